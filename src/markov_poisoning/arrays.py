@@ -1,0 +1,21 @@
+"""Array types, and the two ways of looking past gaps. NaN marks a missing value throughout."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[np.float64]
+Integers = NDArray[np.intp]
+Flags = NDArray[np.bool_]
+
+
+def present(values: Array) -> Array:
+    """The values that are not missing."""
+    missing = np.isnan(values)
+    return values[~missing] if missing.any() else values
+
+
+def neighbours(values: Array, lag: int = 1) -> tuple[Array, Array]:
+    """The pairs `lag` steps apart of which both values are present."""
+    first, second = values[:-lag], values[lag:]
+    broken = np.isnan(first) | np.isnan(second)
+    return (first[~broken], second[~broken]) if broken.any() else (first, second)

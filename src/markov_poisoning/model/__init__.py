@@ -1,0 +1,1 @@
+"""The hidden chain, gold standards, poisons, and how to simulate them."""

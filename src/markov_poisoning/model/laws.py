@@ -1,0 +1,156 @@
+"""Laws on the real line, for the poison and for the gold standard's noise."""
+
+import math
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+import numpy as np
+
+from markov_poisoning.arrays import Array
+
+
+class Law(Protocol):
+    def draw(self, rng: np.random.Generator, size: int) -> Array: ...
+
+    def cdf(self, x: Array) -> Array: ...
+
+    def pdf(self, x: Array) -> Array | None:
+        """The density, or None for a law that has none."""
+
+    def moments(self) -> tuple[float, float]:
+        """The mean and standard deviation. They are not finite where they do not exist."""
+
+
+@dataclass(frozen=True)
+class Normal:
+    """Apart from `Named`, because importing scipy.stats takes longer than most batches."""
+
+    mean: float = 0.0
+    sd: float = 1.0
+
+    def draw(self, rng: np.random.Generator, size: int) -> Array:
+        values = rng.standard_normal(size)
+        values *= self.sd
+        values += self.mean
+        return values
+
+    def cdf(self, x: Array) -> Array:
+        from scipy.special import ndtr
+
+        return ndtr((x - self.mean) / self.sd)
+
+    def pdf(self, x: Array) -> Array:
+        return np.exp(-0.5 * ((x - self.mean) / self.sd) ** 2) / (self.sd * math.sqrt(2 * math.pi))
+
+    def moments(self) -> tuple[float, float]:
+        return self.mean, self.sd
+
+
+@dataclass(frozen=True)
+class Named:
+    """A continuous distribution of scipy.stats, in standard position."""
+
+    name: str
+    shape: dict[str, float]
+
+    @property
+    def _family(self) -> Any:
+        import scipy.stats
+
+        return getattr(scipy.stats, self.name)
+
+    def draw(self, rng: np.random.Generator, size: int) -> Array:
+        return self._family.rvs(**self.shape, size=size, random_state=rng)
+
+    def cdf(self, x: Array) -> Array:
+        return self._family.cdf(x, **self.shape)
+
+    def pdf(self, x: Array) -> Array:
+        return self._family.pdf(x, **self.shape)
+
+    def moments(self) -> tuple[float, float]:
+        mean, variance = self._family.stats(**self.shape, moments="mv")
+        return float(mean), math.sqrt(variance) if variance >= 0 else math.nan
+
+
+@dataclass(frozen=True)
+class Mixture:
+    weights: tuple[float, ...]
+    components: tuple[Law, ...]
+
+    def draw(self, rng: np.random.Generator, size: int) -> Array:
+        labels = rng.choice(len(self.weights), size, p=self.weights)
+        values = np.empty(size)
+        for label, component in enumerate(self.components):
+            chosen = labels == label
+            values[chosen] = component.draw(rng, int(chosen.sum()))
+        return values
+
+    def cdf(self, x: Array) -> Array:
+        return np.average([law.cdf(x) for law in self.components], axis=0, weights=self.weights)
+
+    def pdf(self, x: Array) -> Array | None:
+        densities = [law.pdf(x) for law in self.components]
+        if any(density is None for density in densities):
+            return None
+        return np.average(np.array(densities), axis=0, weights=self.weights)
+
+    def moments(self) -> tuple[float, float]:
+        means, sds = np.array([law.moments() for law in self.components]).T
+        if not np.isfinite(sds).all():
+            return math.nan, math.nan
+        mean = float(np.dot(self.weights, means))
+        return mean, math.sqrt(np.dot(self.weights, sds**2 + (means - mean) ** 2))
+
+
+class ValueSource(Protocol):
+    @property
+    def values(self) -> Array:
+        """The values, in increasing order."""
+
+
+@dataclass(frozen=True)
+class Resampled:
+    """Draws with replacement from given values."""
+
+    source: ValueSource
+
+    def draw(self, rng: np.random.Generator, size: int) -> Array:
+        return rng.choice(self.source.values, size)
+
+    def cdf(self, x: Array) -> Array:
+        return empirical_cdf(self.source.values, x)
+
+    def pdf(self, x: Array) -> None:
+        return None
+
+    def moments(self) -> tuple[float, float]:
+        return float(self.source.values.mean()), float(self.source.values.std())
+
+
+@dataclass(frozen=True)
+class Rescaled:
+    """The law of loc + scale·X."""
+
+    base: Law
+    loc: float
+    scale: float
+
+    def draw(self, rng: np.random.Generator, size: int) -> Array:
+        return self.loc + self.scale * self.base.draw(rng, size)
+
+    def cdf(self, x: Array) -> Array:
+        return self.base.cdf((x - self.loc) / self.scale)
+
+    def pdf(self, x: Array) -> Array | None:
+        density = self.base.pdf((x - self.loc) / self.scale)
+        return None if density is None else density / self.scale
+
+    def moments(self) -> tuple[float, float]:
+        mean, sd = self.base.moments()
+        return self.loc + self.scale * mean, self.scale * sd
+
+
+def empirical_cdf(ordered: Array, x: Array) -> Array:
+    """The share of the increasing values `ordered` that are at most x."""
+    return np.searchsorted(ordered, x, side="right") / len(ordered)

@@ -1,0 +1,40 @@
+"""The observed process: a gold standard, replaced by poison wherever the chain says so."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from markov_poisoning.arrays import Array, Flags
+from markov_poisoning.model.chain import poisoned_share, simulate_chain
+from markov_poisoning.model.gold import Gold
+from markov_poisoning.model.laws import Law
+
+
+@dataclass(frozen=True, eq=False)
+class Trajectory:
+    values: Array
+    poisoned: Flags
+
+
+@dataclass(frozen=True)
+class Model:
+    alpha: float
+    beta: float
+    gold: Gold
+    poison: Law
+
+    @property
+    def rate(self) -> float:
+        return poisoned_share(self.alpha, self.beta)
+
+    def simulate(self, rng: np.random.Generator, n: int) -> Trajectory:
+        poisoned = simulate_chain(rng, n, self.alpha, self.beta)
+        values = self.gold.path(rng, n)  # it keeps running while it is hidden
+        times = np.flatnonzero(poisoned)
+        values[times] = self.poison.draw(rng, len(times))
+        return Trajectory(values, poisoned)
+
+    def cdf(self, x: Array) -> Array:
+        """F, the cdf of one observed value. Without a closed form, F0 comes from a long path."""
+        gold = self.gold.exact_law() or self.gold.pairs(np.random.default_rng(0), 50_000)
+        return (1 - self.rate) * gold.cdf(x) + self.rate * self.poison.cdf(x)
