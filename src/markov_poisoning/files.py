@@ -1,5 +1,7 @@
 """Writing files so that a reader sees all of one or none of it."""
 
+import glob
+import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -10,8 +12,9 @@ def atomic(path: str | Path) -> Iterator[Path]:
     """Yield a path to write to, which takes the place of `path` if the block succeeds."""
     final = Path(path)
     final.parent.mkdir(parents=True, exist_ok=True)
-    # A fixed name, so that the next attempt replaces what a killed one left behind.
-    partial = final.with_name(f".{final.name}.partial")
+    for abandoned in final.parent.glob(f".{glob.escape(final.name)}.*.partial"):
+        abandoned.unlink(missing_ok=True)
+    partial = final.with_name(f".{final.name}.{os.getpid()}.partial")
     try:
         yield partial
         partial.replace(final)

@@ -1,0 +1,1 @@
+"""The likelihood estimator: an exact filter for a first-order gold standard."""

@@ -1,0 +1,112 @@
+"""The exact forward–backward recursion. The kernels take arrays and know no models.
+
+The hidden state is k, the number of observations since the last clean one (0: clean now).
+That value was observed, so k fixes the density of the next clean value. States from the last
+lag on are merged: by then the gold standard has forgotten.
+"""
+
+import math
+
+import numpy as np
+from numba import njit
+
+from markov_poisoning.arrays import Array, Integers
+
+_REORDER = {"reassoc", "contract"}  # lets the sums over lags use vector instructions
+
+
+@njit(cache=True)
+def gold_densities(scores: Array, times: Integers, correlation: float, lags: int) -> Array:
+    """Densities under a standard normal AR(1) that is observed at `times`, as (n, lags).
+
+    Column k conditions on the observation k + 1 places back, and the last column on nothing.
+    """
+    n = len(scores)
+    farthest = min(times[-1] - times[0], 100_000) + 1
+    slope = correlation ** np.arange(min(farthest, _horizon(correlation)) + 1.0)
+    slope[0] = slope[-1] = 0
+    precision = 1 / np.sqrt(1 - slope**2)
+
+    densities = np.empty((n, lags))
+    for t in range(n):
+        densities[t] = math.exp(-0.5 * scores[t] ** 2) / math.sqrt(2 * math.pi)
+        for k in range(min(lags - 1, t)):
+            steps = min(times[t] - times[t - k - 1], len(slope) - 1)
+            residual = (scores[t] - slope[steps] * scores[t - k - 1]) * precision[steps]
+            densities[t, k] = (
+                math.exp(-0.5 * residual**2) * precision[steps] / math.sqrt(2 * math.pi)
+            )
+    return densities
+
+
+@njit(cache=True)
+def _horizon(correlation: float) -> int:
+    """The number of steps after which the correlation is lost to rounding."""
+    return int(-37 / math.log(max(abs(correlation), 1e-9))) + 2
+
+
+@njit(cache=True, fastmath=_REORDER, error_model="numpy")
+def forward_backward(
+    gold: Array, poison: Array, moves: Array, move_of: Integers, rate: float
+) -> tuple[float, Array, Array]:
+    """The log-likelihood, P(poisoned | series) as (n,), and the expected moves as (m, 2, 2).
+
+    gold: (n, lags) from `gold_densities`, with lags ≥ 2. poison: (n,) positive densities.
+    moves: (m, 2, 2) transition matrices; moves[move_of[t]] leads from observation t − 1 to t.
+    rate: the probability that the first observation is poisoned.
+    """
+    n, lags = gold.shape
+    last = lags - 1
+    clean_so_far = np.empty(n)  # P(clean at t | series up to t)
+    inverse_scale = np.empty(n)
+
+    state, following = np.zeros(lags), np.zeros(lags)
+    state[0], state[last] = (1 - rate) * gold[0, last], rate * poison[0]
+    scale = state[0] + state[last]
+    state /= scale
+    clean_so_far[0] = state[0]
+    for t in range(1, n):
+        move = move_of[t]
+        returning = hidden = 0.0
+        for k in range(1, lags):
+            returning += state[k] * gold[t, k]
+            hidden += state[k]
+        clean = state[0] * moves[move, 0, 0] * gold[t, 0] + moves[move, 1, 0] * returning
+        entering, staying = state[0] * moves[move, 0, 1] * poison[t], moves[move, 1, 1] * poison[t]
+        inverse_scale[t] = 1 / (clean + entering + staying * hidden)
+        staying *= inverse_scale[t]
+        for k in range(2, lags):
+            following[k] = state[k - 1] * staying
+        following[0], following[1] = clean * inverse_scale[t], entering * inverse_scale[t]
+        following[last] += state[last] * staying
+        for k in range(lags):
+            state[k] = following[k]
+        clean_so_far[t] = state[0]
+    log_likelihood = math.log(scale) - np.log(inverse_scale[1:]).sum()
+
+    poisoned = np.empty(n)
+    counts = np.zeros(moves.shape)
+    future = np.ones(lags)  # the density of what follows each state, over its overall density
+    clean = clean_so_far[n - 1]
+    for t in range(n - 1, 0, -1):
+        move = move_of[t]
+        poisoned[t] = max(1 - clean, 0.0)
+        to_clean, to_poison = future[0] * inverse_scale[t], poison[t] * inverse_scale[t]
+        remaining = moves[move, 0, 0] * gold[t, 0] * to_clean
+        entering = moves[move, 0, 1] * to_poison * future[1]
+        to_clean *= moves[move, 1, 0]
+        to_poison *= moves[move, 1, 1]
+        for k in range(1, last):
+            future[k] = gold[t, k] * to_clean + to_poison * future[k + 1]
+        future[last] = gold[t, last] * to_clean + to_poison * future[last]
+        future[0] = remaining + entering
+
+        remaining *= clean_so_far[t - 1]
+        entering *= clean_so_far[t - 1]
+        counts[move, 0, 0] += remaining
+        counts[move, 0, 1] += entering
+        counts[move, 1, 0] += clean - remaining
+        counts[move, 1, 1] += 1 - clean - entering
+        clean = remaining + entering
+    poisoned[0] = max(1 - clean, 0.0)
+    return log_likelihood, poisoned, counts

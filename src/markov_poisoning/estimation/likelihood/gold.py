@@ -1,0 +1,139 @@
+"""A first-order gold standard with any marginal: an AR(1) in normal scores (a Gaussian copula).
+
+The map to scores is a straight line, or a monotone cubic through quantiles of the training
+data where BIC prefers that. Beyond the training range it goes on straight.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from markov_poisoning.arrays import Array, neighbours, present
+from markov_poisoning.estimation.blocks import correlation
+from markov_poisoning.model.training import CleanPairs, CleanSeries, ExactLaw, Training
+
+_KNOT_COUNTS = (4, 6, 10, 16, 26)
+_FARTHEST_SCORE = 1e50  # keeps squares finite, however wild a value is
+_MAX_CORRELATION = 0.9999
+
+
+@dataclass(frozen=True, eq=False)
+class GoldModel:
+    knots: Array  # increasing values
+    levels: Array  # their scores
+    correlation: float
+
+    def scores(self, values: Array) -> Array:
+        position, inner = self._positions(values)
+        scores = self._curve(inner) + self._curve(inner, 1) * (position - inner)
+        return scores.clip(-_FARTHEST_SCORE, _FARTHEST_SCORE)
+
+    def slopes(self, values: Array) -> Array:
+        """The derivative of `scores`, which turns a density of scores into one of values."""
+        return self._curve(self._positions(values)[1], 1) / (self.knots[-1] - self.knots[0])
+
+    def log_likelihood(self, sample: "Sample") -> float:
+        """Exact for independent pairs and for an unbroken series; gaps restart a series."""
+        rho = self.correlation
+        first, second = self.scores(sample.first), self.scores(sample.second)
+        marginal = np.log(self.slopes(sample.values)) - self.scores(sample.values) ** 2 / 2
+        copula = second**2 - (second - rho * first) ** 2 / (1 - rho**2) - math.log(1 - rho**2)
+        return float(marginal.sum() + copula.sum() / 2 - len(marginal) * math.log(2 * math.pi) / 2)
+
+    def _positions(self, values: Array) -> tuple[Array, Array]:
+        """Values in units of the knots' range, and the nearest points within that range."""
+        with np.errstate(over="ignore"):
+            position = (values - self.knots[0]) / (self.knots[-1] - self.knots[0])
+        return position.clip(-_FARTHEST_SCORE, _FARTHEST_SCORE), position.clip(0, 1)
+
+    @cached_property
+    def _curve(self) -> Any:
+        low, rise = self.levels[0], self.levels[-1] - self.levels[0]
+        if len(self.knots) == 2:
+            return lambda x, derivative=0: np.full_like(x, rise) if derivative else low + rise * x
+        from scipy.interpolate import CubicHermiteSpline
+
+        # Harmonic means of the secants keep the cubic increasing and, unlike PCHIP's rule for
+        # the ends, never give a slope of zero.
+        positions = self._positions(self.knots)[0]
+        runs = np.pad(np.diff(positions) / np.diff(self.levels), 1, mode="edge")
+        return CubicHermiteSpline(positions, self.levels, 2 / (runs[1:] + runs[:-1]))
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    """Clean data of either kind: every value once, and the pairs of neighbours among them."""
+
+    values: Array
+    first: Array
+    second: Array
+
+    @classmethod
+    def of(cls, training: CleanPairs | CleanSeries) -> "Sample":
+        if isinstance(training, CleanSeries):
+            return cls(present(training.values), *neighbours(training.values))
+        values = np.concatenate([training.values, training.first, training.second])
+        return cls(values, training.first, training.second)
+
+    @cached_property
+    def mid_cdf(self) -> tuple[Array, Array]:
+        """The distinct values, and the cdf halfway up each one's step, which suits ties."""
+        distinct, counts = np.unique(self.values, return_counts=True)
+        return distinct, (counts.cumsum() - counts / 2) / len(self.values)
+
+    def fit(self, knot_count: int) -> GoldModel:
+        if knot_count == 2:
+            knots, levels = np.array([self.values.min(), self.values.max()]), np.array([0.0, 1.0])
+        else:
+            distinct, cdf = self.mid_cdf
+            levels = np.linspace(ndtri(cdf[0]), ndtri(cdf[-1]), knot_count)
+            knots = np.interp(ndtr(levels), cdf, distinct)
+            apart = np.diff(knots, prepend=-np.inf) > 1e-14 * (knots[-1] - knots[0])
+            knots, levels = knots[apart], levels[apart]
+        rough = GoldModel(knots, levels, 0.0)
+        scores = rough.scores(self.values)
+        rho = correlation(rough.scores(self.first), rough.scores(self.second))
+        rho = min(max(rho, -_MAX_CORRELATION), _MAX_CORRELATION)
+        return GoldModel(knots, (levels - scores.mean()) / scores.std(), rho)
+
+    def best_fit(self) -> GoldModel:
+        """More knots until BIC has not improved twice in a row."""
+        best, best_criterion, misses = self.fit(2), -np.inf, 0
+        distinct = len(self.mid_cdf[0])  # a knot for each rounded value would fit the rounding
+        for count in (2, *(count for count in _KNOT_COUNTS if 2 * count <= distinct)):
+            model = self.fit(count) if count > 2 else best
+            criterion = model.log_likelihood(self) - count * math.log(len(self.values)) / 2
+            if criterion > best_criterion:
+                best, best_criterion, misses = model, criterion, 0
+            elif (misses := misses + 1) == 2:
+                break
+        return best
+
+
+def learn_gold(training: Training) -> GoldModel:
+    if isinstance(training, ExactLaw):
+        knots = training.mean + training.sd * np.array([0.0, 1.0])
+        return GoldModel(knots, np.array([0.0, 1.0]), training.correlation)
+    return Sample.of(training).best_fit()
+
+
+def jackknife_models(training: Training, model: GoldModel, groups: int) -> Iterator[GoldModel]:
+    """`model` learnt again without each of `groups` stretches of the training data in turn."""
+    if isinstance(training, ExactLaw):
+        return
+    times = np.arange(len(training.values))
+    for stretch in np.array_split(times[~np.isnan(training.values)], groups):
+        kept = np.ones(len(times), dtype=bool)
+        kept[stretch] = False
+        if isinstance(training, CleanSeries):
+            rest = Sample.of(CleanSeries(np.where(kept, training.values, np.nan)))
+        else:
+            rest = Sample.of(
+                CleanPairs(training.values[kept], training.first[kept], training.second[kept])
+            )
+        yield rest.fit(len(model.knots)) if np.ptp(rest.values) > 0 else model

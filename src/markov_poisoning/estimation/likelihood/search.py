@@ -1,0 +1,129 @@
+"""Finding the poison's mixture: start with one normal, and add more while BIC improves."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from markov_poisoning.arrays import Array
+from markov_poisoning.estimation.likelihood.climb import FINE, ROUGH, climb, warm_up
+from markov_poisoning.estimation.likelihood.objective import (
+    OUTLYING,
+    Evaluation,
+    Objective,
+    Parameters,
+)
+
+MAX_COMPONENTS = 8
+_SEARCH_SIZE = 50_000  # a longer series is searched on stretches of it, and polished on all
+_STRETCH = 1000
+_ENOUGH_POISON = 500
+
+
+def maximise(objective: Objective) -> Evaluation:
+    found = None
+    if len(objective.values) > _SEARCH_SIZE:
+        on_part = _search(_part_of(objective))
+        if on_part.posterior.poisoned.sum() >= _ENOUGH_POISON:
+            found = objective.evaluate(on_part.parameters)
+    return climb(objective, found or _search(objective), FINE, rounds=4)
+
+
+def _part_of(objective: Objective) -> Objective:
+    starts = np.linspace(0, len(objective.values) - _STRETCH, _SEARCH_SIZE // _STRETCH)
+    chosen = (starts.astype(np.intp)[:, None] + np.arange(_STRETCH)).ravel()
+    times = objective.timeline.times[chosen]
+    return Objective(objective.values[chosen], times, objective.gold, objective.ties)
+
+
+def _search(objective: Objective) -> Evaluation:
+    price = 1.5 * math.log(len(objective.values))  # BIC, for a normal's three parameters
+
+    def best_of(starts: Iterator[Parameters], steps: int) -> Evaluation:
+        def criterion(evaluation: Evaluation) -> float:
+            return evaluation.log_likelihood - price * len(evaluation.parameters.means)
+
+        warmed = max((warm_up(objective, start, steps) for start in starts), key=criterion)
+        return climb(objective, warmed, ROUGH, rounds=1)
+
+    best = best_of(_first_starts(objective), steps=4)
+    while len(best.parameters.means) < MAX_COMPONENTS:
+        larger = best_of(_larger_starts(objective, best), steps=2)
+        if not larger.log_likelihood - best.log_likelihood > price:
+            break
+        best = larger
+    return best
+
+
+def _first_starts(objective: Objective) -> Iterator[Parameters]:
+    """Poison that is common and anywhere; rare and surprising; or only at the atoms."""
+    scores, n = objective.scores, len(objective.scores)
+    stuck = np.array([len(where) for where in objective.at_atoms]) / n
+
+    def start(alpha: float, beta: float, poison: Array) -> Parameters:
+        low, middle, high = np.quantile(poison, [0.16, 0.5, 0.84])
+        sd = max((high - low) / 2, 0.5, objective.narrowest)
+        weights = np.append(alpha, stuck)
+        return Parameters(alpha, beta, np.array([middle]), np.array([sd]), weights / weights.sum())
+
+    if len(stuck):
+        share = min(stuck.sum(), 0.6)
+        yield Parameters(share / (1 - share) / 2, 0.5, np.empty(0), np.empty(0), stuck / stuck.sum())
+    if not objective.off_atoms.any():
+        return
+    yield start(0.4, 0.4, scores[objective.off_atoms])
+    # A value is surprising if neither its predecessor nor a fresh start explains it.
+    explained = objective.gold_densities[:, [0, -1]].sum(axis=1)
+    explained[~objective.off_atoms] = np.inf
+    count = min(max(3, n // 100, int((np.abs(scores) > OUTLYING).sum())), objective.off_atoms.sum())
+    yield start(min(count / n, 0.5), 0.5, scores[np.argpartition(explained, count - 1)[:count]])
+
+
+def _larger_starts(objective: Objective, current: Evaluation) -> Iterator[Parameters]:
+    """One more normal: where it promises most, or by splitting the one with most values."""
+    now = current.parameters
+    size = len(now.means)
+    mean, sd, weight = _most_promising_normal(objective, current)
+    weights = np.insert(now.weights, size, weight) / (1 + weight)
+    yield replace(
+        now, means=np.append(now.means, mean), sds=np.append(now.sds, sd), weights=weights
+    )
+    if size:
+        split = int(now.weights[:size].argmax())
+        means, sds = np.append(now.means, now.means[split]), np.append(now.sds, now.sds[split])
+        weights = np.insert(now.weights, size, now.weights[split])
+        halves = [split, size]
+        means[halves] += [-0.7 * sds[split], 0.7 * sds[split]]
+        sds[halves] = max(0.7 * sds[split], objective.narrowest)
+        weights[halves] /= 2
+        yield replace(now, means=means, sds=sds, weights=weights)
+
+
+def _most_promising_normal(objective: Objective, current: Evaluation) -> tuple[float, ...]:
+    """The mean, sd and weight that promise the largest gain, among a few hundred.
+
+    Adding a density w·φ gains about Σ log(1 + w·φ·s) − w·ΣP, where s = P(poisoned) / f1 is the
+    derivative of the log-likelihood in f1 at each value. The sum is taken over bins.
+    """
+    order = np.argsort(objective.scores)
+    scores, density = objective.scores[order], current.density[order]
+    poisoned = current.posterior.poisoned[order] + 1e-12
+    total = poisoned.sum()
+    strays = poisoned * objective.floor / density
+    # Bins and candidates are spread over the poison, the strays and the whole series alike.
+    attention = np.cumsum(poisoned / total + strays / (strays.sum() + 1) + 1 / len(scores))
+    starts = np.unique(np.searchsorted(attention, np.linspace(0, attention[-1], 193)[:-1]))
+    centres = scores[(starts + np.append(starts[1:], len(scores))) // 2]
+    sensitivity = poisoned / density
+    first, second = np.add.reduceat([sensitivity, sensitivity**2], starts, axis=1)
+
+    spans = [(i, i + width) for width in (8, 24, 64, 128) for i in range(0, 192 - width, width // 2)]
+    low, high = centres[np.array([*spans, (0, 191), (4, 187)]).T * len(centres) // 192]
+    means, sds = (low + high) / 2, np.maximum((high - low) / 2, objective.narrowest)
+    normals = np.exp(-0.5 * ((centres - means[:, None]) / sds[:, None]) ** 2)
+    normals /= sds[:, None] * math.sqrt(2 * math.pi)
+    weights = np.array([0.003, 0.02, 0.1, 0.4])
+    gains = np.log1p(weights[:, None, None] * normals * (second / first)) @ (first**2 / second)
+    weight, best = np.unravel_index((gains - weights[:, None] * total).argmax(), gains.shape)
+    return float(means[best]), float(sds[best]), float(weights[weight])

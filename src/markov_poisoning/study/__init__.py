@@ -1,0 +1,1 @@
+"""Simulation studies: the study file, seeds, batches, summaries and the published tables."""

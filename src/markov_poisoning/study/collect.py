@@ -1,0 +1,62 @@
+"""Gathering the batches into estimates.parquet, with a record of how they were made."""
+
+import json
+import platform
+from dataclasses import replace
+from importlib.metadata import version
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from markov_poisoning.files import atomic, write_text
+from markov_poisoning.study.codec import plain
+from markov_poisoning.study.design import FORMAT_VERSION, Exhibit, Study
+
+_PACKAGES = (
+    *("markov-poisoning", "numpy", "scipy", "numba", "pandas"),
+    *("pyarrow", "matplotlib", "joblib", "snakemake"),
+)
+
+
+def collect(study: Study, cells: dict[tuple[str, int], list[str]], output: str) -> None:
+    """One row group for each scenario and size, in an order that batching does not affect."""
+
+    def read(path: str) -> pa.Table:
+        with pq.ParquetFile(path) as file:
+            return file.read(use_threads=False)
+
+    schema = pq.read_schema(next(iter(cells.values()))[0])
+    schema = schema.with_metadata({"format_version": str(FORMAT_VERSION)})
+    with atomic(output) as partial, pq.ParquetWriter(partial, schema) as writer:
+        for scenario in study.scenarios:
+            for n in scenario.sizes:
+                table = pa.concat_tables(map(read, cells[scenario.name, n]))
+                names = table["estimator"].to_pylist()
+                order = np.lexsort((names, table["replicate"].to_numpy()))
+                writer.write_table(table.take(order), row_group_size=len(order))
+
+
+def write_provenance(study: Study, output: str) -> None:
+    def by_name(exhibit: Exhibit) -> object:
+        return plain(replace(exhibit, scenarios=())) | {"scenarios": [s.name for s in exhibit.scenarios]}
+
+    settings = plain(replace(study, tables=(), figures=()))
+    settings |= {"tables": [*map(by_name, study.tables)], "figures": [*map(by_name, study.figures)]}
+    versions = {"python": platform.python_version(), **{name: version(name) for name in _PACKAGES}}
+    record = {"format_version": FORMAT_VERSION, "versions": versions, "settings": settings}
+    write_text(output, json.dumps(record, indent=1) + "\n")
+
+
+def retire_older_exhibits(manifest: str, current: list[str]) -> None:
+    """List this design's tables and figures, and delete those that only an older one listed.
+
+    The manifest's name holds the design's digest. As it is the only one left, going back to an
+    older design finds none, and so collects again.
+    """
+    for older in Path(manifest).parent.glob("manifest.*.txt"):
+        for path in set(older.read_text(encoding="utf-8").splitlines()) - set(current):
+            Path(path).unlink(missing_ok=True)
+        older.unlink()
+    write_text(manifest, "".join(f"{path}\n" for path in current))

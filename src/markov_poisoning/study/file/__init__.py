@@ -1,0 +1,1 @@
+"""Reading a study file: from YAML text to a checked `Study`."""

@@ -1,0 +1,98 @@
+"""From a gold standard's keys to the process, if it is stationary and dependent."""
+
+from pathlib import Path
+
+import numpy as np
+
+from markov_poisoning.errors import describe
+from markov_poisoning.model.gold import Arma, CustomProcess, GaussianAR1, Gold
+from markov_poisoning.model.laws import Normal
+from markov_poisoning.study.file.keys import GoldKeys, LawKeys
+from markov_poisoning.study.file.laws import build_law, refuse_misplaced
+from markov_poisoning.study.file.mistakes import NO_VALUE, MistakeError, at
+from markov_poisoning.study.file.text import typed
+from markov_poisoning.study.plugins import UserFunction
+
+_ONLY_FOR = {
+    "phi": ["ar1"],
+    "noise": ["ar1", "arma"],
+    **{key: ["arma"] for key in ("ar", "ma")},
+    **{key: ["custom"] for key in ("function", "arguments", "burn_in", "memory")},
+}
+_SLOWEST = 0.9999
+_INDEPENDENT = "makes successive values independent, so alpha and beta are not identifiable."
+
+
+def build_gold(keys: GoldKeys, folders: list[Path]) -> Gold:
+    refuse_misplaced(keys, "process", _ONLY_FOR, ("gold",))
+    return _custom(keys, folders) if keys.process == "custom" else _linear(keys, folders)
+
+
+def _linear(keys: GoldKeys, folders: list[Path]) -> Gold:
+    noise_keys = keys.noise or LawKeys()
+    given = noise_keys.model_fields_set
+    if not given & {"loc", "scale", "components", "file"}:  # the paper's mean and sd
+        defaults = {key: 1.0 for key in ("mean", "sd") if not given & {key, f"{key}_ratio"}}
+        noise_keys = noise_keys.model_copy(update=defaults)
+    noise = build_law(noise_keys, ("gold", "noise"), folders, None)
+    if noise.moments()[1] == 0:
+        raise MistakeError(("gold", "noise"), NO_VALUE, "is constant. Give it a spread.")
+
+    if keys.process == "ar1":
+        if keys.phi is None:
+            raise MistakeError(("gold", "phi"), NO_VALUE, "is missing. Add it, as in phi: 0.7.")
+        where, value = ("gold", "phi"), keys.phi
+        if abs(value) > _SLOWEST:
+            remedy = f"is not stationary, or barely. Keep it between -{_SLOWEST} and {_SLOWEST}."
+            raise MistakeError(where, value, remedy)
+        if value == 0:
+            raise MistakeError(where, value, f"{_INDEPENDENT} Give it another value.")
+        return GaussianAR1(value, noise) if isinstance(noise, Normal) else Arma((value,), (), noise)
+
+    gold = Arma(tuple(keys.ar), tuple(keys.ma), noise)
+    if gold.radius > _SLOWEST:
+        remedy = (
+            f"is not stationary, or barely: its largest inverse root is {gold.radius:.5g}. "
+            f"Shrink the coefficients until that is at most {_SLOWEST}."
+        )
+        raise MistakeError(("gold", "ar"), keys.ar, remedy)
+    weights, law = gold.impulse_response, gold.exact_law()
+    if (abs(law.correlation) if law else np.abs(weights[1:] * weights[:-1]).sum()) < 1e-9:
+        coefficients = {"ar": keys.ar, "ma": keys.ma}
+        raise MistakeError(("gold",), coefficients, f"{_INDEPENDENT} Change a first coefficient.")
+    return gold
+
+
+def _custom(keys: GoldKeys, folders: list[Path]) -> Gold:
+    where = ("gold", "function")
+    if keys.function is None:
+        raise MistakeError(where, NO_VALUE, "is missing. Add it, as module:function.")
+    with at(where, keys.function):
+        function = UserFunction.find(keys.function, folders)
+    gold = CustomProcess(function, typed(keys.arguments), keys.burn_in, keys.memory)
+    try:
+        pilot = gold.pilot
+        once, again = (gold.path(np.random.default_rng(1), 20) for _ in range(2))
+    except (Exception, SystemExit) as error:
+        remedy = (
+            f"failed ({describe(error)}). It is called as function(rng, size, **arguments), and "
+            "must return `size` finite numbers."
+        )
+        raise MistakeError(where, keys.function, remedy) from None
+    if not np.array_equal(once, again):
+        remedy = "is not reproducible. Draw every random number from its first argument, rng."
+        raise MistakeError(where, keys.function, remedy)
+
+    cells = np.searchsorted(np.quantile(pilot, np.arange(1, 8) / 8), pilot)
+    counts = np.bincount(8 * cells[:-1] + cells[1:], minlength=64).reshape(8, 8)
+    expected = np.outer(counts.sum(axis=1), counts.sum(axis=0)) / counts.sum()
+    # Pearson's statistic has 49 degrees of freedom, and passes 100 by chance once in 40,000.
+    if ((counts - expected) ** 2 / np.maximum(expected, 1)).sum() < 100:
+        raise MistakeError(where, keys.function, f"{_INDEPENDENT} Return a dependent series.")
+    # Without a stationary law, the starts of many paths scatter far less than one long path.
+    starts = [gold.path(np.random.default_rng(seed), 1)[0] for seed in range(24)]
+    spread, wander = (np.subtract(*np.quantile(x, [0.9, 0.1])) for x in (starts, pilot))
+    if 0 < spread < wander / 4:
+        remedy = "does not look stationary: it wanders far from where it starts. Raise burn_in."
+        raise MistakeError(where, keys.function, remedy)
+    return gold

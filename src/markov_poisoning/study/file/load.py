@@ -1,0 +1,66 @@
+"""Loading a study. Every mistake that can be seen before a job starts is refused here."""
+
+from collections.abc import Mapping, Sequence
+from functools import reduce
+from pathlib import Path
+from typing import Any
+
+from markov_poisoning.errors import InputError
+from markov_poisoning.study.batches import count_batches
+from markov_poisoning.study.design import Scenario, Study
+from markov_poisoning.study.file.exhibits import build_exhibits
+from markov_poisoning.study.file.keys import MAX_FITS, MAX_JOBS, SharedKeys, StudyKeys
+from markov_poisoning.study.file.mistakes import MistakeError, refuse
+from markov_poisoning.study.file.printed import build_audit, read_published
+from markov_poisoning.study.file.scenarios import ScenarioBuilder
+from markov_poisoning.study.file.sweeps import expand
+from markov_poisoning.study.file.text import as_text, merged, read_yaml
+from markov_poisoning.study.file.validation import validate
+
+
+def load_study(paths: Sequence[Path], overrides: Mapping[str, Any] | None = None) -> Study:
+    """The study in `paths`, each laid over the one before, and `overrides` over them all."""
+    try:
+        raw = reduce(merged, [*map(read_yaml, paths), as_text(dict(overrides or {}))])
+        return _build(raw, [*(path.parent for path in reversed(paths)), Path()])
+    except InputError as error:
+        source = ", ".join(map(str, paths)) + (" with --config" if overrides else "")
+        raise InputError(f"Cannot use the study file {source}:\n  {error}") from None
+
+
+def _build(raw: dict[str, Any], folders: list[Path]) -> Study:
+    raw = {key: value for key, value in raw.items() if not key.startswith("x-")}  # for anchors
+    shared = {key: value for key, value in raw.items() if key in SharedKeys.model_fields}
+    mistakes: list[MistakeError] = []
+    # Shared keys may be swept. One member is checked here, and all with their scenarios.
+    keys = validate(StudyKeys, raw | next(expand("", shared))[2], mistakes)
+    refuse(mistakes)
+    assert keys is not None
+
+    builder = ScenarioBuilder(shared, keys.seed, folders)
+    for family, own in keys.scenarios.items():
+        builder.add(family, own)
+    refuse(builder.mistakes)
+    scenarios = list(builder.scenarios.values())
+    _require_within_limits(scenarios)
+
+    published = read_published(keys.published, folders)
+    audit = build_audit(keys.audit, scenarios, published) if keys.audit else None
+    tables, figures = build_exhibits(keys, scenarios, published, audit)
+    return Study(
+        keys.name, keys.description, keys.seed, tuple(scenarios), tables, figures, published, audit
+    )
+
+
+def _require_within_limits(scenarios: list[Scenario]) -> None:
+    fits = sum(each.replicates * len(each.sizes) * len(each.estimators) for each in scenarios)
+    if fits > MAX_FITS:
+        raise InputError(
+            f"replicates: the study has {fits:,} fits, and the limit is {MAX_FITS:,}. "
+            "Lower replicates, or split the study."
+        )
+    if (jobs := 3 * sum(map(count_batches, scenarios))) > MAX_JOBS:
+        raise InputError(
+            f"replicates: the study needs {jobs:,} jobs, and the limit is {MAX_JOBS:,}. "
+            "Lower replicates, raise batch_size, or split the study."
+        )

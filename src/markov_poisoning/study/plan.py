@@ -1,0 +1,187 @@
+"""A study as files and jobs, for the Snakefile.
+
+A batch's file name holds a digest of all that decides its content: settings, data, code and
+the numerical libraries. So a finished batch is reused exactly when it is still right, and one
+of an older design can never be mistaken for it, with or without Snakemake's own records.
+"""
+
+import sys
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cache
+from importlib.metadata import version
+from itertools import groupby
+from pathlib import Path
+from typing import Any
+
+from markov_poisoning.errors import InputError
+from markov_poisoning.estimation.methods import METHODS
+from markov_poisoning.study.batches import Batch, batches_of
+from markov_poisoning.study.codec import design_digest, encode
+from markov_poisoning.study.design import FORMAT_VERSION, Exhibit, Scenario, Study
+from markov_poisoning.study.file.load import load_study
+from markov_poisoning.study.fingerprint import code_digest, digest, files_digest
+
+_FIGURES_A_JOB = 6  # importing matplotlib costs as much as drawing two or three
+_WITHOUT_ESTIMATES = ("model", "trajectory", "observed_cdf")
+_WITH_THEORY = ("covariance", "bivariate")
+_BAYES = "markov_poisoning.study.bayes"
+
+
+@dataclass(frozen=True)
+class BatchJob:
+    encoded: str
+    priority: int  # its three jobs run together, so that few intermediate files exist at once
+    mem_mb: int
+    minutes: int
+
+
+@dataclass(frozen=True)
+class FigureJob:
+    name: str
+    figures: tuple[Exhibit, ...]
+    inputs: dict[str, Any]
+
+
+class Plan:
+    def __init__(self, study: Study) -> None:
+        self.study = study
+        self.results, self.figures = f"results/{study.name}", f"figures/{study.name}"
+        self.logs = f"logs/{study.name}"
+        self.estimates = f"{self.results}/estimates.parquet"
+        self.summary = f"{self.results}/summary.csv"
+        self.agreement = [f"{self.results}/agreement.csv"] if study.audit else []
+        self.code = files_digest(Path(__file__).parents[1])
+
+        named = dict(_named_batches(study))
+        # The largest first, so that the last jobs to run are short ones.
+        by_work = sorted(named, key=lambda name: _seconds(named[name][0]))
+        self.batches = {
+            name: BatchJob(named[name][1], rank, _mem_mb(named[name][0]), _minutes(named[name][0]))
+            for rank, name in enumerate(by_work, start=2)
+        }
+        self.cells: dict[tuple[str, int], list[str]] = {}
+        for name, (batch, _) in named.items():
+            paths = self.cells.setdefault((batch.cell.scenario, batch.cell.n), [])
+            paths.append(f"{self.results}/batches/{name}.parquet")
+        self.scenarios = {scenario.name: scenario for scenario in study.scenarios}
+        self.digest = digest(self.settings_of(*study.tables, *study.figures), *named, encode(
+            replace(study, tables=(), figures=())
+        ))
+        self.manifest = f"{self.results}/batches/manifest.{self.digest}.txt"
+
+    @classmethod
+    def for_workflow(cls, workflow: Any) -> "Plan":
+        """The plan for the study that Snakemake was asked for. Mistakes end the run.
+
+        The files are read again here: Snakemake's `config` has already lost repeated keys.
+        """
+        settings = workflow.config_settings
+        default = Path("config/config.yaml")
+        paths = settings.configfiles or [default if default.exists() else workflow.basedir / default]
+        try:
+            return cls(load_study(paths, settings.config))
+        except InputError as error:
+            print(error, file=sys.stderr)
+            raise SystemExit(2) from None
+
+    def settings_of(self, *exhibits: Exhibit) -> str:
+        """A digest of what the study file says about these tables or figures."""
+        return design_digest(exhibits)
+
+    def batch_files(self) -> list[str]:
+        return [path for paths in self.cells.values() for path in paths]
+
+    def table_files(self) -> list[str]:
+        return [
+            f"{self.results}/tables/{table.name}.{form}"
+            for table in self.study.tables
+            for form in ("md", "tex")
+        ]
+
+    def figure_files(self, form: str) -> list[str]:
+        return [f"{self.figures}/{figure.name}.{form}" for figure in self.study.figures]
+
+    def exhibit_files(self) -> list[str]:
+        drawn = [*self.figure_files("png"), *self.figure_files("pdf")]
+        return [*self.table_files(), *drawn, *self.agreement]
+
+    def inputs_of(self, exhibits: tuple[Exhibit, ...]) -> dict[str, Any]:
+        """The results that these tables or figures are made from."""
+        if all(exhibit.kind in _WITHOUT_ESTIMATES for exhibit in exhibits):
+            return {}
+        theory = {
+            f"{self.results}/theory/{scenario.name}.json"
+            for exhibit in exhibits
+            if exhibit.kind in _WITH_THEORY
+            for scenario in exhibit.scenarios
+        }
+        return {
+            "estimates": self.estimates,
+            "summary": self.summary,
+            "agreement": self.agreement,
+            "theory": sorted(theory),
+        }
+
+    def theory_digest(self, scenario: Scenario) -> str:
+        code = _code(("markov_poisoning.study.theory",))
+        parts = (scenario.seed, scenario.model, scenario.training, scenario.analysis.options)
+        return design_digest(code, *parts)
+
+    def figure_jobs(self) -> Iterator[FigureJob]:
+        """Figures of one kind and caption are drawn a few to a job."""
+        counts: dict[str, int] = {}
+        for (kind, _), run in groupby(self.study.figures, lambda each: (each.kind, each.caption)):
+            alike = tuple(run)
+            for start in range(0, len(alike), _FIGURES_A_JOB):
+                figures = alike[start : start + _FIGURES_A_JOB]
+                counts[kind] = counts.get(kind, 0) + 1
+                name = f"draw_{kind}" + (f"_{counts[kind]}" if counts[kind] > 1 else "")
+                yield FigureJob(name, figures, self.inputs_of(figures))
+
+    def summary_mem_mb(self) -> int:
+        """For jobs that hold the estimates of a scenario, and replay one of its replicates."""
+        return 1000 + max(
+            (each.replicates * len(each.estimators) * len(each.sizes) + max(each.sizes)) // 2000
+            for each in self.study.scenarios
+        )
+
+
+def _named_batches(study: Study) -> Iterator[tuple[str, tuple[Batch, str]]]:
+    for scenario in study.scenarios:
+        for batch in batches_of(scenario):
+            built_in = [METHODS[e].module for e in batch.analysis.estimators if isinstance(e, str)]
+            extra = [_BAYES] if batch.analysis.decoding else []
+            encoded = encode(batch)
+            content = digest(encoded, _code(("markov_poisoning.study.job", *built_in, *extra)))
+            label = batch.family if built_in else "own"
+            name = f"{scenario.name}/n{batch.cell.n}/{label}.{batch.first}-{batch.last}.{content}"
+            yield name, (batch, encoded)
+
+
+@cache
+def _code(modules: tuple[str, ...]) -> str:
+    # A data file is known by its values, so the reader's code does not count.
+    skip = ("markov_poisoning.reading", *([] if _BAYES in modules else [_BAYES]))
+    libraries = (version(name) for name in ("numpy", "scipy"))
+    return digest(code_digest(modules, skip=skip), str(FORMAT_VERSION), *libraries)
+
+
+def _seconds(batch: Batch) -> float:
+    """A rough running time on one core."""
+    analysis, n = batch.analysis, batch.cell.n
+    values = n + 3 * batch.cell.plan.size(n)
+    if batch.family == "contrasts":
+        each = 2e-8 * values + 1e-7 * analysis.options.knots**2 * len(analysis.estimators)
+    else:
+        each = 0.02 + 3e-6 * values
+    return len(batch.replicates) * (each + (analysis.intervals + analysis.decoding) * (0.03 + 1e-6 * values))
+
+
+def _minutes(batch: Batch) -> int:
+    return 10 + round(10 * _seconds(batch) / 60)  # ten times the estimate, for slow nodes
+
+
+def _mem_mb(batch: Batch) -> int:
+    n = batch.cell.n
+    return 600 + (n + batch.cell.plan.size(n)) // 1500
