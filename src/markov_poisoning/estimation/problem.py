@@ -14,6 +14,7 @@ Intervals = dict[str, tuple[float, float]]
 PARAMETERS = ("alpha", "beta", "rate")
 LEVEL = 0.95
 NORMAL_QUANTILE = 1.959963984540054  # two-sided, at LEVEL
+REGION_QUANTILE = 5.991464547107979  # of χ² with two degrees of freedom, at LEVEL
 
 
 @dataclass(frozen=True)

@@ -79,7 +79,9 @@ def nelder_mead(
         best, middle, worst = simplex
         if evaluations >= _MAX_EVALUATIONS:
             return best[1:], False
-        if all(abs(other[i] - best[i]) <= _TOLERANCE for other in (worst, middle) for i in (1, 2, 0)):
+        if all(
+            abs(other[i] - best[i]) <= _TOLERANCE for other in (worst, middle) for i in (1, 2, 0)
+        ):
             return best[1:], True
 
         reflected = past_worst(1)

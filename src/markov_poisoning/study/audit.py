@@ -41,7 +41,9 @@ def central_range(statistics: Array) -> Array:
     return np.nanquantile(statistics, [0.025, 0.975], method="weibull").round(_PRINTED_DECIMALS) + 0
 
 
-def agreement_rows(audit: Audit, published: Published, results: Results) -> Iterator[dict[str, Any]]:
+def agreement_rows(
+    audit: Audit, published: Published, results: Results
+) -> Iterator[dict[str, Any]]:
     scenarios = {each.name: each for reading in audit.readings for each in reading.scenarios}
 
     @cache
@@ -55,10 +57,15 @@ def agreement_rows(audit: Audit, published: Published, results: Results) -> Iter
             if scenario is None or figure.n not in scenario.sizes:
                 continue
             estimator = reading.estimators.get(figure.estimator, figure.estimator)
-            estimates = thetas(scenario.name, figure.n, estimator)[:, int(figure.parameter == "beta")]
+            estimates = thetas(scenario.name, figure.n, estimator)[
+                :, int(figure.parameter == "beta")
+            ]
             errors = estimates - getattr(scenario.model, figure.parameter)
             studies = errors[repeated_studies(scenario, figure.n, audit.study_size)]
-            statistics = {"bias": np.nanmean(studies, axis=1), "sd": np.nanstd(studies, axis=1, ddof=1)}
+            statistics = {
+                "bias": np.nanmean(studies, axis=1),
+                "sd": np.nanstd(studies, axis=1, ddof=1),
+            }
             for statistic, values in statistics.items():
                 lower, upper = central_range(values)
                 yield {

@@ -54,7 +54,11 @@ def _layout(scenario: Scenario) -> Iterator[tuple[int, Analysis, range]]:
         for n in scenario.sizes:
             size = int(_SCRATCH_VALUES / (n + 3 * plan.size(n) / plan.replicates_per_sample))
             size = min(size, _MOST_REPLICATES if quick else min(_SLOW_VALUES // n, 500))
-            yield n, analysis, range(1, scenario.replicates + 1, scenario.batch_size or max(size, 1))
+            yield (
+                n,
+                analysis,
+                range(1, scenario.replicates + 1, scenario.batch_size or max(size, 1)),
+            )
 
 
 def count_batches(scenario: Scenario) -> int:

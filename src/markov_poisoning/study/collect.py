@@ -20,32 +20,28 @@ _PACKAGES = (
 )
 
 
-def collect(study: Study, cells: dict[tuple[str, int], list[str]], output: str) -> None:
+def collect(study: Study, batch_files: list[str], output: str) -> None:
     """One row group for each scenario and size, in an order that batching does not affect."""
+    cells: dict[tuple[str, ...], list[str]] = {}
+    for path in batch_files:
+        cells.setdefault(Path(path).parts[-3:-1], []).append(path)
 
     def read(path: str) -> pa.Table:
         with pq.ParquetFile(path) as file:
             return file.read(use_threads=False)
 
-    schema = pq.read_schema(next(iter(cells.values()))[0])
-    schema = schema.with_metadata({"format_version": str(FORMAT_VERSION)})
+    schema = pq.read_schema(batch_files[0]).with_metadata({"format_version": str(FORMAT_VERSION)})
     with atomic(output) as partial, pq.ParquetWriter(partial, schema) as writer:
         for scenario in study.scenarios:
             for n in scenario.sizes:
-                table = pa.concat_tables(map(read, cells[scenario.name, n]))
-                names = table["estimator"].to_pylist()
-                order = np.lexsort((names, table["replicate"].to_numpy()))
-                writer.write_table(table.take(order), row_group_size=len(order))
+                table = pa.concat_tables(map(read, cells[scenario.name, f"n{n}"]))
+                table = table.sort_by([("replicate", "ascending"), ("estimator", "ascending")])
+                writer.write_table(table, row_group_size=len(table))
 
 
 def write_provenance(study: Study, output: str) -> None:
-    def by_name(exhibit: Exhibit) -> object:
-        return plain(replace(exhibit, scenarios=())) | {"scenarios": [s.name for s in exhibit.scenarios]}
-
-    settings = plain(replace(study, tables=(), figures=()))
-    settings |= {"tables": [*map(by_name, study.tables)], "figures": [*map(by_name, study.figures)]}
     versions = {"python": platform.python_version(), **{name: version(name) for name in _PACKAGES}}
-    record = {"format_version": FORMAT_VERSION, "versions": versions, "settings": settings}
+    record = {"format_version": FORMAT_VERSION, "versions": versions, "settings": study.settings()}
     write_text(output, json.dumps(record, indent=1) + "\n")
 
 

@@ -1,9 +1,11 @@
 """A checked study, with every default, sweep and ratio resolved."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 from markov_poisoning.estimation.problem import Options
 from markov_poisoning.model.poisoning import Model
+from markov_poisoning.study.codec import plain
 from markov_poisoning.study.plugins import UserFunction
 
 FORMAT_VERSION = 1  # of everything under results/
@@ -122,3 +124,20 @@ class Study:
     figures: tuple[Exhibit, ...]
     published: Published
     audit: Audit | None
+
+    def settings(self) -> dict[str, Any]:
+        """Everything that was resolved, as plain data. Exhibits refer to scenarios by name."""
+
+        def by_name(part: Exhibit | Reading) -> dict[str, Any]:
+            names = [scenario.name for scenario in part.scenarios]
+            return plain(replace(part, scenarios=())) | {"scenarios": names}
+
+        settings = plain(replace(self, tables=(), figures=(), audit=None))
+        settings |= {
+            "tables": [*map(by_name, self.tables)],
+            "figures": [*map(by_name, self.figures)],
+        }
+        if self.audit:
+            readings = [*map(by_name, self.audit.readings)]
+            settings["audit"] = {"study_size": self.audit.study_size, "readings": readings}
+        return settings

@@ -43,7 +43,9 @@ def _to_arrow(values: Any) -> pa.Array:
     return pa.Array.from_buffers(pa.from_numpy_dtype(values.dtype), len(values), [None, data])
 
 
-def write_blocks(path: Path, label: str, numbers: range, rows: int, blocks: Iterable[Columns]) -> None:
+def write_blocks(
+    path: Path, label: str, numbers: range, rows: int, blocks: Iterable[Columns]
+) -> None:
     """Write blocks of `rows` rows, numbered in the column `label`. No row group splits one."""
     per_group, remaining = max(1, _GROUP_ROWS // max(rows, 1)), iter(blocks)
 

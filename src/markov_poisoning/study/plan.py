@@ -7,7 +7,7 @@ of an older design can never be mistaken for it, with or without Snakemake's own
 
 import sys
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cache
 from importlib.metadata import version
 from itertools import groupby
@@ -41,6 +41,7 @@ class FigureJob:
     name: str
     figures: tuple[Exhibit, ...]
     inputs: dict[str, Any]
+    digest: str
 
 
 class Plan:
@@ -51,7 +52,6 @@ class Plan:
         self.estimates = f"{self.results}/estimates.parquet"
         self.summary = f"{self.results}/summary.csv"
         self.agreement = [f"{self.results}/agreement.csv"] if study.audit else []
-        self.code = files_digest(Path(__file__).parents[1])
 
         named = dict(_named_batches(study))
         # The largest first, so that the last jobs to run are short ones.
@@ -60,15 +60,10 @@ class Plan:
             name: BatchJob(named[name][1], rank, _mem_mb(named[name][0]), _minutes(named[name][0]))
             for rank, name in enumerate(by_work, start=2)
         }
-        self.cells: dict[tuple[str, int], list[str]] = {}
-        for name, (batch, _) in named.items():
-            paths = self.cells.setdefault((batch.cell.scenario, batch.cell.n), [])
-            paths.append(f"{self.results}/batches/{name}.parquet")
+        self.batch_files = [f"{self.results}/batches/{name}.parquet" for name in named]
         self.scenarios = {scenario.name: scenario for scenario in study.scenarios}
-        self.digest = digest(self.settings_of(*study.tables, *study.figures), *named, encode(
-            replace(study, tables=(), figures=())
-        ))
-        self.manifest = f"{self.results}/batches/manifest.{self.digest}.txt"
+        design = design_digest(study.settings(), list(named))
+        self.manifest = f"{self.results}/batches/manifest.{design}.txt"
 
     @classmethod
     def for_workflow(cls, workflow: Any) -> "Plan":
@@ -78,19 +73,20 @@ class Plan:
         """
         settings = workflow.config_settings
         default = Path("config/config.yaml")
-        paths = settings.configfiles or [default if default.exists() else workflow.basedir / default]
+        paths = settings.configfiles or [
+            default if default.exists() else workflow.basedir / default
+        ]
         try:
             return cls(load_study(paths, settings.config))
         except InputError as error:
             print(error, file=sys.stderr)
             raise SystemExit(2) from None
 
-    def settings_of(self, *exhibits: Exhibit) -> str:
-        """A digest of what the study file says about these tables or figures."""
-        return design_digest(exhibits)
-
-    def batch_files(self) -> list[str]:
-        return [path for paths in self.cells.values() for path in paths]
+    @staticmethod
+    @cache
+    def code_of(package: str) -> str:
+        """A digest of a subpackage's files, for the jobs that are cheap to redo."""
+        return files_digest(Path(__file__).parents[1] / package)
 
     def table_files(self) -> list[str]:
         return [
@@ -137,7 +133,10 @@ class Plan:
                 figures = alike[start : start + _FIGURES_A_JOB]
                 counts[kind] = counts.get(kind, 0) + 1
                 name = f"draw_{kind}" + (f"_{counts[kind]}" if counts[kind] > 1 else "")
-                yield FigureJob(name, figures, self.inputs_of(figures))
+                data_code = _code(("markov_poisoning.study.cells",))
+                yield FigureJob(
+                    name, figures, self.inputs_of(figures), design_digest(figures, data_code)
+                )
 
     def summary_mem_mb(self) -> int:
         """For jobs that hold the estimates of a scenario, and replay one of its replicates."""
@@ -175,7 +174,9 @@ def _seconds(batch: Batch) -> float:
         each = 2e-8 * values + 1e-7 * analysis.options.knots**2 * len(analysis.estimators)
     else:
         each = 0.02 + 3e-6 * values
-    return len(batch.replicates) * (each + (analysis.intervals + analysis.decoding) * (0.03 + 1e-6 * values))
+    return len(batch.replicates) * (
+        each + (analysis.intervals + analysis.decoding) * (0.03 + 1e-6 * values)
+    )
 
 
 def _minutes(batch: Batch) -> int:

@@ -28,7 +28,9 @@ def asymptotic_covariance(scenario: Scenario) -> dict[str, list[list[float]]]:
         problem = Problem(series, training, scenario.analysis.options)
         errors = Influence(problem, cell.model.alpha, cell.model.beta).theta_errors()
         from_series, from_training = (_LENGTH * error.T @ error for error in errors)
-        parts.append([from_series, from_series + from_training / (scenario.training.size_ratio or 1)])
+        parts.append(
+            [from_series, from_series + from_training / (scenario.training.size_ratio or 1)]
+        )
     mean, mcse = np.mean(parts, axis=0), np.std(parts, axis=0, ddof=1) / np.sqrt(_SERIES)
     return {
         "series": mean[0].tolist(),

@@ -69,7 +69,9 @@ def _first_starts(objective: Objective) -> Iterator[Parameters]:
 
     if len(stuck):
         share = min(stuck.sum(), 0.6)
-        yield Parameters(share / (1 - share) / 2, 0.5, np.empty(0), np.empty(0), stuck / stuck.sum())
+        yield Parameters(
+            share / (1 - share) / 2, 0.5, np.empty(0), np.empty(0), stuck / stuck.sum()
+        )
     if not objective.off_atoms.any():
         return
     yield start(0.4, 0.4, scores[objective.off_atoms])
@@ -118,7 +120,9 @@ def _most_promising_normal(objective: Objective, current: Evaluation) -> tuple[f
     sensitivity = poisoned / density
     first, second = np.add.reduceat([sensitivity, sensitivity**2], starts, axis=1)
 
-    spans = [(i, i + width) for width in (8, 24, 64, 128) for i in range(0, 192 - width, width // 2)]
+    spans = [
+        (i, i + width) for width in (8, 24, 64, 128) for i in range(0, 192 - width, width // 2)
+    ]
     low, high = centres[np.array([*spans, (0, 191), (4, 187)]).T * len(centres) // 192]
     means, sds = (low + high) / 2, np.maximum((high - low) / 2, objective.narrowest)
     normals = np.exp(-0.5 * ((centres - means[:, None]) / sds[:, None]) ** 2)

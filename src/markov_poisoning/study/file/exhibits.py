@@ -21,7 +21,9 @@ def select(names: list[str] | None, scenarios: list[Scenario], where: Where) -> 
         matches = {each.name: each for each in scenarios if name in (each.name, each.family)}
         if not matches:
             advice = suggest(name, (each.family for each in scenarios))
-            raise MistakeError(where, name, f"is not a scenario. Add it, or remove it here. {advice}")
+            raise MistakeError(
+                where, name, f"is not a scenario. Add it, or remove it here. {advice}"
+            )
         chosen |= matches
     return list(chosen.values())
 
@@ -33,7 +35,9 @@ def build_exhibits(
     figures = list(_asked_for("figures", keys.figures, scenarios, published))
 
     named = {
-        name for each in (*keys.tables.values(), *keys.figures.values()) for name in each.scenarios or ()
+        name
+        for each in (*keys.tables.values(), *keys.figures.values())
+        for name in each.scenarios or ()
     }
     if audit:
         named |= {each.name for reading in audit.readings for each in reading.scenarios}
@@ -54,7 +58,9 @@ def build_exhibits(
         for each in unnamed
     ]
     extra_figures += _error_figures(scenarios)
-    return _named_apart("tables", tables, extra_tables), _named_apart("figures", figures, extra_figures)
+    return _named_apart("tables", tables, extra_tables), _named_apart(
+        "figures", figures, extra_figures
+    )
 
 
 def _exhibit(name: str, kind: str, scenarios: list[Scenario]) -> Exhibit:
@@ -100,7 +106,9 @@ def _asked_for(
             for value in getattr(keys, key) or ():
                 if value not in known:
                     advice = suggest(str(value), map(str, known))
-                    raise MistakeError((*where, key), value, f"is in none of its scenarios. {advice}")
+                    raise MistakeError(
+                        (*where, key), value, f"is in none of its scenarios. {advice}"
+                    )
         whole = replace(
             whole,
             estimators=tuple(keys.estimators or whole.estimators),
@@ -115,22 +123,26 @@ def _asked_for(
             yield whole
 
 
-def _require_content(exhibit: Exhibit, scenario: Scenario, published: Published, where: Where) -> None:
+def _require_content(
+    exhibit: Exhibit, scenario: Scenario, published: Published, where: Where
+) -> None:
     kind, estimators = exhibit.kind, exhibit.estimators_of(scenario)
     needs = {
         "one of the sizes shown": not exhibit.sizes_of(scenario),
         "one of the estimators shown": not estimators,
         "intervals: true": kind == "coverage" and not scenario.analysis.intervals,
         "decoding: true": kind == "decoding" and not scenario.analysis.decoding,
-        "the estimator integral": kind in ("covariance", "bivariate") and "integral" not in estimators,
-        "a built-in contrast": kind == "poison_cdf" and not {"integral", "sup", "sup_local"} & {*estimators},
+        "the estimator integral": kind in ("covariance", "bivariate")
+        and "integral" not in estimators,
         "a second estimator": kind == "gain" and len(estimators) < 2,
         "published figures of its name, or printed_as": kind == "comparison"
         and all(figure.scenario != scenario.printed_as for figure in published.figures),
     }
     for need, unmet in needs.items():
         if unmet:
-            remedy = f"needs {need} in the scenario {scenario.name}. Add that, or leave it out here."
+            remedy = (
+                f"needs {need} in the scenario {scenario.name}. Add that, or leave it out here."
+            )
             raise MistakeError(where, NO_VALUE, remedy)
 
 
@@ -140,6 +152,8 @@ def _named_apart(section: str, asked: list[Exhibit], extra: list[Exhibit]) -> tu
     for index, exhibit in enumerate([*asked, *extra]):
         twin = by_name.setdefault(exhibit.name.casefold(), exhibit)
         covered = {s.name for s in exhibit.scenarios} <= {s.name for s in twin.scenarios}
-        if twin is not exhibit and not (index >= len(asked) and twin.kind == exhibit.kind and covered):
+        if twin is not exhibit and not (
+            index >= len(asked) and twin.kind == exhibit.kind and covered
+        ):
             raise MistakeError((section,), exhibit.name, "would name two files. Rename the entry.")
     return tuple(by_name.values())

@@ -75,7 +75,9 @@ def _standard_law(keys: LawKeys, where: Where, folders: list[Path], gold: Gold |
         raise MistakeError((*where, "shape"), keys.shape, f"has no meaning for {name}. Remove it.")
     if name == "mixture":
         if not keys.components:
-            raise MistakeError((*where, "components"), NO_VALUE, "is missing. List the laws to mix.")
+            raise MistakeError(
+                (*where, "components"), NO_VALUE, "is missing. List the laws to mix."
+            )
         total = math.fsum(part.weight for part in keys.components)
         laws = [
             build_law(part, (*where, "components", index), folders, gold)
@@ -99,9 +101,16 @@ def _named(keys: LawKeys, where: Where) -> Named:
     family = getattr(scipy.stats, name, None)
     if not isinstance(family, scipy.stats.rv_continuous):
         known = [
-            key for key, each in vars(scipy.stats).items() if isinstance(each, scipy.stats.rv_continuous)
+            key
+            for key, each in vars(scipy.stats).items()
+            if isinstance(each, scipy.stats.rv_continuous)
         ]
-        usual = {"exponential": "expon", "lognormal": "lognorm", "gaussian": "normal", "student": "t"}
+        usual = {
+            "exponential": "expon",
+            "lognormal": "lognorm",
+            "gaussian": "normal",
+            "student": "t",
+        }
         advice = suggest(usual.get(name.lower(), name), ["normal", "mixture", "resample", *known])
         remedy = f"is not a continuous distribution of scipy.stats. {advice}"
         raise MistakeError((*where, "distribution"), name, remedy)

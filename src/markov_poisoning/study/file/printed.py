@@ -47,7 +47,9 @@ def build_audit(keys: AuditKeys, scenarios: list[Scenario], published: Published
             raise MistakeError((*where, "scenarios"), entry.scenarios, remedy)
         for scenario in chosen:
             if need := _unmet_need(scenario, entry.estimators, keys.study_size, published):
-                raise MistakeError(where, NO_VALUE, f"needs {need} in the scenario {scenario.name}.")
+                raise MistakeError(
+                    where, NO_VALUE, f"needs {need} in the scenario {scenario.name}."
+                )
         readings.append(Reading(name, tuple(chosen), entry.estimators, entry.description or name))
     return Audit(keys.study_size, tuple(readings))
 

@@ -122,7 +122,9 @@ def _training(keys: ScenarioKeys, sizes: list[int], gold: Gold) -> TrainingPlan:
     kind, ratio = keys.training.kind, keys.training.size_ratio
     if kind == "exact":
         if gold.exact_law() is None:
-            remedy = "needs a closed form, which only normal ar1 and arma have. Use pairs or series."
+            remedy = (
+                "needs a closed form, which only normal ar1 and arma have. Use pairs or series."
+            )
             raise MistakeError(("training", "kind"), kind, remedy)
         return TrainingPlan(kind, 0.0, 1)  # nothing is drawn, so nothing is shared
     plan = TrainingPlan(kind, ratio, keys.training.replicates_per_sample)

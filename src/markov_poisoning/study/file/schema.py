@@ -37,7 +37,9 @@ def _allow_sweeps(properties: dict[str, Any], names: tuple[str, ...]) -> None:
         elif name != "arguments":
             one = properties[name]
             notes = {key: one.pop(key) for key in ("title", "description", "default") if key in one}
-            properties[name] = notes | {"anyOf": [one, {"type": "array", "items": one, "minItems": 1}]}
+            properties[name] = notes | {
+                "anyOf": [one, {"type": "array", "items": one, "minItems": 1}]
+            }
 
 
 if __name__ == "__main__":

@@ -46,13 +46,19 @@ class _Builder:
     def build(self, node: yaml.Node, where: Where) -> Any:
         self._nodes += 1
         if self._nodes > _MAX_NODES or len(where) > _MAX_DEPTH:
-            raise MistakeError(where[:2], NO_VALUE, "is too large or deep. Does an anchor hold itself?")
+            raise MistakeError(
+                where[:2], NO_VALUE, "is too large or deep. Does an anchor hold itself?"
+            )
         if isinstance(node, yaml.MappingNode):
             return self.mapping(node, where)
         if isinstance(node, yaml.SequenceNode):
             _refuse_commas_in_numbers(node, where)
             return [self.build(item, (*where, index)) for index, item in enumerate(node.value)]
-        return None if node.value in ("", "~", "null") and not getattr(node, "style", 0) else node.value
+        return (
+            None
+            if node.value in ("", "~", "null") and not getattr(node, "style", 0)
+            else node.value
+        )
 
     def mapping(self, node: yaml.MappingNode, where: Where) -> dict[str, Any]:
         own: dict[str, Any] = {}
@@ -75,7 +81,9 @@ class _Builder:
                 continue
             for source in built if isinstance(built, list) else [built]:
                 if not isinstance(source, dict):
-                    raise MistakeError((*where, "<<"), source, "must be an anchor to keys and values.")
+                    raise MistakeError(
+                        (*where, "<<"), source, "must be an anchor to keys and values."
+                    )
                 inherited = source | inherited
         return inherited | own
 
@@ -83,13 +91,17 @@ class _Builder:
 def _refuse_commas_in_numbers(node: yaml.SequenceNode, where: Where) -> None:
     """`[1,000, 5,000]` and `[0,5, 0,7]` are four numbers to YAML, and were meant as two."""
     items = node.value
-    if not all(isinstance(item.value, str) and re.fullmatch(r"-?\d+", item.value) for item in items):
+    if not all(
+        isinstance(item.value, str) and re.fullmatch(r"-?\d+", item.value) for item in items
+    ):
         return
     tight = [b.start_mark.index - a.end_mark.index == 1 for a, b in pairwise(items)]
     padded = any(re.match(r"0\d", item.value) for item in items[1:])
     if any(tight) and (padded or not all(tight)):
         commas = ["," if close else ", " for close in tight]
-        typed = "".join(item.value + comma for item, comma in zip(items, [*commas, ""], strict=True))
+        typed = "".join(
+            item.value + comma for item, comma in zip(items, [*commas, ""], strict=True)
+        )
         raise MistakeError(
             where,
             f"[{typed}]",

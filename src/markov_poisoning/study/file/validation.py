@@ -62,7 +62,11 @@ def _mistake(model: type[BaseModel], detail: ErrorDetails) -> MistakeError:
     choices = str(context.get("expected", "")).replace(" or ", ", ").replace("'", "").split(", ")
     remedy = _REMEDIES.get(detail["type"], "is not valid here.")
     remedy = remedy.format(**context, choices=suggest(str(value), choices))
-    if detail["type"] == "greater_than_equal" and "sizes" in where and issubclass(model, SharedKeys):
+    if (
+        detail["type"] == "greater_than_equal"
+        and "sizes" in where
+        and issubclass(model, SharedKeys)
+    ):
         remedy += " Write 1500, not 1,500."
     return MistakeError(where, value, remedy)
 

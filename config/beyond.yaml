@@ -1,0 +1,58 @@
+# yaml-language-server: $schema=study.schema.json
+name: beyond
+description: >-
+  The likelihood estimator against both contrasts: in the paper's 18 cells, on poisons that are
+  not normal, and on gold standards that break its first-order Gaussian copula.
+seed: 1
+replicates: 400
+estimators: [likelihood, integral, sup]
+sizes: [5000, 10000, 20000]
+intervals: true
+decoding: true
+published: {figures: published.csv}
+
+# The chain of S1 and S2, with their near and far poison.
+x-small: &small {alpha: 0.2, beta: 0.4, gold: {phi: 0.7}, sizes: [5000], replicates: 200}
+x-place: &place {mean_ratio: [1.5, 2], sd_ratio: 0.8}
+
+scenarios:
+  S0strong: &S0strong
+    alpha: 0.7
+    beta: 0.8
+    gold: {phi: 0.7}
+    poison: {mean_ratio: 2.5, sd_ratio: 0.8}
+    sizes: [1000, 3000, 5000]
+  S0weak: {<<: *S0strong, alpha: 0.3, beta: 0.2}
+  S1: {alpha: 0.2, beta: 0.4, gold: {phi: 0.7}, poison: {mean_ratio: 1.5, sd_ratio: 0.8}}
+  S2: {alpha: 0.2, beta: 0.4, gold: {phi: 0.7}, poison: {mean_ratio: 2, sd_ratio: 0.8}}
+  S3: {alpha: 0.6, beta: 0.3, gold: {phi: 0.7}, poison: {mean_ratio: 1.5, sd_ratio: 0.8}}
+  S4: {alpha: 0.6, beta: 0.3, gold: {phi: 0.5}, poison: {mean_ratio: 2, sd_ratio: 0.8}}
+
+  skewed: {<<: *small, poison: {<<: *place, distribution: expon}}
+  heavy: {<<: *small, poison: {<<: *place, distribution: t, shape: {df: 3}}}
+  bounded: {<<: *small, poison: {<<: *place, distribution: uniform}}
+  bimodal:
+    <<: *small
+    poison: {<<: *place, distribution: mixture, components: [{mean: -2}, {mean: 2}]}
+
+  # All have the mean of S1's gold standard, and a correlation of 0.7 between neighbours.
+  ar2_smooth:
+    <<: *small
+    gold: {process: arma, ar: [0.42, 0.4], noise: {mean: 0.6, sd: 0.92}}
+    poison: *place
+  ar2_cyclic:
+    <<: *small
+    gold: {process: arma, ar: [1.12, -0.6], noise: {mean: 1.6, sd: 0.8}}
+    poison: *place
+  skewed_noise:
+    <<: *small
+    gold: {phi: 0.7, noise: {distribution: expon}}
+    poison: *place
+
+tables:
+  gain_paper: {kind: gain, scenarios: [S0strong, S0weak, S1, S2, S3, S4]}
+  gain_poisons: {kind: gain, scenarios: [skewed, heavy, bounded, bimodal]}
+  gain_golds: {kind: gain, scenarios: [ar2_smooth, ar2_cyclic, skewed_noise]}
+
+figures:
+  methods: {kind: methods}

@@ -1,0 +1,33 @@
+# yaml-language-server: $schema=study.schema.json
+name: coverage
+description: >-
+  Do the integral estimator's 95% intervals and band cover in the paper's 18 cells, and does its
+  limit covariance match the spread of the estimates?
+seed: 1
+replicates: 1000
+estimators: [integral]
+sizes: [5000, 10000, 20000]
+intervals: true
+
+scenarios:
+  S0strong: &S0strong
+    alpha: 0.7
+    beta: 0.8
+    gold: {phi: 0.7}
+    poison: {mean_ratio: 2.5, sd_ratio: 0.8}
+    sizes: [1000, 3000, 5000]
+  S0weak: {<<: *S0strong, alpha: 0.3, beta: 0.2}
+  S1: {alpha: 0.2, beta: 0.4, gold: {phi: 0.7}, poison: {mean_ratio: 1.5, sd_ratio: 0.8}}
+  S2: {alpha: 0.2, beta: 0.4, gold: {phi: 0.7}, poison: {mean_ratio: 2, sd_ratio: 0.8}}
+  S3: {alpha: 0.6, beta: 0.3, gold: {phi: 0.7}, poison: {mean_ratio: 1.5, sd_ratio: 0.8}}
+  S4: {alpha: 0.6, beta: 0.3, gold: {phi: 0.5}, poison: {mean_ratio: 2, sd_ratio: 0.8}}
+  S0strong_exact:
+    <<: *S0strong
+    sizes: [5000]
+    replicates: 20000
+    training: {kind: exact}
+    intervals: false
+
+tables:
+  coverage: {kind: coverage, scenarios: [S0strong, S0weak, S1, S2, S3, S4]}
+  covariance: {kind: covariance, scenarios: [S0strong, S0strong_exact]}

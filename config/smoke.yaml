@@ -1,0 +1,47 @@
+# yaml-language-server: $schema=study.schema.json
+name: smoke
+description: Every rule, table and figure, on series too short to mean anything.
+seed: 1
+replicates: 6
+estimators: [integral, sup, sup_local]
+sizes: [1000]
+published: {figures: published.csv, covariances: published_covariance.csv}
+
+scenarios:
+  S0strong:
+    alpha: 0.7
+    beta: 0.8
+    gold: {process: ar1, phi: 0.7}
+    poison: {distribution: normal, mean_ratio: 2.5, sd_ratio: 0.8}
+  swept:
+    alpha: 0.2
+    beta: 0.4
+    gold: {process: ar1, phi: [0.7]}
+    poison: {distribution: normal, mean_ratio: 2, sd_ratio: 0.8}
+    sizes: [200]
+    estimators: [likelihood, integral]
+    training: {kind: series}
+    intervals: true
+    decoding: true
+
+tables:
+  bias_sd: {kind: bias_sd}
+  accuracy: {kind: accuracy}
+  comparison: {kind: comparison, scenarios: [S0strong]}
+  covariance: {kind: covariance, scenarios: [S0strong]}
+  gain: {kind: gain, scenarios: [swept]}
+
+figures:
+  model: {kind: model}
+  trajectory: {kind: trajectory, scenarios: [S0strong]}
+  histograms: {kind: histograms, scenarios: [swept]}
+  bivariate: {kind: bivariate, scenarios: [S0strong]}
+  poison_cdf: {kind: poison_cdf, scenarios: [S0strong]}
+  observed_cdf: {kind: observed_cdf, scenarios: [S0strong]}
+  methods: {kind: methods}
+
+audit:
+  study_size: 3
+  readings:
+    as_written: {scenarios: [S0strong]}
+    local_search: {scenarios: [S0strong], estimators: {sup: sup_local}}

@@ -1,0 +1,6 @@
+from markov_poisoning.study.theory import write_theory
+from markov_poisoning.study.logs import log_to
+
+log_to(snakemake.log[0])
+params = snakemake.params
+write_theory(params.scenario, snakemake.output[0])
