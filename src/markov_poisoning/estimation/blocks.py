@@ -20,7 +20,7 @@ class Batches:
 
     @classmethod
     def independent(cls, length: int) -> "Batches":
-        return cls(length, max(1, length // 4000))
+        return cls(length, max(1, length // 1000))
 
     @classmethod
     def serial(cls, bounded: Array) -> "Batches":
@@ -55,7 +55,8 @@ class Batches:
     def _error(self, sums: Array, counts: Array) -> Array:
         total = counts.sum()
         centred = (sums - np.outer(counts, sums.sum(axis=0) / total)) / total
-        batches = sum(np.roll(centred, shift, axis=0) for shift in range(_PARTS))
+        around = np.concatenate([centred, centred[: _PARTS - 1]])
+        batches = sum(around[shift : shift + len(centred)] for shift in range(_PARTS))
         return batches / np.sqrt(_PARTS * (1 - _PARTS / self._count))
 
 

@@ -9,7 +9,7 @@ Each term is the mean of values looked up in a reverse cumulative sum of T. Erro
 in the form that `blocks` describes: the series' rows first, then the training data's.
 """
 
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 
@@ -20,7 +20,8 @@ from markov_poisoning.estimation.surfaces import Grid
 from markov_poisoning.model.chain import linear_jacobian, poisoned_share, to_linear
 from markov_poisoning.model.training import CleanPairs, CleanSeries
 
-_BAND_KNOTS = 256
+_BAND_KNOTS = 128
+_BETWEEN_KNOTS = 0.5826  # Siegmund's correction for watching a Brownian path at discrete times
 
 
 class Influence:
@@ -97,9 +98,15 @@ def _table(weights: Array) -> Array:
 
 
 def sup_quantile(error: Array, level: float) -> float:
-    """The `level` quantile of the largest absolute coordinate of a normal error."""
-    variances, axes = np.linalg.eigh(error.T @ error)
-    root = (axes * np.sqrt(variances.clip(0))) @ axes.T
-    # A fixed stream: this is numerical integration, and the same data must give the same band.
-    draws = np.random.default_rng(0).standard_normal((2000, len(root))) @ root
-    return float(np.quantile(np.abs(draws).max(axis=1), level))
+    """The `level` quantile of the largest absolute error of a curve, given its error at knots."""
+    covariance = error.T @ error
+    ridge = 1e-10 * np.trace(covariance) + 1e-300
+    draws = _normals(len(covariance)) @ np.linalg.cholesky(covariance + ridge * np.eye(len(covariance))).T
+    step = np.sqrt(np.median((np.diff(error) ** 2).sum(axis=0)))
+    return float(np.quantile(np.abs(draws).max(axis=1), level) + _BETWEEN_KNOTS * step)
+
+
+@cache
+def _normals(size: int) -> Array:
+    """A fixed sample: this is numerical integration, and the same data must give the same band."""
+    return np.random.default_rng(0).standard_normal((2000, size))

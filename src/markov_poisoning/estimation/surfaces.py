@@ -1,6 +1,7 @@
 """The surfaces of Δ = v1·T1 + v2·T2 + T3 on a grid, in O(n + N + K²): bin, count, cumulate."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -8,7 +9,17 @@ from markov_poisoning.arrays import Array, Integers, present
 from markov_poisoning.model.training import CleanSeries, ExactLaw, Training
 
 WEIGHTS = ("uniform", "quantile")
+_FINE_BINS = 4096
 _TIE = 1e-9  # in steps: a value this little above a knot is on it, whatever rounding did
+
+
+def _equal_bins(values: Array, start: float, step: float, count: int) -> Integers:
+    """`Grid.cells` for `count` equally spaced knots, by arithmetic."""
+    position = values - start
+    position *= 1 / step
+    position += 1 - _TIE
+    position.clip(0, count, out=position)
+    return np.fmin(position, count + 1, out=position).astype(np.intp)
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,13 +51,23 @@ class Grid:
 
     def cells(self, values: Array) -> Integers:
         """The index of the first knot at or above each value: K above all, K + 1 if missing."""
-        if self.step is None:
-            return np.searchsorted(np.append(self.knots, np.inf), values)
-        position = values - self.knots[0]
-        position *= 1 / self.step
-        position += 1 - _TIE
-        position.clip(0, len(self.knots), out=position)
-        return np.fmin(position, self.missing, out=position).astype(np.intp)
+        if self.step is not None:
+            return _equal_bins(values, self.knots[0], self.step, len(self.knots))
+        # Most values share a fine bin with no knot, and a look-up is far quicker than a search.
+        cells = self._cell_of_fine_bin[self._fine_bins(values)]
+        unsure = np.flatnonzero(cells < 0)
+        cells[unsure] = np.searchsorted(self.knots, values[unsure])
+        return cells
+
+    def _fine_bins(self, values: Array) -> Integers:
+        step = float(self.knots[-1] - self.knots[0]) / (_FINE_BINS - 1)
+        return _equal_bins(values, self.knots[0], step or 1.0, _FINE_BINS)
+
+    @cached_property
+    def _cell_of_fine_bin(self) -> Integers:
+        """−1 for a fine bin that holds a knot."""
+        knots_within = np.bincount(self._fine_bins(self.knots), minlength=_FINE_BINS + 1)
+        return np.append(np.where(knots_within, -1, knots_within.cumsum()), self.missing)
 
     def cdf(self, cells: Integers) -> Array:
         counts = np.bincount(cells, minlength=self.missing)[: self.missing].cumsum()
@@ -56,8 +77,8 @@ class Grid:
         width = self.missing + 1
         flat = first * width
         flat += second
-        counts = np.bincount(flat, minlength=width**2).reshape(width, width)[:-1]
-        counts.cumsum(axis=0, out=counts).cumsum(axis=1, out=counts)
+        counts = np.bincount(flat, minlength=width**2).reshape(width, width)
+        counts = counts[:-1].cumsum(axis=1).cumsum(axis=0)
         return counts[:-1, :-2] * (1 / counts[-1, -2])
 
     def series_cdfs(self, series: Array) -> tuple[Array, Array]:
@@ -99,8 +120,8 @@ class Surfaces:
 
     def gram(self) -> Array:
         """The 3×3 matrix of the integrals of T_i·T_j under H."""
-        # Row by row: BLAS's matrix product is slow on a shape this flat.
-        return np.array([self.terms @ term for term in self.terms]) / self.terms.shape[1]
+        # As dot products: BLAS's matrix product is slow on a shape this flat.
+        return np.vecdot(self.terms[:, None], self.terms) / self.terms.shape[1]
 
 
 def build_surfaces(series: Array, training: Training, grid: Grid) -> Surfaces:

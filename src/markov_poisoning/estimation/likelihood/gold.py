@@ -30,7 +30,8 @@ class GoldModel:
 
     def scores(self, values: Array) -> Array:
         position, inner = self._positions(values)
-        scores = self._curve(inner) + self._curve(inner, 1) * (position - inner)
+        scores, beyond = self._curve(inner), position != inner
+        scores[beyond] += self._curve(inner[beyond], 1) * (position - inner)[beyond]
         return scores.clip(-_FARTHEST_SCORE, _FARTHEST_SCORE)
 
     def slopes(self, values: Array) -> Array:
