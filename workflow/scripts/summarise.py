@@ -1,5 +1,5 @@
-from markov_poisoning.study.summary import write_summary
 from markov_poisoning.study.logs import log_to
+from markov_poisoning.study.summary import write_summary
 
 log_to(snakemake.log[0])
 params = snakemake.params

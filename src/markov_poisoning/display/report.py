@@ -70,7 +70,7 @@ def _design(study: Study) -> Table:
             describe_gold(each.model.gold),
             describe_law(each.model.poison),
             describe_training(each.training),
-            "{0.weight}, {0.knots}, {0.delta:g}".format(each.analysis.options),
+            f"{each.analysis.options.weight}, {each.analysis.options.knots}, {each.analysis.options.delta:g}",
             "; ".join(f"{n:,}" for n in each.sizes),
             f"{each.replicates:,}",
         ]

@@ -101,7 +101,8 @@ def sup_quantile(error: Array, level: float) -> float:
     """The `level` quantile of the largest absolute error of a curve, given its error at knots."""
     covariance = error.T @ error
     ridge = 1e-10 * np.trace(covariance) + 1e-300
-    draws = _normals(len(covariance)) @ np.linalg.cholesky(covariance + ridge * np.eye(len(covariance))).T
+    root = np.linalg.cholesky(covariance + ridge * np.eye(len(covariance)))
+    draws = _normals(len(root)) @ root.T
     step = np.sqrt(np.median((np.diff(error) ** 2).sum(axis=0)))
     return float(np.quantile(np.abs(draws).max(axis=1), level) + _BETWEEN_KNOTS * step)
 

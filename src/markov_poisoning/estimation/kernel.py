@@ -48,7 +48,8 @@ class InvertedDensity:
         reached = (points[:, None] + _REACH).ravel()
         mass = np.outer(counts / len(values), kernel / kernel.sum()).ravel()
         index = np.searchsorted(self._lattice, reached).clip(max=len(self._lattice) - 1)
-        return np.bincount(index, mass * (self._lattice[index] == reached), len(self._lattice))
+        mass[self._lattice[index] != reached] = 0
+        return np.bincount(index, mass, len(self._lattice)).astype(float)
 
 
 def _bandwidth(values: Array) -> float:

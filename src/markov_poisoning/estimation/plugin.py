@@ -11,8 +11,9 @@ class PluginCdf:
     def __init__(self, series: Array, training: Training) -> None:
         self._ordered = np.sort(present(series))
         self._training = training
-        exact = isinstance(training, ExactLaw)
-        self._jumps = self._ordered if exact else np.union1d(self._ordered, training.ordered)
+        self._jumps = self._ordered
+        if not isinstance(training, ExactLaw):
+            self._jumps = np.union1d(self._ordered, training.ordered)
 
     def raw(self, x: Array, rate: float) -> Array:
         """As the paper plots it: it may fall, and may leave [0, 1]."""

@@ -2,17 +2,14 @@
 
 import json
 import platform
-from dataclasses import replace
 from importlib.metadata import version
 from pathlib import Path
 
-import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
 from markov_poisoning.files import atomic, write_text
-from markov_poisoning.study.codec import plain
-from markov_poisoning.study.design import FORMAT_VERSION, Exhibit, Study
+from markov_poisoning.study.design import FORMAT_VERSION, Study
 
 _PACKAGES = (
     *("markov-poisoning", "numpy", "scipy", "numba", "pandas"),

@@ -73,7 +73,8 @@ def _cdf_panels(
 ) -> Figure:
     (scenario,) = exhibit.scenarios
     cells = [Cell.of(scenario, n) for n in exhibit.sizes_of(scenario)]
-    x = np.linspace(*np.quantile(cells[-1].trajectory(1).values, [0.001, 0.999]), 400)
+    low, high = np.quantile(cells[-1].trajectory(1).values, [0.001, 0.999])
+    x = np.linspace(low, high, 400)
     figure, (row,) = panels(1, len(cells), 3.0, sharey=True)
     for axes, cell in zip(row, cells, strict=True):
         for curve in curves(cell, x):

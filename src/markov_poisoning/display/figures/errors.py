@@ -62,12 +62,12 @@ def sweep(exhibit: Exhibit, context: Context) -> Figure:
     """A column for each size, and a line for each estimator and setting of other swept keys."""
     lines: dict[str, list[Scenario]] = {}
     for scenario in exhibit.scenarios:
-        others = [
+        settings = [
             f", {key} = {value:g}" if isinstance(value, float) else f", {key} = {value}"
             for key, value in scenario.swept.items()
             if key != exhibit.parameter
         ]
-        lines.setdefault("".join(others), []).append(scenario)
+        lines.setdefault("".join(settings), []).append(scenario)
     numeric = all(isinstance(each.swept[exhibit.parameter], float) for each in exhibit.scenarios)
     sizes = exhibit.scenarios[0].sizes
 

@@ -55,7 +55,7 @@ def bivariate(exhibit: Exhibit, context: Context) -> Figure:
     clouds = [context.results.scaled_thetas(scenario, n, "integral") for n in sizes]
     reach = np.abs(np.vstack([*clouds, 3 * np.sqrt(np.diag(theory["total"]))])).max(axis=0)
     edges = [np.linspace(-limit, limit, 56) for limit in reach]
-    counts = [np.histogram2d(*cloud.T, bins=edges)[0].T for cloud in clouds]
+    counts = [np.histogram2d(cloud[:, 0], cloud[:, 1], bins=edges)[0].T for cloud in clouds]
     shades = LinearSegmentedColormap.from_list("counts", ["#D5E8F3", BLUE, "#002B44"])
     scale = LogNorm(1, max(np.max(counts), 2))
 

@@ -9,13 +9,12 @@ from scipy.special import ndtr
 
 from markov_poisoning.arrays import Array
 from markov_poisoning.estimation.likelihood.climb import FINE, steepness
-from markov_poisoning.estimation.likelihood.gold import Sample, learn_gold
+from markov_poisoning.estimation.likelihood.gold import learn_gold
 from markov_poisoning.estimation.likelihood.objective import Objective
 from markov_poisoning.estimation.likelihood.search import maximise
 from markov_poisoning.estimation.likelihood.ties import find_ties
 from markov_poisoning.estimation.likelihood.uncertainty import logit_covariance, wilson_intervals
 from markov_poisoning.estimation.problem import Estimate, Intervals, Problem
-from markov_poisoning.model.training import CleanSeries
 
 _NEVER_SEEN = 0.1  # an expected count of some move below this puts α or β at 0 or 1
 
@@ -27,41 +26,21 @@ class LikelihoodEstimate(Estimate):
         values = problem.series[self._times]
         self.gold = learn_gold(problem.training)
         ties = find_ties(values, problem.training, self.gold)
-        self._objective = Objective(values, self._times, self.gold, ties)
-        self._best = maximise(self._objective)
-        self._poison = self._best.parameters
+        self.objective = Objective(values, self._times, self.gold, ties)
+        self.best = maximise(self.objective)
+        self._poison = self.best.parameters
         self.alpha, self.beta = self._poison.alpha, self._poison.beta
-        self.converged = steepness(self._objective, self._best) <= FINE
-        self.on_boundary = bool(self._best.posterior.moves.min() < _NEVER_SEEN)
+        self.converged = steepness(self.objective, self.best) <= FINE
+        self.on_boundary = bool(self.best.posterior.moves.min() < _NEVER_SEEN)
 
     def probabilities(self) -> Array:
         probabilities = np.full(len(self.problem.series), np.nan)
-        probabilities[self._times] = self._best.posterior.poisoned
+        probabilities[self._times] = self.best.posterior.poisoned
         return probabilities
-
-    def evidence(self, clean: CleanSeries) -> float:
-        """The gain in log-likelihood over one unpoisoned gold standard for both series.
-
-        That rival is learnt from both, so chance differences between them are not evidence.
-        """
-        both = Sample.of(CleanSeries(np.concatenate([clean.values, [np.nan], self.problem.series])))
-        rival = both.fit(len(self.gold.knots))
-        on_clean = Sample.of(clean)
-        objective, timeline = self._objective, self._objective.timeline
-
-        fitted = self._best.log_likelihood + np.log(self.gold.slopes(objective.values)).sum()
-        scores = rival.scores(objective.values)
-        slope = np.append(0, rival.correlation ** np.diff(timeline.times))
-        variance = 1 - slope**2
-        squares = (scores - slope * np.roll(scores, 1)) ** 2 / variance
-        unpoisoned = np.log(rival.slopes(objective.values) / np.sqrt(2 * math.pi * variance)).sum()
-        unpoisoned -= squares.sum() / 2
-        gain_on_clean = self.gold.log_likelihood(on_clean) - rival.log_likelihood(on_clean)
-        return float(fitted - unpoisoned + gain_on_clean)
 
     @cached_property
     def _covariance(self) -> Array:
-        return logit_covariance(self._objective, self._best, self.problem.training)
+        return logit_covariance(self.objective, self.best, self.problem.training)
 
     def intervals(self) -> Intervals:
         return wilson_intervals(self.alpha, self.beta, self._covariance)
@@ -81,7 +60,7 @@ class LikelihoodEstimate(Estimate):
     @cached_property
     def _masses(self) -> tuple[Array, Array, Array]:
         """The weights of the normals; and the places and weights of the atoms and strays."""
-        objective, best, size = self._objective, self._best, len(self._poison.means)
+        objective, best, size = self.objective, self.best, len(self._poison.means)
         strays = best.posterior.poisoned * objective.floor / best.density
         notable = strays > 0.01
         places = np.concatenate([objective.ties.atoms, objective.values[notable]])
