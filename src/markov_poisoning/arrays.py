@@ -1,4 +1,4 @@
-"""Array types, and the two ways of looking past gaps. NaN marks a missing value throughout."""
+"""Series as arrays: their types, limits and gaps. NaN marks a missing value throughout."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -6,6 +6,8 @@ from numpy.typing import NDArray
 Array = NDArray[np.float64]
 Integers = NDArray[np.intp]
 Flags = NDArray[np.bool_]
+
+MIN_VALUES, MAX_VALUES = 20, 5_000_000  # in a series
 
 
 def present(values: Array) -> Array:

@@ -1,6 +1,7 @@
 """report.html: the whole study in one file that opens offline."""
 
 import base64
+from dataclasses import astuple
 from pathlib import Path
 
 from jinja2 import Environment, StrictUndefined
@@ -70,7 +71,7 @@ def _design(study: Study) -> Table:
             describe_gold(each.model.gold),
             describe_law(each.model.poison),
             describe_training(each.training),
-            f"{each.analysis.options.weight}, {each.analysis.options.knots}, {each.analysis.options.delta:g}",
+            ", ".join(map(str, astuple(each.analysis.options))),
             "; ".join(f"{n:,}" for n in each.sizes),
             f"{each.replicates:,}",
         ]

@@ -34,10 +34,11 @@ _FIGURE_CAPTIONS = {
     "keeps running while the poison hides it.",
     "trajectory": "The start of the first replicate, with the hidden state below it.",
     "histograms": "√n times the estimates' distance from their mean, with the normal curve of "
-    "the same spread.",
+    "the same spread. A lone spike at one end holds the fits on an edge of Θ.",
     "bivariate": "√n times the integral estimates' distance from their mean, with the 95% "
     "ellipses of the limit law. The solid one has the noise of the series alone, and suits "
-    "replicates that share one training sample; the dashed one adds the training noise.",
+    "replicates that share one training sample; the dashed one adds the training noise. A "
+    "sharp dark line holds the fits on an edge of Θ.",
     "poison_cdf": "Plug-in estimates of the poison's cdf from the first ten replicates, not "
     "clipped or made monotone, with the truth in bold.",
     "observed_cdf": "Empirical cdfs of the first ten observed series, with the truth in bold.",

@@ -32,6 +32,10 @@ class IntegralEstimate(ContrastEstimate):
     def intervals(self) -> Intervals:
         return self._region.intervals(np.array([self.alpha, self.beta]))
 
+    def covariance(self) -> Array:
+        error = np.vstack(self.influence.theta_errors())
+        return error.T @ error
+
     def distance(self) -> Callable[[Array, Array], Array]:
         return self._region.distance
 

@@ -67,6 +67,10 @@ class Estimate(ABC):
         """Confidence intervals for PARAMETERS; none from a method without limit theory."""
         return {}
 
+    def covariance(self) -> Array | None:
+        """The large-sample covariance of (α̂, β̂), with the training noise."""
+        return None
+
     def distance(self) -> Callable[[Array, Array], Array] | None:
         """A function of (α, β) that is about χ² with two degrees of freedom at the truth."""
         return None

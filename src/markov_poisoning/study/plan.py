@@ -19,7 +19,7 @@ from markov_poisoning.estimation.methods import METHODS
 from markov_poisoning.study.batches import Batch, batches_of
 from markov_poisoning.study.codec import design_digest, encode
 from markov_poisoning.study.design import FORMAT_VERSION, Exhibit, Scenario, Study
-from markov_poisoning.study.file.load import load_study
+from markov_poisoning.study.file.load import default_study_file, load_study
 from markov_poisoning.study.fingerprint import code_digest, digest, files_digest
 
 _FIGURES_A_JOB = 6  # importing matplotlib costs as much as drawing two or three
@@ -72,10 +72,7 @@ class Plan:
         The files are read again here: Snakemake's `config` has already lost repeated keys.
         """
         settings = workflow.config_settings
-        default = Path("config/config.yaml")
-        paths = settings.configfiles or [
-            default if default.exists() else workflow.basedir / default
-        ]
+        paths = settings.configfiles or [default_study_file(Path(workflow.basedir))]
         try:
             return cls(load_study(paths, settings.config))
         except InputError as error:

@@ -14,7 +14,7 @@ from markov_poisoning.estimation.problem import REGION_QUANTILE
 from markov_poisoning.model.laws import Normal
 from markov_poisoning.study.design import Exhibit
 
-_SCALED = "√n (estimate − mean)"
+_SCALED = "√n × (estimate − mean)"
 
 
 def histograms(exhibit: Exhibit, context: Context) -> Figure:

@@ -39,15 +39,19 @@ class LikelihoodEstimate(Estimate):
         return probabilities
 
     @cached_property
-    def _covariance(self) -> Array:
+    def _logit_covariance(self) -> Array:
         return logit_covariance(self.objective, self.best, self.problem.training)
 
     def intervals(self) -> Intervals:
-        return wilson_intervals(self.alpha, self.beta, self._covariance)
+        return wilson_intervals(self.alpha, self.beta, self._logit_covariance)
+
+    def covariance(self) -> Array:
+        slopes = np.array([self.alpha * (1 - self.alpha), self.beta * (1 - self.beta)])
+        return self._logit_covariance * np.outer(slopes, slopes)
 
     def distance(self) -> Callable[[Array, Array], Array]:
         centre = np.array([self.alpha, self.beta])
-        precision = np.linalg.pinv(self._covariance)
+        precision = np.linalg.pinv(self._logit_covariance)
 
         def distance(alpha: Array, beta: Array) -> Array:
             # The score form, as in Wilson's interval: finite even if the estimate is at an edge.

@@ -6,7 +6,8 @@ from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
 
-MIN_SIZE, MAX_SIZE = 20, 5_000_000
+from markov_poisoning.arrays import MAX_VALUES, MIN_VALUES
+
 MAX_TRAINING_SIZE = 20_000_000
 MAX_REPLICATES = 1_000_000
 MAX_SCENARIOS = 2000
@@ -57,7 +58,7 @@ Number = Annotated[float, _AS_NUMBER]
 Positive = Annotated[float, Field(gt=0), _AS_NUMBER]
 Probability = Annotated[float, Field(gt=0, lt=1), _AS_NUMBER]
 Count = Annotated[int, Field(ge=1, le=MAX_REPLICATES), _AS_WHOLE]
-Size = Annotated[int, Field(ge=MIN_SIZE, le=MAX_SIZE), _AS_WHOLE]
+Size = Annotated[int, Field(ge=MIN_VALUES, le=MAX_VALUES), _AS_WHOLE]
 Name = Annotated[str, AfterValidator(_name), Field(json_schema_extra={"pattern": NAME_PATTERN})]
 Names = Annotated[list[str], Field(min_length=1), _AS_LIST, AfterValidator(_distinct)]
 Sizes = Annotated[list[Size], Field(min_length=1), _AS_LIST, AfterValidator(_distinct)]
@@ -98,7 +99,7 @@ class GoldKeys(Keys):
     noise: LawKeys | None = _key("For ar1 and arma: the noise, by default with mean 1 and sd 1.")
     function: str | None = _key("For custom: module:function. This runs your code.")
     arguments: dict[str, Any] = _key("For custom: keyword arguments of the function.", {})
-    burn_in: Annotated[int, Field(ge=0, le=MAX_SIZE), _AS_WHOLE] = _key(
+    burn_in: Annotated[int, Field(ge=0, le=MAX_VALUES), _AS_WHOLE] = _key(
         "For custom: the values dropped from the start of each path.", 1000
     )
     memory: Count = _key("For custom: the steps after which values count as independent.", 50)

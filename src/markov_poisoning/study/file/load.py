@@ -18,6 +18,12 @@ from markov_poisoning.study.file.text import as_text, merged, read_yaml
 from markov_poisoning.study.file.validation import validate
 
 
+def default_study_file(fallback: Path) -> Path:
+    """The working directory's config/config.yaml, or else the one in the folder `fallback`."""
+    default = Path("config/config.yaml")
+    return default if default.exists() else fallback / default
+
+
 def load_study(paths: Sequence[Path], overrides: Mapping[str, Any] | None = None) -> Study:
     """The study in `paths`, each laid over the one before, and `overrides` over them all."""
     try:

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from markov_poisoning.arrays import MIN_VALUES
 from markov_poisoning.errors import suggest
 from markov_poisoning.estimation.methods import METHODS
 from markov_poisoning.estimation.problem import Options
@@ -15,7 +16,6 @@ from markov_poisoning.study.file.golds import build_gold
 from markov_poisoning.study.file.keys import (
     MAX_SCENARIOS,
     MAX_TRAINING_SIZE,
-    MIN_SIZE,
     ScenarioKeys,
 )
 from markov_poisoning.study.file.laws import build_law
@@ -129,10 +129,10 @@ def _training(keys: ScenarioKeys, sizes: list[int], gold: Gold) -> TrainingPlan:
         return TrainingPlan(kind, 0.0, 1)  # nothing is drawn, so nothing is shared
     plan = TrainingPlan(kind, ratio, keys.training.replicates_per_sample)
     for n in sizes:
-        if not MIN_SIZE <= plan.size(n) <= MAX_TRAINING_SIZE:
+        if not MIN_VALUES <= plan.size(n) <= MAX_TRAINING_SIZE:
             remedy = (
                 f"gives {plan.size(n):,} training values at n = {n:,}. Keep that between "
-                f"{MIN_SIZE} and {MAX_TRAINING_SIZE:,}."
+                f"{MIN_VALUES} and {MAX_TRAINING_SIZE:,}."
             )
             raise MistakeError(("training", "size_ratio"), ratio, remedy)
     thinned = kind == "pairs" and gold.exact_law() is None

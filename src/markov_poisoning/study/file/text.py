@@ -110,6 +110,18 @@ def _refuse_commas_in_numbers(node: yaml.SequenceNode, where: Where) -> None:
         )
 
 
+def parse_overrides(settings: list[str]) -> dict[str, Any]:
+    """Settings written KEY=VALUE, with the value in YAML, as Snakemake's `--config` takes them."""
+    overrides = {}
+    for setting in settings:
+        try:
+            key, value = setting.split("=", 1)
+            overrides[key] = yaml.load(value, Loader=yaml.BaseLoader)
+        except (ValueError, yaml.YAMLError):
+            raise InputError(f"--config {setting!r} is not KEY=VALUE, as in seed=2.") from None
+    return overrides
+
+
 def as_text(value: Any) -> Any:
     """Values from `--config`, in the form that `read_yaml` gives."""
     if isinstance(value, dict):

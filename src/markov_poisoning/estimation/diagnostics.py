@@ -1,0 +1,155 @@
+"""Checks of a fit's assumptions. Each gives a warning in plain words, or None.
+
+A check speaks only if the departure is both beyond chance and large enough to matter.
+"""
+
+import math
+
+import numpy as np
+from scipy.linalg import solve_toeplitz
+from scipy.special import ndtri
+
+from markov_poisoning.arrays import Array, neighbours, present
+from markov_poisoning.estimation.blocks import correlation
+from markov_poisoning.estimation.problem import Estimate
+from markov_poisoning.model.laws import empirical_cdf
+
+NO_EVIDENCE = (
+    "There is no evidence of poisoning: the series is explained as well without it. Beta and "
+    "the poison's law are then not identified."
+)
+NO_VISIBLE_EVIDENCE = (
+    "There is no evidence of poisoning that this method can see: both series have the same "
+    "distribution, within chance, so the estimates mean little. For rare poison, use the "
+    "method likelihood."
+)
+NOT_CONVERGED = "The search did not converge, so the estimates may be short of the best ones."
+
+
+def _matters(size: float, least: float, standard_error: float) -> bool:
+    return abs(size) > max(least, 4 * standard_error)
+
+
+def _normal_scores(values: Array, reference: Array) -> Array:
+    """Of the ranks of `values` among `reference`. Ties take their middle rank, and gaps stay."""
+    ordered = np.sort(present(reference))
+    below = empirical_cdf(ordered, np.nextafter(values, -np.inf))
+    levels = (below + empirical_cdf(ordered, values)) / 2
+    edge = 0.5 / len(ordered)
+    return np.where(np.isnan(values), np.nan, ndtri(levels.clip(edge, 1 - edge)))
+
+
+class CleanChecks:
+    def __init__(self, clean: Array) -> None:
+        self._clean = clean
+        self._size = len(present(clean))
+        self._scores = _normal_scores(clean, clean)
+        self._rho = correlation(*neighbours(self._scores))
+
+    def short(self, n: int) -> str | None:
+        if self._size >= min(max(200, n / 10), 1000):
+            return None
+        return (
+            f"The clean series is short ({self._size:,} values), so the gold standard is known "
+            "only roughly. A thousand or more would do better."
+        )
+
+    def weak_dependence(self) -> str | None:
+        if _matters(self._rho, 0.1, 0.75 / math.sqrt(self._size)):
+            return None
+        return (
+            f"The clean series has too little dependence (correlation {self._rho:z.2f} between "
+            "neighbours) to identify the poisoning reliably."
+        )
+
+    def not_first_order(self) -> str | None:
+        lagged = [correlation(*neighbours(self._scores, lag)) for lag in range(1, 6)]
+        try:
+            partial = [solve_toeplitz([1, *lagged[: k - 1]], lagged[:k])[-1] for k in range(2, 6)]
+        except np.linalg.LinAlgError:  # an exactly periodic series
+            partial = [1.0]
+        previous, current = neighbours(self._scores)
+        residuals = current - self._rho * previous
+        shapes = [
+            (residuals, previous**2),
+            (abs(residuals), previous),
+            (abs(residuals), abs(previous)),
+        ]
+        error = 1 / math.sqrt(len(residuals))
+        if any(_matters(each, 0.1, 0.8 * error) for each in partial):
+            finding = "is not first-order: values further back than the last help to predict it"
+        elif any(_matters(correlation(*pair), 0.1, error) for pair in shapes):
+            finding = "is not first-order in the Gaussian way: its steps change with its level"
+        else:
+            return None
+        return (
+            f"The clean series {finding}. The likelihood assumes otherwise, and may take the "
+            "misfit for poison. Compare with the method integral, which does not assume it."
+        )
+
+    def lumpy(self) -> str | None:
+        distinct, counts = np.unique(present(self._clean), return_counts=True)
+        padded = np.pad(counts, 1)
+        lumps = counts > np.maximum(
+            3 * np.maximum(padded[:-2], padded[2:]), max(0.03 * self._size, 5)
+        )
+        if len(distinct) > 4 and not lumps.any():
+            return None
+        top = (counts * (lumps | ~lumps.any())).argmax()
+        return (
+            f"The clean series is far from continuous: {counts[top] / self._size:.0%} of it equals "
+            f"{distinct[top]:g}. The likelihood may take that value for poison. Compare with the "
+            "method integral, which allows it."
+        )
+
+    def unlike(self, series: Array, probabilities: Array) -> str | None:
+        if not (finding := self._difference(series, np.nan_to_num(1 - probabilities))):
+            return None
+        return (
+            f"The clean series is unlike the unpoisoned part of the series: {finding}. Check that "
+            "both come from the same source, in the same units, without drift."
+        )
+
+    def _difference(self, series: Array, weights: Array) -> str | None:
+        """How the values, weighted by their chance of being clean, differ from the clean series."""
+        count = weights.sum()
+        if count < 0.02 * len(present(series)):
+            return "hardly any value resembles it"
+        scores, own = np.nan_to_num(_normal_scores(series, self._clean)), present(self._scores)
+        mean = np.average(scores, weights=weights)
+        variance = np.average((scores - mean) ** 2, weights=weights)
+        rho = min(abs(self._rho), 0.999)
+        error = math.sqrt((1 + rho) / (1 - rho) * (1 / count + 1 / self._size))
+        if _matters(mean - own.mean(), 0.25, error):
+            return f"that part lies {'higher' if mean > own.mean() else 'lower'}"
+        if _matters(math.log(variance / own.var() + 1e-12) / 2, 0.2, 0.6 * error):
+            return f"that part varies {'more' if variance > own.var() else 'less'}"
+        both = weights[1:] * weights[:-1]
+        if both.sum() > 20 and variance > 0:
+            steps = np.average(np.diff(scores) ** 2, weights=both)
+            error = math.sqrt(1 / both.sum() + 1 / self._size)
+            if _matters(1 - steps / (2 * variance) - self._rho, 0.15, 1.5 * error):
+                return "its neighbours are correlated differently"
+        return None
+
+
+def dependent_poison(series: Array, probabilities: Array) -> str | None:
+    flagged = np.where(probabilities > 0.9, series, np.nan)
+    if len(present(flagged)) < 30:
+        return None
+    first, second = neighbours(_normal_scores(flagged, flagged))
+    if (rho := correlation(first, second)) < max(0.35, 4 / math.sqrt(len(first) + 1)):
+        return None
+    return (
+        f"Neighbouring flagged values are correlated ({rho:.2f}), though poison is independent. "
+        "They may be unpoisoned values at a level that is unlike the clean series."
+    )
+
+
+def on_edge(estimate: Estimate) -> str | None:
+    if not estimate.on_boundary:
+        return None
+    return (
+        f"The estimate is on an edge of the allowed range (alpha {estimate.alpha:.3g}, beta "
+        f"{estimate.beta:.3g}). The truth is there or beyond, or the data cannot pin it down."
+    )

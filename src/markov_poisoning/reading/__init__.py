@@ -1,0 +1,1 @@
+"""Reading a series from a file as people really save it."""
