@@ -6,8 +6,6 @@ A check speaks only if the departure is both beyond chance and large enough to m
 import math
 
 import numpy as np
-from scipy.linalg import solve_toeplitz
-from scipy.special import ndtri
 
 from markov_poisoning.arrays import Array, neighbours, present
 from markov_poisoning.estimation.blocks import correlation
@@ -32,11 +30,25 @@ def _matters(size: float, least: float, standard_error: float) -> bool:
 
 def _normal_scores(values: Array, reference: Array) -> Array:
     """Of the ranks of `values` among `reference`. Ties take their middle rank, and gaps stay."""
+    from scipy.special import ndtri
+
     ordered = np.sort(present(reference))
     below = empirical_cdf(ordered, np.nextafter(values, -np.inf))
     levels = (below + empirical_cdf(ordered, values)) / 2
     edge = 0.5 / len(ordered)
     return np.where(np.isnan(values), np.nan, ndtri(levels.clip(edge, 1 - edge)))
+
+
+def without_wild_values(clean: Array) -> tuple[Array, str | None]:
+    """The clean series with gaps for any sentinels, which would stretch the gold standard."""
+    low, high = np.quantile(present(clean), [0.05, 0.95])
+    wild = np.abs(clean - (low + high) / 2) > 100 * (high - low)
+    if high == low or not wild.any():
+        return clean, None
+    return np.where(wild, np.nan, clean), (
+        f"The clean series has wild values, such as {clean[wild][0]:g}. They were taken as gaps "
+        f"({wild.sum():,} in all)."
+    )
 
 
 class CleanChecks:
@@ -63,11 +75,9 @@ class CleanChecks:
         )
 
     def not_first_order(self) -> str | None:
-        lagged = [correlation(*neighbours(self._scores, lag)) for lag in range(1, 6)]
-        try:
-            partial = [solve_toeplitz([1, *lagged[: k - 1]], lagged[:k])[-1] for k in range(2, 6)]
-        except np.linalg.LinAlgError:  # an exactly periodic series
-            partial = [1.0]
+        lagged = np.array([1, *(correlation(*neighbours(self._scores, k)) for k in range(1, 6))])
+        toeplitz = lagged[abs(np.arange(5)[:, None] - np.arange(5))]
+        partial = [np.linalg.lstsq(toeplitz[:k, :k], lagged[1 : k + 1])[0][-1] for k in range(2, 6)]
         previous, current = neighbours(self._scores)
         residuals = current - self._rho * previous
         shapes = [
@@ -76,10 +86,13 @@ class CleanChecks:
             (abs(residuals), abs(previous)),
         ]
         error = 1 / math.sqrt(len(residuals))
+        excess_kurtosis = np.mean(residuals**4) / (np.mean(residuals**2) ** 2 + 1e-12) - 3
         if any(_matters(each, 0.1, 0.8 * error) for each in partial):
             finding = "is not first-order: values further back than the last help to predict it"
         elif any(_matters(correlation(*pair), 0.1, error) for pair in shapes):
             finding = "is not first-order in the Gaussian way: its steps change with its level"
+        elif _matters(excess_kurtosis, 0.5, math.sqrt(24) * error):
+            finding = "is not first-order in the Gaussian way: its steps are not bell-shaped"
         else:
             return None
         return (

@@ -35,6 +35,8 @@ def _bare(cell: str) -> str:
     if cell.casefold() in _MISSING:
         return "nan"
     bare = cell.translate(_ORNAMENTS).strip()
+    if not bare.isascii():
+        bare = "".join(str(int(c)) if c.isdecimal() else c for c in bare.replace("．", "."))
     if " " in bare:
         bare = re.sub(r"(?<=\d) (?=\d{3}(?!\d))", "", bare)
     return f"-{bare[1:-1]}" if bare[:1] + bare[-1:] == "()" else bare

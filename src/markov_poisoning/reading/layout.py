@@ -16,6 +16,7 @@ from markov_poisoning.reading.text import BLANKS
 
 _ROWS_JUDGED = 1000
 _TIME_NAME = re.compile(r"(time|date|datetime|timestamp|index|step|year|day|hour)([\W_].*)?", re.I)
+_SPOILT_NUMBER = re.compile(r"#[A-Z/0]+[!?]|(\D* )?[-<>~]?\d+[.,]\d+\W*")
 
 
 @dataclass(frozen=True)
@@ -37,7 +38,9 @@ class Layout:
     def choose(self, wanted: str | None, option: str, lenient: bool) -> Column:
         """If `lenient`, a file with only one possible column need not have the wanted one."""
         numeric = [column for column in self.columns if column.kind == "number"]
-        possible = [column for column in numeric if not column.tells_time] or numeric
+        possible = [column for column in numeric if not column.tells_time]
+        if not possible and len(numeric) == len(self.columns):
+            possible = numeric
         if wanted is not None:
             found = self._called(wanted)
             if lenient and len(possible) == 1 and not (found and found[0].kind == "number"):
@@ -81,9 +84,10 @@ def _listed(columns: list[Column]) -> str:
 
 
 def find_layout(sheet: Sheet) -> Layout:
-    rows = list(islice((row for row in sheet.rows() if any(row[1])), _ROWS_JUDGED))
+    top = list(islice(sheet.rows(), _ROWS_JUDGED))
+    rows = [row for row in top if any(row[1])]
     lower = [cells for _, cells in rows[len(rows) // 2 :] if not is_comment(cells[0])]
-    if not lower:
+    if not lower or (len(rows) == 1 and "number" not in map(kind_of, lower[0])):
         raise InputError("has no values. Check that it is the right file.")
     width = sorted(map(len, lower))[len(lower) * 4 // 5]  # rows may be short; a few may be wrong
     samples = [[cells[i] for cells in lower if i < len(cells)] for i in range(width)]
@@ -92,21 +96,36 @@ def find_layout(sheet: Sheet) -> Layout:
     if sheet.header is not None:
         first_line, headers = 1, [sheet.header]
     else:
-        start = next(
-            (i for i, (_, cells) in enumerate(rows) if _is_data(cells, kinds)), len(rows) // 2
-        )
+        start = _first_data_row([cells for _, cells in rows], kinds)
         first_line, headers = rows[start][0], _headers(rows[:start], kinds, sheet)
+        while width == 1 and (first_line - 1, [""]) in top:
+            first_line -= 1  # the series opens with missing values
 
     columns = []
     for index, (kind, sample) in enumerate(zip(kinds, samples, strict=True)):
         names = [header[index] for header in headers if index < len(header) and header[index]]
         named_so = any(_TIME_NAME.fullmatch(name) for name in names)
-        tells_time = named_so or kind == "date" or (kind == "number" and _runs_one_way(sample))
+        tells_time = (
+            _runs_one_way(sample, named_so) if kind == "number" else named_so or kind == "date"
+        )
         if names or kind != "missing":
             columns.append(Column(index, names, kind, tells_time))
     if not columns:
         raise InputError("has only missing values. Check that it is the right file.")
     return Layout(first_line, columns)
+
+
+def _first_data_row(rows: list[list[str]], kinds: list[str]) -> int:
+    start = next((i for i, cells in enumerate(rows) if _is_data(cells, kinds)), None)
+    if start is None:
+        return int(len(rows) > 1)
+    # A spoilt first row must not pass for a second header, and vanish without a word.
+    if start > 1 and len(rows[start - 2]) == len(rows[start - 1]) >= len(kinds):
+        suspect = rows[start - 1]
+        spoilt = any(_SPOILT_NUMBER.fullmatch(cell) for cell in suspect)
+        if spoilt and not is_comment(suspect[0]) and not is_comment(rows[start - 2][0]):
+            return start - 1
+    return start
 
 
 def _usual_kind(cells: list[str]) -> str:
@@ -148,9 +167,12 @@ def _headers(above: list[Row], kinds: list[str], sheet: Sheet) -> list[list[str]
     return headers
 
 
-def _runs_one_way(cells: list[str]) -> bool:
+def _runs_one_way(cells: list[str], allow_ties: bool) -> bool:
+    decimal = "," if any("," in cell for cell in cells) else "."
     try:
-        steps = np.diff(present(to_numbers(cells, str, None, semicolons=True)))
+        steps = np.diff(present(to_numbers(cells, str, decimal, semicolons=False)))
     except InputError:
         return False
+    if allow_ties:
+        steps = steps[steps != 0]
     return len(steps) > 3 and bool((steps > 0).all() or (steps < 0).all())

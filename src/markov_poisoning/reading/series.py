@@ -43,7 +43,7 @@ def read_series(
             cells, lambda i: f"{sheet.unit} {lines[i]}", decimal, sheet.delimiter == ";"
         )
         if np.isnan(values).all():
-            raise InputError(f"has no values in column {chosen}. Choose another with {option}.")
+            raise InputError(f"has no values in column {chosen}. Check the file and {option}.")
     except InputError as error:
         joint = ", " if re.match(r"(line|row) \d", str(error)) else " "
         raise InputError(f"{source}{joint}{error}") from None

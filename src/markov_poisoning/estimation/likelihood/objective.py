@@ -14,12 +14,11 @@ from scipy.special import expit, logit
 from markov_poisoning.arrays import Array, Integers
 from markov_poisoning.estimation.likelihood.gold import GoldModel
 from markov_poisoning.estimation.likelihood.hidden import Posterior, Timeline
-from markov_poisoning.estimation.likelihood.ties import Ties
+from markov_poisoning.estimation.likelihood.ties import NARROWEST, Ties
 
 LEAST = 1e-9  # of α, β, their complements and the weights
 OUTLYING = 4.0  # in scores
 _FLOOR = 1e-6  # the normal density about five standard deviations out
-_NARROWEST = 0.02  # in scores; without a bound, the likelihood has poles
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,7 +82,7 @@ class Objective:
         self.at_atoms = [np.flatnonzero(values == atom) for atom in ties.atoms]
         self.off_atoms = ~np.isin(values, ties.atoms)
         # A normal narrower than the rounding would gain by sitting on one rounded value.
-        self.narrowest = max(_NARROWEST, 0.7 * ties.resolution)
+        self.narrowest = max(NARROWEST, 0.7 * ties.resolution)
         outlying = self.scores[self.off_atoms & (np.abs(self.scores) > OUTLYING)]
         spread = np.median(np.abs(outlying - np.median(outlying))) if len(outlying) > 10 else 1
         self.floor = _FLOOR / max(1.0, float(spread))

@@ -9,6 +9,7 @@ from markov_poisoning.arrays import Array
 from markov_poisoning.estimation.likelihood.gold import GoldModel
 from markov_poisoning.model.training import ExactLaw, Training
 
+NARROWEST = 0.02  # a normal's sd, in scores; without a bound, the likelihood has poles
 _MAX_ATOMS = 8
 _FALSE_ALARM = 1e-3  # over all values. A false atom does little harm: its weight is fitted
 
@@ -40,4 +41,6 @@ def find_ties(values: Array, training: Training, gold: GoldModel) -> Ties:
 
     counts[atoms] = 1
     resolution = np.quantile(widths, 0.5, weights=counts, method="inverted_cdf")
-    return Ties(distinct[atoms], widths[atoms], float(resolution))
+    # A far atom has no near neighbour, but must still be sharper than any normal could be.
+    cells = np.minimum(widths[atoms], max(resolution, NARROWEST))
+    return Ties(distinct[atoms], cells, float(resolution))
