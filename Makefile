@@ -1,0 +1,35 @@
+PYTHON ?= python3
+CORES ?= all
+BIN := .venv/bin
+
+.PHONY: paper setup test lint smoke audit coverage beyond bench schema
+
+paper: setup
+	$(BIN)/snakemake --cores $(CORES)
+
+smoke audit coverage beyond: setup
+	$(BIN)/snakemake --cores $(CORES) --configfile config/$@.yaml
+
+setup: .venv/installed
+
+.venv/installed: pyproject.toml requirements.txt
+	$(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet --requirement requirements.txt --editable .
+	touch $@
+
+test: setup
+	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal
+
+lint: setup
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/snakefmt --check Snakefile workflow/rules
+	$(BIN)/lint-imports
+
+bench: setup
+	$(BIN)/python -m pip install --quiet --constraint requirements.txt --editable '.[bench]'
+	$(BIN)/python benchmarks/run.py
+
+schema: setup
+	$(BIN)/python -m markov_poisoning.study.file.schema > config/study.schema.json

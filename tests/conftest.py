@@ -1,0 +1,24 @@
+import os
+
+# Before numpy loads: the tests run in parallel, and so do the jobs that they start.
+os.environ["OPENBLAS_NUM_THREADS"] = os.environ["OMP_NUM_THREADS"] = "1"
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+
+@pytest.fixture
+def rng():
+    return np.random.default_rng(2026)
+
+
+@pytest.fixture
+def outside_data():
+    """Data that the project may not hold a copy of. Tests that use them skip without them."""
+    beside = Path(__file__).parents[2] / "shared" / "data"
+    folder = Path(os.environ.get("MARKOV_POISONING_TEST_DATA", beside))
+    if not folder.is_dir():
+        pytest.skip("set MARKOV_POISONING_TEST_DATA to the folder of outside data")
+    return folder

@@ -1,0 +1,81 @@
+"""Models, study files and commands that many tests share."""
+
+import subprocess
+import sys
+from pathlib import Path
+
+import pandas as pd
+import yaml
+
+from markov_poisoning.estimation.problem import Options, Problem
+from markov_poisoning.model.gold import GaussianAR1
+from markov_poisoning.model.laws import Normal
+from markov_poisoning.model.poisoning import Model
+from markov_poisoning.model.training import CleanSeries
+
+ROOT = Path(__file__).parents[1]
+BIN = Path(sys.executable).parent
+
+
+def paper_model(alpha, beta, phi=0.7, k=2.0):
+    gold = GaussianAR1(phi, Normal(1, 1))
+    mean, sd = gold.moments()
+    return Model(alpha, beta, gold, Normal(k * mean, 0.8 * sd))
+
+
+STRONG, WEAK = paper_model(0.7, 0.8, k=2.5), paper_model(0.3, 0.2, k=2.5)
+S1, S2 = paper_model(0.2, 0.4, k=1.5), paper_model(0.2, 0.4)
+
+
+def draw_problem(rng, model, n, kind="pairs", ratio=2, **options):
+    series, size = model.simulate(rng, n).values, round(ratio * n)
+    if kind == "exact":
+        training = model.gold.exact_law()
+    else:
+        training = (
+            model.gold.pairs(rng, size)
+            if kind == "pairs"
+            else CleanSeries(model.gold.path(rng, size))
+        )
+    return Problem(series, training, Options(**options))
+
+
+def scenario(**changes):
+    usual = {"alpha": 0.2, "beta": 0.4, "gold": {"phi": 0.7}, "poison": {"mean_ratio": 2}}
+    return usual | changes
+
+
+def write_study(folder, scenarios=None, **changes):
+    usual = {"name": "t", "seed": 1, "replicates": 4, "sizes": [200], "estimators": ["integral"]}
+    content = usual | {"scenarios": scenarios or {"A": scenario()}} | changes
+    folder.mkdir(parents=True, exist_ok=True)
+    (folder / "study.yaml").write_text(yaml.safe_dump(content, sort_keys=False))
+    return folder / "study.yaml"
+
+
+def snakemake_command(folder, *arguments, cores=2):
+    where = ["--snakefile", ROOT / "Snakefile", "--directory", folder]
+    return [
+        BIN / "snakemake",
+        *where,
+        "--configfile",
+        folder / "study.yaml",
+        "--cores",
+        str(cores),
+        *arguments,
+    ]
+
+
+def run(command, status=0, **options):
+    done = subprocess.run(command, capture_output=True, text=True, check=False, **options)
+    assert done.returncode == status, done.stdout[-3000:] + done.stderr[-3000:]
+    return done
+
+
+def snakemake(folder, *arguments, cores=2, status=0, **options):
+    done = run(snakemake_command(folder, *arguments, cores=cores), status, **options)
+    return done.stdout + done.stderr
+
+
+def estimates(folder, name="t"):
+    return pd.read_parquet(folder / "results" / name / "estimates.parquet")

@@ -1,0 +1,95 @@
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+from helpers import S2
+from scipy import signal, stats
+
+from markov_poisoning.model.gold import Arma, CustomProcess, GaussianAR1
+from markov_poisoning.model.laws import Mixture, Named, Normal, Resampled, Rescaled
+from markov_poisoning.model.training import ExactLaw
+
+
+def from_zero(rng, size, phi):
+    return signal.lfilter([1], [1, -phi], rng.normal(1, 1, size))
+
+
+# Each with its mean, variance and lag-one correlation, from the textbook formulas.
+GOLDS = [
+    (GaussianAR1(0.7, Normal(1, 1)), 1 / 0.3, 1 / 0.51, 0.7),
+    (GaussianAR1(-0.9, Normal(-2, 3)), -2 / 1.9, 9 / 0.19, -0.9),
+    (Arma((0.5, 0.3), (), Normal(1, 1)), 5, 0.7 / (1.3 * (0.49 - 0.25)), 0.5 / 0.7),
+    (Arma((0.5,), (0.4,), Normal(0, 1)), 0, 1.56 / 0.75, 1.2 * 0.9 / 1.56),
+    (Arma((), (0.8,), Named("uniform", {})), 0.9, 1.64 / 12, 0.8 / 1.64),
+    (Arma((0.7,), (), Named("expon", {})), 1 / 0.3, 1 / 0.51, 0.7),
+    (CustomProcess(from_zero, {"phi": 0.7}, 100, 50), 1 / 0.3, 1 / 0.51, 0.7),
+]
+
+
+@pytest.mark.parametrize(("gold", "mean", "variance", "rho"), GOLDS)
+def test_paths_and_pairs_have_the_stationary_law(rng, gold, mean, variance, rho):
+    sd, count = np.sqrt(variance), 3000
+    np.testing.assert_allclose(gold.moments(), (mean, sd), atol=0.03 * sd)
+    starts = np.array([gold.path(rng, 2) for _ in range(count)]).T
+    sample = gold.pairs(rng, count)
+    for values in (*starts, sample.values, sample.first, sample.second):
+        assert abs(values.mean() - mean) < 4 * sd / np.sqrt(count)
+        assert values.std() == pytest.approx(sd, rel=0.08)
+    for pair, expected in (
+        (starts, rho),
+        (sample.pairs(), rho),
+        ((sample.values, sample.first), 0),
+    ):
+        assert np.corrcoef(*pair)[0, 1] == pytest.approx(expected, abs=4 / np.sqrt(count))
+    if law := gold.exact_law():
+        assert (law.mean, law.sd, law.correlation) == pytest.approx((mean, sd, rho))
+
+
+@pytest.mark.parametrize("phi", [0.7, -0.95, 0.9999])
+def test_the_vectorised_ar1_is_the_recursion(phi):
+    noise = np.random.default_rng(1).standard_normal(3000)
+    noise[0] /= np.sqrt(1 - phi**2)
+    path = GaussianAR1(phi, Normal()).path(np.random.default_rng(1), 3000)
+    np.testing.assert_allclose(path, signal.lfilter([1], [1, -phi], noise), atol=1e-9)
+
+
+def test_the_observed_series_has_the_mixture_law(rng):
+    values = S2.simulate(rng, 200_000).values[::40]
+    mixture = 2 / 3 * stats.norm(1 / 0.3, 0.51**-0.5).cdf(values)
+    mixture += 1 / 3 * stats.norm(2 / 0.3, 0.8 * 0.51**-0.5).cdf(values)
+    np.testing.assert_allclose(S2.cdf(values), mixture)
+    assert stats.kstest(mixture, "uniform").pvalue > 0.001
+
+
+def test_the_gold_standard_keeps_running_while_hidden(rng):
+    drawn = S2.simulate(rng, 200_000)
+    across = ~drawn.poisoned[:-2] & drawn.poisoned[1:-1] & ~drawn.poisoned[2:]
+    found = np.corrcoef(drawn.values[:-2][across], drawn.values[2:][across])[0, 1]
+    assert found == pytest.approx(0.7**2, abs=0.03)
+
+
+@pytest.mark.parametrize("rho", [-0.95, 0.3, 0.999])
+def test_the_exact_joint_cdf_matches_scipy(rho):
+    knots = np.array([-7.0, -1.0, 1.0, 1.5, 6.0])  # one is the mean, where the formula is 0/0
+    law = stats.multivariate_normal([1, 1], 4 * np.array([[1, rho], [rho, 1]]))
+    expected = law.cdf(np.dstack(np.meshgrid(knots, knots)))
+    np.testing.assert_allclose(ExactLaw(1, 2, rho).joint_cdf(knots), expected, atol=1e-5)
+
+
+@pytest.mark.parametrize(
+    "law",
+    [
+        Normal(2, 3),
+        Rescaled(Named("gamma", {"a": 2}), -1, 0.5),
+        Mixture((0.2, 0.8), (Normal(-3, 1), Named("uniform", {}))),
+        Resampled(SimpleNamespace(values=np.array([1.0, 1.0, 2.0, 7.0]))),
+    ],
+)
+def test_a_law_agrees_with_its_own_draws(rng, law):
+    values, x = law.draw(rng, 40_000), np.linspace(-12, 16, 5601)
+    assert law.moments() == pytest.approx((values.mean(), values.std()), abs=0.06)
+    np.testing.assert_allclose(
+        law.cdf(x), np.searchsorted(np.sort(values), x, "right") / 40_000, atol=0.01
+    )
+    if law.pdf(x) is not None:
+        np.testing.assert_allclose(law.pdf(x).cumsum() * 0.005, law.cdf(x), atol=0.006)

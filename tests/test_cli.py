@@ -1,0 +1,113 @@
+import json
+import sys
+
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import BIN, S2, run
+
+import markov_poisoning as mp
+from markov_poisoning import cli
+
+
+@pytest.fixture
+def command(tmp_path, monkeypatch, capsys):
+    """Run the command in this process, in a folder with series.csv and clean.csv."""
+    monkeypatch.chdir(tmp_path)
+
+    def command(line, status=0):
+        monkeypatch.setattr(sys, "argv", ["markov-poisoning", *line.split()])
+        with pytest.raises(SystemExit) as stop:
+            cli.main()
+        printed = capsys.readouterr()
+        assert stop.value.code == status, printed
+        return printed.err if status else printed.out
+
+    command("simulate S2 --n 1000 --out series.csv --clean clean.csv")
+    return command
+
+
+def column(name):
+    return pd.read_csv(name, float_precision="round_trip")["value"]
+
+
+@pytest.mark.parametrize("method", ["likelihood", "integral", "sup"])
+def test_fit_prints_and_writes_what_the_library_gives(command, method):
+    printed = json.loads(
+        command(f"fit series.csv --clean clean.csv --json --out out --method {method}")
+    )
+    fit = mp.fit(column("series.csv"), column("clean.csv"), method)
+    assert [printed[key] for key in ("alpha", "beta", "rate", "n", "warnings")] == [
+        *(fit.alpha, fit.beta, fit.rate, 1000, fit.warnings)
+    ]
+    rows, poison = pd.read_csv("out/values.csv"), pd.read_csv("out/poison.csv")
+    assert list(rows) == ["time", "value", "probability", "flagged"]
+    np.testing.assert_allclose(rows["probability"], fit.probabilities, atol=1e-6)
+    assert (rows["flagged"] == pd.read_csv("series.csv")["poisoned"]).mean() > 0.8
+    np.testing.assert_allclose(poison["density"], fit.poison_pdf(poison["value"]), atol=1e-9)
+    assert ("cdf_lower" in poison) == (method == "integral")
+
+
+def test_standard_input_works_through_the_installed_command(command, tmp_path):
+    line = [BIN / "markov-poisoning", "fit", "-", "--clean", "clean.csv", "--column", "VALUE"]
+    printed = run(line, input=(tmp_path / "series.csv").read_text()).stdout
+    assert (
+        printed.partition(":")[2] == command("fit series.csv --clean clean.csv").partition(":")[2]
+    )
+    assert all(words in printed for words in ("poisoned share", "mean burst", "95% interval"))
+
+
+def test_gaps_and_users_text_survive_in_the_output(command, rng):
+    values = S2.simulate(rng, 300).values
+    values[4] = np.nan
+    labels = [f"=cmd|{index}, $x$" for index in range(300)]
+    pd.DataFrame({"$label^": labels, "probability": values}).to_csv("odd.csv", index=False)
+    assert "1 missing" in command("fit odd.csv --clean clean.csv --column probability --out out")
+    rows = pd.read_csv("out/values.csv")
+    assert list(rows) == ["$label^", "probability_", "probability", "flagged"]
+    assert rows["$label^"].tolist() == [f"'{label}" for label in labels]
+    assert rows.iloc[4, 1:].isna().all() and len(rows) == 300
+
+
+def test_no_poison_is_valid_json(command):
+    command("simulate S2 --n 1000 --replicate 2 --out other.csv --clean second.csv")
+    printed = json.loads(command("fit second.csv --clean clean.csv --json --out out"))
+    assert printed["rate"] == 0 and "no evidence" in printed["warnings"][0]
+
+
+@pytest.mark.parametrize(
+    ("line", "words"),
+    [
+        ("fit absent.csv --clean clean.csv", "absent.csv cannot be read"),
+        ("fit values.csv --clean clean.csv --out .", "would overwrite an input"),
+        ("fit series.csv --clean clean.csv --out series.csv", "Cannot write"),
+        ("fit series.csv --clean flat.csv", "flat.csv is constant"),
+        ("fit series.csv --clean clean.csv --method best", "not known"),
+        ("fit series.csv --clean clean.csv --decimal x", "--decimal"),
+        ("fit - --clean -", "Only one"),
+        ("simulate S22", "Did you mean 'S2'"),
+        ("simulate S2 --replicate 0", "count from 1"),
+        ("simulate S2 --n 3", "--n is 3"),
+        ("simulate S2 --config seed", "KEY=VALUE"),
+        ("simulate S2 --out a.csv --clean a.csv", "one file"),
+        ("simulate S2 --study absent.yaml", "cannot be read"),
+        ("init .", "Snakefile exists"),
+    ],
+)
+def test_bad_input_gets_one_message_and_loses_nothing(command, tmp_path, line, words):
+    (tmp_path / "values.csv").write_bytes((tmp_path / "series.csv").read_bytes())
+    (tmp_path / "flat.csv").write_text("1\n" * 50)
+    (tmp_path / "Snakefile").write_text("mine")
+    before = {path: path.read_bytes() for path in tmp_path.iterdir()}
+    message = command(line, status=2)
+    assert words in message and message.count("Error") == 1
+    assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before
+
+
+@pytest.mark.parametrize(
+    ("module", "unwanted"),
+    [("cli", {"numpy"}), ("study.job", {"pandas", "scipy", "pydantic", "numba", "joblib"})],
+)
+def test_entry_points_leave_heavy_libraries_unloaded(module, unwanted):
+    code = f"import sys, markov_poisoning.{module}; print(*sys.modules)"
+    assert not unwanted & set(run([sys.executable, "-c", code]).stdout.split())

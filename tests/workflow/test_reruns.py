@@ -1,0 +1,102 @@
+"""Only what changed reruns, and nothing is lost to a kill."""
+
+import os
+import shutil
+import signal
+import subprocess
+import time
+
+import pandas as pd
+from helpers import estimates, scenario, snakemake, snakemake_command, write_study
+
+
+def batches(folder):
+    root = folder / "results/t/batches"
+    return {path.relative_to(root): path.stat().st_mtime_ns for path in root.rglob("*.parquet")}
+
+
+def refitted(folder, *arguments):
+    """Run the study, and name the batches that it wrote."""
+    before = batches(folder)
+    snakemake(folder, *arguments)
+    written = batches(folder).items() - before.items()
+    return sorted(f"{path.parts[0]} {path.name.rsplit('.', 2)[0]}" for path, _ in written)
+
+
+def test_edits_redo_only_what_depends_on_them(tmp_path):
+    scenarios = {
+        "A": scenario(),
+        "own": scenario(estimators=["mine:guess"]),
+        "file": scenario(poison={"distribution": "resample", "file": "values.csv"}),
+    }
+    (tmp_path / "mine.py").write_text(
+        "from helper import BETA\ndef guess(z, y): return 0.1, BETA\n"
+    )
+    (tmp_path / "helper.py").write_text("BETA = 0.5\n")
+    (tmp_path / "values.csv").write_text("9\n7\n8\n")
+    write_study(tmp_path, scenarios, batch_size=4)
+    assert len(refitted(tmp_path, "collect")) == 3
+
+    path = write_study(tmp_path, dict(reversed(scenarios.items())), batch_size=4)
+    path.write_text("# reordered\n" + path.read_text())
+    (tmp_path / "values.csv").write_text("value\r\n9.0\r\n7\r\n8\r\n")
+    assert refitted(tmp_path, "collect") == []
+
+    (tmp_path / "helper.py").write_text("BETA = 0.6\n")
+    (tmp_path / "values.csv").write_text("9\n7\n6\n")
+    write_study(tmp_path, scenarios | {"A": scenario(replicates=6)}, batch_size=4)
+    assert refitted(tmp_path, "collect") == ["A contrasts.5-6", "file contrasts.1-4", "own own.1-4"]
+    fits = estimates(tmp_path)
+    assert len(fits) == 14 and set(fits.query("scenario == 'own'")["beta"]) == {0.6}
+
+
+def test_an_older_design_never_lingers_even_without_snakemakes_records(tmp_path):
+    def outputs():
+        summary = pd.read_csv(tmp_path / "results/t/summary.csv")
+        files = [*tmp_path.glob("results/t/tables/*"), *tmp_path.glob("figures/t/*")]
+        return set(summary["scenario"]), {path.stem for path in files}
+
+    write_study(tmp_path)
+    snakemake(tmp_path)
+    (tmp_path / "figures/t/my_own.png").touch()
+    first = outputs()
+    write_study(tmp_path, {"B": scenario()})
+    assert refitted(tmp_path) == ["B contrasts.1-4"]
+    assert outputs() == ({"B"}, {"bias_sd_B", "trajectory_B", "histograms_B", "my_own"})
+
+    write_study(tmp_path)
+    shutil.rmtree(tmp_path / ".snakemake")
+    assert refitted(tmp_path) == []
+    assert outputs() == first
+
+
+SLOW = """\
+import pathlib, time
+
+def guess(series, training):
+    if pathlib.Path("hold").exists() and any(pathlib.Path("results/t/batches").rglob("*.parquet")):
+        pathlib.Path("held").touch()
+        time.sleep(120)
+    return series.mean(), training.values.mean()
+"""
+
+
+def test_a_killed_study_finishes_with_the_same_numbers(tmp_path):
+    killed, unbroken = tmp_path / "killed", tmp_path / "unbroken"
+    for folder, size in ((killed, 2), (unbroken, 6)):
+        write_study(folder, replicates=6, batch_size=size, estimators=["slow:guess"])
+        (folder / "slow.py").write_text(SLOW)
+    (killed / "hold").touch()
+    command = snakemake_command(killed, "collect", cores=1)
+    with subprocess.Popen(command, start_new_session=True, stderr=subprocess.DEVNULL) as process:
+        while not (killed / "held").exists():
+            assert process.poll() is None
+            time.sleep(0.05)
+        os.killpg(process.pid, signal.SIGKILL)
+    (killed / "hold").unlink()
+    assert len(batches(killed)) == 1
+
+    snakemake(killed, "--unlock")
+    assert len(refitted(killed, "collect")) == 2
+    snakemake(unbroken, "collect")
+    pd.testing.assert_frame_equal(estimates(killed), estimates(unbroken), check_exact=True)
