@@ -28,7 +28,7 @@ def command(tmp_path, monkeypatch, capsys):
 
 
 def column(name):
-    return pd.read_csv(name, float_precision="round_trip")["value"]
+    return pd.read_csv(name, engine="pyarrow")["value"]
 
 
 @pytest.mark.parametrize("method", ["likelihood", "integral", "sup"])

@@ -17,6 +17,12 @@ from markov_poisoning.scaffold import SNAKEFILE
 
 
 include: SNAKEFILE
+
+
+rule study:
+    default_target: True
+    input:
+        rules.all.input,
 """
 _STUDY = """\
 # yaml-language-server: $schema=study.schema.json

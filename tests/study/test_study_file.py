@@ -51,7 +51,7 @@ def load(tmp_path):
             "beta: 0.4\n    beta: 0.5",
             "scenarios.A.beta: is repeated, on lines 7 and 8",
         ),
-        ("alpha: 0.2", "alpha: 1.2", "scenarios.A.alpha: '1.2' is out of range"),
+        ("alpha: 0.2", "alpha: 1.2", "scenarios.A.alpha: 1.2 is out of range"),
         ("alpha: 0.2", "alpha: .nan", "'.nan' is not finite"),
         ("alpha: 0.2", "alpha: no", "'no' is not a number"),
         ("alpha: 0.2", "alpha:", "an empty value is not a number"),
@@ -62,7 +62,7 @@ def load(tmp_path):
         ("[500]", "[1e9]", "Give at most 5,000,000"),
         ("[500]", "[500.5]", "not a whole number"),
         ("[500]", "[500", "line 11: this is not YAML"),
-        ("replicates: 10", "replicates: 1e12", "replicates: '1e12' is beyond the limit"),
+        ("replicates: 10", "replicates: 1e12", "replicates: 1000000000000 is beyond the limit"),
         ("replicates: 10", "replicates: 1e6\nbatch_size: 2", "the limit is 60,000"),
         (
             "replicates: 10",
@@ -113,7 +113,7 @@ def load(tmp_path):
         (
             POISON,
             "distribution: mixture, components: [{}, {sd: 0}]",
-            "components[2].sd: '0' is out",
+            "components[2].sd: 0.0 is out",
         ),
         (POISON, "distribution: mixture, components: [{wieght: 1}]", "Did you mean 'weight'?"),
         (POISON, "distribution: resample, file: absent.csv", "'absent.csv' is not a file"),

@@ -105,9 +105,7 @@ def test_cores_threads_and_batches_change_nothing_and_any_replicate_replays(tmp_
 
     replay = ["simulate", "A", "--study", "study.yaml", "--replicate", "6"]
     run([BIN / "markov-poisoning", *replay, "--out", "z.csv", "--training", "y.csv"], cwd=one)
-    series, clean = (
-        pd.read_csv(one / name, float_precision="round_trip") for name in ("z.csv", "y.csv")
-    )
+    series, clean = (pd.read_csv(one / name, engine="pyarrow") for name in ("z.csv", "y.csv"))
     kept = pd.read_parquet(next(one.glob("results/t/trajectories/**/*.parquet"))).query(
         "replicate == 6"
     )
@@ -123,5 +121,5 @@ def test_cores_threads_and_batches_change_nothing_and_any_replicate_replays(tmp_
 def test_a_mistake_stops_the_run_before_any_job(tmp_path):
     write_study(tmp_path, {"A": scenario(alpha=2)})
     printed = snakemake(tmp_path, status=2)
-    assert "scenarios.A.alpha: '2' is out of range" in printed and "Traceback" not in printed
+    assert "scenarios.A.alpha: 2.0 is out of range" in printed and "Traceback" not in printed
     assert not (tmp_path / "results").exists()

@@ -1,7 +1,6 @@
-"""Simulate, train and fit, one batch of replicates at a time.
-
-These are `shell` rules because a `script` adds a third of a second to each of many short jobs.
-"""
+# Simulate, train and fit, one batch of replicates at a time.
+#
+# These are `shell` rules because a `script` adds a third of a second to each of many short jobs.
 
 import sys
 

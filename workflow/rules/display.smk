@@ -1,4 +1,4 @@
-"""Tables, figures and the report."""
+# Tables, figures and the report.
 
 from markov_poisoning.display.markup import to_rst
 from markov_poisoning.display.wording import figure_caption

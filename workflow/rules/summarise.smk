@@ -1,7 +1,6 @@
-"""From batches to summaries.
-
-Snakemake does not compare objects in `params`, so each rule also has a digest of what it uses.
-"""
+# From batches to summaries.
+#
+# Snakemake does not compare objects in `params`, so each rule also has a digest of what it uses.
 
 
 rule collect:

@@ -65,6 +65,7 @@ def _draw_series(
         color=VERMILION,
         ms=size,
         clip_on=False,
+        in_layout=False,
     )
 
     title = f"{len(marked):,} of {len(present(series)):,} values flagged (▲)"

@@ -168,6 +168,7 @@ def _headers(above: list[Row], kinds: list[str], sheet: Sheet) -> list[list[str]
 
 
 def _runs_one_way(cells: list[str], allow_ties: bool) -> bool:
+    cells = [cell for cell in cells if kind_of(cell) == "number"]
     decimal = "," if any("," in cell for cell in cells) else "."
     try:
         steps = np.diff(present(to_numbers(cells, str, decimal, semicolons=False)))

@@ -6,6 +6,7 @@ There are many of them and most are short, so this module imports as little as i
 import sys
 import time
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import pyarrow.parquet as pq
 
@@ -22,6 +23,9 @@ from markov_poisoning.study.design import Analysis, TrainingPlan
 from markov_poisoning.study.parquet import to_table
 from markov_poisoning.study.plugins import UserFunction, ValuesFile
 from markov_poisoning.study.samples import read_problems, write_training, write_trajectories
+
+if TYPE_CHECKING:
+    from markov_poisoning.study.rows import Row
 
 _PARTS_OF_A_BATCH = (
     *(Batch, Cell, Analysis, TrainingPlan, Options, UserFunction, ValuesFile),
@@ -48,7 +52,7 @@ def fit_batch(batch: Batch, trajectories: Path, training: Path, output: Path, th
         pq.write_table(to_table(columns_of(rows)), partial)
 
 
-def _fit_run(batch: Batch, replicates: range, trajectories: Path, training: Path) -> list:
+def _fit_run(batch: Batch, replicates: range, trajectories: Path, training: Path) -> "list[Row]":
     from markov_poisoning.study.rows import fit_replicate
 
     for estimator in batch.analysis.estimators:

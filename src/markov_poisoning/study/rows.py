@@ -28,6 +28,8 @@ class Row:
     on_boundary: bool = False
     converged: bool = False
     error: str | None = None
+    alpha_se: float = math.nan
+    beta_se: float = math.nan
     alpha_lower: float = math.nan
     alpha_upper: float = math.nan
     beta_lower: float = math.nan
@@ -80,7 +82,9 @@ def _add_intervals(row: Row, fit: "Estimate | _Own", batch: Batch) -> None:
         lower, upper = intervals.get(name, (math.nan, math.nan))
         setattr(row, f"{name}_lower", float(lower))
         setattr(row, f"{name}_upper", float(upper))
-    if isinstance(fit, Estimate):
+    if intervals and isinstance(fit, Estimate):
+        if (covariance := fit.covariance()) is not None:
+            row.alpha_se, row.beta_se = np.sqrt(np.diag(covariance)).tolist()
         # The band is a step function, so it is tried on both sides of each step.
         steps = np.sort(fit.problem.series)
         x = np.concatenate([np.nextafter(steps, -np.inf), steps])

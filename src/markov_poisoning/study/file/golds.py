@@ -89,10 +89,10 @@ def _custom(keys: GoldKeys, folders: list[Path]) -> Gold:
     # Pearson's statistic has 49 degrees of freedom, and passes 100 by chance once in 40,000.
     if ((counts - expected) ** 2 / np.maximum(expected, 1)).sum() < 100:
         raise MistakeError(where, keys.function, f"{_INDEPENDENT} Return a dependent series.")
-    # Without a stationary law, the starts of many paths scatter far less than one long path.
-    starts = [gold.path(np.random.default_rng(seed), 1)[0] for seed in range(24)]
-    spread, wander = (np.subtract(*np.quantile(x, [0.9, 0.1])) for x in (starts, pilot))
-    if 0 < spread < wander / 4:
-        remedy = "does not look stationary: it wanders far from where it starts. Raise burn_in."
+    # A stationary process moves about as far in a long time as in forty times as long.
+    lag = min(max(keys.burn_in // 2, 100), 2000)
+    soon, late = (np.median(np.abs(pilot[steps:] - pilot[:-steps])) for steps in (lag, 40 * lag))
+    if late > 2.5 * soon > 0:
+        remedy = "does not look stationary: it keeps wandering. If it is only slow, raise burn_in."
         raise MistakeError(where, keys.function, remedy)
     return gold

@@ -11,6 +11,7 @@ def study_schema() -> dict[str, Any]:
     """The models' own schema, widened by what is expanded before they see it."""
     schema, scenario = StudyKeys.model_json_schema(), ScenarioKeys.model_json_schema()
     definitions = schema["$defs"] | scenario.pop("$defs") | {"ScenarioKeys": scenario}
+    del schema["properties"]["scenarios"]["patternProperties"]
     schema["properties"]["scenarios"] |= {
         "propertyNames": {"pattern": NAME_PATTERN},
         "additionalProperties": {"$ref": "#/$defs/ScenarioKeys"},
