@@ -13,7 +13,7 @@ from markov_poisoning.estimation.likelihood.ties import find_ties
 
 
 def sum_over_paths(values, poison, alpha, beta, rho):
-    """Over every path of the chain, gaps included. The clean values of a path are jointly normal."""
+    """Over every path of the chain, gaps included. A path's clean values are jointly normal."""
     moves, times = np.array([[1 - alpha, alpha], [beta, 1 - beta]]), np.arange(len(values))
     paths, weights = np.array(list(product([0, 1], repeat=len(values)))), []
     for path in paths:

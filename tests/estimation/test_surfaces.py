@@ -1,11 +1,11 @@
 import numpy as np
 import pytest
-from helpers import S2, draw_problem, paper_model
+from helpers import S2, STRONG, draw_problem, paper_model
 
 from markov_poisoning.estimation import sup
 from markov_poisoning.estimation.edges import minimise_quadratic
 from markov_poisoning.estimation.surfaces import Grid, Surfaces, build_surfaces
-from markov_poisoning.model.chain import to_linear
+from markov_poisoning.model.chain import linear_jacobian, to_linear
 from markov_poisoning.model.training import CleanSeries
 
 
@@ -67,8 +67,35 @@ def test_population_surfaces_give_the_true_theta(rng):
         model = paper_model(alpha, beta, rng.choice([-0.6, 0.5, 0.9]), rng.uniform(1.3, 3))
         law = model.gold.exact_law()
         knots = np.linspace(law.mean - 4 * law.sd, model.poison.mean + 4 * law.sd, 40)
-        gold, gold_joint = law.cdf(knots), law.joint_cdf(knots)
-        observed = reconstruction(alpha, beta, gold, gold_joint, model.poison.cdf(knots))
-        surfaces = Surfaces.from_cdfs(Grid(knots), model.cdf(knots), observed, gold, gold_joint)
+        surfaces = population(model, knots)
         assert minimise_quadratic(surfaces.gram(), 0.01) == pytest.approx((alpha, beta), abs=1e-6)
         assert sup.minimise(surfaces, 0.01) == pytest.approx((alpha, beta), abs=1e-5)
+
+
+def population(model, knots):
+    law = model.gold.exact_law()
+    gold, gold_joint = law.cdf(knots), law.joint_cdf(knots)
+    observed = reconstruction(model.alpha, model.beta, gold, gold_joint, model.poison.cdf(knots))
+    return Surfaces.from_cdfs(Grid(knots), model.cdf(knots), observed, gold, gold_joint)
+
+
+def test_the_printed_signs_keep_the_deviation_from_vanishing_at_the_truth():
+    knots, law = np.linspace(-2, 13, 32), STRONG.gold.exact_law()
+    gold_joint = law.joint_cdf(knots)
+    observed = reconstruction(0.7, 0.8, law.cdf(knots), gold_joint, STRONG.poison.cdf(knots))
+    first_term = 0.8 * 0.3 / 1.5 * gold_joint
+    printed = observed - (first_term - (observed - first_term))
+    assert np.abs(printed).max() == pytest.approx(1.68, abs=0.005)
+
+
+def test_the_printed_covariance_formula_is_some_fifty_times_too_large(rng):
+    """It integrates the variance of Δ_n point by point, and omits covariances between points."""
+    truth = population(STRONG, np.linspace(-2, 13, 32))
+    v, law = to_linear(0.7, 0.8), STRONG.gold.exact_law()
+    series = (STRONG.simulate(rng, 5000).values for _ in range(600))
+    errors = np.sqrt(5000) * np.array([build_surfaces(z, law, truth.grid).deviation(*v) for z in series])
+    # To first order, the error of α̂ is the integral of weight × Δ_n.
+    weight = np.linalg.solve(truth.gram()[:2, :2] @ linear_jacobian(0.7, 0.8), truth.terms[:2])[0]
+    printed, right = np.mean(weight**2 * errors.var(axis=0)), (weight * errors).mean(axis=1).var()
+    assert right == pytest.approx(14.5, rel=0.2)  # the spread of 20,000 estimates
+    assert 40 < printed / right < 70

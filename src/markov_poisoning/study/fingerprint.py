@@ -19,14 +19,15 @@ def code_digest(modules: Iterable[str], root: Path = _SOURCE, skip: tuple[str, .
 
     Comments, docstrings and layout do not count. Modules that start with `skip` are left out.
     """
-    pending, found = list(modules), {}
+    pending, seen, found = list(modules), set(), {}
     # In a folder of installed packages, their neighbours are libraries, not the user's code.
     installed = root.name in ("site-packages", "dist-packages")
     packages = {module.partition(".")[0] for module in pending}
     while pending:
         module = pending.pop()
-        if module in found or module.startswith(skip):
+        if module in seen or module.startswith(skip):
             continue
+        seen.add(module)
         if (not installed or module.partition(".")[0] in packages) and (
             path := source_of(module, root)
         ):
