@@ -5,13 +5,17 @@ set -euo pipefail
 root=$(cd "$(dirname "$0")/.." && pwd)
 work=$(mktemp -d)
 chmod 755 "$work"
-trap 'kill $(jobs -p) 2>/dev/null; wait; rm -rf "$work"' EXIT
+trap 'kill $(jobs -p) 2>/dev/null || true; wait; rm -rf "$work"' EXIT
 
 python3 -m venv "$work/venv"
 "$work/venv/bin/pip" install --quiet --constraint "$root/requirements.txt" "$root[slurm]"
 export PATH="$work/venv/bin:$PATH" SLURM_CONF="$work/slurm.conf"
 
-mkdir "$work/state" "$work/spool"
+mkdir "$work/state" "$work/spool" "$work/bin"
+# The executor plugin drops SLURM_CONF from its jobs, whose srun must still find this cluster.
+printf '#!/bin/sh\nSLURM_CONF=%s exec %s "$@"\n' "$SLURM_CONF" "$(command -v srun)" >"$work/bin/srun"
+chmod +x "$work/bin/srun"
+PATH="$work/bin:$PATH"
 cat >"$SLURM_CONF" <<EOF
 ClusterName=trial
 SlurmctldHost=$(hostname -s)(127.0.0.1)

@@ -88,7 +88,7 @@ def test_the_printed_signs_keep_the_deviation_from_vanishing_at_the_truth():
     assert np.abs(printed).max() == pytest.approx(1.68, abs=0.005)
 
 
-def test_the_printed_covariance_formula_is_some_fifty_times_too_large(rng):
+def test_the_printed_covariance_formula_is_over_forty_times_too_large(rng):
     """It integrates the variance of Δ_n point by point, and omits covariances between points."""
     truth = population(STRONG, np.linspace(-2, 13, 32))
     v, law = to_linear(0.7, 0.8), STRONG.gold.exact_law()
