@@ -93,7 +93,9 @@ def test_the_printed_covariance_formula_is_over_forty_times_too_large(rng):
     truth = population(STRONG, np.linspace(-2, 13, 32))
     v, law = to_linear(0.7, 0.8), STRONG.gold.exact_law()
     series = (STRONG.simulate(rng, 5000).values for _ in range(600))
-    errors = np.sqrt(5000) * np.array([build_surfaces(z, law, truth.grid).deviation(*v) for z in series])
+    errors = np.sqrt(5000) * np.array(
+        [build_surfaces(z, law, truth.grid).deviation(*v) for z in series]
+    )
     # To first order, the error of α̂ is the integral of weight × Δ_n.
     weight = np.linalg.solve(truth.gram()[:2, :2] @ linear_jacobian(0.7, 0.8), truth.terms[:2])[0]
     printed, right = np.mean(weight**2 * errors.var(axis=0)), (weight * errors).mean(axis=1).var()

@@ -10,7 +10,7 @@ JOB = [
     *(f"{library}_NUM_THREADS=1" for library in ("OMP", "OPENBLAS", "MKL")),
     # glibc would otherwise hand each replicate's memory back, and fault it in again.
     *("MALLOC_TRIM_THRESHOLD_=67108864", "MALLOC_MMAP_THRESHOLD_=33554432"),
-    *(sys.executable, "-P", "-m", "markov_poisoning.study.job"),
+    *(sys.executable, "-P", "-m", "markov_poisoning.study"),
 ]
 
 

@@ -1,6 +1,8 @@
-from markov_poisoning.study.audit import write_agreement
-from markov_poisoning.study.logs import log_to
+from markov_poisoning.study.process import start_job
 
-log_to(snakemake.log[0])
+start_job(snakemake.log[0])
+
+from markov_poisoning.study.audit import write_agreement
+
 params = snakemake.params
 write_agreement(params.study.audit, params.study.published, params.results, snakemake.output[0])

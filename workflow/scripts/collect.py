@@ -1,7 +1,9 @@
-from markov_poisoning.study.collect import collect, retire_older_exhibits, write_provenance
-from markov_poisoning.study.logs import log_to
+from markov_poisoning.study.process import start_job
 
-log_to(snakemake.log[0])
+start_job(snakemake.log[0])
+
+from markov_poisoning.study.collect import collect, retire_older_exhibits, write_provenance
+
 params = snakemake.params
 collect(params.study, snakemake.input, snakemake.output.estimates)
 write_provenance(params.study, snakemake.output.provenance)

@@ -1,6 +1,8 @@
-from markov_poisoning.display.tables import write_tables
-from markov_poisoning.study.logs import log_to
+from markov_poisoning.study.process import start_job
 
-log_to(snakemake.log[0])
+start_job(snakemake.log[0])
+
+from markov_poisoning.display.tables import write_tables
+
 params = snakemake.params
 write_tables(params.study, params.results)

@@ -33,10 +33,12 @@ def _normal_scores(values: Array, reference: Array) -> Array:
     from scipy.special import ndtri
 
     ordered = np.sort(present(reference))
-    below = empirical_cdf(ordered, np.nextafter(values, -np.inf))
-    levels = (below + empirical_cdf(ordered, values)) / 2
+    # Searching in increasing order is many times quicker on a long series.
+    distinct, position = np.unique(values, return_inverse=True)
+    below = empirical_cdf(ordered, np.nextafter(distinct, -np.inf))
+    levels = (below + empirical_cdf(ordered, distinct)) / 2
     edge = 0.5 / len(ordered)
-    return np.where(np.isnan(values), np.nan, ndtri(levels.clip(edge, 1 - edge)))
+    return np.where(np.isnan(values), np.nan, ndtri(levels.clip(edge, 1 - edge))[position])
 
 
 def without_wild_values(clean: Array) -> tuple[Array, str | None]:

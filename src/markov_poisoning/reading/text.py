@@ -61,7 +61,7 @@ def _encoding(content: bytes, column: str | None) -> str:
 
 
 def split_lines(text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
-    lines = io.StringIO(text)
+    lines = io.TextIOWrapper(io.BytesIO(text.encode()), "utf-8")  # StringIO takes 4 bytes a letter
     skipped = int(bool(_DECLARED.match(text)) and bool(lines.readline()))
     if delimiter == BLANKS:
         for number, line in enumerate(lines, 1 + skipped):
@@ -82,7 +82,8 @@ def split_lines(text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
 def choose_delimiter(text: str, decimal: str | None) -> str:
     if declared := _DECLARED.match(text):
         return declared[1]
-    lines = [line for line in islice(io.StringIO(text), _LINES_JUDGED) if line.strip()]
+    top = islice(io.StringIO(text[:1_000_000]), _LINES_JUDGED)
+    lines = [line for line in top if line.strip()]
     # The lower half, where titles and headers are over.
     data = "".join(line for line in lines[len(lines) // 2 :] if not is_comment(line))
 

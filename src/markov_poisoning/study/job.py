@@ -1,4 +1,4 @@
-"""The three jobs of a batch: `python -m markov_poisoning.study.job STAGE BATCH …`.
+"""The three jobs of a batch: simulate, gold_standard and fit.
 
 There are many of them and most are short, so this module imports as little as it can.
 """
@@ -81,7 +81,3 @@ def main(stage: str, encoded: str, *arguments: str) -> None:
             fit_batch(batch, trajectories, training, output, threads=int(arguments[3]))
     except InputError as error:
         sys.exit(str(error))
-
-
-if __name__ == "__main__":
-    main(*sys.argv[1:])

@@ -87,6 +87,10 @@ class Objective:
         spread = np.median(np.abs(outlying - np.median(outlying))) if len(outlying) > 10 else 1
         self.floor = _FLOOR / max(1.0, float(spread))
 
+    def part(self, chosen: Integers) -> "Objective":
+        """The same for the observations at the increasing positions `chosen`."""
+        return Objective(self.values[chosen], self.timeline.times[chosen], self.gold, self.ties)
+
     def bounds(self, parameters: Parameters) -> tuple[Array, Array]:
         size = len(parameters.means)
         repeats = [2, size, size, len(parameters.weights)]

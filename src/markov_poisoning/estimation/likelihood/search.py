@@ -32,9 +32,7 @@ def maximise(objective: Objective) -> Evaluation:
 
 def _part_of(objective: Objective) -> Objective:
     starts = np.linspace(0, len(objective.values) - _STRETCH, _SEARCH_SIZE // _STRETCH)
-    chosen = (starts.astype(np.intp)[:, None] + np.arange(_STRETCH)).ravel()
-    times = objective.timeline.times[chosen]
-    return Objective(objective.values[chosen], times, objective.gold, objective.ties)
+    return objective.part((starts.astype(np.intp)[:, None] + np.arange(_STRETCH)).ravel())
 
 
 def _search(objective: Objective) -> Evaluation:

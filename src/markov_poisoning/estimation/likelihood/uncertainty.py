@@ -5,13 +5,14 @@ import math
 import numpy as np
 
 from markov_poisoning.arrays import Array
-from markov_poisoning.estimation.likelihood.gold import jackknife_models
-from markov_poisoning.estimation.likelihood.objective import Evaluation, Objective
+from markov_poisoning.estimation.likelihood.gold import GoldModel, jackknife_models
+from markov_poisoning.estimation.likelihood.objective import Evaluation, Objective, Parameters
 from markov_poisoning.estimation.problem import NORMAL_QUANTILE, PARAMETERS, Intervals
 from markov_poisoning.model.chain import poisoned_share
 from markov_poisoning.model.training import Training
 
 _GROUPS = 20
+_PIECE = 50_000  # a long series is taken in pieces, to save a second table of its densities
 _STEP = 1e-3  # in standard errors
 _FLATTEST = 1e-5  # curvature, relative to known states: flatter directions get wide intervals
 
@@ -19,20 +20,26 @@ _FLATTEST = 1e-5  # curvature, relative to known states: flatter directions get 
 def logit_covariance(objective: Objective, best: Evaluation, training: Training) -> Array:
     """The covariance of (logit α̂, logit β̂)."""
     inverse = _inverse_information(objective, best)[:2]
+    models = list(jackknife_models(training, objective.gold, _GROUPS))
+    if not models:
+        return inverse[:, :2]
     # The training noise: how far one Newton step moves the estimate when the gold standard is
-    # learnt without a part of its data. The poison keeps the scale of scores that it has.
-    slopes, gradient = objective.gold.slopes(objective.values), best.gradient()
-    shifts = []
-    for model in jackknife_models(training, objective.gold, _GROUPS):
-        densities = objective.timeline.gold_densities(
-            model.scores(objective.values), model.correlation
-        )
-        densities *= (model.slopes(objective.values) / slopes)[:, None]
-        moved = objective.evaluate(best.parameters, densities)
-        shifts.append(inverse @ (moved.gradient() - gradient))
-        del densities  # or two tables of this size would be alive while the next is made
-    from_training = (_GROUPS - 1) * np.cov(np.array(shifts).T, bias=True) if shifts else 0
-    return inverse[:, :2] + from_training
+    # learnt without a part of its data.
+    size = len(objective.values)
+    pieces = map(objective.part, np.array_split(np.arange(size), 1 + size // _PIECE))
+    gradients = sum(_gradients(piece, best.parameters, models) for piece in pieces)
+    return inverse[:, :2] + (_GROUPS - 1) * np.cov(inverse @ np.transpose(gradients), bias=True)
+
+
+def _gradients(objective: Objective, parameters: Parameters, models: list[GoldModel]) -> Array:
+    """The gradient under each gold standard. The poison keeps the scale of scores that it has."""
+    values, gradients = objective.values, []
+    slopes = objective.gold.slopes(values)
+    for model in models:
+        densities = objective.timeline.gold_densities(model.scores(values), model.correlation)
+        densities *= (model.slopes(values) / slopes)[:, None]
+        gradients.append(objective.evaluate(parameters, densities).gradient())
+    return np.array(gradients)
 
 
 def _inverse_information(objective: Objective, best: Evaluation) -> Array:
