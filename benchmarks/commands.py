@@ -81,6 +81,21 @@ def paper() -> Iterator[Outcome]:
         )
 
 
+def the_machine() -> Iterator[Outcome]:
+    """What two cores can give at best. On shared or hyperthreaded ones, that is well under 2."""
+    work = "import numpy as np\nfor _ in range(4000): np.random.normal(size=50_000).cumsum()"
+
+    def at_once(copies: int) -> float:
+        start = time.perf_counter()
+        for process in [subprocess.Popen([sys.executable, "-c", work]) for _ in range(copies)]:
+            process.wait()
+        return time.perf_counter() - start
+
+    yield Outcome.faster(
+        "for scale: two numpy loops at once", "in turn", at_once(2), 2 * at_once(1), 1.7
+    )
+
+
 def growth_in_replicates() -> Iterator[Outcome]:
     with TemporaryDirectory() as first, TemporaryDirectory() as second:
         usual = own_study(first, replicates=1000, every=0.05)

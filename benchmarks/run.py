@@ -14,6 +14,7 @@ BENCHMARKS = (
     library.one_replicate,
     library.likelihood,
     commands.paper,
+    commands.the_machine,
     library.growth_in_n,
     commands.growth_in_replicates,
     commands.starting_up,

@@ -148,6 +148,7 @@ def test_the_decimal_mark_settles_an_ambiguity(read, content, decimal, start):
         (CSV + "Total,36000\n", None, "line 42: 'Total' is not a time"),
         (FRAME.assign(Débit=np.nan).to_csv(index=False), None, "no values in column 2"),
         ("", None, "has no values"),
+        ("\nsep=;\n", None, "has no values"),
         ("time,x\n", None, "has no values"),
         (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR" + bytes(range(256)), None, "not text"),
         (b"PAR1 broken", None, "damaged Parquet"),

@@ -86,5 +86,15 @@ def test_the_committed_summary_agrees_with_an_independent_implementation(outside
     error = both["sd_ref"] * np.sqrt(1 / both["replicates"] + 1 / both["replicates_ref"])
     scores = (both["bias"] - both["bias_ref"]) / error
     assert len(both) == 48 and scores.abs().max() < 3.5
-    # The spread of 100 such heavy-tailed estimates is too rough to judge one cell at a time.
+    # The sd of 100 such heavy-tailed estimates is too rough to judge one cell at a time.
     assert abs(np.log(both["sd"] / both["sd_ref"]).mean()) < 0.1
+
+
+def test_the_audits_larger_pools_agree_with_it_cell_by_cell(outside_data):
+    keys = ["scenario", "n", "estimator", "parameter"]
+    ours = pd.read_csv(ROOT / "results/audit/summary.csv")
+    both = ours.merge(pd.read_csv(outside_data / "reference.csv"), on=keys, suffixes=("", "_ref"))
+    widening = np.sqrt(1 + both["replicates"] / both["replicates_ref"])
+    for name in ("bias", "sd"):
+        scores = (both[name] - both[f"{name}_ref"]) / (both[f"{name}_mcse"] * widening)
+        assert len(scores) == 48 and scores.abs().max() < 3.5

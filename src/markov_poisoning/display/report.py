@@ -44,6 +44,7 @@ def write_report(study: Study, results_folder: str, figures_folder: str, output:
         tables={table.name: build_table(table, study, results) for table in study.tables},
         figures=figures,
         totals={key: int(fits[key].sum()) for key in ("replicates", "failures", "not_converged")},
+        unconverged=list(fits.loc[fits["not_converged"] > 0, "estimator"].unique()),
         failures=_failures(results),
         edges=_edges(results),
         provenance=results.provenance(),

@@ -30,7 +30,7 @@ _SETTINGS: Any = {
     "lines.linewidth": 1.1,
     "lines.markersize": 3.5,
     "legend.frameon": False,
-    "savefig.dpi": 150,
+    "figure.dpi": 150,
     "pdf.fonttype": 42,
     "text.parse_math": False,  # users' names stay text, dollar signs and all
 }

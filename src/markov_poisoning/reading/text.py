@@ -4,10 +4,10 @@ import codecs
 import csv
 import io
 import re
-from collections import Counter
 from collections.abc import Iterator
 from contextlib import suppress
 from itertools import islice, pairwise
+from statistics import mode
 
 from markov_poisoning.errors import InputError
 from markov_poisoning.reading.cells import is_comment, kind_of
@@ -91,7 +91,7 @@ def choose_delimiter(text: str, decimal: str | None) -> str:
         return [cells for _, cells in split_lines(data, delimiter)]
 
     def width(delimiter: str) -> int:
-        return Counter(map(len, split(delimiter))).most_common(1)[0][0] if data else 1
+        return mode([len(cells) for cells in split(delimiter)] or [1])
 
     def understood(delimiter: str) -> bool:
         kinds = [kind_of(cell) for cells in split(delimiter) for cell in cells]
