@@ -16,8 +16,8 @@ include: "workflow/rules/display.smk"
 rule all:
     default_target: True
     input:
-        # The estimates are named too, or committed tables would leave nothing to be done.
-        plan.estimates,
+        # Named here, because Snakemake does not remake a missing file that is only a step.
         plan.manifest,
+        plan.estimates,
         plan.exhibit_files(),
         f"{plan.results}/report.html",

@@ -38,8 +38,8 @@ for batch, path in zip(batches, plan.batch_files, strict=True):
 collect(study, plan.batch_files, plan.estimates)
 write_provenance(study, f"{plan.results}/provenance.json")
 write_summary(study.scenarios, plan.estimates, plan.summary)
-for path in plan.inputs_of(study.tables)["theory"]:
-    write_theory(plan.scenarios[Path(path).stem], path)
+for path in plan.theory_files(study.tables + study.figures):
+    write_theory(plan.scenarios[Path(path).parent.name], path)
 write_tables(study, plan.results)
 write_figures(study.figures, Context(plan.results, study.audit), plan.figures)
 write_report(study, plan.results, plan.figures, f"{plan.results}/report.html")

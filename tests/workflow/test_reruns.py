@@ -64,6 +64,13 @@ def test_an_older_design_never_lingers_even_without_snakemakes_records(tmp_path)
     assert refitted(tmp_path) == ["B contrasts.1-4"]
     assert outputs() == ({"B"}, {"bias_sd_B", "trajectory_B", "histograms_B", "my_own"})
 
+    picture = tmp_path / "figures/t/trajectory_B.png"
+    before = picture.read_bytes()
+    write_study(tmp_path, {"B": scenario(alpha=0.5)})
+    shutil.rmtree(tmp_path / ".snakemake")
+    snakemake(tmp_path)
+    assert picture.read_bytes() != before
+
     write_study(tmp_path)
     shutil.rmtree(tmp_path / ".snakemake")
     assert refitted(tmp_path) == []

@@ -48,7 +48,7 @@ for job in plan.figure_jobs():
             [f"{plan.figures}/{figure.name}.pdf" for figure in job.figures],
         log:
             f"{plan.logs}/{job.name}.log",
-        priority: int(bool(job.inputs))  # the others fill idle cores while the fits are summarised
+        priority: int("summary" in job.inputs)  # the others fill idle cores while the fits are summarised
         threads: 1
         resources:
             mem_mb=plan.summary_mem_mb(),
@@ -59,7 +59,6 @@ for job in plan.figure_jobs():
             results=plan.results,
             folder=plan.figures,
             caption=lambda wildcards, text=to_rst(figure_caption(job.figures[0])): text,
-            digest=job.digest,
             code=plan.code_of("display"),
         script:
             "../scripts/draw.py"

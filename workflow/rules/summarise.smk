@@ -1,15 +1,29 @@
 # From batches to summaries.
-#
-# Snakemake does not compare objects in `params`, so each rule also has a digest of what it uses.
+
+
+rule manifest:
+    output:
+        plan.manifest,
+    log:
+        f"{plan.logs}/manifest.log",
+    priority: len(plan.batches) + 2
+    threads: 1
+    resources:
+        mem_mb=500,
+        runtime=10,
+    params:
+        files=plan.exhibit_files() + plan.theory_files(study.tables + study.figures),
+    script:
+        "../scripts/manifest.py"
 
 
 rule collect:
     input:
-        plan.batch_files,
+        plan.manifest,
+        batches=plan.batch_files,
     output:
         estimates=plan.estimates,
         provenance=f"{plan.results}/provenance.json",
-        manifest=plan.manifest,
     log:
         f"{plan.logs}/collect.log",
     priority: 1
@@ -19,7 +33,6 @@ rule collect:
         runtime=60,
     params:
         study=study,
-        exhibits=plan.exhibit_files(),
         code=plan.code_of("study"),
     script:
         "../scripts/collect.py"
@@ -45,16 +58,15 @@ rule summarise:
 
 rule theory:
     output:
-        plan.results + "/theory/{scenario}.json",
+        plan.results + "/theory/{scenario}/{digest}.json",
     log:
-        plan.logs + "/theory/{scenario}.log",
+        plan.logs + "/theory/{scenario}/{digest}.log",
     threads: 1
     resources:
         mem_mb=1000,
         runtime=30,
     params:
         scenario=lambda wildcards: plan.scenarios[wildcards.scenario],
-        digest=lambda wildcards: plan.theory_digest(plan.scenarios[wildcards.scenario]),
     script:
         "../scripts/theory.py"
 

@@ -2,9 +2,8 @@ from markov_poisoning.study.process import start_job
 
 start_job(snakemake.log[0])
 
-from markov_poisoning.study.collect import collect, retire_older_exhibits, write_provenance
+from markov_poisoning.study.collect import collect, write_provenance
 
 params = snakemake.params
-collect(params.study, snakemake.input, snakemake.output.estimates)
+collect(params.study, snakemake.input.batches, snakemake.output.estimates)
 write_provenance(params.study, snakemake.output.provenance)
-retire_older_exhibits(snakemake.output.manifest, params.exhibits)

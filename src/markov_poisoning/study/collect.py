@@ -40,16 +40,3 @@ def write_provenance(study: Study, output: str) -> None:
     versions = {"python": platform.python_version(), **{name: version(name) for name in _PACKAGES}}
     record = {"format_version": FORMAT_VERSION, "versions": versions, "settings": study.settings()}
     write_text(output, json.dumps(record, indent=1) + "\n")
-
-
-def retire_older_exhibits(manifest: str, current: list[str]) -> None:
-    """List this design's tables and figures, and delete those that only an older one listed.
-
-    The manifest's name holds the design's digest. As it is the only one left, going back to an
-    older design finds none, and so collects again.
-    """
-    for older in Path(manifest).parent.glob("manifest.*.txt"):
-        for path in set(older.read_text(encoding="utf-8").splitlines()) - set(current):
-            Path(path).unlink(missing_ok=True)
-        older.unlink()
-    write_text(manifest, "".join(f"{path}\n" for path in current))

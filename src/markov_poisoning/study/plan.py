@@ -41,7 +41,6 @@ class FigureJob:
     name: str
     figures: tuple[Exhibit, ...]
     inputs: dict[str, Any]
-    digest: str
 
 
 class Plan:
@@ -99,27 +98,26 @@ class Plan:
         drawn = [*self.figure_files("png"), *self.figure_files("pdf")]
         return [*self.table_files(), *drawn, *self.agreement]
 
-    def inputs_of(self, exhibits: tuple[Exhibit, ...]) -> dict[str, Any]:
-        """The results that these tables or figures are made from."""
-        if all(exhibit.kind in _WITHOUT_ESTIMATES for exhibit in exhibits):
-            return {}
-        theory = {
-            f"{self.results}/theory/{scenario.name}.json"
+    def theory_files(self, exhibits: tuple[Exhibit, ...]) -> list[str]:
+        needed = {
+            scenario.name: _theory_digest(scenario)
             for exhibit in exhibits
             if exhibit.kind in _WITH_THEORY
             for scenario in exhibit.scenarios
         }
+        return [f"{self.results}/theory/{name}/{content}.json" for name, content in needed.items()]
+
+    def inputs_of(self, exhibits: tuple[Exhibit, ...]) -> dict[str, Any]:
+        """The files that these tables or figures are made from."""
+        if all(exhibit.kind in _WITHOUT_ESTIMATES for exhibit in exhibits):
+            return {"manifest": self.manifest}
         return {
+            "manifest": self.manifest,
             "estimates": self.estimates,
             "summary": self.summary,
             "agreement": self.agreement,
-            "theory": sorted(theory),
+            "theory": self.theory_files(exhibits),
         }
-
-    def theory_digest(self, scenario: Scenario) -> str:
-        code = _code(("markov_poisoning.study.theory",))
-        parts = (scenario.seed, scenario.model, scenario.training, scenario.analysis.options)
-        return design_digest(code, *parts)
 
     def figure_jobs(self) -> Iterator[FigureJob]:
         """Figures of one kind and caption are drawn a few to a job."""
@@ -130,10 +128,7 @@ class Plan:
                 figures = alike[start : start + _FIGURES_A_JOB]
                 counts[kind] = counts.get(kind, 0) + 1
                 name = f"draw_{kind}" + (f"_{counts[kind]}" if counts[kind] > 1 else "")
-                data_code = _code(("markov_poisoning.study.cells",))
-                yield FigureJob(
-                    name, figures, self.inputs_of(figures), design_digest(figures, data_code)
-                )
+                yield FigureJob(name, figures, self.inputs_of(figures))
 
     def summary_mem_mb(self) -> int:
         """For jobs that hold the estimates of a scenario, and replay one of its replicates."""
@@ -153,6 +148,11 @@ def _named_batches(study: Study) -> Iterator[tuple[str, tuple[Batch, str]]]:
             label = batch.family if built_in else "own"
             name = f"{scenario.name}/n{batch.cell.n}/{label}.{batch.first}-{batch.last}.{content}"
             yield name, (batch, encoded)
+
+
+def _theory_digest(scenario: Scenario) -> str:
+    parts = (scenario.seed, scenario.model, scenario.training, scenario.analysis.options)
+    return design_digest(_code(("markov_poisoning.study.theory",)), *parts)
 
 
 @cache

@@ -52,7 +52,8 @@ class Results:
         return np.sqrt(n) * (thetas - thetas.mean(axis=0)) if len(thetas) else thetas
 
     def theory(self, scenario: Scenario) -> dict[str, Array]:
-        record = json.loads((self.folder / "theory" / f"{scenario.name}.json").read_text())
+        (path,) = (self.folder / "theory" / scenario.name).glob("*.json")  # older ones are cleared
+        record = json.loads(path.read_text())
         return {key: np.array(value) for key, value in record.items()}
 
     def provenance(self) -> dict[str, Any]:
