@@ -1,0 +1,54 @@
+"""What users made with each release still works.
+
+Each folder in releases/ was made by that commit: `init`, a study with own functions, and one run.
+Never edit one.
+"""
+
+import json
+import shutil
+
+import pandas as pd
+import pytest
+from helpers import BIN, ROOT, estimates, run
+
+RELEASES = sorted((ROOT / "tests/releases").iterdir())
+
+
+def holds(new, old):
+    """Whether `new` has all that `old` has. Mappings may have gained keys."""
+    if isinstance(old, dict):
+        return all(key in new and holds(new[key], old[key]) for key in old if key != "digest")
+    if isinstance(old, list):
+        return len(new) == len(old) and all(map(holds, new, old))
+    return new == (pytest.approx(old) if isinstance(old, float) else old)
+
+
+@pytest.mark.parametrize("stored", RELEASES, ids=lambda path: path.name)
+def test_a_released_folder_runs_and_gives_the_same_results(tmp_path, stored):
+    folder = shutil.copytree(stored, tmp_path / "folder")
+    # Forced, so that the stored files cannot pass for new ones.
+    run([BIN / "snakemake", "--cores", "2", "--forceall"], cwd=folder)
+
+    old, new = estimates(stored, "mine"), estimates(folder, "mine")
+    assert len(old) == 30 and old["error"].isna().all()
+    pd.testing.assert_frame_equal(new[old.columns], old, rtol=1e-8)
+
+    old, new = (pd.read_csv(each / "results/mine/summary.csv") for each in (stored, folder))
+    assert list(new)[: len(old.columns)] == list(old)
+    pd.testing.assert_frame_equal(new[old.columns], old, rtol=1e-4)
+
+    old, new = (
+        json.loads((each / "results/mine/provenance.json").read_text()) for each in (stored, folder)
+    )
+    assert holds(new["settings"], old["settings"])
+
+
+@pytest.mark.parametrize("stored", RELEASES, ids=lambda path: path.name)
+def test_a_released_paper_keeps_its_targets(tmp_path, stored):
+    folder = shutil.copytree(stored, tmp_path / "folder")
+    rules = ["all", "study", "manifest", "collect", "summarise", "tables", "html_report"]
+    rules += ["draw_model", "draw_histograms", "draw_error_vs_n"]
+    files = ["results/paper/tables/table1.tex", "figures/paper/histograms_S1.pdf"]
+    command = [BIN / "snakemake", "--dry-run", *rules, *files, "--configfile", "config/paper.yaml"]
+    planned = run(command, cwd=folder).stdout
+    assert all(f"rule {stage}:" in planned for stage in ("simulate", "gold_standard", "fit"))
