@@ -33,4 +33,4 @@ bench: setup
 	$(BIN)/python benchmarks/run.py
 
 schema: setup
-	$(BIN)/python -m markov_poisoning.study.file.schema > config/study.schema.json
+	$(BIN)/python -m markov_poisoning.study.spec.schema > config/study.schema.json

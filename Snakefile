@@ -1,4 +1,4 @@
-from markov_poisoning.study.plan import Plan
+from markov_poisoning.study.run.plan import Plan
 
 # No `configfile:` directive: Snakemake would merge its scenarios into a user's own study.
 plan = Plan.for_workflow(workflow)
@@ -10,7 +10,7 @@ report: "workflow/report/workflow.rst"
 
 include: "workflow/rules/batches.smk"
 include: "workflow/rules/summarise.smk"
-include: "workflow/rules/display.smk"
+include: "workflow/rules/exhibits.smk"
 
 
 rule all:

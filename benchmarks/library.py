@@ -12,10 +12,10 @@ from outcome import ROOT, Outcome
 
 import markov_poisoning as mp
 from markov_poisoning.arrays import Array
-from markov_poisoning.estimation import integral
+from markov_poisoning.estimation.contrast import integral
 from markov_poisoning.estimation.problem import Problem
-from markov_poisoning.study.cells import Cell
-from markov_poisoning.study.file.load import load_study
+from markov_poisoning.study.run.cell import Cell
+from markov_poisoning.study.spec.load import load_study
 
 N = 5000
 CELLS = [Cell.of(each, N) for each in load_study([ROOT / "config/config.yaml"]).scenarios[:6]]

@@ -8,19 +8,19 @@ from pathlib import Path
 import pyarrow.parquet as pq
 from outcome import ROOT
 
-from markov_poisoning.display.figures.context import Context
-from markov_poisoning.display.figures.draw import write_figures
-from markov_poisoning.display.report import write_report
-from markov_poisoning.display.tables import write_tables
 from markov_poisoning.estimation.problem import Problem
-from markov_poisoning.study.batches import batches_of
-from markov_poisoning.study.collect import collect, write_provenance
-from markov_poisoning.study.file.load import load_study
-from markov_poisoning.study.parquet import to_table
-from markov_poisoning.study.plan import Plan
-from markov_poisoning.study.rows import columns_of, fit_replicate
-from markov_poisoning.study.summary import write_summary
-from markov_poisoning.study.theory import write_theory
+from markov_poisoning.study.analysis.summary import write_summary
+from markov_poisoning.study.analysis.theory import write_theory
+from markov_poisoning.study.exhibits.figures.draw import write_figures
+from markov_poisoning.study.exhibits.report import write_report
+from markov_poisoning.study.exhibits.tables import write_tables
+from markov_poisoning.study.run.batches import batches_of
+from markov_poisoning.study.run.collect import collect, write_provenance
+from markov_poisoning.study.run.parquet import to_table
+from markov_poisoning.study.run.plan import Plan
+from markov_poisoning.study.run.results import Results
+from markov_poisoning.study.run.rows import columns_of, fit_replicate
+from markov_poisoning.study.spec.load import load_study
 
 study = load_study([ROOT / "config/config.yaml"])
 plan = Plan(study)
@@ -40,6 +40,7 @@ write_provenance(study, f"{plan.results}/provenance.json")
 write_summary(study.scenarios, plan.estimates, plan.summary)
 for path in plan.theory_files(study.tables + study.figures):
     write_theory(plan.scenarios[Path(path).parent.name], path)
-write_tables(study, plan.results)
-write_figures(study.figures, Context(plan.results, study.audit), plan.figures)
-write_report(study, plan.results, plan.figures, f"{plan.results}/report.html")
+results = Results(study, plan.results)
+write_tables(results)
+write_figures(study.figures, results, plan.figures)
+write_report(results, plan.figures, f"{plan.results}/report.html")

@@ -8,7 +8,7 @@ import pandas as pd
 import yaml
 
 from markov_poisoning.estimation.problem import Options, Problem
-from markov_poisoning.model.gold import GaussianAR1
+from markov_poisoning.model.gold_standards import GaussianAR1
 from markov_poisoning.model.laws import Normal
 from markov_poisoning.model.poisoning import Model
 from markov_poisoning.model.training import CleanSeries

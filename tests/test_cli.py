@@ -106,7 +106,7 @@ def test_bad_input_gets_one_message_and_loses_nothing(command, tmp_path, line, w
 
 @pytest.mark.parametrize(
     ("module", "unwanted"),
-    [("cli", {"numpy"}), ("study.job", {"pandas", "scipy", "pydantic", "numba", "joblib"})],
+    [("cli", {"numpy"}), ("study.run.job", {"pandas", "scipy", "pydantic", "numba", "joblib"})],
 )
 def test_entry_points_leave_heavy_libraries_unloaded(module, unwanted):
     code = f"import sys, markov_poisoning.{module}; print(*sys.modules)"

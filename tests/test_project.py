@@ -9,8 +9,8 @@ from helpers import ROOT
 from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
 
-from markov_poisoning.study.file.load import load_study
-from markov_poisoning.study.plan import Plan
+from markov_poisoning.study.run.plan import Plan
+from markov_poisoning.study.spec.load import load_study
 
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
 

@@ -8,12 +8,18 @@ Integers = NDArray[np.intp]
 Flags = NDArray[np.bool_]
 
 MIN_VALUES, MAX_VALUES = 20, 5_000_000  # in a series
+LARGEST = 1e150  # of values: its square is still finite
 
 
 def present(values: Array) -> Array:
     """The values that are not missing."""
     missing = np.isnan(values)
     return values[~missing] if missing.any() else values
+
+
+def following(values: Array) -> Array:
+    """The value after each, which for the last is missing."""
+    return np.append(values[1:], np.nan)
 
 
 def neighbours(values: Array, lag: int = 1) -> tuple[Array, Array]:

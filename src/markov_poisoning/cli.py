@@ -8,9 +8,10 @@ import typer
 from typer import Argument, Option
 
 from markov_poisoning.errors import InputError
+from markov_poisoning.estimation.methods import DEFAULT_METHOD, METHODS
 
 if TYPE_CHECKING:
-    from markov_poisoning.reading.series import SeriesFile
+    from markov_poisoning.files.reader import SeriesFile
 
 app = typer.Typer(
     help="Find the poisoned values in a series, and run simulation studies of the estimators.",
@@ -28,31 +29,34 @@ def fit(
     column: Annotated[str | None, Option(help="The column's name, or its number from 1.")] = None,
     clean_column: Annotated[str | None, Option(help="If it differs in the clean file.")] = None,
     decimal: Annotated[str | None, Option(help="The decimal mark, . or , if ambiguous.")] = None,
-    method: Annotated[str, Option(help="likelihood, integral, sup or sup_local.")] = "likelihood",
+    method: Annotated[str, Option(help=f"One of {', '.join(METHODS)}.")] = DEFAULT_METHOD,
     weight: Annotated[str, Option(help="For the contrasts: quantile or uniform.")] = "quantile",
     json: Annotated[bool, Option("--json", help="Print one JSON object.")] = False,
     out: Annotated[Path | None, Option(help="A folder for the flags, poison and figure.")] = None,
 ) -> None:
     """Estimate how SERIES is poisoned, and flag its poisoned values."""
-    from markov_poisoning import exports, fitting
-    from markov_poisoning.reading.checks import checked_series
-    from markov_poisoning.reading.series import read_series
+    from markov_poisoning.estimation.problem import Options, Problem
+    from markov_poisoning.files.reader import read_series
+    from markov_poisoning.files.writer import refuse_overwriting
+    from markov_poisoning.model.training import CleanSeries
+    from markov_poisoning.series import exports
+    from markov_poisoning.series.fit import Fit
+    from markov_poisoning.series.inputs import checked_series
 
     if decimal not in (None, ".", ","):
         raise InputError(f"--decimal is {decimal!r}. Give . or ,")
     if series == clean == "-":
         raise InputError("Only one series can come from standard input. Name a file for the other.")
     if out:
-        exports.refuse_overwriting((out / name for name in exports.FIT_FILES), (series, clean))
+        refuse_overwriting((out / name for name in exports.FIT_FILES), (series, clean))
     observed = read_series(series, column, decimal, "--column")
-    checked_series(observed.values, observed.source)
+    values = checked_series(observed.values, observed.source)
     gold = read_series(clean, clean_column or column, decimal, "--clean-column", not clean_column)
     clean_values, notes = checked_series(gold.values, gold.source), observed.notes + gold.notes
     del gold  # its time stamps take more memory than the fit
 
-    result = fitting.fit(
-        _indexed(observed) if out else observed.values, clean_values, method, weight
-    )
+    problem = Problem(values, CleanSeries(clean_values), Options(weight))
+    result = Fit(method, problem, _time_index(observed) if out else None)
     result.warnings.extend(notes)
     if out:
         exports.write_fit(result, observed, clean_values, out)
@@ -64,18 +68,16 @@ def fit(
             print(f"\nWrote {', '.join(exports.FIT_FILES)} in {out}")
 
 
-def _indexed(series: "SeriesFile") -> Any:
-    """The values by time, for the figure, if the times are numbers or ISO dates."""
+def _time_index(series: "SeriesFile") -> Any:
+    """The times for the figure, if they are numbers or ISO dates."""
     import pandas as pd
 
     for convert in (pd.to_numeric, lambda times: pd.to_datetime(times, format="ISO8601")):
         try:
-            return pd.Series(
-                series.values, pd.Index(convert(series.times), name=series.time_column)
-            )
+            return pd.Index(convert(series.times), name=series.time_column)
         except (ValueError, TypeError):
             continue
-    return series.values
+    return None
 
 
 @app.command()
@@ -92,11 +94,11 @@ def simulate(
     clean: Annotated[Path | None, Option(help="Also write a clean series, for fit.")] = None,
 ) -> None:
     """Write one replicate of a study as CSV, with its hidden states."""
-    from markov_poisoning.exports import refuse_overwriting, write_columns
+    from markov_poisoning.files.writer import refuse_overwriting, write_columns
     from markov_poisoning.scaffold import BUNDLE
-    from markov_poisoning.study.file.load import default_study_file, load_study
-    from markov_poisoning.study.file.text import parse_overrides
-    from markov_poisoning.study.replay import Replay
+    from markov_poisoning.study.run.replay import Replay
+    from markov_poisoning.study.spec.load import default_study_file, load_study
+    from markov_poisoning.study.spec.yaml_file import parse_overrides
 
     study = study or default_study_file(BUNDLE)
     replay = Replay(load_study([study], parse_overrides(config or [])), scenario, n, replicate)

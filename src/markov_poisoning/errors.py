@@ -1,10 +1,22 @@
-"""The one error that users are meant to see."""
+"""What users are told: one kind of error, and warnings that carry a code."""
 
 from collections.abc import Iterable
 
 
 class InputError(ValueError):
     """Bad input. The message says what is wrong, where, and how to mend it."""
+
+
+class FitWarning(str):
+    """A reason for doubt, in plain words. The words may change; its `code` does not."""
+
+    code: str
+
+
+def warning(code: str, words: str) -> FitWarning:
+    made = FitWarning(words)
+    made.code = code
+    return made
 
 
 def suggest(word: str, choices: Iterable[str]) -> str:

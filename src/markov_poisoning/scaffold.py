@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from markov_poisoning.errors import InputError
-from markov_poisoning.files import write_text
+from markov_poisoning.storage import write_text
 
 _PACKAGE = Path(__file__).parent
 # A wheel carries the workflow inside the package; a clone has it at its root.

@@ -5,7 +5,7 @@ import pytest
 from helpers import S2
 from scipy import signal, stats
 
-from markov_poisoning.model.gold import Arma, CustomProcess, GaussianAR1
+from markov_poisoning.model.gold_standards import Arma, CustomProcess, GaussianAR1
 from markov_poisoning.model.laws import Mixture, Named, Normal, Resampled, Rescaled
 from markov_poisoning.model.training import ExactLaw
 

@@ -1,8 +1,9 @@
-from markov_poisoning.study.process import start_job
+from markov_poisoning.study.run.startup import start_job
 
 start_job(snakemake.log[0])
 
-from markov_poisoning.study.audit import write_agreement
+from markov_poisoning.study.analysis.audit import write_agreement
+from markov_poisoning.study.run.results import Results
 
 params = snakemake.params
-write_agreement(params.study.audit, params.study.published, params.results, snakemake.output[0])
+write_agreement(Results(params.study, params.results), snakemake.output[0])

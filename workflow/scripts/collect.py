@@ -1,8 +1,8 @@
-from markov_poisoning.study.process import start_job
+from markov_poisoning.study.run.startup import start_job
 
 start_job(snakemake.log[0])
 
-from markov_poisoning.study.collect import collect, write_provenance
+from markov_poisoning.study.run.collect import collect, write_provenance
 
 params = snakemake.params
 collect(params.study, snakemake.input.batches, snakemake.output.estimates)

@@ -1,7 +1,7 @@
-from markov_poisoning.study.process import start_job
+from markov_poisoning.study.run.startup import start_job
 
 start_job(snakemake.log[0])
 
-from markov_poisoning.study.manifest import replace_manifest
+from markov_poisoning.study.run.manifest import replace_manifest
 
 replace_manifest(snakemake.output[0], snakemake.params.files)

@@ -1,8 +1,9 @@
-from markov_poisoning.study.process import start_job
+from markov_poisoning.study.run.startup import start_job
 
 start_job(snakemake.log[0])
 
-from markov_poisoning.display.report import write_report
+from markov_poisoning.study.exhibits.report import write_report
+from markov_poisoning.study.run.results import Results
 
 params = snakemake.params
-write_report(params.study, params.results, params.figures, snakemake.output[0])
+write_report(Results(params.study, params.results), params.figures, snakemake.output[0])

@@ -1,1 +1,1 @@
-"""Estimators, with their intervals, poison laws, decodings and warnings."""
+"""The estimators, on arrays. `methods` lists them, and `estimate` says what each offers."""

@@ -1,25 +1,33 @@
 """The built-in estimators. Each is a module with a function `estimate(problem)`."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from importlib import import_module
+from typing import TYPE_CHECKING
 
-from markov_poisoning.estimation.problem import Estimate, Problem
+if TYPE_CHECKING:
+    from markov_poisoning.estimation.estimate import Estimate
+    from markov_poisoning.estimation.problem import Problem
 
 
 @dataclass(frozen=True)
 class Method:
-    module: str  # by name, so that a job loads and depends on only the methods that it runs
+    path: str  # of its module: a job loads, and depends on, only the methods that it runs
     family: str  # a study fits the methods of one family in one job
+    seconds: float  # roughly, for a fit of 5000 values. It sizes a study's batches
+    first_order: bool = False  # whether it takes the gold standard to be a first-order process
+
+    @property
+    def module(self) -> str:
+        return f"{__package__}.{self.path}"
+
+    def estimate(self, problem: "Problem") -> "Estimate":
+        return import_module(self.module).estimate(problem)
 
 
 METHODS = {
-    "integral": Method("markov_poisoning.estimation.integral", "contrasts"),
-    "sup": Method("markov_poisoning.estimation.sup", "contrasts"),
-    "sup_local": Method("markov_poisoning.estimation.sup_local", "contrasts"),
-    "likelihood": Method("markov_poisoning.estimation.likelihood.estimator", "likelihood"),
+    "integral": Method("contrast.integral", "contrasts", 0.001),
+    "sup": Method("contrast.sup", "contrasts", 0.001),
+    "sup_local": Method("contrast.sup_local", "contrasts", 0.003),
+    "likelihood": Method("likelihood.estimator", "likelihood", 0.04, first_order=True),
 }
-
-
-def estimator(name: str) -> Callable[[Problem], Estimate]:
-    return import_module(METHODS[name].module).estimate
+DEFAULT_METHOD = "likelihood"

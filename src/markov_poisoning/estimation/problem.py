@@ -1,20 +1,17 @@
-"""What every estimator is given, and what it gives back."""
+"""What every estimator is given."""
 
-from abc import ABC, abstractmethod
-from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
+from numbers import Integral, Real
 
 from markov_poisoning.arrays import Array
-from markov_poisoning.estimation.surfaces import Grid, Surfaces, build_surfaces
-from markov_poisoning.model.chain import poisoned_share
+from markov_poisoning.errors import InputError, suggest
+from markov_poisoning.estimation.contrast.surfaces import Surfaces, build_surfaces
+from markov_poisoning.model.grid import WEIGHTS, Grid
 from markov_poisoning.model.training import Training
 
-Intervals = dict[str, tuple[float, float]]
-PARAMETERS = ("alpha", "beta", "rate")
-LEVEL = 0.95
-NORMAL_QUANTILE = 1.959963984540054  # two-sided, at LEVEL
-REGION_QUANTILE = 5.991464547107979  # of χ² with two degrees of freedom, at LEVEL
+MIN_KNOTS, MAX_KNOTS = 8, 1024
+MIN_DELTA, MAX_DELTA = 1e-6, 0.5  # the upper one is excluded
 
 
 @dataclass(frozen=True)
@@ -24,6 +21,19 @@ class Options:
     weight: str = "uniform"
     knots: int = 128
     delta: float = 0.01
+
+    def __post_init__(self) -> None:
+        weight, knots, delta = self.weight, self.knots, self.delta
+        if not isinstance(weight, str) or weight not in WEIGHTS:
+            raise InputError(f"The weight {weight!r} is not known. {suggest(str(weight), WEIGHTS)}")
+        if not (isinstance(knots, Integral) and MIN_KNOTS <= knots <= MAX_KNOTS):
+            raise InputError(
+                f"knots is {knots!r}. Give a whole number, {MIN_KNOTS} to {MAX_KNOTS}."
+            )
+        if not (isinstance(delta, Real) and MIN_DELTA <= delta < MAX_DELTA):
+            raise InputError(
+                f"delta is {delta!r}. Give {MIN_DELTA} or more, and below {MAX_DELTA}."
+            )
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,43 +48,3 @@ class Problem:
     def surfaces(self) -> Surfaces:
         grid = Grid.over(self.series, self.options.weight, self.options.knots)
         return build_surfaces(self.series, self.training, grid)
-
-
-class Estimate(ABC):
-    """A fitted model. All but the point estimate is computed when it is asked for."""
-
-    problem: Problem
-    alpha: float
-    beta: float
-    on_boundary: bool
-    converged: bool
-
-    @property
-    def rate(self) -> float:
-        return poisoned_share(self.alpha, self.beta)
-
-    @abstractmethod
-    def probabilities(self) -> Array:
-        """P(poisoned) for each value of the series, and NaN at its gaps."""
-
-    @abstractmethod
-    def poison_cdf(self, x: Array) -> Array: ...
-
-    @abstractmethod
-    def poison_pdf(self, x: Array) -> Array: ...
-
-    def intervals(self) -> Intervals:
-        """Confidence intervals for PARAMETERS; none from a method without limit theory."""
-        return {}
-
-    def covariance(self) -> Array | None:
-        """The large-sample covariance of (α̂, β̂), with the training noise."""
-        return None
-
-    def distance(self) -> Callable[[Array, Array], Array] | None:
-        """A function of (α, β) that is about χ² with two degrees of freedom at the truth."""
-        return None
-
-    def poison_band(self, x: Array) -> tuple[Array, Array] | None:
-        """A confidence band for the poison's cdf, valid at all x at once."""
-        return None

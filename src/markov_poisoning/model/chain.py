@@ -13,6 +13,11 @@ def poisoned_share(alpha: Any, beta: Any) -> Any:
     return alpha / (alpha + beta)
 
 
+def share_gradient(alpha: float, beta: float) -> Array:
+    """The gradient of r in (α, β)."""
+    return np.array([beta, -alpha]) / (alpha + beta) ** 2
+
+
 def to_linear(alpha: Any, beta: Any) -> Array:
     """v = h(θ) = (−β(1−α)/(α+β), β(α+β−1)/α), stacked along the first axis."""
     total = alpha + beta

@@ -45,6 +45,9 @@ class Normal:
     def moments(self) -> tuple[float, float]:
         return self.mean, self.sd
 
+    def __str__(self) -> str:
+        return f"normal(mean {self.mean:.4g}, sd {self.sd:.4g})"
+
 
 @dataclass(frozen=True)
 class Named:
@@ -71,6 +74,10 @@ class Named:
     def moments(self) -> tuple[float, float]:
         mean, variance = self._family.stats(**self.shape, moments="mv")
         return float(mean), math.sqrt(variance) if variance >= 0 else math.nan
+
+    def __str__(self) -> str:
+        shape = ", ".join(f"{key} {value:g}" for key, value in self.shape.items())
+        return f"{self.name}({shape})" if shape else self.name
 
 
 @dataclass(frozen=True)
@@ -102,6 +109,10 @@ class Mixture:
         mean = float(np.dot(self.weights, means))
         return mean, math.sqrt(np.dot(self.weights, sds**2 + (means - mean) ** 2))
 
+    def __str__(self) -> str:
+        parts = zip(self.weights, self.components, strict=True)
+        return f"mixture({', '.join(f'{weight:.0%} {law}' for weight, law in parts)})"
+
 
 class ValueSource(Protocol):
     @property
@@ -127,6 +138,9 @@ class Resampled:
     def moments(self) -> tuple[float, float]:
         return float(self.source.values.mean()), float(self.source.values.std())
 
+    def __str__(self) -> str:
+        return f"resample({self.source})"
+
 
 @dataclass(frozen=True)
 class Rescaled:
@@ -149,6 +163,9 @@ class Rescaled:
     def moments(self) -> tuple[float, float]:
         mean, sd = self.base.moments()
         return self.loc + self.scale * mean, self.scale * sd
+
+    def __str__(self) -> str:
+        return f"{self.loc:.4g} + {self.scale:.4g} × {self.base}"
 
 
 def empirical_cdf(ordered: Array, x: Array) -> Array:

@@ -1,4 +1,7 @@
-"""The observed process: a gold standard, replaced by poison wherever the chain says so."""
+"""The observed process, the paper's equation (3): Z = Y0 where X = 0, and Y1 where X = 1.
+
+Y0 is `gold`, Y1 is drawn from `poison`, X is `poisoned` and Z is `values`.
+"""
 
 from dataclasses import dataclass
 
@@ -6,7 +9,7 @@ import numpy as np
 
 from markov_poisoning.arrays import Array, Flags
 from markov_poisoning.model.chain import poisoned_share, simulate_chain
-from markov_poisoning.model.gold import Gold
+from markov_poisoning.model.gold_standards import GoldStandard
 from markov_poisoning.model.laws import Law
 
 
@@ -20,7 +23,7 @@ class Trajectory:
 class Model:
     alpha: float
     beta: float
-    gold: Gold
+    gold: GoldStandard
     poison: Law
 
     @property

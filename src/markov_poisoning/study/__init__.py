@@ -1,1 +1,1 @@
-"""Simulation studies: the study file, seeds, batches, summaries and the published tables."""
+"""Simulation studies: spec, then run, then analysis, then exhibits."""

@@ -2,10 +2,10 @@
 
 import sys
 
-from markov_poisoning.study.process import start_job
+from markov_poisoning.study.run.startup import start_job
 
 if __name__ == "__main__":
     start_job()
-    from markov_poisoning.study.job import main
+    from markov_poisoning.study.run.job import main
 
     main(*sys.argv[1:])

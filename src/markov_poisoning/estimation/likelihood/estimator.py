@@ -1,4 +1,11 @@
-"""The likelihood estimator, put together."""
+"""The likelihood estimator, which is not in the paper. Over α, β and f1, it maximises
+
+    L = Σ over paths x of  P(x | α, β) · Π_{t: x_t = 1} f1(Z_t) · Π_{t: x_t = 0} q_{t−s}(Z_t | Z_s),
+
+where s is the last clean time before t, and q_j is the gold standard's j-step density.
+Z is `problem.series`, q comes from `gold`, f1 is the mixture in `_poison`, and log L is
+`best.log_likelihood`. `filter` does the sum.
+"""
 
 import math
 from collections.abc import Callable
@@ -8,13 +15,14 @@ import numpy as np
 from scipy.special import ndtr
 
 from markov_poisoning.arrays import Array
-from markov_poisoning.estimation.likelihood.climb import FINE, steepness
-from markov_poisoning.estimation.likelihood.gold import learn_gold
+from markov_poisoning.estimation.estimate import Estimate, Intervals
+from markov_poisoning.estimation.likelihood.copula import learn_copula
 from markov_poisoning.estimation.likelihood.objective import Objective
+from markov_poisoning.estimation.likelihood.optimiser import FINE, steepness
 from markov_poisoning.estimation.likelihood.search import maximise
 from markov_poisoning.estimation.likelihood.ties import find_ties
 from markov_poisoning.estimation.likelihood.uncertainty import logit_covariance, wilson_intervals
-from markov_poisoning.estimation.problem import Estimate, Intervals, Problem
+from markov_poisoning.estimation.problem import Problem
 
 _NEVER_SEEN = 0.1  # an expected count of some move below this puts α or β at 0 or 1
 
@@ -24,7 +32,7 @@ class LikelihoodEstimate(Estimate):
         self.problem = problem
         self._times = np.flatnonzero(~np.isnan(problem.series))
         values = problem.series[self._times]
-        self.gold = learn_gold(problem.training)
+        self.gold = learn_copula(problem.training)
         ties = find_ties(values, problem.training, self.gold)
         self.objective = Objective(values, self._times, self.gold, ties)
         self.best = maximise(self.objective)

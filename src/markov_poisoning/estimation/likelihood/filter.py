@@ -1,4 +1,4 @@
-"""The exact forward–backward recursion. The kernels take arrays and know no models.
+"""The exact forward–backward recursion. It takes arrays and knows no models.
 
 The hidden state is k, the number of observations since the last clean one (0: clean now).
 That value was observed, so k fixes the density of the next clean value. States from the last
@@ -15,43 +15,13 @@ from markov_poisoning.arrays import Array, Integers
 _REORDER = {"reassoc", "contract"}  # lets the sums over lags use vector instructions
 
 
-@njit(cache=True)
-def gold_densities(scores: Array, times: Integers, correlation: float, lags: int) -> Array:
-    """Densities under a standard normal AR(1) that is observed at `times`, as (n, lags).
-
-    Column k conditions on the observation k + 1 places back, and the last column on nothing.
-    """
-    n = len(scores)
-    farthest = min(times[-1] - times[0], 100_000) + 1
-    slope = correlation ** np.arange(min(farthest, _horizon(correlation)) + 1.0)
-    slope[0] = slope[-1] = 0
-    precision = 1 / np.sqrt(1 - slope**2)
-
-    densities = np.empty((n, lags))
-    for t in range(n):
-        densities[t] = math.exp(-0.5 * scores[t] ** 2) / math.sqrt(2 * math.pi)
-        for k in range(min(lags - 1, t)):
-            steps = min(times[t] - times[t - k - 1], len(slope) - 1)
-            residual = (scores[t] - slope[steps] * scores[t - k - 1]) * precision[steps]
-            densities[t, k] = (
-                math.exp(-0.5 * residual**2) * precision[steps] / math.sqrt(2 * math.pi)
-            )
-    return densities
-
-
-@njit(cache=True)
-def _horizon(correlation: float) -> int:
-    """The number of steps after which the correlation is lost to rounding."""
-    return int(-37 / math.log(max(abs(correlation), 1e-9))) + 2
-
-
 @njit(cache=True, fastmath=_REORDER, error_model="numpy")
 def forward_backward(
     gold: Array, poison: Array, moves: Array, move_of: Integers, rate: float
 ) -> tuple[float, Array, Array]:
     """The log-likelihood, P(poisoned | series) as (n,), and the expected moves as (m, 2, 2).
 
-    gold: (n, lags) from `gold_densities`, with lags ≥ 2. poison: (n,) positive densities.
+    gold: (n, lags) from `Timeline.gold_densities`, with lags ≥ 2. poison: (n,) positive densities.
     moves: (m, 2, 2) transition matrices; moves[move_of[t]] leads from observation t − 1 to t.
     rate: the probability that the first observation is poisoned.
     """

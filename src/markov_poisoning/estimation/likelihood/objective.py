@@ -12,9 +12,9 @@ import numpy as np
 from scipy.special import expit, logit
 
 from markov_poisoning.arrays import Array, Integers
-from markov_poisoning.estimation.likelihood.gold import GoldModel
-from markov_poisoning.estimation.likelihood.hidden import Posterior, Timeline
+from markov_poisoning.estimation.likelihood.copula import CopulaAR1
 from markov_poisoning.estimation.likelihood.ties import NARROWEST, Ties
+from markov_poisoning.estimation.likelihood.timeline import Posterior, Timeline
 
 LEAST = 1e-9  # of α, β, their complements and the weights
 OUTLYING = 4.0  # in scores
@@ -74,7 +74,7 @@ class Evaluation:
 
 
 class Objective:
-    def __init__(self, values: Array, times: Integers, gold: GoldModel, ties: Ties) -> None:
+    def __init__(self, values: Array, times: Integers, gold: CopulaAR1, ties: Ties) -> None:
         self.values, self.gold, self.ties = values, gold, ties
         self.timeline = Timeline(times)
         self.scores = gold.scores(values)

@@ -7,13 +7,13 @@ from dataclasses import replace
 import numpy as np
 
 from markov_poisoning.arrays import Array
-from markov_poisoning.estimation.likelihood.climb import FINE, ROUGH, climb, warm_up
 from markov_poisoning.estimation.likelihood.objective import (
     OUTLYING,
     Evaluation,
     Objective,
     Parameters,
 )
+from markov_poisoning.estimation.likelihood.optimiser import FINE, ROUGH, towards_maximum, warm_up
 
 MAX_COMPONENTS = 8
 _SEARCH_SIZE = 50_000  # a longer series is searched on stretches of it, and polished on all
@@ -27,7 +27,7 @@ def maximise(objective: Objective) -> Evaluation:
         on_part = _search(_part_of(objective))
         if on_part.posterior.poisoned.sum() >= _ENOUGH_POISON:
             found = objective.evaluate(on_part.parameters)
-    return climb(objective, found or _search(objective), FINE, rounds=4)
+    return towards_maximum(objective, found or _search(objective), FINE, rounds=4)
 
 
 def _part_of(objective: Objective) -> Objective:
@@ -43,7 +43,7 @@ def _search(objective: Objective) -> Evaluation:
             return evaluation.log_likelihood - price * len(evaluation.parameters.means)
 
         warmed = max((warm_up(objective, start, steps) for start in starts), key=criterion)
-        return climb(objective, warmed, ROUGH, rounds=1)
+        return towards_maximum(objective, warmed, ROUGH, rounds=1)
 
     best = best_of(_first_starts(objective), steps=4)
     while len(best.parameters.means) < MAX_COMPONENTS:
@@ -76,8 +76,10 @@ def _first_starts(objective: Objective) -> Iterator[Parameters]:
     # A value is surprising if neither its predecessor nor a fresh start explains it.
     explained = objective.gold_densities[:, [0, -1]].sum(axis=1)
     explained[~objective.off_atoms] = np.inf
-    count = min(max(3, n // 100, int((np.abs(scores) > OUTLYING).sum())), objective.off_atoms.sum())
-    yield start(min(count / n, 0.5), 0.5, scores[np.argpartition(explained, count - 1)[:count]])
+    outlying = int((np.abs(scores) > OUTLYING).sum())
+    count = min(max(3, n // 100, outlying), objective.off_atoms.sum())
+    surprising = np.argpartition(explained, count - 1)[:count]
+    yield start(min(count / n, 0.5), 0.5, scores[surprising])
 
 
 def _larger_starts(objective: Objective, current: Evaluation) -> Iterator[Parameters]:
@@ -117,15 +119,18 @@ def _most_promising_normal(objective: Objective, current: Evaluation) -> tuple[f
     centres = scores[(starts + np.append(starts[1:], len(scores))) // 2]
     sensitivity = poisoned / density
     first, second = np.add.reduceat([sensitivity, sensitivity**2], starts, axis=1)
+    typical, effective_count = second / first, first**2 / second  # of s in each bin
 
     spans = [
         (i, i + width) for width in (8, 24, 64, 128) for i in range(0, 192 - width, width // 2)
     ]
-    low, high = centres[np.array([*spans, (0, 191), (4, 187)]).T * len(centres) // 192]
+    spans += [(0, 191), (4, 187)]
+    low, high = centres[np.transpose(spans) * len(centres) // 192]  # equal bins were merged
     means, sds = (low + high) / 2, np.maximum((high - low) / 2, objective.narrowest)
     normals = np.exp(-0.5 * ((centres - means[:, None]) / sds[:, None]) ** 2)
     normals /= sds[:, None] * math.sqrt(2 * math.pi)
     weights = np.array([0.003, 0.02, 0.1, 0.4])
-    gains = np.log1p(weights[:, None, None] * normals * (second / first)) @ (first**2 / second)
-    weight, best = np.unravel_index((gains - weights[:, None] * total).argmax(), gains.shape)
+    added = weights[:, None, None] * normals  # w·φ, by weight, candidate and bin
+    gains = np.log1p(added * typical) @ effective_count - weights[:, None] * total
+    weight, best = np.unravel_index(gains.argmax(), gains.shape)
     return float(means[best]), float(sds[best]), float(weights[weight])

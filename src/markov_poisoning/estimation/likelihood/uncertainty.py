@@ -5,9 +5,9 @@ import math
 import numpy as np
 
 from markov_poisoning.arrays import Array
-from markov_poisoning.estimation.likelihood.gold import GoldModel, jackknife_models
+from markov_poisoning.estimation.estimate import NORMAL_QUANTILE, PARAMETERS, Intervals
+from markov_poisoning.estimation.likelihood.copula import CopulaAR1, jackknife_models
 from markov_poisoning.estimation.likelihood.objective import Evaluation, Objective, Parameters
-from markov_poisoning.estimation.problem import NORMAL_QUANTILE, PARAMETERS, Intervals
 from markov_poisoning.model.chain import poisoned_share
 from markov_poisoning.model.training import Training
 
@@ -31,7 +31,7 @@ def logit_covariance(objective: Objective, best: Evaluation, training: Training)
     return inverse[:, :2] + (_GROUPS - 1) * np.cov(inverse @ np.transpose(gradients), bias=True)
 
 
-def _gradients(objective: Objective, parameters: Parameters, models: list[GoldModel]) -> Array:
+def _gradients(objective: Objective, parameters: Parameters, models: list[CopulaAR1]) -> Array:
     """The gradient under each gold standard. The poison keeps the scale of scores that it has."""
     values, gradients = objective.values, []
     slopes = objective.gold.slopes(values)

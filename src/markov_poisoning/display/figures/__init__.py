@@ -1,1 +1,0 @@
-"""The kinds of figure in a study. Each is a function of an `Exhibit` and a `Context`."""

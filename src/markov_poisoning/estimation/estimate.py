@@ -1,0 +1,59 @@
+"""What every estimator gives back."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+
+from markov_poisoning.arrays import Array
+from markov_poisoning.estimation.problem import Problem
+from markov_poisoning.model.chain import poisoned_share
+
+Intervals = dict[str, tuple[float, float]]
+PARAMETERS = ("alpha", "beta", "rate")
+LEVEL = 0.95
+NORMAL_QUANTILE = 1.959963984540054  # two-sided, at LEVEL
+REGION_QUANTILE = 5.991464547107979  # of χ² with two degrees of freedom, at LEVEL
+
+
+class Estimate(ABC):
+    """A fitted model. All but the point estimate is computed when it is asked for."""
+
+    problem: Problem
+    alpha: float
+    beta: float
+    on_boundary: bool
+    converged: bool
+    has_band = False
+
+    @property
+    def rate(self) -> float:
+        return poisoned_share(self.alpha, self.beta)
+
+    @abstractmethod
+    def probabilities(self) -> Array:
+        """P(poisoned) for each value of the series, and NaN at its gaps."""
+
+    @abstractmethod
+    def poison_cdf(self, x: Array) -> Array: ...
+
+    @abstractmethod
+    def poison_pdf(self, x: Array) -> Array: ...
+
+    def intervals(self) -> Intervals:
+        """Confidence intervals for PARAMETERS; none from a method without limit theory."""
+        return {}
+
+    def covariance(self) -> Array | None:
+        """The large-sample covariance of (α̂, β̂), with the training noise."""
+        return None
+
+    def distance(self) -> Callable[[Array, Array], Array] | None:
+        """A function of (α, β) that is about χ² with two degrees of freedom at the truth."""
+        return None
+
+    def poison_band(self, x: Array) -> tuple[Array, Array]:
+        """If `has_band`, a confidence band for the poison's cdf, valid at all x at once."""
+        raise NotImplementedError
+
+    def raw_poison_cdf(self, x: Array) -> Array:
+        """The cdf before it is made monotone, where a method needs that."""
+        return self.poison_cdf(x)

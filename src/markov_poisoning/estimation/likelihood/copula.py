@@ -1,0 +1,126 @@
+"""A first-order gold standard with any marginal: an AR(1) in normal scores (a Gaussian copula).
+
+The map to scores is a straight line, or a monotone cubic through quantiles of the training
+data where BIC prefers that. Beyond the training range it goes on straight.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from markov_poisoning.arrays import Array
+from markov_poisoning.estimation.blocks import correlation
+from markov_poisoning.model.training import Sample, Training
+
+_KNOT_COUNTS = (4, 6, 10, 16, 26)
+_FARTHEST_SCORE = 1e50  # keeps squares finite, however wild a value is
+_MAX_CORRELATION = 0.9999
+
+
+def log_step_density(score: Array, previous: Any = 0.0, slope: Any = 0.0) -> Array:
+    """Of a standard normal AR(1), given a `previous` score whose correlation with it is `slope`."""
+    variance = 1 - slope**2
+    return (score - slope * previous) ** 2 * (-0.5 / variance) - np.log(2 * np.pi * variance) / 2
+
+
+@dataclass(frozen=True, eq=False)
+class CopulaAR1:
+    knots: Array  # increasing values
+    levels: Array  # their scores
+    correlation: float
+
+    def scores(self, values: Array) -> Array:
+        position, inner = self._positions(values)
+        scores, beyond = self._curve(inner), position != inner
+        scores[beyond] += self._curve(inner[beyond], 1) * (position - inner)[beyond]
+        return scores.clip(-_FARTHEST_SCORE, _FARTHEST_SCORE)
+
+    def slopes(self, values: Array) -> Array:
+        """The derivative of `scores`, which turns a density of scores into one of values."""
+        return self._curve(self._positions(values)[1], 1) / (self.knots[-1] - self.knots[0])
+
+    def log_likelihood(self, sample: Sample) -> float:
+        """Exact for independent pairs and for an unbroken series; gaps restart a series."""
+        values, (first, second) = sample.pooled(), map(self.scores, sample.pairs())
+        marginal = log_step_density(self.scores(values)) + np.log(self.slopes(values))
+        copula = log_step_density(second, first, self.correlation) - log_step_density(second)
+        return float(marginal.sum() + copula.sum())
+
+    def _positions(self, values: Array) -> tuple[Array, Array]:
+        """Values in units of the knots' range, and the nearest points within that range."""
+        with np.errstate(over="ignore"):
+            position = (values - self.knots[0]) / (self.knots[-1] - self.knots[0])
+        return position.clip(-_FARTHEST_SCORE, _FARTHEST_SCORE), position.clip(0, 1)
+
+    def _curve(self, x: Array, derivative: int = 0) -> Array:
+        if len(self.knots) > 2:
+            return self._spline(x, derivative)
+        low, rise = self.levels[0], self.levels[-1] - self.levels[0]
+        return np.full_like(x, rise) if derivative else low + rise * x
+
+    @cached_property
+    def _spline(self) -> Any:
+        from scipy.interpolate import CubicHermiteSpline
+
+        # Harmonic means of the secants keep the cubic increasing and, unlike PCHIP's rule for
+        # the ends, never give a slope of zero.
+        positions = self._positions(self.knots)[0]
+        runs = np.pad(np.diff(positions) / np.diff(self.levels), 1, mode="edge")
+        return CubicHermiteSpline(positions, self.levels, 2 / (runs[1:] + runs[:-1]))
+
+
+class CopulaFitter:
+    def __init__(self, sample: Sample) -> None:
+        self.sample, self.values = sample, sample.pooled()
+
+    @cached_property
+    def mid_cdf(self) -> tuple[Array, Array]:
+        """The distinct values, and the cdf halfway up each one's step, which suits ties."""
+        distinct, counts = np.unique(self.values, return_counts=True)
+        return distinct, (counts.cumsum() - counts / 2) / len(self.values)
+
+    def fit(self, knot_count: int) -> CopulaAR1:
+        if knot_count == 2:
+            knots, levels = np.array([self.values.min(), self.values.max()]), np.array([0.0, 1.0])
+        else:
+            distinct, cdf = self.mid_cdf
+            levels = np.linspace(ndtri(cdf[0]), ndtri(cdf[-1]), knot_count)
+            knots = np.interp(ndtr(levels), cdf, distinct)
+            apart = np.diff(knots, prepend=-np.inf) > 1e-14 * (knots[-1] - knots[0])
+            knots, levels = knots[apart], levels[apart]
+        rough = CopulaAR1(knots, levels, 0.0)
+        scores = rough.scores(self.values)
+        rho = correlation(*map(rough.scores, self.sample.pairs()))
+        rho = min(max(rho, -_MAX_CORRELATION), _MAX_CORRELATION)
+        return CopulaAR1(knots, (levels - scores.mean()) / scores.std(), rho)
+
+    def best_fit(self) -> CopulaAR1:
+        """More knots until BIC has not improved twice in a row."""
+        best, best_criterion, misses = self.fit(2), -np.inf, 0
+        distinct = len(self.mid_cdf[0])  # a knot for each rounded value would fit the rounding
+        for count in (2, *(count for count in _KNOT_COUNTS if 2 * count <= distinct)):
+            model = self.fit(count) if count > 2 else best
+            criterion = model.log_likelihood(self.sample) - count * math.log(len(self.values)) / 2
+            if criterion > best_criterion:
+                best, best_criterion, misses = model, criterion, 0
+            elif (misses := misses + 1) == 2:
+                break
+        return best
+
+
+def learn_copula(training: Any) -> CopulaAR1:
+    if isinstance(training, Sample):
+        return CopulaFitter(training).best_fit()
+    knots = training.mean + training.sd * np.array([0.0, 1.0])  # the exact law is one already
+    return CopulaAR1(knots, np.array([0.0, 1.0]), training.correlation)
+
+
+def jackknife_models(training: Training, model: CopulaAR1, groups: int) -> Iterator[CopulaAR1]:
+    """`model` learnt again without each of `groups` stretches of the training data in turn."""
+    for rest in map(CopulaFitter, training.leave_outs(groups)):
+        yield rest.fit(len(model.knots)) if np.ptp(rest.values) > 0 else model

@@ -1,0 +1,169 @@
+"""Gold standard processes. Each path starts in the stationary law."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from markov_poisoning.arrays import Array
+from markov_poisoning.model.laws import Law, Normal
+from markov_poisoning.model.training import CleanPairs, ExactLaw
+
+_LONGEST_PATH = 2**21  # bounds the memory that thinning takes
+
+
+class GoldStandard(ABC):
+    @abstractmethod
+    def path(self, rng: np.random.Generator, n: int) -> Array: ...
+
+    @abstractmethod
+    def moments(self) -> tuple[float, float]:
+        """The stationary mean and standard deviation."""
+
+    @abstractmethod
+    def spacing(self) -> int:
+        """The number of steps after which two values count as independent."""
+
+    def exact_law(self) -> ExactLaw | None:
+        """The law of two successive values, where it has a closed form."""
+        return None
+
+    def pairs(self, rng: np.random.Generator, size: int) -> CleanPairs:
+        """Independent values and pairs: exact draws if possible, else thinned from long paths."""
+        if law := self.exact_law():
+            return law.draw(rng, size)
+        stride = 2 * self.spacing() + 1
+        per_path = max(1, _LONGEST_PATH // stride)
+        picked = [0, self.spacing(), self.spacing() + 1]
+        blocks = [
+            self.path(rng, min(per_path, size - done) * stride).reshape(-1, stride)[:, picked]
+            for done in range(0, size, per_path)
+        ]
+        return CleanPairs(*np.concatenate(blocks).T.copy())
+
+
+@dataclass(frozen=True)
+class GaussianAR1(GoldStandard):
+    """The paper's gold standard: Y_t = phi·Y_{t−1} + normal noise."""
+
+    phi: float
+    noise: Normal
+
+    def path(self, rng: np.random.Generator, n: int) -> Array:
+        mean, sd = self.moments()
+        values = rng.standard_normal(n)
+        values[0] *= sd
+        values[1:] *= self.noise.sd
+        # Each pass doubles the number of lags summed; a handful reach machine precision.
+        lag, weight = 1, self.phi
+        while lag < n and abs(weight) > 1e-17:
+            values[lag:] += weight * values[:-lag]
+            lag, weight = 2 * lag, weight**2
+        values += mean
+        return values
+
+    def moments(self) -> tuple[float, float]:
+        return self.noise.mean / (1 - self.phi), self.noise.sd / math.sqrt(1 - self.phi**2)
+
+    def spacing(self) -> int:
+        return _steps_to_decay(abs(self.phi), 1e-4)
+
+    def exact_law(self) -> ExactLaw:
+        return ExactLaw(*self.moments(), self.phi)
+
+    def __str__(self) -> str:
+        return f"AR(1), φ = {self.phi:g}, noise {self.noise}"
+
+
+@dataclass(frozen=True)
+class Arma(GoldStandard):
+    """Y_t = Σ ar_i·Y_{t−i} + e_t + Σ ma_j·e_{t−j}, with i.i.d. noise e of any law."""
+
+    ar: tuple[float, ...]
+    ma: tuple[float, ...]
+    noise: Law
+
+    @cached_property
+    def radius(self) -> float:
+        """The rate at which the past fades. The process is stationary if it is below 1."""
+        return float(np.abs(np.roots(self._ar_polynomial)).max(initial=0))
+
+    @cached_property
+    def impulse_response(self) -> Array:
+        """The weights of past noise, as far back as they matter in double precision."""
+        impulse = np.zeros(2 * _steps_to_decay(self.radius, 1e-12) + len(self.ar + self.ma) + 1)
+        impulse[0] = 1
+        return self._filter(impulse)
+
+    @property
+    def _ar_polynomial(self) -> list[float]:
+        return [1.0, *(-coefficient for coefficient in self.ar)]
+
+    def _filter(self, noise: Array) -> Array:
+        from scipy.signal import lfilter
+
+        return lfilter([1.0, *self.ma], self._ar_polynomial, noise)
+
+    def path(self, rng: np.random.Generator, n: int) -> Array:
+        burn_in = len(self.impulse_response)
+        return self._filter(self.noise.draw(rng, burn_in + n))[burn_in:]
+
+    def moments(self) -> tuple[float, float]:
+        mean, sd = self.noise.moments()
+        gain = (1 + sum(self.ma)) / (1 - sum(self.ar))
+        return mean * gain, sd * math.sqrt(math.fsum(self.impulse_response**2))
+
+    def spacing(self) -> int:
+        weights = np.abs(self.impulse_response)
+        return int(np.flatnonzero(weights > 1e-4 * weights.max())[-1]) + 1
+
+    def exact_law(self) -> ExactLaw | None:
+        if not isinstance(self.noise, Normal):
+            return None
+        weights = self.impulse_response
+        correlation = math.fsum(weights[1:] * weights[:-1]) / math.fsum(weights**2)
+        return ExactLaw(*self.moments(), correlation)
+
+    def __str__(self) -> str:
+        return f"ARMA, ar {list(self.ar)}, ma {list(self.ma)}, noise {self.noise}"
+
+
+@dataclass(frozen=True)
+class CustomProcess(GoldStandard):
+    """A user's `function(rng, size, **arguments)`, which returns one path."""
+
+    function: Callable[..., Any]
+    arguments: dict[str, Any]
+    burn_in: int
+    memory: int
+
+    @cached_property
+    def pilot(self) -> Array:
+        """One fixed, long path, from which to judge a process that has no formulas."""
+        return self.path(np.random.default_rng(0), 100_000)
+
+    def path(self, rng: np.random.Generator, n: int) -> Array:
+        size = self.burn_in + n
+        values = np.array(self.function(rng, size, **self.arguments), dtype=float)
+        if values.shape != (size,):
+            raise ValueError(f"asked for {size} values, it returned the shape {values.shape}")
+        if not np.isfinite(values).all():
+            raise ValueError("it returned values that are not finite")
+        return values[self.burn_in :]
+
+    def moments(self) -> tuple[float, float]:
+        return float(self.pilot.mean()), float(self.pilot.std())
+
+    def spacing(self) -> int:
+        return self.memory
+
+    def __str__(self) -> str:
+        return f"{self.function}({', '.join(f'{k}={v}' for k, v in self.arguments.items())})"
+
+
+def _steps_to_decay(rate: float, tolerance: float) -> int:
+    return math.ceil(math.log(tolerance) / math.log(rate)) if rate > 0 else 1

@@ -1,0 +1,78 @@
+"""One look for every figure: Okabe and Ito's colour-blind-safe palette, at a journal's width."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import matplotlib as mpl
+from matplotlib.figure import Figure
+
+from markov_poisoning.estimation.methods import METHODS
+from markov_poisoning.storage import atomic
+
+BLUE, VERMILION, GREEN, ORANGE = "#0072B2", "#D55E00", "#009E73", "#E69F00"
+PURPLE, SKY, GREY = "#CC79A7", "#56B4E9", "#8C8C8C"
+WIDTH = 7.0  # inches
+
+_COLOURS = (BLUE, VERMILION, PURPLE, GREEN, ORANGE, SKY, "black")
+_MARKERS = "osD^vPX"
+_SETTINGS: Any = {
+    "font.size": 8,
+    "axes.titlesize": 8.5,
+    "figure.titlesize": 9.5,
+    "figure.labelsize": 8,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.linewidth": 0.6,
+    "xtick.major.width": 0.6,
+    "ytick.major.width": 0.6,
+    "lines.linewidth": 1.1,
+    "lines.markersize": 3.5,
+    "legend.frameon": False,
+    "figure.dpi": 150,
+    "pdf.fonttype": 42,
+    "text.parse_math": False,  # users' names stay text, dollar signs and all
+}
+
+
+@contextmanager
+def styled() -> Iterator[None]:
+    """Our settings over matplotlib's defaults, whatever the user's matplotlibrc says."""
+    defaults: Any = {key: value for key, value in mpl.rcParamsDefault.items() if key != "backend"}
+    with mpl.rc_context(defaults | _SETTINGS):
+        yield
+
+
+def panels(rows: int, columns: int, height: float, **sharing: Any) -> tuple[Figure, Any]:
+    """A figure, and its axes as a (rows, columns) array."""
+    figure = Figure(figsize=(max(WIDTH, 1.5 * columns), height), layout="constrained")
+    return figure, figure.subplots(rows, columns, squeeze=False, **sharing)
+
+
+def look_of(estimator: str, among: tuple[str, ...]) -> dict[str, Any]:
+    """A colour and a marker. A built-in estimator has the same ones everywhere."""
+    index = list(dict.fromkeys([*METHODS, *among])).index(estimator) % len(_COLOURS)
+    return {"color": _COLOURS[index], "marker": _MARKERS[index]}
+
+
+def legend_below(figure: Figure, columns: int = 5) -> None:
+    entries = {
+        label: handle
+        for axes in figure.axes
+        for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)
+    }
+    if entries:
+        figure.legend(entries.values(), entries.keys(), loc="outside lower center", ncols=columns)
+
+
+def save(figure: Figure, stem: str | Path, forms: tuple[str, ...] = ("png", "pdf")) -> None:
+    """Without dates or versions, so that the same figure is the same bytes."""
+    metadata = {"png": {"Software": None}, "pdf": {"CreationDate": None}}
+    with styled():
+        if engine := figure.get_layout_engine():
+            engine.execute(figure)  # once, where each format would draw the figure twice
+            figure.set_layout_engine(None)
+        for form in forms:
+            with atomic(f"{stem}.{form}") as partial:
+                figure.savefig(partial, format=form, metadata=metadata[form])

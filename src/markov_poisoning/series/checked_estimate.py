@@ -1,0 +1,52 @@
+"""An estimate on a user's series, where nobody knows the truth, and the reasons to doubt it."""
+
+from dataclasses import replace
+
+from markov_poisoning.errors import FitWarning
+from markov_poisoning.estimation.contrast.marginal_test import marginals_differ
+from markov_poisoning.estimation.methods import DEFAULT_METHOD, METHODS, Method
+from markov_poisoning.estimation.problem import Problem
+from markov_poisoning.model.training import CleanSeries
+from markov_poisoning.series import diagnostics
+
+
+class CheckedEstimate:
+    def __init__(self, method: Method, problem: Problem) -> None:
+        self._checks: diagnostics.CleanChecks | None = None
+        self._about_clean: list[FitWarning | None] = []
+        if not method.first_order or problem.training.trajectory is None:
+            self.estimate = method.estimate(problem)
+            return
+        # Imported here, because it loads numba.
+        from markov_poisoning.estimation.likelihood.poison_test import tested_for_poison
+
+        tamed, about_wild_values = diagnostics.without_wild_values(problem.training.trajectory)
+        clean, self._checks = CleanSeries(tamed), diagnostics.CleanChecks(tamed)
+        misfits = [self._checks.not_first_order(), self._checks.lumpy()]
+        self._about_clean = [about_wild_values, *misfits]
+        fit = method.estimate(replace(problem, training=clean))
+        self.estimate = tested_for_poison(fit, clean, misfit=any(misfits))
+
+    def warnings(self) -> list[FitWarning]:
+        estimate, problem = self.estimate, self.estimate.problem
+        found = [
+            diagnostics.on_edge(estimate) if estimate.alpha else diagnostics.NO_EVIDENCE,
+            None if estimate.converged else diagnostics.NOT_CONVERGED,
+            *self._about_clean,
+        ]
+        if (clean := problem.training.trajectory) is not None:
+            decoder = self
+            if self._checks is None:
+                if not marginals_differ(problem.series, clean):
+                    found.insert(0, diagnostics.NO_VISIBLE_EVIDENCE)
+                # A contrast's own decoding is too rough to tell which part is unpoisoned.
+                decoder = CheckedEstimate(METHODS[DEFAULT_METHOD], problem)
+            checks, probabilities = decoder._checks, decoder.estimate.probabilities()
+            assert checks is not None
+            found += [
+                checks.weak_dependence(),
+                checks.short(len(problem.series)),
+                checks.unlike(problem.series, probabilities),
+                diagnostics.dependent_poison(problem.series, probabilities),
+            ]
+        return [each for each in found if each]

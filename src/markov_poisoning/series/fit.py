@@ -1,0 +1,149 @@
+"""`fit` and its result: the library's public face."""
+
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from markov_poisoning.arrays import LARGEST, Array
+from markov_poisoning.errors import FitWarning, InputError, suggest
+from markov_poisoning.estimation.estimate import Intervals
+from markov_poisoning.estimation.methods import DEFAULT_METHOD, METHODS
+from markov_poisoning.estimation.problem import Options, Problem
+from markov_poisoning.model.training import CleanSeries, Training
+from markov_poisoning.series.checked_estimate import CheckedEstimate
+from markov_poisoning.series.inputs import checked_series
+from markov_poisoning.series.printout import printout
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+def fit(
+    series: ArrayLike,
+    clean: ArrayLike | Training,
+    method: str = DEFAULT_METHOD,
+    weight: str = "quantile",
+    *,
+    knots: int = 128,
+    delta: float = 0.01,
+) -> "Fit":
+    """Estimate how `series` is poisoned, given a `clean` stretch of the same process.
+
+    A hidden chain turns to poison with probability alpha at each step, and back with
+    probability beta. While it is poisoned, i.i.d. draws of unknown law replace the values.
+
+    Args:
+        series, clean: Arrays, lists or pandas Series, in time order. NaN or None is a gap.
+        method: "likelihood" is the most accurate, and assumes a first-order clean process.
+            The paper's contrasts, "integral" and "sup", do not. "sup_local" is for audits.
+        weight: The contrasts' knots: at the series' quantiles, or "uniform" as in the paper,
+            which one wild value ruins.
+        knots: The number of knots an axis, for the contrasts.
+        delta: The contrasts search alpha and beta in [delta, 1 − delta].
+
+    Raises:
+        InputError: If an argument is unusable. The message says how to mend it.
+    """
+    options, values = Options(weight, knots, delta), checked_series(series, "The series")
+    # A user's estimator in a study may pass on the training data that it was given.
+    if not isinstance(clean, Training):
+        clean = CleanSeries(checked_series(clean, "The clean series"))
+    index = getattr(series, "index", None)  # a list has one too, but that is a method
+    return Fit(method, Problem(values, clean, options), None if callable(index) else index)
+
+
+class Fit:
+    """What `fit` found. Intervals, probabilities and warnings are computed when first used.
+
+    Attributes:
+        alpha, beta: P(clean → poisoned) and P(poisoned → clean). A burst lasts 1/beta on average.
+        rate: The poisoned share, alpha / (alpha + beta).
+        n, missing: The number of values, and of gaps.
+        method, converged, on_boundary: How the estimate was reached.
+    """
+
+    def __init__(self, method: str, problem: Problem, index: Any) -> None:
+        if not isinstance(method, str) or method not in METHODS:
+            raise InputError(f"The method {method!r} is not known. {suggest(str(method), METHODS)}")
+        self.method, self._index = method, index
+        self._checked = CheckedEstimate(METHODS[method], problem)
+        self._estimate = estimate = self._checked.estimate
+        self.alpha, self.beta, self.rate = estimate.alpha, estimate.beta, estimate.rate
+        self.converged, self.on_boundary = estimate.converged, estimate.on_boundary
+        self.missing = int(np.isnan(estimate.problem.series).sum())
+        self.n = len(estimate.problem.series) - self.missing
+
+    @cached_property
+    def intervals(self) -> Intervals:
+        """95% intervals for "alpha", "beta" and "rate", with the clean series' noise included.
+
+        Empty for "sup" and "sup_local", which have no limit theory.
+        """
+        return self._estimate.intervals() or _NoIntervals()
+
+    @cached_property
+    def covariance(self) -> Array | None:
+        """The large-sample covariance of (alpha, beta), if the method has one.
+
+        Near an edge it misleads, and `intervals` does not.
+        """
+        return self._estimate.covariance()
+
+    @cached_property
+    def probabilities(self) -> Any:
+        """P(poisoned) for each value, NaN at gaps. A Series with the same index, if given one."""
+        probabilities = self._estimate.probabilities()
+        if self._index is None:
+            return probabilities
+        import pandas as pd
+
+        return pd.Series(probabilities, self._index, name="probability")
+
+    @cached_property
+    def warnings(self) -> list[FitWarning]:
+        """Reasons to doubt the fit, in plain words. Each is a string with a stable `code`."""
+        return self._checked.warnings()
+
+    def poison_cdf(self, x: ArrayLike, *, raw: bool = False) -> Any:
+        """The poison's cdf. With `raw`, a contrast's (F − p·F0)/r as it is, not made monotone."""
+        return _evaluate(self._estimate.raw_poison_cdf if raw else self._estimate.poison_cdf, x)
+
+    def poison_pdf(self, x: ArrayLike) -> Any:
+        """The poison's density. With "likelihood", stuck and stray values are in the cdf only."""
+        return _evaluate(self._estimate.poison_pdf, x)
+
+    def poison_band(self, x: ArrayLike) -> tuple[Any, Any]:
+        """The lower and upper curves of a 95% band for the poison's cdf, for "integral" only."""
+        if not self._estimate.has_band:
+            raise InputError(f"The method {self.method} has no band. Use method='integral'.")
+        lower, upper = _evaluate(self._estimate.poison_band, x)
+        return lower, upper
+
+    def summary(self) -> str:
+        return printout(self.method, self._estimate, self.intervals, self.warnings)
+
+    def plot(self) -> "Figure":
+        """The series with its flagged values, the poison's density, and the confidence region."""
+        from markov_poisoning.series.plot import plot_fit
+
+        return plot_fit(self._estimate, np.asarray(self.probabilities), self.intervals, self._index)
+
+    def __repr__(self) -> str:
+        numbers = f"alpha={self.alpha:.4g}, beta={self.beta:.4g}, rate={self.rate:.4g}"
+        return f"Fit(method={self.method!r}, {numbers}, n={self.n})"
+
+
+class _NoIntervals(Intervals):
+    def __missing__(self, key: str) -> tuple[float, float]:
+        raise KeyError("The sup contrast has no limit theory, so no intervals. Use integral.")
+
+
+def _evaluate(function: Any, x: ArrayLike) -> Any:
+    """`function` at x of any shape, with a number for a number and NaN for NaN."""
+    points = np.asarray(x, dtype=float)
+    flat = points.ravel()
+    finite = np.nan_to_num(flat).clip(-LARGEST, LARGEST)
+    values = np.where(np.isnan(flat), np.nan, function(finite))
+    return values.reshape((*values.shape[:-1], *points.shape))[()]

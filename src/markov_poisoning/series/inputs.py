@@ -1,0 +1,79 @@
+"""Whether some values can be fitted as a series."""
+
+import sys
+from typing import Any
+
+import numpy as np
+
+from markov_poisoning.arrays import LARGEST, MAX_VALUES, MIN_VALUES, Array, neighbours, present
+from markov_poisoning.errors import InputError
+
+
+def checked_series(given: Any, name: str) -> Array:
+    """A copy of `given` as floats, with NaN at its gaps. Messages call it `name`."""
+    if hasattr(given, "__len__") and getattr(given, "ndim", None) != 0 and len(given) > MAX_VALUES:
+        raise InputError(
+            f"{name} has {len(given):,} values; the limit is {MAX_VALUES:,}. Fit it in parts."
+        )
+    values = _as_floats(given, name)
+    if values.ndim == 2 and values.shape[1] == 1:
+        values = values[:, 0]
+    if values.ndim != 1:
+        raise InputError(f"{name} has the shape {values.shape}. Give one column of numbers.")
+
+    seen = present(values)
+    if len(seen) < MIN_VALUES:
+        raise InputError(
+            f"{name} is too short: it has {len(seen)} values. Give at least {MIN_VALUES}."
+        )
+    if len(seen) < len(values) and len(neighbours(values)[0]) < MIN_VALUES // 2:
+        raise InputError(
+            f"{name} has too many gaps: hardly any two values are neighbours. If the gaps are "
+            "regular, drop them."
+        )
+    low, high = seen.min(), seen.max()
+    if np.isinf(low) or np.isinf(high):
+        position = np.flatnonzero(np.isinf(values))[0]
+        raise InputError(f"{name} is infinite at position {position}. Use NaN to make it a gap.")
+    if low == high:
+        raise InputError(
+            f"{name} is constant: every value is {low:g}. Check that it is the right column."
+        )
+    if max(-low, high) > LARGEST:
+        if np.mean(np.abs(seen) > LARGEST) > 0.5:
+            raise InputError(f"{name} is mostly beyond {LARGEST:g}. Divide it by a constant.")
+        values = values.clip(-LARGEST, LARGEST)  # sentinels, such as the largest float
+    return values
+
+
+def _as_floats(given: Any, name: str) -> Array:
+    if isinstance(given, str | bytes) or not (
+        hasattr(given, "__len__") or hasattr(given, "__array__")
+    ):
+        raise InputError(
+            f"{name} is {given!r:.60}. Give an array, a list or a pandas Series of numbers."
+        )
+    if isinstance(given, np.ma.MaskedArray):
+        given = given.tolist()  # which has None where it is masked
+    try:
+        values = np.asarray(given)
+    except ValueError:
+        raise InputError(
+            f"{name} has rows of unequal length. Give one column of numbers."
+        ) from None
+    if values.dtype.kind in "fiub":
+        return values.astype(float)
+    if values.dtype.kind not in "OUS":
+        raise InputError(f"{name} holds {values.dtype} values. Give real numbers.")
+
+    pandas_missing = getattr(sys.modules.get("pandas"), "NA", None)
+    numbers = np.empty(values.size)
+    for position, value in enumerate(values.ravel().tolist()):
+        try:
+            numbers[position] = np.nan if value is None or value is pandas_missing else float(value)
+        except (TypeError, ValueError, OverflowError):
+            raise InputError(
+                f"{name} has {value!r:.60} at position {position}, which is not a number. Correct "
+                "it, or use NaN to make it a gap."
+            ) from None
+    return numbers.reshape(values.shape)

@@ -1,0 +1,45 @@
+"""A fit in a few lines of text."""
+
+import textwrap
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from markov_poisoning.estimation.estimate import Estimate, Intervals
+
+
+def printout(method: str, estimate: Estimate, intervals: Intervals, warnings: Sequence[str]) -> str:
+    def line(label: str, name: str, show: Callable[[float], str], note: str = "") -> str:
+        ends = [show(end) for end in intervals.get(name, ())]
+        interval = " to ".join(reversed(ends) if show is _burst else ends)
+        return f"{label:<16}{show(getattr(estimate, name)):>9}   {interval:<22}{note}".rstrip()
+
+    series = estimate.problem.series
+    missing = int(np.isnan(series).sum())
+    gaps = f" ({missing:,} missing, left as gaps)" if missing else ""
+    lines = [
+        f"{len(series) - missing:,} values{gaps}, fitted by {method}",
+        "",
+        f"{'':<16}{'estimate':>9}   {'95% interval' if intervals else ''}".rstrip(),
+        line("poisoned share", "rate", lambda share: f"{100 * share:.3g}%"),
+        line("alpha", "alpha", _digits, "P(clean -> poisoned)"),
+    ]
+    if estimate.alpha:
+        lines.append(line("beta", "beta", _digits, "P(poisoned -> clean)"))
+        lines.append(line("mean burst", "beta", _burst, "values in a row"))
+    else:
+        lines.append(f"{'beta':<16}not identified")
+    if not intervals:
+        lines += ["", "The sup contrast has no limit theory, so it has no intervals."]
+    wrapper = textwrap.TextWrapper(88, subsequent_indent="  ", break_on_hyphens=False)
+    for warning in warnings:
+        lines += ["", wrapper.fill(f"Warning: {warning}")]
+    return "\n".join(lines)
+
+
+def _digits(value: float) -> str:
+    return f"{value:#.3g}" if value else "0"
+
+
+def _burst(beta: float) -> str:
+    return f"{1 / beta:,.2f}" if beta > 1e-7 else "endless"

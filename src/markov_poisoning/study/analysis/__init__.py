@@ -1,0 +1,1 @@
+"""From estimates to summaries, the limit theory and the audit."""

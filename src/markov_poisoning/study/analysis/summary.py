@@ -1,0 +1,117 @@
+"""Bias, spread, coverage and their Monte Carlo standard errors, for each cell and estimator."""
+
+import logging
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow.parquet as pq
+
+from markov_poisoning.arrays import Array
+from markov_poisoning.estimation.estimate import PARAMETERS
+from markov_poisoning.model.chain import poisoned_share
+from markov_poisoning.storage import FORMAT_VERSION, write_text
+from markov_poisoning.study.spec.design import Scenario
+
+logger = logging.getLogger(__name__)
+
+Statistic = Callable[[Array, Array, Array], Array]  # of a count, a sum and a sum of squares
+
+
+def _mean(count: Array, total: Array, squares: Array) -> Array:
+    return total / count
+
+
+def _sd(count: Array, total: Array, squares: Array) -> Array:
+    return np.sqrt(
+        np.maximum(squares - total**2 / count, 0) / np.where(count > 1, count - 1, np.nan)
+    )
+
+
+def _root_mean_square(count: Array, total: Array, squares: Array) -> Array:
+    return np.sqrt(squares / count)
+
+
+def jackknife(statistic: Statistic, values: Any, samples: Any) -> tuple[float, float]:
+    """A statistic of the values that are not NaN, and its Monte Carlo standard error.
+
+    Replicates that share a training sample are dependent, so they are left out together. If
+    all share one, they are left out singly, and the error is the one given that sample.
+    """
+    values, samples = np.asarray(values, dtype=float), np.asarray(samples)
+    values, samples = values[~np.isnan(values)], samples[~np.isnan(values)]
+    if not len(values):
+        return np.nan, np.nan
+    groups = (
+        np.unique(samples, return_inverse=True)[1] if np.ptp(samples) else np.arange(len(values))
+    )
+    sums = np.array([np.bincount(groups, values**power) for power in range(3)])
+    totals = sums.sum(axis=1)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        without = statistic(*(totals[:, None] - sums))
+        return float(statistic(*totals)), float(np.sqrt((len(without) - 1) * without.var()))
+
+
+def summarise_fits(scenario: Scenario, fits: pd.DataFrame) -> Iterator[dict[str, Any]]:
+    """A row for each parameter, from the fits of one estimator at one size."""
+    column = {name: fits[name].to_numpy() for name in fits.select_dtypes(["number", "bool"])}
+    samples, failed = column["training_sample"], fits["error"].notna().to_numpy()
+    with np.errstate(divide="ignore", invalid="ignore"):
+        column["rate"] = poisoned_share(column["alpha"], column["beta"])
+
+    def measured(name: str, values: Array, statistic: Statistic = _mean) -> dict[str, float]:
+        value, mcse = jackknife(statistic, np.where(failed, np.nan, values), samples)
+        return {name: value, f"{name}_mcse": mcse}
+
+    for parameter in PARAMETERS if scenario.analysis.intervals else PARAMETERS[:2]:
+        truth = getattr(scenario.model, parameter)
+        errors = column[parameter] - truth
+        lower, upper = column[f"{parameter}_lower"], column[f"{parameter}_upper"]
+        covered = np.where(np.isnan(lower), np.nan, (lower <= truth) & (truth <= upper))
+        yield {
+            "scenario": scenario.name,
+            "n": column["n"][0],
+            "estimator": fits["estimator"].iloc[0],
+            "parameter": parameter,
+            "truth": truth,
+            "replicates": len(fits),
+            **measured("bias", errors),
+            **measured("sd", errors, _sd),
+            **measured("rmse", errors, _root_mean_square),
+            **measured("boundary_rate", column["on_boundary"]),
+            "failures": failed.sum(),
+            "not_converged": (~failed & ~column["converged"]).sum(),
+            **measured("mean_se", column.get(f"{parameter}_se", np.full(len(fits), np.nan))),
+            **measured("coverage", covered),
+            **measured("width", upper - lower),
+            **measured("band_coverage", column["band_covers"]),
+            **measured("mislabelled", column["mislabelled"]),
+            **measured("bayes_mislabelled", column["bayes_mislabelled"]),
+            "training_samples": len(np.unique(samples)) * bool(scenario.training.size_ratio),
+            "first_error": fits["error"][failed].iloc[0] if failed.any() else "",
+            "format_version": FORMAT_VERSION,
+        }
+
+
+def write_summary(scenarios: tuple[Scenario, ...], estimates: str, output: str) -> None:
+    rows: list[dict[str, Any]] = []
+    cells = ((scenario, n) for scenario in scenarios for n in scenario.sizes)
+    with pq.ParquetFile(estimates) as file:
+        for group, (scenario, n) in enumerate(cells):
+            cell = file.read_row_group(group).to_pandas()
+            for estimator in scenario.estimators:
+                rows += summarise_fits(scenario, cell[cell["estimator"] == estimator])
+                last = rows[-1]
+                if last["failures"]:
+                    logger.warning(
+                        f"Warning: {last['failures']} of {last['replicates']} fits failed for "
+                        f"{estimator} on {scenario.name}, n = {n}. First: {last['first_error']}"
+                    )
+    write_csv(pd.DataFrame(rows), output)
+
+
+def write_csv(frame: pd.DataFrame, output: str) -> None:
+    # Six digits are far more than Monte Carlo gives, and hide rounding that differs by machine.
+    text = frame.round(12).to_csv(index=False, float_format="%.6g", lineterminator="\n")
+    write_text(output, text)

@@ -1,0 +1,77 @@
+"""Figures of how the estimates scatter, on the √n scale of the central limit theorem."""
+
+from itertools import product
+
+import numpy as np
+from matplotlib.colors import LinearSegmentedColormap, LogNorm
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from markov_poisoning.estimation.estimate import REGION_QUANTILE
+from markov_poisoning.model.laws import Normal
+from markov_poisoning.plotting.style import BLUE, VERMILION, legend_below, look_of, panels
+from markov_poisoning.study.exhibits.wording import SYMBOLS
+from markov_poisoning.study.run.results import Results
+from markov_poisoning.study.spec.design import Exhibit
+
+_SCALED = "√n × (estimate − mean)"
+
+
+def histograms(exhibit: Exhibit, results: Results) -> Figure:
+    (scenario,) = exhibit.scenarios
+    sizes, estimators = exhibit.sizes_of(scenario), exhibit.estimators_of(scenario)
+    figure, grid = panels(len(sizes), 2 * len(estimators), 0.7 + 1.3 * len(sizes))
+    for (row, n), (pair, estimator) in product(enumerate(sizes), enumerate(estimators)):
+        scaled = results.scaled_thetas(scenario, n, estimator)
+        for index, parameter in enumerate(("alpha", "beta")):
+            axes, values = grid[row, 2 * pair + index], scaled[:, index]
+            if row == 0:
+                axes.set_title(f"{estimator} {SYMBOLS[parameter]}")
+            if len(values) < 2 or values.std() < 1e-9:
+                reason = "no spread" if len(values) else "every fit failed"
+                axes.text(0.5, 0.5, reason, ha="center", transform=axes.transAxes)
+                continue
+            bins = int(np.clip(1.3 * np.sqrt(len(values)), 5, 50))
+            colour = look_of(estimator, exhibit.estimators)["color"]
+            axes.stairs(
+                *np.histogram(values, bins, density=True), fill=True, color=colour, alpha=0.55
+            )
+            normal = Normal(0, values.std(ddof=1))
+            x = np.linspace(-3.3, 3.3, 100) * normal.sd
+            axes.plot(x, normal.pdf(x), color="black", lw=0.9)
+            axes.xaxis.set_major_locator(MaxNLocator(4, symmetric=True))
+            axes.yaxis.set_major_locator(MaxNLocator(3))
+        grid[row, 0].set_ylabel(f"n = {n:,}\ndensity")
+    figure.suptitle(scenario.name)
+    figure.supxlabel(_SCALED)
+    return figure
+
+
+def bivariate(exhibit: Exhibit, results: Results) -> Figure:
+    (scenario,) = exhibit.scenarios
+    sizes, theory = exhibit.sizes_of(scenario), results.theory(scenario)
+    angles = np.linspace(0, 2 * np.pi, 200)
+    circle = np.sqrt(REGION_QUANTILE) * np.array([np.cos(angles), np.sin(angles)])
+    clouds = [results.scaled_thetas(scenario, n, "integral") for n in sizes]
+    reach = np.abs(np.vstack([*clouds, 3 * np.sqrt(np.diag(theory["total"]))])).max(axis=0)
+    edges = [np.linspace(-limit, limit, 56) for limit in reach]
+    counts = [np.histogram2d(cloud[:, 0], cloud[:, 1], bins=edges)[0].T for cloud in clouds]
+    shades = LinearSegmentedColormap.from_list("counts", ["#D5E8F3", BLUE, "#002B44"])
+    scale = LogNorm(1, max(np.max(counts), 2))
+
+    figure, (row,) = panels(1, len(sizes), 3.0, sharex=True, sharey=True)
+    for axes, n, count in zip(row, sizes, counts, strict=True):
+        mesh = axes.pcolormesh(*edges, count, cmap=shades, norm=scale, rasterized=True)
+        for key, label, line in (
+            ("series", "95% in theory: series alone", {"color": VERMILION}),
+            ("total", "with training noise", {"color": "black", "ls": "--", "lw": 0.8}),
+        ):
+            variances, directions = np.linalg.eigh(theory[key])
+            axes.plot(*(directions * np.sqrt(variances.clip(0))) @ circle, label=label, **line)
+        axes.set(xlabel=f"α: {_SCALED}", title=f"n = {n:,}")
+    row[0].set_ylabel(f"β: {_SCALED}")
+    bar = figure.colorbar(mesh, ax=row, label="replicates in a bin", pad=0.02, format="%g")
+    bar.minorticks_off()
+    figure.suptitle(scenario.name)
+    legend_below(figure)
+    return figure

@@ -1,1 +1,0 @@
-"""Reading a study file: from YAML text to a checked `Study`."""

@@ -1,0 +1,1 @@
+"""Seeds, batches, jobs and stored results."""

@@ -1,0 +1,63 @@
+"""Batches: runs of replicates of one cell, fitted by one family of estimators."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from itertools import product
+
+from markov_poisoning.estimation.methods import DEFAULT_METHOD, METHODS, Method
+from markov_poisoning.study.run.cell import Cell
+from markov_poisoning.study.spec.design import Analysis, Scenario
+from markov_poisoning.study.spec.user_supplied import UserFunction
+
+_SCRATCH_VALUES = 2**24  # 128 MB of intermediate files
+_SECONDS = 15
+_MOST_REPLICATES = 5000
+_OWN = Method("", "own", METHODS[DEFAULT_METHOD].seconds)  # a guess at a user's estimator
+
+
+@dataclass(frozen=True)
+class Batch:
+    cell: Cell
+    analysis: Analysis
+    first: int
+    last: int
+
+    @property
+    def replicates(self) -> range:
+        return range(self.first, self.last + 1)
+
+    @property
+    def samples(self) -> range:
+        plan = self.cell.plan
+        return range(plan.sample_of(self.first), plan.sample_of(self.last) + 1)
+
+    @property
+    def family(self) -> str:
+        return _family(self.analysis.estimators[0])
+
+
+def _family(estimator: str | UserFunction) -> str:
+    return METHODS[estimator].family if isinstance(estimator, str) else str(estimator)
+
+
+def seconds_a_replicate(cell: Cell, analysis: Analysis) -> float:
+    """A rough running time on one core."""
+    fitting = sum(METHODS.get(str(each), _OWN).seconds for each in analysis.estimators)
+    extras = 0.02 * (analysis.intervals + analysis.decoding)
+    work = (cell.n + cell.plan.size(cell.n)) / 15_000 + (analysis.options.knots / 128) ** 2
+    return (fitting + extras) * work / 2
+
+
+def batches_of(scenario: Scenario) -> Iterator[Batch]:
+    """Their size does not depend on the replicates, so more of those leave full batches alone."""
+    families: dict[str, list[str | UserFunction]] = {}
+    for estimator in sorted(scenario.analysis.estimators, key=str):
+        families.setdefault(_family(estimator), []).append(estimator)
+    for estimators, n in product(families.values(), scenario.sizes):
+        cell, plan = Cell.of(scenario, n), scenario.training
+        analysis = replace(scenario.analysis, estimators=tuple(estimators))
+        by_space = _SCRATCH_VALUES / (n + 3 * plan.size(n) / plan.replicates_per_sample)
+        by_time = _SECONDS / seconds_a_replicate(cell, analysis)
+        size = scenario.batch_size or max(1, int(min(by_space, by_time, _MOST_REPLICATES)))
+        for first in range(1, scenario.replicates + 1, size):
+            yield Batch(cell, analysis, first, min(first + size - 1, scenario.replicates))

@@ -1,0 +1,20 @@
+"""The Bayes rule: the decoding that knows the true model, against which the others are judged."""
+
+import numpy as np
+
+from markov_poisoning.arrays import Array
+from markov_poisoning.estimation.likelihood.timeline import Timeline
+from markov_poisoning.model.gold_standards import GaussianAR1
+from markov_poisoning.model.poisoning import Model
+
+
+def bayes_probabilities(model: Model, series: Array) -> Array | None:
+    """None unless the filter is exact: a Gaussian AR(1), and poison that has a density."""
+    density = model.poison.pdf(series)
+    if not isinstance(model.gold, GaussianAR1) or density is None:
+        return None
+    mean, sd = model.gold.moments()
+    timeline = Timeline(np.arange(len(series)))
+    gold = timeline.gold_densities((series - mean) / sd, model.gold.phi)
+    poison = (density * sd).clip(1e-100, 1e100)
+    return timeline.smooth(gold, poison, model.alpha, model.beta).poisoned

@@ -1,0 +1,43 @@
+"""The data of one scenario at one size. Any replicate can be drawn without the others."""
+
+import hashlib
+from dataclasses import dataclass
+
+import numpy as np
+
+from markov_poisoning.model.poisoning import Model, Trajectory
+from markov_poisoning.model.training import CleanSeries, Training
+from markov_poisoning.study.spec.design import Scenario, TrainingPlan
+
+
+@dataclass(frozen=True)
+class Cell:
+    seed: int
+    scenario: str
+    n: int
+    model: Model
+    plan: TrainingPlan
+
+    @classmethod
+    def of(cls, scenario: Scenario, n: int) -> "Cell":
+        return cls(scenario.seed, scenario.name, n, scenario.model, scenario.training)
+
+    def stream(self, purpose: str, number: int) -> np.random.Generator:
+        """Keyed by names and numbers, so that cores, batches and order change nothing."""
+        key = f"{self.seed}/{self.scenario}/{self.n}/{purpose}/{number}".encode()
+        return np.random.Generator(
+            np.random.PCG64(np.frombuffer(hashlib.sha256(key).digest(), "<u4"))
+        )
+
+    def trajectory(self, replicate: int) -> Trajectory:
+        return self.model.simulate(self.stream("series", replicate), self.n)
+
+    def training(self, sample: int) -> Training:
+        gold, size = self.model.gold, self.plan.size(self.n)
+        if self.plan.kind == "pairs":
+            return gold.pairs(self.stream("training", sample), size)
+        if self.plan.kind == "series":
+            return CleanSeries(gold.path(self.stream("training", sample), size))
+        law = gold.exact_law()
+        assert law is not None  # a study that asks for it in vain is refused
+        return law

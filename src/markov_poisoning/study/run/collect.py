@@ -1,0 +1,42 @@
+"""Gathering the batches into estimates.parquet, with a record of how they were made."""
+
+import json
+import platform
+from importlib.metadata import version
+from pathlib import Path
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from markov_poisoning.storage import FORMAT_VERSION, atomic, write_text
+from markov_poisoning.study.spec.design import Study
+
+_PACKAGES = (
+    *("markov-poisoning", "numpy", "scipy", "numba", "pandas"),
+    *("pyarrow", "matplotlib", "joblib", "snakemake"),
+)
+
+
+def collect(study: Study, batch_files: list[str], output: str) -> None:
+    """One row group for each scenario and size, in an order that batching does not affect."""
+    cells: dict[tuple[str, ...], list[str]] = {}
+    for path in batch_files:
+        cells.setdefault(Path(path).parts[-3:-1], []).append(path)
+
+    def read(path: str) -> pa.Table:
+        with pq.ParquetFile(path) as file:
+            return file.read(use_threads=False)
+
+    schema = pq.read_schema(batch_files[0]).with_metadata({"format_version": str(FORMAT_VERSION)})
+    with atomic(output) as partial, pq.ParquetWriter(partial, schema) as writer:
+        for scenario in study.scenarios:
+            for n in scenario.sizes:
+                table = pa.concat_tables(map(read, cells[scenario.name, f"n{n}"]))
+                table = table.sort_by([("replicate", "ascending"), ("estimator", "ascending")])
+                writer.write_table(table, row_group_size=len(table))
+
+
+def write_provenance(study: Study, output: str) -> None:
+    versions = {"python": platform.python_version(), **{name: version(name) for name in _PACKAGES}}
+    record = {"format_version": FORMAT_VERSION, "versions": versions, "settings": study.settings()}
+    write_text(output, json.dumps(record, indent=1) + "\n")

@@ -1,0 +1,93 @@
+"""Parquet for the batch jobs, streamed so that memory does not grow with the replicates.
+
+Columns go to and from Arrow as raw buffers, because pyarrow's converters import pandas, which
+takes longer than most of these jobs. Random numbers do not compress, so nothing tries.
+"""
+
+from collections.abc import Iterable, Iterator, Mapping
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from markov_poisoning.arrays import Array
+from markov_poisoning.storage import atomic
+
+_GROUP_ROWS = 2**16
+
+Columns = Mapping[str, Any]  # of numpy arrays, or of lists of text and None
+
+
+def to_table(columns: Columns) -> pa.Table:
+    arrays = [_to_arrow(values) for values in columns.values()]
+    # Columns that cannot be null are quicker to write.
+    nullable = [isinstance(values, list) for values in columns.values()]
+    schema = pa.schema(map(pa.field, columns, (array.type for array in arrays), nullable))
+    return pa.Table.from_arrays(arrays, schema=schema)
+
+
+def _to_arrow(values: Any) -> pa.Array:
+    def bits(flags: Any) -> pa.Buffer:
+        return pa.py_buffer(np.packbits(flags, bitorder="little"))
+
+    if isinstance(values, list):
+        texts = [(text or "").encode(errors="replace") for text in values]
+        ends = pa.py_buffer(np.cumsum([0, *map(len, texts)], dtype=np.int32))
+        known = bits([text is not None for text in values])
+        buffers = [known, ends, pa.py_buffer(b"".join(texts))]
+        return pa.Array.from_buffers(pa.string(), len(values), buffers)
+    data = bits(values) if values.dtype == bool else pa.py_buffer(np.ascontiguousarray(values))
+    return pa.Array.from_buffers(pa.from_numpy_dtype(values.dtype), len(values), [None, data])
+
+
+def write_blocks(
+    path: Path, label: str, numbers: range, rows: int, blocks: Iterable[Columns]
+) -> None:
+    """Write blocks of `rows` rows, numbered in the column `label`. No row group splits one."""
+    per_group, remaining = max(1, _GROUP_ROWS // max(rows, 1)), iter(blocks)
+
+    def tables() -> Iterator[pa.Table]:
+        for start in range(0, len(numbers), per_group):
+            group = list(islice(remaining, per_group))
+            labels = np.repeat(np.array(numbers[start : start + per_group], dtype=np.int32), rows)
+            joined = {name: np.concatenate([block[name] for block in group]) for name in group[0]}
+            yield to_table({label: labels, **joined})
+
+    groups = tables()
+    table = next(groups)
+    with (
+        atomic(path) as partial,
+        pq.ParquetWriter(
+            partial,
+            table.schema,
+            compression="none",
+            use_dictionary=False,
+            write_statistics=False,
+            column_encoding={label: "DELTA_BINARY_PACKED"},
+            write_batch_size=_GROUP_ROWS,
+        ) as writer,
+    ):
+        while table is not None:
+            writer.write_table(table, row_group_size=max(len(table), 1))
+            table = next(groups, None)
+
+
+def read_blocks(path: Path, names: list[str], rows: int, skip: int) -> Iterator[list[Array]]:
+    """The float columns `names` of each block, after the first `skip` blocks."""
+    with pq.ParquetFile(path) as file:
+        for group in range(file.num_row_groups):
+            held = file.metadata.row_group(group).num_rows // rows
+            if skip < held:
+                table = file.read_row_group(group, columns=names, use_threads=False)
+                columns = [_to_numpy(table[name]).reshape(held, rows) for name in names]
+                for block in range(skip, held):
+                    yield [column[block] for column in columns]
+            skip = max(0, skip - held)
+
+
+def _to_numpy(column: pa.ChunkedArray) -> Array:
+    (chunk,) = column.chunks
+    return np.frombuffer(chunk.buffers()[1], np.float64, len(chunk), 8 * chunk.offset)

@@ -1,0 +1,50 @@
+"""Any one replicate of a study, drawn again."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from markov_poisoning.arrays import MAX_VALUES, MIN_VALUES
+from markov_poisoning.errors import InputError, suggest
+from markov_poisoning.study.run.cell import Cell
+from markov_poisoning.study.spec.design import Study
+from markov_poisoning.study.spec.study_keys import MAX_TRAINING_SIZE
+
+
+class Replay:
+    def __init__(self, study: Study, name: str, n: int | None, replicate: int) -> None:
+        scenarios = {scenario.name: scenario for scenario in study.scenarios}
+        if name not in scenarios:
+            raise InputError(f"The study has no scenario {name!r}. {suggest(name, scenarios)}")
+        self._cell = Cell.of(scenarios[name], scenarios[name].sizes[0] if n is None else n)
+        if not MIN_VALUES <= self._cell.n <= MAX_VALUES:
+            raise InputError(f"--n is {n:,}. Give a length from {MIN_VALUES} to {MAX_VALUES:,}.")
+        if self._cell.plan.size(self._cell.n) > MAX_TRAINING_SIZE:
+            raise InputError(
+                f"--n {n:,} needs over {MAX_TRAINING_SIZE:,} training values. Lower it."
+            )
+        if replicate < 1:
+            raise InputError(f"--replicate is {replicate}. Replicates count from 1.")
+        self._replicate, self._sample = replicate, self._cell.plan.sample_of(replicate)
+
+    def series(self) -> dict[str, Any]:
+        drawn = self._cell.trajectory(self._replicate)
+        return {
+            "time": np.arange(1, self._cell.n + 1),
+            "value": drawn.values,
+            "poisoned": drawn.poisoned,
+        }
+
+    def training(self) -> dict[str, Any]:
+        """The training sample that the study gave this replicate."""
+        if columns := self._cell.training(self._sample).columns():
+            return columns
+        raise InputError("This scenario's training is exact, so it has no sample. Use --clean.")
+
+    def clean(self) -> dict[str, Any]:
+        """The clean trajectory that the replicate has, or would have, with `series` training."""
+        plan = self._cell.plan
+        as_series = replace(plan, kind="series", size_ratio=plan.size_ratio or 2)
+        values = replace(self._cell, plan=as_series).training(self._sample).columns()["value"]
+        return {"time": np.arange(1, len(values) + 1), "value": values}

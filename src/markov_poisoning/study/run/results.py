@@ -1,0 +1,65 @@
+"""Reading back what a study has computed."""
+
+import json
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from markov_poisoning.arrays import Array
+from markov_poisoning.study.spec.design import Scenario, Study
+
+
+class Results:
+    def __init__(self, study: Study, folder: str) -> None:
+        self.study, self.folder = study, Path(folder)
+
+    @cached_property
+    def summary(self) -> pd.DataFrame:
+        return self._csv("summary.csv")
+
+    @cached_property
+    def agreement(self) -> pd.DataFrame:
+        return self._csv("agreement.csv")
+
+    @cached_property
+    def _rows(self) -> dict[tuple[Any, ...], Any]:
+        rows = self.summary.itertuples(index=False)
+        return {(row.scenario, row.n, row.estimator, row.parameter): row for row in rows}
+
+    def row(self, scenario: Scenario, n: int, estimator: str, parameter: str) -> Any:
+        """One row of the summary, with its columns as attributes."""
+        return self._rows[scenario.name, n, estimator, parameter]
+
+    def joint_rmse(self, scenario: Scenario, n: int, estimator: str) -> float:
+        """The root mean squared distance of (α̂, β̂) from the truth."""
+        return float(
+            np.hypot(*(self.row(scenario, n, estimator, p).rmse for p in ("alpha", "beta")))
+        )
+
+    def thetas(self, scenario: Scenario, n: int, estimator: str) -> Array:
+        """(α̂, β̂) of each replicate in order, as (replicates, 2), with NaN for failed fits."""
+        cell = [("scenario", "=", scenario.name), ("n", "=", n), ("estimator", "=", estimator)]
+        path = self.folder / "estimates.parquet"
+        return pd.read_parquet(path, columns=["alpha", "beta"], filters=cell).to_numpy()
+
+    def scaled_thetas(self, scenario: Scenario, n: int, estimator: str) -> Array:
+        """√n·(θ̂ − its mean), over the fits that succeeded."""
+        thetas = self.thetas(scenario, n, estimator)
+        thetas = thetas[~np.isnan(thetas[:, 0])]
+        return np.sqrt(n) * (thetas - thetas.mean(axis=0)) if len(thetas) else thetas
+
+    def theory(self, scenario: Scenario) -> dict[str, Array]:
+        (path,) = (self.folder / "theory" / scenario.name).glob("*.json")  # older ones are cleared
+        record = json.loads(path.read_text())
+        return {key: np.array(value) for key, value in record.items()}
+
+    def provenance(self) -> dict[str, Any]:
+        return json.loads((self.folder / "provenance.json").read_text())
+
+    def _csv(self, name: str) -> pd.DataFrame:
+        # A scenario may be called NA or 1.10.
+        names = dict.fromkeys(["scenario", "reading", "first_error"], str)
+        return pd.read_csv(self.folder / name, dtype=names, keep_default_na=False, na_values=[""])

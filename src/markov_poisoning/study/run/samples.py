@@ -1,0 +1,46 @@
+"""A batch's intermediate files: its trajectories and its training samples."""
+
+from collections.abc import Iterator
+from itertools import repeat
+from pathlib import Path
+
+from markov_poisoning.estimation.problem import Problem
+from markov_poisoning.model.training import CleanPairs, CleanSeries, Training
+from markov_poisoning.study.run.batches import Batch
+from markov_poisoning.study.run.parquet import read_blocks, write_blocks
+
+
+def write_trajectories(batch: Batch, path: Path) -> None:
+    drawn = map(batch.cell.trajectory, batch.replicates)
+    blocks = ({"value": each.values, "poisoned": each.poisoned} for each in drawn)
+    write_blocks(path, "replicate", batch.replicates, batch.cell.n, blocks)
+
+
+def write_training(batch: Batch, path: Path) -> None:
+    """The file has no rows if the training is `exact`."""
+    blocks = (batch.cell.training(sample).columns() for sample in batch.samples)
+    write_blocks(path, "sample", batch.samples, batch.cell.plan.size(batch.cell.n), blocks)
+
+
+def read_problems(
+    batch: Batch, replicates: range, trajectories: Path, training: Path
+) -> Iterator[Problem]:
+    """The problems of a run of the batch's replicates."""
+    cell, plan = batch.cell, batch.cell.plan
+    series = read_blocks(trajectories, ["value"], cell.n, replicates[0] - batch.first)
+    sample = plan.sample_of(replicates[0])
+    size, skip = plan.size(cell.n), sample - batch.samples[0]
+    trainings: Iterator[Training]
+    if plan.kind == "pairs":
+        blocks = read_blocks(training, ["value", "first", "second"], size, skip)
+        trainings = (CleanPairs(*block) for block in blocks)
+    elif plan.kind == "series":
+        trainings = (CleanSeries(*block) for block in read_blocks(training, ["value"], size, skip))
+    else:
+        trainings = repeat(cell.training(sample))
+
+    current = next(trainings)
+    for replicate, (values,) in zip(replicates, series, strict=False):
+        if plan.sample_of(replicate) != sample:
+            sample, current = sample + 1, next(trainings)
+        yield Problem(values, current, batch.analysis.options)

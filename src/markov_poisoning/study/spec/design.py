@@ -1,0 +1,146 @@
+"""A checked study, with every default, sweep and ratio resolved."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+from markov_poisoning.estimation.problem import Options
+from markov_poisoning.model.poisoning import Model
+from markov_poisoning.study.spec.codec import plain
+from markov_poisoning.study.spec.user_supplied import UserFunction
+
+
+@dataclass(frozen=True)
+class TrainingPlan:
+    kind: str
+    size_ratio: float  # 0 where the training is exact
+    replicates_per_sample: int
+
+    def size(self, n: int) -> int:
+        return round(self.size_ratio * n)
+
+    def sample_of(self, replicate: int) -> int:
+        """Replicates and training samples both count from 1."""
+        return (replicate - 1) // self.replicates_per_sample + 1
+
+    def __str__(self) -> str:
+        size = f", N = {self.size_ratio:g}n" if self.size_ratio else ""
+        shared = self.replicates_per_sample
+        return self.kind + size + (f", shared by {shared:,}" if shared > 1 else "")
+
+
+@dataclass(frozen=True)
+class Analysis:
+    """What is done with each replicate."""
+
+    estimators: tuple[str | UserFunction, ...]
+    options: Options
+    intervals: bool
+    decoding: bool
+
+
+@dataclass(frozen=True)
+class Scenario:
+    name: str
+    seed: int
+    model: Model
+    training: TrainingPlan
+    analysis: Analysis
+    sizes: tuple[int, ...]
+    replicates: int
+    batch_size: int | None
+    printed_as: str
+    family: str  # its name in the study file, which the members of a sweep share
+    swept: dict[str, float | str]
+
+    @property
+    def estimators(self) -> tuple[str, ...]:
+        return tuple(str(estimator) for estimator in self.analysis.estimators)
+
+
+@dataclass(frozen=True)
+class Exhibit:
+    """One table or figure."""
+
+    name: str
+    kind: str
+    scenarios: tuple[Scenario, ...] = ()
+    estimators: tuple[str, ...] = ()
+    sizes: tuple[int, ...] = ()  # empty for all of each scenario's
+    caption: str = ""
+    parameter: str = ""  # the swept key, for a figure of a sweep
+
+    def sizes_of(self, scenario: Scenario) -> list[int]:
+        return [n for n in scenario.sizes if n in self.sizes or not self.sizes]
+
+    def estimators_of(self, scenario: Scenario) -> list[str]:
+        return [name for name in self.estimators if name in scenario.estimators]
+
+
+@dataclass(frozen=True)
+class Reading:
+    """One guess at how the printed tables were made."""
+
+    name: str
+    scenarios: tuple[Scenario, ...]
+    estimators: dict[str, str]  # for a printed column, the estimator that stands for it
+    description: str
+
+
+@dataclass(frozen=True)
+class Audit:
+    study_size: int
+    readings: tuple[Reading, ...]
+
+
+@dataclass(frozen=True)
+class PrintedFigure:
+    scenario: str
+    n: int
+    estimator: str
+    parameter: str
+    bias: float
+    sd: float
+
+
+@dataclass(frozen=True)
+class PrintedCovariance:
+    scenario: str
+    n: int
+    var_alpha: float
+    cov: float
+    var_beta: float
+
+
+@dataclass(frozen=True)
+class Published:
+    figures: tuple[PrintedFigure, ...] = ()
+    covariances: tuple[PrintedCovariance, ...] = ()
+
+
+@dataclass(frozen=True)
+class Study:
+    name: str
+    description: str
+    seed: int
+    scenarios: tuple[Scenario, ...]
+    tables: tuple[Exhibit, ...]
+    figures: tuple[Exhibit, ...]
+    published: Published
+    audit: Audit | None
+
+    def settings(self) -> dict[str, Any]:
+        """Everything that was resolved, as plain data. Exhibits refer to scenarios by name."""
+
+        def by_name(part: Exhibit | Reading) -> dict[str, Any]:
+            names = [scenario.name for scenario in part.scenarios]
+            return plain(replace(part, scenarios=())) | {"scenarios": names}
+
+        settings = plain(replace(self, tables=(), figures=(), audit=None))
+        settings |= {
+            "tables": [*map(by_name, self.tables)],
+            "figures": [*map(by_name, self.figures)],
+        }
+        if self.audit:
+            readings = [*map(by_name, self.audit.readings)]
+            settings["audit"] = {"study_size": self.audit.study_size, "readings": readings}
+        return settings

@@ -1,0 +1,124 @@
+"""A gold standard's keys, and from them the process, if it is stationary and dependent."""
+
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+import numpy as np
+from pydantic import Field
+
+from markov_poisoning.arrays import MAX_VALUES
+from markov_poisoning.errors import describe
+from markov_poisoning.model.gold_standards import Arma, CustomProcess, GaussianAR1, GoldStandard
+from markov_poisoning.model.laws import Normal
+from markov_poisoning.study.spec.key_types import (
+    AS_WHOLE,
+    Coefficients,
+    Count,
+    Keys,
+    Number,
+    described,
+)
+from markov_poisoning.study.spec.law_keys import LawKeys, build_law, refuse_misplaced
+from markov_poisoning.study.spec.mistakes import NO_VALUE, MistakeError, at
+from markov_poisoning.study.spec.user_supplied import UserFunction
+from markov_poisoning.study.spec.yaml_file import typed
+
+_ONLY_FOR = {
+    "phi": ["ar1"],
+    "noise": ["ar1", "arma"],
+    **{key: ["arma"] for key in ("ar", "ma")},
+    **{key: ["custom"] for key in ("function", "arguments", "burn_in", "memory")},
+}
+_SLOWEST = 0.9999
+_INDEPENDENT = "makes successive values independent, so alpha and beta are not identifiable."
+
+
+class GoldKeys(Keys):
+    process: Literal["ar1", "arma", "custom"] = described("The kind of process.", "ar1")
+    phi: Number | None = described("For ar1: the coefficient, between -1 and 1.")
+    ar: Coefficients = described("For arma: the autoregressive coefficients.", [])
+    ma: Coefficients = described("For arma: the moving-average coefficients.", [])
+    noise: LawKeys | None = described(
+        "For ar1 and arma: the noise, by default with mean 1 and sd 1."
+    )
+    function: str | None = described("For custom: module:function. This runs your code.")
+    arguments: dict[str, Any] = described("For custom: keyword arguments of the function.", {})
+    burn_in: Annotated[int, Field(ge=0, le=MAX_VALUES), AS_WHOLE] = described(
+        "For custom: the values dropped from the start of each path.", 1000
+    )
+    memory: Count = described("For custom: the steps after which values count as independent.", 50)
+
+
+def build_gold(keys: GoldKeys, folders: list[Path]) -> GoldStandard:
+    refuse_misplaced(keys, "process", _ONLY_FOR, ("gold",))
+    return _custom(keys, folders) if keys.process == "custom" else _linear(keys, folders)
+
+
+def _linear(keys: GoldKeys, folders: list[Path]) -> GoldStandard:
+    noise_keys = keys.noise or LawKeys()
+    given = noise_keys.model_fields_set
+    if not given & {"loc", "scale", "components", "file"}:  # the paper's mean and sd
+        defaults = {key: 1.0 for key in ("mean", "sd") if not given & {key, f"{key}_ratio"}}
+        noise_keys = noise_keys.model_copy(update=defaults)
+    noise = build_law(noise_keys, ("gold", "noise"), folders, None)
+    if noise.moments()[1] == 0:
+        raise MistakeError(("gold", "noise"), NO_VALUE, "is constant. Give it a spread.")
+
+    if keys.process == "ar1":
+        if keys.phi is None:
+            raise MistakeError(("gold", "phi"), NO_VALUE, "is missing. Add it, as in phi: 0.7.")
+        where, value = ("gold", "phi"), keys.phi
+        if abs(value) > _SLOWEST:
+            remedy = f"is not stationary, or barely. Keep it between -{_SLOWEST} and {_SLOWEST}."
+            raise MistakeError(where, value, remedy)
+        if value == 0:
+            raise MistakeError(where, value, f"{_INDEPENDENT} Give it another value.")
+        return GaussianAR1(value, noise) if isinstance(noise, Normal) else Arma((value,), (), noise)
+
+    gold = Arma(tuple(keys.ar), tuple(keys.ma), noise)
+    if gold.radius > _SLOWEST:
+        remedy = (
+            f"is not stationary, or barely: its largest inverse root is {gold.radius:.5g}. "
+            f"Shrink the coefficients until that is at most {_SLOWEST}."
+        )
+        raise MistakeError(("gold", "ar"), keys.ar, remedy)
+    weights, law = gold.impulse_response, gold.exact_law()
+    if (abs(law.correlation) if law else np.abs(weights[1:] * weights[:-1]).sum()) < 1e-9:
+        coefficients = {"ar": keys.ar, "ma": keys.ma}
+        raise MistakeError(("gold",), coefficients, f"{_INDEPENDENT} Change a first coefficient.")
+    return gold
+
+
+def _custom(keys: GoldKeys, folders: list[Path]) -> GoldStandard:
+    where = ("gold", "function")
+    if keys.function is None:
+        raise MistakeError(where, NO_VALUE, "is missing. Add it, as module:function.")
+    with at(where, keys.function):
+        function = UserFunction.find(keys.function, folders)
+    gold = CustomProcess(function, typed(keys.arguments), keys.burn_in, keys.memory)
+    try:
+        pilot = gold.pilot
+        once, again = (gold.path(np.random.default_rng(1), 20) for _ in range(2))
+    except (Exception, SystemExit) as error:
+        remedy = (
+            f"failed ({describe(error)}). It is called as function(rng, size, **arguments), and "
+            "must return `size` finite numbers."
+        )
+        raise MistakeError(where, keys.function, remedy) from None
+    if not np.array_equal(once, again):
+        remedy = "is not reproducible. Draw every random number from its first argument, rng."
+        raise MistakeError(where, keys.function, remedy)
+
+    cells = np.searchsorted(np.quantile(pilot, np.arange(1, 8) / 8), pilot)
+    counts = np.bincount(8 * cells[:-1] + cells[1:], minlength=64).reshape(8, 8)
+    expected = np.outer(counts.sum(axis=1), counts.sum(axis=0)) / counts.sum()
+    # Pearson's statistic has 49 degrees of freedom, and passes 100 by chance once in 40,000.
+    if ((counts - expected) ** 2 / np.maximum(expected, 1)).sum() < 100:
+        raise MistakeError(where, keys.function, f"{_INDEPENDENT} Return a dependent series.")
+    # A stationary process moves about as far in a long time as in forty times as long.
+    lag = min(max(keys.burn_in // 2, 100), 2000)
+    soon, late = (np.median(np.abs(pilot[steps:] - pilot[:-steps])) for steps in (lag, 40 * lag))
+    if late > 2.5 * soon > 0:
+        remedy = "does not look stationary: it keeps wandering. If it is only slow, raise burn_in."
+        raise MistakeError(where, keys.function, remedy)
+    return gold

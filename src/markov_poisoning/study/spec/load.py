@@ -1,0 +1,66 @@
+"""Loading a study. Every mistake that can be seen before a job starts is refused here."""
+
+from collections.abc import Mapping, Sequence
+from functools import reduce
+from pathlib import Path
+from typing import Any
+
+from markov_poisoning.errors import InputError
+from markov_poisoning.study.spec.design import Scenario, Study
+from markov_poisoning.study.spec.exhibit_keys import build_exhibits
+from markov_poisoning.study.spec.mistakes import MistakeError, refuse
+from markov_poisoning.study.spec.published import build_audit, read_published
+from markov_poisoning.study.spec.scenarios import ScenarioBuilder
+from markov_poisoning.study.spec.study_keys import MAX_FITS, SharedKeys, StudyKeys
+from markov_poisoning.study.spec.sweeps import expand
+from markov_poisoning.study.spec.validation import validate
+from markov_poisoning.study.spec.yaml_file import as_text, merged, read_yaml
+
+
+def default_study_file(fallback: Path) -> Path:
+    """The working directory's config/config.yaml, or else the one in the folder `fallback`."""
+    default = Path("config/config.yaml")
+    return default if default.exists() else fallback / default
+
+
+def load_study(paths: Sequence[Path], overrides: Mapping[str, Any] | None = None) -> Study:
+    """The study in `paths`, each laid over the one before, and `overrides` over them all."""
+    try:
+        raw = reduce(merged, [*map(read_yaml, paths), as_text(dict(overrides or {}))])
+        return _build(raw, [*(path.parent for path in reversed(paths)), Path()])
+    except InputError as error:
+        source = ", ".join(map(str, paths)) + (" with --config" if overrides else "")
+        raise InputError(f"Cannot use the study file {source}:\n  {error}") from None
+
+
+def _build(raw: dict[str, Any], folders: list[Path]) -> Study:
+    raw = {key: value for key, value in raw.items() if not key.startswith("x-")}  # for anchors
+    shared = {key: value for key, value in raw.items() if key in SharedKeys.model_fields}
+    mistakes: list[MistakeError] = []
+    # Shared keys may be swept. One member is checked here, and all with their scenarios.
+    keys = validate(StudyKeys, raw | next(expand("", shared))[2], mistakes)
+    refuse(mistakes)
+    assert keys is not None
+
+    builder = ScenarioBuilder(shared, keys.seed, folders)
+    for family, own in keys.scenarios.items():
+        builder.add(family, own)
+    refuse(builder.mistakes)
+    scenarios = list(builder.scenarios.values())
+    _require_within_limits(scenarios)
+
+    published = read_published(keys.published, folders)
+    audit = build_audit(keys.audit, scenarios, published) if keys.audit else None
+    tables, figures = build_exhibits(keys, scenarios, published, audit)
+    return Study(
+        keys.name, keys.description, keys.seed, tuple(scenarios), tables, figures, published, audit
+    )
+
+
+def _require_within_limits(scenarios: list[Scenario]) -> None:
+    fits = sum(each.replicates * len(each.sizes) * len(each.estimators) for each in scenarios)
+    if fits > MAX_FITS:
+        raise InputError(
+            f"replicates: the study has {fits:,} fits, and the limit is {MAX_FITS:,}. "
+            "Lower replicates, or split the study."
+        )

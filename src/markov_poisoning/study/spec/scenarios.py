@@ -1,0 +1,138 @@
+"""From each scenario's keys to `Scenario`s: inherit, sweep, check and resolve."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from markov_poisoning.arrays import MIN_VALUES
+from markov_poisoning.errors import suggest
+from markov_poisoning.estimation.methods import METHODS
+from markov_poisoning.estimation.problem import Options
+from markov_poisoning.model.gold_standards import GoldStandard
+from markov_poisoning.model.poisoning import Model
+from markov_poisoning.study.spec.design import Analysis, Scenario, TrainingPlan
+from markov_poisoning.study.spec.gold_keys import build_gold
+from markov_poisoning.study.spec.law_keys import build_law
+from markov_poisoning.study.spec.mistakes import NO_VALUE, MistakeError, Where, at
+from markov_poisoning.study.spec.study_keys import MAX_SCENARIOS, MAX_TRAINING_SIZE, ScenarioKeys
+from markov_poisoning.study.spec.sweeps import Point, expand
+from markov_poisoning.study.spec.user_supplied import UserFunction
+from markov_poisoning.study.spec.validation import validate
+from markov_poisoning.study.spec.yaml_file import merged
+
+_LONGEST_NAME = 120
+_MOST_THINNED = 10**9
+
+
+class ScenarioBuilder:
+    def __init__(self, shared: dict[str, Any], seed: int, folders: list[Path]) -> None:
+        self._shared, self._seed, self._folders = shared, seed, folders
+        self._golds: dict[str, GoldStandard] = {}  # trying out a user's process takes time
+        self.scenarios: dict[str, Scenario] = {}  # by folded name, as some file systems see it
+        self.mistakes: list[MistakeError] = []
+
+    def add(self, family: str, own: dict[str, Any]) -> None:
+        found: list[MistakeError] = []
+        try:
+            for name, swept, raw in expand(family, merged(self._shared, own)):
+                if keys := validate(ScenarioKeys, raw, found):
+                    self._check_name(name)
+                    self.scenarios[name.casefold()] = self._build(name, family, swept, keys)
+        except MistakeError as mistake:
+            found.append(mistake)
+        for each in found:
+            inherited = _has(self._shared, each.where) and not _has(own, each.where)
+            where = each.where if inherited else ("scenarios", family, *each.where)
+            self.mistakes.append(MistakeError(where, each.value, each.remedy))
+
+    def _check_name(self, name: str) -> None:
+        if twin := self.scenarios.get(name.casefold()):
+            raise MistakeError((), name, f"would share its files with {twin.name!r}. Rename one.")
+        if len(name) > _LONGEST_NAME:
+            raise MistakeError((), name, "is too long for a file name. Sweep fewer keys at once.")
+        if len(self.scenarios) == MAX_SCENARIOS:
+            remedy = f"passes the limit of {MAX_SCENARIOS:,} scenarios. Split the study."
+            raise MistakeError((), NO_VALUE, remedy)
+
+    def _build(self, name: str, family: str, swept: Point, keys: ScenarioKeys) -> Scenario:
+        if keys.sizes is None:
+            raise MistakeError(("sizes",), NO_VALUE, "is missing. Add it, as in sizes: [5000].")
+        identity = keys.gold.model_dump_json(exclude_unset=True)
+        if identity not in self._golds:
+            self._golds[identity] = build_gold(keys.gold, self._folders)
+        gold = self._golds[identity]
+        poison = build_law(keys.poison, ("poison",), self._folders, gold)
+        model = Model(keys.alpha, keys.beta, gold, poison)
+        _require_distinct_poison(model, keys)
+        estimators = tuple(self._estimator(each) for each in keys.estimators)
+        options = Options(keys.weight, keys.knots, keys.delta)
+        return Scenario(
+            name=name,
+            seed=self._seed,
+            model=model,
+            training=_training(keys, keys.sizes, gold),
+            analysis=Analysis(estimators, options, keys.intervals, keys.decoding),
+            sizes=tuple(sorted(keys.sizes)),
+            replicates=keys.replicates,
+            batch_size=keys.batch_size,
+            printed_as=keys.printed_as or family,
+            family=family,
+            swept=swept,
+        )
+
+    def _estimator(self, name: str) -> str | UserFunction:
+        if name in METHODS:
+            return name
+        if ":" not in name and "." not in name:
+            advice = f"{suggest(name, METHODS)} Your own is written module:function."
+            raise MistakeError(("estimators",), name, f"is not a known estimator. {advice}")
+        with at(("estimators",), name):
+            return UserFunction.find(name, self._folders)
+
+
+def _has(raw: Any, where: Where) -> bool:
+    """Whether `raw` sets the key at `where`. Shared keys nest two deep at most."""
+    if not where or where[0] not in raw:
+        return False
+    inner = raw[where[0]]
+    return len(where) == 1 or not isinstance(inner, dict) or where[1] in inner
+
+
+def _require_distinct_poison(model: Model, keys: ScenarioKeys) -> None:
+    law = model.gold.exact_law()
+    if law is None or not np.allclose(
+        model.poison.moments(), (law.mean, law.sd), rtol=0, atol=1e-6 * law.sd
+    ):
+        return
+    x = law.mean + law.sd * np.linspace(-4, 4, 33)
+    if np.abs(model.poison.cdf(x) - law.cdf(x)).max() < 1e-6:
+        remedy = (
+            "is the gold standard's own law, so alpha and beta are not identifiable. Change the "
+            "poison's mean, sd or distribution."
+        )
+        raise MistakeError(("poison",), keys.poison.model_dump(exclude_unset=True), remedy)
+
+
+def _training(keys: ScenarioKeys, sizes: list[int], gold: GoldStandard) -> TrainingPlan:
+    kind, ratio = keys.training.kind, keys.training.size_ratio
+    if kind == "exact":
+        if gold.exact_law() is None:
+            remedy = (
+                "needs a closed form, which only normal ar1 and arma have. Use pairs or series."
+            )
+            raise MistakeError(("training", "kind"), kind, remedy)
+        return TrainingPlan(kind, 0.0, 1)  # nothing is drawn, so nothing is shared
+    plan = TrainingPlan(kind, ratio, keys.training.replicates_per_sample)
+    for n in sizes:
+        if not MIN_VALUES <= plan.size(n) <= MAX_TRAINING_SIZE:
+            remedy = (
+                f"gives {plan.size(n):,} training values at n = {n:,}. Keep that between "
+                f"{MIN_VALUES} and {MAX_TRAINING_SIZE:,}."
+            )
+            raise MistakeError(("training", "size_ratio"), ratio, remedy)
+    thinned = kind == "pairs" and gold.exact_law() is None
+    if thinned and 2 * gold.spacing() * plan.size(max(sizes)) > _MOST_THINNED:
+        remedy = "would take over 1e9 steps a sample of so persistent a process. Use series."
+        raise MistakeError(("training", "kind"), kind, remedy)
+    return plan

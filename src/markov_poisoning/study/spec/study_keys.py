@@ -1,0 +1,114 @@
+"""The keys of a study file. The JSON Schema for editors is generated from these models."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import Field
+
+from markov_poisoning.estimation.problem import MAX_DELTA, MAX_KNOTS, MIN_DELTA, MIN_KNOTS
+from markov_poisoning.study.spec.gold_keys import GoldKeys
+from markov_poisoning.study.spec.key_types import (
+    AS_NUMBER,
+    AS_WHOLE,
+    Count,
+    Keys,
+    Name,
+    Names,
+    Positive,
+    Probability,
+    Sizes,
+    described,
+)
+from markov_poisoning.study.spec.law_keys import LawKeys
+
+MAX_TRAINING_SIZE = 20_000_000
+MAX_SCENARIOS = 2000
+MAX_FITS = 50_000_000
+
+Knots = Annotated[int, Field(ge=MIN_KNOTS, le=MAX_KNOTS), AS_WHOLE]
+Delta = Annotated[float, Field(ge=MIN_DELTA, lt=MAX_DELTA), AS_NUMBER]
+
+
+class TrainingKeys(Keys):
+    kind: Literal["pairs", "series", "exact"] = described("How F0 and G0 are known.", "pairs")
+    size_ratio: Positive = described("The training size N, over n.", 2.0)
+    replicates_per_sample: Count = described("The replicates that share one training sample.", 1)
+
+
+class SharedKeys(Keys):
+    """Keys that may stand at the top, or in a scenario."""
+
+    replicates: Count = described("The replicates at each size.", 100)
+    sizes: Sizes | None = described("The lengths n of the series.")
+    estimators: Names = described("Built-in names, or module:function.", ["integral", "sup"])
+    training: TrainingKeys = Field(default_factory=TrainingKeys, description="The clean data.")
+    intervals: bool = described("Whether to compute intervals, and report their coverage.", False)
+    decoding: bool = described(
+        "Whether to label each value, and report the share mislabelled.", False
+    )
+    weight: Literal["uniform", "quantile"] = described("The contrasts' weight H.", "uniform")
+    knots: Knots = described("H's knots an axis.", 128)
+    delta: Delta = described("The contrasts search alpha and beta in [delta, 1 - delta].", 0.01)
+    batch_size: Count | None = described("The replicates in a job. It never changes a result.")
+
+
+class ScenarioKeys(SharedKeys):
+    alpha: Probability = described("P(clean to poisoned).", ...)
+    beta: Probability = described("P(poisoned to clean).", ...)
+    gold: GoldKeys = described("The gold standard.", ...)
+    poison: LawKeys = described("The poison's law.", ...)
+    printed_as: str | None = described(
+        "The published scenario to compare with, if not its namesake."
+    )
+
+
+class ExhibitKeys(Keys):
+    scenarios: Names | None = described("The scenarios or sweeps to show; by default all.")
+    estimators: Names | None = described("The estimators to show; by default all.")
+    sizes: Sizes | None = described("The sizes to show; by default all.")
+    caption: str = described("Text to put before the standard caption.", "")
+
+
+class TableKeys(ExhibitKeys):
+    kind: Literal[
+        "bias_sd", "accuracy", "comparison", "covariance", "coverage", "decoding", "gain"
+    ] = described("What the table shows.", ...)
+
+
+class FigureKeys(ExhibitKeys):
+    kind: Literal[
+        "model", "trajectory", "histograms", "bivariate", "poison_cdf", "observed_cdf", "methods"
+    ] = described("What the figure shows.", ...)
+
+
+class PublishedKeys(Keys):
+    figures: str | None = described("A CSV of scenario, n, estimator, parameter, bias, sd.")
+    covariances: str | None = described("A CSV of scenario, n, var_alpha, cov, var_beta.")
+
+
+class ReadingKeys(Keys):
+    scenarios: Names = described("One scenario for each published one.", ...)
+    estimators: dict[str, str] = described(
+        "For a printed estimator, the one that stands for it.", {}
+    )
+    description: str = described("The reading, in a few words.", "")
+
+
+class AuditKeys(Keys):
+    study_size: Annotated[int, Field(ge=2), AS_WHOLE] = described(
+        "A printed row's replicates.", 100
+    )
+    readings: Annotated[dict[Name, ReadingKeys], Field(min_length=1)] = described("In order.", ...)
+
+
+class StudyKeys(SharedKeys):
+    name: Name = described("The study's folder under results/ and figures/.", ...)
+    description: str = described("The opening paragraph of the report.", "")
+    seed: Annotated[int, Field(ge=0), AS_WHOLE] = described("The seed of every random stream.", ...)
+    # Scenarios are checked one by one, once their sweeps are expanded.
+    scenarios: Annotated[dict[Name, dict[str, Any]], Field(min_length=1)] = described(
+        "By name.", ...
+    )
+    tables: dict[Name, TableKeys] = described("The tables to make, by file name.", {})
+    figures: dict[Name, FigureKeys] = described("The figures to make, by file name.", {})
+    published: PublishedKeys | None = described("Printed figures to compare with.")
+    audit: AuditKeys | None = described("Readings to hold the printed figures against.")

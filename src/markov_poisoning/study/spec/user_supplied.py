@@ -1,0 +1,109 @@
+"""What a study takes from outside: users' functions and files of values.
+
+Each holds the digest that it had when the study was planned, and checks it when a job loads it.
+An edit in mid-run then stops the job, where it would otherwise mix two designs.
+"""
+
+import importlib
+import os
+import sys
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from markov_poisoning.arrays import Array, present
+from markov_poisoning.errors import InputError, describe, suggest
+from markov_poisoning.study.spec.fingerprint import code_digest, digest, source_of
+
+
+@dataclass(frozen=True)
+class UserFunction:
+    reference: str  # module:function
+    folder: str | None  # relative to the working directory; None if Python finds it unaided
+    digest: str
+
+    @classmethod
+    def find(cls, reference: str, folders: list[Path]) -> "UserFunction":
+        module, colon, name = reference.rpartition(":")
+        if not (colon and all(part.isidentifier() for part in [*module.split("."), name])):
+            raise InputError("is not an import path. Write module:function, without '.py'.")
+        module = module.removesuffix(".py")
+        found = next((folder for folder in folders if source_of(module, folder)), None)
+        folder = None if found is None else os.path.relpath(found)
+        return cls(f"{module}:{name}", folder, _load(f"{module}:{name}", folder)[1])
+
+    def load(self) -> Callable[..., Any]:
+        function, current = _load(self.reference, self.folder)
+        _require_unchanged(self.reference, current, self.digest)
+        return function
+
+    def __call__(self, *args: Any, **kwargs: Any) -> Any:
+        return self.load()(*args, **kwargs)
+
+    def __str__(self) -> str:
+        return self.reference
+
+
+@cache
+def _load(reference: str, folder: str | None) -> tuple[Callable[..., Any], str]:
+    module_name, name = reference.split(":")
+    if folder is not None:
+        sys.path.append(str(Path(folder).resolve()))
+    # Cached bytecode is trusted by time and size, and would hide a quick edit.
+    previous, sys.dont_write_bytecode = sys.dont_write_bytecode, True
+    try:
+        module = importlib.import_module(module_name)
+    except (Exception, SystemExit) as error:
+        raise InputError(
+            f"cannot be imported ({describe(error)}). The module must run without error, and be "
+            "installed or lie beside the study file or in the working directory."
+        ) from None
+    finally:
+        sys.dont_write_bytecode = previous
+
+    path = Path(module.__file__ or ".").resolve()
+    if folder is not None and path != Path(source_of(module_name, Path(folder)) or "").resolve():
+        raise InputError(f"has the name of an installed module. Rename your {module_name}.py.")
+    if not callable(function := getattr(module, name, None)):
+        functions = [key for key, value in vars(module).items() if callable(value)]
+        raise InputError(f"names no function of {module_name}. {suggest(name, functions)}")
+    depth = module_name.count(".") + (path.name == "__init__.py")
+    return function, code_digest([module_name], path.parents[depth])
+
+
+@dataclass(frozen=True)
+class ValuesFile:
+    path: str  # relative to the working directory
+    column: str | None
+    digest: str
+
+    @classmethod
+    def read(cls, path: Path, column: str | None) -> "ValuesFile":
+        relative = os.path.relpath(path)
+        return cls(relative, column, _read(relative, column)[1])
+
+    @property
+    def values(self) -> Array:
+        values, current = _read(self.path, self.column)
+        _require_unchanged(self.path, current, self.digest)
+        return values
+
+    def __str__(self) -> str:
+        return Path(self.path).name
+
+
+@cache
+def _read(path: str, column: str | None) -> tuple[Array, str]:
+    from markov_poisoning.files.reader import read_series
+
+    values = np.sort(present(read_series(path, column).values))
+    return values, digest(values.tobytes())
+
+
+def _require_unchanged(name: str, current: str, planned: str) -> None:
+    if current != planned:
+        raise InputError(f"{name} has changed since this run began. Run the study again.")

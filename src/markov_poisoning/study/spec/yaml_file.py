@@ -1,0 +1,154 @@
+"""YAML without its traps.
+
+Every scalar stays the text that was typed, and the key that it belongs to decides its type. So
+`1e4` is a number, a scenario called `no` or `1.10` keeps its name, and `010` is not octal.
+"""
+
+import re
+from itertools import pairwise
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from markov_poisoning.errors import InputError
+from markov_poisoning.study.spec.mistakes import NO_VALUE, MistakeError, Where
+
+_MAX_BYTES = 5_000_000
+_MAX_NODES = 500_000  # anchors can multiply a small file
+_MAX_DEPTH = 30
+_LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
+
+
+def read_yaml(path: Path) -> dict[str, Any]:
+    try:
+        if path.stat().st_size > _MAX_BYTES:
+            raise InputError(f"The file is over {_MAX_BYTES:,} bytes. Is it a study file?")
+        root = yaml.compose(path.read_bytes(), Loader=_LOADER)
+    except OSError as error:
+        raise InputError(f"The file cannot be read: {error.strerror}.") from None
+    except yaml.MarkedYAMLError as error:
+        line = f"line {error.problem_mark.line + 1}: " if error.problem_mark else ""
+        raise InputError(
+            f"{line}this is not YAML ({error.problem}). Check brackets, and indent with spaces."
+        ) from None
+    except yaml.YAMLError:
+        raise InputError("The file is not text in UTF-8. Save it as UTF-8.") from None
+    if not isinstance(root, yaml.MappingNode):
+        raise InputError("The file must hold keys and values, starting with 'name:'.")
+    return _Builder().mapping(root, ())
+
+
+class _Builder:
+    def __init__(self) -> None:
+        self._nodes = 0
+
+    def build(self, node: yaml.Node, where: Where) -> Any:
+        self._nodes += 1
+        if self._nodes > _MAX_NODES or len(where) > _MAX_DEPTH:
+            raise MistakeError(
+                where[:2], NO_VALUE, "is too large or deep. Does an anchor hold itself?"
+            )
+        if isinstance(node, yaml.MappingNode):
+            return self.mapping(node, where)
+        if isinstance(node, yaml.SequenceNode):
+            _refuse_commas_in_numbers(node, where)
+            return [self.build(item, (*where, index)) for index, item in enumerate(node.value)]
+        return (
+            None
+            if node.value in ("", "~", "null") and not getattr(node, "style", 0)
+            else node.value
+        )
+
+    def mapping(self, node: yaml.MappingNode, where: Where) -> dict[str, Any]:
+        own: dict[str, Any] = {}
+        inherited: dict[str, Any] = {}
+        lines: dict[str, int] = {}
+        for key, value in node.value:
+            line = key.start_mark.line + 1
+            if not isinstance(key, yaml.ScalarNode):
+                raise InputError(f"line {line}: a key must be a name. Check the brackets.")
+            if key.value in lines:
+                raise MistakeError(
+                    (*where, key.value),
+                    NO_VALUE,
+                    f"is repeated, on lines {lines[key.value]} and {line}. Remove or rename one.",
+                )
+            lines[key.value] = line
+            built = self.build(value, (*where, key.value))
+            if key.value != "<<":
+                own[key.value] = built
+                continue
+            for source in built if isinstance(built, list) else [built]:
+                if not isinstance(source, dict):
+                    raise MistakeError(
+                        (*where, "<<"), source, "must be an anchor to keys and values."
+                    )
+                inherited = source | inherited
+        return inherited | own
+
+
+def _refuse_commas_in_numbers(node: yaml.SequenceNode, where: Where) -> None:
+    """`[1,000, 5,000]` and `[0,5, 0,7]` are four numbers to YAML, and were meant as two."""
+    items = node.value
+    if not all(
+        isinstance(item.value, str) and re.fullmatch(r"-?\d+", item.value) for item in items
+    ):
+        return
+    tight = [b.start_mark.index - a.end_mark.index == 1 for a, b in pairwise(items)]
+    padded = any(re.match(r"0\d", item.value) for item in items[1:])
+    if any(tight) and (padded or not all(tight)):
+        commas = ["," if close else ", " for close in tight]
+        typed = "".join(
+            item.value + comma for item, comma in zip(items, [*commas, ""], strict=True)
+        )
+        raise MistakeError(
+            where,
+            f"[{typed}]",
+            f"reads as {len(items)} numbers, because a comma always separates. Write 5000 or "
+            "5_000, not 5,000, and 0.5, not 0,5; and put a space after each comma.",
+        )
+
+
+def parse_overrides(settings: list[str]) -> dict[str, Any]:
+    """Settings written KEY=VALUE, with the value in YAML, as Snakemake's `--config` takes them."""
+    overrides = {}
+    for setting in settings:
+        try:
+            key, value = setting.split("=", 1)
+            overrides[key] = yaml.load(value, Loader=yaml.BaseLoader)
+        except (ValueError, yaml.YAMLError):
+            raise InputError(f"--config {setting!r} is not KEY=VALUE, as in seed=2.") from None
+    return overrides
+
+
+def as_text(value: Any) -> Any:
+    """Values from `--config`, in the form that `read_yaml` gives."""
+    if isinstance(value, dict):
+        return {str(key): as_text(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [as_text(item) for item in value]
+    return None if value is None else str(value)
+
+
+def typed(value: Any) -> Any:
+    """Text as the number or truth value that it spells, for keys of no known type."""
+    if isinstance(value, dict):
+        return {key: typed(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [typed(item) for item in value]
+    if not isinstance(value, str):
+        return value
+    if re.fullmatch(r"[-+]?\d+(_\d+)*", value):
+        return int(value)
+    if re.fullmatch(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", value):
+        return float(value)
+    return {"true": True, "false": False}.get(value.lower(), value)
+
+
+def merged(base: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
+    result = dict(base)
+    for key, value in changes.items():
+        nested = isinstance(value, dict) and isinstance(base.get(key), dict)
+        result[key] = merged(base[key], value) if nested else value
+    return result

@@ -1,0 +1,60 @@
+"""The integral estimator's error bars, against Monte Carlo and dense search."""
+
+import numpy as np
+import pytest
+from helpers import STRONG, WEAK, draw_problem
+from scipy import signal
+
+from markov_poisoning.estimation.blocks import Blocks
+from markov_poisoning.estimation.contrast import integral
+from markov_poisoning.estimation.contrast.region import Region
+from markov_poisoning.model.chain import to_linear
+
+
+@pytest.mark.parametrize("phi", [0.0, 0.7, 0.95])
+def test_batch_means_give_the_long_run_variance_of_an_ar1(rng, phi):
+    values = signal.lfilter([1], [1, -phi], rng.standard_normal(400_000))
+    error = Blocks.serial(values).noise_of_mean(values[:, None])
+    assert 400_000 * (error**2).sum() == pytest.approx(1 / (1 - phi) ** 2, rel=0.2)
+
+
+@pytest.mark.parametrize("kind", ["pairs", "series", "exact"])
+def test_standard_errors_match_the_spread_of_the_estimates(rng, kind):
+    # So little training that leaving out its noise would fail.
+    fits = [
+        integral.estimate(draw_problem(rng, STRONG, 20_000, kind, 0.3, knots=32))
+        for _ in range(400)
+    ]
+    spread = np.std([(fit.alpha, fit.beta) for fit in fits], axis=0)
+    claimed = np.mean([np.sqrt(np.diag(fit.covariance())) for fit in fits[:60]], axis=0)
+    np.testing.assert_allclose(claimed, spread, rtol=0.15)
+
+
+@pytest.mark.parametrize("model", [STRONG, WEAK])
+def test_intervals_and_band_cover(rng, model):
+    x, covered = np.linspace(-3, 14, 500), []
+    for _ in range(150):
+        fit = integral.estimate(draw_problem(rng, model, 3000, "series", knots=32))
+        lower, upper = fit.poison_band(x)
+        in_band = ((lower <= model.poison.cdf(x)) & (model.poison.cdf(x) <= upper)).all()
+        covered.append(
+            [*(a <= getattr(model, k) <= b for k, (a, b) in fit.intervals().items()), in_band]
+        )
+    assert np.mean(covered, axis=0).min() >= 0.95 - 3.5 * np.sqrt(0.95 * 0.05 / 150)
+    if model is STRONG:
+        assert np.ptp(fit.intervals()["beta"]) < 0.1 and (upper - lower).max() < 0.5
+
+
+def test_intervals_are_the_ranges_of_a_dense_search_of_the_region(rng):
+    alpha, beta = np.meshgrid(*[np.linspace(0.01, 0.99, 500)] * 2)
+    for _ in range(15):
+        root = rng.normal(0, 0.04, (2, 2)) + 0.05 * np.eye(2)
+        centre = to_linear(*rng.uniform(0.1, 0.9, 2)) + rng.normal(0, 0.08, 2)
+        offsets = to_linear(alpha, beta).reshape(2, -1) - centre[:, None]
+        distance = (np.linalg.solve(root, offsets) ** 2).sum(axis=0).reshape(alpha.shape)
+        near, best = distance <= distance.min() + 1.96**2, distance.argmin()
+        found = Region(centre, root @ root.T, 0.01).intervals(
+            np.array([alpha.flat[best], beta.flat[best]])
+        )
+        for name, values in (("alpha", alpha), ("beta", beta), ("rate", alpha / (alpha + beta))):
+            assert found[name] == pytest.approx((values[near].min(), values[near].max()), abs=0.025)

@@ -1,0 +1,169 @@
+import io
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from markov_poisoning.errors import InputError
+from markov_poisoning.files import sheets
+from markov_poisoning.files.reader import read_series
+
+VALUES = np.random.default_rng(1).normal(900, 700, 40).round(2)
+FRAME = pd.DataFrame({"time": np.arange(40) / 2, "Débit": VALUES})
+DATED = FRAME.assign(time=pd.date_range("2024-01-01", periods=40, freq="h"))
+CSV = FRAME.to_csv(index=False)
+SEMICOLONS = FRAME.to_csv(index=False, sep=";", decimal=",")
+ONE = FRAME[["Débit"]].to_csv(index=False)
+
+
+def saved(write):
+    buffer = io.BytesIO()
+    write(buffer)
+    return buffer.getvalue()
+
+
+def column_of(cells, header="x"):
+    return "\n".join([header, *cells]) + "\n"
+
+
+@pytest.fixture
+def read(tmp_path):
+    def read(content, *arguments):
+        path = tmp_path / "data"
+        path.write_bytes(content.encode() if isinstance(content, str) else content)
+        return read_series(str(path), *arguments)
+
+    return read
+
+
+NAMED = {
+    "csv": CSV,
+    "tsv": FRAME.to_csv(index=False, sep="\t"),
+    "aligned blanks": FRAME.to_string(index=False),
+    "blanks with dates": DATED.to_string(index=False),
+    "blanks with decimal commas": FRAME.to_csv(index=False, sep=" ", decimal=","),
+    "R's row names": '"Débit"\n' + "".join(f'"{i}" {v}\n' for i, v in enumerate(VALUES, 1)),
+    "numpy's header": "# " + FRAME.to_csv(index=False, sep=" "),
+    "semicolons": SEMICOLONS,
+    "sep line": "sep=;\n" + SEMICOLONS,
+    "quoted decimal commas": FRAME.to_csv(index=False, decimal=","),
+    "one column": ONE,
+    "one column of decimal commas": ONE.replace(".", ","),
+    "double spacing": ONE.replace("\n", "\n\n"),
+    "thousands": column_of([f'"{v:,.2f}"' for v in VALUES], "Débit"),
+    "spaced thousands": column_of(
+        [f"{v:_.2f}".replace("_", " ").replace(".", ",") for v in VALUES], "Débit"
+    ),
+    "unicode minus": CSV.replace("-", "−"),
+    "title": "Station 4, 2024\nExported by the logger\n\n" + CSV,
+    "title in one column": "Flow at station 4\n" + ONE,
+    "units row": CSV.replace("\n", "\ns,m³/s\n", 1),
+    "comments and empty rows": "# a, b\n" + CSV.replace("\n5.0,", "\n\n,\n# note\n5.0,"),
+    "trailing delimiters": CSV.replace("\n", ",\n"),
+    "pandas index": DATED.to_csv(),
+    "crlf": CSV.replace("\n", "\r\n"),
+    "cr": CSV.replace("\n", "\r"),
+    **{name: CSV.encode(name) for name in ("utf-8-sig", "utf-16", "utf-16-be", "cp1252")},
+    "parquet": saved(DATED.set_index("time").to_parquet),
+    "xlsx": saved(lambda file: DATED.to_excel(file, index=False, startrow=2, startcol=1)),
+}
+
+
+@pytest.mark.parametrize("form", NAMED)
+@pytest.mark.parametrize("column", [None, "DÉBIT"])
+def test_every_form_of_a_file_gives_the_same_values(read, form, column):
+    found = read(NAMED[form], column)
+    np.testing.assert_array_equal(found.values, VALUES)
+    assert found.notes == []
+
+
+@pytest.mark.parametrize("form", [CSV, SEMICOLONS, ONE, ONE.replace(".", ",")])
+def test_a_header_is_not_needed(read, form):
+    np.testing.assert_array_equal(read(form.partition("\n")[2]).values, VALUES)
+
+
+def test_a_name_in_another_code_page_is_found(read):
+    text = FRAME.assign(other=1.5).to_csv(index=False).replace("Débit", "Расход")
+    np.testing.assert_array_equal(read(text.encode("cp1251"), "расход").values, VALUES)
+
+
+@pytest.mark.parametrize("mark", ["", "NA", "nan", "#N/A", '""'])
+@pytest.mark.parametrize("form", ["{value}", "{time},{value}", "{time};{value}"])
+def test_a_missing_value_keeps_its_place(read, mark, form):
+    cells = [mark if index in (5, 6, 20) else str(value) for index, value in enumerate(VALUES)]
+    rows = [form.format(time=time, value=cell) for time, cell in enumerate(cells)]
+    found = read(column_of(rows, form.format(time="t", value="x"))).values
+    assert len(found) == 40 and np.flatnonzero(np.isnan(found)).tolist() == [5, 6, 20]
+
+
+def test_a_series_may_open_with_a_missing_value(read):
+    found = read(pd.DataFrame({"x": [np.nan, *VALUES]}).to_csv(index=False)).values
+    np.testing.assert_array_equal(found, [np.nan, *VALUES])
+
+
+def test_times_are_kept_as_written_and_skips_are_noted(read):
+    found = read(DATED.drop(index=[10, 11]).to_csv(index=False), "2")
+    assert (found.time_column, found.times[1]) == ("time", "2024-01-01 01:00:00")
+    assert "skips times in 1 places" in found.notes[0]
+
+
+GROUPED = column_of(["1,234", "2,500", "987", "1,100"] * 10)
+PAIRS = "3,25\n1,5\n4,75\n" * 10
+
+
+@pytest.mark.parametrize(
+    ("content", "decimal", "start"),
+    [
+        (GROUPED, ",", [1.234, 2.5, 987]),
+        (GROUPED, ".", [1234, 2500, 987]),
+        (PAIRS, ",", [3.25, 1.5, 4.75]),
+    ],
+)
+def test_the_decimal_mark_settles_an_ambiguity(read, content, decimal, start):
+    assert read(content, None, decimal).values[:3].tolist() == start
+
+
+@pytest.mark.parametrize(
+    ("content", "column", "words"),
+    [
+        (
+            FRAME.assign(b=VALUES).to_csv(index=False),
+            None,
+            r"several columns.*2 \(Débit\), 3 \(b\)",
+        ),
+        (CSV, "debit", "Did you mean 'Débit'"),
+        (CSV, "0", r"no column '0'.*1 \(time\)"),
+        (GROUPED, None, "line 2: '1,234' is ambiguous.*--decimal"),
+        (PAIRS, None, "ambiguous.*--decimal"),
+        (CSV.replace(str(VALUES[8]), "oops"), None, "line 10: 'oops' is not a number"),
+        (CSV.replace(str(VALUES[8]), "-inf"), None, "line 10: '-inf' is infinite"),
+        (ONE.replace(str(VALUES[0]), "#DIV/0!"), None, "line 2: '#DIV/0!' is not a number"),
+        (CSV.replace(str(VALUES[8]), "1,5"), None, "line 10: has 3 cells"),
+        (
+            SEMICOLONS.replace(str(VALUES[8]).replace(".", ","), "1.5"),
+            None,
+            "line 10.*decimal mark",
+        ),
+        (CSV.replace(".", ","), None, "line 1: has 2 names"),
+        (CSV + "Total,36000\n", None, "line 42: 'Total' is not a time"),
+        (FRAME.assign(Débit=np.nan).to_csv(index=False), None, "no values in column 2"),
+        ("", None, "has no values"),
+        ("\nsep=;\n", None, "has no values"),
+        ("time,x\n", None, "has no values"),
+        (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR" + bytes(range(256)), None, "not text"),
+        (b"PAR1 broken", None, "damaged Parquet"),
+        (b"PK\x03\x04 broken", None, "not a readable xlsx"),
+    ],
+    ids=lambda value: value[:24] if isinstance(value, str) else None,
+)
+def test_a_bad_file_is_refused_with_its_name_and_line(read, content, column, words):
+    with pytest.raises(InputError, match=f"data.*{words}"):
+        read(content, column)
+
+
+def test_size_limits_are_enforced_before_parsing(read, monkeypatch):
+    with pytest.raises(InputError, match="limit of 5,000,000 rows"):
+        read(b"x\n" * 5_002_000)
+    monkeypatch.setattr(sheets, "MAX_BYTES", 100)
+    with pytest.raises(InputError, match="over the limit"):
+        read(CSV)

@@ -1,0 +1,100 @@
+from dataclasses import asdict
+
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import ROOT, write_study
+
+from markov_poisoning.study.analysis.audit import central_range, repeated_studies
+from markov_poisoning.study.analysis.summary import summarise_fits
+from markov_poisoning.study.exhibits.markup import Table, to_latex, to_markdown
+from markov_poisoning.study.run.rows import Row
+from markov_poisoning.study.spec.load import load_study
+
+
+@pytest.fixture
+def summarise(tmp_path):
+    (found,) = load_study([write_study(tmp_path)]).scenarios
+    blank = asdict(Row("A", 200, 1, "integral", 1, beta=0.4, converged=True))
+
+    def summarise(alpha, samples, **columns):
+        fits = pd.DataFrame(blank | {"alpha": alpha, "training_sample": samples} | columns)
+        return next(summarise_fits(found, fits))
+
+    return summarise
+
+
+def test_statistics_are_the_plain_formulas_and_failures_are_counted(rng, summarise):
+    alpha = rng.normal(0.25, 0.1, 50)
+    errors, bounds = alpha[1:] - 0.2, {"alpha_lower": alpha - 0.1, "alpha_upper": alpha + 0.1}
+    row = summarise(
+        alpha, np.arange(50), error=["boom"] + [None] * 49, on_boundary=alpha > 0.3, **bounds
+    )
+    expected = {
+        "replicates": 50,
+        "failures": 1,
+        "bias": errors.mean(),
+        "bias_mcse": errors.std(ddof=1) / 7,
+        "sd": errors.std(ddof=1),
+        "rmse": np.sqrt(np.mean(errors**2)),
+        "boundary_rate": np.mean(errors > 0.1),
+        "coverage": np.mean(abs(errors) <= 0.1),
+        "width": 0.2,
+    }
+    assert {key: row[key] for key in expected} == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("shared", [1, 10])
+def test_monte_carlo_errors_match_repeated_studies_of_skewed_and_clustered_estimates(
+    rng, summarise, shared
+):
+    samples = np.arange(400) // shared
+    rows = pd.DataFrame(
+        summarise(rng.exponential(size=400) + rng.normal(size=400)[samples], samples)
+        for _ in range(150)
+    )
+    for name in ("bias", "sd", "rmse"):
+        assert rows[f"{name}_mcse"].mean() == pytest.approx(rows[name].std(), rel=0.2)
+
+
+def test_the_audits_range_holds_a_new_study_95_times_in_100(rng):
+    ranges = np.array([central_range(rng.uniform(0, 1, 60)) for _ in range(2000)])
+    assert np.diff(ranges).mean() == pytest.approx(0.95, abs=0.003)
+
+
+def test_the_audit_keeps_shared_samples_whole_and_has_sixty_studies():
+    for found in load_study([ROOT / "config/audit.yaml"]).scenarios:
+        studies = repeated_studies(found, found.sizes[0], 100)
+        assert len(studies) >= 60 and studies.shape[1] == 100
+        samples = {len({found.training.sample_of(i + 1) for i in study}) for study in studies[:60]}
+        assert samples == {1} if found.training.replicates_per_sample > 1 else min(samples) > 80
+
+
+def test_users_text_stays_text_in_tables():
+    table = Table("50% of <b> & $x$", ["a_b", "n"], [["[x]|\\y_", "−1"]], 1)
+    assert r"50\% of \textless{}b\textgreater{} \& \$x\$" in to_latex(table)
+    assert r"{[}x{]}\textbar{}\textbackslash{}y\_ & $-$1 \\" in to_latex(table)
+    assert to_markdown(table).splitlines() == [
+        *(r"50% of \<b\> \& \$x\$", "", "| a_b | n |", "|---|--:|", r"| \[x\]\|\\y\_ | −1 |")
+    ]
+
+
+def test_the_committed_summary_agrees_with_an_independent_implementation(outside_data):
+    ours = pd.read_csv(ROOT / "results/paper/summary.csv")
+    keys = ["scenario", "n", "estimator", "parameter"]
+    both = ours.merge(pd.read_csv(outside_data / "reference.csv"), on=keys, suffixes=("", "_ref"))
+    error = both["sd_ref"] * np.sqrt(1 / both["replicates"] + 1 / both["replicates_ref"])
+    scores = (both["bias"] - both["bias_ref"]) / error
+    assert len(both) == 48 and scores.abs().max() < 3.5
+    # The sd of 100 such heavy-tailed estimates is too rough to judge one cell at a time.
+    assert abs(np.log(both["sd"] / both["sd_ref"]).mean()) < 0.1
+
+
+def test_the_audits_larger_pools_agree_with_it_cell_by_cell(outside_data):
+    keys = ["scenario", "n", "estimator", "parameter"]
+    ours = pd.read_csv(ROOT / "results/audit/summary.csv")
+    both = ours.merge(pd.read_csv(outside_data / "reference.csv"), on=keys, suffixes=("", "_ref"))
+    widening = np.sqrt(1 + both["replicates"] / both["replicates_ref"])
+    for name in ("bias", "sd"):
+        scores = (both[name] - both[f"{name}_ref"]) / (both[f"{name}_mcse"] * widening)
+        assert len(scores) == 48 and scores.abs().max() < 3.5

@@ -1,0 +1,88 @@
+# Tables, figures and the report.
+
+from markov_poisoning.study.exhibits.markup import to_rst
+from markov_poisoning.study.exhibits.wording import figure_caption
+
+if study.tables:
+
+    rule tables:
+        input:
+            **plan.inputs_of(study.tables),
+        output:
+            [
+                report(path, caption="../report/table.rst", category="Tables")
+                for path in plan.table_files()
+            ],
+        log:
+            f"{plan.logs}/tables.log",
+        threads: 1
+        resources:
+            mem_mb=plan.summary_mem_mb(),
+            runtime=30,
+        params:
+            study=study,
+            results=plan.results,
+            code=plan.code_of("study/exhibits", "plotting"),
+        script:
+            "../scripts/tables.py"
+
+
+for job in plan.figure_jobs():
+
+    rule:
+        name:
+            job.name
+        input:
+            **job.inputs,
+        output:
+            [
+                report(
+                    f"{plan.figures}/{figure.name}.png",
+                    caption="../report/figure.rst",
+                    category="Figures",
+                    subcategory=figure.kind,
+                    labels={"figure": figure.name},
+                )
+                for figure in job.figures
+            ],
+            [f"{plan.figures}/{figure.name}.pdf" for figure in job.figures],
+        log:
+            f"{plan.logs}/{job.name}.log",
+        priority: int("summary" in job.inputs)  # the others fill idle cores while the fits are summarised
+        threads: 1
+        resources:
+            mem_mb=plan.summary_mem_mb(),
+            runtime=30,
+        params:
+            figures=job.figures,
+            study=study,
+            results=plan.results,
+            folder=plan.figures,
+            caption=lambda wildcards, text=to_rst(figure_caption(job.figures[0])): text,
+            code=plan.code_of("study/exhibits", "plotting"),
+        script:
+            "../scripts/draw.py"
+
+
+rule html_report:
+    input:
+        rules.collect.output.provenance,
+        plan.summary,
+        plan.table_files(),
+        plan.figure_files("png"),
+        plan.agreement,
+    output:
+        f"{plan.results}/report.html",
+    log:
+        f"{plan.logs}/html_report.log",
+    threads: 1
+    resources:
+        mem_mb=plan.summary_mem_mb(),
+        runtime=30,
+    params:
+        study=study,
+        results=plan.results,
+        figures=plan.figures,
+        code=plan.code_of("study/exhibits", "plotting"),
+    script:
+        "../scripts/report.py"
