@@ -2,8 +2,11 @@
 
 import subprocess
 import sys
+from dataclasses import asdict
+from itertools import product
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import yaml
 
@@ -12,6 +15,9 @@ from markov_poisoning.model.gold_standards import GaussianAR1
 from markov_poisoning.model.laws import Normal
 from markov_poisoning.model.poisoning import Model
 from markov_poisoning.model.training import CleanSeries
+from markov_poisoning.study.run.results import Results
+from markov_poisoning.study.run.rows import Row
+from markov_poisoning.study.spec.load import load_study
 
 ROOT = Path(__file__).parents[1]
 BIN = Path(sys.executable).parent
@@ -79,3 +85,19 @@ def snakemake(folder, *arguments, cores=2, status=0, **options):
 
 def estimates(folder, name="t"):
     return pd.read_parquet(folder / "results" / name / "estimates.parquet")
+
+
+def store_estimates(path, columns):
+    """Results of the study at `path`, from made-up `columns(n, count)` in place of fits."""
+    study, frames = load_study([path]), []
+    for each in study.scenarios:
+        replicates = np.arange(1, each.replicates + 1)
+        for n, estimator in product(each.sizes, each.estimators):
+            blank = asdict(Row(each.name, n, 0, estimator, 0, converged=True))
+            numbers = {
+                "replicate": replicates,
+                "training_sample": each.training.sample_of(replicates),
+            }
+            frames.append(pd.DataFrame(blank | numbers | columns(n, each.replicates)))
+    pd.concat(frames).to_parquet(path.parent / "estimates.parquet", index=False)
+    return Results(study, path.parent)

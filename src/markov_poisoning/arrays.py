@@ -22,8 +22,11 @@ def following(values: Array) -> Array:
     return np.append(values[1:], np.nan)
 
 
+def complete_pairs(first: Array, second: Array) -> tuple[Array, Array]:
+    broken = np.isnan(first) | np.isnan(second)
+    return first[~broken], second[~broken]
+
+
 def neighbours(values: Array, lag: int = 1) -> tuple[Array, Array]:
     """The pairs `lag` steps apart of which both values are present."""
-    first, second = values[:-lag], values[lag:]
-    broken = np.isnan(first) | np.isnan(second)
-    return (first[~broken], second[~broken]) if broken.any() else (first, second)
+    return complete_pairs(values[:-lag], values[lag:])

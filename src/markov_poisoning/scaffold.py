@@ -39,24 +39,17 @@ scenarios:
     poison: {distribution: normal, mean_ratio: 2, sd_ratio: 0.8}
     sizes: [5000, 10000]
 """
-_COPIED = {
-    "config/paper.yaml": "config/config.yaml",
-    **{
-        name: name
-        for name in (
-            *("config/README.md", "config/study.schema.json"),
-            *("config/published.csv", "config/published_covariance.csv"),
-            *("profiles/default/config.yaml", "profiles/slurm/config.yaml"),
-        )
-    },
-}
+_COPIED = (
+    *("config/README.md", "config/study.schema.json"),
+    *("config/published.csv", "config/published_covariance.csv"),
+    *("profiles/default/config.yaml", "profiles/slurm/config.yaml"),
+)
 
 
 def create_study_folder(folder: Path) -> None:
     files = {"Snakefile": _SNAKEFILE, "config/config.yaml": _STUDY}
-    files |= {
-        name: (BUNDLE / source).read_text(encoding="utf-8") for name, source in _COPIED.items()
-    }
+    files["config/paper.yaml"] = (BUNDLE / "config/config.yaml").read_text(encoding="utf-8")
+    files |= {name: (BUNDLE / name).read_text(encoding="utf-8") for name in _COPIED}
     if taken := [name for name in files if (folder / name).exists()]:
         raise InputError(
             f"{folder / taken[0]} exists, and would be overwritten. Choose a new folder."

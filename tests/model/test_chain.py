@@ -1,7 +1,14 @@
 import numpy as np
 import pytest
 
-from markov_poisoning.model.chain import from_linear, linear_jacobian, simulate_chain, to_linear
+from markov_poisoning.model.chain import (
+    from_linear,
+    linear_jacobian,
+    poisoned_share,
+    share_gradient,
+    simulate_chain,
+    to_linear,
+)
 
 
 def test_the_change_of_variable_inverts(rng):
@@ -13,6 +20,10 @@ def test_the_jacobian_matches_differences(rng):
     for theta in rng.uniform(0.05, 0.95, (20, 2)):
         columns = [to_linear(*theta + step) - to_linear(*theta - step) for step in 1e-6 * np.eye(2)]
         np.testing.assert_allclose(linear_jacobian(*theta), np.array(columns).T / 2e-6, atol=1e-6)
+        rises = [
+            poisoned_share(*theta + step) - poisoned_share(*theta) for step in 1e-7 * np.eye(2)
+        ]
+        np.testing.assert_allclose(share_gradient(*theta), np.array(rises) / 1e-7, atol=1e-4)
 
 
 @pytest.mark.parametrize(("alpha", "beta"), [(0.2, 0.4), (0.99, 0.95), (0.002, 0.3)])

@@ -1,13 +1,16 @@
 """The public function: what it takes, gives, refuses and warns about."""
 
+import pickle
+import re
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import S2, STRONG, paper_model
+from helpers import ROOT, S2, STRONG, paper_model
 
 import markov_poisoning as mp
+from markov_poisoning.estimation.methods import METHODS
 from markov_poisoning.model.gold_standards import Arma, GaussianAR1
 from markov_poisoning.model.laws import Named, Normal
 
@@ -152,3 +155,25 @@ def test_an_estimate_on_an_edge_is_announced(rng):
         model.simulate(rng, 5000).values, model.gold.path(rng, 10_000), "integral", delta=0.2
     )
     assert fit.on_boundary and warned(fit, "on an edge")
+
+
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("change", [np.asarray, np.exp])
+def test_a_fit_survives_pickling_before_and_after_use(data, method, change):
+    series, clean = change(data[0]), change(data[1][:150])
+    fit = mp.fit(pd.Series(series), clean, method)
+    fresh = pickle.dumps(fit)
+    summary, probabilities, cdf = fit.summary(), fit.probabilities, fit.poison_cdf(series)
+    for copy in map(pickle.loads, (fresh, pickle.dumps(fit))):
+        assert copy.summary() == summary and copy.probabilities.equals(probabilities)
+        np.testing.assert_array_equal(copy.poison_cdf(series), cdf)
+        assert "clean_short" in [warning.code for warning in copy.warnings]
+
+
+def test_warnings_are_strings_whose_codes_are_documented(data):
+    (warning,) = mp.fit(data[0], data[1][:250]).warnings
+    assert isinstance(warning, str) and warning.code == "clean_short"
+    source = "".join(path.read_text() for path in (ROOT / "src").rglob("*.py"))
+    codes = set(re.findall(r'\bwarning\(\s*"(\w+)"', source))
+    manual = (ROOT / "docs/your-data.md").read_text()
+    assert len(codes) >= 11 and {code for code in codes if f"`{code}`" not in manual} == set()

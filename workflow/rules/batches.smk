@@ -18,16 +18,25 @@ def batch_job(attribute):
     return lambda wildcards: getattr(plan.batches[wildcards.batch], attribute)
 
 
+def priority_of(wildcards):
+    return plan.priorities[wildcards.batch]
+
+
+def minutes_of(wildcards):
+    """Ten times the estimate, for slow nodes."""
+    return 10 + round(10 * plan.batches[wildcards.batch].seconds / 60)
+
+
 rule simulate:
     output:
         temp(plan.results + "/trajectories/{batch}.parquet"),
     log:
         plan.logs + "/simulate/{batch}.log",
-    priority: batch_job("priority")
+    priority: priority_of
     threads: 1
     resources:
         mem_mb=batch_job("mem_mb"),
-        runtime=batch_job("minutes"),
+        runtime=minutes_of,
     params:
         batch=batch_job("encoded"),
     shell:
@@ -39,11 +48,11 @@ rule gold_standard:
         temp(plan.results + "/training/{batch}.parquet"),
     log:
         plan.logs + "/gold_standard/{batch}.log",
-    priority: batch_job("priority")
+    priority: priority_of
     threads: 1
     resources:
         mem_mb=batch_job("mem_mb"),
-        runtime=batch_job("minutes"),
+        runtime=minutes_of,
     params:
         batch=batch_job("encoded"),
     shell:
@@ -58,11 +67,11 @@ rule fit:
         plan.results + "/batches/{batch}.parquet",
     log:
         plan.logs + "/fit/{batch}.log",
-    priority: batch_job("priority")
+    priority: priority_of
     threads: 1  # whole batches keep a laptop busy; raise it with --set-threads fit=N
     resources:
         mem_mb=lambda wildcards, threads: threads * plan.batches[wildcards.batch].mem_mb,
-        runtime=batch_job("minutes"),
+        runtime=minutes_of,
     params:
         batch=batch_job("encoded"),
     shell:

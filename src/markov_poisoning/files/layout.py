@@ -106,9 +106,8 @@ def find_layout(sheet: Sheet) -> Layout:
     for index, (kind, sample) in enumerate(zip(kinds, samples, strict=True)):
         names = [header[index] for header in headers if index < len(header) and header[index]]
         named_so = any(_TIME_NAME.fullmatch(name) for name in names)
-        tells_time = (
-            _runs_one_way(sample, named_so) if kind == "number" else named_so or kind == "date"
-        )
+        dated = named_so or kind == "date"
+        tells_time = _runs_one_way(sample, named_so) if kind == "number" else dated
         if names or kind != "missing":
             columns.append(Column(index, names, kind, tells_time))
     if not columns:

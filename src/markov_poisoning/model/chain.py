@@ -34,12 +34,9 @@ def from_linear(v: Array) -> Array:
 def linear_jacobian(alpha: float, beta: float) -> Array:
     """Dh(θ): a row for each coordinate of v, a column for each of α and β."""
     total = alpha + beta
-    return np.array(
-        [
-            [beta * (1 + beta) / total**2, -alpha * (1 - alpha) / total**2],
-            [beta * (1 - beta) / alpha**2, (total + beta - 1) / alpha],
-        ]
-    )
+    of_v1 = [beta * (1 + beta) / total**2, -alpha * (1 - alpha) / total**2]
+    of_v2 = [beta * (1 - beta) / alpha**2, (total + beta - 1) / alpha]
+    return np.array([of_v1, of_v2])
 
 
 def simulate_chain(rng: np.random.Generator, n: int, alpha: float, beta: float) -> Flags:

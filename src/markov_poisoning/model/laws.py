@@ -114,17 +114,11 @@ class Mixture:
         return f"mixture({', '.join(f'{weight:.0%} {law}' for weight, law in parts)})"
 
 
-class ValueSource(Protocol):
-    @property
-    def values(self) -> Array:
-        """The values, in increasing order."""
-
-
 @dataclass(frozen=True)
 class Resampled:
     """Draws with replacement from given values."""
 
-    source: ValueSource
+    source: Any  # it has the `values`, in increasing order
 
     def draw(self, rng: np.random.Generator, size: int) -> Array:
         return rng.choice(self.source.values, size)

@@ -2,33 +2,29 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, ClassVar
 
 import numpy as np
 
-from markov_poisoning.arrays import Array, Flags, following, neighbours, present
+from markov_poisoning.arrays import Array, complete_pairs, following, present
 from markov_poisoning.model.grid import Grid
 from markov_poisoning.model.laws import Normal, empirical_cdf
 
 
 class Training(ABC):
     kind: ClassVar[str]
-    trajectory: Array | None = None  # the values in time order, where they have one
-
-    @abstractmethod
-    def cdf(self, x: Array) -> Array:
-        """F0."""
-
-    @abstractmethod
-    def cdfs_on(self, grid: Grid) -> tuple[Array, Array]:
-        """F0 on the knots, and G0 on knots × knots."""
+    in_time_order: ClassVar[bool] = False
 
     @abstractmethod
     def observations(self) -> tuple[Array, Array, Array]:
         """For each observation: its value for F0, and the two values of its pair for G0."""
+
+    def columns(self) -> dict[str, Array]:
+        """As files hold it, in the order that the constructor takes."""
+        return {}
 
     @cached_property
     def ordered(self) -> Array:
@@ -39,42 +35,34 @@ class Training(ABC):
         """Increasing values whose empirical cdf is F0, or close enough to smooth and to draw."""
         return self.ordered
 
-    def columns(self) -> dict[str, Array]:
-        """As files hold it, in the order that the constructor takes."""
-        return {}
-
-    def leave_outs(self, groups: int) -> Iterator["Sample"]:
-        """The data without each of `groups` stretches in turn, for a jackknife."""
-        return iter(())
-
-
-class Sample(Training):
-    """Clean data, from which F0 and G0 are estimated: the paper's equation (22)."""
-
-    values: Array
-
-    @abstractmethod
-    def pairs(self) -> tuple[Array, Array]: ...
-
-    @abstractmethod
-    def pooled(self) -> Array:
-        """Every value that was seen, once."""
-
-    @abstractmethod
-    def _only(self, kept: Flags) -> "Sample": ...
-
     def cdf(self, x: Array) -> Array:
+        """F0."""
         return empirical_cdf(self.ordered, x)
 
-    def leave_outs(self, groups: int) -> Iterator["Sample"]:
-        for stretch in np.array_split(np.flatnonzero(~np.isnan(self.values)), groups):
-            kept = np.ones(len(self.values), dtype=bool)
-            kept[stretch] = False
-            yield self._only(kept)
+    def cdfs_on(self, grid: Grid) -> tuple[Array, Array]:
+        """F0 on the knots, and G0 on knots × knots: the paper's equation (22)."""
+        values, first, second = map(grid.bins, self.observations())
+        return grid.cdf(values), grid.joint_cdf(first, second)
+
+    def pairs(self) -> tuple[Array, Array]:
+        """The pairs of neighbours that have no gap."""
+        return complete_pairs(*self.observations()[1:])
+
+    def pooled(self) -> Array:
+        """Every value that was seen, once."""
+        return present(np.concatenate(list(self.columns().values())))
+
+    def leave_outs(self, groups: int) -> Iterator["Training"]:
+        """The data with a gap at each of `groups` stretches in turn, for a jackknife."""
+        seen = np.flatnonzero(~np.isnan(self.observations()[0]))
+        for stretch in np.array_split(seen, groups) if len(seen) else ():
+            columns = np.array(list(self.columns().values()))
+            columns[:, stretch] = np.nan
+            yield type(self)(*columns)
 
 
 @dataclass(frozen=True, eq=False)
-class CleanPairs(Sample):
+class CleanPairs(Training):
     """The paper's training: i.i.d. `values` for F0 and, independently, i.i.d. pairs for G0."""
 
     kind: ClassVar[str] = "pairs"
@@ -82,54 +70,29 @@ class CleanPairs(Sample):
     first: Array
     second: Array
 
-    def pairs(self) -> tuple[Array, Array]:
-        return self.first, self.second
-
-    def cdfs_on(self, grid: Grid) -> tuple[Array, Array]:
-        values, first, second = map(grid.bins, self.observations())
-        return grid.cdf(values), grid.joint_cdf(first, second)
-
     def observations(self) -> tuple[Array, Array, Array]:
         return self.values, self.first, self.second
-
-    def pooled(self) -> Array:
-        return np.concatenate(self.observations())
 
     def columns(self) -> dict[str, Array]:
         return {"value": self.values, "first": self.first, "second": self.second}
 
-    def _only(self, kept: Flags) -> "CleanPairs":
-        return CleanPairs(self.values[kept], self.first[kept], self.second[kept])
-
 
 @dataclass(frozen=True, eq=False)
-class CleanSeries(Sample):
+class CleanSeries(Training):
     """One clean trajectory, with NaN at its gaps."""
 
     kind: ClassVar[str] = "series"
+    in_time_order: ClassVar[bool] = True
     values: Array
-
-    @property
-    def trajectory(self) -> Array:  # type: ignore[override]
-        return self.values
-
-    def pairs(self) -> tuple[Array, Array]:
-        return neighbours(self.values)
-
-    def cdfs_on(self, grid: Grid) -> tuple[Array, Array]:
-        return grid.series_cdfs(self.values)
 
     def observations(self) -> tuple[Array, Array, Array]:
         return self.values, self.values, following(self.values)
 
-    def pooled(self) -> Array:
-        return present(self.values)
-
     def columns(self) -> dict[str, Array]:
         return {"value": self.values}
 
-    def _only(self, kept: Flags) -> "CleanSeries":
-        return CleanSeries(np.where(kept, self.values, np.nan))
+    def cdfs_on(self, grid: Grid) -> tuple[Array, Array]:
+        return grid.series_cdfs(self.values)  # it bins each value once
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
         return np.array(self.values, dtype=dtype, copy=copy)
@@ -176,3 +139,10 @@ class ExactLaw(Training):
         second = Normal(self.mean * (1 - rho), self.sd * math.sqrt(1 - rho**2)).draw(rng, size)
         second += rho * first
         return CleanPairs(values, first, second)
+
+
+def from_columns(columns: Mapping[str, Array]) -> Training:
+    """The inverse of `Training.columns`."""
+    if "first" in columns:
+        return CleanPairs(columns["value"], columns["first"], columns["second"])
+    return CleanSeries(columns["value"])

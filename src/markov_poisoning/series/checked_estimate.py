@@ -1,6 +1,7 @@
 """An estimate on a user's series, where nobody knows the truth, and the reasons to doubt it."""
 
 from dataclasses import replace
+from typing import Any
 
 from markov_poisoning.errors import FitWarning
 from markov_poisoning.estimation.contrast.marginal_test import marginals_differ
@@ -14,18 +15,20 @@ class CheckedEstimate:
     def __init__(self, method: Method, problem: Problem) -> None:
         self._checks: diagnostics.CleanChecks | None = None
         self._about_clean: list[FitWarning | None] = []
-        if not method.first_order or problem.training.trajectory is None:
+        if not (method.first_order and problem.training.in_time_order):
             self.estimate = method.estimate(problem)
             return
         # Imported here, because it loads numba.
-        from markov_poisoning.estimation.likelihood.poison_test import tested_for_poison
+        from markov_poisoning.estimation.likelihood.poison_test import Unpoisoned, finds_poison
 
-        tamed, about_wild_values = diagnostics.without_wild_values(problem.training.trajectory)
+        tamed, about_wild_values = diagnostics.without_wild_values(
+            problem.training.columns()["value"]
+        )
         clean, self._checks = CleanSeries(tamed), diagnostics.CleanChecks(tamed)
         misfits = [self._checks.not_first_order(), self._checks.lumpy()]
         self._about_clean = [about_wild_values, *misfits]
-        fit = method.estimate(replace(problem, training=clean))
-        self.estimate = tested_for_poison(fit, clean, misfit=any(misfits))
+        fit: Any = method.estimate(replace(problem, training=clean))
+        self.estimate = fit if finds_poison(fit, clean, any(misfits)) else Unpoisoned(fit)
 
     def warnings(self) -> list[FitWarning]:
         estimate, problem = self.estimate, self.estimate.problem
@@ -34,10 +37,10 @@ class CheckedEstimate:
             None if estimate.converged else diagnostics.NOT_CONVERGED,
             *self._about_clean,
         ]
-        if (clean := problem.training.trajectory) is not None:
+        if problem.training.in_time_order:
             decoder = self
             if self._checks is None:
-                if not marginals_differ(problem.series, clean):
+                if not marginals_differ(problem.series, problem.training.columns()["value"]):
                     found.insert(0, diagnostics.NO_VISIBLE_EVIDENCE)
                 # A contrast's own decoding is too rough to tell which part is unpoisoned.
                 decoder = CheckedEstimate(METHODS[DEFAULT_METHOD], problem)

@@ -87,9 +87,8 @@ def _draw_densities(
         below, up_to = estimate.poison_cdf(np.array(window))
         if (beyond := 1 + below - up_to) > 0.02:
             axes.plot([], [], " ", label=f"{beyond:.0%} is off the scale")
-    axes.set(
-        title="The poison and the gold standard", xlabel="value", ylabel="density", xlim=window
-    )
+    axes.set_title("The poison and the gold standard")
+    axes.set(xlabel="value", ylabel="density", xlim=window)
     axes.set_ylim(0, 1.25 * axes.get_ylim()[1])
     axes.legend(ncols=2, loc="upper center", columnspacing=1)
 

@@ -3,12 +3,14 @@
 import numpy as np
 import pytest
 from helpers import STRONG, WEAK, draw_problem
-from scipy import signal
+from scipy import signal, stats
 
 from markov_poisoning.estimation.blocks import Blocks
 from markov_poisoning.estimation.contrast import integral
+from markov_poisoning.estimation.contrast.influence import sup_quantile
 from markov_poisoning.estimation.contrast.region import Region
-from markov_poisoning.model.chain import to_linear
+from markov_poisoning.model.chain import linear_jacobian, to_linear
+from markov_poisoning.model.grid import Grid
 
 
 @pytest.mark.parametrize("phi", [0.0, 0.7, 0.95])
@@ -28,6 +30,18 @@ def test_standard_errors_match_the_spread_of_the_estimates(rng, kind):
     spread = np.std([(fit.alpha, fit.beta) for fit in fits], axis=0)
     claimed = np.mean([np.sqrt(np.diag(fit.covariance())) for fit in fits[:60]], axis=0)
     np.testing.assert_allclose(claimed, spread, rtol=0.15)
+
+    spread = np.std([(fit.alpha, fit.beta, fit.rate) for fit in fits], axis=0)
+    widths = np.mean([np.ptp([*fit.intervals().values()], axis=1) for fit in fits[:60]], axis=0)
+    np.testing.assert_allclose(widths, 2 * 1.96 * spread, rtol=0.15)
+
+    # The plug-in cdf, where the training sample, the share and the series each matter most.
+    fits, knots = fits[:200], [20, 55, 100]
+    x = fits[0].influence.grid.knots[knots]
+    spread = np.std([fit.raw_poison_cdf(x) for fit in fits], axis=0)
+    noises = [fit.influence.poison_cdf_noise()[:, knots] for fit in fits[:30]]
+    claimed = np.mean([np.linalg.norm(noise, axis=0) for noise in noises], axis=0)
+    np.testing.assert_allclose(claimed, spread, rtol=0.2)
 
 
 @pytest.mark.parametrize("model", [STRONG, WEAK])
@@ -58,3 +72,19 @@ def test_intervals_are_the_ranges_of_a_dense_search_of_the_region(rng):
         )
         for name, values in (("alpha", alpha), ("beta", beta), ("rate", alpha / (alpha + beta))):
             assert found[name] == pytest.approx((values[near].min(), values[near].max()), abs=0.025)
+
+
+def test_a_small_region_gives_walds_intervals():
+    sds, jacobian = np.array([1e-4, 3e-4]), linear_jacobian(0.3, 0.6)
+    region = Region(to_linear(0.3, 0.6), jacobian @ np.diag(sds**2) @ jacobian.T, 0.01)
+    found = region.intervals(np.array([0.3, 0.6]))
+    widths = [np.ptp(found[name]) for name in ("alpha", "beta")]
+    np.testing.assert_allclose(widths, 2 * stats.norm.ppf(0.975) * sds, rtol=1e-3)
+
+
+def test_the_band_of_a_plain_empirical_cdf_is_kolmogorovs(rng):
+    values = rng.random(200_000)
+    grid = Grid.over(values, "quantile", 128)
+    noise = Blocks.independent(len(values)).noise_of_cdf(grid.bins(values), grid.missing)
+    expected = stats.kstwobign.ppf(0.95) / np.sqrt(len(values))
+    assert sup_quantile(noise, 0.95) == pytest.approx(expected, rel=0.04)

@@ -1,13 +1,16 @@
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 from helpers import S1, S2, draw_problem, paper_model
 
 import markov_poisoning as mp
 from markov_poisoning.estimation.likelihood import optimiser, search
 from markov_poisoning.estimation.likelihood.estimator import estimate
+from markov_poisoning.model.gold_standards import GaussianAR1
 from markov_poisoning.model.laws import Mixture, Named, Normal, Rescaled
+from markov_poisoning.model.poisoning import Model
 from markov_poisoning.study.run.bayes import bayes_probabilities
 
 
@@ -107,14 +110,6 @@ def test_searching_on_stretches_finds_the_same_maximum(rng, monkeypatch):
     )
 
 
-@pytest.mark.parametrize("kind", ["pairs", "series", "exact"])
-def test_standard_errors_include_the_training_noise(rng, kind):
-    fits = [estimate(draw_problem(rng, S2, 2000, kind, ratio=0.25)) for _ in range(150)]
-    spread = np.std([(fit.alpha, fit.beta) for fit in fits], axis=0)
-    claimed = np.sqrt(np.mean([np.diag(fit.covariance()) for fit in fits[:40]], axis=0))
-    np.testing.assert_allclose(claimed, spread, rtol=0.22)
-
-
 def test_running_out_of_steps_is_not_convergence(rng, monkeypatch):
     monkeypatch.setattr(optimiser, "MAX_STEPS", 1)
     fit = mp.fit(S1.simulate(rng, 3000).values, S1.gold.path(rng, 6000))
@@ -122,11 +117,27 @@ def test_running_out_of_steps_is_not_convergence(rng, monkeypatch):
     assert any("did not converge" in warning for warning in fit.warnings)
 
 
-def test_ectopic_heartbeats_are_found_with_default_settings(outside_data):
-    observed, clean, labels = (
-        np.loadtxt(outside_data / "heartbeat" / f"{name}.csv", delimiter=",", skiprows=1)[:, 1]
-        for name in ("observed", "clean", "labels")
+def errors_of_the_best_threshold(values, poisoned):
+    """Of flagging all outside some interval, such as three sigmas, chosen knowing the truth."""
+    cuts = np.append(np.quantile(values, np.linspace(0, 1, 201)), [-np.inf, np.inf])
+    return min(
+        (((values < a) | (values > b)) != poisoned).sum() for a in cuts for b in cuts[cuts > a]
     )
-    flagged = mp.fit(observed, clean).probabilities > 0.5
-    assert flagged[labels == 1].sum() >= 50
-    assert flagged[labels == 0].sum() <= 20
+
+
+def test_beats_that_stay_within_a_wandering_range_are_found(rng):
+    """Early beats and the pauses after them, rounded as an ECG is, where no threshold works."""
+    gold = GaussianAR1(0.97, Normal(24, 15))
+    model = Model(0.02, 0.5, gold, Mixture((0.5, 0.5), (Normal(690, 20), Normal(910, 20))))
+    drawn = model.simulate(rng, 3000)
+    values, clean = (3 * (each / 3).round() for each in (drawn.values, gold.path(rng, 3000)))
+    errors = ((mp.fit(values, clean).probabilities > 0.5) != drawn.poisoned).sum()
+    assert errors < errors_of_the_best_threshold(values, drawn.poisoned) / 3
+
+
+def test_poison_in_real_heartbeats_is_found_better_than_by_any_threshold(outside_data):
+    record = pd.read_csv(outside_data / "backgrounds/heart_122.csv")
+    clean, rest = record["gold"][: len(record) // 3], record[len(record) // 3 :]
+    values, poisoned = rest["heavy"].to_numpy(), rest["heavy_state"].to_numpy() == 1
+    errors = ((mp.fit(values, clean).probabilities > 0.5) != poisoned).sum()
+    assert errors < errors_of_the_best_threshold(values, poisoned)

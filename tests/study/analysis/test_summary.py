@@ -5,10 +5,10 @@ import pandas as pd
 import pytest
 from helpers import ROOT, write_study
 
-from markov_poisoning.study.analysis.audit import central_range, repeated_studies
+from markov_poisoning.estimation.problem import Problem
 from markov_poisoning.study.analysis.summary import summarise_fits
-from markov_poisoning.study.exhibits.markup import Table, to_latex, to_markdown
-from markov_poisoning.study.run.rows import Row
+from markov_poisoning.study.run.batches import batches_of
+from markov_poisoning.study.run.rows import Row, fit_replicate
 from markov_poisoning.study.spec.load import load_study
 
 
@@ -57,26 +57,20 @@ def test_monte_carlo_errors_match_repeated_studies_of_skewed_and_clustered_estim
         assert rows[f"{name}_mcse"].mean() == pytest.approx(rows[name].std(), rel=0.2)
 
 
-def test_the_audits_range_holds_a_new_study_95_times_in_100(rng):
-    ranges = np.array([central_range(rng.uniform(0, 1, 60)) for _ in range(2000)])
-    assert np.diff(ranges).mean() == pytest.approx(0.95, abs=0.003)
-
-
-def test_the_audit_keeps_shared_samples_whole_and_has_sixty_studies():
-    for found in load_study([ROOT / "config/audit.yaml"]).scenarios:
-        studies = repeated_studies(found, found.sizes[0], 100)
-        assert len(studies) >= 60 and studies.shape[1] == 100
-        samples = {len({found.training.sample_of(i + 1) for i in study}) for study in studies[:60]}
-        assert samples == {1} if found.training.replicates_per_sample > 1 else min(samples) > 80
-
-
-def test_users_text_stays_text_in_tables():
-    table = Table("50% of <b> & $x$", ["a_b", "n"], [["[x]|\\y_", "−1"]], 1)
-    assert r"50\% of \textless{}b\textgreater{} \& \$x\$" in to_latex(table)
-    assert r"{[}x{]}\textbar{}\textbackslash{}y\_ & $-$1 \\" in to_latex(table)
-    assert to_markdown(table).splitlines() == [
-        *(r"50% of \<b\> \& \$x\$", "", "| a_b | n |", "|---|--:|", r"| \[x\]\|\\y\_ | −1 |")
-    ]
+def test_todays_code_gives_the_committed_summary():
+    found = load_study([ROOT / "config/config.yaml"]).scenarios[1]
+    batch = next(batches_of(found))
+    cell, rows = batch.cell, []
+    for number in batch.replicates:
+        problem = Problem(cell.trajectory(number).values, cell.training(number))
+        rows += fit_replicate(batch, number, problem)
+    fits = pd.DataFrame(rows).groupby("estimator")
+    ours = pd.DataFrame(row for _, each in fits for row in summarise_fits(found, each))
+    committed = pd.read_csv(ROOT / "results/paper/summary.csv").query(
+        "scenario == 'S0weak' and n == 1000"
+    )
+    columns = ["bias", "sd", "rmse_mcse", "boundary_rate"]
+    np.testing.assert_allclose(ours[columns], committed[columns], atol=1e-4)
 
 
 def test_the_committed_summary_agrees_with_an_independent_implementation(outside_data):

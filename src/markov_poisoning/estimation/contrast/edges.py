@@ -10,6 +10,7 @@ from functools import cache
 from typing import Any
 
 import numpy as np
+from numpy.polynomial.polynomial import polyder
 
 from markov_poisoning.arrays import Array
 from markov_poisoning.model.chain import from_linear, to_linear
@@ -72,13 +73,9 @@ def edges_of(delta: float) -> Edges:
 
 def _slope(numerator: Array, denominator: Array, power: int) -> Array:
     """The numerator of the derivative of numerator / denominator**power."""
-
-    def derivative(polynomial: Array) -> Array:
-        return polynomial[1:] * np.arange(1, len(polynomial))
-
-    return np.convolve(derivative(numerator), denominator) - power * np.convolve(
-        numerator, derivative(denominator)
-    )
+    rising = np.convolve(polyder(numerator), denominator)
+    falling = np.convolve(numerator, polyder(denominator))
+    return rising - power * falling
 
 
 def quadratic_form(form: Array, theta: Array) -> Array:

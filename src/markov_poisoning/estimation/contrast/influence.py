@@ -29,11 +29,9 @@ class Influence:
         self.grid = Grid.over(problem.series, "quantile", _BAND_KNOTS)
         self._series_blocks = Blocks.serial(self.grid.ranks(problem.series))
         self._training_observations = problem.training.observations()
-        clean = problem.training.trajectory
+        clean, serial = self._training_observations[0], problem.training.in_time_order
         self._training_blocks = (
-            Blocks.independent(len(self._training_observations[0]))
-            if clean is None
-            else Blocks.serial(self.grid.ranks(clean))
+            Blocks.serial(self.grid.ranks(clean)) if serial else Blocks.independent(len(clean))
         )
 
     @cached_property

@@ -39,20 +39,14 @@ class Region:
         """The ranges of the parameters over the region, stretched to hold the estimate."""
         # Each range is reached on the region's outline: an arc of the ellipse, or an edge.
         angles = np.linspace(0, 2 * np.pi, _POINTS, endpoint=False)
-        circle = np.sqrt(self._least + NORMAL_QUANTILE**2) * np.array(
-            [np.cos(angles), np.sin(angles)]
-        )
+        radius = np.sqrt(self._least + NORMAL_QUANTILE**2)
+        circle = radius * np.array([np.cos(angles), np.sin(angles)])
         arc = from_linear(self._centre[:, None] + self._axes @ circle)
         positions = (1 - np.cos(angles / 2)) / 2  # denser near the corners, where h is steep
         edge = edges_of(self._delta).points(np.tile(positions, (4, 1)))
-        alpha, beta = np.column_stack(
-            [
-                arc[:, inside(arc, self._delta)],
-                edge[:, self.distance(*edge) <= NORMAL_QUANTILE**2],
-                self._nearest,
-                estimate,
-            ]
-        )
+        arc = arc[:, inside(arc, self._delta)]
+        edge = edge[:, self.distance(*edge) <= NORMAL_QUANTILE**2]
+        alpha, beta = np.column_stack([arc, edge, self._nearest, estimate])
         ranges = (alpha, beta, poisoned_share(alpha, beta))
         return {
             name: (float(values.min()), float(values.max()))

@@ -15,7 +15,7 @@ from scipy.special import ndtr, ndtri
 
 from markov_poisoning.arrays import Array
 from markov_poisoning.estimation.blocks import correlation
-from markov_poisoning.model.training import Sample, Training
+from markov_poisoning.model.training import ExactLaw, Training
 
 _KNOT_COUNTS = (4, 6, 10, 16, 26)
 _FARTHEST_SCORE = 1e50  # keeps squares finite, however wild a value is
@@ -44,7 +44,7 @@ class CopulaAR1:
         """The derivative of `scores`, which turns a density of scores into one of values."""
         return self._curve(self._positions(values)[1], 1) / (self.knots[-1] - self.knots[0])
 
-    def log_likelihood(self, sample: Sample) -> float:
+    def log_likelihood(self, sample: Training) -> float:
         """Exact for independent pairs and for an unbroken series; gaps restart a series."""
         values, (first, second) = sample.pooled(), map(self.scores, sample.pairs())
         marginal = log_step_density(self.scores(values)) + np.log(self.slopes(values))
@@ -75,7 +75,7 @@ class CopulaAR1:
 
 
 class CopulaFitter:
-    def __init__(self, sample: Sample) -> None:
+    def __init__(self, sample: Training) -> None:
         self.sample, self.values = sample, sample.pooled()
 
     @cached_property
@@ -113,11 +113,11 @@ class CopulaFitter:
         return best
 
 
-def learn_copula(training: Any) -> CopulaAR1:
-    if isinstance(training, Sample):
+def learn_copula(training: Training) -> CopulaAR1:
+    if not isinstance(training, ExactLaw):
         return CopulaFitter(training).best_fit()
-    knots = training.mean + training.sd * np.array([0.0, 1.0])  # the exact law is one already
-    return CopulaAR1(knots, np.array([0.0, 1.0]), training.correlation)
+    levels = np.array([0.0, 1.0])  # an exact law is such a model already
+    return CopulaAR1(training.mean + training.sd * levels, levels, training.correlation)
 
 
 def jackknife_models(training: Training, model: CopulaAR1, groups: int) -> Iterator[CopulaAR1]:

@@ -94,5 +94,4 @@ class LikelihoodEstimate(Estimate):
         return np.exp(-0.5 * self._residuals(x) ** 2) @ heights * self.gold.slopes(x)
 
 
-def estimate(problem: Problem) -> LikelihoodEstimate:
-    return LikelihoodEstimate(problem)
+estimate = LikelihoodEstimate

@@ -21,9 +21,8 @@ def warm_up(objective: Objective, start: Parameters, steps: int) -> Evaluation:
 def steepness(objective: Objective, evaluation: Evaluation) -> float:
     """The largest scaled gradient in a direction that the bounds leave open."""
     position, scales = evaluation.parameters.vector(), evaluation.scales()
-    reached = (position + evaluation.gradient() * scales**2).clip(
-        *objective.bounds(evaluation.parameters)
-    )
+    lower, upper = objective.bounds(evaluation.parameters)
+    reached = (position + evaluation.gradient() * scales**2).clip(lower, upper)
     return float(np.abs((reached - position) / scales).max())
 
 

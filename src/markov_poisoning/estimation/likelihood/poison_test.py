@@ -1,7 +1,6 @@
 """Is there any poison at all? Without it, β and the poison's law mean nothing."""
 
 import math
-from typing import Any
 
 import numpy as np
 
@@ -13,11 +12,7 @@ from markov_poisoning.estimation.problem import Problem
 from markov_poisoning.model.training import CleanSeries
 
 
-def tested_for_poison(fit: Any, clean: CleanSeries, misfit: bool) -> Estimate:
-    return fit if _finds_poison(fit, clean, misfit) else Unpoisoned(fit)
-
-
-def _finds_poison(fit: LikelihoodEstimate, clean: CleanSeries, misfit: bool) -> bool:
+def finds_poison(fit: LikelihoodEstimate, clean: CleanSeries, misfit: bool) -> bool:
     """Whether poison beats no poison by BIC's price for α, β and one normal.
 
     If the gold model `misfit`s the clean series, "poison" would gain there too, by mending the

@@ -67,9 +67,8 @@ def _first_starts(objective: Objective) -> Iterator[Parameters]:
 
     if len(stuck):
         share = min(stuck.sum(), 0.6)
-        yield Parameters(
-            share / (1 - share) / 2, 0.5, np.empty(0), np.empty(0), stuck / stuck.sum()
-        )
+        alpha, no_normals = share / (1 - share) / 2, np.empty(0)
+        yield Parameters(alpha, 0.5, no_normals, no_normals, stuck / stuck.sum())
     if not objective.off_atoms.any():
         return
     yield start(0.4, 0.4, scores[objective.off_atoms])
@@ -88,9 +87,8 @@ def _larger_starts(objective: Objective, current: Evaluation) -> Iterator[Parame
     size = len(now.means)
     mean, sd, weight = _most_promising_normal(objective, current)
     weights = np.insert(now.weights, size, weight) / (1 + weight)
-    yield replace(
-        now, means=np.append(now.means, mean), sds=np.append(now.sds, sd), weights=weights
-    )
+    means, sds = np.append(now.means, mean), np.append(now.sds, sd)
+    yield replace(now, means=means, sds=sds, weights=weights)
     if size:
         split = int(now.weights[:size].argmax())
         means, sds = np.append(now.means, now.means[split]), np.append(now.sds, now.sds[split])

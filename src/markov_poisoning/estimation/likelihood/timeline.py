@@ -25,9 +25,8 @@ class Posterior:
 class Timeline:
     def __init__(self, times: Integers) -> None:
         self.times = times
-        self._steps, self._move_of = np.unique(
-            np.diff(times, prepend=times[0] - 1), return_inverse=True
-        )
+        steps = np.diff(times, prepend=times[0] - 1)
+        self._steps, self._move_of = np.unique(steps, return_inverse=True)
 
     def gold_densities(self, scores: Array, correlation: float) -> Array:
         """(n, lags). Column k conditions on the observation k + 1 back, and the last on nothing."""

@@ -24,9 +24,8 @@ def _mean(count: Array, total: Array, squares: Array) -> Array:
 
 
 def _sd(count: Array, total: Array, squares: Array) -> Array:
-    return np.sqrt(
-        np.maximum(squares - total**2 / count, 0) / np.where(count > 1, count - 1, np.nan)
-    )
+    about_mean = np.maximum(squares - total**2 / count, 0)
+    return np.sqrt(about_mean / np.where(count > 1, count - 1, np.nan))
 
 
 def _root_mean_square(count: Array, total: Array, squares: Array) -> Array:
@@ -43,9 +42,7 @@ def jackknife(statistic: Statistic, values: Any, samples: Any) -> tuple[float, f
     values, samples = values[~np.isnan(values)], samples[~np.isnan(values)]
     if not len(values):
         return np.nan, np.nan
-    groups = (
-        np.unique(samples, return_inverse=True)[1] if np.ptp(samples) else np.arange(len(values))
-    )
+    groups = np.unique(samples, return_inverse=True)[1] if np.ptp(samples) else range(len(values))
     sums = np.array([np.bincount(groups, values**power) for power in range(3)])
     totals = sums.sum(axis=1)
     with np.errstate(divide="ignore", invalid="ignore"):

@@ -31,12 +31,8 @@ def asymptotic_covariance(scenario: Scenario) -> dict[str, list[list[float]]]:
         total = from_series + from_training / (scenario.training.size_ratio or 1)
         parts.append([from_series, total])
     mean, mcse = np.mean(parts, axis=0), np.std(parts, axis=0, ddof=1) / np.sqrt(_SERIES)
-    return {
-        "series": mean[0].tolist(),
-        "series_mcse": mcse[0].tolist(),
-        "total": mean[1].tolist(),
-        "total_mcse": mcse[1].tolist(),
-    }
+    (series, total), (series_mcse, total_mcse) = mean.tolist(), mcse.tolist()
+    return {"series": series, "series_mcse": series_mcse, "total": total, "total_mcse": total_mcse}
 
 
 def write_theory(scenario: Scenario, output: str) -> None:

@@ -2,10 +2,12 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import product
 
 from markov_poisoning.estimation.methods import DEFAULT_METHOD, METHODS, Method
 from markov_poisoning.study.run.cell import Cell
+from markov_poisoning.study.spec.codec import encode
 from markov_poisoning.study.spec.design import Analysis, Scenario
 from markov_poisoning.study.spec.user_supplied import UserFunction
 
@@ -35,12 +37,24 @@ class Batch:
     def family(self) -> str:
         return _family(self.analysis.estimators[0])
 
+    @cached_property
+    def encoded(self) -> str:
+        return encode(self)
+
+    @property
+    def seconds(self) -> float:
+        return len(self.replicates) * _seconds_a_replicate(self.cell, self.analysis)
+
+    @property
+    def mem_mb(self) -> int:
+        return 600 + (self.cell.n + self.cell.plan.size(self.cell.n)) // 1500
+
 
 def _family(estimator: str | UserFunction) -> str:
     return METHODS[estimator].family if isinstance(estimator, str) else str(estimator)
 
 
-def seconds_a_replicate(cell: Cell, analysis: Analysis) -> float:
+def _seconds_a_replicate(cell: Cell, analysis: Analysis) -> float:
     """A rough running time on one core."""
     fitting = sum(METHODS.get(str(each), _OWN).seconds for each in analysis.estimators)
     extras = 0.02 * (analysis.intervals + analysis.decoding)
@@ -57,7 +71,7 @@ def batches_of(scenario: Scenario) -> Iterator[Batch]:
         cell, plan = Cell.of(scenario, n), scenario.training
         analysis = replace(scenario.analysis, estimators=tuple(estimators))
         by_space = _SCRATCH_VALUES / (n + 3 * plan.size(n) / plan.replicates_per_sample)
-        by_time = _SECONDS / seconds_a_replicate(cell, analysis)
+        by_time = _SECONDS / _seconds_a_replicate(cell, analysis)
         size = scenario.batch_size or max(1, int(min(by_space, by_time, _MOST_REPLICATES)))
         for first in range(1, scenario.replicates + 1, size):
             yield Batch(cell, analysis, first, min(first + size - 1, scenario.replicates))

@@ -25,9 +25,8 @@ class Cell:
     def stream(self, purpose: str, number: int) -> np.random.Generator:
         """Keyed by names and numbers, so that cores, batches and order change nothing."""
         key = f"{self.seed}/{self.scenario}/{self.n}/{purpose}/{number}".encode()
-        return np.random.Generator(
-            np.random.PCG64(np.frombuffer(hashlib.sha256(key).digest(), "<u4"))
-        )
+        entropy = np.frombuffer(hashlib.sha256(key).digest(), "<u4")
+        return np.random.Generator(np.random.PCG64(entropy))
 
     def trajectory(self, replicate: int) -> Trajectory:
         return self.model.simulate(self.stream("series", replicate), self.n)

@@ -1,7 +1,7 @@
 """Parquet for the batch jobs, streamed so that memory does not grow with the replicates.
 
-Columns go to and from Arrow as raw buffers, because pyarrow's converters import pandas, which
-takes longer than most of these jobs. Random numbers do not compress, so nothing tries.
+Columns go to Arrow as raw buffers, because its converters import pandas, which takes longer than
+most of these jobs (`arrow_buffers` in the benchmarks). Random numbers do not compress.
 """
 
 from collections.abc import Iterable, Iterator, Mapping
@@ -13,7 +13,6 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from markov_poisoning.arrays import Array
 from markov_poisoning.storage import atomic
 
 _GROUP_ROWS = 2**16
@@ -75,19 +74,17 @@ def write_blocks(
             table = next(groups, None)
 
 
-def read_blocks(path: Path, names: list[str], rows: int, skip: int) -> Iterator[list[Array]]:
-    """The float columns `names` of each block, after the first `skip` blocks."""
+def read_blocks(path: Path, rows: int, skip: int, names: Any = None) -> Iterator[Columns]:
+    """The float columns `names`, or all but the label, of each block after the first `skip`."""
     with pq.ParquetFile(path) as file:
+        names = names or file.schema.names[1:]
         for group in range(file.num_row_groups):
             held = file.metadata.row_group(group).num_rows // rows
             if skip < held:
                 table = file.read_row_group(group, columns=names, use_threads=False)
-                columns = [_to_numpy(table[name]).reshape(held, rows) for name in names]
-                for block in range(skip, held):
-                    yield [column[block] for column in columns]
+                columns = [
+                    np.from_dlpack(table[name].chunk(0)).reshape(held, rows) for name in names
+                ]
+                for block in islice(zip(*columns, strict=True), skip, None):
+                    yield dict(zip(names, block, strict=True))
             skip = max(0, skip - held)
-
-
-def _to_numpy(column: pa.ChunkedArray) -> Array:
-    (chunk,) = column.chunks
-    return np.frombuffer(chunk.buffers()[1], np.float64, len(chunk), 8 * chunk.offset)

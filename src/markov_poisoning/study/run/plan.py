@@ -17,8 +17,8 @@ from typing import Any
 from markov_poisoning.errors import InputError
 from markov_poisoning.estimation.methods import METHODS
 from markov_poisoning.storage import FORMAT_VERSION
-from markov_poisoning.study.run.batches import Batch, batches_of, seconds_a_replicate
-from markov_poisoning.study.spec.codec import design_digest, encode
+from markov_poisoning.study.run.batches import Batch, batches_of
+from markov_poisoning.study.spec.codec import design_digest
 from markov_poisoning.study.spec.design import Exhibit, Scenario, Study
 from markov_poisoning.study.spec.fingerprint import code_digest, digest, files_digest
 from markov_poisoning.study.spec.load import default_study_file, load_study
@@ -28,14 +28,6 @@ _FIGURES_A_JOB = 6  # importing matplotlib costs as much as drawing two or three
 _WITHOUT_ESTIMATES = ("model", "trajectory", "observed_cdf")
 _WITH_THEORY = ("covariance", "bivariate")
 _BAYES = "markov_poisoning.study.run.bayes"
-
-
-@dataclass(frozen=True)
-class BatchJob:
-    encoded: str
-    priority: int  # its three jobs run together, so that few intermediate files exist at once
-    mem_mb: int
-    minutes: int
 
 
 @dataclass(frozen=True)
@@ -54,21 +46,19 @@ class Plan:
         self.summary = f"{self.results}/summary.csv"
         self.agreement = [f"{self.results}/agreement.csv"] if study.audit else []
 
-        named = dict(islice(_named_batches(study), _MAX_BATCHES + 1))
-        if len(named) > _MAX_BATCHES:
+        self.batches = dict(islice(_named_batches(study), _MAX_BATCHES + 1))
+        if len(self.batches) > _MAX_BATCHES:
             raise InputError(
                 f"The study needs too many jobs: the limit is {3 * _MAX_BATCHES:,}. Lower "
                 "replicates, raise batch_size, or split the study."
             )
-        # The largest first, so that the last jobs to run are short ones.
-        by_work = sorted(named, key=lambda name: _seconds(named[name][0]))
-        self.batches = {
-            name: BatchJob(named[name][1], rank, _mem_mb(named[name][0]), _minutes(named[name][0]))
-            for rank, name in enumerate(by_work, start=2)
-        }
-        self.batch_files = [f"{self.results}/batches/{name}.parquet" for name in named]
+        # The longest first, so that the last jobs to run are short ones. A batch's three jobs
+        # share a priority, so that few intermediate files exist at once.
+        by_work = sorted(self.batches, key=lambda name: self.batches[name].seconds)
+        self.priorities = {name: rank for rank, name in enumerate(by_work, start=2)}
+        self.batch_files = [f"{self.results}/batches/{name}.parquet" for name in self.batches]
         self.scenarios = {scenario.name: scenario for scenario in study.scenarios}
-        design = design_digest(study.settings(), list(named))
+        design = design_digest(study.settings(), list(self.batches))
         self.manifest = f"{self.results}/batches/manifest.{design}.txt"
 
     @classmethod
@@ -145,16 +135,17 @@ class Plan:
         )
 
 
-def _named_batches(study: Study) -> Iterator[tuple[str, tuple[Batch, str]]]:
+def _named_batches(study: Study) -> Iterator[tuple[str, Batch]]:
     for scenario in study.scenarios:
         for batch in batches_of(scenario):
             built_in = [METHODS[e].module for e in batch.analysis.estimators if isinstance(e, str)]
             extra = [_BAYES] if batch.analysis.decoding else []
-            encoded = encode(batch)
-            content = digest(encoded, _code(("markov_poisoning.study.run.job", *built_in, *extra)))
+            content = digest(
+                batch.encoded, _code(("markov_poisoning.study.run.job", *built_in, *extra))
+            )
             label = batch.family if built_in else "own"
             name = f"{scenario.name}/n{batch.cell.n}/{label}.{batch.first}-{batch.last}.{content}"
-            yield name, (batch, encoded)
+            yield name, batch
 
 
 def _theory_digest(scenario: Scenario) -> str:
@@ -168,16 +159,3 @@ def _code(modules: tuple[str, ...]) -> str:
     skip = ("markov_poisoning.files", *([] if _BAYES in modules else [_BAYES]))
     libraries = (version(name) for name in ("numpy", "scipy"))
     return digest(code_digest(modules, skip=skip), str(FORMAT_VERSION), *libraries)
-
-
-def _seconds(batch: Batch) -> float:
-    return len(batch.replicates) * seconds_a_replicate(batch.cell, batch.analysis)
-
-
-def _minutes(batch: Batch) -> int:
-    return 10 + round(10 * _seconds(batch) / 60)  # ten times the estimate, for slow nodes
-
-
-def _mem_mb(batch: Batch) -> int:
-    n = batch.cell.n
-    return 600 + (n + batch.cell.plan.size(n)) // 1500

@@ -1,6 +1,7 @@
 """Reading back what a study has computed."""
 
 import json
+import math
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -35,9 +36,9 @@ class Results:
 
     def joint_rmse(self, scenario: Scenario, n: int, estimator: str) -> float:
         """The root mean squared distance of (α̂, β̂) from the truth."""
-        return float(
-            np.hypot(*(self.row(scenario, n, estimator, p).rmse for p in ("alpha", "beta")))
-        )
+        if estimator not in scenario.estimators:
+            return math.nan
+        return math.hypot(*(self.row(scenario, n, estimator, p).rmse for p in ("alpha", "beta")))
 
     def thetas(self, scenario: Scenario, n: int, estimator: str) -> Array:
         """(α̂, β̂) of each replicate in order, as (replicates, 2), with NaN for failed fits."""

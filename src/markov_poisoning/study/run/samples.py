@@ -5,7 +5,7 @@ from itertools import repeat
 from pathlib import Path
 
 from markov_poisoning.estimation.problem import Problem
-from markov_poisoning.model.training import CleanPairs, CleanSeries, Training
+from markov_poisoning.model.training import from_columns
 from markov_poisoning.study.run.batches import Batch
 from markov_poisoning.study.run.parquet import read_blocks, write_blocks
 
@@ -27,20 +27,13 @@ def read_problems(
 ) -> Iterator[Problem]:
     """The problems of a run of the batch's replicates."""
     cell, plan = batch.cell, batch.cell.plan
-    series = read_blocks(trajectories, ["value"], cell.n, replicates[0] - batch.first)
-    sample = plan.sample_of(replicates[0])
-    size, skip = plan.size(cell.n), sample - batch.samples[0]
-    trainings: Iterator[Training]
-    if plan.kind == "pairs":
-        blocks = read_blocks(training, ["value", "first", "second"], size, skip)
-        trainings = (CleanPairs(*block) for block in blocks)
-    elif plan.kind == "series":
-        trainings = (CleanSeries(*block) for block in read_blocks(training, ["value"], size, skip))
-    else:
-        trainings = repeat(cell.training(sample))
+    series = read_blocks(trajectories, cell.n, replicates[0] - batch.first, ["value"])
+    sample, size = plan.sample_of(replicates[0]), plan.size(cell.n)
+    stored = map(from_columns, read_blocks(training, size, sample - batch.samples[0]))
+    trainings = stored if size else repeat(cell.training(sample))
 
     current = next(trainings)
-    for replicate, (values,) in zip(replicates, series, strict=False):
+    for replicate, columns in zip(replicates, series, strict=False):
         if plan.sample_of(replicate) != sample:
             sample, current = sample + 1, next(trainings)
-        yield Problem(values, current, batch.analysis.options)
+        yield Problem(columns["value"], current, batch.analysis.options)

@@ -136,10 +136,8 @@ class Study:
             return plain(replace(part, scenarios=())) | {"scenarios": names}
 
         settings = plain(replace(self, tables=(), figures=(), audit=None))
-        settings |= {
-            "tables": [*map(by_name, self.tables)],
-            "figures": [*map(by_name, self.figures)],
-        }
+        settings["tables"] = [*map(by_name, self.tables)]
+        settings["figures"] = [*map(by_name, self.figures)]
         if self.audit:
             readings = [*map(by_name, self.audit.readings)]
             settings["audit"] = {"study_size": self.audit.study_size, "readings": readings}

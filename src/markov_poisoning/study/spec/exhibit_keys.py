@@ -34,11 +34,8 @@ def build_exhibits(
     tables = list(_asked_for("tables", keys.tables, scenarios, published))
     figures = list(_asked_for("figures", keys.figures, scenarios, published))
 
-    named = {
-        name
-        for each in (*keys.tables.values(), *keys.figures.values())
-        for name in each.scenarios or ()
-    }
+    entries = (*keys.tables.values(), *keys.figures.values())
+    named = {name for entry in entries for name in entry.scenarios or ()}
     if audit:
         named |= {each.name for reading in audit.readings for each in reading.scenarios}
         tables += [Exhibit("agreement", "agreement"), Exhibit("outside", "outside")]
@@ -58,9 +55,8 @@ def build_exhibits(
         for each in unnamed
     ]
     extra_figures += _error_figures(scenarios)
-    return _named_apart("tables", tables, extra_tables), _named_apart(
-        "figures", figures, extra_figures
-    )
+    all_tables = _named_apart("tables", tables, extra_tables)
+    return all_tables, _named_apart("figures", figures, extra_figures)
 
 
 def _exhibit(name: str, kind: str, scenarios: list[Scenario]) -> Exhibit:
@@ -152,8 +148,7 @@ def _named_apart(section: str, asked: list[Exhibit], extra: list[Exhibit]) -> tu
     for index, exhibit in enumerate([*asked, *extra]):
         twin = by_name.setdefault(exhibit.name.casefold(), exhibit)
         covered = {s.name for s in exhibit.scenarios} <= {s.name for s in twin.scenarios}
-        if twin is not exhibit and not (
-            index >= len(asked) and twin.kind == exhibit.kind and covered
-        ):
+        superseded = index >= len(asked) and twin.kind == exhibit.kind and covered
+        if twin is not exhibit and not superseded:
             raise MistakeError((section,), exhibit.name, "would name two files. Rename the entry.")
     return tuple(by_name.values())

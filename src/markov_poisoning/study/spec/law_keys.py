@@ -6,15 +6,16 @@ from pathlib import Path
 from markov_poisoning.errors import InputError, suggest
 from markov_poisoning.model.gold_standards import GoldStandard
 from markov_poisoning.model.laws import Law, Mixture, Named, Normal, Resampled, Rescaled
-from markov_poisoning.study.spec.key_types import (
-    Keys,
-    Number,
-    Positive,
-    described,
-)
+from markov_poisoning.study.spec.key_types import Keys, Number, Positive, described
 from markov_poisoning.study.spec.mistakes import NO_VALUE, MistakeError, Where, at
 from markov_poisoning.study.spec.user_supplied import ValuesFile
 
+_USUAL_NAMES = {
+    "exponential": "expon",
+    "lognormal": "lognorm",
+    "gaussian": "normal",
+    "student": "t",
+}
 _ONLY_FOR = {"components": ["mixture"], "file": ["resample"], "column": ["resample"]}
 
 
@@ -124,21 +125,13 @@ def _standard_law(
 def _named(keys: LawKeys, where: Where) -> Named:
     import scipy.stats
 
-    name = keys.distribution
+    name, continuous = keys.distribution, scipy.stats.rv_continuous
     family = getattr(scipy.stats, name, None)
-    if not isinstance(family, scipy.stats.rv_continuous):
-        known = [
-            key
-            for key, each in vars(scipy.stats).items()
-            if isinstance(each, scipy.stats.rv_continuous)
-        ]
-        usual = {
-            "exponential": "expon",
-            "lognormal": "lognorm",
-            "gaussian": "normal",
-            "student": "t",
-        }
-        advice = suggest(usual.get(name.lower(), name), ["normal", "mixture", "resample", *known])
+    if not isinstance(family, continuous):
+        known = [key for key, each in vars(scipy.stats).items() if isinstance(each, continuous)]
+        advice = suggest(
+            _USUAL_NAMES.get(name.lower(), name), ["normal", "mixture", "resample", *known]
+        )
         remedy = f"is not a continuous distribution of scipy.stats. {advice}"
         raise MistakeError((*where, "distribution"), name, remedy)
     needed = (family.shapes or "").replace(",", " ").split()

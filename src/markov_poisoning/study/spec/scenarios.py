@@ -1,5 +1,6 @@
 """From each scenario's keys to `Scenario`s: inherit, sweep, check and resolve."""
 
+import math
 from pathlib import Path
 from typing import Any
 
@@ -101,9 +102,7 @@ def _has(raw: Any, where: Where) -> bool:
 
 def _require_distinct_poison(model: Model, keys: ScenarioKeys) -> None:
     law = model.gold.exact_law()
-    if law is None or not np.allclose(
-        model.poison.moments(), (law.mean, law.sd), rtol=0, atol=1e-6 * law.sd
-    ):
+    if law is None or math.dist(model.poison.moments(), (law.mean, law.sd)) > 1e-6 * law.sd:
         return
     x = law.mean + law.sd * np.linspace(-4, 4, 33)
     if np.abs(model.poison.cdf(x) - law.cdf(x)).max() < 1e-6:

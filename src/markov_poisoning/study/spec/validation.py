@@ -9,7 +9,6 @@ from pydantic_core import ErrorDetails
 from markov_poisoning.errors import suggest
 from markov_poisoning.study.spec.law_keys import LawKeys
 from markov_poisoning.study.spec.mistakes import NO_VALUE, MistakeError, Where
-from markov_poisoning.study.spec.study_keys import SharedKeys
 
 K = TypeVar("K", bound=BaseModel)
 
@@ -63,11 +62,7 @@ def _mistake(model: type[BaseModel], detail: ErrorDetails) -> MistakeError:
     choices = str(context.get("expected", "")).replace(" or ", ", ").replace("'", "").split(", ")
     remedy = _REMEDIES.get(detail["type"], "is not valid here.")
     remedy = remedy.format(**context, choices=suggest(str(value), choices))
-    if (
-        detail["type"] == "greater_than_equal"
-        and "sizes" in where
-        and issubclass(model, SharedKeys)
-    ):
+    if detail["type"] == "greater_than_equal" and "sizes" in where:
         remedy += " Write 1500, not 1,500."
     return MistakeError(where, value, remedy)
 

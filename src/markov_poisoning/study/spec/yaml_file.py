@@ -54,11 +54,8 @@ class _Builder:
         if isinstance(node, yaml.SequenceNode):
             _refuse_commas_in_numbers(node, where)
             return [self.build(item, (*where, index)) for index, item in enumerate(node.value)]
-        return (
-            None
-            if node.value in ("", "~", "null") and not getattr(node, "style", 0)
-            else node.value
-        )
+        quoted = getattr(node, "style", None)
+        return None if node.value in ("", "~", "null") and not quoted else node.value
 
     def mapping(self, node: yaml.MappingNode, where: Where) -> dict[str, Any]:
         own: dict[str, Any] = {}
@@ -69,11 +66,10 @@ class _Builder:
             if not isinstance(key, yaml.ScalarNode):
                 raise InputError(f"line {line}: a key must be a name. Check the brackets.")
             if key.value in lines:
-                raise MistakeError(
-                    (*where, key.value),
-                    NO_VALUE,
-                    f"is repeated, on lines {lines[key.value]} and {line}. Remove or rename one.",
+                remedy = (
+                    f"is repeated, on lines {lines[key.value]} and {line}. Remove or rename one."
                 )
+                raise MistakeError((*where, key.value), NO_VALUE, remedy)
             lines[key.value] = line
             built = self.build(value, (*where, key.value))
             if key.value != "<<":
@@ -91,9 +87,7 @@ class _Builder:
 def _refuse_commas_in_numbers(node: yaml.SequenceNode, where: Where) -> None:
     """`[1,000, 5,000]` and `[0,5, 0,7]` are four numbers to YAML, and were meant as two."""
     items = node.value
-    if not all(
-        isinstance(item.value, str) and re.fullmatch(r"-?\d+", item.value) for item in items
-    ):
+    if not all(re.fullmatch(r"-?\d+", item.value if item.id == "scalar" else "") for item in items):
         return
     tight = [b.start_mark.index - a.end_mark.index == 1 for a, b in pairwise(items)]
     padded = any(re.match(r"0\d", item.value) for item in items[1:])

@@ -24,10 +24,8 @@ def agreement(exhibit: Exhibit, results: Results) -> Figure:
     figure, (grid,) = panels(1, len(readings), 2.3 + 0.17 * len(rows), sharey=True)
     for axes, reading in zip(grid, readings, strict=True):
         figures = table[table["reading"] == reading.name]
-        above, below = (
-            figures["published"] > figures["upper"],
-            figures["published"] < figures["lower"],
-        )
+        above = figures["published"] > figures["upper"]
+        below = figures["published"] < figures["lower"]
         for chosen, marker, colour, label in (
             (figures["inside"], "o", SKY, "inside the central 95%"),
             (above, "^", VERMILION, "printed figure is above"),
@@ -46,8 +44,7 @@ def agreement(exhibit: Exhibit, results: Results) -> Figure:
             axes.axhline(start - 0.5, color="0.8", lw=0.5)
         axes.spines[:].set_visible(False)
         axes.tick_params(length=0)
-    grid[0].set_yticks(
-        rows["row"], [f"{r.scenario}, n = {r.n:,}" for r in rows.itertuples()], size=7
-    )
+    names = [f"{row.scenario}, n = {row.n:,}" for row in rows.itertuples()]
+    grid[0].set_yticks(rows["row"], names, size=7)
     legend_below(figure)
     return figure

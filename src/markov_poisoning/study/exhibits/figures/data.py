@@ -28,10 +28,8 @@ def trajectory(exhibit: Exhibit, results: Results) -> Figure:
     top.plot(times, values, color=GREY, lw=0.5)
     top.plot(times[~poisoned], values[~poisoned], "o", color=BLUE, ms=2.5, label="gold standard")
     top.plot(times[poisoned], values[poisoned], "^", color=VERMILION, ms=3, label="poison")
-    model = scenario.model
-    top.set(
-        ylabel="observed value Z", title=f"{scenario.name}: α = {model.alpha:g}, β = {model.beta:g}"
-    )
+    title = f"{scenario.name}: α = {scenario.model.alpha:g}, β = {scenario.model.beta:g}"
+    top.set(ylabel="observed value Z", title=title)
     bottom.stairs(poisoned, np.append(times, len(times) + 1) - 0.5, fill=True, color=VERMILION)
     bottom.set(xlabel="time", ylabel="state X", yticks=[0, 1], xlim=(0, len(times) + 1))
     figure.align_ylabels()

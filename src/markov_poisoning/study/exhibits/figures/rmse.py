@@ -21,9 +21,8 @@ def _log_scale(axes: Any, side: str, values: list[float]) -> None:
     if positive := [value for value in values if value > 0]:
         axes.set(**{f"{side}scale": "log"})
         axis = getattr(axes, f"{side}axis")
-        axis.set_major_locator(
-            LogLocator(subs=(1, 2, 5) if max(positive) < 300 * min(positive) else (1,))
-        )
+        narrow = max(positive) < 300 * min(positive)
+        axis.set_major_locator(LogLocator(subs=(1, 2, 5) if narrow else (1,)))
         axis.set_major_formatter("{x:g}")
         axis.set_minor_formatter(NullFormatter())
 
@@ -74,9 +73,8 @@ def sweep(exhibit: Exhibit, results: Results) -> Figure:
     figure, grid = panels(2, len(sizes), 4.6, sharex=True, sharey="row")
     for (row, parameter), (column, n) in product(enumerate(("alpha", "beta")), enumerate(sizes)):
         axes = grid[row, column]
-        for (index, (others, members)), estimator in product(
-            enumerate(lines.items()), exhibit.estimators
-        ):
+        for (index, others), estimator in product(enumerate(lines), exhibit.estimators):
+            members = lines[others]
             if numeric:
                 members = sorted(members, key=lambda each: each.swept[exhibit.parameter])
             found = [results.row(each, n, estimator, parameter) for each in members]
@@ -103,27 +101,15 @@ def methods(exhibit: Exhibit, results: Results) -> Figure:
     figure, ((axes,),) = panels(1, 1, min(1.0 + 0.15 * len(cells), 60))
     everything: list[float] = []
     for estimator in exhibit.estimators:
-        errors = [
-            results.joint_rmse(scenario, n, estimator)
-            if estimator in scenario.estimators
-            else np.nan
-            for scenario, n in cells
-        ]
-        axes.plot(
-            errors,
-            range(len(cells)),
-            ls="",
-            ms=4,
-            label=estimator,
-            **look_of(estimator, exhibit.estimators),
-        )
+        errors = [results.joint_rmse(scenario, n, estimator) for scenario, n in cells]
+        look = look_of(estimator, exhibit.estimators)
+        axes.plot(errors, range(len(cells)), ls="", ms=4, label=estimator, **look)
         everything += errors
     for row in range(1, len(cells)):
         if cells[row][0].family != cells[row - 1][0].family:
             axes.axhline(row - 0.5, color=GREY, lw=0.4)
-    axes.set_yticks(
-        range(len(cells)), [f"{scenario.name}, n = {n:,}" for scenario, n in cells], size=7
-    )
+    names = [f"{scenario.name}, n = {n:,}" for scenario, n in cells]
+    axes.set_yticks(range(len(cells)), names, size=7)
     axes.set(xlabel=_JOINT, ylim=(len(cells) - 0.5, -0.5))
     _log_scale(axes, "x", everything)
     axes.grid(axis="x", color="0.9", lw=0.5)

@@ -33,9 +33,8 @@ def histograms(exhibit: Exhibit, results: Results) -> Figure:
                 continue
             bins = int(np.clip(1.3 * np.sqrt(len(values)), 5, 50))
             colour = look_of(estimator, exhibit.estimators)["color"]
-            axes.stairs(
-                *np.histogram(values, bins, density=True), fill=True, color=colour, alpha=0.55
-            )
+            heights, edges = np.histogram(values, bins, density=True)
+            axes.stairs(heights, edges, fill=True, color=colour, alpha=0.55)
             normal = Normal(0, values.std(ddof=1))
             x = np.linspace(-3.3, 3.3, 100) * normal.sd
             axes.plot(x, normal.pdf(x), color="black", lw=0.9)

@@ -1,0 +1,197 @@
+"""The kinds of table. Each is the function of its name, and gives a header and rows."""
+
+import math
+from collections.abc import Iterator
+from itertools import groupby, product
+
+import numpy as np
+
+from markov_poisoning.study.exhibits.wording import (
+    ABSENT,
+    SYMBOLS,
+    number,
+    with_error,
+)
+from markov_poisoning.study.run.results import Results
+from markov_poisoning.study.spec.design import Exhibit, PrintedFigure, Scenario
+
+_THETA = ("alpha", "beta")
+
+Content = tuple[list[str], list[list[str]], int]  # header, rows, and the number of label columns
+
+
+def _cells(table: Exhibit) -> Iterator[tuple[Scenario, int]]:
+    return ((scenario, n) for scenario in table.scenarios for n in table.sizes_of(scenario))
+
+
+def _fits(table: Exhibit) -> Iterator[tuple[Scenario, int, str]]:
+    return ((s, n, name) for s, n in _cells(table) for name in table.estimators_of(s))
+
+
+def _pair(bias: float, sd: float) -> str:
+    return f"({number(bias)}, {number(sd)})"
+
+
+def _ours(results: Results, scenario: Scenario, n: int, estimator: str, parameter: str) -> str:
+    if estimator not in scenario.estimators:
+        return ABSENT
+    row = results.row(scenario, n, estimator, parameter)
+    return _pair(row.bias, row.sd) + (f" [{row.failures} failed]" if row.failures else "")
+
+
+def _printed(results: Results, scenario: Scenario, n: int) -> dict[tuple[str, str], PrintedFigure]:
+    return {
+        (figure.estimator, figure.parameter): figure
+        for figure in results.study.published.figures
+        if (figure.scenario, figure.n) == (scenario.printed_as, n)
+    }
+
+
+def bias_sd(table: Exhibit, results: Results) -> Content:
+    columns = list(product(table.estimators, _THETA))
+    rows = [
+        [scenario.name, f"{n:,}", *(_ours(results, scenario, n, *column) for column in columns)]
+        for scenario, n in _cells(table)
+    ]
+    return ["scenario", "n", *(f"{name} {SYMBOLS[p]}" for name, p in columns)], rows, 2
+
+
+def accuracy(table: Exhibit, results: Results) -> Content:
+    rows = []
+    for scenario, n, estimator in _fits(table):
+        alpha, beta = (results.row(scenario, n, estimator, p) for p in _THETA)
+        errors = [with_error(row.rmse, row.rmse_mcse) for row in (alpha, beta)]
+        edge, counts = number(100 * alpha.boundary_rate, 1), (alpha.not_converged, alpha.failures)
+        rows.append([scenario.name, f"{n:,}", estimator, *errors, edge, *map(str, counts)])
+    header = ["scenario", "n", "estimator", "RMSE α", "RMSE β", "edge %", "not converged", "failed"]
+    return header, rows, 3
+
+
+def comparison(table: Exhibit, results: Results) -> Content:
+    in_print = {figure.estimator for figure in results.study.published.figures}
+    columns = [
+        (name, printed)
+        for name in table.estimators
+        for printed in ([True, False] if name in in_print else [False])
+    ]
+    rows = []
+    for (scenario, n), parameter in product(_cells(table), _THETA):
+        figures, row = _printed(results, scenario, n), [scenario.name, f"{n:,}", SYMBOLS[parameter]]
+        for name, printed in columns:
+            if not printed:
+                row.append(_ours(results, scenario, n, name, parameter))
+            else:
+                figure = figures.get((name, parameter))
+                row.append(_pair(figure.bias, figure.sd) if figure else ABSENT)
+        rows.append(row)
+    names = [f"printed {name}" if printed else name for name, printed in columns]
+    return ["scenario", "n", "of", *names], rows, 3
+
+
+def covariance(table: Exhibit, results: Results) -> Content:
+    entries, rows = ([0, 0, 1], [0, 1, 1]), []
+    for scenario in table.scenarios:
+        for n in table.sizes_of(scenario):
+            scaled = results.scaled_thetas(scenario, n, "integral")
+            if (count := len(scaled)) > 1:
+                products = scaled[:, entries[0]] * scaled[:, entries[1]] * count / (count - 1)
+                mcse = products.std(axis=0, ddof=1) / math.sqrt(count)
+                texts = map(with_error, products.mean(axis=0), mcse)
+                rows.append([scenario.name, f"{n:,}", f"{count:,} replicates", *texts])
+            rows += [
+                [scenario.name, f"{n:,}", "printed", *map(number, (c.var_alpha, c.cov, c.var_beta))]
+                for c in results.study.published.covariances
+                if (c.scenario, c.n) == (scenario.printed_as, n)
+            ]
+        theory = results.theory(scenario)
+        for key, source in (("series", "theory, series alone"), ("total", "theory, with training")):
+            texts = map(with_error, theory[key][entries], theory[f"{key}_mcse"][entries])
+            rows.append([scenario.name, "limit", source, *texts])
+    return ["scenario", "n", "source", "var α", "cov", "var β"], rows, 3
+
+
+def coverage(table: Exhibit, results: Results) -> Content:
+    rows = []
+    for scenario, n, estimator in _fits(table):
+        each = [results.row(scenario, n, estimator, parameter) for parameter in SYMBOLS]
+        if any(math.isfinite(row.coverage) for row in each):
+            covered = [with_error(100 * row.coverage, 100 * row.coverage_mcse, 1) for row in each]
+            band = with_error(100 * each[0].band_coverage, 100 * each[0].band_coverage_mcse, 1)
+            widths = [number(row.width) for row in each]
+            rows.append([scenario.name, f"{n:,}", estimator, *covered, *widths, band])
+    symbols = list(SYMBOLS.values())
+    return (
+        ["scenario", "n", "estimator", *symbols, *(f"width {s}" for s in symbols), "band"],
+        rows,
+        3,
+    )
+
+
+def decoding(table: Exhibit, results: Results) -> Content:
+    rows = []
+    for scenario, n in _cells(table):
+        each = {name: results.row(scenario, n, name, "alpha") for name in scenario.estimators}
+        shares = [each[name].mislabelled if name in each else math.nan for name in table.estimators]
+        shares.append(min(each.values(), key=lambda row: row.failures).bayes_mislabelled)
+        rows.append([scenario.name, f"{n:,}", *(number(100 * share, 2) for share in shares)])
+    return ["scenario", "n", *table.estimators, "Bayes rule"], rows, 2
+
+
+def gain(table: Exhibit, results: Results) -> Content:
+    def errors(scenario: Scenario, n: int) -> list[float]:
+        squares: dict[str, float] = {}
+        for (name, _), figure in _printed(results, scenario, n).items():
+            squares[name] = squares.get(name, 0) + figure.bias**2 + figure.sd**2
+        ours = [results.joint_rmse(scenario, n, name) for name in table.estimators]
+        return [*ours, math.sqrt(min(squares.values(), default=math.nan))]
+
+    def shown(values: np.ndarray) -> list[str]:
+        first, *others = values[:width]
+        with np.errstate(divide="ignore", invalid="ignore"):
+            rest = [
+                f"{number(v, 4)} ({number(v / first, 1)})" if v >= 0 else ABSENT for v in others
+            ]
+        return [number(first, 4), *rest]
+
+    def mean_of(cells: list[tuple[Scenario, int]]) -> list[str]:
+        roots = [found[scenario.name, n] ** (1 / len(cells)) for scenario, n in cells]
+        return ["geometric mean", *shown(np.prod(roots, axis=0))]
+
+    found = {(scenario.name, n): np.array(errors(scenario, n)) for scenario, n in _cells(table)}
+    width = len(table.estimators) + any(math.isfinite(values[-1]) for values in found.values())
+    rows = []
+    for family, members in groupby(_cells(table), lambda cell: cell[0].family):
+        cells = list(members)
+        rows += [[s.name, f"{n:,}", *shown(found[s.name, n])] for s, n in cells]
+        if cells[0][0].swept:
+            rows.append([family, *mean_of(cells)])
+    rows.append(["all", *mean_of(list(_cells(table)))])
+    return ["scenario", "n", *[*table.estimators, "printed"][:width]], rows, 2
+
+
+def agreement(table: Exhibit, results: Results) -> Content:
+    assert results.study.audit is not None
+    estimators, rows = list(results.agreement["estimator"].unique()), []
+    for reading in results.study.audit.readings:
+        figures = results.agreement[results.agreement["reading"] == reading.name]
+        parts = [figures, *(figures[figures["estimator"] == name] for name in estimators)]
+        counts = [f"{part['inside'].sum()} of {len(part)}" for part in parts]
+        rows.append([reading.name, reading.description, *counts])
+    return ["reading", "meaning", "inside", *estimators], rows, 2
+
+
+def outside(table: Exhibit, results: Results) -> Content:
+    assert results.study.audit is not None
+    figures = results.agreement
+    outside = figures[
+        (figures["reading"] == results.study.audit.readings[-1].name) & ~figures["inside"]
+    ]
+    rows = [
+        [
+            *(row.scenario, f"{row.n:,}", row.estimator),
+            f"{row.statistic} of {SYMBOLS[row.parameter]}",
+            *map(number, (row.published, row.lower, row.upper)),
+        ]
+        for row in outside.itertuples()
+    ]
+    return ["scenario", "n", "estimator", "figure", "printed", "from", "to"], rows, 4
