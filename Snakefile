@@ -1,8 +1,12 @@
-from markov_poisoning.study.run.plan import Plan
+from markov_poisoning.study.run.launch import RUN_VARIABLE, batches_to_fit, launch
 
 # No `configfile:` directive: Snakemake would merge its scenarios into a user's own study.
-plan = Plan.for_workflow(workflow)
+plan, console = launch(workflow)
 study = plan.study
+
+
+envvars:
+    RUN_VARIABLE,
 
 
 report: "workflow/report/workflow.rst"
@@ -21,3 +25,15 @@ rule all:
         plan.estimates,
         plan.exhibit_files(),
         f"{plan.results}/report.html",
+
+
+onstart:
+    console.start(batches_to_fit(workflow))
+
+
+onsuccess:
+    console.finish()
+
+
+onerror:
+    console.fail(log)

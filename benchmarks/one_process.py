@@ -18,8 +18,9 @@ from markov_poisoning.study.run.batches import batches_of
 from markov_poisoning.study.run.collect import collect, write_provenance
 from markov_poisoning.study.run.parquet import to_table
 from markov_poisoning.study.run.plan import Plan
+from markov_poisoning.study.run.record import Record
 from markov_poisoning.study.run.results import Results
-from markov_poisoning.study.run.rows import columns_of, fit_replicate
+from markov_poisoning.study.run.rows import columns_of, fit_row
 from markov_poisoning.study.spec.load import load_study
 
 study = load_study([ROOT / "config/config.yaml"])
@@ -31,9 +32,9 @@ for batch, path in zip(batches, plan.batch_files, strict=True):
         if sample != (sample := cell.plan.sample_of(replicate)):
             training = cell.training(sample)
         problem = Problem(cell.trajectory(replicate).values, training, batch.analysis.options)
-        rows += fit_replicate(batch, replicate, problem)
+        rows += [fit_row(batch, replicate, each, problem) for each in batch.analysis.estimators]
     Path(path).parent.mkdir(parents=True, exist_ok=True)
-    pq.write_table(to_table(columns_of(rows)), path)
+    pq.write_table(to_table(columns_of(rows)).replace_schema_metadata(Record().metadata()), path)
 
 collect(study, plan.batch_files, plan.estimates)
 write_provenance(study, f"{plan.results}/provenance.json")
@@ -42,5 +43,5 @@ for path in plan.theory_files(study.tables + study.figures):
     write_theory(plan.scenarios[Path(path).parent.name], path)
 results = Results(study, plan.results)
 write_tables(results)
-write_figures(study.figures, results, plan.figures)
-write_report(results, plan.figures, f"{plan.results}/report.html")
+write_figures(study.figures, results)
+write_report(results, f"{plan.results}/report.html")

@@ -26,7 +26,14 @@ scenarios:
   S1: {alpha: 0.2, beta: 0.4, gold: {phi: 0.7}, poison: {mean_ratio: 1.5, sd_ratio: 0.8}}
   S2: {alpha: 0.2, beta: 0.4, gold: {phi: 0.7}, poison: {mean_ratio: 2, sd_ratio: 0.8}}
   S3: {alpha: 0.6, beta: 0.3, gold: {phi: 0.7}, poison: {mean_ratio: 1.5, sd_ratio: 0.8}}
-  S4: {alpha: 0.6, beta: 0.3, gold: {phi: 0.5}, poison: {mean_ratio: 2, sd_ratio: 0.8}}
+  # The printed rows of S4 resemble k = 1.5, so only that is set against them.
+  S4: &S4
+    alpha: 0.6
+    beta: 0.3
+    gold: {phi: 0.5}
+    poison: {mean_ratio: 2, sd_ratio: 0.8}
+    printed_as: none
+  S4_k1.5: {<<: *S4, poison: {mean_ratio: 1.5, sd_ratio: 0.8}, printed_as: S4}
 
   skewed: {<<: *small, poison: {<<: *place, distribution: expon}}
   heavy: {<<: *small, poison: {<<: *place, distribution: t, shape: {df: 3}}}
@@ -51,6 +58,10 @@ scenarios:
 
 tables:
   gain_paper: {kind: gain, scenarios: [S0strong, S0weak, S1, S2, S3, S4]}
+  gain_printed:
+    kind: gain
+    scenarios: [S0strong, S0weak, S1, S2, S3, S4_k1.5]
+    estimators: [likelihood]
   gain_poisons: {kind: gain, scenarios: [skewed, heavy, bounded, bimodal]}
   gain_golds: {kind: gain, scenarios: [ar2_smooth, ar2_cyclic, skewed_noise]}
 

@@ -8,6 +8,8 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
 import yaml
 
 from markov_poisoning.estimation.problem import Options, Problem
@@ -15,8 +17,11 @@ from markov_poisoning.model.gold_standards import GaussianAR1
 from markov_poisoning.model.laws import Normal
 from markov_poisoning.model.poisoning import Model
 from markov_poisoning.model.training import CleanSeries
+from markov_poisoning.study.run import job
+from markov_poisoning.study.run.batches import batches_of
 from markov_poisoning.study.run.results import Results
 from markov_poisoning.study.run.rows import Row
+from markov_poisoning.study.spec.codec import encode
 from markov_poisoning.study.spec.load import load_study
 
 ROOT = Path(__file__).parents[1]
@@ -99,5 +104,21 @@ def store_estimates(path, columns):
                 "training_sample": each.training.sample_of(replicates),
             }
             frames.append(pd.DataFrame(blank | numbers | columns(n, each.replicates)))
-    pd.concat(frames).to_parquet(path.parent / "estimates.parquet", index=False)
+    table = pa.Table.from_pandas(pd.concat(frames), preserve_index=False)
+    with pq.ParquetWriter(path.parent / "estimates.parquet", table.schema) as writer:
+        for _, cell in table.to_pandas().groupby(["scenario", "n"], sort=False):
+            writer.write_table(pa.Table.from_pandas(cell, table.schema, preserve_index=False))
     return Results(study, path.parent)
+
+
+def fit_all(folder, **changes):
+    """The three jobs of each batch, in this process."""
+    (found,) = load_study([write_study(folder, **changes)]).scenarios
+    frames = []
+    for batch in batches_of(found):
+        paths = [str(folder / name) for name in ("series", "training", "fits")]
+        job.main("simulate", encode(batch), paths[0])
+        job.main("gold_standard", encode(batch), paths[1])
+        job.main("fit", encode(batch), *paths, str(folder / "log"), "1")
+        frames.append(pd.read_parquet(paths[2]))
+    return pd.concat(frames, ignore_index=True)

@@ -4,7 +4,7 @@ import sys
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import BIN, S2, run
+from helpers import BIN, S2, fit_all, run, scenario
 
 import markov_poisoning as mp
 from markov_poisoning import cli
@@ -111,3 +111,23 @@ def test_bad_input_gets_one_message_and_loses_nothing(command, tmp_path, line, w
 def test_entry_points_leave_heavy_libraries_unloaded(module, unwanted):
     code = f"import sys, markov_poisoning.{module}; print(*sys.modules)"
     assert not unwanted & set(run([sys.executable, "-c", code]).stdout.split())
+
+
+@pytest.mark.parametrize("kind", ["pairs", "series", "exact"])
+def test_the_files_of_a_replay_give_the_studys_own_rows(command, tmp_path, kind):
+    faint = scenario(alpha=0.01, poison={"mean_ratio": 1.1})  # which the test for poison rejects
+    settings = {"training": {"kind": kind, "replicates_per_sample": 2}, "knots": 40, "delta": 0.03}
+    settings |= {"estimators": ["integral", "sup", "likelihood"], "intervals": True}
+    rows = fit_all(tmp_path, scenarios={"A": faint}, **settings).query("replicate == 3")
+    replay = "simulate A --study study.yaml --replicate 3 --out z.csv --training y.csv"
+    advice = run([BIN / "markov-poisoning", *replay.split()]).stderr.rpartition(":")[2]
+    series, training = (pd.read_csv(name, engine="pyarrow") for name in ("z.csv", "y.csv"))
+
+    for row in rows.itertuples():
+        printed = json.loads(command(f"fit z.csv --json --method {row.estimator} {advice}"))
+        fit = mp.fit(
+            series["value"], training, row.estimator, "uniform", knots=40, delta=0.03, test=False
+        )
+        assert (printed["alpha"], printed["beta"]) == (fit.alpha, fit.beta) == (row.alpha, row.beta)
+        if row.estimator != "sup":
+            assert printed["intervals"]["beta"] == [row.beta_lower, row.beta_upper]

@@ -1,5 +1,6 @@
 """The `markov-poisoning` command. Each subcommand imports what it needs, so --help is quick."""
 
+import shlex
 import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -31,17 +32,20 @@ def fit(
     decimal: Annotated[str | None, Option(help="The decimal mark, . or , if ambiguous.")] = None,
     method: Annotated[str, Option(help=f"One of {', '.join(METHODS)}.")] = DEFAULT_METHOD,
     weight: Annotated[str, Option(help="For the contrasts: quantile or uniform.")] = "quantile",
+    knots: Annotated[int, Option(help="For the contrasts: the knots an axis.")] = 128,
+    delta: Annotated[float, Option(help="For the contrasts: the margin of the search.")] = 0.01,
+    test: Annotated[bool, Option(help="Report poison only if there is evidence of it.")] = True,
     json: Annotated[bool, Option("--json", help="Print one JSON object.")] = False,
     out: Annotated[Path | None, Option(help="A folder for the flags, poison and figure.")] = None,
 ) -> None:
     """Estimate how SERIES is poisoned, and flag its poisoned values."""
     from markov_poisoning.estimation.problem import Options, Problem
-    from markov_poisoning.files.reader import read_series
+    from markov_poisoning.files.reader import read_series, read_table
     from markov_poisoning.files.writer import refuse_overwriting
-    from markov_poisoning.model.training import CleanSeries
+    from markov_poisoning.model.training import EXACT_COLUMNS, PAIRS_COLUMNS
     from markov_poisoning.series import exports
     from markov_poisoning.series.fit import Fit
-    from markov_poisoning.series.inputs import checked_series
+    from markov_poisoning.series.inputs import checked_series, checked_training
 
     if decimal not in (None, ".", ","):
         raise InputError(f"--decimal is {decimal!r}. Give . or ,")
@@ -51,15 +55,20 @@ def fit(
         refuse_overwriting((out / name for name in exports.FIT_FILES), (series, clean))
     observed = read_series(series, column, decimal, "--column")
     values = checked_series(observed.values, observed.source)
-    gold = read_series(clean, clean_column or column, decimal, "--clean-column", not clean_column)
-    clean_values, notes = checked_series(gold.values, gold.source), observed.notes + gold.notes
-    del gold  # its time stamps take more memory than the fit
+    if table := None if clean_column else read_table(clean, PAIRS_COLUMNS, EXACT_COLUMNS):
+        training, notes = checked_training(table, clean), observed.notes
+    else:
+        gold = read_series(
+            clean, clean_column or column, decimal, "--clean-column", not clean_column
+        )
+        training, notes = checked_training(gold.values, gold.source), observed.notes + gold.notes
+        del gold  # its time stamps take more memory than the fit
 
-    problem = Problem(values, CleanSeries(clean_values), Options(weight))
-    result = Fit(method, problem, _time_index(observed) if out else None)
+    problem = Problem(values, training, Options(weight, knots, delta))
+    result = Fit(method, problem, _time_index(observed) if out else None, test)
     result.warnings.extend(notes)
     if out:
-        exports.write_fit(result, observed, clean_values, out)
+        exports.write_fit(result, observed, training.representative(), out)
     if json:
         print(exports.fit_as_json(result, observed))
     else:
@@ -108,6 +117,8 @@ def simulate(
         raise InputError("Two of --out, --training and --clean are one file. Give each its own.")
     if training:
         write_columns(training, replay.training())
+        advice = f"--clean {shlex.quote(str(training))} {replay.fit_options()}"
+        print(f"For the study's estimate, give `fit` its --method and: {advice}", file=sys.stderr)
     if clean:
         write_columns(clean, replay.clean())
     write_columns(out, replay.series())

@@ -7,7 +7,8 @@ from scipy import signal, stats
 
 from markov_poisoning.model.gold_standards import Arma, CustomProcess, GaussianAR1
 from markov_poisoning.model.laws import Mixture, Named, Normal, Resampled, Rescaled
-from markov_poisoning.model.training import ExactLaw
+from markov_poisoning.model.poisoning import Model
+from markov_poisoning.model.training import CleanSeries, ExactLaw, from_columns
 
 
 def from_zero(rng, size, phi):
@@ -93,3 +94,27 @@ def test_a_law_agrees_with_its_own_draws(rng, law):
     )
     if law.pdf(x) is not None:
         np.testing.assert_allclose(law.pdf(x).cumsum() * 0.005, law.cdf(x), atol=0.006)
+
+
+def test_every_law_and_process_draws_from_the_given_stream_alone_and_can_be_described():
+    mixture = Mixture((0.25, 0.75), (Normal(-3, 1), Rescaled(Named("t", {"df": 3}), 1, 2)))
+    assert str(mixture) == "mixture(25% normal(mean -3, sd 1), 75% 1 + 2 × t(df 3))"
+    for gold, *_ in GOLDS:
+        model = Model(0.3, 0.4, gold, mixture)
+        once, again = (model.simulate(np.random.default_rng(5), 60).values for _ in range(2))
+        np.testing.assert_array_equal(once, again)
+
+
+def test_the_observed_cdf_needs_no_closed_form(rng):
+    model = Model(0.2, 0.4, Arma((0.5,), (), Named("expon", {})), Normal(5, 1))
+    values, x = model.simulate(rng, 100_000).values, np.linspace(0, 8, 17)
+    np.testing.assert_allclose(model.cdf(x), (values[:, None] <= x).mean(axis=0), atol=0.012)
+
+
+def test_training_data_come_back_from_their_columns(rng):
+    series = CleanSeries(S2.gold.path(rng, 30))
+    np.testing.assert_array_equal(np.asarray(series), series.values)
+    for training in (series, S2.gold.pairs(rng, 30), S2.gold.exact_law()):
+        copy = from_columns(training.columns())
+        assert copy.kind == training.kind
+        np.testing.assert_equal(copy.columns(), training.columns())

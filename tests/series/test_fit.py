@@ -111,6 +111,7 @@ def test_a_series_without_poison_is_reported_as_such(rng, gold, change, clean_si
         series, clean = change(gold.path(rng, 3000)), change(gold.path(rng, clean_size))
         fit = mp.fit(series, clean)
         assert warned(fit, "no evidence of poisoning")
+        assert np.isnan(fit.poison_cdf([1, 2])).all()
         assert fit.rate == 0 and not fit.probabilities.any()
         assert fit.intervals["rate"][0] == 0 and fit.intervals["beta"] == (0, 1)
     assert "not identified" in fit.summary() and len(fit.plot().axes) == 3

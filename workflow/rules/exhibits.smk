@@ -1,6 +1,5 @@
 # Tables, figures and the report.
 
-from markov_poisoning.study.exhibits.markup import to_rst
 from markov_poisoning.study.exhibits.wording import figure_caption
 
 if study.tables:
@@ -21,7 +20,6 @@ if study.tables:
             runtime=30,
         params:
             study=study,
-            results=plan.results,
             code=plan.code_of("study/exhibits", "plotting"),
         script:
             "../scripts/tables.py"
@@ -37,11 +35,11 @@ for job in plan.figure_jobs():
         output:
             [
                 report(
-                    f"{plan.figures}/{figure.name}.png",
-                    caption="../report/figure.rst",
+                    # Left in place, so that a picture which looks the same keeps its bytes.
+                    update(f"{plan.figures}/{figure.name}.png"),
                     category="Figures",
                     subcategory=figure.kind,
-                    labels={"figure": figure.name},
+                    labels={"figure": figure.name, "shows": figure_caption(figure)},
                 )
                 for figure in job.figures
             ],
@@ -56,12 +54,18 @@ for job in plan.figure_jobs():
         params:
             figures=job.figures,
             study=study,
-            results=plan.results,
-            folder=plan.figures,
-            caption=lambda wildcards, text=to_rst(figure_caption(job.figures[0])): text,
             code=plan.code_of("study/exhibits", "plotting"),
         script:
             "../scripts/draw.py"
+
+
+for name, files in plan.figure_targets().items():
+
+    rule:
+        name:
+            name
+        input:
+            files,
 
 
 rule html_report:
@@ -81,8 +85,6 @@ rule html_report:
         runtime=30,
     params:
         study=study,
-        results=plan.results,
-        figures=plan.figures,
         code=plan.code_of("study/exhibits", "plotting"),
     script:
         "../scripts/report.py"

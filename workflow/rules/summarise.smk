@@ -12,6 +12,7 @@ rule manifest:
         mem_mb=500,
         runtime=10,
     params:
+        study=study,
         files=plan.exhibit_files() + plan.theory_files(study.tables + study.figures),
     script:
         "../scripts/manifest.py"
@@ -58,9 +59,9 @@ rule summarise:
 
 rule theory:
     output:
-        plan.results + "/theory/{scenario}/{digest}.json",
+        f"{plan.results}/theory/{{scenario}}/{{digest}}.json",
     log:
-        plan.logs + "/theory/{scenario}/{digest}.log",
+        f"{plan.logs}/theory/{{scenario}}/{{digest}}.log",
     threads: 1
     resources:
         mem_mb=1000,
@@ -87,6 +88,5 @@ if study.audit:
             runtime=60,
         params:
             study=study,
-            results=plan.results,
         script:
             "../scripts/audit.py"

@@ -6,4 +6,4 @@ from markov_poisoning.study.analysis.audit import write_agreement
 from markov_poisoning.study.run.results import Results
 
 params = snakemake.params
-write_agreement(Results(params.study, params.results), snakemake.output[0])
+write_agreement(Results(params.study), snakemake.output[0])

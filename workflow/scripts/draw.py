@@ -6,4 +6,4 @@ from markov_poisoning.study.exhibits.figures.draw import write_figures
 from markov_poisoning.study.run.results import Results
 
 params = snakemake.params
-write_figures(params.figures, Results(params.study, params.results), params.folder)
+write_figures(params.figures, Results(params.study))

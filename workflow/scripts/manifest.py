@@ -4,4 +4,4 @@ start_job(snakemake.log[0])
 
 from markov_poisoning.study.run.manifest import replace_manifest
 
-replace_manifest(snakemake.output[0], snakemake.params.files)
+replace_manifest(snakemake.params.study, snakemake.output[0], snakemake.params.files)

@@ -6,4 +6,4 @@ from markov_poisoning.study.exhibits.report import write_report
 from markov_poisoning.study.run.results import Results
 
 params = snakemake.params
-write_report(Results(params.study, params.results), params.figures, snakemake.output[0])
+write_report(Results(params.study), snakemake.output[0])

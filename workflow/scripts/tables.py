@@ -6,4 +6,4 @@ from markov_poisoning.study.exhibits.tables import write_tables
 from markov_poisoning.study.run.results import Results
 
 params = snakemake.params
-write_tables(Results(params.study, params.results))
+write_tables(Results(params.study))

@@ -2,7 +2,9 @@
 
 import re
 from array import array
+from contextlib import suppress
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 
@@ -117,3 +119,13 @@ def _uneven_steps(times: list[str]) -> str:
             "are missing there, add their rows with the value left empty."
         )
     return ""
+
+
+def read_table(path: str, *headers: tuple[str, ...]) -> dict[str, Array] | None:
+    """All the columns of a plain CSV file, if its first line is one of `headers`."""
+    if path == "-" or not Path(path).is_file():
+        return None
+    with suppress(OSError), Path(path).open(encoding="utf-8-sig", errors="replace") as file:
+        if (names := tuple(file.readline(200).strip().split(","))) in headers:
+            return {name: read_series(path, name).values for name in names}
+    return None

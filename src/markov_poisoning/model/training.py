@@ -3,7 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from functools import cached_property
 from typing import Any, ClassVar
 
@@ -12,6 +12,8 @@ import numpy as np
 from markov_poisoning.arrays import Array, complete_pairs, following, present
 from markov_poisoning.model.grid import Grid
 from markov_poisoning.model.laws import Normal, empirical_cdf
+
+PAIRS_COLUMNS, EXACT_COLUMNS = ("value", "first", "second"), ("mean", "sd", "correlation")
 
 
 class Training(ABC):
@@ -22,9 +24,9 @@ class Training(ABC):
     def observations(self) -> tuple[Array, Array, Array]:
         """For each observation: its value for F0, and the two values of its pair for G0."""
 
+    @abstractmethod
     def columns(self) -> dict[str, Array]:
         """As files hold it, in the order that the constructor takes."""
-        return {}
 
     @cached_property
     def ordered(self) -> Array:
@@ -74,7 +76,7 @@ class CleanPairs(Training):
         return self.values, self.first, self.second
 
     def columns(self) -> dict[str, Array]:
-        return {"value": self.values, "first": self.first, "second": self.second}
+        return dict(zip(PAIRS_COLUMNS, self.observations(), strict=True))
 
 
 @dataclass(frozen=True, eq=False)
@@ -116,6 +118,9 @@ class ExactLaw(Training):
     def observations(self) -> tuple[Array, Array, Array]:
         return np.empty(0), np.empty(0), np.empty(0)
 
+    def columns(self) -> dict[str, Array]:
+        return {name: np.array([value]) for name, value in asdict(self).items()}
+
     def representative(self) -> Array:
         from scipy.special import ndtri
 
@@ -144,5 +149,7 @@ class ExactLaw(Training):
 def from_columns(columns: Mapping[str, Array]) -> Training:
     """The inverse of `Training.columns`."""
     if "first" in columns:
-        return CleanPairs(columns["value"], columns["first"], columns["second"])
+        return CleanPairs(*(columns[name] for name in PAIRS_COLUMNS))
+    if "correlation" in columns:
+        return ExactLaw(*(columns[name].item() for name in EXACT_COLUMNS))
     return CleanSeries(columns["value"])

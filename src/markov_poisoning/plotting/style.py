@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 import matplotlib as mpl
+import numpy as np
 from matplotlib.figure import Figure
 
 from markov_poisoning.estimation.methods import METHODS
@@ -74,5 +75,19 @@ def save(figure: Figure, stem: str | Path, forms: tuple[str, ...] = ("png", "pdf
             engine.execute(figure)  # once, where each format would draw the figure twice
             figure.set_layout_engine(None)
         for form in forms:
-            with atomic(f"{stem}.{form}") as partial:
+            path = Path(f"{stem}.{form}")
+            with atomic(path) as partial:
                 figure.savefig(partial, format=form, metadata=metadata[form])
+                if form == "png" and _looks_the_same(partial, path):
+                    partial.write_bytes(path.read_bytes())
+
+
+def _looks_the_same(new: Path, old: Path) -> bool:
+    """Rounding differs between machines, and moves the shade of a few pixels by a level or two."""
+    from PIL import Image
+
+    try:
+        with Image.open(new) as first, Image.open(old) as second:
+            return np.abs(np.asarray(first, dtype=np.int16) - np.asarray(second)).max() <= 2
+    except (OSError, ValueError):  # there is no old one, or it has another size
+        return False

@@ -12,10 +12,10 @@ from markov_poisoning.series import diagnostics
 
 
 class CheckedEstimate:
-    def __init__(self, method: Method, problem: Problem) -> None:
+    def __init__(self, method: Method, problem: Problem, test: bool = True) -> None:
         self._checks: diagnostics.CleanChecks | None = None
         self._about_clean: list[FitWarning | None] = []
-        if not (method.first_order and problem.training.in_time_order):
+        if not (test and method.first_order and problem.training.in_time_order):
             self.estimate = method.estimate(problem)
             return
         # Imported here, because it loads numba.

@@ -11,9 +11,9 @@ from markov_poisoning.errors import FitWarning, InputError, suggest
 from markov_poisoning.estimation.estimate import Intervals
 from markov_poisoning.estimation.methods import DEFAULT_METHOD, METHODS
 from markov_poisoning.estimation.problem import Options, Problem
-from markov_poisoning.model.training import CleanSeries, Training
+from markov_poisoning.model.training import Training
 from markov_poisoning.series.checked_estimate import CheckedEstimate
-from markov_poisoning.series.inputs import checked_series
+from markov_poisoning.series.inputs import checked_series, checked_training
 from markov_poisoning.series.printout import printout
 
 if TYPE_CHECKING:
@@ -28,6 +28,7 @@ def fit(
     *,
     knots: int = 128,
     delta: float = 0.01,
+    test: bool = True,
 ) -> "Fit":
     """Estimate how `series` is poisoned, given a `clean` stretch of the same process.
 
@@ -36,22 +37,23 @@ def fit(
 
     Args:
         series, clean: Arrays, lists or pandas Series, in time order. NaN or None is a gap.
+            `clean` may also be the table that `markov-poisoning simulate --training` writes.
         method: "likelihood" is the most accurate, and assumes a first-order clean process.
             The paper's contrasts, "integral" and "sup", do not. "sup_local" is for audits.
         weight: The contrasts' knots: at the series' quantiles, or "uniform" as in the paper,
             which one wild value ruins.
         knots: The number of knots an axis, for the contrasts.
         delta: The contrasts search alpha and beta in [delta, 1 − delta].
+        test: With False, the likelihood's maximum is reported even where it is no evidence
+            of poison, as studies report it.
 
     Raises:
         InputError: If an argument is unusable. The message says how to mend it.
     """
     options, values = Options(weight, knots, delta), checked_series(series, "The series")
-    # A user's estimator in a study may pass on the training data that it was given.
-    if not isinstance(clean, Training):
-        clean = CleanSeries(checked_series(clean, "The clean series"))
+    problem = Problem(values, checked_training(clean, "The clean series"), options)
     index = getattr(series, "index", None)  # a list has one too, but that is a method
-    return Fit(method, Problem(values, clean, options), None if callable(index) else index)
+    return Fit(method, problem, None if callable(index) else index, test)
 
 
 class Fit:
@@ -64,11 +66,11 @@ class Fit:
         method, converged, on_boundary: How the estimate was reached.
     """
 
-    def __init__(self, method: str, problem: Problem, index: Any) -> None:
+    def __init__(self, method: str, problem: Problem, index: Any, test: bool = True) -> None:
         if not isinstance(method, str) or method not in METHODS:
             raise InputError(f"The method {method!r} is not known. {suggest(str(method), METHODS)}")
         self.method, self._index = method, index
-        self._checked = CheckedEstimate(METHODS[method], problem)
+        self._checked = CheckedEstimate(METHODS[method], problem, test)
         self._estimate = estimate = self._checked.estimate
         self.alpha, self.beta, self.rate = estimate.alpha, estimate.beta, estimate.rate
         self.converged, self.on_boundary = estimate.converged, estimate.on_boundary

@@ -1,12 +1,14 @@
 """Whether some values can be fitted as a series."""
 
 import sys
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from markov_poisoning.arrays import LARGEST, MAX_VALUES, MIN_VALUES, Array, neighbours, present
 from markov_poisoning.errors import InputError
+from markov_poisoning.model.training import EXACT_COLUMNS, PAIRS_COLUMNS, Training, from_columns
 
 
 def checked_series(given: Any, name: str) -> Array:
@@ -44,6 +46,25 @@ def checked_series(given: Any, name: str) -> Array:
             raise InputError(f"{name} is mostly beyond {LARGEST:g}. Divide it by a constant.")
         values = values.clip(-LARGEST, LARGEST)  # sentinels, such as the largest float
     return values
+
+
+def checked_training(given: Any, name: str) -> Training:
+    """A clean series; or a study's training data, itself or as the columns that it is stored in."""
+    if isinstance(given, Training):
+        return given
+    names = tuple(given) if hasattr(given, "columns") or isinstance(given, Mapping) else ()
+    if names == PAIRS_COLUMNS:
+        columns = {each: checked_series(given[each], f"{name}, column {each},") for each in names}
+        if len({len(column) for column in columns.values()}) > 1:
+            raise InputError(f"{name} has columns of unequal length. Pad them with NaN.")
+    elif names == EXACT_COLUMNS:
+        columns = {each: _as_floats(np.ravel(given[each]), name) for each in names}
+        law = np.concatenate(list(columns.values()))
+        if not (len(law) == 3 and np.isfinite(law).all() and law[1] > 0 and abs(law[2]) < 1):
+            raise InputError(f"{name} is no law. Give one row, with sd > 0 and |correlation| < 1.")
+    else:
+        columns = {"value": checked_series(given, name)}
+    return from_columns(columns)
 
 
 def _as_floats(given: Any, name: str) -> Array:

@@ -50,6 +50,7 @@ def test_intervals_and_band_cover(rng, model):
     for _ in range(150):
         fit = integral.estimate(draw_problem(rng, model, 3000, "series", knots=32))
         lower, upper = fit.poison_band(x)
+        assert lower.min() >= 0 and upper.max() <= 1
         in_band = ((lower <= model.poison.cdf(x)) & (model.poison.cdf(x) <= upper)).all()
         covered.append(
             [*(a <= getattr(model, k) <= b for k, (a, b) in fit.intervals().items()), in_band]
@@ -88,3 +89,9 @@ def test_the_band_of_a_plain_empirical_cdf_is_kolmogorovs(rng):
     noise = Blocks.independent(len(values)).noise_of_cdf(grid.bins(values), grid.missing)
     expected = stats.kstwobign.ppf(0.95) / np.sqrt(len(values))
     assert sup_quantile(noise, 0.95) == pytest.approx(expected, rel=0.04)
+
+
+def test_every_value_counts_in_the_noise_of_a_mean():
+    blocks = Blocks.independent(40)
+    variances = [(blocks.noise_of_mean(one[:, None]) ** 2).sum() for one in np.eye(40)]
+    np.testing.assert_allclose(variances, 1 / 40**2, rtol=1e-9)  # as s²/n is

@@ -1,12 +1,17 @@
 import numpy as np
 import pytest
 from helpers import S1, S2, STRONG, WEAK, draw_problem, paper_model
+from scipy import stats
 from scipy.optimize import linprog, minimize
 
 from markov_poisoning.estimation.contrast import sup
+from markov_poisoning.estimation.contrast.edges import edges_of
+from markov_poisoning.estimation.contrast.pair_decoding import decode_pairs
+from markov_poisoning.estimation.contrast.poison_density import InvertedDensity
 from markov_poisoning.estimation.contrast.sup_local import SupContrast, nelder_mead
 from markov_poisoning.estimation.methods import METHODS
 from markov_poisoning.model.chain import to_linear
+from markov_poisoning.model.laws import Normal
 
 CONTRASTS = {
     "integral": lambda deviations: (deviations**2).mean(axis=-1),
@@ -84,10 +89,6 @@ def test_the_raw_plugin_is_the_papers_and_the_proper_one_is_no_worse(rng):
 
 
 def test_pairwise_decoding_is_near_the_papers_rule_with_true_densities(rng):
-    from scipy import stats
-
-    from markov_poisoning.estimation.contrast.pair_decoding import decode_pairs
-
     problem = draw_problem(rng, S2, 40_000, "exact")
     pairs, law = problem.series.reshape(-1, 2), problem.training
     gold, poison = stats.norm(law.mean, law.sd).pdf(pairs).T, S2.poison.pdf(pairs).T
@@ -98,3 +99,29 @@ def test_pairwise_decoding_is_near_the_papers_rule_with_true_densities(rng):
     expected = first / (first + 0.32 * clean + 0.08 * gold[0] * poison[1])
     found = decode_pairs(problem.series, law, 0.2, 0.4)[::2]
     assert np.abs(found - expected).mean() < 0.02
+
+
+def test_a_value_without_a_partner_is_decoded_alone(rng):
+    problem = draw_problem(rng, S2, 40_001, "exact")
+    series, law = problem.series, problem.training
+    series[1::20] = np.nan
+    series[-1] = 9.0
+    alone = np.append(np.arange(0, 40_000, 20), 40_000)
+    poison, gold = S2.poison.pdf(series[alone]), Normal(law.mean, law.sd).pdf(series[alone])
+    found = decode_pairs(series, law, 0.2, 0.4)[alone]
+    assert np.abs(found - poison / (poison + 2 * gold)).mean() < 0.02 and found[-1] > 0.97
+
+
+def test_the_inverted_density_is_made_of_scipys_kernel_estimates(rng):
+    problem = draw_problem(rng, S2, 2000)
+    series, clean, x = problem.series, problem.training.values, np.linspace(-4, 14, 721)
+    bandwidth = 0.9 * min(series.std(), stats.iqr(series, scale="normal")) * 2000**-0.2
+    f, f0 = (stats.gaussian_kde(each, bandwidth / each.std())(x) for each in (series, clean))
+    expected = np.maximum(f - 2 / 3 * f0, 0)
+    found = InvertedDensity(series, problem.training, 1 / 3)(x)
+    np.testing.assert_allclose(found, expected / np.trapezoid(expected, x), atol=0.002)
+
+
+def test_every_corner_is_a_candidate():
+    corners = {*map(tuple, edges_of(0.25).corners().T)}
+    assert corners == {(0.25, 0.25), (0.25, 0.75), (0.75, 0.25), (0.75, 0.75)}

@@ -49,3 +49,26 @@ def test_a_printed_figure_is_inside_only_between_both_ends(rng, tmp_path, shared
     np.testing.assert_allclose(
         ranges.loc["sd"], 0.1 * np.sqrt([12.40 / 24, 39.36 / 24]), atol=0.002
     )
+
+
+def test_the_control_holds_each_figure_against_the_other_sizes(rng, tmp_path):
+    lines = ["scenario,n,estimator,parameter,bias,sd", "A,100,integral,alpha,0.2,0.01"]
+    (tmp_path / "printed.csv").write_text("\n".join(lines))
+    audit = {"study_size": 10, "readings": {"only": {"scenarios": ["A"]}}}
+    path = write_study(
+        tmp_path,
+        sizes=[100, 200, 300],
+        replicates=200,
+        published={"figures": "printed.csv"},
+        audit=audit,
+    )
+    results = store_estimates(
+        path, lambda n, count: {"alpha": rng.normal(0.2 + n / 1000, 0.01, count)}
+    )
+    bias, _ = agreement_rows(results)
+    assert [bias[key] for key in ("inside", "inside_at_next_n", "inside_at_previous_n")] == [
+        False,
+        True,
+        False,
+    ]
+    assert bias["width"] == pytest.approx(2 * 1.96 * 0.01 / np.sqrt(10), abs=0.002)

@@ -3,12 +3,12 @@ from dataclasses import asdict
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import ROOT, write_study
+from helpers import ROOT, store_estimates, write_study
 
 from markov_poisoning.estimation.problem import Problem
-from markov_poisoning.study.analysis.summary import summarise_fits
+from markov_poisoning.study.analysis.summary import summarise_fits, write_summary
 from markov_poisoning.study.run.batches import batches_of
-from markov_poisoning.study.run.rows import Row, fit_replicate
+from markov_poisoning.study.run.rows import Row, fit_row
 from markov_poisoning.study.spec.load import load_study
 
 
@@ -38,10 +38,25 @@ def test_statistics_are_the_plain_formulas_and_failures_are_counted(rng, summari
         "sd": errors.std(ddof=1),
         "rmse": np.sqrt(np.mean(errors**2)),
         "boundary_rate": np.mean(errors > 0.1),
-        "coverage": np.mean(abs(errors) <= 0.1),
+        "coverage": np.sum(abs(errors) <= 0.1) / 50,
+        "coverage_replicates": 50,
+        "rmse_replicates": 49,
         "width": 0.2,
     }
     assert {key: row[key] for key in expected} == pytest.approx(expected)
+
+
+def test_a_missing_interval_or_band_covers_nothing(summarise):
+    one_of_eight = np.array([1.0, *[np.nan] * 7])
+    given = {
+        "alpha_lower": 0 * one_of_eight,
+        "alpha_upper": one_of_eight,
+        "band_covers": one_of_eight,
+    }
+    row = summarise(np.full(8, 0.2), np.arange(8), **given)
+    assert (row["coverage"], row["band_coverage"], row["coverage_replicates"]) == (1 / 8, 1 / 8, 8)
+    assert (row["width"], row["width_replicates"]) == (1, 1)
+    assert np.isnan(summarise(np.full(8, 0.2), np.arange(8))["coverage"])
 
 
 @pytest.mark.parametrize("shared", [1, 10])
@@ -63,7 +78,7 @@ def test_todays_code_gives_the_committed_summary():
     cell, rows = batch.cell, []
     for number in batch.replicates:
         problem = Problem(cell.trajectory(number).values, cell.training(number))
-        rows += fit_replicate(batch, number, problem)
+        rows += [fit_row(batch, number, each, problem) for each in batch.analysis.estimators]
     fits = pd.DataFrame(rows).groupby("estimator")
     ours = pd.DataFrame(row for _, each in fits for row in summarise_fits(found, each))
     committed = pd.read_csv(ROOT / "results/paper/summary.csv").query(
@@ -92,3 +107,13 @@ def test_the_audits_larger_pools_agree_with_it_cell_by_cell(outside_data):
     for name in ("bias", "sd"):
         scores = (both[name] - both[f"{name}_ref"]) / (both[f"{name}_mcse"] * widening)
         assert len(scores) == 48 and scores.abs().max() < 3.5
+
+
+def test_the_share_is_summarised_from_each_replicates_own_alpha_and_beta(tmp_path):
+    path = write_study(tmp_path, replicates=2, intervals=True)
+    columns = {"alpha": [0.1, 0.3], "beta": [0.4, 0.2], "alpha_se": [0.01, 0.03]}
+    results = store_estimates(path, lambda n, count: columns)
+    write_summary(results.study.scenarios, tmp_path / "estimates.parquet", tmp_path / "summary.csv")
+    rows = results.summary.set_index("parameter")
+    assert rows.loc["rate", "bias"] == pytest.approx((0.2 + 0.6) / 2 - 1 / 3, abs=1e-6)
+    assert rows.loc["alpha", "mean_se"] == 0.02

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 from helpers import scenario, write_study
 
@@ -24,3 +26,10 @@ def test_the_limit_covariance_is_that_of_many_estimates(tmp_path, monkeypatch):
         )
         thetas = [(fit.alpha, fit.beta) for fit in map(integral.estimate, problems)]
         np.testing.assert_allclose(np.diag(limit[key]), cell.n * np.var(thetas, axis=0), rtol=0.2)
+
+
+def test_the_limit_is_that_of_the_scenarios_own_weight(tmp_path, monkeypatch):
+    monkeypatch.setattr(theory, "_LENGTH", 2000)
+    study = load_study([write_study(tmp_path, weight=["uniform", "quantile"], knots=16)])
+    uniform, quantile = (replace(each, name="same seeds") for each in study.scenarios)
+    assert theory.asymptotic_covariance(uniform) != theory.asymptotic_covariance(quantile)

@@ -4,31 +4,17 @@ import tracemalloc
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import ROOT, scenario, write_study
+from helpers import ROOT, fit_all, scenario, write_study
 
 from markov_poisoning.errors import InputError
 from markov_poisoning.estimation.methods import METHODS
 from markov_poisoning.storage import atomic
-from markov_poisoning.study.run import job, parquet
-from markov_poisoning.study.run.batches import batches_of
+from markov_poisoning.study.run import parquet
 from markov_poisoning.study.run.cell import Cell
 from markov_poisoning.study.run.plan import Plan
-from markov_poisoning.study.spec.codec import encode
+from markov_poisoning.study.run.record import Record
 from markov_poisoning.study.spec.fingerprint import code_digest
 from markov_poisoning.study.spec.load import load_study
-
-
-def fit_all(folder, **changes):
-    """The three jobs of each batch, in this process."""
-    (found,) = load_study([write_study(folder, **changes)]).scenarios
-    frames = []
-    for batch in batches_of(found):
-        paths = [str(folder / name) for name in ("series", "training", "fits")]
-        job.main("simulate", encode(batch), paths[0])
-        job.main("gold_standard", encode(batch), paths[1])
-        job.main("fit", encode(batch), *paths, "1")
-        frames.append(pd.read_parquet(paths[2]))
-    return pd.concat(frames, ignore_index=True)
 
 
 @pytest.mark.parametrize("kind", ["pairs", "series", "exact"])
@@ -127,3 +113,20 @@ def test_a_failed_write_leaves_the_old_file_and_nothing_else(tmp_path):
 def test_too_many_jobs_are_refused(tmp_path):
     with pytest.raises(InputError, match="the limit is 60,000"):
         Plan(load_study([write_study(tmp_path, replicates=10**6, batch_size=2)]))
+
+
+def test_a_fit_that_hangs_or_crashes_becomes_a_failed_row(tmp_path):
+    (tmp_path / "hanging.py").write_text(
+        "import os, pathlib\n"
+        "def f(z, y):\n"
+        "    calls = pathlib.Path(__file__).with_name('calls')\n"
+        "    calls.write_text(calls.read_text() + 'x')\n"
+        "    if calls.read_text() == 'xx': sum(range(10**15))  # which no signal interrupts\n"
+        "    if calls.read_text() == 'xxx': os._exit(1)\n"
+        "    return 0.1, 0.2\n"
+    )
+    (tmp_path / "calls").touch()
+    fits = fit_all(tmp_path, estimators=["hanging:f"], time_limit=3)
+    assert fits["alpha"].notna().tolist() == [True, False, False, True]
+    assert "time_limit of 3 s" in fits["error"][1] and "crashed" in fits["error"][2]
+    assert Record.of(tmp_path / "fits").retry

@@ -228,3 +228,11 @@ def test_every_key_and_kind_is_documented():
     for model in (study_keys.TableKeys, study_keys.FigureKeys):
         names |= set(model.model_fields["kind"].annotation.__args__)
     assert {name for name in names if f"`{name}`" not in manual} == set()
+
+
+def test_error_against_n_leaves_out_a_scenario_with_one_training_sample():
+    study = load_study([ROOT / "config/config.yaml"])
+    (figure,) = (each for each in study.figures if each.kind == "error_vs_n")
+    assert {each.name for each in study.scenarios} - {each.name for each in figure.scenarios} == {
+        "S0strong_clt"
+    }

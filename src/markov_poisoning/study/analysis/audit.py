@@ -6,12 +6,13 @@ central 95% of what those studies would have printed.
 
 from collections.abc import Iterator
 from functools import cache
+from itertools import product
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from markov_poisoning.arrays import Array
+from markov_poisoning.arrays import Array, present
 from markov_poisoning.study.analysis.summary import write_csv
 from markov_poisoning.study.run.cell import Cell
 from markov_poisoning.study.run.results import Results
@@ -44,41 +45,47 @@ def central_range(statistics: Array) -> Array:
 def agreement_rows(results: Results) -> Iterator[dict[str, Any]]:
     audit, published = results.study.audit, results.study.published
     assert audit is not None
-    scenarios = {each.name: each for reading in audit.readings for each in reading.scenarios}
+    scenarios = {each.name: each for each in results.study.scenarios}
 
     @cache
     def thetas(name: str, n: int, estimator: str) -> Array:
         return results.thetas(scenarios[name], n, estimator)
 
-    for reading in audit.readings:
-        standing_for = {scenario.printed_as: scenario for scenario in reading.scenarios}
-        for figure in published.figures:
-            scenario = standing_for.get(figure.scenario)
-            if scenario is None or figure.n not in scenario.sizes:
-                continue
-            estimator = reading.estimators.get(figure.estimator, figure.estimator)
-            alpha, beta = thetas(scenario.name, figure.n, estimator).T
-            estimates = beta if figure.parameter == "beta" else alpha
-            errors = estimates - getattr(scenario.model, figure.parameter)
-            studies = errors[repeated_studies(scenario, figure.n, audit.study_size)]
-            statistics = {
-                "bias": np.nanmean(studies, axis=1),
-                "sd": np.nanstd(studies, axis=1, ddof=1),
-            }
-            for statistic, values in statistics.items():
-                lower, upper = central_range(values)
-                yield {
-                    "reading": reading.name,
-                    "scenario": figure.scenario,
-                    "n": figure.n,
-                    "estimator": figure.estimator,
-                    "parameter": figure.parameter,
-                    "statistic": statistic,
-                    "published": getattr(figure, statistic),
-                    "lower": lower,
-                    "upper": upper,
-                    "inside": lower <= getattr(figure, statistic) <= upper,
-                }
+    @cache
+    def ranges(name: str, n: int, estimator: str, parameter: str) -> dict[str, Array]:
+        scenario = scenarios[name]
+        alpha, beta = thetas(name, n, estimator).T
+        errors = (beta if parameter == "beta" else alpha) - getattr(scenario.model, parameter)
+        studies = errors[repeated_studies(scenario, n, audit.study_size)]
+        bias, sd = np.nanmean(studies, axis=1), np.nanstd(studies, axis=1, ddof=1)
+        return {"bias": central_range(bias), "sd": central_range(sd)}
+
+    for reading, figure, statistic in product(audit.readings, published.figures, ("bias", "sd")):
+        scenario = next((s for s in reading.scenarios if s.printed_as == figure.scenario), None)
+        if scenario is None or figure.n not in scenario.sizes:
+            continue
+        estimator = reading.estimators.get(figure.estimator, figure.estimator)
+        printed, sizes = getattr(figure, statistic), scenario.sizes
+        # The control: the same figure against the ranges of the next and previous sizes, in a ring.
+        ring = [sizes[(sizes.index(figure.n) + step) % len(sizes)] for step in (0, 1, -1)]
+        ends = [ranges(scenario.name, n, estimator, figure.parameter)[statistic] for n in ring]
+        inside, at_next, at_previous = (lower <= printed <= upper for lower, upper in ends)
+        yield {
+            "reading": reading.name,
+            "scenario": figure.scenario,
+            "n": figure.n,
+            "estimator": figure.estimator,
+            "parameter": figure.parameter,
+            "statistic": statistic,
+            "published": printed,
+            "lower": ends[0][0],
+            "upper": ends[0][1],
+            "inside": inside,
+            "width": ends[0][1] - ends[0][0],
+            "inside_at_next_n": at_next if len(sizes) > 1 else None,
+            "inside_at_previous_n": at_previous if len(sizes) > 1 else None,
+            "replicates": len(present(thetas(scenario.name, figure.n, estimator)[:, 0])),
+        }
 
 
 def write_agreement(results: Results, output: str) -> None:

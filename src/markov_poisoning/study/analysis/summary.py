@@ -1,20 +1,18 @@
 """Bias, spread, coverage and their Monte Carlo standard errors, for each cell and estimator."""
 
-import logging
 from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import pyarrow.parquet as pq
 
-from markov_poisoning.arrays import Array
+from markov_poisoning.arrays import Array, Flags, present
 from markov_poisoning.estimation.estimate import PARAMETERS
 from markov_poisoning.model.chain import poisoned_share
 from markov_poisoning.storage import FORMAT_VERSION, write_text
 from markov_poisoning.study.spec.design import Scenario
-
-logger = logging.getLogger(__name__)
 
 Statistic = Callable[[Array, Array, Array], Array]  # of a count, a sum and a sum of squares
 
@@ -57,15 +55,15 @@ def summarise_fits(scenario: Scenario, fits: pd.DataFrame) -> Iterator[dict[str,
     with np.errstate(divide="ignore", invalid="ignore"):
         column["rate"] = poisoned_share(column["alpha"], column["beta"])
 
-    def measured(name: str, values: Array, statistic: Statistic = _mean) -> dict[str, float]:
-        value, mcse = jackknife(statistic, np.where(failed, np.nan, values), samples)
-        return {name: value, f"{name}_mcse": mcse}
-
     for parameter in PARAMETERS if scenario.analysis.intervals else PARAMETERS[:2]:
         truth = getattr(scenario.model, parameter)
         errors = column[parameter] - truth
         lower, upper = column[f"{parameter}_lower"], column[f"{parameter}_upper"]
-        covered = np.where(np.isnan(lower), np.nan, (lower <= truth) & (truth <= upper))
+        covered = np.where(
+            np.isnan(lower) | np.isnan(upper), np.nan, (lower <= truth) & (truth <= upper)
+        )
+        counts: dict[str, int] = {}
+        measured = partial(_measured, samples, failed, counts)
         yield {
             "scenario": scenario.name,
             "n": column["n"][0],
@@ -80,31 +78,48 @@ def summarise_fits(scenario: Scenario, fits: pd.DataFrame) -> Iterator[dict[str,
             "failures": failed.sum(),
             "not_converged": (~failed & ~column["converged"]).sum(),
             **measured("mean_se", column.get(f"{parameter}_se", np.full(len(fits), np.nan))),
-            **measured("coverage", covered),
+            **measured("coverage", covered, missing=0),
             **measured("width", upper - lower),
-            **measured("band_coverage", column["band_covers"]),
+            **measured("band_coverage", column["band_covers"], missing=0),
             **measured("mislabelled", column["mislabelled"]),
             **measured("bayes_mislabelled", column["bayes_mislabelled"]),
             "training_samples": len(np.unique(samples)) * bool(scenario.training.size_ratio),
             "first_error": fits["error"][failed].iloc[0] if failed.any() else "",
             "format_version": FORMAT_VERSION,
+            **measured("band_width", column["band_width"]),
+            **counts,
         }
+
+
+def _measured(
+    samples: Array,
+    failed: Flags,
+    counts: dict[str, int],
+    name: str,
+    values: Array,
+    statistic: Statistic = _mean,
+    missing: float = np.nan,
+) -> dict[str, float]:
+    """A statistic and its error. The number of replicates that it rests on goes to `counts`.
+
+    If some replicates have a value and others lack it, those count as `missing`.
+    """
+    values = np.where(failed, np.nan, values)
+    if not np.isnan(values).all():
+        values = np.where(np.isnan(values), missing, values)
+    counts[f"{name}_replicates"] = len(present(values))
+    value, mcse = jackknife(statistic, values, samples)
+    return {name: value, f"{name}_mcse": mcse}
 
 
 def write_summary(scenarios: tuple[Scenario, ...], estimates: str, output: str) -> None:
     rows: list[dict[str, Any]] = []
-    cells = ((scenario, n) for scenario in scenarios for n in scenario.sizes)
+    of_groups = (scenario for scenario in scenarios for _ in scenario.sizes)
     with pq.ParquetFile(estimates) as file:
-        for group, (scenario, n) in enumerate(cells):
+        for group, scenario in enumerate(of_groups):
             cell = file.read_row_group(group).to_pandas()
             for estimator in scenario.estimators:
                 rows += summarise_fits(scenario, cell[cell["estimator"] == estimator])
-                last = rows[-1]
-                if last["failures"]:
-                    logger.warning(
-                        f"Warning: {last['failures']} of {last['replicates']} fits failed for "
-                        f"{estimator} on {scenario.name}, n = {n}. First: {last['first_error']}"
-                    )
     write_csv(pd.DataFrame(rows), output)
 
 

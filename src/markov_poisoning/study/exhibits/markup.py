@@ -82,7 +82,3 @@ def to_latex(table: Table) -> str:
         caption = "Continued." if start else text(table.caption)
         lines += [r"\hline", r"\end{tabular}}", rf"\caption{{{caption}}}", r"\end{table}", ""]
     return "\n".join(lines)
-
-
-def to_rst(words: str) -> str:
-    return re.sub(r"[\\`*_|<>:.#+\-\[]", r"\\\g<0>", " ".join(words.split()))

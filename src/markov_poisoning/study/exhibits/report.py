@@ -9,21 +9,23 @@ from jinja2 import Environment, StrictUndefined
 from markov_poisoning.storage import write_text
 from markov_poisoning.study.exhibits.markup import Table
 from markov_poisoning.study.exhibits.tables import build_table
-from markov_poisoning.study.exhibits.wording import figure_caption, number
+from markov_poisoning.study.exhibits.wording import figure_caption, number, replicates_of
 from markov_poisoning.study.run.results import Results
-from markov_poisoning.study.spec.design import Study
+from markov_poisoning.study.spec.design import Exhibit, Study
 
 _OF_THE_DESIGN = ("model", "trajectory")
 
 
-def write_report(results: Results, figures_folder: str, output: str) -> None:
+def write_report(results: Results, output: str) -> None:
     study = results.study
     figures = [
         {
             "name": figure.name,
             "of_the_design": figure.kind in _OF_THE_DESIGN,
-            "caption": figure_caption(figure),
-            "png": b64encode(Path(figures_folder, f"{figure.name}.png").read_bytes()).decode(),
+            "caption": figure_caption(figure) + _basis(figure, results),
+            "png": b64encode(
+                Path(study.figures_folder, f"{figure.name}.png").read_bytes()
+            ).decode(),
         }
         for figure in study.figures
     ]
@@ -37,11 +39,25 @@ def write_report(results: Results, figures_folder: str, output: str) -> None:
         figures=figures,
         totals={key: int(fits[key].sum()) for key in ("replicates", "failures", "not_converged")},
         unconverged=list(fits.loc[fits["not_converged"] > 0, "estimator"].unique()),
+        lost=list(fits[fits["failures"] == fits["replicates"]].itertuples()),
         failures=_failures(results),
         edges=_edges(results),
         provenance=results.provenance(),
     )
     write_text(output, page)
+
+
+def _basis(figure: Exhibit, results: Results) -> str:
+    """The replicates that a figure of the estimates rests on."""
+    if figure.kind in (*_OF_THE_DESIGN, "observed_cdf", "poison_cdf"):
+        return ""
+    failed = sum(
+        results.row(scenario, n, estimator, "alpha").failures
+        for scenario in figure.scenarios
+        for n in figure.sizes_of(scenario)
+        for estimator in figure.estimators_of(scenario)
+    )
+    return replicates_of(figure) + (f" Left out: {failed:,} fits that failed." if failed else "")
 
 
 def _design(study: Study) -> Table:

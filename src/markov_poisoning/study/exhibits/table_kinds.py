@@ -3,9 +3,12 @@
 import math
 from collections.abc import Iterator
 from itertools import groupby, product
+from typing import Any
 
 import numpy as np
 
+from markov_poisoning.estimation.methods import METHODS
+from markov_poisoning.study.analysis import covariance as spread
 from markov_poisoning.study.exhibits.wording import (
     ABSENT,
     SYMBOLS,
@@ -16,6 +19,7 @@ from markov_poisoning.study.run.results import Results
 from markov_poisoning.study.spec.design import Exhibit, PrintedFigure, Scenario
 
 _THETA = ("alpha", "beta")
+_NOISES = {"series": "series alone", "total": "series and training"}
 
 Content = tuple[list[str], list[list[str]], int]  # header, rows, and the number of label columns
 
@@ -28,6 +32,14 @@ def _fits(table: Exhibit) -> Iterator[tuple[Scenario, int, str]]:
     return ((s, n, name) for s, n in _cells(table) for name in table.estimators_of(s))
 
 
+def _shortfall(row: Any, statistic: str) -> str:
+    """A note, if the statistic rests on fewer replicates than the caption says."""
+    count = getattr(row, f"{statistic}_replicates")
+    if row.failures == row.replicates:
+        return " [ALL FAILED]"
+    return f" [{count:,} of {row.replicates:,}]" if 0 < count < row.replicates else ""
+
+
 def _pair(bias: float, sd: float) -> str:
     return f"({number(bias)}, {number(sd)})"
 
@@ -36,7 +48,7 @@ def _ours(results: Results, scenario: Scenario, n: int, estimator: str, paramete
     if estimator not in scenario.estimators:
         return ABSENT
     row = results.row(scenario, n, estimator, parameter)
-    return _pair(row.bias, row.sd) + (f" [{row.failures} failed]" if row.failures else "")
+    return _pair(row.bias, row.sd) + _shortfall(row, "bias")
 
 
 def _printed(results: Results, scenario: Scenario, n: int) -> dict[tuple[str, str], PrintedFigure]:
@@ -60,7 +72,9 @@ def accuracy(table: Exhibit, results: Results) -> Content:
     rows = []
     for scenario, n, estimator in _fits(table):
         alpha, beta = (results.row(scenario, n, estimator, p) for p in _THETA)
-        errors = [with_error(row.rmse, row.rmse_mcse) for row in (alpha, beta)]
+        errors = [
+            with_error(row.rmse, row.rmse_mcse) + _shortfall(row, "rmse") for row in (alpha, beta)
+        ]
         edge, counts = number(100 * alpha.boundary_rate, 1), (alpha.not_converged, alpha.failures)
         rows.append([scenario.name, f"{n:,}", estimator, *errors, edge, *map(str, counts)])
     header = ["scenario", "n", "estimator", "RMSE α", "RMSE β", "edge %", "not converged", "failed"]
@@ -89,51 +103,79 @@ def comparison(table: Exhibit, results: Results) -> Content:
 
 
 def covariance(table: Exhibit, results: Results) -> Content:
-    entries, rows = ([0, 0, 1], [0, 1, 1]), []
+    rows = []
     for scenario in table.scenarios:
+        shared = scenario.training.replicates_per_sample > 1
         for n in table.sizes_of(scenario):
-            scaled = results.scaled_thetas(scenario, n, "integral")
-            if (count := len(scaled)) > 1:
-                products = scaled[:, entries[0]] * scaled[:, entries[1]] * count / (count - 1)
-                mcse = products.std(axis=0, ddof=1) / math.sqrt(count)
-                texts = map(with_error, products.mean(axis=0), mcse)
-                rows.append([scenario.name, f"{n:,}", f"{count:,} replicates", *texts])
+            scaled, samples = spread.scaled_thetas(results, scenario, n, "integral")
+            count, several = len(np.unique(samples)), len(np.unique(samples)) > 1
+            among = f"{count:,} training samples" if several else "one training sample"
+            sources = (
+                {True: f" within {among}", False: f" across {among}"} if shared else {False: ""}
+            )
+            for within in [each for each in sources if each or several]:
+                texts = map(with_error, *spread.covariance(scaled, samples, within=within))
+                source = f"{len(scaled):,} replicates{sources[within]}"
+                rows.append(
+                    [
+                        scenario.name,
+                        f"{n:,}",
+                        source,
+                        _NOISES["series" if within else "total"],
+                        *texts,
+                    ]
+                )
             rows += [
-                [scenario.name, f"{n:,}", "printed", *map(number, (c.var_alpha, c.cov, c.var_beta))]
+                [
+                    scenario.name,
+                    f"{n:,}",
+                    "printed",
+                    "",
+                    *map(number, (c.var_alpha, c.cov, c.var_beta)),
+                ]
                 for c in results.study.published.covariances
                 if (c.scenario, c.n) == (scenario.printed_as, n)
             ]
         theory = results.theory(scenario)
-        for key, source in (("series", "theory, series alone"), ("total", "theory, with training")):
-            texts = map(with_error, theory[key][entries], theory[f"{key}_mcse"][entries])
-            rows.append([scenario.name, "limit", source, *texts])
-    return ["scenario", "n", "source", "var α", "cov", "var β"], rows, 3
+        for key, noise in _NOISES.items():
+            texts = map(
+                with_error, theory[key][spread.ENTRIES], theory[f"{key}_mcse"][spread.ENTRIES]
+            )
+            rows.append([scenario.name, "limit", "theory", noise, *texts])
+    return ["scenario", "n", "source", "noise of", "var α", "cov", "var β"], rows, 4
 
 
 def coverage(table: Exhibit, results: Results) -> Content:
     rows = []
     for scenario, n, estimator in _fits(table):
         each = [results.row(scenario, n, estimator, parameter) for parameter in SYMBOLS]
-        if any(math.isfinite(row.coverage) for row in each):
-            covered = [with_error(100 * row.coverage, 100 * row.coverage_mcse, 1) for row in each]
-            band = with_error(100 * each[0].band_coverage, 100 * each[0].band_coverage_mcse, 1)
-            widths = [number(row.width) for row in each]
-            rows.append([scenario.name, f"{n:,}", estimator, *covered, *widths, band])
-    symbols = list(SYMBOLS.values())
-    return (
-        ["scenario", "n", "estimator", *symbols, *(f"width {s}" for s in symbols), "band"],
-        rows,
-        3,
-    )
+        first, counts = each[0], {row.width_replicates for row in each}
+        if counts == {0} and estimator in METHODS and not first.failures:
+            continue  # it has no limit theory
+        given = "/".join(
+            f"{row.width_replicates:,}" for row in (each if len(counts) > 1 else [first])
+        )
+        covered = [with_error(100 * row.coverage, 100 * row.coverage_mcse, 1) for row in each]
+        widths = [number(row.width) for row in each]
+        band = with_error(100 * first.band_coverage, 100 * first.band_coverage_mcse, 1)
+        names = [scenario.name, f"{n:,}", estimator, f"{given} of {first.replicates:,}"]
+        rows.append([*names, *covered, *widths, band, number(first.band_width, 2)])
+    header = ["scenario", "n", "estimator", "intervals", *SYMBOLS.values()]
+    return [*header, *(f"width {s}" for s in SYMBOLS.values()), "band", "its width"], rows, 3
 
 
 def decoding(table: Exhibit, results: Results) -> Content:
+    def percent(row: Any, statistic: str) -> str:
+        return number(100 * getattr(row, statistic), 2) + _shortfall(row, statistic)
+
     rows = []
     for scenario, n in _cells(table):
         each = {name: results.row(scenario, n, name, "alpha") for name in scenario.estimators}
-        shares = [each[name].mislabelled if name in each else math.nan for name in table.estimators]
-        shares.append(min(each.values(), key=lambda row: row.failures).bayes_mislabelled)
-        rows.append([scenario.name, f"{n:,}", *(number(100 * share, 2) for share in shares)])
+        shares = [
+            percent(each[e], "mislabelled") if e in each else ABSENT for e in table.estimators
+        ]
+        bayes = percent(min(each.values(), key=lambda row: row.failures), "bayes_mislabelled")
+        rows.append([scenario.name, f"{n:,}", *shares, bayes])
     return ["scenario", "n", *table.estimators, "Bayes rule"], rows, 2
 
 
@@ -162,7 +204,12 @@ def gain(table: Exhibit, results: Results) -> Content:
     rows = []
     for family, members in groupby(_cells(table), lambda cell: cell[0].family):
         cells = list(members)
-        rows += [[s.name, f"{n:,}", *shown(found[s.name, n])] for s, n in cells]
+        for scenario, n in cells:
+            texts = shown(found[scenario.name, n])
+            for index, name in enumerate(table.estimators):
+                if name in scenario.estimators:
+                    texts[index] += _shortfall(results.row(scenario, n, name, "alpha"), "rmse")
+            rows.append([scenario.name, f"{n:,}", *texts])
         if cells[0][0].swept:
             rows.append([family, *mean_of(cells)])
     rows.append(["all", *mean_of(list(_cells(table)))])
@@ -176,8 +223,22 @@ def agreement(table: Exhibit, results: Results) -> Content:
         figures = results.agreement[results.agreement["reading"] == reading.name]
         parts = [figures, *(figures[figures["estimator"] == name] for name in estimators)]
         counts = [f"{part['inside'].sum()} of {len(part)}" for part in parts]
-        rows.append([reading.name, reading.description, *counts])
-    return ["reading", "meaning", "inside", *estimators], rows, 2
+        control = figures[["inside_at_next_n", "inside_at_previous_n"]].dropna()
+        wrong = "{} and {} of {}".format(*control.sum(), len(control)) if len(control) else ABSENT
+        widths = [
+            number(figures["width"][figures["statistic"] == s].median()) for s in ("bias", "sd")
+        ]
+        rows.append([reading.name, reading.description, *counts, wrong, *widths])
+    header = [
+        "reading",
+        "meaning",
+        "inside",
+        *estimators,
+        "at the wrong n",
+        "width, bias",
+        "width, sd",
+    ]
+    return header, rows, 2
 
 
 def outside(table: Exhibit, results: Results) -> Content:

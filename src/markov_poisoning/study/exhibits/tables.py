@@ -3,17 +3,17 @@
 from markov_poisoning.storage import write_text
 from markov_poisoning.study.exhibits import table_kinds
 from markov_poisoning.study.exhibits.markup import Table, to_latex, to_markdown
-from markov_poisoning.study.exhibits.wording import table_caption
+from markov_poisoning.study.exhibits.wording import replicates_of, table_caption
 from markov_poisoning.study.run.results import Results
 from markov_poisoning.study.spec.design import Exhibit
 
 
 def build_table(table: Exhibit, results: Results) -> Table:
-    counts = {scenario.replicates for scenario in table.scenarios}
-    replicates = f" Replicates: {counts.pop():,}." if len(counts) == 1 else ""
-    return Table(
-        table_caption(table) + replicates, *getattr(table_kinds, table.kind)(table, results)
-    )
+    header, rows, labels = getattr(table_kinds, table.kind)(table, results)
+    caption = table_caption(table) + replicates_of(table)
+    if any(text.endswith("]") for row in rows for text in row[labels:]):
+        caption += " Square brackets mark figures that rest on fewer."
+    return Table(caption, header, rows, labels)
 
 
 def write_tables(results: Results) -> None:

@@ -13,17 +13,21 @@ _TABLE_CAPTIONS = {
     "accuracy": "Root mean squared error, and the share of fits on an edge of Θ. Fits on an edge "
     f"and fits that did not converge are included in every statistic. {_MCSE}",
     "comparison": "(Bias, standard deviation) as printed by Lacour and Vandekerkhove, and here.",
-    "covariance": "Covariance of √n times the error of the integral estimator: over the "
-    "replicates, as printed, and in theory. Replicates that share one training sample are "
-    f"centred at their own mean, so they compare with the theory for the series alone. {_MCSE}",
+    "covariance": "Covariance of √n times the integral estimator: over the replicates, as "
+    "printed, and in theory. Compare rows that have the same noise. Within a training sample, "
+    "replicates are centred at that sample's mean. Errors take the samples as the independent "
+    f"units; with one sample, they are conditional on it. {_MCSE}",
     "coverage": "Coverage in % and mean width of 95% intervals for α, β and the poisoned share "
-    f"r, and coverage of the 95% band for the poison's cdf. {_MCSE}",
+    "r; and of the 95% band for the poison's cdf, where it is widest. A replicate without an "
+    f"interval counts as not covering, and has no width. {_MCSE}",
     "decoding": "Values mislabelled, in %, when those more likely poisoned than not are flagged. "
     "The contrasts decode by pairs. The Bayes rule knows the true model; it is computed for a "
     "Gaussian AR(1) gold standard only.",
     "gain": "Root mean squared error of (α, β). In brackets: its ratio to that of the first "
     "estimator. Printed is the better of the paper's two estimators, from its bias and sd.",
-    "agreement": "Printed figures inside the central 95% of repeated studies, for each reading.",
+    "agreement": "Printed figures inside the central 95% of repeated studies, for each reading. "
+    "Wide ranges agree with anything. So the last columns give the figures that are inside the "
+    "range of the scenario's next size, and of its previous size, and the ranges' median widths.",
     "outside": "The printed figures that stay outside their range under the last reading.",
 }
 _FIGURE_CAPTIONS = {
@@ -34,8 +38,8 @@ _FIGURE_CAPTIONS = {
     "the same spread. A lone spike at one end holds the fits on an edge of Θ.",
     "bivariate": "√n times the integral estimates' distance from their mean, with the 95% "
     "ellipses of the limit law. The solid one has the noise of the series alone, and suits "
-    "replicates that share one training sample; the dashed one adds the training noise. A "
-    "sharp dark line holds the fits on an edge of Θ.",
+    "replicates that share a training sample, which are centred at its own mean. The dashed "
+    "one adds the training noise. A sharp dark line holds the fits on an edge of Θ.",
     "poison_cdf": "Plug-in estimates of the poison's cdf from the first ten replicates, not "
     "clipped or made monotone, with the truth in bold.",
     "observed_cdf": "Empirical cdfs of the first ten observed series, with the truth in bold.",
@@ -43,7 +47,8 @@ _FIGURE_CAPTIONS = {
     "sweep": "Root mean squared error against the swept parameter, with bars of one Monte Carlo "
     "standard error.",
     "error_vs_n": "Root mean squared error of (α, β) against n, on log scales. The grey line "
-    "falls as 1/√n.",
+    "falls as 1/√n. A scenario with one training sample for each n mostly shows that sample's "
+    "error, so it is left out, or else marked.",
     "agreement": "Each printed figure against the central 95% of repeated studies, under each "
     "reading of the paper.",
 }
@@ -51,6 +56,18 @@ _FIGURE_CAPTIONS = {
 
 def table_caption(table: Exhibit) -> str:
     return f"{table.caption} {_TABLE_CAPTIONS[table.kind]}".strip()
+
+
+def replicates_of(exhibit: Exhibit) -> str:
+    """A sentence on how many each scenario has."""
+    by_count: dict[int, list[str]] = {}
+    for scenario in exhibit.scenarios:
+        by_count.setdefault(scenario.replicates, []).append(scenario.family)
+    counts = [
+        f"{count:,}" + (f" for {', '.join(dict.fromkeys(names))}" if len(by_count) > 1 else "")
+        for count, names in by_count.items()
+    ]
+    return f" Replicates: {'; '.join(counts)}." if counts else ""
 
 
 def figure_caption(figure: Exhibit) -> str:

@@ -1,5 +1,6 @@
 """Batches: runs of replicates of one cell, fitted by one family of estimators."""
 
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -7,6 +8,7 @@ from itertools import product
 
 from markov_poisoning.estimation.methods import DEFAULT_METHOD, METHODS, Method
 from markov_poisoning.study.run.cell import Cell
+from markov_poisoning.study.run.code_watch import Code, code_that_ran
 from markov_poisoning.study.spec.codec import encode
 from markov_poisoning.study.spec.design import Analysis, Scenario
 from markov_poisoning.study.spec.user_supplied import UserFunction
@@ -42,8 +44,27 @@ class Batch:
         return encode(self)
 
     @property
+    def fits(self) -> int:
+        return len(self.replicates) * len(self.analysis.estimators)
+
+    @property
+    def own_functions(self) -> list[UserFunction]:
+        parts = [*self.analysis.estimators, *vars(self.cell.model.gold).values()]
+        return [part for part in parts if isinstance(part, UserFunction)]
+
+    def code_that_ran(self) -> Code:
+        """In this process. Without users' functions, the file's name tells it all."""
+        packages = [re.split("[.:]", str(function))[0] for function in self.own_functions]
+        return code_that_ran(packages) if packages else {}
+
+    @property
     def seconds(self) -> float:
         return len(self.replicates) * _seconds_a_replicate(self.cell, self.analysis)
+
+    @property
+    def minutes(self) -> int:
+        """To ask a cluster for: ten times the estimate, for slow nodes."""
+        return 10 + round(10 * self.seconds / 60)
 
     @property
     def mem_mb(self) -> int:
@@ -69,7 +90,8 @@ def batches_of(scenario: Scenario) -> Iterator[Batch]:
         families.setdefault(_family(estimator), []).append(estimator)
     for estimators, n in product(families.values(), scenario.sizes):
         cell, plan = Cell.of(scenario, n), scenario.training
-        analysis = replace(scenario.analysis, estimators=tuple(estimators))
+        limit = None if isinstance(estimators[0], str) else scenario.analysis.time_limit
+        analysis = replace(scenario.analysis, estimators=tuple(estimators), time_limit=limit)
         by_space = _SCRATCH_VALUES / (n + 3 * plan.size(n) / plan.replicates_per_sample)
         by_time = _SECONDS / _seconds_a_replicate(cell, analysis)
         size = scenario.batch_size or max(1, int(min(by_space, by_time, _MOST_REPLICATES)))

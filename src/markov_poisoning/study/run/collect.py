@@ -9,6 +9,8 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from markov_poisoning.storage import FORMAT_VERSION, atomic, write_text
+from markov_poisoning.study.run.code_watch import changed_since
+from markov_poisoning.study.run.record import Record
 from markov_poisoning.study.spec.design import Study
 
 _PACKAGES = (
@@ -21,11 +23,13 @@ def collect(study: Study, batch_files: list[str], output: str) -> None:
     """One row group for each scenario and size, in an order that batching does not affect."""
     cells: dict[tuple[str, ...], list[str]] = {}
     for path in batch_files:
+        if place := changed_since(Record.of(path).code):
+            raise SystemExit(f"{place} has changed since this run began. Run the study again.")
         cells.setdefault(Path(path).parts[-3:-1], []).append(path)
 
     def read(path: str) -> pa.Table:
         with pq.ParquetFile(path) as file:
-            return file.read(use_threads=False)
+            return file.read(use_threads=False).replace_schema_metadata()
 
     schema = pq.read_schema(batch_files[0]).with_metadata({"format_version": str(FORMAT_VERSION)})
     with atomic(output) as partial, pq.ParquetWriter(partial, schema) as writer:

@@ -4,7 +4,7 @@ Columns go to Arrow as raw buffers, because its converters import pandas, which 
 most of these jobs (`arrow_buffers` in the benchmarks). Random numbers do not compress.
 """
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -43,9 +43,17 @@ def _to_arrow(values: Any) -> pa.Array:
 
 
 def write_blocks(
-    path: Path, label: str, numbers: range, rows: int, blocks: Iterable[Columns]
+    path: Path,
+    label: str,
+    numbers: range,
+    rows: int,
+    blocks: Iterable[Columns],
+    metadata: Callable[[], dict[str, str]],
 ) -> None:
-    """Write blocks of `rows` rows, numbered in the column `label`. No row group splits one."""
+    """Write blocks of `rows` rows, numbered in the column `label`. No row group splits one.
+
+    `metadata` is asked for once all the blocks are made.
+    """
     per_group, remaining = max(1, _GROUP_ROWS // max(rows, 1)), iter(blocks)
 
     def tables() -> Iterator[pa.Table]:
@@ -72,6 +80,7 @@ def write_blocks(
         while table is not None:
             writer.write_table(table, row_group_size=max(len(table), 1))
             table = next(groups, None)
+        writer.add_key_value_metadata(metadata())
 
 
 def read_blocks(path: Path, rows: int, skip: int, names: Any = None) -> Iterator[Columns]:

@@ -1,11 +1,13 @@
 """A study as files and jobs, for the Snakefile.
 
-A batch's file name holds a digest of all that decides its content: settings, data, code and
-the numerical libraries. So a finished batch is reused exactly when it is still right, and one
-of an older design can never be mistaken for it, with or without Snakemake's own records.
+A batch's file name holds a digest of all that decides its content: settings, data, our code and
+the numerical libraries. Where that cannot be known ahead, the file's own `Record` tells whether
+it is outdated, and the next attempt gets a new name. So a finished batch is reused exactly when
+it is still right, with or without Snakemake's own records.
 """
 
-import sys
+import math
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cache
@@ -18,13 +20,13 @@ from markov_poisoning.errors import InputError
 from markov_poisoning.estimation.methods import METHODS
 from markov_poisoning.storage import FORMAT_VERSION
 from markov_poisoning.study.run.batches import Batch, batches_of
+from markov_poisoning.study.run.record import Record
 from markov_poisoning.study.spec.codec import design_digest
 from markov_poisoning.study.spec.design import Exhibit, Scenario, Study
 from markov_poisoning.study.spec.fingerprint import code_digest, digest, files_digest
-from markov_poisoning.study.spec.load import default_study_file, load_study
 
 _MAX_BATCHES = 20_000
-_FIGURES_A_JOB = 6  # importing matplotlib costs as much as drawing two or three
+_FIGURES_A_JOB = 8  # importing matplotlib costs as much as drawing three
 _WITHOUT_ESTIMATES = ("model", "trajectory", "observed_cdf")
 _WITH_THEORY = ("covariance", "bivariate")
 _BAYES = "markov_poisoning.study.run.bayes"
@@ -40,13 +42,14 @@ class FigureJob:
 class Plan:
     def __init__(self, study: Study) -> None:
         self.study = study
-        self.results, self.figures = f"results/{study.name}", f"figures/{study.name}"
+        self.results, self.figures = study.results_folder, study.figures_folder
         self.logs = f"logs/{study.name}"
         self.estimates = f"{self.results}/estimates.parquet"
         self.summary = f"{self.results}/summary.csv"
         self.agreement = [f"{self.results}/agreement.csv"] if study.audit else []
 
-        self.batches = dict(islice(_named_batches(study), _MAX_BATCHES + 1))
+        named = islice(_named_batches(study), _MAX_BATCHES + 1)
+        self.batches = {self._latest_attempt(name): batch for name, batch in named}
         if len(self.batches) > _MAX_BATCHES:
             raise InputError(
                 f"The study needs too many jobs: the limit is {3 * _MAX_BATCHES:,}. Lower "
@@ -56,24 +59,24 @@ class Plan:
         # share a priority, so that few intermediate files exist at once.
         by_work = sorted(self.batches, key=lambda name: self.batches[name].seconds)
         self.priorities = {name: rank for rank, name in enumerate(by_work, start=2)}
-        self.batch_files = [f"{self.results}/batches/{name}.parquet" for name in self.batches]
+        self.batch_files = list(map(self.batch_file, self.batches))
         self.scenarios = {scenario.name: scenario for scenario in study.scenarios}
         design = design_digest(study.settings(), list(self.batches))
         self.manifest = f"{self.results}/batches/manifest.{design}.txt"
 
-    @classmethod
-    def for_workflow(cls, workflow: Any) -> "Plan":
-        """The plan for the study that Snakemake was asked for. Mistakes end the run.
+    def batch_file(self, name: str) -> str:
+        return f"{self.results}/batches/{name}.parquet"
 
-        The files are read again here: Snakemake's `config` has already lost repeated keys.
-        """
-        settings = workflow.config_settings
-        paths = settings.configfiles or [default_study_file(Path(workflow.basedir))]
-        try:
-            return cls(load_study(paths, settings.config))
-        except InputError as error:
-            print(error, file=sys.stderr)
-            raise SystemExit(2) from None
+    def fit_log(self, name: str) -> str:
+        return f"{self.logs}/fit/{name}.log"
+
+    def _latest_attempt(self, name: str) -> str:
+        """The first that is still right, or is yet to be made."""
+        attempt, number = name, 1
+        while Path(path := self.batch_file(attempt)).exists() and Record.of(path).outdated():
+            number += 1
+            attempt = f"{name}-{number}"
+        return attempt
 
     @staticmethod
     @cache
@@ -97,7 +100,7 @@ class Plan:
 
     def theory_files(self, exhibits: tuple[Exhibit, ...]) -> list[str]:
         needed = {
-            scenario.name: _theory_digest(scenario)
+            scenario.name: self._theory_digest(scenario)
             for exhibit in exhibits
             if exhibit.kind in _WITH_THEORY
             for scenario in exhibit.scenarios
@@ -117,15 +120,32 @@ class Plan:
         }
 
     def figure_jobs(self) -> Iterator[FigureJob]:
-        """Figures of one kind and caption are drawn a few to a job."""
-        counts: dict[str, int] = {}
+        """Figures are dealt out to a few jobs. Those of the data alone need not wait for fits."""
+        early = [each for each in self.study.figures if each.kind in _WITHOUT_ESTIMATES]
+        late = [each for each in self.study.figures if each.kind not in _WITHOUT_ESTIMATES]
+        for name, figures, least in (("data", early, 1), ("estimates", late, 2)):
+            jobs = min(len(figures), max(least, math.ceil(len(figures) / _FIGURES_A_JOB)))
+            for index in range(jobs):
+                hand = tuple(figures[index::jobs])
+                yield FigureJob(f"figures_of_{name}_{index + 1}", hand, self.inputs_of(hand))
+
+    def figure_targets(self) -> dict[str, list[str]]:
+        """The files behind `draw_histograms`, `draw_histograms_2`…: six of a kind and caption."""
+        targets, counts = {}, Counter[str]()
         for (kind, _), run in groupby(self.study.figures, lambda each: (each.kind, each.caption)):
-            alike = tuple(run)
-            for start in range(0, len(alike), _FIGURES_A_JOB):
-                figures = alike[start : start + _FIGURES_A_JOB]
-                counts[kind] = counts.get(kind, 0) + 1
+            files = [f"{self.figures}/{figure.name}.pdf" for figure in run]
+            for start in range(0, len(files), 6):
+                counts[kind] += 1
                 name = f"draw_{kind}" + (f"_{counts[kind]}" if counts[kind] > 1 else "")
-                yield FigureJob(name, figures, self.inputs_of(figures))
+                targets[name] = files[start : start + 6]
+        return targets
+
+    def _theory_digest(self, scenario: Scenario) -> str:
+        parts = (scenario.seed, scenario.model, scenario.training, scenario.analysis.options)
+        # A user's process may have changed in ways that only the batches have noticed.
+        batches = self.batches.items()
+        own = [name for name, b in batches if b.cell.scenario == scenario.name and b.own_functions]
+        return design_digest(_code(("markov_poisoning.study.analysis.theory",)), *parts, own)
 
     def summary_mem_mb(self) -> int:
         """For jobs that hold the estimates of a scenario, and replay one of its replicates."""
@@ -146,11 +166,6 @@ def _named_batches(study: Study) -> Iterator[tuple[str, Batch]]:
             label = batch.family if built_in else "own"
             name = f"{scenario.name}/n{batch.cell.n}/{label}.{batch.first}-{batch.last}.{content}"
             yield name, batch
-
-
-def _theory_digest(scenario: Scenario) -> str:
-    parts = (scenario.seed, scenario.model, scenario.training, scenario.analysis.options)
-    return design_digest(_code(("markov_poisoning.study.analysis.theory",)), *parts)
 
 
 @cache

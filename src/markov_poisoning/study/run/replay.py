@@ -26,6 +26,7 @@ class Replay:
             )
         if replicate < 1:
             raise InputError(f"--replicate is {replicate}. Replicates count from 1.")
+        self._options = scenarios[name].analysis.options
         self._replicate, self._sample = replicate, self._cell.plan.sample_of(replicate)
 
     def series(self) -> dict[str, Any]:
@@ -38,9 +39,14 @@ class Replay:
 
     def training(self) -> dict[str, Any]:
         """The training sample that the study gave this replicate."""
-        if columns := self._cell.training(self._sample).columns():
-            return columns
-        raise InputError("This scenario's training is exact, so it has no sample. Use --clean.")
+        return self._cell.training(self._sample).columns()
+
+    def fit_options(self) -> str:
+        """What makes the command `fit` treat the replicate as the study did."""
+        options = self._options
+        return (
+            f"--weight {options.weight} --knots {options.knots} --delta {options.delta} --no-test"
+        )
 
     def clean(self) -> dict[str, Any]:
         """The clean trajectory that the replicate has, or would have, with `series` training."""

@@ -14,8 +14,8 @@ from markov_poisoning.study.spec.design import Scenario, Study
 
 
 class Results:
-    def __init__(self, study: Study, folder: str) -> None:
-        self.study, self.folder = study, Path(folder)
+    def __init__(self, study: Study, folder: str | Path | None = None) -> None:
+        self.study, self.folder = study, Path(folder or study.results_folder)
 
     @cached_property
     def summary(self) -> pd.DataFrame:
@@ -45,12 +45,6 @@ class Results:
         cell = [("scenario", "=", scenario.name), ("n", "=", n), ("estimator", "=", estimator)]
         path = self.folder / "estimates.parquet"
         return pd.read_parquet(path, columns=["alpha", "beta"], filters=cell).to_numpy()
-
-    def scaled_thetas(self, scenario: Scenario, n: int, estimator: str) -> Array:
-        """√n·(θ̂ − its mean), over the fits that succeeded."""
-        thetas = self.thetas(scenario, n, estimator)
-        thetas = thetas[~np.isnan(thetas[:, 0])]
-        return np.sqrt(n) * (thetas - thetas.mean(axis=0)) if len(thetas) else thetas
 
     def theory(self, scenario: Scenario) -> dict[str, Array]:
         (path,) = (self.folder / "theory" / scenario.name).glob("*.json")  # older ones are cleared

@@ -1,19 +1,17 @@
 """One fit of one replicate, as a row of estimates.parquet."""
 
 import math
-from collections.abc import Mapping
-from copy import deepcopy
 from dataclasses import dataclass, fields
 from typing import Any
 
 import numpy as np
 
 from markov_poisoning.arrays import Array, Flags
-from markov_poisoning.errors import describe
-from markov_poisoning.estimation.estimate import PARAMETERS, Estimate, Intervals
+from markov_poisoning.estimation.estimate import PARAMETERS, Estimate
 from markov_poisoning.estimation.methods import METHODS
 from markov_poisoning.estimation.problem import Problem
 from markov_poisoning.study.run.batches import Batch
+from markov_poisoning.study.run.own_estimator import OwnEstimate
 from markov_poisoning.study.spec.user_supplied import UserFunction
 
 
@@ -40,6 +38,7 @@ class Row:
     band_covers: float = math.nan
     mislabelled: float = math.nan
     bayes_mislabelled: float = math.nan
+    band_width: float = math.nan  # where it is widest
 
 
 def columns_of(rows: list[Row]) -> dict[str, Any]:
@@ -50,38 +49,36 @@ def columns_of(rows: list[Row]) -> dict[str, Any]:
     return columns
 
 
-def fit_replicate(batch: Batch, replicate: int, problem: Problem) -> list[Row]:
-    """A row for each estimator. A fit that raises gives a row with its error."""
-    cell, rows = batch.cell, []
-    truth = cell.trajectory(replicate).poisoned if batch.analysis.decoding else None
-    bayes = math.nan
-    if truth is not None:
+def blank_row(batch: Batch, replicate: int, estimator: str | UserFunction) -> Row:
+    cell = batch.cell
+    return Row(cell.scenario, cell.n, replicate, str(estimator), cell.plan.sample_of(replicate))
+
+
+def fit_row(batch: Batch, replicate: int, estimator: str | UserFunction, problem: Problem) -> Row:
+    row, fit = blank_row(batch, replicate, estimator), _estimate(estimator, problem)
+    row.alpha, row.beta = fit.alpha, fit.beta
+    row.on_boundary, row.converged = bool(fit.on_boundary), bool(fit.converged)
+    if batch.analysis.intervals:
+        _add_intervals(row, fit, batch)
+    if batch.analysis.decoding:
         from markov_poisoning.study.run.bayes import bayes_probabilities
 
-        bayes = _mislabelled(bayes_probabilities(cell.model, problem.series), truth)
-
-    for method in batch.analysis.estimators:
-        identity = (cell.scenario, cell.n, replicate, str(method), cell.plan.sample_of(replicate))
-        row = Row(*identity, bayes_mislabelled=bayes)
-        try:
-            fit = _estimate(method, problem)
-            row.alpha, row.beta = fit.alpha, fit.beta
-            row.on_boundary, row.converged = bool(fit.on_boundary), bool(fit.converged)
-            if batch.analysis.intervals:
-                _add_intervals(row, fit, batch)
-            if truth is not None:
-                row.mislabelled = _mislabelled(fit.probabilities(), truth)
-        except (Exception, SystemExit) as error:
-            row = Row(*identity, error=describe(error)[:500])
-        rows.append(row)
-    return rows
+        truth = batch.cell.trajectory(replicate).poisoned
+        row.mislabelled = _mislabelled(fit.probabilities(), truth)
+        bayes = bayes_probabilities(batch.cell.model, problem.series)
+        row.bayes_mislabelled = _mislabelled(bayes, truth)
+    return row
 
 
-def _estimate(method: str | UserFunction, problem: Problem) -> "Estimate | _Own":
-    return METHODS[method].estimate(problem) if isinstance(method, str) else _Own(method, problem)
+def _estimate(method: str | UserFunction, problem: Problem) -> Estimate | OwnEstimate:
+    return (
+        METHODS[method].estimate(problem)
+        if isinstance(method, str)
+        else OwnEstimate(method, problem)
+    )
 
 
-def _add_intervals(row: Row, fit: "Estimate | _Own", batch: Batch) -> None:
+def _add_intervals(row: Row, fit: Estimate | OwnEstimate, batch: Batch) -> None:
     intervals = fit.intervals()
     for name in PARAMETERS:
         lower, upper = intervals.get(name, (math.nan, math.nan))
@@ -96,38 +93,12 @@ def _add_intervals(row: Row, fit: "Estimate | _Own", batch: Batch) -> None:
             x = np.concatenate([np.nextafter(steps, -np.inf), steps])
             (lower_curve, upper_curve), cdf = fit.poison_band(x), batch.cell.model.poison.cdf(x)
             row.band_covers = float(((lower_curve <= cdf) & (cdf <= upper_curve)).all())
+            row.band_width = float((upper_curve - lower_curve).max())
 
 
 def _mislabelled(probabilities: Array | None, truth: Flags) -> float:
     if probabilities is None:
         return math.nan
-    return float(np.mean((np.reshape(probabilities, truth.shape) > 0.5) != truth))
-
-
-class _Own:
-    """What a user's estimator returned: (alpha, beta), or a mapping or object that has them."""
-
-    def __init__(self, function: UserFunction, problem: Problem) -> None:
-        # Copies, so that a function which changes its arguments spoils no other fit.
-        result = function(problem.series.copy(), deepcopy(problem.training))
-        if not isinstance(result, Mapping) and not hasattr(result, "alpha"):
-            if np.shape(result) != (2,):
-                raise ValueError(f"expected (alpha, beta), got {result!r:.80}")
-            result = {"alpha": result[0], "beta": result[1]}
-        self._result = result
-        self.alpha, self.beta = float(self._get("alpha", "nan")), float(self._get("beta", "nan"))
-        if not (math.isfinite(self.alpha) and math.isfinite(self.beta)):
-            raise ValueError(f"expected finite alpha and beta, got {self.alpha} and {self.beta}")
-        self.on_boundary = self._get("on_boundary", False)
-        self.converged = self._get("converged", True)
-
-    def _get(self, name: str, default: Any) -> Any:
-        if isinstance(self._result, Mapping):
-            return self._result.get(name, default)
-        return getattr(self._result, name, default)
-
-    def intervals(self) -> Intervals:
-        return self._get("intervals", {})
-
-    def probabilities(self) -> Array | None:
-        return self._get("probabilities", None)
+    probabilities = np.reshape(probabilities, truth.shape)
+    right = np.where(truth, probabilities > 0.5, probabilities <= 0.5)  # NaN is never right
+    return float(np.mean(~right))

@@ -1,6 +1,7 @@
 """A batch's intermediate files: its trajectories and its training samples."""
 
 from collections.abc import Iterator
+from functools import partial
 from itertools import repeat
 from pathlib import Path
 
@@ -8,18 +9,33 @@ from markov_poisoning.estimation.problem import Problem
 from markov_poisoning.model.training import from_columns
 from markov_poisoning.study.run.batches import Batch
 from markov_poisoning.study.run.parquet import read_blocks, write_blocks
+from markov_poisoning.study.run.record import Record
 
 
 def write_trajectories(batch: Batch, path: Path) -> None:
     drawn = map(batch.cell.trajectory, batch.replicates)
     blocks = ({"value": each.values, "poisoned": each.poisoned} for each in drawn)
-    write_blocks(path, "replicate", batch.replicates, batch.cell.n, blocks)
+    write_blocks(
+        path, "replicate", batch.replicates, batch.cell.n, blocks, partial(_metadata, batch)
+    )
 
 
 def write_training(batch: Batch, path: Path) -> None:
     """The file has no rows if the training is `exact`."""
-    blocks = (batch.cell.training(sample).columns() for sample in batch.samples)
-    write_blocks(path, "sample", batch.samples, batch.cell.plan.size(batch.cell.n), blocks)
+    size = batch.cell.plan.size(batch.cell.n)
+    blocks = (batch.cell.training(sample).columns() if size else {} for sample in batch.samples)
+    write_blocks(
+        path,
+        "sample",
+        batch.samples,
+        size,
+        blocks,
+        partial(_metadata, batch),
+    )
+
+
+def _metadata(batch: Batch) -> dict[str, str]:
+    return Record(batch.code_that_ran()).metadata()
 
 
 def read_problems(

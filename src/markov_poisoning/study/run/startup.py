@@ -2,11 +2,15 @@
 
 import atexit
 import gc
+import os
 import sys
 
 
 def start_job(log: str | None = None) -> None:
     """With `log`, warnings and any crash go to that file as well as to the terminal."""
+    # joblib uses a job's threads. BLAS gets one, so that results never depend on them.
+    for library in ("OMP", "OPENBLAS", "MKL"):
+        os.environ[f"{library}_NUM_THREADS"] = "1"
     # Importing and exiting are most of a short job, and a quarter of that is spent searching
     # the libraries' objects for garbage.
     gc.set_threshold(100_000)

@@ -36,6 +36,7 @@ class Analysis:
     options: Options
     intervals: bool
     decoding: bool
+    time_limit: float | None = None  # in seconds, for one fit of a user's estimator
 
 
 @dataclass(frozen=True)
@@ -55,6 +56,11 @@ class Scenario:
     @property
     def estimators(self) -> tuple[str, ...]:
         return tuple(str(estimator) for estimator in self.analysis.estimators)
+
+    @property
+    def has_one_training_sample(self) -> bool:
+        """Whether all replicates share it, so that their errors are mostly its own."""
+        return 1 < self.replicates <= self.training.replicates_per_sample
 
 
 @dataclass(frozen=True)
@@ -127,6 +133,15 @@ class Study:
     figures: tuple[Exhibit, ...]
     published: Published
     audit: Audit | None
+    overrides: dict[str, Any]  # what the command line laid over the study file
+
+    @property
+    def results_folder(self) -> str:
+        return f"results/{self.name}"
+
+    @property
+    def figures_folder(self) -> str:
+        return f"figures/{self.name}"
 
     def settings(self) -> dict[str, Any]:
         """Everything that was resolved, as plain data. Exhibits refer to scenarios by name."""

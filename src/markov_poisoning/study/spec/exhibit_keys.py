@@ -77,6 +77,7 @@ def _error_figures(scenarios: list[Scenario]) -> Iterator[Exhibit]:
             name = "".join(c if c.isascii() and c.isalnum() else "_" for c in parameter)
             yield replace(_exhibit(f"sweep_{family}_{name}", "sweep", members), parameter=parameter)
     several = [each for each in scenarios if len(each.sizes) > 1]
+    several = [each for each in several if not each.has_one_training_sample] or several
     if not several and len({each.sizes for each in scenarios}) > 1:
         several = scenarios
     for page, start in enumerate(range(0, len(several), _PANELS_A_PAGE), 1):
@@ -123,6 +124,7 @@ def _require_content(
     exhibit: Exhibit, scenario: Scenario, published: Published, where: Where
 ) -> None:
     kind, estimators = exhibit.kind, exhibit.estimators_of(scenario)
+    in_print = any(figure.scenario == scenario.printed_as for figure in published.figures)
     needs = {
         "one of the sizes shown": not exhibit.sizes_of(scenario),
         "one of the estimators shown": not estimators,
@@ -130,9 +132,8 @@ def _require_content(
         "decoding: true": kind == "decoding" and not scenario.analysis.decoding,
         "the estimator integral": kind in ("covariance", "bivariate")
         and "integral" not in estimators,
-        "a second estimator": kind == "gain" and len(estimators) < 2,
-        "published figures of its name, or printed_as": kind == "comparison"
-        and all(figure.scenario != scenario.printed_as for figure in published.figures),
+        "a second estimator": kind == "gain" and len(estimators) < 2 and not in_print,
+        "published figures of its name, or printed_as": kind == "comparison" and not in_print,
     }
     for need, unmet in needs.items():
         if unmet:

@@ -6,7 +6,8 @@ from collections.abc import Iterable, Iterator
 from functools import cache
 from pathlib import Path
 
-_SOURCE = Path(__file__).parents[3]
+SOURCE = Path(__file__).parents[3]
+_DOCUMENTED = (ast.Module, ast.ClassDef, ast.FunctionDef)
 
 
 def digest(*parts: str | bytes) -> str:
@@ -14,27 +15,25 @@ def digest(*parts: str | bytes) -> str:
     return hashlib.sha256(b"\0".join(encoded)).hexdigest()[:16]
 
 
-def code_digest(modules: Iterable[str], root: Path = _SOURCE, skip: tuple[str, ...] = ()) -> str:
-    """A digest of `modules` and of all that they import from their own corner of `root`.
-
-    Comments, docstrings and layout do not count. Modules that start with `skip` are left out.
-    """
-    pending, seen, found = list(modules), set(), {}
-    # In a folder of installed packages, their neighbours are libraries, not the user's code.
-    installed = root.name in ("site-packages", "dist-packages")
-    packages = {module.partition(".")[0] for module in pending}
+def code_digest(modules: Iterable[str], root: Path = SOURCE, skip: tuple[str, ...] = ()) -> str:
+    """A digest of our `modules` and of those that they import, but for any that start as `skip`."""
+    pending, found = list(modules), {}
     while pending:
         module = pending.pop()
-        if module in seen or module.startswith(skip):
-            continue
-        seen.add(module)
-        if (not installed or module.partition(".")[0] in packages) and (
-            path := source_of(module, root)
-        ):
-            package = module if path.name == "__init__.py" else module.rpartition(".")[0]
-            found[module], imports = _parse(path.read_bytes(), package)
+        ours = module.startswith("markov_poisoning.") and not module.startswith(skip)
+        if ours and module not in found and (path := source_of(module, root)):
+            found[module], imports = _parse(path.read_bytes())
             pending.extend(imports)
     return digest(*(found[module] for module in sorted(found)))
+
+
+def source_digest(path: Path) -> str:
+    """Of one file. In Python source, comments, docstrings and layout do not count."""
+    content = path.read_bytes()
+    try:
+        return _parse(content)[0]
+    except (SyntaxError, ValueError):
+        return digest(content)
 
 
 def files_digest(folder: Path) -> str:
@@ -49,21 +48,18 @@ def source_of(module: str, root: Path) -> Path | None:
 
 
 @cache
-def _parse(source: bytes, package: str) -> tuple[str, list[str]]:
+def _parse(source: bytes) -> tuple[str, list[str]]:
+    """Its digest, and what it may import by absolute names."""
     tree = ast.parse(source)
     imports: list[str] = []
     for node in _statements(tree):
         if isinstance(node, ast.Import):
             imports.extend(alias.name for alias in node.names)
         elif isinstance(node, ast.ImportFrom):
-            parents = package.split(".")[: len(package.split(".")) + 1 - node.level]
-            base = ".".join(filter(None, [*(parents if node.level else []), node.module]))
-            imports.extend([base, *(f"{base}.{alias.name}" for alias in node.names)])
-        elif isinstance(node, ast.Module | ast.ClassDef | ast.FunctionDef) and ast.get_docstring(
-            node, clean=False
-        ):
+            imports += [str(node.module), *(f"{node.module}.{alias.name}" for alias in node.names)]
+        elif isinstance(node, _DOCUMENTED) and ast.get_docstring(node, clean=False):
             del node.body[0]
-    return digest(ast.dump(tree)), [name for name in imports if name and name[0] != "."]
+    return digest(ast.dump(tree)), imports
 
 
 def _statements(node: ast.AST) -> Iterator[ast.AST]:

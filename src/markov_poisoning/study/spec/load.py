@@ -26,14 +26,15 @@ def default_study_file(fallback: Path) -> Path:
 def load_study(paths: Sequence[Path], overrides: Mapping[str, Any] | None = None) -> Study:
     """The study in `paths`, each laid over the one before, and `overrides` over them all."""
     try:
-        raw = reduce(merged, [*map(read_yaml, paths), as_text(dict(overrides or {}))])
-        return _build(raw, [*(path.parent for path in reversed(paths)), Path()])
+        changes = as_text(dict(overrides or {}))
+        raw = reduce(merged, [*map(read_yaml, paths), changes])
+        return _build(raw, [*(path.parent for path in reversed(paths)), Path()], changes)
     except InputError as error:
         source = ", ".join(map(str, paths)) + (" with --config" if overrides else "")
         raise InputError(f"Cannot use the study file {source}:\n  {error}") from None
 
 
-def _build(raw: dict[str, Any], folders: list[Path]) -> Study:
+def _build(raw: dict[str, Any], folders: list[Path], overrides: dict[str, Any]) -> Study:
     raw = {key: value for key, value in raw.items() if not key.startswith("x-")}  # for anchors
     shared = {key: value for key, value in raw.items() if key in SharedKeys.model_fields}
     mistakes: list[MistakeError] = []
@@ -53,7 +54,15 @@ def _build(raw: dict[str, Any], folders: list[Path]) -> Study:
     audit = build_audit(keys.audit, scenarios, published) if keys.audit else None
     tables, figures = build_exhibits(keys, scenarios, published, audit)
     return Study(
-        keys.name, keys.description, keys.seed, tuple(scenarios), tables, figures, published, audit
+        keys.name,
+        keys.description,
+        keys.seed,
+        tuple(scenarios),
+        tables,
+        figures,
+        published,
+        audit,
+        overrides,
     )
 
 

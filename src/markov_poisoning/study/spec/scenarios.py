@@ -73,7 +73,7 @@ class ScenarioBuilder:
             seed=self._seed,
             model=model,
             training=_training(keys, keys.sizes, gold),
-            analysis=Analysis(estimators, options, keys.intervals, keys.decoding),
+            analysis=Analysis(estimators, options, keys.intervals, keys.decoding, keys.time_limit),
             sizes=tuple(sorted(keys.sizes)),
             replicates=keys.replicates,
             batch_size=keys.batch_size,

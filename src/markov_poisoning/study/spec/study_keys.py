@@ -48,6 +48,9 @@ class SharedKeys(Keys):
     weight: Literal["uniform", "quantile"] = described("The contrasts' weight H.", "uniform")
     knots: Knots = described("H's knots an axis.", 128)
     delta: Delta = described("The contrasts search alpha and beta in [delta, 1 - delta].", 0.01)
+    time_limit: Positive | None = described(
+        "The seconds that one fit of your own estimator may take."
+    )
     batch_size: Count | None = described("The replicates in a job. It never changes a result.")
 
 

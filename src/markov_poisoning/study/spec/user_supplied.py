@@ -1,7 +1,8 @@
 """What a study takes from outside: users' functions and files of values.
 
 Each holds the digest that it had when the study was planned, and checks it when a job loads it.
-An edit in mid-run then stops the job, where it would otherwise mix two designs.
+An edit in mid-run then stops the job, where it would otherwise mix two designs. What a function
+imports is known only once it has run: see `run.code_watch`.
 """
 
 import importlib
@@ -17,7 +18,7 @@ import numpy as np
 
 from markov_poisoning.arrays import Array, present
 from markov_poisoning.errors import InputError, describe, suggest
-from markov_poisoning.study.spec.fingerprint import code_digest, digest, source_of
+from markov_poisoning.study.spec.fingerprint import digest, source_digest, source_of
 
 
 @dataclass(frozen=True)
@@ -65,14 +66,13 @@ def _load(reference: str, folder: str | None) -> tuple[Callable[..., Any], str]:
     finally:
         sys.dont_write_bytecode = previous
 
-    path = Path(module.__file__ or ".").resolve()
+    path = Path(getattr(module, "__file__", None) or ".").resolve()
     if folder is not None and path != Path(source_of(module_name, Path(folder)) or "").resolve():
         raise InputError(f"has the name of an installed module. Rename your {module_name}.py.")
     if not callable(function := getattr(module, name, None)):
         functions = [key for key, value in vars(module).items() if callable(value)]
         raise InputError(f"names no function of {module_name}. {suggest(name, functions)}")
-    depth = module_name.count(".") + (path.name == "__init__.py")
-    return function, code_digest([module_name], path.parents[depth])
+    return function, source_digest(path) if path.is_file() else ""
 
 
 @dataclass(frozen=True)

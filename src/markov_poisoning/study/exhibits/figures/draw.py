@@ -8,8 +8,8 @@ from markov_poisoning.study.spec.design import Exhibit
 _KINDS = vars(agreement) | vars(data) | vars(diagram) | vars(rmse) | vars(spread)
 
 
-def write_figures(exhibits: tuple[Exhibit, ...], results: Results, folder: str) -> None:
+def write_figures(exhibits: tuple[Exhibit, ...], results: Results) -> None:
     for exhibit in exhibits:
         with styled():
             figure = _KINDS[exhibit.kind](exhibit, results)
-        save(figure, f"{folder}/{exhibit.name}")
+        save(figure, f"{results.study.figures_folder}/{exhibit.name}")

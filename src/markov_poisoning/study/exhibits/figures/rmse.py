@@ -44,7 +44,8 @@ def error_vs_n(exhibit: Exhibit, results: Results) -> Figure:
             slope = 0.8 * min(firsts) * np.sqrt(sizes[0] / sizes)
             axes.plot(sizes, slope, "--", color=GREY, lw=0.8, label="slope of 1/√n")
         axes.set(xscale="log", xlabel="n")
-        axes.set_title(scenario.name, size=min(8.5, 700 / columns / len(scenario.name)))
+        note = "\n(one training sample)" if scenario.has_one_training_sample else ""
+        axes.set_title(scenario.name + note, size=min(8.5, 700 / columns / len(scenario.name)))
         ticks = sizes[:: -(-len(sizes) // (12 // columns))]
         axes.set_xticks(ticks, [f"{n / 1000:g}k" if n >= 1000 else str(n) for n in ticks])
         axes.set_xticks([], minor=True)

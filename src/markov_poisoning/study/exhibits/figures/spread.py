@@ -10,6 +10,7 @@ from matplotlib.ticker import MaxNLocator
 from markov_poisoning.estimation.estimate import REGION_QUANTILE
 from markov_poisoning.model.laws import Normal
 from markov_poisoning.plotting.style import BLUE, VERMILION, legend_below, look_of, panels
+from markov_poisoning.study.analysis.covariance import centred, scaled_thetas
 from markov_poisoning.study.exhibits.wording import SYMBOLS
 from markov_poisoning.study.run.results import Results
 from markov_poisoning.study.spec.design import Exhibit
@@ -22,7 +23,8 @@ def histograms(exhibit: Exhibit, results: Results) -> Figure:
     sizes, estimators = exhibit.sizes_of(scenario), exhibit.estimators_of(scenario)
     figure, grid = panels(len(sizes), 2 * len(estimators), 0.7 + 1.3 * len(sizes))
     for (row, n), (pair, estimator) in product(enumerate(sizes), enumerate(estimators)):
-        scaled = results.scaled_thetas(scenario, n, estimator)
+        scaled, samples = scaled_thetas(results, scenario, n, estimator)
+        scaled = centred(scaled, np.zeros_like(samples))
         for index, parameter in enumerate(("alpha", "beta")):
             axes, values = grid[row, 2 * pair + index], scaled[:, index]
             if row == 0:
@@ -51,7 +53,11 @@ def bivariate(exhibit: Exhibit, results: Results) -> Figure:
     sizes, theory = exhibit.sizes_of(scenario), results.theory(scenario)
     angles = np.linspace(0, 2 * np.pi, 200)
     circle = np.sqrt(REGION_QUANTILE) * np.array([np.cos(angles), np.sin(angles)])
-    clouds = [results.scaled_thetas(scenario, n, "integral") for n in sizes]
+    shared = scenario.training.replicates_per_sample > 1
+    fits = (scaled_thetas(results, scenario, n, "integral") for n in sizes)
+    clouds = [
+        centred(scaled, samples if shared else np.zeros_like(samples)) for scaled, samples in fits
+    ]
     reach = np.abs(np.vstack([*clouds, 3 * np.sqrt(np.diag(theory["total"]))])).max(axis=0)
     edges = [np.linspace(-limit, limit, 56) for limit in reach]
     counts = [np.histogram2d(cloud[:, 0], cloud[:, 1], bins=edges)[0].T for cloud in clouds]
