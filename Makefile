@@ -2,7 +2,7 @@ PYTHON ?= python3
 CORES ?= all
 BIN := .venv/bin
 
-.PHONY: paper setup test lint smoke audit coverage beyond bench schema
+.PHONY: paper setup test lint oldest smoke audit coverage beyond bench schema
 
 paper: setup
 	$(BIN)/snakemake --cores $(CORES)
@@ -20,6 +20,13 @@ setup: .venv/installed
 
 test: setup
 	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal
+
+# The tests again, with each dependency at the lower bound that pyproject.toml gives it.
+oldest:
+	$(PYTHON) -m venv --clear .venv-oldest
+	sed -En 's/^    "([a-z0-9-]+)>=([0-9.]+).*/\1==\2/p' pyproject.toml > .venv-oldest/bounds.txt
+	.venv-oldest/bin/python -m pip install --quiet --constraint .venv-oldest/bounds.txt --editable '.[dev]'
+	.venv-oldest/bin/pytest --numprocesses auto --maxprocesses 4 --dist worksteal
 
 lint: setup
 	$(BIN)/ruff check .

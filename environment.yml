@@ -10,12 +10,13 @@ dependencies:
   - numba>=0.61
   - numpy>=2.1
   - openpyxl>=3.1
-  - pandas>=2.2
+  - pandas>=2.2.2
+  - pillow>=10
   - pyarrow>=18
-  - pydantic>=2.10
+  - pydantic>=2.11
   - pyyaml>=6
   - scipy>=1.15
-  - snakemake>=9.27
-  - typer>=0.15
+  - snakemake>=9.27,<10
+  - typer>=0.18
   - pip
   - pip: ["--editable=."]

@@ -115,6 +115,19 @@ def starting_up() -> Iterator[Outcome]:
         yield Outcome.under("`markov-poisoning --help`", helping, 0.5)
 
 
+def arrow_buffers() -> Iterator[Outcome]:
+    """A whole process that turns one array into a table, as most batch jobs are."""
+    start = "import numpy as np, pyarrow as pa, markov_poisoning.study.run.parquet as ours; "
+    with TemporaryDirectory() as folder:
+        by_hand, converted = (
+            min(measure(folder, sys.executable, "-c", start + call).seconds for _ in range(5))
+            for call in ("ours.to_table({'x': np.ones(9)})", "pa.table({'x': np.ones(9)})")
+        )
+    yield Outcome.faster(
+        "a job with raw Arrow buffers", "pyarrow's converters", by_hand, converted, 1.5
+    )
+
+
 def a_million_values() -> Iterator[Outcome]:
     with TemporaryDirectory() as folder:
         files = ("--out", "series.csv", "--clean", "clean.csv")

@@ -18,6 +18,7 @@ BENCHMARKS = (
     library.growth_in_n,
     commands.growth_in_replicates,
     commands.starting_up,
+    commands.arrow_buffers,
     commands.a_million_values,
 )
 

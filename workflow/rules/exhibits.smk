@@ -46,7 +46,7 @@ for job in plan.figure_jobs():
             [f"{plan.figures}/{figure.name}.pdf" for figure in job.figures],
         log:
             f"{plan.logs}/{job.name}.log",
-        priority: int("summary" in job.inputs)  # the others fill idle cores while the fits are summarised
+        priority: 1 if "summary" in job.inputs else len(plan.batches) + 2  # long, so never last
         threads: 1
         resources:
             mem_mb=plan.summary_mem_mb(),

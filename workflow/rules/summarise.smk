@@ -57,6 +57,7 @@ rule summarise:
         "../scripts/summarise.py"
 
 
+# It has the lowest priority, and so fills an idle core while the fits are summarised.
 rule theory:
     output:
         f"{plan.results}/theory/{{scenario}}/{{digest}}.json",
