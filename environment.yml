@@ -17,6 +17,7 @@ dependencies:
   - pyyaml>=6
   - scipy>=1.15
   - snakemake>=9.27,<10
+  - tqdm>=4.66
   - typer>=0.18
   - pip
   - pip: ["--editable=."]

@@ -30,3 +30,8 @@ def complete_pairs(first: Array, second: Array) -> tuple[Array, Array]:
 def neighbours(values: Array, lag: int = 1) -> tuple[Array, Array]:
     """The pairs `lag` steps apart of which both values are present."""
     return complete_pairs(values[:-lag], values[lag:])
+
+
+def runs_of(flags: Flags) -> Integers:
+    """The start and the stop of each run of True, as (runs, 2)."""
+    return np.flatnonzero(np.diff(flags, prepend=False, append=False)).reshape(-1, 2)

@@ -26,7 +26,7 @@ app = typer.Typer(
 @app.command()
 def fit(
     series: Annotated[str, Argument(help="CSV, TSV, text, Parquet or xlsx; - is standard input.")],
-    clean: Annotated[str, Option(help="A stretch of the same process without poison.")],
+    clean: Annotated[str | None, Option(help="A stretch of the same process, unpoisoned.")] = None,
     column: Annotated[str | None, Option(help="The column's name, or its number from 1.")] = None,
     clean_column: Annotated[str | None, Option(help="If it differs in the clean file.")] = None,
     decimal: Annotated[str | None, Option(help="The decimal mark, . or , if ambiguous.")] = None,
@@ -36,9 +36,9 @@ def fit(
     delta: Annotated[float, Option(help="For the contrasts: the margin of the search.")] = 0.01,
     test: Annotated[bool, Option(help="Report poison only if there is evidence of it.")] = True,
     json: Annotated[bool, Option("--json", help="Print one JSON object.")] = False,
-    out: Annotated[Path | None, Option(help="A folder for the flags, poison and figure.")] = None,
+    out: Annotated[Path | None, Option(help="A folder for the flags, repair and figure.")] = None,
 ) -> None:
-    """Estimate how SERIES is poisoned, and flag its poisoned values."""
+    """Estimate how SERIES is poisoned, and flag and repair its poisoned values."""
     from markov_poisoning.estimation.problem import Options, Problem
     from markov_poisoning.files.reader import read_series, read_table
     from markov_poisoning.files.writer import refuse_overwriting
@@ -52,10 +52,16 @@ def fit(
     if series == clean == "-":
         raise InputError("Only one series can come from standard input. Name a file for the other.")
     if out:
-        refuse_overwriting((out / name for name in exports.FIT_FILES), (series, clean))
+        refuse_overwriting(
+            (out / name for name in exports.FIT_FILES), filter(None, (series, clean))
+        )
     observed = read_series(series, column, decimal, "--column")
     values = checked_series(observed.values, observed.source)
-    if table := None if clean_column else read_table(clean, PAIRS_COLUMNS, EXACT_COLUMNS):
+    if clean is None:
+        if clean_column:
+            raise InputError("--clean-column has no file to apply to. Add --clean, or remove it.")
+        training, notes = checked_training(None, ""), observed.notes
+    elif table := None if clean_column else read_table(clean, PAIRS_COLUMNS, EXACT_COLUMNS):
         training, notes = checked_training(table, clean), observed.notes
     else:
         gold = read_series(
@@ -64,11 +70,11 @@ def fit(
         training, notes = checked_training(gold.values, gold.source), observed.notes + gold.notes
         del gold  # its time stamps take more memory than the fit
 
-    problem = Problem(values, training, Options(weight, knots, delta))
-    result = Fit(method, problem, _time_index(observed) if out else None, test)
+    problem = Problem(values, training, Options(weight, knots, delta, test))
+    result = Fit(method, problem, _time_index(observed) if out else None)
     result.warnings.extend(notes)
     if out:
-        exports.write_fit(result, observed, training.representative(), out)
+        exports.write_fit(result, observed, out)
     if json:
         print(exports.fit_as_json(result, observed))
     else:

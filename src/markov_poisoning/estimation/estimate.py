@@ -23,6 +23,8 @@ class Estimate(ABC):
     on_boundary: bool
     converged: bool
     has_band = False
+    uses_training = True
+    roles_in_doubt = False  # whether the poison could as well be the gold standard
 
     @property
     def rate(self) -> float:
@@ -37,6 +39,20 @@ class Estimate(ABC):
 
     @abstractmethod
     def poison_pdf(self, x: Array) -> Array: ...
+
+    def repair(self) -> tuple[Array, Array]:
+        """The hidden gold values and their sds. By default, under a first-order gold standard."""
+        from markov_poisoning.estimation.likelihood.first_order.copula import learn_copula
+        from markov_poisoning.estimation.likelihood.general.repair import repair
+        from markov_poisoning.estimation.likelihood.general.starts import first_order_gold
+
+        copula = learn_copula(self.problem.training.without_strays())
+        gold = first_order_gold(copula.correlation, 0, 1)
+        return repair(self.problem.series, self.probabilities(), copula, gold)
+
+    def description(self) -> list[str]:
+        """Sentences on what the method chose."""
+        return []
 
     def intervals(self) -> Intervals:
         """Confidence intervals for PARAMETERS; none from a method without limit theory."""

@@ -14,7 +14,7 @@ class Method:
     path: str  # of its module: a job loads, and depends on, only the methods that it runs
     family: str  # a study fits the methods of one family in one job
     seconds: float  # roughly, for a fit of 5000 values. It sizes a study's batches
-    first_order: bool = False  # whether it takes the gold standard to be a first-order process
+    needs_training: bool = True
 
     @property
     def module(self) -> str:
@@ -28,6 +28,6 @@ METHODS = {
     "integral": Method("contrast.integral", "contrasts", 0.001),
     "sup": Method("contrast.sup", "contrasts", 0.001),
     "sup_local": Method("contrast.sup_local", "contrasts", 0.003),
-    "likelihood": Method("likelihood.estimator", "likelihood", 0.04, first_order=True),
+    "likelihood": Method("likelihood.estimator", "likelihood", 0.04, needs_training=False),
 }
 DEFAULT_METHOD = "likelihood"

@@ -21,6 +21,7 @@ class Options:
     weight: str = "uniform"
     knots: int = 128
     delta: float = 0.01
+    test: bool = False  # whether a method that can test for poison reports none without evidence
 
     def __post_init__(self) -> None:
         weight, knots, delta = self.weight, self.knots, self.delta

@@ -41,6 +41,8 @@ def linear_jacobian(alpha: float, beta: float) -> Array:
 
 def simulate_chain(rng: np.random.Generator, n: int, alpha: float, beta: float) -> Flags:
     """n steps of the stationary chain, True where poisoned, built from its geometric stays."""
+    if alpha == 0:
+        return np.zeros(n, dtype=bool)
     starts_poisoned = rng.random() < poisoned_share(alpha, beta)
     leaving = np.array([beta, alpha] if starts_poisoned else [alpha, beta])
     expected_cycles = n * alpha * beta / (alpha + beta)

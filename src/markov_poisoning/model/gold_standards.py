@@ -5,6 +5,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import accumulate
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,8 @@ _LONGEST_PATH = 2**21  # bounds the memory that thinning takes
 
 
 class GoldStandard(ABC):
+    stationary = True
+
     @abstractmethod
     def path(self, rng: np.random.Generator, n: int) -> Array: ...
 
@@ -110,7 +113,10 @@ class Arma(GoldStandard):
 
     def path(self, rng: np.random.Generator, n: int) -> Array:
         burn_in = len(self.impulse_response)
-        return self._filter(self.noise.draw(rng, burn_in + n))[burn_in:]
+        return self._filter(self._draw_noise(rng, burn_in + n))[burn_in:]
+
+    def _draw_noise(self, rng: np.random.Generator, size: int) -> Array:
+        return self.noise.draw(rng, size)
 
     def moments(self) -> tuple[float, float]:
         mean, sd = self.noise.moments()
@@ -130,6 +136,62 @@ class Arma(GoldStandard):
 
     def __str__(self) -> str:
         return f"ARMA, ar {list(self.ar)}, ma {list(self.ma)}, noise {self.noise}"
+
+
+@dataclass(frozen=True)
+class ArmaGarch(Arma):
+    """With GARCH(1, 1) noise, of the same mean and variance as `noise`.
+
+    In those units e_t = √h_t·z_t, and h_t = 1 − shock − carry + shock·e²_{t−1} + carry·h_{t−1}.
+    """
+
+    shock: float
+    carry: float
+
+    def _draw_noise(self, rng: np.random.Generator, size: int) -> Array:
+        mean, sd = self.noise.moments()
+        burn_in = _steps_to_decay(self.shock + self.carry, 1e-4)
+        z = (self.noise.draw(rng, burn_in + size) - mean) / sd
+        growth, constant = self.shock * z[:-1] ** 2 + self.carry, 1 - self.shock - self.carry
+        h = accumulate(growth.tolist(), lambda last, factor: constant + factor * last, initial=1.0)
+        return (mean + sd * np.sqrt(list(h)) * z)[burn_in:]
+
+    def spacing(self) -> int:
+        return max(super().spacing(), _steps_to_decay(self.shock + self.carry, 1e-2))
+
+    def exact_law(self) -> None:
+        return None
+
+    def __str__(self) -> str:
+        return f"{super().__str__()}, GARCH({self.shock:g}, {self.carry:g})"
+
+
+@dataclass(frozen=True)
+class Moving(GoldStandard):
+    """`base`, plus a random walk with steps of sd `drift`, plus a sine wave at a random phase."""
+
+    stationary = False
+    base: GoldStandard
+    drift: float
+    period: float
+    amplitude: float
+
+    def path(self, rng: np.random.Generator, n: int) -> Array:
+        values, walk = self.base.path(rng, n), rng.normal(0, self.drift, n).cumsum()
+        turns = np.arange(n) / self.period + rng.random()
+        return values + walk + self.amplitude * np.sin(2 * np.pi * turns)
+
+    def moments(self) -> tuple[float, float]:
+        """Of `base`, since the whole has none."""
+        return self.base.moments()
+
+    def spacing(self) -> int:
+        raise ValueError("it never forgets")
+
+    def __str__(self) -> str:
+        drift = f", drift {self.drift:g}" if self.drift else ""
+        season = f", season of {self.period:g} steps and amplitude {self.amplitude:g}"
+        return f"{self.base}{drift}{season if self.amplitude else ''}"
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,4 @@
-"""The three forms in which the gold standard can be known: `pairs`, `series` and `exact`."""
+"""The forms in which the gold standard can be known: `pairs`, `series`, `exact` and `none`."""
 
 import math
 from abc import ABC, abstractmethod
@@ -50,6 +50,14 @@ class Training(ABC):
         """The pairs of neighbours that have no gap."""
         return complete_pairs(*self.observations()[1:])
 
+    def sample(self, size: int) -> "Training":
+        """As data. A law gives a fixed sample of that `size`."""
+        return self
+
+    def without_strays(self) -> "Training":
+        """With gaps for values that cannot be clean, which would stretch the gold standard."""
+        return self
+
     def pooled(self) -> Array:
         """Every value that was seen, once."""
         return present(np.concatenate(list(self.columns().values())))
@@ -96,6 +104,15 @@ class CleanSeries(Training):
     def cdfs_on(self, grid: Grid) -> tuple[Array, Array]:
         return grid.series_cdfs(self.values)  # it bins each value once
 
+    def without_strays(self) -> "CleanSeries":
+        low, high = np.quantile(self.ordered, [0.05, 0.95])
+        if high == low:
+            return self
+        distances = np.abs(self.values - (low + high) / 2) / (high - low)  # 1 is 3.3 normal sds
+        beside = np.fmax(following(distances), np.append(np.nan, distances[:-1]))
+        strays = (distances > 100) | ((distances > 3) & (distances > 8 * np.nan_to_num(beside)))
+        return CleanSeries(np.where(strays, np.nan, self.values)) if strays.any() else self
+
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
         return np.array(self.values, dtype=dtype, copy=copy)
 
@@ -126,6 +143,9 @@ class ExactLaw(Training):
 
         return self.mean + self.sd * ndtri((np.arange(50_000) + 0.5) / 50_000)
 
+    def sample(self, size: int) -> CleanPairs:
+        return self.draw(np.random.default_rng(0), size)
+
     def joint_cdf(self, knots: Array) -> Array:
         """G0 on knots × knots, by Owen's T function (Owen, 1956)."""
         from scipy.special import ndtr, owens_t
@@ -144,6 +164,23 @@ class ExactLaw(Training):
         second = Normal(self.mean * (1 - rho), self.sd * math.sqrt(1 - rho**2)).draw(rng, size)
         second += rho * first
         return CleanPairs(values, first, second)
+
+
+@dataclass(frozen=True)
+class NoTraining(Training):
+    """Nothing is known of the gold standard but what the series itself shows."""
+
+    kind: ClassVar[str] = "none"
+
+    def observations(self) -> tuple[Array, Array, Array]:
+        return np.empty(0), np.empty(0), np.empty(0)
+
+    def columns(self) -> dict[str, Array]:
+        return {}
+
+    def cdf(self, x: Array) -> Array:
+        """No value has been seen."""
+        return np.zeros_like(x)
 
 
 def from_columns(columns: Mapping[str, Array]) -> Training:

@@ -12,17 +12,19 @@ from markov_poisoning.estimation.estimate import Intervals
 from markov_poisoning.estimation.methods import DEFAULT_METHOD, METHODS
 from markov_poisoning.estimation.problem import Options, Problem
 from markov_poisoning.model.training import Training
-from markov_poisoning.series.checked_estimate import CheckedEstimate
+from markov_poisoning.series.bursts import burst_columns
+from markov_poisoning.series.diagnostics import warnings_of
 from markov_poisoning.series.inputs import checked_series, checked_training
 from markov_poisoning.series.printout import printout
 
 if TYPE_CHECKING:
+    import pandas as pd
     from matplotlib.figure import Figure
 
 
 def fit(
     series: ArrayLike,
-    clean: ArrayLike | Training,
+    clean: ArrayLike | Training | None = None,
     method: str = DEFAULT_METHOD,
     weight: str = "quantile",
     *,
@@ -30,16 +32,19 @@ def fit(
     delta: float = 0.01,
     test: bool = True,
 ) -> "Fit":
-    """Estimate how `series` is poisoned, given a `clean` stretch of the same process.
+    """Estimate how `series` is poisoned, flag the poisoned values, and repair them.
 
     A hidden chain turns to poison with probability alpha at each step, and back with
-    probability beta. While it is poisoned, i.i.d. draws of unknown law replace the values.
+    probability beta. While it is poisoned, i.i.d. draws of unknown law replace the values,
+    or land beside them.
 
     Args:
-        series, clean: Arrays, lists or pandas Series, in time order. NaN or None is a gap.
-            `clean` may also be the table that `markov-poisoning simulate --training` writes.
-        method: "likelihood" is the most accurate, and assumes a first-order clean process.
-            The paper's contrasts, "integral" and "sup", do not. "sup_local" is for audits.
+        series: An array, a list or a pandas Series, in time order. NaN or None is a gap.
+        clean: A stretch of the same process without poison, if there is one. It may also be
+            the table that `markov-poisoning simulate --training` writes.
+        method: "likelihood" is the most accurate, and chooses a model of the clean process.
+            The paper's contrasts, "integral" and "sup", need no model, but need `clean`.
+            "sup_local" is for audits.
         weight: The contrasts' knots: at the series' quantiles, or "uniform" as in the paper,
             which one wild value ruins.
         knots: The number of knots an axis, for the contrasts.
@@ -50,14 +55,14 @@ def fit(
     Raises:
         InputError: If an argument is unusable. The message says how to mend it.
     """
-    options, values = Options(weight, knots, delta), checked_series(series, "The series")
+    options, values = Options(weight, knots, delta, test), checked_series(series, "The series")
     problem = Problem(values, checked_training(clean, "The clean series"), options)
     index = getattr(series, "index", None)  # a list has one too, but that is a method
-    return Fit(method, problem, None if callable(index) else index, test)
+    return Fit(method, problem, None if callable(index) else index)
 
 
 class Fit:
-    """What `fit` found. Intervals, probabilities and warnings are computed when first used.
+    """What `fit` found. All but the attributes below is computed when first used.
 
     Attributes:
         alpha, beta: P(clean → poisoned) and P(poisoned → clean). A burst lasts 1/beta on average.
@@ -66,12 +71,16 @@ class Fit:
         method, converged, on_boundary: How the estimate was reached.
     """
 
-    def __init__(self, method: str, problem: Problem, index: Any, test: bool = True) -> None:
+    def __init__(self, method: str, problem: Problem, index: Any) -> None:
         if not isinstance(method, str) or method not in METHODS:
             raise InputError(f"The method {method!r} is not known. {suggest(str(method), METHODS)}")
-        self.method, self._index = method, index
-        self._checked = CheckedEstimate(METHODS[method], problem, test)
-        self._estimate = estimate = self._checked.estimate
+        if METHODS[method].needs_training and problem.training.kind == "none":
+            raise InputError(
+                f"The method {method} needs a clean stretch of the same process. Give one, or use "
+                f"the method {DEFAULT_METHOD}, which does not."
+            )
+        self.method, self._problem, self._index = method, problem, index
+        self._estimate = estimate = METHODS[method].estimate(problem)
         self.alpha, self.beta, self.rate = estimate.alpha, estimate.beta, estimate.rate
         self.converged, self.on_boundary = estimate.converged, estimate.on_boundary
         self.missing = int(np.isnan(estimate.problem.series).sum())
@@ -96,24 +105,56 @@ class Fit:
     @cached_property
     def probabilities(self) -> Any:
         """P(poisoned) for each value, NaN at gaps. A Series with the same index, if given one."""
-        probabilities = self._estimate.probabilities()
-        if self._index is None:
-            return probabilities
+        return self._indexed(self._estimate.probabilities(), "probability")
+
+    @cached_property
+    def repaired(self) -> Any:
+        """The series with the likeliest gold value in place of each flagged value and gap.
+
+        All other values are exactly as they were. It is shaped like `probabilities`.
+        """
+        return self._indexed(self._repair[0], "repaired")
+
+    @cached_property
+    def repaired_sd(self) -> Any:
+        """The standard deviation of each repaired value, given the flags; 0 for the others."""
+        return self._indexed(self._repair[1], "repaired_sd")
+
+    @cached_property
+    def bursts(self) -> "pd.DataFrame":
+        """A row for each run of flagged values: `start`, `end`, `length` and mean `probability`.
+
+        Both ends belong to the run. They are labels of the series' index, or positions from 0.
+        """
         import pandas as pd
 
-        return pd.Series(probabilities, self._index, name="probability")
+        columns = burst_columns(np.asarray(self.probabilities))
+        if self._index is not None:
+            columns |= {end: self._index[columns[end]].to_flat_index() for end in ("start", "end")}
+        return pd.DataFrame(columns)
+
+    @cached_property
+    def _repair(self) -> tuple[Array, Array]:
+        return self._estimate.repair()
+
+    def _indexed(self, values: Array, name: str) -> Any:
+        if self._index is None:
+            return values
+        import pandas as pd
+
+        return pd.Series(values, self._index, name=name)
 
     @cached_property
     def warnings(self) -> list[FitWarning]:
         """Reasons to doubt the fit, in plain words. Each is a string with a stable `code`."""
-        return self._checked.warnings()
+        return list(warnings_of(METHODS[self.method], self._problem, self._estimate))
 
     def poison_cdf(self, x: ArrayLike, *, raw: bool = False) -> Any:
         """The poison's cdf. With `raw`, a contrast's (F − p·F0)/r as it is, not made monotone."""
         return _evaluate(self._estimate.raw_poison_cdf if raw else self._estimate.poison_cdf, x)
 
     def poison_pdf(self, x: ArrayLike) -> Any:
-        """The poison's density. With "likelihood", stuck and stray values are in the cdf only."""
+        """The poison's density. With "likelihood", stuck values are in the cdf only."""
         return _evaluate(self._estimate.poison_pdf, x)
 
     def poison_band(self, x: ArrayLike) -> tuple[Any, Any]:
@@ -124,13 +165,25 @@ class Fit:
         return lower, upper
 
     def summary(self) -> str:
-        return printout(self.method, self._estimate, self.intervals, self.warnings)
+        return printout(
+            self.method,
+            self._estimate,
+            np.asarray(self.probabilities),
+            self.intervals,
+            self.warnings,
+        )
 
     def plot(self) -> "Figure":
-        """The series with its flagged values, the poison's density, and the confidence region."""
+        """The flagged series, the poison's density, the confidence region and the worst bursts."""
         from markov_poisoning.series.plot import plot_fit
 
-        return plot_fit(self._estimate, np.asarray(self.probabilities), self.intervals, self._index)
+        return plot_fit(
+            self._estimate,
+            np.asarray(self.probabilities),
+            self._repair,
+            self.intervals,
+            self._index,
+        )
 
     def __repr__(self) -> str:
         numbers = f"alpha={self.alpha:.4g}, beta={self.beta:.4g}, rate={self.rate:.4g}"

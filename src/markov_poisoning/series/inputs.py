@@ -8,7 +8,13 @@ import numpy as np
 
 from markov_poisoning.arrays import LARGEST, MAX_VALUES, MIN_VALUES, Array, neighbours, present
 from markov_poisoning.errors import InputError
-from markov_poisoning.model.training import EXACT_COLUMNS, PAIRS_COLUMNS, Training, from_columns
+from markov_poisoning.model.training import (
+    EXACT_COLUMNS,
+    PAIRS_COLUMNS,
+    NoTraining,
+    Training,
+    from_columns,
+)
 
 
 def checked_series(given: Any, name: str) -> Array:
@@ -52,6 +58,8 @@ def checked_training(given: Any, name: str) -> Training:
     """A clean series; or a study's training data, itself or as the columns that it is stored in."""
     if isinstance(given, Training):
         return given
+    if given is None:
+        return NoTraining()
     names = tuple(given) if hasattr(given, "columns") or isinstance(given, Mapping) else ()
     if names == PAIRS_COLUMNS:
         columns = {each: checked_series(given[each], f"{name}, column {each},") for each in names}

@@ -1,28 +1,55 @@
-"""One figure of a fit: the flagged series, the two densities, and the confidence region."""
+"""One figure of a fit: the flagged series, its worst bursts, the densities and the region."""
 
 from typing import Any
 
 import numpy as np
-from matplotlib.dates import ConciseDateFormatter
+from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 
-from markov_poisoning.arrays import Array, present
+from markov_poisoning.arrays import Array, present, runs_of
 from markov_poisoning.estimation.estimate import REGION_QUANTILE, Estimate, Intervals
 from markov_poisoning.plotting.style import BLUE, GREY, VERMILION, WIDTH, styled
 
 _MOST_DRAWN = 20_000
+_MOST_MARKED = 3000  # more would hide the series
+_AROUND, _LONGEST_VIEW = 20, 400  # values in a close view of a burst
 
 
-def plot_fit(estimate: Estimate, probabilities: Array, intervals: Intervals, index: Any) -> Figure:
-    series, clean = estimate.problem.series, estimate.problem.training.representative()
-    window = shown_range(series, clean)
+def plot_fit(
+    estimate: Estimate,
+    probabilities: Array,
+    repair: tuple[Array, Array],
+    intervals: Intervals,
+    index: Any,
+) -> Figure:
+    series, flagged = estimate.problem.series, probabilities > 0.5
+    clean = estimate.problem.training.representative()
+    label = "clean data"
+    if not (estimate.uses_training and len(clean)):
+        clean, label = gold_values(series, probabilities), "values not flagged"
+    window, (times, time_label) = shown_range(series, clean), _times(index, len(series))
+    bursts = _worst_bursts(np.abs(series - repair[0]), flagged)
     with styled():
-        figure = Figure(figsize=(WIDTH, 5.0), layout="constrained")
-        axes = figure.subplot_mosaic([["series", "series"], ["densities", "region"]])
-        _draw_series(axes["series"], series, probabilities > 0.5, index, window)
-        _draw_densities(axes["densities"], estimate, clean, window)
-        _draw_region(axes["region"], estimate, intervals)
+        figure = Figure(figsize=(WIDTH, 6.8 if len(bursts) else 5.0), layout="constrained")
+        rows = figure.add_gridspec(3 if len(bursts) else 2, 1)
+        axes = figure.add_subplot(rows[0])
+        _draw_series(axes, series, flagged, times, window)
+        axes.set_xlabel(time_label)
+        left, right = map(figure.add_subplot, rows[-1].subgridspec(1, 2))
+        _draw_densities(left, estimate, clean, label, window)
+        _draw_region(right, estimate, intervals)
+        if len(bursts):
+            close_ups = list(map(figure.add_subplot, rows[1].subgridspec(1, len(bursts))))
+            for axes, (start, stop) in zip(close_ups, bursts, strict=True):
+                _draw_burst(axes, series.clip(*window), flagged, repair, times, start, stop)
+            close_ups[0].set_ylabel("value, and repair ± 2 sd")
     return figure
+
+
+def gold_values(series: Array, probabilities: Array) -> Array:
+    """Those that are not flagged or, if that leaves nothing to draw, all."""
+    kept = series[probabilities <= 0.5]
+    return kept if len(np.unique(kept)) > 1 else present(series)
 
 
 def shown_range(series: Array, clean: Array) -> tuple[float, float]:
@@ -35,13 +62,62 @@ def shown_range(series: Array, clean: Array) -> tuple[float, float]:
     return float(near.min() - margin), float(near.max() + margin)
 
 
-def _draw_series(
-    axes: Any, series: Array, flagged: Any, index: Any, window: tuple[float, float]
+def _times(index: Any, length: int) -> tuple[Any, str]:
+    if index is None or index.dtype.kind not in "fiuM" or not index.is_monotonic_increasing:
+        return np.arange(1, length + 1), "position"
+    local = index.tz_localize(None) if index.dtype.kind == "M" else index
+    return local.to_numpy(), str(index.name or "time")
+
+
+def _worst_bursts(damage: Array, flagged: Any) -> list[tuple[int, int]]:
+    """Up to three that did most damage and do not share a view, in time order."""
+    runs, totals = runs_of(flagged), np.append(0, np.nancumsum(damage))
+    chosen: list[tuple[int, int]] = []
+    for start, stop in runs[np.argsort(totals[runs[:, 0]] - totals[runs[:, 1]])].tolist():
+        if all(start > end + _AROUND or stop < begin - _AROUND for begin, end in chosen):
+            chosen.append((start, stop))
+        if len(chosen) == 3:
+            break
+    return sorted(chosen)
+
+
+def _draw_burst(
+    axes: Any,
+    series: Array,
+    flagged: Any,
+    repair: tuple[Array, Array],
+    times: Any,
+    start: int,
+    stop: int,
 ) -> None:
-    usable = index is not None and index.dtype.kind in "fiuM" and index.is_monotonic_increasing
-    if usable and index.dtype.kind == "M":
-        index = index.tz_localize(None)
-    times = index.to_numpy() if usable else np.arange(1, len(series) + 1)
+    view = slice(max(start - _AROUND, 0), min(stop, start + _LONGEST_VIEW) + _AROUND)
+    times, values, flagged, (repaired, sds) = (
+        times[view],
+        series[view],
+        flagged[view],
+        (each[view] for each in repair),
+    )
+    axes.fill_between(times, repaired - 2 * sds, repaired + 2 * sds, color=BLUE, alpha=0.2, lw=0)
+    axes.plot(times, values, color=GREY, lw=0.5)
+    axes.plot(times, repaired, color=BLUE, lw=0.9)
+    axes.plot(times[flagged], values[flagged], "^", color=VERMILION, ms=3)
+    axes.set_title(f"A burst of {stop - start:,}" if stop > start + 1 else "A lone value")
+    if times.dtype.kind == "M":
+        _label_dates(axes, 4)
+    else:
+        axes.locator_params("x", nbins=3)
+        axes.ticklabel_format(axis="x", useOffset=False, style="plain")
+
+
+def _label_dates(axes: Any, most: int) -> None:
+    locator = AutoDateLocator(minticks=1, maxticks=most)
+    axes.xaxis.set_major_locator(locator)
+    axes.xaxis.set_major_formatter(ConciseDateFormatter(locator))
+
+
+def _draw_series(
+    axes: Any, series: Array, flagged: Any, times: Any, window: tuple[float, float]
+) -> None:
     shown = series.clip(*window)
     if len(series) <= _MOST_DRAWN:
         axes.plot(times, shown, color=BLUE, lw=0.4)
@@ -50,7 +126,7 @@ def _draw_series(
         ends = (extreme.reduceat(shown, starts) for extreme in (np.fmin, np.fmax))
         axes.fill_between(times[starts], *ends, color=BLUE, lw=0)
     marked = np.flatnonzero(flagged)
-    stride = 1 + len(marked) // _MOST_DRAWN
+    stride = 1 + len(marked) // _MOST_MARKED
     size = 2.8 if len(marked) < 1000 else 1.2
     drawn = marked[::stride]
     axes.plot(times[drawn], shown[drawn], "^", c=VERMILION, ms=size, clip_on=False, in_layout=False)
@@ -60,14 +136,13 @@ def _draw_series(
         title += f", one in {stride} drawn"
     if outside := int((present(shown) != present(series)).sum()):
         title += f"; {outside:,} off the scale, drawn at its edge"
-    label = str(index.name or "time") if usable else "position"
-    axes.set(title=title, xlabel=label, ylabel="value", ylim=window, xmargin=0.005)
+    axes.set(title=title, ylabel="value", ylim=window, xmargin=0.005)
     if times.dtype.kind == "M":
-        axes.xaxis.set_major_formatter(ConciseDateFormatter(axes.xaxis.get_major_locator()))
+        _label_dates(axes, 9)
 
 
 def _draw_densities(
-    axes: Any, estimate: Estimate, clean: Array, window: tuple[float, float]
+    axes: Any, estimate: Estimate, clean: Array, label: str, window: tuple[float, float]
 ) -> None:
     distinct = np.unique(clean)
     bins: Any = int(np.clip(np.sqrt(len(clean)), 10, 50))
@@ -75,7 +150,7 @@ def _draw_densities(
         middles = (distinct[1:] + distinct[:-1]) / 2
         bins = [2 * distinct[0] - middles[0], *middles, 2 * distinct[-1] - middles[-1]]
     heights, edges = np.histogram(clean.clip(*window), bins, density=True)
-    axes.stairs(heights, edges, fill=True, color=BLUE, alpha=0.4, label="clean series")
+    axes.stairs(heights, edges, fill=True, color=BLUE, alpha=0.4, label=label)
     if estimate.alpha:
         x = np.linspace(window[0], window[1], 600)
         density = estimate.poison_pdf(x)

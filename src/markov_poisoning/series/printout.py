@@ -5,10 +5,22 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from markov_poisoning.arrays import Array, runs_of
 from markov_poisoning.estimation.estimate import Estimate, Intervals
 
+_ASSUMED = (
+    "With no clean stretch, the gold standard is taken to be what its own past predicts, and the "
+    "poison what comes and goes without moving the later values."
+)
 
-def printout(method: str, estimate: Estimate, intervals: Intervals, warnings: Sequence[str]) -> str:
+
+def printout(
+    method: str,
+    estimate: Estimate,
+    probabilities: Array,
+    intervals: Intervals,
+    warnings: Sequence[str],
+) -> str:
     def line(label: str, name: str, show: Callable[[float], str], note: str = "") -> str:
         ends = [show(end) for end in intervals.get(name, ())]
         interval = " to ".join(reversed(ends) if show is _burst else ends)
@@ -31,6 +43,17 @@ def printout(method: str, estimate: Estimate, intervals: Intervals, warnings: Se
         lines.append(f"{'beta':<16}not identified")
     if not intervals:
         lines += ["", "The sup contrast has no limit theory, so it has no intervals."]
+    flagged = probabilities > 0.5
+    sentences = (
+        [f"Flagged: {flagged.sum():,} values, in {len(runs_of(flagged)):,} bursts."]
+        if flagged.any()
+        else []
+    )
+    sentences += estimate.description()
+    if estimate.problem.training.kind == "none":
+        sentences.append(_ASSUMED)
+    if sentences:
+        lines += ["", textwrap.fill(" ".join(sentences), 88)]
     wrapper = textwrap.TextWrapper(88, subsequent_indent="  ", break_on_hyphens=False)
     for warning in warnings:
         lines += ["", wrapper.fill(f"Warning: {warning}")]

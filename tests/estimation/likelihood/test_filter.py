@@ -5,10 +5,10 @@ import pytest
 from helpers import S2
 from scipy import stats
 
-from markov_poisoning.estimation.likelihood.copula import learn_copula
-from markov_poisoning.estimation.likelihood.objective import Objective, Parameters
+from markov_poisoning.estimation.likelihood.first_order.copula import learn_copula
+from markov_poisoning.estimation.likelihood.first_order.objective import Objective, Parameters
+from markov_poisoning.estimation.likelihood.first_order.timeline import Timeline
 from markov_poisoning.estimation.likelihood.ties import find_ties
-from markov_poisoning.estimation.likelihood.timeline import Timeline
 
 
 def sum_over_paths(values, poison, alpha, beta, rho):

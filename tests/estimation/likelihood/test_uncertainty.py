@@ -6,8 +6,8 @@ from helpers import S1, S2, STRONG, draw_problem
 from scipy import special, stats
 
 import markov_poisoning as mp
-from markov_poisoning.estimation.likelihood.estimator import estimate
-from markov_poisoning.estimation.likelihood.uncertainty import wilson_intervals
+from markov_poisoning.estimation.likelihood.first_order.estimator import estimate
+from markov_poisoning.estimation.likelihood.first_order.uncertainty import wilson_intervals
 from markov_poisoning.estimation.problem import Problem
 
 

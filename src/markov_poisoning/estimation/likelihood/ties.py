@@ -1,12 +1,12 @@
 """Repeated values: the rounding of the series, and values at which a sensor is stuck."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import pdtrc
 
 from markov_poisoning.arrays import Array
-from markov_poisoning.estimation.likelihood.copula import CopulaAR1
 from markov_poisoning.model.training import Training
 
 NARROWEST = 0.02  # a normal's sd, in scores; without a bound, the likelihood has poles
@@ -21,9 +21,9 @@ class Ties:
     resolution: float  # in scores: the usual distance between distinct values
 
 
-def find_ties(values: Array, training: Training, gold: CopulaAR1) -> Ties:
+def find_ties(values: Array, training: Training, to_scores: Callable[[Array], Array]) -> Ties:
     distinct, counts = np.unique(values, return_counts=True)
-    gaps = np.pad(np.diff(gold.scores(distinct)), 1, constant_values=np.inf)
+    gaps = np.pad(np.diff(to_scores(distinct)), 1, constant_values=np.inf)
     widths = np.minimum(gaps[1:], gaps[:-1]).clip(1e-9, 1)
 
     padded = np.pad(counts, 2)

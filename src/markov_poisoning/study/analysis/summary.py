@@ -56,11 +56,14 @@ def summarise_fits(scenario: Scenario, fits: pd.DataFrame) -> Iterator[dict[str,
         column["rate"] = poisoned_share(column["alpha"], column["beta"])
 
     for parameter in PARAMETERS if scenario.analysis.intervals else PARAMETERS[:2]:
-        truth = getattr(scenario.model, parameter)
+        identified = scenario.model.alpha > 0 or parameter != "beta"
+        truth = getattr(scenario.model, parameter) if identified else np.nan
         errors = column[parameter] - truth
         lower, upper = column[f"{parameter}_lower"], column[f"{parameter}_upper"]
         covered = np.where(
-            np.isnan(lower) | np.isnan(upper), np.nan, (lower <= truth) & (truth <= upper)
+            np.isnan(lower) | np.isnan(upper) | (not identified),
+            np.nan,
+            (lower <= truth) & (truth <= upper),
         )
         counts: dict[str, int] = {}
         measured = partial(_measured, samples, failed, counts)
@@ -87,6 +90,10 @@ def summarise_fits(scenario: Scenario, fits: pd.DataFrame) -> Iterator[dict[str,
             "first_error": fits["error"][failed].iloc[0] if failed.any() else "",
             "format_version": FORMAT_VERSION,
             **measured("band_width", column["band_width"]),
+            **measured("detected", column["detected"]),
+            **measured("f1", column["f1"]),
+            **measured("clean_flagged", column["clean_flagged"]),
+            **measured("repair_error", column["repair_error"]),
             **counts,
         }
 

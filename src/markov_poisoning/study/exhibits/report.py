@@ -6,6 +6,7 @@ from pathlib import Path
 
 from jinja2 import Environment, StrictUndefined
 
+from markov_poisoning.model.poisoning import Model
 from markov_poisoning.storage import write_text
 from markov_poisoning.study.exhibits.markup import Table
 from markov_poisoning.study.exhibits.tables import build_table
@@ -68,15 +69,20 @@ def _design(study: Study) -> Table:
             f"{each.model.alpha:g}",
             f"{each.model.beta:g}",
             str(each.model.gold),
-            str(each.model.poison),
+            _poison(each.model),
             str(each.training),
-            ", ".join(map(str, astuple(each.analysis.options))),
+            ", ".join(map(str, astuple(each.analysis.options)[:3])),
             "; ".join(f"{n:,}" for n in each.sizes),
             f"{each.replicates:,}",
         ]
         for each in study.scenarios
     ]
     return Table("The scenarios.", [*header, "replicates"], rows, len(header))
+
+
+def _poison(model: Model) -> str:
+    ways = {"replace": f"{model.poison}", "add": f"adds {model.poison}", "stick": "sticks"}
+    return ways[model.action] if model.alpha else "none"
 
 
 def _failures(results: Results) -> Table:

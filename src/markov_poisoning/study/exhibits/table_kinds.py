@@ -179,6 +179,24 @@ def decoding(table: Exhibit, results: Results) -> Content:
     return ["scenario", "n", *table.estimators, "Bayes rule"], rows, 2
 
 
+def detection(table: Exhibit, results: Results) -> Content:
+    columns = {
+        "detected": (100, 1),
+        "f1": (1, 3),
+        "clean_flagged": (100, 2),
+        "repair_error": (1, 3),
+    }
+    rows = []
+    for scenario, n, estimator in _fits(table):
+        row, texts = results.row(scenario, n, estimator, "alpha"), []
+        for name, (factor, decimals) in columns.items():
+            value, mcse = factor * getattr(row, name), factor * getattr(row, f"{name}_mcse")
+            texts.append(with_error(value, mcse, decimals) + _shortfall(row, name))
+        rows.append([scenario.name, f"{n:,}", estimator, *texts])
+    header = ["scenario", "n", "estimator", "poison reported %", "F1", "clean flagged %", "repair"]
+    return header, rows, 3
+
+
 def gain(table: Exhibit, results: Results) -> Content:
     def errors(scenario: Scenario, n: int) -> list[float]:
         squares: dict[str, float] = {}

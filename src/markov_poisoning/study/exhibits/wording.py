@@ -23,6 +23,9 @@ _TABLE_CAPTIONS = {
     "decoding": "Values mislabelled, in %, when those more likely poisoned than not are flagged. "
     "The contrasts decode by pairs. The Bayes rule knows the true model; it is computed for a "
     "Gaussian AR(1) gold standard only.",
+    "detection": "Series in which poison is reported; the F1 score of the flags; clean values that "
+    "are flagged; and the root mean squared distance of the repaired series from the hidden gold "
+    f"standard. Without poison, the first column is the rate of false alarms. {_MCSE}",
     "gain": "Root mean squared error of (α, β). In brackets: its ratio to that of the first "
     "estimator. Printed is the better of the paper's two estimators, from its bias and sd.",
     "agreement": "Printed figures inside the central 95% of repeated studies, for each reading. "

@@ -78,7 +78,7 @@ def _family(estimator: str | UserFunction) -> str:
 def _seconds_a_replicate(cell: Cell, analysis: Analysis) -> float:
     """A rough running time on one core."""
     fitting = sum(METHODS.get(str(each), _OWN).seconds for each in analysis.estimators)
-    extras = 0.02 * (analysis.intervals + analysis.decoding)
+    extras = 0.02 * (analysis.intervals + analysis.decoding + analysis.detection)
     work = (cell.n + cell.plan.size(cell.n)) / 15_000 + (analysis.options.knots / 128) ** 2
     return (fitting + extras) * work / 2
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from markov_poisoning.arrays import Array
-from markov_poisoning.estimation.likelihood.timeline import Timeline
+from markov_poisoning.estimation.likelihood.first_order.timeline import Timeline
 from markov_poisoning.model.gold_standards import GaussianAR1
 from markov_poisoning.model.poisoning import Model
 
@@ -11,7 +11,7 @@ from markov_poisoning.model.poisoning import Model
 def bayes_probabilities(model: Model, series: Array) -> Array | None:
     """None unless the filter is exact: a Gaussian AR(1), and poison that has a density."""
     density = model.poison.pdf(series)
-    if not isinstance(model.gold, GaussianAR1) or density is None:
+    if not isinstance(model.gold, GaussianAR1) or density is None or not model.replaces_some:
         return None
     mean, sd = model.gold.moments()
     timeline = Timeline(np.arange(len(series)))

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from markov_poisoning.model.poisoning import Model, Trajectory
-from markov_poisoning.model.training import CleanSeries, Training
+from markov_poisoning.model.training import CleanSeries, NoTraining, Training
 from markov_poisoning.study.spec.design import Scenario, TrainingPlan
 
 
@@ -37,6 +37,8 @@ class Cell:
             return gold.pairs(self.stream("training", sample), size)
         if self.plan.kind == "series":
             return CleanSeries(gold.path(self.stream("training", sample), size))
+        if self.plan.kind == "none":
+            return NoTraining()
         law = gold.exact_law()
         assert law is not None  # a study that asks for it in vain is refused
         return law

@@ -40,3 +40,6 @@ class OwnEstimate:
 
     def probabilities(self) -> Array | None:
         return self._get("probabilities", None)
+
+    def repair(self) -> tuple[Array | None, None]:
+        return self._get("repaired", None), None

@@ -39,14 +39,15 @@ class Replay:
 
     def training(self) -> dict[str, Any]:
         """The training sample that the study gave this replicate."""
-        return self._cell.training(self._sample).columns()
+        if columns := self._cell.training(self._sample).columns():
+            return columns
+        raise InputError("This scenario has no training data. Leave out --training.")
 
     def fit_options(self) -> str:
         """What makes the command `fit` treat the replicate as the study did."""
         options = self._options
-        return (
-            f"--weight {options.weight} --knots {options.knots} --delta {options.delta} --no-test"
-        )
+        contrasts = f"--weight {options.weight} --knots {options.knots} --delta {options.delta}"
+        return contrasts if options.test else f"{contrasts} --no-test"
 
     def clean(self) -> dict[str, Any]:
         """The clean trajectory that the replicate has, or would have, with `series` training."""

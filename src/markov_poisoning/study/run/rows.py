@@ -10,6 +10,7 @@ from markov_poisoning.arrays import Array, Flags
 from markov_poisoning.estimation.estimate import PARAMETERS, Estimate
 from markov_poisoning.estimation.methods import METHODS
 from markov_poisoning.estimation.problem import Problem
+from markov_poisoning.model.poisoning import Trajectory
 from markov_poisoning.study.run.batches import Batch
 from markov_poisoning.study.run.own_estimator import OwnEstimate
 from markov_poisoning.study.spec.user_supplied import UserFunction
@@ -39,6 +40,10 @@ class Row:
     mislabelled: float = math.nan
     bayes_mislabelled: float = math.nan
     band_width: float = math.nan  # where it is widest
+    detected: float = math.nan
+    f1: float = math.nan
+    clean_flagged: float = math.nan
+    repair_error: float = math.nan
 
 
 def columns_of(rows: list[Row]) -> dict[str, Any]:
@@ -60,14 +65,29 @@ def fit_row(batch: Batch, replicate: int, estimator: str | UserFunction, problem
     row.on_boundary, row.converged = bool(fit.on_boundary), bool(fit.converged)
     if batch.analysis.intervals:
         _add_intervals(row, fit, batch)
+    if batch.analysis.decoding or batch.analysis.detection:
+        truth, probabilities = batch.cell.trajectory(replicate), fit.probabilities()
     if batch.analysis.decoding:
         from markov_poisoning.study.run.bayes import bayes_probabilities
 
-        truth = batch.cell.trajectory(replicate).poisoned
-        row.mislabelled = _mislabelled(fit.probabilities(), truth)
+        row.mislabelled = _mislabelled(probabilities, truth.poisoned)
         bayes = bayes_probabilities(batch.cell.model, problem.series)
-        row.bayes_mislabelled = _mislabelled(bayes, truth)
+        row.bayes_mislabelled = _mislabelled(bayes, truth.poisoned)
+    if batch.analysis.detection:
+        _add_detection(row, probabilities, fit.repair()[0], truth)
     return row
+
+
+def _add_detection(row: Row, probabilities: Any, repaired: Any, truth: Trajectory) -> None:
+    row.detected = float(row.alpha > 0)
+    if probabilities is not None:
+        flagged, poisoned = np.ravel(probabilities) > 0.5, truth.poisoned
+        if poisoned.any():
+            row.f1 = float(2 * (flagged & poisoned).sum() / (flagged.sum() + poisoned.sum()))
+        if not poisoned.all():
+            row.clean_flagged = float(flagged[~poisoned].mean())
+    if repaired is not None:
+        row.repair_error = float(np.sqrt(np.mean((np.ravel(repaired) - truth.gold) ** 2)))
 
 
 def _estimate(method: str | UserFunction, problem: Problem) -> Estimate | OwnEstimate:
@@ -87,7 +107,7 @@ def _add_intervals(row: Row, fit: Estimate | OwnEstimate, batch: Batch) -> None:
     if intervals and isinstance(fit, Estimate):
         if (covariance := fit.covariance()) is not None:
             row.alpha_se, row.beta_se = np.sqrt(np.diag(covariance)).tolist()
-        if fit.has_band:
+        if fit.has_band and batch.cell.model.replaces_some:
             # The band is a step function, so it is tried on both sides of each step.
             steps = np.sort(fit.problem.series)
             x = np.concatenate([np.nextafter(steps, -np.inf), steps])

@@ -12,7 +12,7 @@ from markov_poisoning.study.spec.user_supplied import UserFunction
 @dataclass(frozen=True)
 class TrainingPlan:
     kind: str
-    size_ratio: float  # 0 where the training is exact
+    size_ratio: float  # 0 where there is no sample
     replicates_per_sample: int
 
     def size(self, n: int) -> int:
@@ -36,6 +36,7 @@ class Analysis:
     options: Options
     intervals: bool
     decoding: bool
+    detection: bool = False
     time_limit: float | None = None  # in seconds, for one fit of a user's estimator
 
 

@@ -45,7 +45,11 @@ def build_exhibits(
         _exhibit(f"bias_sd_{family}", "bias_sd", members)
         for family, members in _families(unnamed).items()
     ]
-    for kind, switch in (("coverage", "intervals"), ("decoding", "decoding")):
+    for kind, switch in (
+        ("coverage", "intervals"),
+        ("decoding", "decoding"),
+        ("detection", "detection"),
+    ):
         shown = {each.name for table in tables if table.kind == kind for each in table.scenarios}
         if rest := [s for s in scenarios if getattr(s.analysis, switch) and s.name not in shown]:
             extra_tables.append(_exhibit(kind, kind, rest))
@@ -130,6 +134,9 @@ def _require_content(
         "one of the estimators shown": not estimators,
         "intervals: true": kind == "coverage" and not scenario.analysis.intervals,
         "decoding: true": kind == "decoding" and not scenario.analysis.decoding,
+        "detection: true": kind == "detection" and not scenario.analysis.detection,
+        "poison that replaces, and training data": kind in ("covariance", "bivariate", "poison_cdf")
+        and not (scenario.model.replaces_some and scenario.training.kind != "none"),
         "the estimator integral": kind in ("covariance", "bivariate")
         and "integral" not in estimators,
         "a second estimator": kind == "gain" and len(estimators) < 2 and not in_print,

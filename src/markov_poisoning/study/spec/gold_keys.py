@@ -1,5 +1,6 @@
 """A gold standard's keys, and from them the process, if it is stationary and dependent."""
 
+import math
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -8,14 +9,24 @@ from pydantic import Field
 
 from markov_poisoning.arrays import MAX_VALUES
 from markov_poisoning.errors import describe
-from markov_poisoning.model.gold_standards import Arma, CustomProcess, GaussianAR1, GoldStandard
+from markov_poisoning.model.gold_standards import (
+    Arma,
+    ArmaGarch,
+    CustomProcess,
+    GaussianAR1,
+    GoldStandard,
+    Moving,
+)
 from markov_poisoning.model.laws import Normal
 from markov_poisoning.study.spec.key_types import (
+    AS_NUMBER,
     AS_WHOLE,
     Coefficients,
     Count,
     Keys,
     Number,
+    Positive,
+    Probability,
     described,
 )
 from markov_poisoning.study.spec.law_keys import LawKeys, build_law, refuse_misplaced
@@ -25,12 +36,24 @@ from markov_poisoning.study.spec.yaml_file import typed
 
 _ONLY_FOR = {
     "phi": ["ar1"],
-    "noise": ["ar1", "arma"],
+    **{key: ["ar1", "arma"] for key in ("noise", "garch", "drift", "season")},
     **{key: ["arma"] for key in ("ar", "ma")},
     **{key: ["custom"] for key in ("function", "arguments", "burn_in", "memory")},
 }
 _SLOWEST = 0.9999
 _INDEPENDENT = "makes successive values independent, so alpha and beta are not identifiable."
+
+
+class GarchKeys(Keys):
+    shock: Probability = described("The weight of the last squared noise.", ...)
+    carry: Annotated[float, Field(ge=0, lt=1), AS_NUMBER] = described(
+        "The weight of the last variance.", ...
+    )
+
+
+class SeasonKeys(Keys):
+    period: Annotated[float, Field(gt=2), AS_NUMBER] = described("Its length, in steps.", ...)
+    amplitude: Positive = described("Half of its range.", ...)
 
 
 class GoldKeys(Keys):
@@ -41,6 +64,9 @@ class GoldKeys(Keys):
     noise: LawKeys | None = described(
         "For ar1 and arma: the noise, by default with mean 1 and sd 1."
     )
+    garch: GarchKeys | None = described("For ar1 and arma: GARCH(1, 1) noise.")
+    drift: Positive | None = described("For ar1 and arma: the sd of an added random walk's steps.")
+    season: SeasonKeys | None = described("For ar1 and arma: an added sine wave.")
     function: str | None = described("For custom: module:function. This runs your code.")
     arguments: dict[str, Any] = described("For custom: keyword arguments of the function.", {})
     burn_in: Annotated[int, Field(ge=0, le=MAX_VALUES), AS_WHOLE] = described(
@@ -51,7 +77,19 @@ class GoldKeys(Keys):
 
 def build_gold(keys: GoldKeys, folders: list[Path]) -> GoldStandard:
     refuse_misplaced(keys, "process", _ONLY_FOR, ("gold",))
-    return _custom(keys, folders) if keys.process == "custom" else _linear(keys, folders)
+    if keys.process == "custom":
+        return _custom(keys, folders)
+    gold: Any = _linear(keys, folders)
+    if garch := keys.garch:
+        if garch.shock + garch.carry > _SLOWEST or not math.isfinite(gold.noise.moments()[1]):
+            remedy = "has no finite variance. Keep shock + carry below 1, and give the noise an sd."
+            raise MistakeError(("gold", "garch"), garch.model_dump(), remedy)
+        ar = tuple(keys.ar) if keys.phi is None else (keys.phi,)
+        gold = ArmaGarch(ar, tuple(keys.ma), gold.noise, garch.shock, garch.carry)
+    if keys.drift or keys.season:
+        period, amplitude = (keys.season.period, keys.season.amplitude) if keys.season else (1, 0)
+        gold = Moving(gold, keys.drift or 0.0, period, amplitude)
+    return gold
 
 
 def _linear(keys: GoldKeys, folders: list[Path]) -> GoldStandard:

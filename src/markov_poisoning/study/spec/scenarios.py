@@ -14,7 +14,7 @@ from markov_poisoning.model.gold_standards import GoldStandard
 from markov_poisoning.model.poisoning import Model
 from markov_poisoning.study.spec.design import Analysis, Scenario, TrainingPlan
 from markov_poisoning.study.spec.gold_keys import build_gold
-from markov_poisoning.study.spec.law_keys import build_law
+from markov_poisoning.study.spec.law_keys import LawKeys, build_law
 from markov_poisoning.study.spec.mistakes import NO_VALUE, MistakeError, Where, at
 from markov_poisoning.study.spec.study_keys import MAX_SCENARIOS, MAX_TRAINING_SIZE, ScenarioKeys
 from markov_poisoning.study.spec.sweeps import Point, expand
@@ -63,17 +63,24 @@ class ScenarioBuilder:
         if identity not in self._golds:
             self._golds[identity] = build_gold(keys.gold, self._folders)
         gold = self._golds[identity]
-        poison = build_law(keys.poison, ("poison",), self._folders, gold)
-        model = Model(keys.alpha, keys.beta, gold, poison)
-        _require_distinct_poison(model, keys)
-        estimators = tuple(self._estimator(each) for each in keys.estimators)
-        options = Options(keys.weight, keys.knots, keys.delta)
+        if keys.poison is None and keys.alpha and keys.action != "stick":
+            raise MistakeError(("poison",), NO_VALUE, "is missing. Add it: The poison's law.")
+        poison = build_law(keys.poison or LawKeys(), ("poison",), self._folders, gold)
+        model = Model(keys.alpha, keys.beta, gold, poison, keys.action)
+        if keys.poison and keys.alpha and keys.action == "replace":
+            _require_distinct_poison(model, keys.poison)
+        estimators = tuple(self._estimator(each, keys) for each in keys.estimators)
+        by_quantiles = keys.as_fit and "weight" not in keys.model_fields_set
+        weight = "quantile" if by_quantiles else keys.weight
+        options = Options(weight, keys.knots, keys.delta, test=keys.as_fit)
         return Scenario(
             name=name,
             seed=self._seed,
             model=model,
             training=_training(keys, keys.sizes, gold),
-            analysis=Analysis(estimators, options, keys.intervals, keys.decoding, keys.time_limit),
+            analysis=Analysis(
+                estimators, options, keys.intervals, keys.decoding, keys.detection, keys.time_limit
+            ),
             sizes=tuple(sorted(keys.sizes)),
             replicates=keys.replicates,
             batch_size=keys.batch_size,
@@ -82,8 +89,11 @@ class ScenarioBuilder:
             swept=swept,
         )
 
-    def _estimator(self, name: str) -> str | UserFunction:
+    def _estimator(self, name: str, keys: ScenarioKeys) -> str | UserFunction:
         if name in METHODS:
+            if METHODS[name].needs_training and keys.training.kind == "none":
+                remedy = "needs training data. Remove it, or choose another training kind."
+                raise MistakeError(("estimators",), name, remedy)
             return name
         if ":" not in name and "." not in name:
             advice = f"{suggest(name, METHODS)} Your own is written module:function."
@@ -100,7 +110,7 @@ def _has(raw: Any, where: Where) -> bool:
     return len(where) == 1 or not isinstance(inner, dict) or where[1] in inner
 
 
-def _require_distinct_poison(model: Model, keys: ScenarioKeys) -> None:
+def _require_distinct_poison(model: Model, keys: LawKeys) -> None:
     law = model.gold.exact_law()
     if law is None or math.dist(model.poison.moments(), (law.mean, law.sd)) > 1e-6 * law.sd:
         return
@@ -110,13 +120,16 @@ def _require_distinct_poison(model: Model, keys: ScenarioKeys) -> None:
             "is the gold standard's own law, so alpha and beta are not identifiable. Change the "
             "poison's mean, sd or distribution."
         )
-        raise MistakeError(("poison",), keys.poison.model_dump(exclude_unset=True), remedy)
+        raise MistakeError(("poison",), keys.model_dump(exclude_unset=True), remedy)
 
 
 def _training(keys: ScenarioKeys, sizes: list[int], gold: GoldStandard) -> TrainingPlan:
     kind, ratio = keys.training.kind, keys.training.size_ratio
-    if kind == "exact":
-        if gold.exact_law() is None:
+    if kind == "pairs" and not gold.stationary:
+        remedy = "needs a gold standard without drift or season. Use series or none."
+        raise MistakeError(("training", "kind"), kind, remedy)
+    if kind in ("exact", "none"):
+        if kind == "exact" and gold.exact_law() is None:
             remedy = (
                 "needs a closed form, which only normal ar1 and arma have. Use pairs or series."
             )

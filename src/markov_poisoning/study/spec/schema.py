@@ -19,7 +19,7 @@ def study_schema() -> dict[str, Any]:
     }
     for model in (schema, scenario):
         _allow_sweeps(model["properties"], SWEEPABLE)
-    for name in ("GoldKeys", "LawKeys", "ComponentKeys", "TrainingKeys"):
+    for name in ("GoldKeys", "GarchKeys", "SeasonKeys", "LawKeys", "ComponentKeys", "TrainingKeys"):
         properties = definitions[name]["properties"]
         _allow_sweeps(properties, tuple(properties))
     return schema | {

@@ -29,7 +29,9 @@ Delta = Annotated[float, Field(ge=MIN_DELTA, lt=MAX_DELTA), AS_NUMBER]
 
 
 class TrainingKeys(Keys):
-    kind: Literal["pairs", "series", "exact"] = described("How F0 and G0 are known.", "pairs")
+    kind: Literal["pairs", "series", "exact", "none"] = described(
+        "How F0 and G0 are known.", "pairs"
+    )
     size_ratio: Positive = described("The training size N, over n.", 2.0)
     replicates_per_sample: Count = described("The replicates that share one training sample.", 1)
 
@@ -45,6 +47,12 @@ class SharedKeys(Keys):
     decoding: bool = described(
         "Whether to label each value, and report the share mislabelled.", False
     )
+    detection: bool = described(
+        "Whether to report detection, F1 and the error of the repair.", False
+    )
+    as_fit: bool = described(
+        "Whether to test for poison and weigh by quantiles, as fit does.", False
+    )
     weight: Literal["uniform", "quantile"] = described("The contrasts' weight H.", "uniform")
     knots: Knots = described("H's knots an axis.", 128)
     delta: Delta = described("The contrasts search alpha and beta in [delta, 1 - delta].", 0.01)
@@ -55,10 +63,11 @@ class SharedKeys(Keys):
 
 
 class ScenarioKeys(SharedKeys):
-    alpha: Probability = described("P(clean to poisoned).", ...)
+    alpha: Annotated[float, Field(ge=0, lt=1), AS_NUMBER] = described("P(clean to poisoned).", ...)
     beta: Probability = described("P(poisoned to clean).", ...)
     gold: GoldKeys = described("The gold standard.", ...)
-    poison: LawKeys = described("The poison's law.", ...)
+    poison: LawKeys | None = described("The poison's law, unless alpha is 0 or it sticks.")
+    action: Literal["replace", "add", "stick"] = described("What it does to a value.", "replace")
     printed_as: str | None = described(
         "The published scenario to compare with, if not its namesake."
     )
@@ -73,7 +82,14 @@ class ExhibitKeys(Keys):
 
 class TableKeys(ExhibitKeys):
     kind: Literal[
-        "bias_sd", "accuracy", "comparison", "covariance", "coverage", "decoding", "gain"
+        "bias_sd",
+        "accuracy",
+        "comparison",
+        "covariance",
+        "coverage",
+        "decoding",
+        "detection",
+        "gain",
     ] = described("What the table shows.", ...)
 
 

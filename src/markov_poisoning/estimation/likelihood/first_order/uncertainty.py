@@ -1,14 +1,14 @@
 """Intervals for the likelihood estimator: observed information, plus the training noise."""
 
-import math
-
 import numpy as np
 
 from markov_poisoning.arrays import Array
-from markov_poisoning.estimation.estimate import NORMAL_QUANTILE, PARAMETERS, Intervals
-from markov_poisoning.estimation.likelihood.copula import CopulaAR1, jackknife_models
-from markov_poisoning.estimation.likelihood.objective import Evaluation, Objective, Parameters
-from markov_poisoning.model.chain import poisoned_share
+from markov_poisoning.estimation.likelihood.first_order.copula import CopulaAR1, jackknife_models
+from markov_poisoning.estimation.likelihood.first_order.objective import (
+    Evaluation,
+    Objective,
+    Parameters,
+)
 from markov_poisoning.model.training import Training
 
 _GROUPS = 20
@@ -54,21 +54,3 @@ def _inverse_information(objective: Objective, best: Evaluation) -> Array:
     curvatures, axes = np.linalg.eigh((np.array(rows) + np.array(rows).T) / 2)
     axes *= scales[:, None]
     return (axes / np.maximum(np.abs(curvatures), _FLATTEST)) @ axes.T
-
-
-def wilson_intervals(alpha: float, beta: float, covariance: Array) -> Intervals:
-    """Wilson's interval for each parameter, as a proportion of the count that has its variance.
-
-    Inside (0, 1) this is close to a Wald interval on the logit scale. Unlike that, it stays
-    informative at an edge, as when every burst lasts one step.
-    """
-    of_rate = np.array([1 - alpha, beta - 1])  # logit r = log α − log β
-    estimates = (alpha, beta, poisoned_share(alpha, beta))
-    variances = (covariance[0, 0], covariance[1, 1], of_rate @ covariance @ of_rate)
-    intervals = {}
-    for name, share, variance in zip(PARAMETERS, estimates, variances, strict=True):
-        ratio = NORMAL_QUANTILE**2 * float(variance) * share * (1 - share)  # z² over the count
-        half = math.sqrt(ratio * share * (1 - share) + ratio**2 / 4)
-        lower, upper = ((share + ratio / 2 + side * half) / (1 + ratio) for side in (-1, 1))
-        intervals[name] = (max(0.0, lower), min(1.0, upper))
-    return intervals

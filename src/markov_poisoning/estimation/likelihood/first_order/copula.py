@@ -40,6 +40,17 @@ class CopulaAR1:
         scores[beyond] += self._curve(inner[beyond], 1) * (position - inner)[beyond]
         return scores.clip(-_FARTHEST_SCORE, _FARTHEST_SCORE)
 
+    def values_of(self, scores: Array) -> Array:
+        """The inverse of `scores`."""
+        inner = np.interp(np.linspace(0, 1, 2001), np.linspace(0, 1, len(self.knots)), self.knots)
+        levels, end_slopes = self.scores(inner), self.slopes(self.knots[[0, -1]])
+        beyond = scores - scores.clip(levels[0], levels[-1])
+        return np.interp(scores, levels, inner) + beyond / np.where(beyond < 0, *end_slopes)
+
+    @property
+    def is_curved(self) -> bool:
+        return len(self.knots) > 2
+
     def slopes(self, values: Array) -> Array:
         """The derivative of `scores`, which turns a density of scores into one of values."""
         return self._curve(self._positions(values)[1], 1) / (self.knots[-1] - self.knots[0])
@@ -58,7 +69,7 @@ class CopulaAR1:
         return position.clip(-_FARTHEST_SCORE, _FARTHEST_SCORE), position.clip(0, 1)
 
     def _curve(self, x: Array, derivative: int = 0) -> Array:
-        if len(self.knots) > 2:
+        if self.is_curved:
             return self._spline(x, derivative)
         low, rise = self.levels[0], self.levels[-1] - self.levels[0]
         return np.full_like(x, rise) if derivative else low + rise * x

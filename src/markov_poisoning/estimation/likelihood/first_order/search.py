@@ -7,13 +7,18 @@ from dataclasses import replace
 import numpy as np
 
 from markov_poisoning.arrays import Array
-from markov_poisoning.estimation.likelihood.objective import (
+from markov_poisoning.estimation.likelihood.first_order.objective import (
     OUTLYING,
     Evaluation,
     Objective,
     Parameters,
 )
-from markov_poisoning.estimation.likelihood.optimiser import FINE, ROUGH, towards_maximum, warm_up
+from markov_poisoning.estimation.likelihood.first_order.optimiser import (
+    FINE,
+    ROUGH,
+    towards_maximum,
+    warm_up,
+)
 
 MAX_COMPONENTS = 8
 _SEARCH_SIZE = 50_000  # a longer series is searched on stretches of it, and polished on all

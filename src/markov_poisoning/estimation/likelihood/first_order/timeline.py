@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from markov_poisoning.arrays import Array, Integers
-from markov_poisoning.estimation.likelihood.copula import log_step_density
-from markov_poisoning.estimation.likelihood.filter import forward_backward
+from markov_poisoning.estimation.likelihood.first_order.copula import log_step_density
+from markov_poisoning.estimation.likelihood.first_order.filter import forward_backward
 from markov_poisoning.model.chain import poisoned_share, share_gradient
 
 _FORGOTTEN = 0.02  # ignoring a correlation this small costs 0.0002 in log-likelihood a burst

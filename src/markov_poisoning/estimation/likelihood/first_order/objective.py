@@ -12,9 +12,9 @@ import numpy as np
 from scipy.special import expit, logit
 
 from markov_poisoning.arrays import Array, Integers
-from markov_poisoning.estimation.likelihood.copula import CopulaAR1
+from markov_poisoning.estimation.likelihood.first_order.copula import CopulaAR1
+from markov_poisoning.estimation.likelihood.first_order.timeline import Posterior, Timeline
 from markov_poisoning.estimation.likelihood.ties import NARROWEST, Ties
-from markov_poisoning.estimation.likelihood.timeline import Posterior, Timeline
 
 LEAST = 1e-9  # of α, β, their complements and the weights
 OUTLYING = 4.0  # in scores

@@ -4,7 +4,11 @@ import numpy as np
 from scipy.optimize import Bounds, minimize
 
 from markov_poisoning.arrays import Array
-from markov_poisoning.estimation.likelihood.objective import Evaluation, Objective, Parameters
+from markov_poisoning.estimation.likelihood.first_order.objective import (
+    Evaluation,
+    Objective,
+    Parameters,
+)
 
 # Gradients are measured in log-likelihood per standard error, so these suit any n and units.
 ROUGH, FINE = 0.05, 0.002

@@ -1,0 +1,86 @@
+"""A model of fixed form as one vector, and the estimating equations in the same order."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.special import expit, logit, softmax
+
+from markov_poisoning.arrays import Array
+from markov_poisoning.estimation.likelihood.general.gold_step import tail_weights
+from markov_poisoning.estimation.likelihood.general.model import CONTEXTS, Model
+from markov_poisoning.estimation.likelihood.general.poison_step import Mixtures, chain_moves
+from markov_poisoning.estimation.likelihood.general.posterior import Posterior
+
+
+class Coordinates:
+    """The chain's logits; φ, the intercept and the scale; the normals; and the log weights.
+
+    The tails, the rate of jumps and the season's shape are held as they are.
+    """
+
+    def __init__(self, model: Model) -> None:
+        self._model, gold, poison = model, model.gold, model.poison
+        self._lags, self._scales = gold.coefficients != 0, np.append(True, gold.scale[1:] != 0)
+        # For each context, the row of the parameters that it uses.
+        self._chain_row = np.arange(CONTEXTS).clip(max=1 + poison.swings)
+        self._weight_row = np.arange(CONTEXTS) * poison.swings
+        self.chain = slice(0, 2 + poison.swings)
+
+    def _parts(self, model: Model) -> list[Array]:
+        gold, poison = model.gold, model.poison
+        weights = poison.weights[: self._weight_row[-1] + 1]
+        of_gold = [gold.coefficients[self._lags], gold.intercepts[:1], gold.scale[self._scales]]
+        of_poison = [poison.means, np.log(poison.sds), np.log(weights).ravel()]
+        return [logit(poison.entering[self.chain]), *of_gold, *of_poison]
+
+    def of(self, model: Model) -> Array:
+        return np.concatenate(self._parts(model))
+
+    def model_at(self, vector: Array) -> Model:
+        gold, poison = self._model.gold, self._model.poison
+        ends = np.cumsum([len(part) for part in self._parts(self._model)])
+        chain, lags, intercept, scales, means, sds, weights = np.split(vector, ends[:-1])
+        coefficients, scale = gold.coefficients.copy(), gold.scale.copy()
+        coefficients[self._lags], scale[self._scales] = lags, scales
+        intercepts = gold.intercepts + intercept - gold.intercepts[0]
+        weights = softmax(weights.reshape(-1, poison.weights.shape[1]).clip(-30, 30), axis=1)
+        entering = expit(chain.clip(-16, 16))[self._chain_row]
+        return Model(
+            replace(gold, coefficients=coefficients, intercepts=intercepts, scale=scale),
+            replace(
+                poison,
+                entering=entering,
+                weights=weights[self._weight_row],
+                means=means,
+                sds=np.exp(sds.clip(-30, 30)),
+            ),
+        )
+
+    def equations(self, posterior: Posterior) -> Array:
+        """Each row's term in each estimating equation, as (coordinates, rows)."""
+        gold, poison = posterior.model.gold, posterior.model.poison
+        entered, left = chain_moves(posterior)
+        of_chain = entered - (entered + left) * poison.entering[:, None]
+
+        spread, ones = posterior.uncertainty + posterior.variance, np.ones(len(posterior.positions))
+        squares = posterior.residuals**2 / spread
+        precisions = tail_weights(squares, gold.freedom)
+        by_mean = posterior.by_clean * precisions * posterior.residuals / spread
+        by_scale = posterior.by_clean * (precisions * squares - 1) / 2
+        of_mean = np.vstack([posterior.regressors[self._lags], ones]) * by_mean
+        of_scale = np.vstack([ones, posterior.log_scales])[self._scales] * by_scale
+
+        mixtures = Mixtures(posterior)
+        offsets, variances, shares = mixtures.shares(poison)
+        of_normals = shares[: len(offsets)] / variances
+        by_sd = of_normals * (offsets**2 / variances - 1) * poison.sds[:, None] ** 2
+        contexts = mixtures.contexts if poison.swings else np.ones((1, len(mixtures.rows)))
+        by_weight = [
+            context * (shares - mixtures.chances * weights[:, None])
+            for context, weights in zip(contexts, poison.weights, strict=False)
+        ]
+        of_mixture = np.vstack([of_normals * offsets, by_sd, *by_weight])
+        of_poison = np.zeros((len(of_mixture), len(ones)))
+        of_poison[:, mixtures.rows] = of_mixture
+        tied = np.eye(self.chain.stop)[self._chain_row].T
+        return np.vstack([tied @ of_chain, of_mean, of_scale, of_poison])

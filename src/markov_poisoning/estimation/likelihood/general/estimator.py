@@ -1,0 +1,122 @@
+"""The general fit, put together. `model` says what is fitted, and `filter` how it is summed."""
+
+import math
+from functools import cached_property
+from itertools import islice
+
+import numpy as np
+
+from markov_poisoning.arrays import Array, Flags
+from markov_poisoning.estimation.likelihood.estimate import LikelihoodEstimate
+from markov_poisoning.estimation.likelihood.general import search
+from markov_poisoning.estimation.likelihood.general.marginal import Marginal
+from markov_poisoning.estimation.likelihood.general.model import Observations
+from markov_poisoning.estimation.likelihood.general.observations import observe, observe_clean
+from markov_poisoning.estimation.likelihood.general.posterior import Posterior, smooth
+from markov_poisoning.estimation.likelihood.general.season import find_period
+from markov_poisoning.estimation.likelihood.general.starts import gold_given, guesses
+from markov_poisoning.estimation.likelihood.general.uncertainty import logit_covariance
+from markov_poisoning.estimation.likelihood.progress import Progress
+from markov_poisoning.estimation.likelihood.wording import describe_gold, describe_poison
+from markov_poisoning.estimation.problem import Problem
+from markov_poisoning.estimation.smoothing import KernelDensity
+
+_SEARCH_SIZE = 12_000  # a longer series is searched on stretches of it, and polished on all
+
+
+class GeneralEstimate(LikelihoodEstimate):
+    def __init__(self, problem: Problem, hint: Flags | None, progress: Progress) -> None:
+        """`hint` is one more guess at which of the values are poison."""
+        self.problem = problem
+        self._times = np.flatnonzero(~np.isnan(problem.series))
+        self._values = problem.series[self._times]
+        self.marginal = Marginal.straight(self._values)
+        progress.begin("searching", 0.2)
+        best = self._search(hint)
+        progress.begin("fitting", 0.5)
+        if len(best.data) < len(self.data):
+            best = search.step(smooth(self.data, best.model))
+        best = self._pooled_if_alike(best)
+        self.best, self.converged = search.converge(
+            best, search.MAX_ROUNDS if len(self.data) <= _SEARCH_SIZE else 4
+        )
+        self.gold_model, poison = self.best.model.gold, self.best.model.poison
+        self.alpha, self.beta = poison.alpha, poison.beta
+        bursts = self.best.poisoned.sum() * np.array([self.beta, 1 - self.beta])
+        self.on_boundary = bool(min(*bursts, len(self.data) * (1 - self.alpha)) < 0.1)
+
+    def _search(self, hint: Flags | None) -> Posterior:
+        self.data = observe(self._values, self._times, self.marginal.scores, self.problem.training)
+        chosen = self.data.stretches(_SEARCH_SIZE)
+        part = self.data.part(chosen)
+        null = gold_given(part, np.zeros(len(part), dtype=bool), 1, steps=3)
+        innovations = null.residuals / np.sqrt(null.uncertainty + null.variance)
+        period = find_period(innovations, part.times[null.positions])
+        hints = [] if hint is None else [hint[chosen]]
+        best, *self._rivals = search.search(part, [*guesses(part, period), *hints], period)
+
+        flagged = best.poisoned > 0.5
+        marginal = self.marginal.best_bend(self._values[chosen], part.times, ~flagged)
+        if marginal.bend:
+            self.marginal = marginal
+            self.data = observe(self._values, self._times, marginal.scores, self.problem.training)
+            part = self.data.part(chosen)
+            best, *self._rivals = search.search(part, [flagged, *guesses(part, period)], period)
+        if relabelled := search.with_levels_clean(best):
+            self.data.known[chosen] = relabelled.known
+            best = search.search(relabelled, islice(guesses(relabelled, period), 2), period)[0]
+        return best
+
+    def _pooled_if_alike(self, alone: Posterior) -> Posterior:
+        """With the clean data added, unless BIC prefers a gold standard of their own for them."""
+        self.uses_training = False
+        if self.problem.training.kind == "none" or len(alone.model.gold.intercepts) > 1:
+            return alone  # the phase of a season in other data is not known
+        clean = observe_clean(self.problem.training, self.data, self.marginal.scores)
+        apart = gold_given(clean, np.zeros(len(clean), dtype=bool), 1, steps=4)
+        pooled = search.step(search.step(smooth(self.data.followed_by(clean), alone.model)))
+        price = apart.model.gold.parameter_count() * math.log(len(pooled.data)) / 2
+        self.uses_training = (
+            pooled.log_likelihood > alone.log_likelihood + apart.log_likelihood - price
+        )
+        return pooled if self.uses_training else alone
+
+    def evidence(self) -> tuple[Observations, float]:
+        return self.best.data, self.best.criterion()
+
+    @property
+    def roles_in_doubt(self) -> bool:
+        if self.uses_training:
+            return False
+        flagged, close = self.best.poisoned > 0.5, self.best.criterion() - math.log(len(self.data))
+        rivals = (each for each in self._rivals if len(each.data) == len(flagged))
+        swapped = (each for each in rivals if np.mean((each.poisoned > 0.5) != flagged) > 0.6)
+        return self.rate > 0.5 or any(each.criterion() > close for each in swapped)
+
+    def description(self) -> list[str]:
+        return [
+            describe_gold(self.gold_model, self.marginal),
+            describe_poison(self.best.model.poison),
+        ]
+
+    def _poisoned(self) -> Array:
+        return self.best.poisoned[: len(self._values)]
+
+    @cached_property
+    def _logit_covariance(self) -> Array:
+        return logit_covariance(self.best)
+
+    def poison_cdf(self, x: Array) -> Array:
+        """Of the poisoned values as they are seen, each weighted by its chance of being one."""
+        order = np.argsort(self._values)
+        masses = np.append(0, np.cumsum(self._poisoned()[order] + 1e-300))
+        return masses[np.searchsorted(self._values[order], x, side="right")] / masses[-1]
+
+    def poison_pdf(self, x: Array) -> Array:
+        return self._density(x)
+
+    @cached_property
+    def _density(self) -> KernelDensity:
+        stuck = self.data.points[:, 1:].any(axis=1)
+        weights = self._poisoned() * ~stuck / (self._poisoned().sum() + 1e-300)
+        return KernelDensity.weighted(self._values, weights, self._poisoned().sum())

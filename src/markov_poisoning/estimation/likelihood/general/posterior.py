@@ -1,0 +1,151 @@
+"""One pass of the filter over a series, with names for what it gives."""
+
+import math
+import os
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from markov_poisoning.arrays import Array, Integers
+from markov_poisoning.estimation.likelihood.general import filter as columns
+from markov_poisoning.estimation.likelihood.general.filter import forward_backward
+from markov_poisoning.estimation.likelihood.general.model import (
+    GoldModel,
+    Model,
+    Observations,
+    PoisonModel,
+)
+from markov_poisoning.model.chain import poisoned_share
+
+NEGLIGIBLE = float(os.environ.get("NEG", 1e-6))  # a move's probability, given the past
+_UNLIKELY = 1e-3  # a row's, given the whole series
+_PIECE, _MARGIN = 20_000, 500  # a long series is filtered in overlapping pieces
+
+
+@dataclass(frozen=True, eq=False)
+class Posterior:
+    """Its arrays have a row for each time and likely state before it, unless they say otherwise."""
+
+    data: Observations
+    model: Model
+    log_densities: Array  # of each value, given the past
+    poisoned: Array  # P(poisoned | series), for each value
+    table: Array  # (columns, rows)
+
+    @cached_property
+    def log_likelihood(self) -> float:
+        return float(self.log_densities.sum())
+
+    def criterion(self) -> float:
+        return self.log_likelihood - self.model.penalty(len(self.data))
+
+    @cached_property
+    def positions(self) -> Integers:
+        return self.table[columns.TIME].astype(np.intp)
+
+    @cached_property
+    def residuals(self) -> Array:
+        return self.data.values[self.positions] - self.table[columns.PREDICTION]
+
+    @property
+    def by_clean(self) -> Array:
+        return self.table[columns.BY_CLEAN]
+
+    @property
+    def by_jump(self) -> Array:
+        return self.table[columns.BY_JUMP]
+
+    @property
+    def by_poison(self) -> Array:
+        return self.table[columns.BY_POISON]
+
+    @property
+    def uncertainty(self) -> Array:
+        """The prediction's variance, from the values that were hidden."""
+        return self.table[columns.UNCERTAINTY]
+
+    @property
+    def variance(self) -> Array:
+        """s²."""
+        return self.table[columns.VARIANCE]
+
+    @cached_property
+    def contexts(self) -> Array:
+        low, high = self.table[[columns.AFTER_LOW, columns.AFTER_HIGH]]
+        return np.array([1 - low - high, low, high]).clip(0, 1)
+
+    @property
+    def log_scales(self) -> Array:
+        return self.table[columns.LOG_SCALES : columns.REGRESSORS]
+
+    @property
+    def regressors(self) -> Array:
+        return self.table[columns.REGRESSORS :]
+
+
+def smooth(data: Observations, model: Model, negligible: float = NEGLIGIBLE) -> Posterior:
+    log_densities, poisoned, tables = [], [], []
+    for start in range(0, len(data), _PIECE):
+        lead = min(start, _MARGIN)
+        piece = data.part(slice(start - lead, start + _PIECE + _MARGIN))
+        densities, table = _filter(piece, model.gold, model.poison, negligible)
+        positions, inner = table[:, columns.TIME].astype(np.intp), slice(lead, lead + _PIECE)
+        log_densities.append(densities[inner])
+        poisoned.append(np.bincount(positions, table[:, columns.BY_POISON])[inner])
+        chance = (
+            table[:, columns.BY_CLEAN] + table[:, columns.BY_JUMP] + table[:, columns.BY_POISON]
+        )
+        kept = table[(chance > _UNLIKELY) & (positions >= inner.start) & (positions < inner.stop)]
+        kept[:, columns.TIME] += start - lead
+        tables.append(np.ascontiguousarray(kept.T))
+    return Posterior(
+        data,
+        model,
+        np.concatenate(log_densities),
+        np.concatenate(poisoned).clip(0, 1),
+        np.hstack(tables),
+    )
+
+
+def normal_density(offsets: Array, variances: Array) -> Array:
+    return np.exp(np.maximum(-0.5 * offsets**2 / variances, -200)) / np.sqrt(2 * np.pi * variances)
+
+
+def least_variance(data: Observations, gold: GoldModel) -> float:
+    """Of an innovation. Less would gain by sitting on rounded or repeated values."""
+    return max((0.4 * data.resolution) ** 2, 0.02 * gold.typical_variance, 1e-14)
+
+
+def _filter(
+    data: Observations, gold: GoldModel, poison: PoisonModel, negligible: float
+) -> tuple[Array, Array]:
+    count, relative = len(poison.means), poison.relative
+    of_normals, of_points = poison.weights[:, :count], poison.weights[:, count:]
+    normals = normal_density(
+        data.values[:, None] - poison.means[~relative], poison.sds[~relative] ** 2
+    )
+    absolute = normals @ of_normals[:, ~relative].T + data.points @ of_points.T
+    jump_scale = max(1.0, 5 * math.sqrt(gold.typical_variance))
+    sizes = (
+        gold.typical_variance,
+        least_variance(data, gold),
+        gold.freedom,
+        gold.jump_rate,
+        jump_scale,
+    )
+    alpha, beta = poison.alpha, poison.beta
+    return forward_backward(
+        data.values,
+        data.times,
+        data.known,
+        (gold.coefficients, gold.intercepts, gold.scale, *map(float, sizes)),
+        (poison.entering, poisoned_share(alpha, beta), 1 - alpha - beta),
+        absolute,
+        (
+            poison.means[relative],
+            poison.sds[relative],
+            np.ascontiguousarray(of_normals[:, relative]),
+        ),
+        negligible,
+    )

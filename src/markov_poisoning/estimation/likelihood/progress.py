@@ -1,0 +1,18 @@
+"""A progress bar for long series. It shows on a terminal only."""
+
+from tqdm import tqdm
+
+_LONG = 100_000
+
+
+class Progress(tqdm):
+    monitor_interval = 0
+
+    def __init__(self, size: int) -> None:
+        form = "{desc} {bar} {percentage:3.0f}% {elapsed}"
+        super().__init__(total=1, bar_format=form, leave=False, disable=size < _LONG or None)
+
+    def begin(self, stage: str, share_done: float) -> None:
+        if not self.disable:
+            self.n = share_done
+            self.set_description_str(stage)
