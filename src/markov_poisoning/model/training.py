@@ -110,7 +110,9 @@ class CleanSeries(Training):
             return self
         distances = np.abs(self.values - (low + high) / 2) / (high - low)  # 1 is 3.3 normal sds
         beside = np.fmax(following(distances), np.append(np.nan, distances[:-1]))
-        strays = (distances > 100) | ((distances > 3) & (distances > 8 * np.nan_to_num(beside)))
+        lone = distances > 8 * np.nan_to_num(beside)
+        reach = np.fmax.reduce(distances[~lone & (distances <= 100)], initial=1)
+        strays = (distances > 100) | (lone & (distances > 3 * reach))
         return CleanSeries(np.where(strays, np.nan, self.values)) if strays.any() else self
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:

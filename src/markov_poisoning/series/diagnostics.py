@@ -31,6 +31,18 @@ def warnings_of(method: Method, problem: Problem, estimate: Estimate) -> Iterato
     if clean is not None:
         yield from _of_the_clean_series(clean, estimate, set_aside=not method.needs_training)
     yield from _of_the_dependence(estimate)
+    if estimate.alpha and not method.needs_training:
+        yield from _of_coarse_values(present(problem.series))
+
+
+def _of_coarse_values(values: Array) -> Iterator[FitWarning]:
+    commonest = np.sort(np.unique(values, return_counts=True)[1])[::-1]
+    if commonest[1] > 0.15 * len(values):
+        yield warning(
+            "coarse_values",
+            "The series mostly takes a few values, as small counts do. The likelihood is for "
+            "measurements, and may take some of those values for poison.",
+        )
 
 
 def _of_relying_on(clean: Array, series: Array) -> Iterator[FitWarning]:
@@ -81,7 +93,8 @@ def _of_the_clean_series(clean: Array, estimate: Estimate, set_aside: bool) -> I
         taken = "They were taken as gaps" if set_aside else "Check that it is clean"
         yield warning(
             "clean_wild_values",
-            f"The clean series has wild values, such as {strays[0]:g} ({len(strays):,} in all). {taken}.",
+            f"The clean series has wild values, such as {strays[0]:g} ({len(strays):,} in all). "
+            f"{taken}.",
         )
     if not estimate.uses_training:
         advice = "Check that both come from the same source, in the same units, without drift."
@@ -107,7 +120,8 @@ def _of_the_dependence(estimate: Estimate) -> Iterator[FitWarning]:
             "neighbours) to identify the poisoning reliably.",
         )
 
-    flagged = np.where(probabilities > 0.9, series, np.nan)
+    moved = np.diff(series, prepend=np.nan) != 0  # a stuck sensor is dependent, and is poison
+    flagged = np.where((probabilities > 0.9) & moved, series, np.nan)
     least = max(0.35, 4 / math.sqrt(len(neighbours(flagged)[0]) + 1))
     # Poison that lands beside the gold standard is independent in its distance from it.
     if (rho := correlation(*neighbours(_ranks(flagged)))) > least and (

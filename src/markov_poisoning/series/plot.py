@@ -31,7 +31,7 @@ def plot_fit(
     bursts = _worst_bursts(np.abs(series - repair[0]), flagged)
     with styled():
         figure = Figure(figsize=(WIDTH, 6.8 if len(bursts) else 5.0), layout="constrained")
-        rows = figure.add_gridspec(3 if len(bursts) else 2, 1)
+        rows: Any = figure.add_gridspec(3 if len(bursts) else 2, 1)
         axes = figure.add_subplot(rows[0])
         _draw_series(axes, series, flagged, times, window)
         axes.set_xlabel(time_label)

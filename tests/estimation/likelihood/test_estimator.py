@@ -6,8 +6,8 @@ import pytest
 from helpers import S1, S2, draw_problem, paper_model
 
 import markov_poisoning as mp
+from markov_poisoning.estimation.likelihood.estimator import estimate
 from markov_poisoning.estimation.likelihood.first_order import optimiser, search
-from markov_poisoning.estimation.likelihood.first_order.estimator import estimate
 from markov_poisoning.model.gold_standards import GaussianAR1
 from markov_poisoning.model.laws import Mixture, Named, Normal, Rescaled
 from markov_poisoning.model.poisoning import Model

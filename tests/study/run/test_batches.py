@@ -83,7 +83,7 @@ def test_an_edit_renames_just_the_batches_that_it_affects(tmp_path, changes, kep
     [
         ("estimation/contrast/edges.py", "X = 1", {"integral", "sup"}),
         ("estimation/contrast/sup.py", "X = 1", {"sup"}),
-        ("estimation/likelihood/filter.py", "X = 1", {"likelihood"}),
+        ("estimation/likelihood/first_order/filter.py", "X = 1", {"likelihood"}),
         ("model/chain.py", "X = 1", {"integral", "sup", "likelihood"}),
         ("model/chain.py", "# a comment", set()),
         ("plotting/style.py", "X = 1", set()),

@@ -17,12 +17,14 @@ from markov_poisoning.estimation.likelihood.estimate import LikelihoodEstimate
 from markov_poisoning.estimation.likelihood.first_order.estimator import FirstOrderEstimate
 from markov_poisoning.estimation.likelihood.general.estimator import GeneralEstimate
 from markov_poisoning.estimation.likelihood.general.gold_step import gold_step
+from markov_poisoning.estimation.likelihood.general.observations import at_limits
 from markov_poisoning.estimation.likelihood.general.posterior import smooth
+from markov_poisoning.estimation.likelihood.general.search import MOST_POISON
 from markov_poisoning.estimation.likelihood.poison_test import tested
 from markov_poisoning.estimation.likelihood.progress import Progress
 from markov_poisoning.estimation.problem import Problem
 
-_PROBE_SIZE = 6000
+_PROBE_SIZE = 5000
 
 
 def estimate(problem: Problem) -> Estimate:
@@ -45,9 +47,11 @@ def _fit(problem: Problem, progress: Progress) -> LikelihoodEstimate:
 
 def _is_borne_out(simple: FirstOrderEstimate) -> bool:
     """Whether one step of the general fit, on the series or on the clean data, finds nothing."""
+    if at_limits(simple.objective.values).any():
+        return False
     series, clean, model = simple.in_general_form()
-    if series.points.shape[1] > model.poison.weights.shape[1] - len(model.poison.means):
-        return False  # the sensor freezes
+    if simple.rate > MOST_POISON or series.points.shape[1] != 1 + len(simple.objective.ties.atoms):
+        return False  # the series is unlike the clean data, or its values repeat in other ways
     for data in (series, clean):
         posterior = smooth(data.part(data.stretches(_PROBE_SIZE)), model, negligible=1e-4)
         gold = gold_step(posterior, grow=True)
@@ -56,7 +60,7 @@ def _is_borne_out(simple: FirstOrderEstimate) -> bool:
         # The gain from moving its mean, correlation and variance to suit these data alone.
         moves = (gold.coefficients - model.gold.coefficients) @ posterior.regressors
         moves += gold.intercepts - model.gold.intercepts
-        by_mean = moves**2 / (posterior.uncertainty + posterior.variance) / 2
+        by_mean = moves**2 / posterior.spread / 2
         by_scale = (gold.scale[0] - model.gold.scale[0]) ** 2 / 4
         if posterior.by_clean @ (by_mean + by_scale) > 1.5 * math.log(len(posterior.data)):
             return False

@@ -1,6 +1,7 @@
 """Is there any poison at all? Without it, β and the poison's law mean nothing."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -8,19 +9,26 @@ from markov_poisoning.arrays import Array
 from markov_poisoning.estimation.estimate import Estimate, Intervals
 from markov_poisoning.estimation.likelihood.estimate import LikelihoodEstimate
 from markov_poisoning.estimation.likelihood.general.model import GoldModel
+from markov_poisoning.estimation.likelihood.general.posterior import Posterior, smooth
 from markov_poisoning.estimation.likelihood.general.repair import repair
-from markov_poisoning.estimation.likelihood.general.starts import gold_given
+from markov_poisoning.estimation.likelihood.general.search import MOST_POISON
+from markov_poisoning.estimation.likelihood.general.starts import gold_given, improve_gold
 from markov_poisoning.estimation.likelihood.wording import describe_gold
 
-MARGIN = 1.0  # in units of log n, for the search that BIC does not count
+_LEAST_MARGIN = 7.0  # BIC alone is too lenient with a short series
 
 
 def tested(fit: LikelihoodEstimate) -> Estimate:
     """`fit`, if it clearly beats the best gold standard that explains every value by itself."""
     data, criterion = fit.evidence()
-    null = gold_given(data, np.zeros(len(data), dtype=bool), len(fit.gold_model.intercepts), 6)
+    nothing = np.zeros(len(data), dtype=bool)
+    afresh = gold_given(data, nothing, len(fit.gold_model.intercepts), steps=3)
+    continued = smooth(afresh.data, replace(afresh.model, gold=fit.gold_model))
+    null = max(improve_gold(afresh, 2), improve_gold(continued, 3), key=Posterior.criterion)
     fit.gain = criterion - null.criterion()
-    if criterion - null.criterion() > MARGIN * math.log(len(data)):
+    margin = max(math.log(len(data)), _LEAST_MARGIN)  # for the search, which BIC does not count
+    leaves_gold = fit.uses_training or fit.rate < MOST_POISON
+    if leaves_gold and criterion - null.criterion() > margin:
         return fit
     return Unpoisoned(fit, null.model.gold)
 

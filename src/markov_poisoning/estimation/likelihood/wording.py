@@ -13,9 +13,11 @@ from markov_poisoning.estimation.likelihood.general.model import (
 
 
 def describe_gold(gold: GoldModel, marginal: Any) -> str:
-    tails = f"heavy tails (t, {gold.freedom:g} df)" if gold.freedom < NORMAL else "normal noise"
+    noise = "skewed noise" if gold.skew else "normal noise"
+    tails = f"heavy tails (t, {gold.freedom:g} df)" if gold.freedom < NORMAL else noise
     features = {
         tails: True,
+        "skew": gold.skew and gold.freedom < NORMAL,
         "a drifting level": gold.coefficients[LAGS:].any(),
         f"a season of {len(gold.intercepts)} steps": len(gold.intercepts) > 1,
         "a moving scale": gold.scale[1:].any(),

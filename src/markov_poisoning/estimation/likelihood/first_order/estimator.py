@@ -1,4 +1,4 @@
-"""The likelihood's simplest case: q is the j-step density of a Gaussian AR(1), learnt from training.
+"""The likelihood's simplest case: q is a Gaussian AR(1)'s j-step density, learnt from training.
 
 Z is `problem.series`, q comes from `marginal`, f1 is the mixture in `_poison`, and log L is
 `best.log_likelihood`. `filter` does the sum over paths exactly.
@@ -80,7 +80,7 @@ class FirstOrderEstimate(LikelihoodEstimate):
         ]
 
     @cached_property
-    def _logit_covariance(self) -> Array:
+    def _logit_covariance(self) -> Array:  # type: ignore[override]
         return logit_covariance(self.objective, self.best, self.problem.training)
 
     @cached_property

@@ -6,7 +6,6 @@ import numpy as np
 from scipy.special import expit, logit, softmax
 
 from markov_poisoning.arrays import Array
-from markov_poisoning.estimation.likelihood.general.gold_step import tail_weights
 from markov_poisoning.estimation.likelihood.general.model import CONTEXTS, Model
 from markov_poisoning.estimation.likelihood.general.poison_step import Mixtures, chain_moves
 from markov_poisoning.estimation.likelihood.general.posterior import Posterior
@@ -15,7 +14,7 @@ from markov_poisoning.estimation.likelihood.general.posterior import Posterior
 class Coordinates:
     """The chain's logits; φ, the intercept and the scale; the normals; and the log weights.
 
-    The tails, the rate of jumps and the season's shape are held as they are.
+    The innovations' shape, the rate of jumps and the season's shape are held as they are.
     """
 
     def __init__(self, model: Model) -> None:
@@ -58,17 +57,15 @@ class Coordinates:
 
     def equations(self, posterior: Posterior) -> Array:
         """Each row's term in each estimating equation, as (coordinates, rows)."""
-        gold, poison = posterior.model.gold, posterior.model.poison
+        poison = posterior.model.poison
         entered, left = chain_moves(posterior)
         of_chain = entered - (entered + left) * poison.entering[:, None]
 
-        spread, ones = posterior.uncertainty + posterior.variance, np.ones(len(posterior.positions))
-        squares = posterior.residuals**2 / spread
-        precisions = tail_weights(squares, gold.freedom)
-        by_mean = posterior.by_clean * precisions * posterior.residuals / spread
-        by_scale = posterior.by_clean * (precisions * squares - 1) / 2
+        t, slopes, precisions = posterior.unskewed(posterior.residuals)
+        by_mean, ones = posterior.by_clean * precisions * t * slopes, np.ones(len(t))
+        by_scale = (by_mean * posterior.residuals - posterior.by_clean) / 2
         of_mean = np.vstack([posterior.regressors[self._lags], ones]) * by_mean
-        of_scale = np.vstack([ones, posterior.log_scales])[self._scales] * by_scale
+        of_scale = np.vstack([ones, posterior.scale_regressors])[self._scales] * by_scale
 
         mixtures = Mixtures(posterior)
         offsets, variances, shares = mixtures.shares(poison)

@@ -11,7 +11,11 @@ from markov_poisoning.estimation.likelihood.estimate import LikelihoodEstimate
 from markov_poisoning.estimation.likelihood.general import search
 from markov_poisoning.estimation.likelihood.general.marginal import Marginal
 from markov_poisoning.estimation.likelihood.general.model import Observations
-from markov_poisoning.estimation.likelihood.general.observations import observe, observe_clean
+from markov_poisoning.estimation.likelihood.general.observations import (
+    at_limits,
+    observe,
+    observe_clean,
+)
 from markov_poisoning.estimation.likelihood.general.posterior import Posterior, smooth
 from markov_poisoning.estimation.likelihood.general.season import find_period
 from markov_poisoning.estimation.likelihood.general.starts import gold_given, guesses
@@ -28,11 +32,13 @@ class GeneralEstimate(LikelihoodEstimate):
     def __init__(self, problem: Problem, hint: Flags | None, progress: Progress) -> None:
         """`hint` is one more guess at which of the values are poison."""
         self.problem = problem
-        self._times = np.flatnonzero(~np.isnan(problem.series))
+        seen = np.flatnonzero(~np.isnan(problem.series))
+        self._fitted = ~at_limits(problem.series[seen])
+        self._times = seen[self._fitted]
         self._values = problem.series[self._times]
         self.marginal = Marginal.straight(self._values)
         progress.begin("searching", 0.2)
-        best = self._search(hint)
+        best = self._search(None if hint is None else hint[self._fitted])
         progress.begin("fitting", 0.5)
         if len(best.data) < len(self.data):
             best = search.step(smooth(self.data, best.model))
@@ -42,6 +48,7 @@ class GeneralEstimate(LikelihoodEstimate):
         )
         self.gold_model, poison = self.best.model.gold, self.best.model.poison
         self.alpha, self.beta = poison.alpha, poison.beta
+        self.roles_in_doubt = self._roles_in_doubt()
         bursts = self.best.poisoned.sum() * np.array([self.beta, 1 - self.beta])
         self.on_boundary = bool(min(*bursts, len(self.data) * (1 - self.alpha)) < 0.1)
 
@@ -50,7 +57,7 @@ class GeneralEstimate(LikelihoodEstimate):
         chosen = self.data.stretches(_SEARCH_SIZE)
         part = self.data.part(chosen)
         null = gold_given(part, np.zeros(len(part), dtype=bool), 1, steps=3)
-        innovations = null.residuals / np.sqrt(null.uncertainty + null.variance)
+        innovations = null.residuals / np.sqrt(null.spread)
         period = find_period(innovations, part.times[null.positions])
         hints = [] if hint is None else [hint[chosen]]
         best, *self._rivals = search.search(part, [*guesses(part, period), *hints], period)
@@ -58,10 +65,14 @@ class GeneralEstimate(LikelihoodEstimate):
         flagged = best.poisoned > 0.5
         marginal = self.marginal.best_bend(self._values[chosen], part.times, ~flagged)
         if marginal.bend:
-            self.marginal = marginal
-            self.data = observe(self._values, self._times, marginal.scores, self.problem.training)
-            part = self.data.part(chosen)
-            best, *self._rivals = search.search(part, [flagged, *guesses(part, period)], period)
+            data = observe(self._values, self._times, marginal.scores, self.problem.training)
+            part = data.part(chosen)
+            bent = search.search(part, [flagged, *islice(guesses(part, period), 2)], period)[0]
+            if (
+                bent.criterion() + marginal.log_slopes(self._values[chosen]).sum()
+                > best.criterion()
+            ):
+                self.marginal, self.data, best, self._rivals = marginal, data, bent, []
         if relabelled := search.with_levels_clean(best):
             self.data.known[chosen] = relabelled.known
             best = search.search(relabelled, islice(guesses(relabelled, period), 2), period)[0]
@@ -73,8 +84,11 @@ class GeneralEstimate(LikelihoodEstimate):
         if self.problem.training.kind == "none" or len(alone.model.gold.intercepts) > 1:
             return alone  # the phase of a season in other data is not known
         clean = observe_clean(self.problem.training, self.data, self.marginal.scores)
-        apart = gold_given(clean, np.zeros(len(clean), dtype=bool), 1, steps=4)
         pooled = search.step(search.step(smooth(self.data.followed_by(clean), alone.model)))
+        if not self.problem.training.in_time_order:  # a study's own, so of the same process
+            self.uses_training = True
+            return pooled
+        apart = gold_given(clean, np.zeros(len(clean), dtype=bool), 1, steps=4)
         price = apart.model.gold.parameter_count() * math.log(len(pooled.data)) / 2
         self.uses_training = (
             pooled.log_likelihood > alone.log_likelihood + apart.log_likelihood - price
@@ -84,8 +98,7 @@ class GeneralEstimate(LikelihoodEstimate):
     def evidence(self) -> tuple[Observations, float]:
         return self.best.data, self.best.criterion()
 
-    @property
-    def roles_in_doubt(self) -> bool:
+    def _roles_in_doubt(self) -> bool:
         if self.uses_training:
             return False
         flagged, close = self.best.poisoned > 0.5, self.best.criterion() - math.log(len(self.data))
@@ -100,16 +113,22 @@ class GeneralEstimate(LikelihoodEstimate):
         ]
 
     def _poisoned(self) -> Array:
+        poisoned = np.zeros(len(self._fitted))
+        poisoned[self._fitted] = self._chances
+        return poisoned
+
+    @property
+    def _chances(self) -> Array:
         return self.best.poisoned[: len(self._values)]
 
     @cached_property
-    def _logit_covariance(self) -> Array:
+    def _logit_covariance(self) -> Array:  # type: ignore[override]
         return logit_covariance(self.best)
 
     def poison_cdf(self, x: Array) -> Array:
         """Of the poisoned values as they are seen, each weighted by its chance of being one."""
         order = np.argsort(self._values)
-        masses = np.append(0, np.cumsum(self._poisoned()[order] + 1e-300))
+        masses = np.append(0, np.cumsum(self._chances[order] + 1e-300))
         return masses[np.searchsorted(self._values[order], x, side="right")] / masses[-1]
 
     def poison_pdf(self, x: Array) -> Array:
@@ -118,5 +137,5 @@ class GeneralEstimate(LikelihoodEstimate):
     @cached_property
     def _density(self) -> KernelDensity:
         stuck = self.data.points[:, 1:].any(axis=1)
-        weights = self._poisoned() * ~stuck / (self._poisoned().sum() + 1e-300)
-        return KernelDensity.weighted(self._values, weights, self._poisoned().sum())
+        weights = self._chances * ~stuck / (self._chances.sum() + 1e-300)
+        return KernelDensity.weighted(self._values, weights, self._chances.sum())

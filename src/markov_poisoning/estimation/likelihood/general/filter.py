@@ -14,6 +14,7 @@ from numba import njit
 from numba.extending import register_jitable
 
 from markov_poisoning.arrays import Array, Integers
+from markov_poisoning.estimation.likelihood.general.innovations import unskew
 from markov_poisoning.estimation.likelihood.general.model import (
     APART,
     CLEAN,
@@ -27,12 +28,13 @@ from markov_poisoning.estimation.likelihood.general.model import (
 
 # A belief is one vector: x's mean, its covariance, the two running scales, and P(the last lay low).
 _COVARIANCE, _SCALES, _LOW = SIZE, SIZE + SIZE**2, SIZE + SIZE**2 + 2
-_BURST, _STATES = 7, 32  # from _BURST on, a state counts the length of a burst
+_BURST, _STATES = 7, 15  # from _BURST on, a state counts the length of a burst, from 3 to 10
+_FAR = 5.0  # a level beyond this changes the scale no further
 LONGEST_GAP = 100  # after a longer one, the filter starts afresh
 
 # The table has a row for each time and state: the moves out of it, and what was expected there.
 TIME, BY_CLEAN, BY_JUMP, BY_POISON, PREDICTION, UNCERTAINTY, VARIANCE = range(7)
-AFTER_LOW, AFTER_HIGH, LOG_SCALES, REGRESSORS = 7, 8, 9, 11
+AFTER_LOW, AFTER_HIGH, OF_SCALE, REGRESSORS = 7, 8, 9, 12
 COLUMNS = REGRESSORS + SIZE
 
 _compiled = njit(cache=True, fastmath=True, error_model="numpy")
@@ -50,7 +52,7 @@ def forward_backward(
     values: Array,
     times: Integers,
     known: Integers,
-    gold: tuple[Array, Array, Array, float, float, float, float, float],
+    gold: tuple[Array, Array, Array, float, float, float, float, float, float],
     chain: tuple[Array, float, float],
     absolute: Array,
     relative: tuple[Array, Array, Array],
@@ -61,7 +63,7 @@ def forward_backward(
     absolute: (n, contexts), the poison's density but for its relative normals.
     relative: their means, their sds, and their weights as (contexts, normals).
     """
-    phi, intercepts, scale, typical, least_variance, freedom, jump_rate, jump_scale = gold
+    phi, intercepts, scale, typical, least_variance, freedom, skew, jump_rate, jump_scale = gold
     entering, rate, fading = chain
     means, sds, weights = relative
     n = len(values)
@@ -85,7 +87,9 @@ def forward_backward(
             if chance[state] == 0:
                 continue
             fast, slow = math.log(beliefs[state, _SCALES]), math.log(beliefs[state, _SCALES + 1])
-            variance = max(math.exp(scale[0] + scale[1] * fast + scale[2] * slow), least_variance)
+            level = min(max(beliefs[state, 0], -_FAR), _FAR)
+            log_variance = scale[0] + scale[1] * fast + scale[2] * slow + scale[3] * level
+            variance = max(math.exp(log_variance), least_variance)
             forgotten = steps > LONGEST_GAP
             if forgotten and t:
                 beliefs[state, :_SCALES] = fresh_start
@@ -138,8 +142,12 @@ def forward_backward(
             elif known[t] == HIDDEN:
                 to_clean, to_poison = 0.0, 1.0
 
-            exponent = -(freedom + 1) / 2 * math.log1p(residual**2 / (freedom * spread))
-            usual = height / math.sqrt(spread) * math.exp(max(exponent, -300))
+            # The sum of several innovations is less skewed than one.
+            symmetric, _, factor = unskew(
+                residual / math.sqrt(spread), skew * variance / spread, freedom
+            )
+            exponent = -(freedom + 1) / 2 * math.log1p(symmetric**2 / freedom)
+            usual = height * factor / math.sqrt(spread) * math.exp(max(exponent, -300))
             jumped = jump_scale / (math.pi * (jump_scale**2 + residual**2))  # Cauchy's
             table[row, BY_CLEAN] = chance[state] * to_clean * (1 - jump_rate) * usual
             table[row, BY_JUMP] = chance[state] * to_clean * jump_rate * jumped
@@ -148,7 +156,8 @@ def forward_backward(
             table[row, TIME], table[row, PREDICTION], source[row] = t, prediction, state
             table[row, UNCERTAINTY], table[row, VARIANCE] = uncertainty, variance
             table[row, AFTER_LOW], table[row, AFTER_HIGH] = low, high
-            table[row, LOG_SCALES], table[row, LOG_SCALES + 1] = fast, slow
+            table[row, OF_SCALE], table[row, OF_SCALE + 1] = fast, slow
+            table[row, OF_SCALE + 2] = level
             for i in range(SIZE):
                 table[row, REGRESSORS + i] = beliefs[state, i]
             row += 1

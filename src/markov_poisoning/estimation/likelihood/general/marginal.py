@@ -8,12 +8,12 @@ import numpy as np
 from markov_poisoning.arrays import Array, Flags, Integers
 
 FARTHEST = 1e5  # in units: beyond it, sums of squares would swamp the filter's variances
-_GAPS = (0.02, 0.1, 0.3, 1.0, 3.0)  # between the clean values and a logarithm's pole, in units
+_GAPS = (0.03, 0.15, 0.7, 3.0)  # between the clean values and a logarithm's pole, in units
 
 
 @dataclass(frozen=True)
 class Marginal:
-    """log(1 + bend·u) / bend, for u = (value − centre) / unit. Near its pole it goes on straight."""
+    """log(1 + bend·u) / bend, for u = (value − centre) / unit; straight near its pole."""
 
     centre: float
     unit: float
@@ -47,26 +47,35 @@ class Marginal:
             scores = (np.exp(curved) * (1 + self.bend * scores - curved) - 1) / self.bend
         return self.centre + self.unit * scores
 
+    def log_slopes(self, values: Array) -> Array:
+        """Of the bend alone."""
+        u = replace(self, bend=0.0).scores(values)
+        return -np.log(np.maximum(1 + self.bend * u, self.straight_below))
+
     def best_bend(self, values: Array, times: Integers, clean: Flags) -> "Marginal":
         """The map under which a heavy-tailed AR(2) best fits the `clean` values, if clearly so."""
         whole = clean[2:] & clean[1:-1] & clean[:-2] & (times[2:] - times[:-2] == 2)
         if whole.sum() < 50:
             return self
+        triples = np.array([values[2:], values[1:-1], values[:-2]])[:, whole]
 
         def log_likelihood(marginal: Marginal) -> float:
-            y = marginal.scores(values)
-            design = np.column_stack([y[1:-1], y[:-2], np.ones(len(y) - 2)])[whole]
-            residuals = y[2:][whole] - design @ np.linalg.lstsq(design, y[2:][whole])[0]
+            scores = marginal.scores(triples)
+            scores -= scores.mean(axis=1, keepdims=True)
+            now, past = scores[0], scores[1:]
+            residuals = now - np.linalg.lstsq(past @ past.T, past @ now)[0] @ past
             scale = np.abs(residuals).mean() + 1e-12
-            stretch = np.maximum(1 + marginal.bend * u[2:][whole], marginal.straight_below)
             t5 = -3 * np.log1p((residuals / scale) ** 2 / 5) - math.log(scale)
-            return float((t5 - np.log(stretch)).sum())
+            return float((t5 + marginal.log_slopes(triples[0])).sum())
 
-        u, options = self.scores(values), []
-        low, high = np.quantile(u[clean], [0.001, 0.999])
-        for gap in _GAPS:
-            for end, pole in ((low, min(low, 0) - gap), (high, max(high, 0) + gap)):
-                options.append(replace(self, bend=-1 / pole, straight_below=min(1 - end / pole, 1)))
+        u, options = self.scores(values), [self]
+        for side in (-1, 1):
+            end = max(np.quantile(side * u[clean], 0.999), 0)
+            if np.mean(side * u > end) < 0.05:  # or else the flags have made that end
+                options += [
+                    replace(self, bend=-side / (end + gap), straight_below=gap / (end + gap))
+                    for gap in _GAPS
+                ]
         best = max(options, key=log_likelihood)
         # A moving scale explains as much as a slight bend does, so the gain must also be large.
         price = max(math.log(whole.sum()), 0.05 * whole.sum())

@@ -1,10 +1,11 @@
 """The general model, on a standardised scale.
 
-The gold standard is y_t = intercept_t + φ·x_t + s_t·e_t, where e is Student's t or normal.
+The gold standard is y_t = intercept_t + φ·x_t + s_t·e_t, where e is normal or a skewed t.
 
 - x_t holds the last `LAGS` values and two running means of the past, which take in drift.
 - The intercept may repeat with a season.
-- log s_t² is linear in the logarithms of two running means of bounded squared innovations.
+- log s_t² is linear in the logarithms of two running means of bounded squared innovations,
+  and in the last value.
 - With a small probability the level jumps, and takes all of x with it.
 
 The poison is a mixture. A normal in it is a law for the value or, if `relative`, for its distance
@@ -14,6 +15,7 @@ after poison that lay low, and after poison that lay high.
 
 import math
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
@@ -25,6 +27,7 @@ SCALE_MEMORIES = (0.8, 0.97)
 NORMAL = 1e6  # degrees of freedom
 CONTEXTS = 3
 _STRETCH = 500
+_PER_VALUE = ("values", "times", "known", "points")
 APART = 4.0  # in innovations: the distance from which relative poison counts
 
 # A step takes x to the vector whose i-th entry is KEEP[i]·x[SOURCE[i]] + GAIN[i]·y.
@@ -48,13 +51,12 @@ class Observations:
         return len(self.values)
 
     def part(self, chosen: Integers | slice) -> "Observations":
-        arrays = (self.values, self.times, self.known, self.points)
-        return Observations(*(each[chosen] for each in arrays), self.resolution)
+        return replace(self, **{name: getattr(self, name)[chosen] for name in _PER_VALUE})
 
     def followed_by(self, other: "Observations") -> "Observations":
-        names = ("values", "times", "known", "points")
-        joined = (np.concatenate([getattr(self, name), getattr(other, name)]) for name in names)
-        return Observations(*joined, resolution=self.resolution)  # type: ignore[misc]
+        pairs = {name: [getattr(self, name), getattr(other, name)] for name in _PER_VALUE}
+        joined: dict[str, Any] = {name: np.concatenate(pair) for name, pair in pairs.items()}
+        return replace(self, **joined)
 
     def stretches(self, size: int) -> Integers:
         """About `size` positions in runs: evenly spread, and around the sharpest steps."""
@@ -73,10 +75,11 @@ class Observations:
 class GoldModel:
     coefficients: Array  # φ, (SIZE,), with zeros for what is not used
     intercepts: Array  # one for each phase of the season
-    scale: Array  # the constant and the two slopes of log s²
+    scale: Array  # the constant and the three slopes of log s²
     typical_variance: float  # of s²
     freedom: float = NORMAL
     jump_rate: float = 0.0
+    skew: float = 0.0
 
     def transition(self) -> Array:
         """The matrix that takes x to its next value, but for the intercept and the noise."""
@@ -84,7 +87,7 @@ class GoldModel:
 
     def parameter_count(self) -> int:
         shapes = np.count_nonzero(self.coefficients) + np.count_nonzero(self.scale[1:])
-        return int(shapes + len(self.intercepts) + 1 + (self.freedom < NORMAL))
+        return int(shapes + len(self.intercepts) + 1 + (self.freedom < NORMAL) + bool(self.skew))
 
 
 @dataclass(frozen=True, eq=False)

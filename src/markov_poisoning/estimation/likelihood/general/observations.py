@@ -4,10 +4,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from markov_poisoning.arrays import Array, Integers
+from markov_poisoning.arrays import MIN_VALUES, Array, Flags, Integers
 from markov_poisoning.estimation.likelihood.general.model import CLEAN, FREE, Observations
 from markov_poisoning.estimation.likelihood.ties import find_ties
-from markov_poisoning.model.training import NoTraining, Training
+from markov_poisoning.model.training import Training
 
 APART_IN_TIME = 10**6  # a gap across which nothing is remembered
 _STRAY_SCALE = 3.0
@@ -18,30 +18,57 @@ def observe(
 ) -> Observations:
     """Its `points` are strays, which may lie anywhere; stuck values; and a frozen sensor."""
     scores, ties = to_scores(values), find_ties(values, training, to_scores)
-    strays = _STRAY_SCALE / (np.pi * (_STRAY_SCALE**2 + scores**2))
-    points = [
-        strays,
-        *((values == atom) / width for atom, width in zip(ties.atoms, ties.widths, strict=True)),
-    ]
+    steps = np.abs(np.diff(scores, prepend=scores[0]))
+    coarse = _usual_step(scores) < 2.5 * ties.resolution  # then values repeat by rounding alone
+    points = [_STRAY_SCALE / (np.pi * (_STRAY_SCALE**2 + scores**2))]
+    for atom, width in zip(ties.atoms, ties.widths, strict=True):
+        at_atom = values == atom
+        if not coarse or _distance_to_rest(scores, at_atom) > 2.5 * ties.resolution:
+            points.append(at_atom / width)
 
-    # What the clean data often equal, such as a sensor's limit, is no sign of poison.
-    clean = training.ordered
-    lumps = find_ties(clean, NoTraining(), to_scores).atoms if len(clean) else np.empty(0)
-    known = np.where(np.isin(values, lumps), CLEAN, FREE)
-    steps = np.diff(scores, prepend=np.inf)
-    judged = np.isfinite(steps) & (known == FREE) & ~np.isin(values, ties.atoms)
-    if _freezes(steps[judged], ties.resolution):
+    judged = ~np.isin(values, ties.atoms)
+    judged[0] = False
+    if not coarse and _freezes(steps[judged], ties.resolution):
         points.append((judged & (steps == 0)) / max(ties.resolution, 1e-4))
-    return Observations(scores, times, known, np.transpose(points), ties.resolution)
+    return Observations(
+        scores, times, np.full(len(scores), FREE), np.transpose(points), ties.resolution
+    )
+
+
+def at_limits(values: Array) -> Flags:
+    """Where the series sits at an end of its range that it nears by ordinary steps.
+
+    Zero is such a limit for rain. Values there are no poison, and say little of the dynamics.
+    """
+    limits, step = np.zeros(len(values), dtype=bool), _usual_step(values)
+    for end in (values.min(), values.max()):
+        at_end = values == end
+        if 5 <= at_end.sum() < len(values) - MIN_VALUES:
+            rest = np.abs(values[~at_end] - end)
+            beside = np.count_nonzero(rest == rest.min())
+            limits |= at_end & (rest.min() < step / 5) & (at_end.sum() > 4 * beside)
+    return limits if (~limits).sum() >= MIN_VALUES else limits & False
+
+
+def _usual_step(values: Array) -> float:
+    steps = np.abs(np.diff(values))
+    return float(np.median(steps[steps > 0])) if steps.any() else 0.0
+
+
+def _distance_to_rest(scores: Array, chosen: Flags) -> float:
+    return float(np.abs(scores[~chosen] - scores[chosen][0]).min())
 
 
 def _freezes(steps: Array, resolution: float) -> bool:
     """Whether values repeat far more often than they move by the least that rounding allows."""
-    repeats, sizes = np.count_nonzero(steps == 0), np.abs(steps[steps != 0])
-    if not len(sizes) or np.median(sizes) < 2.5 * resolution:
+    moves = steps[steps > 0]
+    if not len(moves):
         return False
-    by_chance = np.count_nonzero(sizes < 2.5 * resolution) / 4 + 0.5
-    return bool(repeats > 2 * by_chance + 4 * np.sqrt(by_chance))
+    # Corrected data hide their rounding, but still have a commonest step.
+    commonest = np.unique(np.round(10 * np.log(moves)), return_counts=True)[1].max()
+    smallest = np.count_nonzero(moves < 2.5 * resolution)
+    by_chance = max(smallest / 4, (commonest - 0.1 * len(moves)) / 2) + 0.5
+    return bool(len(steps) - len(moves) > 2 * by_chance + 4 * np.sqrt(by_chance))
 
 
 def observe_clean(
@@ -50,11 +77,12 @@ def observe_clean(
     """No more of them than the series has values, long after its end."""
     most = max(len(like), 2000)
     values, first, second = training.sample(most // 2).observations()
-    times = np.arange(len(values))
+    times: Integers = np.arange(len(values))
     if not training.in_time_order:
         values = np.column_stack([first, second]).ravel()
-        times = (APART_IN_TIME * times[:, None] + [0, 1]).ravel()
-    seen = np.flatnonzero(~np.isnan(values))[:most]
+        times = np.add.outer(APART_IN_TIME * times, [0, 1]).ravel()
+    seen = np.flatnonzero(~np.isnan(values))
+    seen = seen[~at_limits(values[seen])][:most]
     points = np.ones((len(seen), like.points.shape[1]))
     later = like.times[-1] + APART_IN_TIME + times[seen]
     return Observations(

@@ -17,9 +17,8 @@ from markov_poisoning.estimation.likelihood.general.model import APART, CONTEXTS
 from markov_poisoning.estimation.likelihood.general.posterior import Posterior, normal_density
 
 MAX_NORMALS = 6
-import os
 
-STRAY = float(os.environ.get("STRAY", 0.01))
+_STRAYS = 0.01  # their least share, so that one odd value does not end a burst
 _LEAST = 1e-7  # of a probability
 
 
@@ -87,7 +86,8 @@ class Mixtures:
         self, poison: PoisonModel, steps: int, *, moving: bool = True
     ) -> tuple[PoisonModel, float]:
         """After some EM steps, with the gain in log-likelihood before the last of them."""
-        for _ in range(steps):
+        change = self._clean
+        for _ in range(steps if len(self.rows) else 0):
             offsets, variances, parts, weighted = self._densities(poison)
             density = weighted.sum(axis=0)
             chances = self.chances * density / self._current
@@ -119,7 +119,7 @@ class Mixtures:
         near = poison.relative & (np.abs(means) < APART * self.innovation)
         means[near] = np.copysign(APART * self.innovation, means[near])
         weights /= weights.sum(axis=1, keepdims=True)
-        weights[:, len(means)] = np.maximum(weights[:, len(means)], STRAY)
+        weights[:, len(means)] = np.maximum(weights[:, len(means)], _STRAYS)
         sds = np.where(poison.relative, np.maximum(sds, self.innovation), sds)
         return replace(
             poison, means=means, sds=sds, weights=weights / weights.sum(axis=1, keepdims=True)
@@ -132,6 +132,8 @@ class Mixtures:
 
     def grown(self, poison: PoisonModel) -> PoisonModel:
         """The best of the mixture and its neighbours."""
+        if not len(self.rows):
+            return poison
         options = map(self.judged, [poison, *self._neighbours(poison)])
         return max(options, key=lambda option: option[0])[1]
 
@@ -174,7 +176,6 @@ class Mixtures:
 def without_normal(poison: PoisonModel, k: int) -> PoisonModel:
     weights = np.delete(poison.weights, k, axis=1)
     weights /= weights.sum(axis=1, keepdims=True)
-    means, sds, relative = (
-        np.delete(each, k) for each in (poison.means, poison.sds, poison.relative)
-    )
+    kept = np.arange(len(poison.means)) != k
+    means, sds, relative = poison.means[kept], poison.sds[kept], poison.relative[kept]
     return replace(poison, weights=weights, means=means, sds=sds, relative=relative)

@@ -1,7 +1,6 @@
 """One pass of the filter over a series, with names for what it gives."""
 
 import math
-import os
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -10,6 +9,7 @@ import numpy as np
 from markov_poisoning.arrays import Array, Integers
 from markov_poisoning.estimation.likelihood.general import filter as columns
 from markov_poisoning.estimation.likelihood.general.filter import forward_backward
+from markov_poisoning.estimation.likelihood.general.innovations import tail_weights, unskew
 from markov_poisoning.estimation.likelihood.general.model import (
     GoldModel,
     Model,
@@ -18,7 +18,7 @@ from markov_poisoning.estimation.likelihood.general.model import (
 )
 from markov_poisoning.model.chain import poisoned_share
 
-NEGLIGIBLE = float(os.environ.get("NEG", 1e-6))  # a move's probability, given the past
+NEGLIGIBLE = 1e-5  # a move's probability, given the past
 _UNLIKELY = 1e-3  # a row's, given the whole series
 _PIECE, _MARGIN = 20_000, 500  # a long series is filtered in overlapping pieces
 
@@ -71,13 +71,26 @@ class Posterior:
         return self.table[columns.VARIANCE]
 
     @cached_property
+    def spread(self) -> Array:
+        """The residual's variance."""
+        return self.uncertainty + self.variance
+
+    def unskewed(self, residuals: Array) -> tuple[Array, Array, Array]:
+        """For each residual: its symmetric t, dt/d residual, and its weight in the tails."""
+        gold, sd = self.model.gold, np.sqrt(self.spread)
+        t, slopes = residuals / sd, 1.0
+        if gold.skew:
+            t, slopes, _ = unskew(t, gold.skew * self.variance / self.spread, gold.freedom)
+        return t, slopes / sd, tail_weights(t, gold.freedom)
+
+    @cached_property
     def contexts(self) -> Array:
         low, high = self.table[[columns.AFTER_LOW, columns.AFTER_HIGH]]
         return np.array([1 - low - high, low, high]).clip(0, 1)
 
     @property
-    def log_scales(self) -> Array:
-        return self.table[columns.LOG_SCALES : columns.REGRESSORS]
+    def scale_regressors(self) -> Array:
+        return self.table[columns.OF_SCALE : columns.REGRESSORS]
 
     @property
     def regressors(self) -> Array:
@@ -93,9 +106,7 @@ def smooth(data: Observations, model: Model, negligible: float = NEGLIGIBLE) -> 
         positions, inner = table[:, columns.TIME].astype(np.intp), slice(lead, lead + _PIECE)
         log_densities.append(densities[inner])
         poisoned.append(np.bincount(positions, table[:, columns.BY_POISON])[inner])
-        chance = (
-            table[:, columns.BY_CLEAN] + table[:, columns.BY_JUMP] + table[:, columns.BY_POISON]
-        )
+        chance = table[:, columns.BY_CLEAN : columns.BY_POISON + 1] @ np.ones(3)
         kept = table[(chance > _UNLIKELY) & (positions >= inner.start) & (positions < inner.stop)]
         kept[:, columns.TIME] += start - lead
         tables.append(np.ascontiguousarray(kept.T))
@@ -131,6 +142,7 @@ def _filter(
         gold.typical_variance,
         least_variance(data, gold),
         gold.freedom,
+        gold.skew,
         gold.jump_rate,
         jump_scale,
     )

@@ -51,7 +51,7 @@ def _hidden_gold(
 
     # A t is a normal whose variance varies. The filter has seen by how much, where it is clean.
     variance, freedom = given.variance, gold.freedom
-    outlying = (freedom + given.residuals**2 / (given.uncertainty + variance)) / (freedom + 1)
+    outlying = (freedom + given.residuals**2 / given.spread) / (freedom + 1)
     widening = freedom / (freedom - 2)
     factors = given.by_clean * np.maximum(outlying, 1) + given.by_jump + given.by_poison * widening
     noise = at_each_time(variance * factors, widening * gold.typical_variance)

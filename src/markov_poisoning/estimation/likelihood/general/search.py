@@ -13,37 +13,48 @@ from markov_poisoning.estimation.likelihood.general.gold_step import gold_step
 from markov_poisoning.estimation.likelihood.general.model import CLEAN, Model, Observations
 from markov_poisoning.estimation.likelihood.general.poison_step import Mixtures, chain_step
 from markov_poisoning.estimation.likelihood.general.posterior import Posterior, smooth
-from markov_poisoning.estimation.likelihood.general.starts import start_from
+from markov_poisoning.estimation.likelihood.general.starts import RARE, gold_given, start_from
 
 MAX_ROUNDS = 25
+MOST_POISON = 0.9
+# How many rivals go on, and how far behind they may be, in log-likelihood a value.
+_HEATS = ((4, 0.2), (3, 0.05), (2, 0.02), (1, 0.0))
 _TOLERANCE = 0.1  # on a step of α or β, in the standard errors that known states would give
 _LASTING = 10  # values in a row
 
 
-def next_model(posterior: Posterior, *, gold: bool = False, poison: bool = False) -> Model:
-    """One step of EM, in which the `gold` standard or the `poison` may also change its form."""
+def next_model(posterior: Posterior) -> Model:
+    """One step of EM, in which the model keeps its form."""
+    mixture = Mixtures(posterior).improved(posterior.model.poison, 2)[0]
+    return Model(gold_step(posterior, grow=False), chain_step(posterior, mixture))
+
+
+def step(posterior: Posterior, *, poison: bool = False, early: bool = False) -> Posterior:
+    """One step in which the gold standard may change its form, and if asked the `poison` too."""
     mixtures, mixture = Mixtures(posterior), posterior.model.poison
-    if len(mixtures.rows):
-        mixture = mixtures.grown(mixture) if poison else mixtures.improved(mixture, 2)[0]
-    return Model(gold_step(posterior, grow=gold), chain_step(posterior, mixture))
-
-
-def step(posterior: Posterior, *, poison: bool = False) -> Posterior:
-    return smooth(posterior.data, next_model(posterior, gold=True, poison=poison))
+    mixture = mixtures.grown(mixture) if poison else mixtures.improved(mixture, 2)[0]
+    gold = gold_step(posterior, grow=True, may_skew=not early or posterior.poisoned.mean() < RARE)
+    return smooth(posterior.data, Model(gold, chain_step(posterior, mixture)))
 
 
 def search(data: Observations, guesses: Iterable[Flags], period: int) -> list[Posterior]:
     """The best model found, and then the rivals that fell behind it."""
     starts = (start_from(data, flagged, period) for flagged in guesses)
-    running = [step(each) for each in starts if each]
+    running = [each for each in starts if each]
+    if not running:  # nothing can be poison
+        given = gold_given(data, np.zeros(len(data), dtype=bool), period, steps=3)
+        return [smooth(data, given.model)]
     beaten: list[Posterior] = []
-    for places in (3, 2, 1):
-        running.sort(key=Posterior.criterion, reverse=True)
-        lead = running[0].criterion() - 0.05 * places * len(data)
+    for places, margin in _HEATS:
+        running.sort(key=_merit, reverse=True)
+        lead = running[0].criterion() - margin * len(data)
         kept = [running[0], *(each for each in running[1:places] if each.criterion() > lead)]
         kept = [each for i, each in enumerate(kept) if not any(_alike(each, k) for k in kept[:i])]
         beaten += [each for each in running if each not in kept]
-        running = [step(step(each, poison=True)) for each in kept]
+        if len(kept) > 1 or places == _HEATS[0][0]:
+            kept = [step(each, early=places > 2) for each in kept]
+            kept = [step(each, poison=len(kept) < 3, early=places > 2) for each in kept]
+        running = kept
 
     (best,) = running
     for _ in range(MAX_ROUNDS // 3):
@@ -54,6 +65,11 @@ def search(data: Observations, guesses: Iterable[Flags], period: int) -> list[Po
         if best.criterion() - last.criterion() < 1:
             break
     return [max(best, last, key=Posterior.criterion), *beaten]
+
+
+def _merit(posterior: Posterior) -> tuple[bool, float]:
+    """Where next to nothing is clean, the poison's mixture is merely fitting the series."""
+    return posterior.poisoned.mean() < MOST_POISON, posterior.criterion()
 
 
 def _alike(first: Posterior, second: Posterior) -> bool:

@@ -23,6 +23,9 @@ from markov_poisoning.estimation.likelihood.general.poison_step import Mixtures
 from markov_poisoning.estimation.likelihood.general.posterior import Posterior, smooth
 from markov_poisoning.estimation.likelihood.general.season import without_season
 
+# Until the search has settled, only rarer poison goes with skew, which would fit a guess's cut.
+RARE = 0.3
+
 
 def guesses(data: Observations, period: int) -> Iterator[Flags]:
     """Rare and far from the values nearby; or half of all, on either side or on both."""
@@ -32,15 +35,16 @@ def guesses(data: Observations, period: int) -> Iterator[Flags]:
     for width, threshold in ((7, 6), (51, 3.7)):
         distances = np.abs(values - median_filter(values, width, mode="mirror"))
         usual = max(np.median(distances), step / 2, data.resolution / 2)
-        yield repeated | (distances >= min(threshold * usual, np.sort(distances)[-3]))
-    offsets = values - np.median(values)
-    yield from (offsets > 0, offsets < 0, np.abs(offsets) > np.median(np.abs(offsets)))
+        yield repeated | (distances > min(threshold * usual, np.sort(distances)[-4]))
+    offsets = values - np.median(values[~repeated] if not repeated.all() else values)
+    for half in (offsets > 0, offsets < 0, np.abs(offsets) > np.median(np.abs(offsets))):
+        yield repeated | half
 
 
 def first_order_gold(rho: float, mean: float, variance: float, period: int = 1) -> GoldModel:
     """The Gaussian AR(1) of that correlation, and that stationary mean and variance."""
     noise = max(variance * (1 - rho**2), 1e-12)
-    intercepts, scale = np.full(period, mean * (1 - rho)), np.array([math.log(noise), 0, 0])
+    intercepts, scale = np.full(period, mean * (1 - rho)), np.array([math.log(noise), 0, 0, 0])
     return GoldModel(np.eye(SIZE)[0] * (rho or 1e-9), intercepts, scale, noise)
 
 
@@ -56,9 +60,13 @@ def gold_given(data: Observations, flagged: Flags, period: int, steps: int) -> P
     rho = correlation(tame[:-1][paired], tame[1:][paired])
     gold = first_order_gold(rho, tame[~flagged].mean(), tame[~flagged].var(), period)
     model = Model(replace(gold, freedom=5.0, jump_rate=1e-4), no_poison(data))
-    posterior = smooth(data.given(flagged), model)
+    return improve_gold(smooth(data.given(flagged), model), steps)
+
+
+def improve_gold(posterior: Posterior, steps: int, may_skew: bool = True) -> Posterior:
     for _ in range(steps):
-        posterior = smooth(posterior.data, replace(model, gold=gold_step(posterior, grow=True)))
+        model = replace(posterior.model, gold=gold_step(posterior, grow=True, may_skew=may_skew))
+        posterior = smooth(posterior.data, model)
     return posterior
 
 
@@ -66,7 +74,8 @@ def start_from(data: Observations, flagged: Flags, period: int) -> Posterior | N
     flagged = flagged & (data.known == FREE)
     if not 0 < flagged.sum() < len(flagged) - 8:
         return None
-    given = gold_given(data, flagged, period, steps=1)
+    rare = flagged.mean() < RARE
+    given = improve_gold(gold_given(data, flagged, period, steps=0), 1, may_skew=rare)
     mixtures, options = Mixtures(given), []
     low, shapeless = mixtures.residuals < 0, mixtures.points[1:].any(axis=0)
     for sides, relative in (([True], False), ([low, ~low], False), ([low, ~low], True)):
@@ -80,4 +89,6 @@ def start_from(data: Observations, flagged: Flags, period: int) -> Posterior | N
     entering = (flagged[1:] & ~flagged[:-1]).sum() / (~flagged).sum()
     staying = (flagged[1:] & flagged[:-1]).sum() / flagged.sum()
     chain = np.array([entering, staying, staying]).clip([1e-4, 0.2, 0.2], 0.9)
-    return smooth(data, Model(gold_step(given, grow=True), replace(poison, entering=chain)))
+    return smooth(
+        data, Model(gold_step(given, grow=True, may_skew=rare), replace(poison, entering=chain))
+    )

@@ -67,7 +67,9 @@ def test_the_gradient_matches_differences_with_gaps_and_an_atom(rng):
     values[::9] = 2.0
     times = np.flatnonzero(rng.random(600) < 0.8)
     gold = learn_copula(training)
-    objective = Objective(values[times], times, gold, find_ties(values[times], training, gold))
+    objective = Objective(
+        values[times], times, gold, find_ties(values[times], training, gold.scores)
+    )
     start = Parameters(
         0.3, 0.5, np.array([1.0, 3.0]), np.array([0.7, 1.2]), np.array([0.3, 0.5, 0.2])
     )
