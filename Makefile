@@ -2,12 +2,12 @@ PYTHON ?= python3
 CORES ?= all
 BIN := .venv/bin
 
-.PHONY: paper setup test lint oldest smoke audit coverage beyond bench schema
+.PHONY: paper setup test lint oldest smoke audit coverage beyond detection bench bench-real schema
 
 paper: setup
 	$(BIN)/snakemake --cores $(CORES)
 
-smoke audit coverage beyond: setup
+smoke audit coverage beyond detection: setup
 	$(BIN)/snakemake --cores $(CORES) --configfile config/$@.yaml
 
 setup: .venv/installed
@@ -35,9 +35,16 @@ lint: setup
 	$(BIN)/snakefmt --check Snakefile workflow/rules
 	$(BIN)/lint-imports
 
-bench: setup
+.venv/peers: .venv/installed
 	$(BIN)/python -m pip install --quiet --constraint requirements.txt --editable '.[bench]'
+	touch $@
+
+bench: .venv/peers
 	$(BIN)/python benchmarks/run.py
+
+# make bench-real DATA=FOLDER. See docs/real-series.md.
+bench-real: .venv/peers
+	$(BIN)/python benchmarks/real_series.py "$(DATA)" benchmarks/real_series
 
 schema: setup
 	$(BIN)/python -m markov_poisoning.study.spec.schema > config/study.schema.json

@@ -2,9 +2,9 @@
 name: beyond
 description: >-
   The likelihood estimator against both contrasts: in the paper's 18 cells, on poisons that are
-  not normal, and on gold standards that break its first-order Gaussian copula.
+  not normal, and on gold standards that are not first-order and Gaussian.
 seed: 1
-replicates: 400
+replicates: 200
 estimators: [likelihood, integral, sup]
 sizes: [5000, 10000, 20000]
 intervals: true
@@ -12,7 +12,8 @@ decoding: true
 published: {figures: published.csv}
 
 # The chain of S1 and S2, with their near and far poison.
-x-small: &small {alpha: 0.2, beta: 0.4, gold: {phi: 0.7}, sizes: [5000], replicates: 200}
+x-small: &small {alpha: 0.2, beta: 0.4, gold: {phi: 0.7}, sizes: [5000]}
+x-other: &other {<<: *small, replicates: 100} # a richer gold standard takes ten times as long
 x-place: &place {mean_ratio: [1.5, 2], sd_ratio: 0.8}
 
 scenarios:
@@ -44,15 +45,15 @@ scenarios:
 
   # All have the mean of S1's gold standard, and a correlation of 0.7 between neighbours.
   ar2_smooth:
-    <<: *small
+    <<: *other
     gold: {process: arma, ar: [0.42, 0.4], noise: {mean: 0.6, sd: 0.92}}
     poison: *place
   ar2_cyclic:
-    <<: *small
+    <<: *other
     gold: {process: arma, ar: [1.12, -0.6], noise: {mean: 1.6, sd: 0.8}}
     poison: *place
   skewed_noise:
-    <<: *small
+    <<: *other
     gold: {phi: 0.7, noise: {distribution: expon}}
     poison: *place
 

@@ -9,7 +9,8 @@ import numpy as np
 
 from markov_poisoning.arrays import Array
 from markov_poisoning.estimation.estimate import NORMAL_QUANTILE, PARAMETERS, Estimate, Intervals
-from markov_poisoning.estimation.likelihood.general.model import GoldModel, Observations
+from markov_poisoning.estimation.likelihood.general.model import GoldModel
+from markov_poisoning.estimation.likelihood.general.posterior import Posterior
 from markov_poisoning.estimation.likelihood.general.repair import repair
 from markov_poisoning.model.chain import poisoned_share
 
@@ -24,8 +25,8 @@ class LikelihoodEstimate(Estimate):
         """P(poisoned), for the values that are present."""
 
     @abstractmethod
-    def evidence(self) -> tuple[Observations, float]:
-        """The data that were fitted, and the fit's log-likelihood there less BIC's penalty."""
+    def evidence(self) -> Posterior:
+        """The fit on the data that the test for poison takes."""
 
     def probabilities(self) -> Array:
         probabilities = self.problem.series.copy()

@@ -31,14 +31,14 @@ def estimate(problem: Problem) -> Estimate:
     problem = replace(problem, training=problem.training.without_strays())
     with Progress(len(problem.series)) as progress:
         fit = _fit(problem, progress)
-        progress.begin("testing", 0.85)
+        progress.advance("testing", 0.1)
         return tested(fit) if problem.options.test else fit
 
 
 def _fit(problem: Problem, progress: Progress) -> LikelihoodEstimate:
     if problem.training.kind == "none":
         return GeneralEstimate(problem, None, progress)
-    progress.begin("trying the simplest model", 0)
+    progress.advance("trying the simplest model", 0)
     simple = FirstOrderEstimate(problem)
     if _is_borne_out(simple):
         return simple
@@ -49,12 +49,12 @@ def _is_borne_out(simple: FirstOrderEstimate) -> bool:
     """Whether one step of the general fit, on the series or on the clean data, finds nothing."""
     if at_limits(simple.objective.values).any():
         return False
-    series, clean, model = simple.in_general_form()
+    series, clean, model = simple.in_general_form
     if simple.rate > MOST_POISON or series.points.shape[1] != 1 + len(simple.objective.ties.atoms):
         return False  # the series is unlike the clean data, or its values repeat in other ways
     for data in (series, clean):
         posterior = smooth(data.part(data.stretches(_PROBE_SIZE)), model, negligible=1e-4)
-        gold = gold_step(posterior, grow=True)
+        gold = gold_step(posterior, grow=True, caution=2)  # a dozen forms are tried on each
         if gold.parameter_count() > model.gold.parameter_count():
             return False
         # The gain from moving its mean, correlation and variance to suit these data alone.

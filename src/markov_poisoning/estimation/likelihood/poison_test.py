@@ -20,12 +20,12 @@ _LEAST_MARGIN = 7.0  # BIC alone is too lenient with a short series
 
 def tested(fit: LikelihoodEstimate) -> Estimate:
     """`fit`, if it clearly beats the best gold standard that explains every value by itself."""
-    data, criterion = fit.evidence()
+    evidence = fit.evidence()
+    data, criterion = evidence.data, evidence.criterion()
     nothing = np.zeros(len(data), dtype=bool)
     afresh = gold_given(data, nothing, len(fit.gold_model.intercepts), steps=3)
     continued = smooth(afresh.data, replace(afresh.model, gold=fit.gold_model))
     null = max(improve_gold(afresh, 2), improve_gold(continued, 3), key=Posterior.criterion)
-    fit.gain = criterion - null.criterion()
     margin = max(math.log(len(data)), _LEAST_MARGIN)  # for the search, which BIC does not count
     leaves_gold = fit.uses_training or fit.rate < MOST_POISON
     if leaves_gold and criterion - null.criterion() > margin:

@@ -7,12 +7,13 @@ _LONG = 100_000
 
 class Progress(tqdm):
     monitor_interval = 0
+    n: float
 
     def __init__(self, size: int) -> None:
         form = "{desc} {bar} {percentage:3.0f}% {elapsed}"
         super().__init__(total=1, bar_format=form, leave=False, disable=size < _LONG or None)
 
-    def begin(self, stage: str, share_done: float) -> None:
+    def advance(self, stage: str, share: float) -> None:
         if not self.disable:
-            self.n = share_done
+            self.n = min(self.n + share, 1)
             self.set_description_str(stage)

@@ -5,7 +5,6 @@ Z is `problem.series`, q comes from `marginal`, f1 is the mixture in `_poison`, 
 """
 
 import math
-from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -26,8 +25,9 @@ from markov_poisoning.estimation.likelihood.general.model import (
     PoisonModel,
 )
 from markov_poisoning.estimation.likelihood.general.observations import observe, observe_clean
-from markov_poisoning.estimation.likelihood.general.posterior import smooth
-from markov_poisoning.estimation.likelihood.general.starts import first_order_gold, no_poison
+from markov_poisoning.estimation.likelihood.general.posterior import Posterior, smooth
+from markov_poisoning.estimation.likelihood.general.search import SEARCH_SIZE
+from markov_poisoning.estimation.likelihood.general.starts import first_order_gold
 from markov_poisoning.estimation.likelihood.ties import find_ties
 from markov_poisoning.estimation.likelihood.wording import describe_gold, describe_poison
 from markov_poisoning.estimation.problem import Problem
@@ -53,6 +53,7 @@ class FirstOrderEstimate(LikelihoodEstimate):
     def _poisoned(self) -> Array:
         return self.best.posterior.poisoned
 
+    @cached_property
     def in_general_form(self) -> tuple[Observations, Observations, Model]:
         """The series, the clean data and the fit."""
 
@@ -67,16 +68,17 @@ class FirstOrderEstimate(LikelihoodEstimate):
         poison = PoisonModel(entering, weights, found.means, found.sds, np.zeros(count, dtype=bool))
         return series, clean, Model(self.gold_model, poison)
 
-    def evidence(self) -> tuple[Observations, float]:
-        series, clean, model = self.in_general_form()
-        on_clean = smooth(clean, replace(model, poison=no_poison(clean))).log_likelihood
-        data = series.followed_by(clean)
-        return data, self.best.log_likelihood + on_clean - model.penalty(len(data))
+    def evidence(self) -> Posterior:
+        series, clean, model = self.in_general_form
+        data = series.part(series.stretches(SEARCH_SIZE))
+        return smooth(
+            data.followed_by(clean) if self.problem.training.in_time_order else data, model
+        )
 
     def description(self) -> list[str]:
         return [
             describe_gold(self.gold_model, self.marginal),
-            describe_poison(self.in_general_form()[2].poison),
+            describe_poison(self.in_general_form[2].poison),
         ]
 
     @cached_property

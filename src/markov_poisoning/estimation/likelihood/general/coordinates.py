@@ -5,10 +5,12 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import expit, logit, softmax
 
-from markov_poisoning.arrays import Array
+from markov_poisoning.arrays import Array, Flags
 from markov_poisoning.estimation.likelihood.general.model import CONTEXTS, Model
 from markov_poisoning.estimation.likelihood.general.poison_step import Mixtures, chain_moves
 from markov_poisoning.estimation.likelihood.general.posterior import Posterior
+
+_BLOCK = 40
 
 
 class Coordinates:
@@ -35,6 +37,14 @@ class Coordinates:
     def of(self, model: Model) -> Array:
         return np.concatenate(self._parts(model))
 
+    def unbounded(self) -> Flags:
+        """All but each row's largest weight, and the strays', which is usually at its bound."""
+        poison = self._model.poison
+        weights = poison.weights[: self._weight_row[-1] + 1]
+        free = weights < weights.max(axis=1, keepdims=True)
+        free[:, len(poison.means)] = False
+        return np.append(np.ones(len(self.of(self._model)) - free.size, dtype=bool), free)
+
     def model_at(self, vector: Array) -> Model:
         gold, poison = self._model.gold, self._model.poison
         ends = np.cumsum([len(part) for part in self._parts(self._model)])
@@ -54,6 +64,11 @@ class Coordinates:
                 sds=np.exp(sds.clip(-30, 30)),
             ),
         )
+
+    def block_sums(self, posterior: Posterior) -> Array:
+        """The equations' sums over blocks so long that they are nearly independent."""
+        blocks = posterior.positions // _BLOCK
+        return np.array([np.bincount(blocks, terms) for terms in self.equations(posterior)])
 
     def equations(self, posterior: Posterior) -> Array:
         """Each row's term in each estimating equation, as (coordinates, rows)."""

@@ -9,8 +9,8 @@ import numpy as np
 from markov_poisoning.arrays import Array, Flags
 from markov_poisoning.estimation.likelihood.estimate import LikelihoodEstimate
 from markov_poisoning.estimation.likelihood.general import search
+from markov_poisoning.estimation.likelihood.general.long_series import polish
 from markov_poisoning.estimation.likelihood.general.marginal import Marginal
-from markov_poisoning.estimation.likelihood.general.model import Observations
 from markov_poisoning.estimation.likelihood.general.observations import (
     at_limits,
     observe,
@@ -25,8 +25,6 @@ from markov_poisoning.estimation.likelihood.wording import describe_gold, descri
 from markov_poisoning.estimation.problem import Problem
 from markov_poisoning.estimation.smoothing import KernelDensity
 
-_SEARCH_SIZE = 12_000  # a longer series is searched on stretches of it, and polished on all
-
 
 class GeneralEstimate(LikelihoodEstimate):
     def __init__(self, problem: Problem, hint: Flags | None, progress: Progress) -> None:
@@ -37,24 +35,25 @@ class GeneralEstimate(LikelihoodEstimate):
         self._times = seen[self._fitted]
         self._values = problem.series[self._times]
         self.marginal = Marginal.straight(self._values)
-        progress.begin("searching", 0.2)
-        best = self._search(None if hint is None else hint[self._fitted])
-        progress.begin("fitting", 0.5)
-        if len(best.data) < len(self.data):
-            best = search.step(smooth(self.data, best.model))
-        best = self._pooled_if_alike(best)
-        self.best, self.converged = search.converge(
-            best, search.MAX_ROUNDS if len(self.data) <= _SEARCH_SIZE else 4
+        progress.advance("searching", 0.1)
+        found = self._search(None if hint is None else hint[self._fitted])
+        self.best, self.converged = search.converge(self._pooled_if_alike(found))
+        self.model, self._chances = self.best.model, self.best.poisoned[: len(self.data)]
+        if len(found.data) < len(self.data):
+            progress.advance("fitting", 0.2)
+            self.model, self._chances, self.converged = polish(self.data, self.model, progress)
+        self.gold_model, self.alpha, self.beta = (
+            self.model.gold,
+            self.model.poison.alpha,
+            self.model.poison.beta,
         )
-        self.gold_model, poison = self.best.model.gold, self.best.model.poison
-        self.alpha, self.beta = poison.alpha, poison.beta
         self.roles_in_doubt = self._roles_in_doubt()
-        bursts = self.best.poisoned.sum() * np.array([self.beta, 1 - self.beta])
-        self.on_boundary = bool(min(*bursts, len(self.data) * (1 - self.alpha)) < 0.1)
+        moves = self._chances.sum() * np.array([self.beta, 1 - self.beta])
+        self.on_boundary = bool(min(*moves, len(self.data) * (1 - self.alpha)) < 0.1)
 
     def _search(self, hint: Flags | None) -> Posterior:
         self.data = observe(self._values, self._times, self.marginal.scores, self.problem.training)
-        chosen = self.data.stretches(_SEARCH_SIZE)
+        chosen = self.data.stretches(search.SEARCH_SIZE)
         part = self.data.part(chosen)
         null = gold_given(part, np.zeros(len(part), dtype=bool), 1, steps=3)
         innovations = null.residuals / np.sqrt(null.spread)
@@ -80,14 +79,13 @@ class GeneralEstimate(LikelihoodEstimate):
 
     def _pooled_if_alike(self, alone: Posterior) -> Posterior:
         """With the clean data added, unless BIC prefers a gold standard of their own for them."""
-        self.uses_training = False
-        if self.problem.training.kind == "none" or len(alone.model.gold.intercepts) > 1:
-            return alone  # the phase of a season in other data is not known
-        clean = observe_clean(self.problem.training, self.data, self.marginal.scores)
-        pooled = search.step(search.step(smooth(self.data.followed_by(clean), alone.model)))
-        if not self.problem.training.in_time_order:  # a study's own, so of the same process
-            self.uses_training = True
-            return pooled
+        training = self.problem.training
+        # A study's pairs are of the same process, but show too little of it to be added.
+        self.uses_training = training.kind != "none"
+        if not training.in_time_order or len(alone.model.gold.intercepts) > 1:
+            return alone  # in a clean series, the season's phase is not known
+        clean = observe_clean(training, alone.data, self.marginal.scores)
+        pooled = search.step(search.step(smooth(alone.data.followed_by(clean), alone.model)))
         apart = gold_given(clean, np.zeros(len(clean), dtype=bool), 1, steps=4)
         price = apart.model.gold.parameter_count() * math.log(len(pooled.data)) / 2
         self.uses_training = (
@@ -95,8 +93,8 @@ class GeneralEstimate(LikelihoodEstimate):
         )
         return pooled if self.uses_training else alone
 
-    def evidence(self) -> tuple[Observations, float]:
-        return self.best.data, self.best.criterion()
+    def evidence(self) -> Posterior:
+        return self.best
 
     def _roles_in_doubt(self) -> bool:
         if self.uses_training:
@@ -109,7 +107,7 @@ class GeneralEstimate(LikelihoodEstimate):
     def description(self) -> list[str]:
         return [
             describe_gold(self.gold_model, self.marginal),
-            describe_poison(self.best.model.poison),
+            describe_poison(self.model.poison),
         ]
 
     def _poisoned(self) -> Array:
@@ -117,13 +115,11 @@ class GeneralEstimate(LikelihoodEstimate):
         poisoned[self._fitted] = self._chances
         return poisoned
 
-    @property
-    def _chances(self) -> Array:
-        return self.best.poisoned[: len(self._values)]
-
     @cached_property
     def _logit_covariance(self) -> Array:  # type: ignore[override]
-        return logit_covariance(self.best)
+        # Of a long series, from the stretches that were searched, scaled by their share of poison.
+        share = (self.best.poisoned.sum() + 1) / (self._chances.sum() + 1)
+        return logit_covariance(self.best) * share
 
     def poison_cdf(self, x: Array) -> Array:
         """Of the poisoned values as they are seen, each weighted by its chance of being one."""

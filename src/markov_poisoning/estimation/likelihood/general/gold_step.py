@@ -22,9 +22,12 @@ _DAMPING = 0.99 ** np.r_[1 : LAGS + 1, 1, 1]  # draws the roots inwards
 _NESTED = (np.r_[SIZE, :LAGS], np.r_[SIZE, LAGS:SIZE, :LAGS])
 
 
-def gold_step(posterior: Posterior, *, grow: bool, may_skew: bool = True) -> GoldModel:
+def gold_step(
+    posterior: Posterior, *, grow: bool, may_skew: bool = True, caution: float = 1
+) -> GoldModel:
+    """BIC's price for each parameter is multiplied by `caution`."""
     gold, count = posterior.model.gold, posterior.by_clean.sum() + 1e-9
-    price = math.log(count + 2) / 2 if grow else None
+    price = caution * math.log(count + 2) / 2 if grow else None
     gold, residuals = _mean_step(posterior, price)
     gold = _scale_step(posterior, gold, residuals, price, may_skew)
     jump_rate = min((posterior.by_jump.sum() + 0.1) / count, _MOST_JUMPS)
@@ -46,17 +49,26 @@ def _mean_step(posterior: Posterior, price: float | None) -> tuple[GoldModel, Ar
         )
     solution = np.zeros(SIZE + 1)
     solution[used] = np.linalg.solve(gram[used][:, used], moments[used])
-    grown = replace(gold, coefficients=solution[:-1])
+    # After hidden values the parameters have acted several times, so a full step would overshoot.
+    repeats = weights @ (posterior.spread / posterior.variance) / (weights.sum() + 1e-300)
+    same_form = np.array_equal(solution[:-1] != 0, gold.coefficients != 0)
+    length = 1 / np.clip(repeats / 1.4, 1, 3) if same_form else 1
+    grown = replace(
+        gold, coefficients=gold.coefficients + length * (solution[:-1] - gold.coefficients)
+    )
     while np.abs(np.linalg.eigvals(grown.transition())).max() > 1.002:  # it would explode
         grown = replace(gold, coefficients=grown.coefficients * _DAMPING)
     residuals = response - grown.coefficients @ posterior.regressors
 
     phases = posterior.data.times[posterior.positions] % len(gold.intercepts)
     offsets = residuals + gold.intercepts[phases]
+    shift = (gold.coefficients - grown.coefficients) @ gram[:-1, -1] / gram[-1, -1]
+    unmoved = gold.intercepts + shift  # these leave the mean prediction as it was
     sums, totals = (
         np.bincount(phases, each, len(gold.intercepts)) for each in (weights * offsets, weights)
     )
     intercepts = (sums + 1e-9 * gold.intercepts) / (totals + 1e-9)
+    intercepts = unmoved + length * (intercepts - unmoved)
     return replace(grown, intercepts=intercepts), offsets - intercepts[
         phases
     ] + posterior.residuals - from_mode

@@ -63,7 +63,7 @@ class Observations:
         if len(self) <= size:
             return np.arange(len(self))
         starts = np.linspace(0, len(self) - _STRETCH, size // _STRETCH - 1).astype(np.intp)
-        sharpest = np.argpartition(np.abs(np.diff(self.values)), -10)[-10:]
+        sharpest = np.argpartition(np.abs(np.diff(self.values)), -20)[-20:]
         around = (sharpest[:, None] + np.arange(-25, 25)).clip(0, len(self) - 1)
         return np.union1d(starts[:, None] + np.arange(_STRETCH), around)
 

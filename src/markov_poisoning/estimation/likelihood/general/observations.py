@@ -11,6 +11,7 @@ from markov_poisoning.model.training import Training
 
 APART_IN_TIME = 10**6  # a gap across which nothing is remembered
 _STRAY_SCALE = 3.0
+_MOST_CLEAN = 20_000
 
 
 def observe(
@@ -74,8 +75,8 @@ def _freezes(steps: Array, resolution: float) -> bool:
 def observe_clean(
     training: Training, like: Observations, to_scores: Callable[[Array], Array]
 ) -> Observations:
-    """No more of them than the series has values, long after its end."""
-    most = max(len(like), 2000)
+    """About as many as the series has values, at most, and long after its end."""
+    most = min(max(len(like), 2000), _MOST_CLEAN)
     values, first, second = training.sample(most // 2).observations()
     times: Integers = np.arange(len(values))
     if not training.in_time_order:

@@ -18,7 +18,7 @@ from markov_poisoning.estimation.likelihood.general.posterior import Posterior, 
 
 MAX_NORMALS = 6
 
-_STRAYS = 0.01  # their least share, so that one odd value does not end a burst
+_STRAYS = 0.01  # their least share of up to 1000 values: one odd value must not end a burst
 _LEAST = 1e-7  # of a probability
 
 
@@ -36,6 +36,11 @@ def chain_moves(posterior: Posterior) -> tuple[Array, Array]:
 
 def chain_step(posterior: Posterior, poison: PoisonModel) -> PoisonModel:
     entered, left = (moves.sum(axis=1) for moves in chain_moves(posterior))
+    return chain_from(entered, left, poison)
+
+
+def chain_from(entered: Array, left: Array, poison: PoisonModel) -> PoisonModel:
+    """From the number of moves to poison, and to clean, in each context."""
     visits = entered + left + 1e-9
     low_share = visits[1] / visits[1:].sum()
     if not poison.swings:
@@ -119,7 +124,9 @@ class Mixtures:
         near = poison.relative & (np.abs(means) < APART * self.innovation)
         means[near] = np.copysign(APART * self.innovation, means[near])
         weights /= weights.sum(axis=1, keepdims=True)
-        weights[:, len(means)] = np.maximum(weights[:, len(means)], _STRAYS)
+        weights[:, len(means)] = np.maximum(
+            weights[:, len(means)], _STRAYS / max(1, counts.sum() / 1000)
+        )
         sds = np.where(poison.relative, np.maximum(sds, self.innovation), sds)
         return replace(
             poison, means=means, sds=sds, weights=weights / weights.sum(axis=1, keepdims=True)

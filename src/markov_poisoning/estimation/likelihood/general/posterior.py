@@ -1,6 +1,7 @@
 """One pass of the filter over a series, with names for what it gives."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -97,25 +98,30 @@ class Posterior:
         return self.table[columns.REGRESSORS :]
 
 
-def smooth(data: Observations, model: Model, negligible: float = NEGLIGIBLE) -> Posterior:
-    log_densities, poisoned, tables = [], [], []
+def smooth_pieces(
+    data: Observations, model: Model, negligible: float = NEGLIGIBLE
+) -> Iterator[Posterior]:
     for start in range(0, len(data), _PIECE):
         lead = min(start, _MARGIN)
-        piece = data.part(slice(start - lead, start + _PIECE + _MARGIN))
-        densities, table = _filter(piece, model.gold, model.poison, negligible)
+        wider = data.part(slice(start - lead, start + _PIECE + _MARGIN))
+        densities, table = _filter(wider, model.gold, model.poison, negligible)
         positions, inner = table[:, columns.TIME].astype(np.intp), slice(lead, lead + _PIECE)
-        log_densities.append(densities[inner])
-        poisoned.append(np.bincount(positions, table[:, columns.BY_POISON])[inner])
+        poisoned = np.bincount(positions, table[:, columns.BY_POISON])[inner].clip(0, 1)
         chance = table[:, columns.BY_CLEAN : columns.BY_POISON + 1] @ np.ones(3)
         kept = table[(chance > _UNLIKELY) & (positions >= inner.start) & (positions < inner.stop)]
-        kept[:, columns.TIME] += start - lead
-        tables.append(np.ascontiguousarray(kept.T))
+        kept[:, columns.TIME] -= lead
+        yield Posterior(wider.part(inner), model, densities[inner], poisoned, kept.T.copy())
+
+
+def smooth(data: Observations, model: Model, negligible: float = NEGLIGIBLE) -> Posterior:
+    pieces = list(smooth_pieces(data, model, negligible))
+    if len(pieces) == 1:
+        return pieces[0]
+    for number, piece in enumerate(pieces):
+        piece.table[columns.TIME] += number * _PIECE
+    names = ("log_densities", "poisoned", "table")
     return Posterior(
-        data,
-        model,
-        np.concatenate(log_densities),
-        np.concatenate(poisoned).clip(0, 1),
-        np.hstack(tables),
+        data, model, *(np.hstack([getattr(each, name) for each in pieces]) for name in names)
     )
 
 

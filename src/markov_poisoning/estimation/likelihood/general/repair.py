@@ -14,7 +14,7 @@ from markov_poisoning.estimation.likelihood.general.model import (
     Model,
     Observations,
 )
-from markov_poisoning.estimation.likelihood.general.posterior import smooth
+from markov_poisoning.estimation.likelihood.general.posterior import smooth_pieces
 from markov_poisoning.estimation.likelihood.general.starts import no_poison
 
 
@@ -42,20 +42,14 @@ def _hidden_gold(
     data: Observations, gold: GoldModel, flagged: Flags, length: int
 ) -> tuple[Array, Array]:
     """The mean and sd of the gold standard at each time below `length`, given the clean values."""
-    given = smooth(data.given(flagged), Model(gold, no_poison(data)))
-
-    def at_each_time(terms: Array, elsewhere: float) -> Array:
-        spread = np.full(length, elsewhere)
-        spread[data.times] = np.bincount(given.positions, terms, len(data))
-        return spread
-
     # A t is a normal whose variance varies. The filter has seen by how much, where it is clean.
-    variance, freedom = given.variance, gold.freedom
-    outlying = (freedom + given.residuals**2 / given.spread) / (freedom + 1)
-    widening = freedom / (freedom - 2)
-    factors = given.by_clean * np.maximum(outlying, 1) + given.by_jump + given.by_poison * widening
-    noise = at_each_time(variance * factors, widening * gold.typical_variance)
-    jumps = at_each_time(given.by_jump * given.residuals**2, 0.0)
+    widening = gold.freedom / (gold.freedom - 2)
+    noise, jumps = np.full(length, widening * gold.typical_variance), np.zeros(length)
+    for piece in smooth_pieces(data.given(flagged), Model(gold, no_poison(data))):
+        outlying = np.maximum(1 / piece.unskewed(piece.residuals)[2], 1)
+        factors = piece.by_clean * outlying + piece.by_jump + piece.by_poison * widening
+        noise[piece.data.times] = np.bincount(piece.positions, piece.variance * factors)
+        jumps[piece.data.times] = np.bincount(piece.positions, piece.by_jump * piece.residuals**2)
     values = np.full(length, np.nan)
     values[data.times[~flagged]] = data.values[~flagged]
     intercepts = gold.intercepts[np.arange(length) % len(gold.intercepts)]

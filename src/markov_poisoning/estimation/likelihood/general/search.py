@@ -15,6 +15,7 @@ from markov_poisoning.estimation.likelihood.general.poison_step import Mixtures,
 from markov_poisoning.estimation.likelihood.general.posterior import Posterior, smooth
 from markov_poisoning.estimation.likelihood.general.starts import RARE, gold_given, start_from
 
+SEARCH_SIZE = 20_000  # a longer series is searched and tested on stretches of it
 MAX_ROUNDS = 25
 MOST_POISON = 0.9
 # How many rivals go on, and how far behind they may be, in log-likelihood a value.
@@ -86,9 +87,9 @@ def _seems_to_swing(posterior: Posterior) -> bool:
     return (counts[1:] * np.log(counts[1:] / alike)).sum() > math.log(len(posterior.data)) / 2
 
 
-def converge(posterior: Posterior, rounds: int) -> tuple[Posterior, bool]:
+def converge(posterior: Posterior) -> tuple[Posterior, bool]:
     """EM with the model's form fixed, sped up by SQUAREM (Varadhan and Roland, 2008)."""
-    for _ in range(rounds):
+    for _ in range(MAX_ROUNDS):
         once = smooth(posterior.data, next_model(posterior))
         twice, coordinates = next_model(once), Coordinates(posterior.model)
         if _settled(once, twice):

@@ -7,23 +7,15 @@ from markov_poisoning.estimation.likelihood.general.coordinates import Coordinat
 from markov_poisoning.estimation.likelihood.general.model import Model
 from markov_poisoning.estimation.likelihood.general.posterior import Posterior, smooth
 
-_BLOCK = 40  # values, beyond which the equations' terms are taken as independent
 _STEP = 0.1  # in standard errors: pruning makes the filter too rough for much less
-_MOST_VALUES = 60_000
 
 
 def logit_covariance(posterior: Posterior) -> Array:
     """Of (logit α̂, logit β̂), with the noise of learning the gold standard."""
     data, model = posterior.data, posterior.model
-    if len(data) > _MOST_VALUES:
-        part = smooth(data.part(data.stretches(_MOST_VALUES)), model)
-        # Scaled by the bursts' values, which may be too few in the part to say much.
-        share = (part.poisoned.sum() + 1) / (posterior.poisoned.sum() + 1)
-        return logit_covariance(part) * share
-
     coordinates = Coordinates(model)
     terms, position = coordinates.equations(posterior), coordinates.of(model)
-    blocks = np.array([np.bincount(posterior.positions // _BLOCK, term) for term in terms])
+    blocks = coordinates.block_sums(posterior)
     totals = blocks.sum(axis=1)
     blocks -= blocks.mean(axis=1, keepdims=True)
 
