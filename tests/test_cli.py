@@ -41,7 +41,7 @@ def test_fit_prints_and_writes_what_the_library_gives(command, method):
         *(fit.alpha, fit.beta, fit.rate, 1000, fit.warnings)
     ]
     rows, poison = pd.read_csv("out/values.csv"), pd.read_csv("out/poison.csv")
-    assert list(rows) == ["time", "value", "probability", "flagged"]
+    assert list(rows) == ["time", "value", "probability", "flagged", "repaired", "repaired_sd"]
     np.testing.assert_allclose(rows["probability"], fit.probabilities, atol=1e-6)
     assert (rows["flagged"] == pd.read_csv("series.csv")["poisoned"]).mean() > 0.8
     np.testing.assert_allclose(poison["density"], fit.poison_pdf(poison["value"]), atol=1e-9)
@@ -64,9 +64,16 @@ def test_gaps_and_users_text_survive_in_the_output(command, rng):
     pd.DataFrame({"$label^": labels, "probability": values}).to_csv("odd.csv", index=False)
     assert "1 missing" in command("fit odd.csv --clean clean.csv --column probability --out out")
     rows = pd.read_csv("out/values.csv")
-    assert list(rows) == ["$label^", "probability_", "probability", "flagged"]
+    assert list(rows) == [
+        "$label^",
+        "probability_",
+        "probability",
+        "flagged",
+        "repaired",
+        "repaired_sd",
+    ]
     assert rows["$label^"].tolist() == [f"'{label}" for label in labels]
-    assert rows.iloc[4, 1:].isna().all() and len(rows) == 300
+    assert rows.iloc[4, 1:4].isna().all() and len(rows) == 300
 
 
 def test_no_poison_is_valid_json(command):
@@ -84,6 +91,9 @@ def test_no_poison_is_valid_json(command):
         ("fit series.csv --clean flat.csv", "flat.csv is constant"),
         ("fit series.csv --clean clean.csv --method best", "not known"),
         ("fit series.csv --clean clean.csv --decimal x", "--decimal"),
+        ("fit series.csv --method integral", "needs a clean stretch"),
+        ("fit series.csv --clean-column 2", "Add --clean"),
+        ("fit series.csv --knots 2", "8 to 1024"),
         ("fit - --clean -", "Only one"),
         ("simulate S22", "Did you mean 'S2'"),
         ("simulate S2 --replicate 0", "count from 1"),
@@ -131,3 +141,15 @@ def test_the_files_of_a_replay_give_the_studys_own_rows(command, tmp_path, kind)
         assert (printed["alpha"], printed["beta"]) == (fit.alpha, fit.beta) == (row.alpha, row.beta)
         if row.estimator != "sup":
             assert printed["intervals"]["beta"] == [row.beta_lower, row.beta_upper]
+
+
+def test_fit_needs_no_clean_file_and_writes_the_repair_and_the_bursts(command):
+    assert "With no clean stretch" in " ".join(command("fit series.csv --out out").split())
+    fit = mp.fit(column("series.csv"))
+    rows, bursts = (
+        pd.read_csv(f"out/{name}.csv", engine="pyarrow") for name in ("values", "bursts")
+    )
+    assert rows["repaired"].equals(fit.repaired) and rows["repaired_sd"].equals(fit.repaired_sd)
+    assert (rows["repaired"] == rows["value"]).equals(rows["flagged"] == 0)
+    assert (bursts["start"] == fit.bursts["start"] + 1).all()  # the file's times count from 1
+    assert bursts["length"].sum() == rows["flagged"].sum() > 0

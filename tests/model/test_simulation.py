@@ -1,3 +1,4 @@
+from dataclasses import replace
 from types import SimpleNamespace
 
 import numpy as np
@@ -5,7 +6,13 @@ import pytest
 from helpers import S2
 from scipy import signal, stats
 
-from markov_poisoning.model.gold_standards import Arma, CustomProcess, GaussianAR1
+from markov_poisoning.model.gold_standards import (
+    Arma,
+    ArmaGarch,
+    CustomProcess,
+    GaussianAR1,
+    Moving,
+)
 from markov_poisoning.model.laws import Mixture, Named, Normal, Resampled, Rescaled
 from markov_poisoning.model.poisoning import Model
 from markov_poisoning.model.training import CleanSeries, ExactLaw, from_columns
@@ -118,3 +125,28 @@ def test_training_data_come_back_from_their_columns(rng):
         copy = from_columns(training.columns())
         assert copy.kind == training.kind
         np.testing.assert_equal(copy.columns(), training.columns())
+
+
+def test_garch_noise_has_its_variance_and_the_textbook_correlation_of_squares(rng):
+    values = ArmaGarch((), (), Normal(1, 2), 0.1, 0.8).path(rng, 400_000)
+    squares = (values - 1) ** 2
+    assert squares.mean() == pytest.approx(4, rel=0.02)
+    expected = 0.1 * (1 - 0.1 * 0.8 - 0.8**2) / (1 - 2 * 0.1 * 0.8 - 0.8**2)  # Bollerslev, 1986
+    assert np.corrcoef(squares[1:], squares[:-1])[0, 1] == pytest.approx(expected, abs=0.015)
+
+
+def test_drift_and_season_are_added(rng):
+    still = GaussianAR1(0.5, Normal(0, 1e-9))
+    assert np.diff(Moving(still, 0.3, 1, 0).path(rng, 10_000)).std() == pytest.approx(0.3, rel=0.03)
+    wave = Moving(still, 0, 24, 3).path(rng, 240)
+    np.testing.assert_allclose(wave[12:], -wave[:-12], atol=1e-6)
+    assert wave.std() == pytest.approx(3 / np.sqrt(2))
+
+
+def test_poison_may_be_added_or_stick_or_be_absent(rng):
+    added, stuck = (replace(S2, action=each).simulate(rng, 5000) for each in ("add", "stick"))
+    assert (added.values - added.gold)[added.poisoned].mean() == pytest.approx(2 / 0.3, abs=0.1)
+    assert ((np.diff(stuck.values) == 0) == stuck.poisoned[1:]).all()
+    for drawn in (added, stuck):
+        assert (drawn.values == drawn.gold)[~drawn.poisoned].all()
+    assert not replace(S2, alpha=0).simulate(rng, 100).poisoned.any()

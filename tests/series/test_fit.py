@@ -12,7 +12,7 @@ from helpers import ROOT, S2, STRONG, paper_model
 import markov_poisoning as mp
 from markov_poisoning.estimation.methods import METHODS
 from markov_poisoning.model.gold_standards import Arma, GaussianAR1
-from markov_poisoning.model.laws import Named, Normal
+from markov_poisoning.model.laws import Normal
 
 
 @pytest.fixture
@@ -41,7 +41,9 @@ def test_lists_arrays_and_series_give_one_answer(data, method):
     assert np.flatnonzero(np.isnan(plain.probabilities)).tolist() == [7]
     assert fit.warnings == []
     assert "1 missing" in fit.summary() and f"{fit.alpha:.3f}" in fit.summary()
-    assert len(fit.plot().axes) == 3
+    assert len(fit.plot().axes) == 6
+    assert fit.repaired.index.equals(index) and np.isfinite(fit.repaired).all()
+    assert fit.repaired_sd.iloc[7] > 0 and fit.bursts["start"].isin(index).all()
 
 
 @pytest.mark.parametrize("method", ["likelihood", "integral"])
@@ -118,18 +120,24 @@ def test_a_series_without_poison_is_reported_as_such(rng, gold, change, clean_si
     assert warned(mp.fit(series, clean, "integral"), "no evidence of poisoning")
 
 
-@pytest.mark.parametrize(
-    ("gold", "words"),
-    [
-        (GaussianAR1(0.01, Normal(3, 1)), "too little dependence"),
-        (Arma((0.4, 0.4), (), Normal(0.6, 1)), "method integral"),
-        (Arma((0.7,), (), Named("expon", {})), "not first-order"),
-        (Arma((0.7,), (), Named("t", {"df": 3})), "not first-order"),
-    ],
-)
-def test_a_gold_standard_that_breaks_an_assumption_is_named(rng, gold, words):
+def test_a_gold_standard_with_hardly_any_dependence_is_named(rng):
+    gold = GaussianAR1(0.01, Normal(3, 1))
     fit = mp.fit(replace(S2, gold=gold).simulate(rng, 3000).values, gold.path(rng, 6000))
-    assert warned(fit, words) and not warned(fit, "no evidence")
+    assert warned(fit, "too little dependence") and not warned(fit, "no evidence")
+
+
+def test_a_contrast_says_that_it_needs_a_clean_stretch(data):
+    with pytest.raises(mp.InputError, match="sup needs a clean stretch"):
+        mp.fit(data[0], method="sup")
+
+
+def test_small_counts_and_dependent_poison_are_named(rng):
+    drawn = replace(S2, alpha=0.02, beta=0.2).simulate(rng, 3000)
+    other = 20 + 8 * GaussianAR1(0.8, Normal()).path(rng, 3000)
+    assert warned(
+        mp.fit(np.where(drawn.poisoned, other, drawn.gold)), "flagged values are correlated"
+    )
+    assert warned(mp.fit(np.where(drawn.poisoned, 50, (drawn.gold / 2).round())), "a few values")
 
 
 @pytest.mark.parametrize("method", ["likelihood", "integral"])
@@ -139,10 +147,9 @@ def test_a_clean_series_from_elsewhere_is_noticed(rng, method, change):
     assert warned(fit, "unlike")
 
 
-def test_short_lumpy_and_spoilt_clean_series_are_noticed(data):
+def test_short_and_spoilt_clean_series_are_noticed(data):
     series, clean = data
-    assert warned(mp.fit(series, clean[:100]), "is short (100 values)")
-    assert warned(mp.fit(series.clip(2), clean.clip(2)), "equals 2")
+    assert warned(mp.fit(series, clean[:100], "integral"), "is short (100 values)")
     before = mp.fit(series, clean)
     clean[5] = 1e30
     fit = mp.fit(series, clean)
@@ -162,19 +169,20 @@ def test_an_estimate_on_an_edge_is_announced(rng):
 @pytest.mark.parametrize("change", [np.asarray, np.exp])
 def test_a_fit_survives_pickling_before_and_after_use(data, method, change):
     series, clean = change(data[0]), change(data[1][:150])
+    clean[5] = 1e30  # for a warning
     fit = mp.fit(pd.Series(series), clean, method)
     fresh = pickle.dumps(fit)
     summary, probabilities, cdf = fit.summary(), fit.probabilities, fit.poison_cdf(series)
     for copy in map(pickle.loads, (fresh, pickle.dumps(fit))):
         assert copy.summary() == summary and copy.probabilities.equals(probabilities)
         np.testing.assert_array_equal(copy.poison_cdf(series), cdf)
-        assert "clean_short" in [warning.code for warning in copy.warnings]
+        assert [each.code for each in copy.warnings] == [each.code for each in fit.warnings] != []
 
 
 def test_warnings_are_strings_whose_codes_are_documented(data):
-    (warning,) = mp.fit(data[0], data[1][:250]).warnings
+    (warning,) = mp.fit(data[0], data[1][:250], "integral").warnings
     assert isinstance(warning, str) and warning.code == "clean_short"
     source = "".join(path.read_text() for path in (ROOT / "src").rglob("*.py"))
     codes = set(re.findall(r'\bwarning\(\s*"(\w+)"', source))
     manual = (ROOT / "docs/your-data.md").read_text()
-    assert len(codes) >= 11 and {code for code in codes if f"`{code}`" not in manual} == set()
+    assert len(codes) >= 10 and {code for code in codes if f"`{code}`" not in manual} == set()

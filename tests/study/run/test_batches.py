@@ -5,7 +5,9 @@ import numpy as np
 import pandas as pd
 import pytest
 from helpers import ROOT, fit_all, scenario, write_study
+from scipy.spatial.distance import dice
 
+import markov_poisoning as mp
 from markov_poisoning.errors import InputError
 from markov_poisoning.estimation.methods import METHODS
 from markov_poisoning.storage import atomic
@@ -130,3 +132,25 @@ def test_a_fit_that_hangs_or_crashes_becomes_a_failed_row(tmp_path):
     assert fits["alpha"].notna().tolist() == [True, False, False, True]
     assert "time_limit of 3 s" in fits["error"][1] and "crashed" in fits["error"][2]
     assert Record.of(tmp_path / "fits").retry
+
+
+@pytest.mark.parametrize("kind", ["none", "series"])
+def test_as_fit_gives_what_a_user_gets(tmp_path, kind):
+    settings = {"estimators": ["likelihood"] + ["integral"] * (kind == "series"), "replicates": 2}
+    settings |= {"as_fit": True, "detection": True, "training": {"kind": kind}, "sizes": [600]}
+    for alpha in (0, 0.05):
+        own = scenario(alpha=alpha, action="add", poison={"mean": 8})
+        rows = fit_all(tmp_path, scenarios={"A": own}, **settings)
+        cell = Cell.of(load_study([tmp_path / "study.yaml"]).scenarios[0], 600)
+        for row in rows.itertuples():
+            drawn = cell.trajectory(row.replicate)
+            fit = mp.fit(drawn.values, cell.training(row.replicate), row.estimator)
+            flagged = fit.probabilities > 0.5
+            assert (row.alpha, row.beta, row.detected) == (fit.alpha, fit.beta, fit.alpha > 0)
+            assert row.clean_flagged == flagged[~drawn.poisoned].mean()
+            assert row.repair_error == pytest.approx(
+                np.linalg.norm(fit.repaired - drawn.gold) / 600**0.5
+            )
+            if alpha:
+                assert row.f1 == pytest.approx(1 - dice(flagged, drawn.poisoned))
+        assert rows.query("estimator == 'likelihood'")["detected"].tolist() == [alpha > 0] * 2
