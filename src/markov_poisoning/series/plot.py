@@ -36,7 +36,7 @@ def plot_fit(
         _draw_series(axes, series, flagged, times, window)
         axes.set_xlabel(time_label)
         left, right = map(figure.add_subplot, rows[-1].subgridspec(1, 2))
-        _draw_densities(left, estimate, clean, label, window)
+        _draw_densities(left, estimate, int(flagged.sum()), clean, label, window)
         _draw_region(right, estimate, intervals)
         if len(bursts):
             close_ups = list(map(figure.add_subplot, rows[1].subgridspec(1, len(bursts))))
@@ -91,12 +91,8 @@ def _draw_burst(
     stop: int,
 ) -> None:
     view = slice(max(start - _AROUND, 0), min(stop, start + _LONGEST_VIEW) + _AROUND)
-    times, values, flagged, (repaired, sds) = (
-        times[view],
-        series[view],
-        flagged[view],
-        (each[view] for each in repair),
-    )
+    times, values, flagged = times[view], series[view], flagged[view]
+    repaired, sds = (each[view] for each in repair)
     axes.fill_between(times, repaired - 2 * sds, repaired + 2 * sds, color=BLUE, alpha=0.2, lw=0)
     axes.plot(times, values, color=GREY, lw=0.5)
     axes.plot(times, repaired, color=BLUE, lw=0.9)
@@ -142,7 +138,7 @@ def _draw_series(
 
 
 def _draw_densities(
-    axes: Any, estimate: Estimate, clean: Array, label: str, window: tuple[float, float]
+    axes: Any, estimate: Estimate, count: int, clean: Array, label: str, window: tuple[float, float]
 ) -> None:
     distinct = np.unique(clean)
     bins: Any = int(np.clip(np.sqrt(len(clean)), 10, 50))
@@ -155,9 +151,9 @@ def _draw_densities(
         x = np.linspace(window[0], window[1], 600)
         density = estimate.poison_pdf(x)
         axes.plot(x, density, color=VERMILION, label="poison")
-        # What the cdf gains beyond the density is a stuck value.
+        # What the cdf gains beyond the density is a stuck value, if it is several of the `count`.
         jumps = np.diff(estimate.poison_cdf(x)) - np.diff(x) * (density[1:] + density[:-1]) / 2
-        for step in np.flatnonzero(jumps > 0.1):
+        for step in np.flatnonzero(jumps > max(0.15, 5 / (count + 1))):
             axes.axvline(x[step], color=VERMILION, ls="--", label=f"{jumps[step]:.0%} at one value")
         below, up_to = estimate.poison_cdf(np.array(window))
         if (beyond := 1 + below - up_to) > 0.02:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import islice
 
 import numpy as np
 from scipy.special import pdtrc
@@ -36,10 +37,21 @@ def find_ties(values: Array, training: Training, to_scores: Callable[[Array], Ar
     surprising = pdtrc(counts[repeated] - 1, expected) < _FALSE_ALARM / len(distinct)
     surprising &= excess > 0.25 * expected  # in a long series, rounding alone gives small ones
     largest_first = repeated[surprising][np.argsort(-excess[surprising])]
-    atoms = np.sort(largest_first[:_MAX_ATOMS])
+    stuck = (k for k in largest_first[: 4 * _MAX_ATOMS] if _interrupts(values, distinct[k]))
+    atoms = np.sort(np.fromiter(islice(stuck, _MAX_ATOMS), dtype=np.intp))
 
     counts[atoms] = 1
     resolution = np.quantile(widths, 0.5, weights=counts, method="inverted_cdf")
     # A far atom has no near neighbour, but must still be sharper than any normal could be.
     sharpened = np.minimum(widths[atoms], max(resolution, NARROWEST))
     return Ties(distinct[atoms], sharpened, float(resolution))
+
+
+def _interrupts(values: Array, value: float) -> bool:
+    """Whether the series lingers at a value or leaps to it. Uneven rounding does neither."""
+    at_value, steps = values == value, np.abs(np.diff(values))
+    stays, crosses = at_value[1:] & at_value[:-1], at_value[1:] != at_value[:-1]
+    if stays.sum() > 0.3 * at_value.sum():
+        return True
+    others = steps[~stays & ~crosses]
+    return not len(others) or bool(np.median(steps[crosses]) > 2 * np.median(others))

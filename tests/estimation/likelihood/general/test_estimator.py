@@ -56,9 +56,10 @@ def test_a_clean_series_has_no_poison_and_its_form_is_named(rng, gold, words):
         lambda x, t: x + 25 * (t % 700 > 400),
         lambda x, t: np.maximum(x - 4, 0),
         lambda x, t: (x / 2).round(),
+        lambda x, t: np.where(np.abs(x - x.round()) < 0.04, x.round(), x),
         lambda x, t: np.sin(t / 9),
     ],
-    ids=["skewed", "a daily peak", "shifts of level", "rain", "rounded", "noiseless"],
+    ids=["skewed", "a daily peak", "shifts of level", "rain", "rounded", "partly so", "noiseless"],
 )
 def test_what_real_series_do_is_not_poison(rng, change):
     fit = mp.fit(change(AR1.path(rng, 2000), np.arange(2000)))
@@ -183,4 +184,4 @@ def test_real_series_are_scored_well_by_the_defaults(outside_data):
         assert f1(mp.fit(table["interval_ms"]), table["ectopic"] == 1) > least
     for name in ("hearts/231", "backgrounds/server_load"):
         series = pd.read_csv(outside_data / f"{name}.csv").iloc[:, 0]
-        assert (mp.fit(series).probabilities > 0.5).mean() < 0.05
+        assert (mp.fit(series).probabilities > 0.5).mean() < 0.01
