@@ -64,7 +64,7 @@ def test_merged_states_agree_with_a_plain_recursion_over_matrices(rng, lags):
 
 def test_the_gradient_matches_differences_with_gaps_and_an_atom(rng):
     values, training = S2.simulate(rng, 600).values, S2.gold.exact_law()
-    values[::9] = 2.0
+    values[np.arange(600) % 27 < 3] = 2.0
     times = np.flatnonzero(rng.random(600) < 0.8)
     gold = learn_copula(training)
     objective = Objective(
