@@ -9,15 +9,16 @@ dependencies:
   - matplotlib>=3.10
   - numba>=0.61
   - numpy>=2.1
-  - openpyxl>=3.1
   - pandas>=2.2.2
   - pillow>=10
   - pyarrow>=18
   - pydantic>=2.11
+  - python-calamine>=0.4
   - pyyaml>=6
   - scipy>=1.15
   - snakemake>=9.27,<10
   - tqdm>=4.66
   - typer>=0.18
+  - tzdata>=2024.1
   - pip
   - pip: ["--editable=."]

@@ -4,7 +4,7 @@ import sys
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import BIN, S2, fit_all, run, scenario
+from helpers import BIN, ROOT, S2, fit_all, run, scenario
 
 import markov_poisoning as mp
 from markov_poisoning import cli
@@ -153,3 +153,21 @@ def test_fit_needs_no_clean_file_and_writes_the_repair_and_the_bursts(command):
     assert (rows["repaired"] == rows["value"]).equals(rows["flagged"] == 0)
     assert (bursts["start"] == fit.bursts["start"] + 1).all()  # the file's times count from 1
     assert bursts["length"].sum() == rows["flagged"].sum() > 0
+
+
+def test_the_output_has_whole_times_real_names_and_an_account(command, tmp_path):
+    layouts = ROOT / "tests/files/layouts"
+    for name in ("date_and_time_columns_skipped.csv", "toa5.dat", "long_interleaved.csv"):
+        (tmp_path / name).write_bytes((layouts / name).read_bytes())
+    printed = json.loads(command("fit date_and_time_columns_skipped.csv --json --out out"))
+    rows = pd.read_csv("out/values.csv", parse_dates=["time"])
+    assert (rows["time"] == pd.date_range("2023-01-01", periods=80, freq="30min")).all()
+    assert rows["Level"].isna().sum() == printed["missing"] == 6 and rows["repaired"].notna().all()
+    assert printed["step"] == "30 minutes" and "Skipped times taken as gaps: 6." in printed["notes"]
+
+    assert "(AirT_Avg), in Deg C" in " ".join(command("fit toa5.dat --column 3 --out out").split())
+    assert list(pd.read_csv("out/values.csv"))[:2] == ["TIMESTAMP", "AirT_Avg"]
+    assert "`--where station=Larkfen`" in command("fit long_interleaved.csv", status=2)
+    assert "50 values" in command(
+        "fit long_interleaved.csv --where station=Ottery --clean clean.csv"
+    )

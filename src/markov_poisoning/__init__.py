@@ -1,6 +1,6 @@
-"""Find and describe the poisoned values of a dependent series, given a clean stretch of it.
+"""Find, describe and repair the poisoned values of a dependent series.
 
-The public names are `fit`, its result `Fit`, and `InputError`. All modules are internal.
+The public names are `read`, `fit`, its result `Fit`, and `InputError`. All modules are internal.
 """
 
 from importlib import import_module
@@ -10,14 +10,16 @@ from markov_poisoning.errors import InputError
 
 if TYPE_CHECKING:
     from markov_poisoning.series.fit import Fit, fit
+    from markov_poisoning.series.read import read
 
-__all__ = ["Fit", "InputError", "fit"]
+__all__ = ["Fit", "InputError", "fit", "read"]
+_MODULES = {"Fit": "fit", "fit": "fit", "read": "read"}
 
 
 def __getattr__(name: str) -> Any:
     # Loaded on first use, so that batch jobs and `--help` do not pay for them.
-    if name in ("Fit", "fit"):
-        return getattr(import_module("markov_poisoning.series.fit"), name)
+    if name in _MODULES:
+        return getattr(import_module(f"markov_poisoning.series.{_MODULES[name]}"), name)
     if name == "__version__":
         return import_module("importlib.metadata").version("markov-poisoning")
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -3,16 +3,13 @@
 import shlex
 import sys
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated
 
 import typer
 from typer import Argument, Option
 
 from markov_poisoning.errors import InputError
 from markov_poisoning.estimation.methods import DEFAULT_METHOD, METHODS
-
-if TYPE_CHECKING:
-    from markov_poisoning.files.reader import SeriesFile
 
 app = typer.Typer(
     help="Find the poisoned values in a series, and run simulation studies of the estimators.",
@@ -25,10 +22,15 @@ app = typer.Typer(
 
 @app.command()
 def fit(
-    series: Annotated[str, Argument(help="CSV, TSV, text, Parquet or xlsx; - is standard input.")],
+    series: Annotated[str, Argument(help="Text, workbook, Parquet or JSON; - is standard input.")],
     clean: Annotated[str | None, Option(help="A stretch of the same process, unpoisoned.")] = None,
     column: Annotated[str | None, Option(help="The column's name, or its number from 1.")] = None,
     clean_column: Annotated[str | None, Option(help="If it differs in the clean file.")] = None,
+    time: Annotated[str | None, Option(help="The column of times; none keeps the order.")] = None,
+    where: Annotated[list[str] | None, Option(help="COLUMN=VALUE: keep only such rows.")] = None,
+    missing: Annotated[list[str] | None, Option(help="A code for a gap, or none.")] = None,
+    dates: Annotated[str | None, Option(help="dmy, mdy or ymd, if ambiguous.")] = None,
+    sheet: Annotated[str | None, Option(help="Of a workbook: a name, or a number.")] = None,
     decimal: Annotated[str | None, Option(help="The decimal mark, . or , if ambiguous.")] = None,
     method: Annotated[str, Option(help=f"One of {', '.join(METHODS)}.")] = DEFAULT_METHOD,
     weight: Annotated[str, Option(help="For the contrasts: quantile or uniform.")] = "quantile",
@@ -39,40 +41,20 @@ def fit(
     out: Annotated[Path | None, Option(help="A folder for the flags, repair and figure.")] = None,
 ) -> None:
     """Estimate how SERIES is poisoned, and flag and repair its poisoned values."""
-    from markov_poisoning.estimation.problem import Options, Problem
-    from markov_poisoning.files.reader import read_series, read_table
+    from markov_poisoning.estimation.problem import Options
+    from markov_poisoning.files.codes import Codes
+    from markov_poisoning.files.request import Request, conditions
     from markov_poisoning.files.writer import refuse_overwriting
-    from markov_poisoning.model.training import EXACT_COLUMNS, PAIRS_COLUMNS
     from markov_poisoning.series import exports
-    from markov_poisoning.series.fit import Fit
-    from markov_poisoning.series.inputs import checked_series, checked_training
+    from markov_poisoning.series.from_files import fit_files
 
-    if decimal not in (None, ".", ","):
-        raise InputError(f"--decimal is {decimal!r}. Give . or ,")
-    if series == clean == "-":
-        raise InputError("Only one series can come from standard input. Name a file for the other.")
     if out:
-        refuse_overwriting(
-            (out / name for name in exports.FIT_FILES), filter(None, (series, clean))
-        )
-    observed = read_series(series, column, decimal, "--column")
-    values = checked_series(observed.values, observed.source)
-    if clean is None:
-        if clean_column:
-            raise InputError("--clean-column has no file to apply to. Add --clean, or remove it.")
-        training, notes = checked_training(None, ""), observed.notes
-    elif table := None if clean_column else read_table(clean, PAIRS_COLUMNS, EXACT_COLUMNS):
-        training, notes = checked_training(table, clean), observed.notes
-    else:
-        gold = read_series(
-            clean, clean_column or column, decimal, "--clean-column", not clean_column
-        )
-        training, notes = checked_training(gold.values, gold.source), observed.notes + gold.notes
-        del gold  # its time stamps take more memory than the fit
-
-    problem = Problem(values, training, Options(weight, knots, delta, test))
-    result = Fit(method, problem, _time_index(observed) if out else None)
-    result.warnings.extend(notes)
+        outputs = (out / name for name in exports.FIT_FILES)
+        refuse_overwriting(outputs, filter(None, (series, clean)))
+    codes = Codes.given(missing or None)
+    request = Request(column, time, conditions(where or []), codes, dates, decimal, sheet)
+    options = Options(weight, knots, delta, test)
+    observed, result = fit_files(series, clean, request, clean_column, method, options)
     if out:
         exports.write_fit(result, observed, out)
     if json:
@@ -81,18 +63,6 @@ def fit(
         print(f"{observed.source}, column {observed.column}: {result.summary()}")
         if out:
             print(f"\nWrote {', '.join(exports.FIT_FILES)} in {out}")
-
-
-def _time_index(series: "SeriesFile") -> Any:
-    """The times for the figure, if they are numbers or ISO dates."""
-    import pandas as pd
-
-    for convert in (pd.to_numeric, lambda times: pd.to_datetime(times, format="ISO8601")):
-        try:
-            return pd.Index(convert(series.times), name=series.time_column)
-        except (ValueError, TypeError):
-            continue
-    return None
 
 
 @app.command()

@@ -1,5 +1,7 @@
 """What users are told: one kind of error, and warnings that carry a code."""
 
+import re
+import shlex
 from collections.abc import Iterable
 
 
@@ -33,3 +35,14 @@ def suggest(word: str, choices: Iterable[str]) -> str:
 def describe(error: BaseException) -> str:
     """An exception on one line."""
     return " ".join(f"{type(error).__name__}: {error}".split())
+
+
+def as_keywords(message: str) -> str:
+    """With the command's flags as Python's keywords: `--dates dmy` becomes dates='dmy'."""
+    flags = "--(column|time|where|missing|dates|decimal|sheet)"
+
+    def keyword(match: re.Match[str]) -> str:
+        return f"{match[1]}={shlex.split(match[2])[0]!r}"
+
+    message = re.sub(rf"`{flags} ('.*?'|[^\s'\"`\\]+)`", keyword, message)
+    return re.sub(rf"(?<!\S){flags}\b", r"the argument \1", message)

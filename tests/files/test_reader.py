@@ -1,12 +1,17 @@
+import bz2
+import gzip
 import io
+import json
+import lzma
+import re
+import zipfile
 
 import numpy as np
 import pandas as pd
 import pytest
 
 from markov_poisoning.errors import InputError
-from markov_poisoning.files import sheets
-from markov_poisoning.files.reader import read_series
+from markov_poisoning.files import sources
 
 VALUES = np.random.default_rng(1).normal(900, 700, 40).round(2)
 FRAME = pd.DataFrame({"time": np.arange(40) / 2, "Débit": VALUES})
@@ -26,16 +31,36 @@ def column_of(cells, header="x"):
     return "\n".join([header, *cells]) + "\n"
 
 
-@pytest.fixture
-def read(tmp_path):
-    def read(content, *arguments):
-        path = tmp_path / "data"
-        path.write_bytes(content.encode() if isinstance(content, str) else content)
-        return read_series(str(path), *arguments)
-
-    return read
+def zipped(**members):
+    buffer = io.BytesIO()
+    with zipfile.ZipFile(buffer, "w", zipfile.ZIP_DEFLATED) as archive:
+        for name, content in members.items():
+            archive.writestr(name, content)
+    return buffer.getvalue()
 
 
+def workbook(**frames):
+    with pd.ExcelWriter(buffer := io.BytesIO()) as writer:
+        for title, frame in frames.items():
+            frame.to_excel(writer, sheet_name=title, index=False)
+    return buffer.getvalue()
+
+
+def with_cell_in_each_row(content, cell):
+    """The workbook, with that XML at the end of each row. {} is the row's number."""
+    archive = zipfile.ZipFile(io.BytesIO(content))
+    parts = {name: archive.read(name) for name in archive.namelist()}
+    parts["xl/worksheets/sheet1.xml"] = re.sub(
+        r'(<row r="(\d+)".*?)</row>',
+        lambda row: f"{row[1]}{cell.format(row[2])}</row>",
+        parts["xl/worksheets/sheet1.xml"].decode(),
+    )
+    return zipped(**parts)
+
+
+NOTES = pd.DataFrame({"About": [f"Remark {letter}" for letter in "abcdefghijklmnopqrstuvwxyz"]})
+ISO = {"date_format": "iso"}
+NESTED = {"site": 4, "hourly": {"time": list(map(str, DATED["time"])), "Débit": list(VALUES)}}
 NAMED = {
     "csv": CSV,
     "tsv": FRAME.to_csv(index=False, sep="\t"),
@@ -66,6 +91,26 @@ NAMED = {
     **{name: CSV.encode(name) for name in ("utf-8-sig", "utf-16", "utf-16-be", "cp1252")},
     "parquet": saved(DATED.set_index("time").to_parquet),
     "xlsx": saved(lambda file: DATED.to_excel(file, index=False, startrow=2, startcol=1)),
+    "notes on the first sheet": workbook(About=NOTES, Data=DATED),
+    "gzip": gzip.compress(CSV.encode()),
+    "bzip2": bz2.compress(CSV.encode()),
+    "xz": lzma.compress(CSV.encode()),
+    "zip": zipped(**{"README.txt": "Notes", "__MACOSX/._a.csv": "", "a.csv": CSV}),
+    "zipped workbook": zipped(a=workbook(Data=DATED)),
+    **{f"json {form}": DATED.to_json(orient=form, **ISO) for form in ("records", "table")},
+    **{
+        f"json {form}": DATED.set_index("time").to_json(orient=form, **ISO)
+        for form in ("split", "columns", "index")
+    },
+    "json lines": DATED.to_json(orient="records", lines=True, **ISO),
+    "nested json": json.dumps(NESTED, indent=1),
+    "along a row": DATED.T.to_csv(header=False),
+    "joined files": CSV.replace("\n5.0,", "\ntime,Débit\n5.0,"),
+    "long comments": "# A remark, at length\n" * 700 + CSV,
+    "facts above": "Station,Larkfen\nDate,2024-01-01\n" + CSV,
+    "a logger's own row": "TOA5,Larkfen\n" + CSV.replace("\n", "\nTS,m3\n,Avg\n", 1),
+    "a total": CSV + "\nTotal,36000\nMean,900\n",
+    "a bare sum": f"{ONE}\n{VALUES.sum():.2f}\n",
 }
 
 
@@ -73,8 +118,8 @@ NAMED = {
 @pytest.mark.parametrize("column", [None, "DÉBIT"])
 def test_every_form_of_a_file_gives_the_same_values(read, form, column):
     found = read(NAMED[form], column)
-    np.testing.assert_array_equal(found.values, VALUES)
-    assert found.notes == []
+    np.testing.assert_array_equal(found, VALUES)
+    assert found.name == "Débit"
 
 
 @pytest.mark.parametrize("form", [CSV, SEMICOLONS, ONE, ONE.replace(".", ",")])
@@ -87,7 +132,7 @@ def test_a_name_in_another_code_page_is_found(read):
     np.testing.assert_array_equal(read(text.encode("cp1251"), "расход").values, VALUES)
 
 
-@pytest.mark.parametrize("mark", ["", "NA", "nan", "#N/A", '""'])
+@pytest.mark.parametrize("mark", ["", "NA", "nan", "#N/A", '""', "MM", "Ice", "-9999"])
 @pytest.mark.parametrize("form", ["{value}", "{time},{value}", "{time};{value}"])
 def test_a_missing_value_keeps_its_place(read, mark, form):
     cells = [mark if index in (5, 6, 20) else str(value) for index, value in enumerate(VALUES)]
@@ -99,12 +144,6 @@ def test_a_missing_value_keeps_its_place(read, mark, form):
 def test_a_series_may_open_with_a_missing_value(read):
     found = read(pd.DataFrame({"x": [np.nan, *VALUES]}).to_csv(index=False)).values
     np.testing.assert_array_equal(found, [np.nan, *VALUES])
-
-
-def test_times_are_kept_as_written_and_skips_are_noted(read):
-    found = read(DATED.drop(index=[10, 11]).to_csv(index=False), "2")
-    assert (found.time_column, found.times[1]) == ("time", "2024-01-01 01:00:00")
-    assert "skips times in 1 places" in found.notes[0]
 
 
 GROUPED = column_of(["1,234", "2,500", "987", "1,100"] * 10)
@@ -120,7 +159,7 @@ PAIRS = "3,25\n1,5\n4,75\n" * 10
     ],
 )
 def test_the_decimal_mark_settles_an_ambiguity(read, content, decimal, start):
-    assert read(content, None, decimal).values[:3].tolist() == start
+    assert read(content, decimal=decimal).values[:3].tolist() == start
 
 
 @pytest.mark.parametrize(
@@ -133,8 +172,8 @@ def test_the_decimal_mark_settles_an_ambiguity(read, content, decimal, start):
         ),
         (CSV, "debit", "Did you mean 'Débit'"),
         (CSV, "0", r"no column '0'.*1 \(time\)"),
-        (GROUPED, None, "line 2: '1,234' is ambiguous.*--decimal"),
-        (PAIRS, None, "ambiguous.*--decimal"),
+        (GROUPED, None, "line 2: '1,234' is ambiguous.*decimal=','"),
+        (PAIRS, None, "ambiguous.*decimal=','"),
         (CSV.replace(str(VALUES[8]), "oops"), None, "line 10: 'oops' is not a number"),
         (CSV.replace(str(VALUES[8]), "-inf"), None, "line 10: '-inf' is infinite"),
         (ONE.replace(str(VALUES[0]), "#DIV/0!"), None, "line 2: '#DIV/0!' is not a number"),
@@ -145,14 +184,22 @@ def test_the_decimal_mark_settles_an_ambiguity(read, content, decimal, start):
             "line 10.*decimal mark",
         ),
         (CSV.replace(".", ","), None, "line 1: has 2 names"),
-        (CSV + "Total,36000\n", None, "line 42: 'Total' is not a time"),
+        (CSV.replace("\n5.0,", "\nnoon,"), None, "line 12: 'noon' is not a time"),
+        (ONE.replace("\n", "\nND\n", 1), None, "line 2: 'ND' is not a number.*missing='ND'"),
+        (ONE.replace("\n", "\nwet\nwet\n", 1), None, "line 2: 'wet' is not a number"),
+        (zipped(a=CSV, b=CSV), None, r"zip of 2 files \(a, b\)"),
+        (gzip.compress(CSV.encode())[:-20], None, "damaged"),
+        ('[{"a": 1},\n{"a" 2}]', None, "line 2: is not valid JSON"),
+        ('{"error": "no such station"}', None, "JSON with no list"),
+        ("[" * 100_000, None, "JSON"),
+        (b"\xd0\xcf\x11\xe0" + bytes(600), None, "not a readable workbook"),
         (FRAME.assign(Débit=np.nan).to_csv(index=False), None, "no values in column 2"),
         ("", None, "has no values"),
         ("\nsep=;\n", None, "has no values"),
         ("time,x\n", None, "has no values"),
         (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR" + bytes(range(256)), None, "not text"),
         (b"PAR1 broken", None, "damaged Parquet"),
-        (b"PK\x03\x04 broken", None, "not a readable xlsx"),
+        (b"PK\x03\x04 broken", None, "damaged"),
     ],
     ids=lambda value: value[:24] if isinstance(value, str) else None,
 )
@@ -164,6 +211,31 @@ def test_a_bad_file_is_refused_with_its_name_and_line(read, content, column, wor
 def test_size_limits_are_enforced_before_parsing(read, monkeypatch):
     with pytest.raises(InputError, match="limit of 5,000,000 rows"):
         read(b"x\n" * 5_002_000)
-    monkeypatch.setattr(sheets, "MAX_BYTES", 100)
-    with pytest.raises(InputError, match="over the limit"):
-        read(CSV)
+    monkeypatch.setattr(sources, "MAX_BYTES", 1000)
+    with pytest.raises(InputError, match="is over the limit"):
+        read(CSV * 3)
+    for packed in (gzip.compress(b"1\n" * 600), zipped(a="1\n" * 600)):
+        with pytest.raises(InputError, match="unpacks to over the limit"):
+            read(packed)
+
+
+def test_far_cells_of_a_workbook_are_never_allocated(read):
+    plain = workbook(Data=pd.DataFrame({"x": np.tile(VALUES, 50)}))
+    assert len(read(with_cell_in_each_row(plain, '<c r="XFD{}" s="0"/>'))) == 2000
+    with pytest.raises(InputError, match="as far as column XFD and row 2,001"):
+        read(with_cell_in_each_row(plain, '<c r="XFD{}"><v>1</v></c>'))
+
+
+def test_a_sheet_is_found_by_its_column_or_named(read):
+    book = workbook(About=NOTES, Flow=DATED, Level=pd.DataFrame({"depth": -VALUES}))
+    for found in (read(book, "depth"), read(book, sheet="level"), read(book, sheet=3)):
+        np.testing.assert_array_equal(found, -VALUES)
+    with pytest.warns(UserWarning, match="several sheets.*'Flow'.*sheet='Level'"):
+        np.testing.assert_array_equal(read(book), VALUES)
+    with pytest.raises(InputError, match=r"no sheet 'Flwo'\. Did you mean 'Flow'"):
+        read(book, sheet="Flwo")
+
+
+def test_listed_words_and_numbers_are_gaps(read):
+    found = read(ONE.replace("\n", "\nND\n-1\n", 1), missing=["ND", -1])
+    np.testing.assert_array_equal(found, [np.nan, np.nan, *VALUES])

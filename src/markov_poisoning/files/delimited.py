@@ -9,8 +9,12 @@ from contextlib import suppress
 from itertools import islice, pairwise
 from statistics import mode
 
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.csv
+
 from markov_poisoning.errors import InputError
-from markov_poisoning.files.numerals import is_comment, kind_of
+from markov_poisoning.files.numerals import Cells, is_comment, kind_of
 
 BLANKS, NO_DELIMITER = " ", "\x1f"
 _MARKS = {
@@ -23,6 +27,7 @@ _CODE_PAGES = [
     f"cp{page}" for page in (1252, 1250, 1251, 1253, 1254, 1257, 932, 936, 949, 950, 850)
 ]
 _LINES_JUDGED = 400
+_ROOM_FOR_COMMENTS = 1000
 _DECLARED = re.compile(r'"?sep=(.)"?\n', re.IGNORECASE)  # Excel's first line
 _WORD = re.compile(r'"([^"]*)"|(\d+[-/.]\d+[-/.]\d+ \d+:\S+(?: [AP]M)?|\S+)')
 
@@ -31,7 +36,9 @@ def decode(content: bytes, column: str | None) -> str:
     """The text, with every kind of line end as a newline."""
     text = content.decode(_encoding(content, column), errors="replace").lstrip("\ufeff")
     if "\0" in (text := text.rstrip("\0\x1a")):
-        raise InputError("is not text, Parquet or xlsx. Save it as CSV.")
+        raise InputError("is not text, Parquet or a workbook. Save it as CSV.")
+    if "\r" not in text:
+        return text
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
 
 
@@ -79,13 +86,38 @@ def split_lines(text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
         ) from None
 
 
+def split_columns(
+    text: str, delimiter: str, first_line: int, indices: list[int]
+) -> list[Cells] | None:
+    """Some columns, by pyarrow. None unless each line from the first is a whole row of data."""
+    body = text.split("\n", first_line - 1)[-1].rstrip("\n")
+    if delimiter == BLANKS or not delimiter.isascii() or f'{delimiter} "' in body:
+        return None
+    names = [f"f{index}" for index in (0, *indices)]
+    try:
+        table = pa.csv.read_csv(
+            io.BytesIO(body.encode()),
+            pa.csv.ReadOptions(autogenerate_column_names=True, use_threads=False),
+            pa.csv.ParseOptions(delimiter=delimiter),
+            pa.csv.ConvertOptions(
+                include_columns=sorted(set(names)), column_types=dict.fromkeys(names, pa.string())
+            ),
+        )
+    except pa.ArrowException:
+        return None
+    first, *columns = (pc.utf8_trim_whitespace(table[name].combine_chunks()) for name in names)
+    odd = pc.is_in(pc.utf8_slice_codeunits(first, 0, 1), pa.array(["", "#", "/", "%"]))
+    return None if len(table) <= body.count("\n") or pc.any(odd).as_py() else columns
+
+
 def choose_delimiter(text: str, decimal: str | None) -> str:
     if declared := _DECLARED.match(text):
         return declared[1]
-    top = islice(io.StringIO(text[:1_000_000]), _LINES_JUDGED)
+    top = islice(io.StringIO(text[:1_000_000]), _LINES_JUDGED + _ROOM_FOR_COMMENTS)
     lines = [line for line in top if line.strip()]
+    uncommented = [line for line in lines if not is_comment(line)][:_LINES_JUDGED]
     # The lower half, where titles and headers are over.
-    data = "".join(line for line in lines[len(lines) // 2 :] if not is_comment(line))
+    data = "".join(uncommented[len(uncommented) // 2 :])
 
     def split(delimiter: str) -> list[list[str]]:
         return [cells for _, cells in split_lines(data, delimiter)]
@@ -95,7 +127,8 @@ def choose_delimiter(text: str, decimal: str | None) -> str:
 
     def understood(delimiter: str) -> bool:
         kinds = [kind_of(cell) for cells in split(delimiter) for cell in cells]
-        return kinds.count("text") <= 0.1 * len(kinds)
+        dates = kinds.count("date") if delimiter == NO_DELIMITER else 0  # each may hide a value
+        return kinds.count("text") + dates <= 0.1 * len(kinds)
 
     for delimiter in "\t;|":
         if width(delimiter) > 1:
@@ -131,5 +164,5 @@ def _comma_in_one_number(rows: list[list[str]], header: str | None, decimal: str
         return ","
     raise InputError(
         f"is ambiguous: {','.join(rows[0])!r} could be one number with a decimal comma, or two "
-        "columns. Pass --decimal , for the first, or --decimal . for the second."
+        "columns. Pass `--decimal ,` for the first, or `--decimal .` for the second."
     )

@@ -1,16 +1,25 @@
 """What a cell holds, and how a column of cells becomes numbers."""
 
 import re
+import shlex
 from collections.abc import Callable
 from contextlib import suppress
+from typing import TypeAlias
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from markov_poisoning.arrays import Array
 from markov_poisoning.errors import InputError
 
+Cells: TypeAlias = pa.StringArray
+
+MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+# Of buoys and river gauges. Their case matters: mm is a unit.
+LOGGERS_WORDS = {"MM", "M", "Ice", "Eqp", "Ssn", "Bkw", "Dis", "Mnt", "Rat", "Fld", "***"}
 _MISSING = {"", "na", "n/a", "n.a.", "nan", "-nan", "null", "none", "<na>", "nat", "#n/a", "#nv"}
-_MISSING |= {"missing", "-", "--", "–", "—", ".", "?"}
+_MISSING |= {"missing", "-", "--", "–", "—", ".", "?", "---", "no data", "nodata"}
 _ORNAMENTS = str.maketrans({"−": "-", "–": "-", **dict.fromkeys("\xa0\u202f\u2009'’$€£¥%")})
 _NUMBER = re.compile(
     r"[-+]?(inf(inity)?|(\d+[.,]?\d*|[.,]\d+|\d{1,3}(,\d{2,3})*,\d{3}(\.\d*)?"
@@ -18,9 +27,10 @@ _NUMBER = re.compile(
     re.IGNORECASE | re.ASCII,
 )
 _DATE = re.compile(
-    r"\d{1,4}([-/.])\d{1,2}\1\d{1,4}([ T].*)?|\d+:\d\d(:\d\d)?([.,]\d+)?( ?[ap]m)?"
-    r"|\d{4}[-/ ]?[qmw-]\d{1,2}"
-    r"|(\d{1,2}[-. ]+)?(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*[-., ]+\d.*",
+    r"([a-z]{3,9},? )?(\d{1,4}([-/.]) ?\d{1,2}\3 ?\d{1,4}\.?([ T,_].*)?"
+    rf"|(\d{{1,4}}[-./ ]+)?({'|'.join(MONTHS)})[a-z]*[-./, ]+\d.*)"
+    r"|\d+:\d\d(:\d\d)?([.,]\d+)?(\s?[ap]\.?m\.?)?"
+    r"|\d{4}[-/ ]?[qmw/-]\d{1,2}|(q\d[- ]|\d\d?/)\d{4}|\d{8}[T _]\d{4,6}Z?|\d{4}年.*",
     re.IGNORECASE,
 )
 _EITHER = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")  # 1.234: a fraction, or over a thousand
@@ -32,7 +42,7 @@ def is_comment(line: str) -> bool:
 
 def _bare(cell: str) -> str:
     """Without currency signs, spaces between thousands and accountants' brackets."""
-    if cell.casefold() in _MISSING:
+    if cell.casefold() in _MISSING or cell in LOGGERS_WORDS:
         return "nan"
     bare = cell.translate(_ORNAMENTS).strip()
     if not bare.isascii():
@@ -53,37 +63,42 @@ def kind_of(cell: str) -> str:
 
 
 def to_numbers(
-    cells: list[str], place: Callable[[int], str], decimal: str | None, semicolons: bool
+    cells: Cells, place: Callable[[int], str], decimal: str | None, semicolons: bool
 ) -> Array:
     """NaN where a value is missing. `place` names the line of a cell, from its position."""
     values = None
     if decimal != "," and not semicolons:
-        with suppress(ValueError):
-            values = np.array([float(cell or "nan") for cell in cells])
+        gaps = pc.is_in(cells, pa.array(["", "NA", *LOGGERS_WORDS]))
+        with suppress(pa.ArrowInvalid):
+            values = pc.if_else(gaps, "nan", cells).cast(pa.float64()).to_numpy()
     if values is None:
-        values = _parse([_bare(cell) for cell in cells], cells, place, decimal, semicolons)
+        coded = cells.dictionary_encode()
+        numbers, distinct = coded.indices.to_numpy(), coded.dictionary.to_pylist()
+
+        def first_place(number: int) -> str:
+            return place(int(np.argmax(numbers == number)))
+
+        values = _parse(distinct, first_place, decimal, semicolons)[numbers]
     if len(infinite := np.flatnonzero(np.isinf(values))):
+        row = int(infinite[0])
         raise InputError(
-            f"{place(infinite[0])}: {cells[infinite[0]]!r} is infinite. Leave the cell empty to "
-            "make it a gap, or give a finite value."
+            f"{place(row)}: {cells[row].as_py()!r} is infinite. Leave the cell empty to make it a "
+            "gap, or give a finite value."
         )
     return values
 
 
 def _parse(
-    bare: list[str],
-    cells: list[str],
-    place: Callable[[int], str],
-    decimal: str | None,
-    semicolons: bool,
+    cells: list[str], place: Callable[[int], str], decimal: str | None, semicolons: bool
 ) -> Array:
+    bare = [_bare(cell) for cell in cells]
     witness: dict[str, int] = {}  # for each mark, the first cell where it must be the decimal one
     doubtful = None
     for index, text in enumerate(bare):
         if text != "nan" and not _NUMBER.fullmatch(text):
             raise InputError(
-                f"{place(index)}: {cells[index][:40]!r} is not a number. Correct it, or leave the "
-                "cell empty to make it a gap."
+                f"{place(index)}: {cells[index][:40]!r} is not a number. Correct it, or make it "
+                f"a gap with `--missing {shlex.quote(cells[index][:40])}`."
             )
         if (last := max(text.rfind("."), text.rfind(","))) < 0:
             continue
@@ -106,7 +121,7 @@ def _parse(
         if hundreds if semicolons else decimal == ",":
             raise InputError(
                 f"{place(doubtful)}: {cells[doubtful]!r} is ambiguous: its mark could start the "
-                "decimals or group the thousands. Pass --decimal , or --decimal . to say which "
+                "decimals or group the thousands. Pass `--decimal ,` or `--decimal .` to say which "
                 "mark starts the decimals."
             )
     plain = str.maketrans({".": None, ",": "."} if decimal == "," else {",": None})

@@ -1,6 +1,7 @@
 """The files that `fit --out` writes."""
 
 import json
+from collections.abc import Container
 from contextlib import suppress
 from pathlib import Path
 
@@ -22,6 +23,8 @@ def fit_as_json(fit: Fit, series: SeriesFile) -> str:
         "format_version": FORMAT_VERSION,
         "method": fit.method,
         "column": series.column,
+        "unit": series.unit or None,
+        "step": series.axis.step,
         "n": fit.n,
         "missing": fit.missing,
         "alpha": fit.alpha,
@@ -33,6 +36,7 @@ def fit_as_json(fit: Fit, series: SeriesFile) -> str:
         "bursts": len(fit.bursts),
         "converged": fit.converged,
         "on_boundary": fit.on_boundary,
+        "notes": fit.notes,
         "warnings": fit.warnings,
         "warning_codes": [warning.code for warning in fit.warnings],
     }
@@ -45,36 +49,24 @@ def write_fit(fit: Fit, series: SeriesFile, folder: Path) -> None:
 
     values, poison, picture, record, bursts = (folder / name for name in FIT_FILES)
     probabilities = np.asarray(fit.probabilities)
-    header = [
-        series.time_column,
-        series.column,
-        "probability",
-        "flagged",
-        "repaired",
-        "repaired_sd",
-    ]
-    for index in (1, 0):
-        while header.count(header[index]) > 1:
-            header[index] += "_"
-    times = series.times or np.arange(1, len(probabilities) + 1)
-    flags = ["" if np.isnan(each) else "1" if each > 0.5 else "0" for each in probabilities]
-    columns = [
-        times,
-        series.values,
-        probabilities.round(6),
-        flags,
-        *map(np.asarray, (fit.repaired, fit.repaired_sd)),
-    ]
-    write_columns(values, dict(zip(header, columns, strict=True)))
+    results = {
+        "probability": probabilities.round(6),
+        "flagged": ["" if np.isnan(each) else "1" if each > 0.5 else "0" for each in probabilities],
+        "repaired": fit.repaired,
+        "repaired_sd": fit.repaired_sd,
+    }
+    name = _unused(series.column, results)
+    times, observed = _written_times(series), series.axis.values
+    given = {_unused(series.time_column, [name, *results]): times, name: observed}
+    write_columns(values, given | results)
 
     runs = burst_columns(probabilities)
-    for end in ("start", "end"):
-        runs[end] = [series.times[i] for i in runs[end]] if series.times else runs[end] + 1
-    write_columns(bursts, runs | {"probability": runs["probability"].round(6)})
+    ends = {end: [times[position] for position in runs[end]] for end in ("start", "end")}
+    write_columns(bursts, runs | ends | {"probability": runs["probability"].round(6)})
 
     # Even steps where the gold standard lives, and quantiles for poison that lies far from it.
-    far = np.quantile(present(series.values), np.linspace(0, 1, 101), method="nearest")
-    low, high = shown_range(series.values, gold_values(series.values, probabilities))
+    far = np.quantile(present(observed), np.linspace(0, 1, 101), method="nearest")
+    low, high = shown_range(observed, gold_values(observed, probabilities))
     x = np.union1d(np.linspace(low, high, 500), far[(far < low) | (far > high)])
     curves = {"value": x, "cdf": fit.poison_cdf(x), "density": fit.poison_pdf(x)}
     with suppress(InputError):  # from a method that has no band
@@ -83,3 +75,21 @@ def write_fit(fit: Fit, series: SeriesFile, folder: Path) -> None:
 
     save(fit.plot(), picture.with_suffix(""), ("png",))
     write_text(record, fit_as_json(fit, series) + "\n")
+
+
+def _unused(name: str, taken: Container[str]) -> str:
+    while name in taken:
+        name += "_"
+    return name
+
+
+def _written_times(series: SeriesFile) -> list[str]:
+    """As the file has them; but all in one standard form if some had to be made or joined."""
+    times = series.axis.times
+    if series.labels is not None:
+        return series.labels.to_pylist()
+    if times is None:
+        return [str(position) for position in range(1, len(series.axis.values) + 1)]
+    if times.dtype.kind == "f":
+        return [f"{time:.15g}" for time in times]
+    return times.astype(str).tolist()

@@ -1,9 +1,11 @@
 """`fit` and its result: the library's public face."""
 
+from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 
 from markov_poisoning.arrays import LARGEST, Array
@@ -14,11 +16,11 @@ from markov_poisoning.estimation.problem import Options, Problem
 from markov_poisoning.model.training import Training
 from markov_poisoning.series.bursts import burst_columns
 from markov_poisoning.series.diagnostics import warnings_of
-from markov_poisoning.series.inputs import checked_series, checked_training
+from markov_poisoning.series.inputs import checked_series, checked_training, is_training_table
+from markov_poisoning.series.prepared import Prepared, prepare
 from markov_poisoning.series.printout import printout
 
 if TYPE_CHECKING:
-    import pandas as pd
     from matplotlib.figure import Figure
 
 
@@ -31,6 +33,7 @@ def fit(
     knots: int = 128,
     delta: float = 0.01,
     test: bool = True,
+    missing: Any = None,
 ) -> "Fit":
     """Estimate how `series` is poisoned, flag the poisoned values, and repair them.
 
@@ -39,7 +42,8 @@ def fit(
     or land beside them.
 
     Args:
-        series: An array, a list or a pandas Series, in time order. NaN or None is a gap.
+        series: An array or a list in time order, or a pandas Series. NaN or None is a gap. If
+            the index holds times, they give the order, and a skipped time is a gap too.
         clean: A stretch of the same process without poison, if there is one. It may also be
             the table that `markov-poisoning simulate --training` writes.
         method: "likelihood" is the most accurate, and chooses a model of the clean process.
@@ -51,14 +55,20 @@ def fit(
         delta: The contrasts search alpha and beta in [delta, 1 − delta].
         test: With False, the likelihood's maximum is reported even where it is no evidence
             of poison, as studies report it.
+        missing: Numbers that mark a gap. In a pandas Series, −9999 and its kin do so already,
+            unless this is False.
 
     Raises:
         InputError: If an argument is unusable. The message says how to mend it.
     """
-    options, values = Options(weight, knots, delta, test), checked_series(series, "The series")
+    options, prepared = Options(weight, knots, delta, test), prepare(series, "The series", missing)
+    values = checked_series(prepared.axis.values, "The series")
+    if not (clean is None or isinstance(clean, Training) or is_training_table(clean)):
+        gold = prepare(clean, "The clean series", missing)
+        clean = gold.axis.values
+        prepared = replace(prepared, warnings=prepared.warnings + gold.warnings)
     problem = Problem(values, checked_training(clean, "The clean series"), options)
-    index = getattr(series, "index", None)  # a list has one too, but that is a method
-    return Fit(method, problem, None if callable(index) else index)
+    return Fit(method, problem, prepared)
 
 
 class Fit:
@@ -69,9 +79,10 @@ class Fit:
         rate: The poisoned share, alpha / (alpha + beta).
         n, missing: The number of values, and of gaps.
         method, converged, on_boundary: How the estimate was reached.
+        notes: What was done to the input: its step, and the rows moved, dropped or taken as gaps.
     """
 
-    def __init__(self, method: str, problem: Problem, index: Any) -> None:
+    def __init__(self, method: str, problem: Problem, prepared: Prepared) -> None:
         if not isinstance(method, str) or method not in METHODS:
             raise InputError(f"The method {method!r} is not known. {suggest(str(method), METHODS)}")
         if METHODS[method].needs_training and problem.training.kind == "none":
@@ -79,7 +90,8 @@ class Fit:
                 f"The method {method} needs a clean stretch of the same process. Give one, or use "
                 f"the method {DEFAULT_METHOD}, which does not."
             )
-        self.method, self._problem, self._index = method, problem, index
+        self.method, self._problem, self._prepared = method, problem, prepared
+        self.notes = prepared.notes
         self._estimate = estimate = METHODS[method].estimate(problem)
         self.alpha, self.beta, self.rate = estimate.alpha, estimate.beta, estimate.rate
         self.converged, self.on_boundary = estimate.converged, estimate.on_boundary
@@ -105,7 +117,7 @@ class Fit:
     @cached_property
     def probabilities(self) -> Any:
         """P(poisoned) for each value, NaN at gaps. A Series with the same index, if given one."""
-        return self._indexed(self._estimate.probabilities(), "probability")
+        return self._indexed(self._probabilities, "probability")
 
     @cached_property
     def repaired(self) -> Any:
@@ -121,33 +133,35 @@ class Fit:
         return self._indexed(self._repair[1], "repaired_sd")
 
     @cached_property
-    def bursts(self) -> "pd.DataFrame":
+    def bursts(self) -> pd.DataFrame:
         """A row for each run of flagged values: `start`, `end`, `length` and mean `probability`.
 
         Both ends belong to the run. They are labels of the series' index, or positions from 0.
         """
-        import pandas as pd
-
-        columns = burst_columns(np.asarray(self.probabilities))
-        if self._index is not None:
-            columns |= {end: self._index[columns[end]].to_flat_index() for end in ("start", "end")}
+        columns, index = burst_columns(self._probabilities), self._prepared.index
+        if index is not None:
+            rows = self._prepared.axis.rows()
+            columns |= {end: index[rows[columns[end]]].to_flat_index() for end in ("start", "end")}
         return pd.DataFrame(columns)
+
+    @cached_property
+    def _probabilities(self) -> Array:
+        return self._estimate.probabilities()
 
     @cached_property
     def _repair(self) -> tuple[Array, Array]:
         return self._estimate.repair()
 
     def _indexed(self, values: Array, name: str) -> Any:
-        if self._index is None:
-            return values
-        import pandas as pd
-
-        return pd.Series(values, self._index, name=name)
+        """From the time axis to the caller's index and order."""
+        axis, index = self._prepared.axis, self._prepared.index
+        return values if index is None else pd.Series(axis.by_row(values), index, name=name)
 
     @cached_property
     def warnings(self) -> list[FitWarning]:
         """Reasons to doubt the fit, in plain words. Each is a string with a stable `code`."""
-        return list(warnings_of(METHODS[self.method], self._problem, self._estimate))
+        found = warnings_of(METHODS[self.method], self._problem, self._estimate)
+        return [*found, *self._prepared.warnings]
 
     def poison_cdf(self, x: ArrayLike, *, raw: bool = False) -> Any:
         """The poison's cdf. With `raw`, a contrast's (F − p·F0)/r as it is, not made monotone."""
@@ -165,25 +179,16 @@ class Fit:
         return lower, upper
 
     def summary(self) -> str:
-        return printout(
-            self.method,
-            self._estimate,
-            np.asarray(self.probabilities),
-            self.intervals,
-            self.warnings,
-        )
+        """The estimates, what was chosen and done, and the warnings, as text."""
+        results = (self._estimate, self._probabilities, self.intervals)
+        return printout(self.method, *results, self.notes, self.warnings)
 
     def plot(self) -> "Figure":
         """The flagged series, the poison's density, the confidence region and the worst bursts."""
         from markov_poisoning.series.plot import plot_fit
 
-        return plot_fit(
-            self._estimate,
-            np.asarray(self.probabilities),
-            self._repair,
-            self.intervals,
-            self._index,
-        )
+        times = self._prepared.axis.times
+        return plot_fit(self._estimate, self._probabilities, self._repair, self.intervals, times)
 
     def __repr__(self) -> str:
         numbers = f"alpha={self.alpha:.4g}, beta={self.beta:.4g}, rate={self.rate:.4g}"

@@ -17,7 +17,7 @@ from markov_poisoning.model.training import (
 )
 
 
-def checked_series(given: Any, name: str) -> Array:
+def as_column(given: Any, name: str) -> Array:
     """A copy of `given` as floats, with NaN at its gaps. Messages call it `name`."""
     if hasattr(given, "__len__") and getattr(given, "ndim", None) != 0 and len(given) > MAX_VALUES:
         raise InputError(
@@ -28,7 +28,14 @@ def checked_series(given: Any, name: str) -> Array:
         values = values[:, 0]
     if values.ndim != 1:
         raise InputError(f"{name} has the shape {values.shape}. Give one column of numbers.")
+    if np.isinf(values).any():
+        position = np.isinf(values).argmax()
+        raise InputError(f"{name} is infinite at position {position}. Use NaN to make it a gap.")
+    return values
 
+
+def checked_series(given: Any, name: str) -> Array:
+    values = as_column(given, name)
     seen = present(values)
     if len(seen) < MIN_VALUES:
         raise InputError(
@@ -40,9 +47,6 @@ def checked_series(given: Any, name: str) -> Array:
             "regular, drop them."
         )
     low, high = seen.min(), seen.max()
-    if np.isinf(low) or np.isinf(high):
-        position = np.flatnonzero(np.isinf(values))[0]
-        raise InputError(f"{name} is infinite at position {position}. Use NaN to make it a gap.")
     if low == high:
         raise InputError(
             f"{name} is constant: every value is {low:g}. Check that it is the right column."
@@ -54,13 +58,21 @@ def checked_series(given: Any, name: str) -> Array:
     return values
 
 
+def is_training_table(given: Any) -> bool:
+    return _column_names(given) in (PAIRS_COLUMNS, EXACT_COLUMNS)
+
+
+def _column_names(given: Any) -> tuple[Any, ...]:
+    return tuple(given) if hasattr(given, "columns") or isinstance(given, Mapping) else ()
+
+
 def checked_training(given: Any, name: str) -> Training:
     """A clean series; or a study's training data, itself or as the columns that it is stored in."""
     if isinstance(given, Training):
         return given
     if given is None:
         return NoTraining()
-    names = tuple(given) if hasattr(given, "columns") or isinstance(given, Mapping) else ()
+    names = _column_names(given)
     if names == PAIRS_COLUMNS:
         columns = {each: checked_series(given[each], f"{name}, column {each},") for each in names}
         if len({len(column) for column in columns.values()}) > 1:

@@ -63,8 +63,10 @@ def shown_range(series: Array, clean: Array) -> tuple[float, float]:
 
 
 def _times(index: Any, length: int) -> tuple[Any, str]:
-    if index is None or index.dtype.kind not in "fiuM" or not index.is_monotonic_increasing:
+    if index is None:
         return np.arange(1, length + 1), "position"
+    if index.dtype.kind == "m":
+        return index.total_seconds().to_numpy() / 3600, "hours"
     local = index.tz_localize(None) if index.dtype.kind == "M" else index
     return local.to_numpy(), str(index.name or "time")
 

@@ -19,6 +19,7 @@ def printout(
     estimate: Estimate,
     probabilities: Array,
     intervals: Intervals,
+    notes: Sequence[str],
     warnings: Sequence[str],
 ) -> str:
     def line(label: str, name: str, show: Callable[[float], str], note: str = "") -> str:
@@ -52,8 +53,8 @@ def printout(
     sentences += estimate.description()
     if estimate.problem.training.kind == "none":
         sentences.append(_ASSUMED)
-    if sentences:
-        lines += ["", textwrap.fill(" ".join(sentences), 88)]
+    for paragraph in filter(None, (sentences, notes)):
+        lines += ["", textwrap.fill(" ".join(paragraph), 88)]
     wrapper = textwrap.TextWrapper(88, subsequent_indent="  ", break_on_hyphens=False)
     for warning in warnings:
         lines += ["", wrapper.fill(f"Warning: {warning}")]

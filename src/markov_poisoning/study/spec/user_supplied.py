@@ -9,7 +9,7 @@ import importlib
 import os
 import sys
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -98,9 +98,9 @@ class ValuesFile:
 
 @cache
 def _read(path: str, column: str | None) -> tuple[Array, str]:
-    from markov_poisoning.files.reader import read_series
+    from markov_poisoning.files.reader import AS_THEY_STAND, read_series
 
-    values = np.sort(present(read_series(path, column).values))
+    values = np.sort(present(read_series(path, replace(AS_THEY_STAND, column=column)).axis.values))
     return values, digest(values.tobytes())
 
 

@@ -1,0 +1,34 @@
+"""Which column is the series, and which are its clock."""
+
+from markov_poisoning.errors import InputError
+from markov_poisoning.files.clock import Clock, find_clock, runs_one_way
+from markov_poisoning.files.layout import Column, Layout, only_one
+from markov_poisoning.files.request import NO_TIME, Request
+
+
+def value_column(layout: Layout, request: Request) -> Column:
+    """The one that is named; or else the only one of numbers that does not count or tell time."""
+    taken = list(find_clock(layout.columns).values())
+    for name in filter(None, (request.time, *request.where)):
+        taken += layout.called(name)
+    numeric = [each for each in layout.columns if each.kind == "number"]
+    free = [each for each in numeric if each not in taken]
+    possible = [each for each in free if not runs_one_way(each)] or free[-1:]
+    if not possible and len(numeric) == len(layout.columns):
+        possible = numeric
+    if request.column is not None:
+        is_there = any(each.kind == "number" for each in layout.called(request.column))
+        if is_there or not (request.any_column and len(possible) == 1):
+            return layout.one_called(request.column, request.column_flag)
+    # With no numbers at all, reading the last column says which cell is at fault.
+    return only_one(possible or layout.columns[-1:], request.column_flag)
+
+
+def clock_beside(values: Column, layout: Layout, request: Request) -> Clock:
+    wanted = request.time
+    if wanted is None or wanted == NO_TIME or (request.borrowed and not layout.called(wanted)):
+        return find_clock([each for each in layout.columns if each is not values])
+    column = layout.one_called(wanted, "--time")
+    if not (clock := find_clock([column], insist=True)):
+        raise InputError(f"has no times in column {column}. Check --time.")
+    return clock

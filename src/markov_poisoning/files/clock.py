@@ -1,0 +1,180 @@
+"""Which columns tell the time, and the time that they tell together."""
+
+import re
+from contextlib import suppress
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from markov_poisoning.arrays import Array, present
+from markov_poisoning.errors import InputError
+from markov_poisoning.files.dates import COMPACT, read_moments, read_times_of_day
+from markov_poisoning.files.headers import TIME_NAME
+from markov_poisoning.files.layout import Column
+from markov_poisoning.files.numerals import MONTHS, Cells, kind_of, to_numbers
+from markov_poisoning.files.time_axis import Axis, lay_out
+
+_ONLY_TIME = re.compile(  # where "time_to_failure" and "T (°C)" are not
+    r"(?i:time|date|date.?time|time.?stamp|ts|epoch|unix.?(time)?|year|zeit|datum|fecha)"
+    r"(\W.*|_(?i:s|ms|sec|seconds|min|h|utc|start))?|t"
+)
+_PARTS = {
+    "year": "year|yyyy|yy|yr|jahr",
+    "month": "month|mon|mo|mm|monat",
+    "day": "day|dd|dy|da|tag",
+    "day of year": "doy|jday|day.?of.?year|julian.?day",
+    "hour": "hour|hh|hr|hhmm|time|stunde",
+    "minute": "minute|min|mm|mn|mi",
+    "second": "second|sec|ss",
+}
+_WITH_TIME = re.compile(r".*:.*|\d{8}.+")
+_MIDNIGHT = re.compile(r"[ T]0?0:00(:00)?$| 12:00(:00)? AM")
+_OF_DAY = re.compile(r"(1899-12-3\d |1900-01-0\d )?\d+:\d\d.*")
+
+# Its columns by what they give: a "date", a "time of day", any of _PARTS, or a plain "number".
+# A "counter" is a number that may be no time at all.
+Clock = dict[str, Column]
+
+
+def find_clock(columns: list[Column], *, insist: bool = False) -> Clock:
+    """Empty if no column tells the time, unless told to `insist` that the first does."""
+    of_day = [each for each in columns if each.kind == "date" and each.mostly(_OF_DAY)]
+    dated = [each for each in columns if _holds_dates(each) and each not in of_day]
+    clock = _named_parts([each for each in columns if each not in (*dated, *of_day)])
+    if dated:
+        date = max(dated, key=lambda column: len(set(column.sample)))
+        if date.mostly(_WITH_TIME) and not all(map(_MIDNIGHT.search, date.sample[:50])):
+            return {"date": date}
+        clock = {"date": date} | {part: clock[part] for part in list(_PARTS)[4:] if part in clock}
+    elif "year" not in clock or len(clock) == 1:
+        clock = {}
+    if of_day:
+        calendar = {part: clock[part] for part in ("date", *list(_PARTS)[:4]) if part in clock}
+        clock = calendar | {"time of day": of_day[0]}
+    if clock:
+        return clock
+
+    numeric = [each for each in columns if each.kind == "number"]
+    for column in numeric:
+        if insist or _ONLY_TIME.fullmatch(column.name):
+            return {"number": column}
+    rising = [
+        each
+        for each in numeric
+        if (each.index == 0 or TIME_NAME.fullmatch(each.name)) and runs_one_way(each)
+    ]
+    return {"counter": rising[0]} if rising else {}
+
+
+def runs_one_way(column: Column) -> bool:
+    """Whether its numbers only rise or only fall. They may tie if its name suggests a time."""
+    steps = np.diff(present(_numbers(pa.array(column.sample, pa.string()))))
+    if TIME_NAME.fullmatch(column.name) or column.name.lower() in ("index", "step", "day", "hour"):
+        steps = steps[steps != 0]
+    return len(steps) > 3 and bool((steps > 0).all() or (steps < 0).all())
+
+
+def _holds_dates(column: Column) -> bool:
+    named = column.index == 0 or re.search("(?i)date|time|dat|month", column.name)
+    return column.kind == "date" or bool(named and column.mostly(COMPACT))
+
+
+def _named_parts(columns: list[Column]) -> Clock:
+    clock: Clock = {}
+    for part, names in _PARTS.items():
+        if part in ("minute", "second") and "hour" not in clock:
+            break
+        for column in columns:
+            fits = column.kind == "number" or (column.sample[:1] and _month(column.sample[0]))
+            if fits and re.fullmatch(names, column.name, re.I) and column not in clock.values():
+                clock.setdefault(part, column)
+    return clock
+
+
+def read_clock(cells: dict[str, Cells], order: str | None) -> dict[str, pd.Index]:
+    """The possible readings of a clock's cells, with NaN or NaT for a row that has no time."""
+    if "number" in cells or "counter" in cells:
+        return {"": _plain(_numbers(*cells.values()), "number" in cells)}
+    parts = {part: _numbers(each) for part, each in cells.items() if part in _PARTS}
+    if "time of day" in cells:
+        seconds = read_times_of_day(cells["time of day"])
+    else:
+        hours = parts.get("hour", np.zeros(len(next(iter(cells.values())))))
+        if np.nanmax(hours, initial=0) > 24:  # 1530 is half past three
+            hours = hours // 100 + hours % 100 / 60
+        seconds = 3600 * hours + 60 * parts.get("minute", 0) + parts.get("second", 0)
+    if len(cells) == 1 and "time of day" in cells:
+        return {"": pd.to_timedelta(_past_midnights(seconds), "s").round("us")}
+
+    if "date" in cells:
+        dates = read_moments(cells["date"], order)
+    else:
+        years = np.where(parts["year"] < 100, 1950 + (parts["year"] - 50) % 100, parts["year"])
+        months = pd.DataFrame({"year": years, "month": parts.get("month", 1), "day": 1})
+        days = parts.get("day", parts.get("day of year", np.ones(len(years))))
+        starts = pd.DatetimeIndex(pd.to_datetime(months, errors="coerce"))
+        dates = {"": starts + pd.to_timedelta(days.clip(0, 367) - 1, "D")}
+    if not np.any(seconds):
+        return dates
+    into_day = pd.to_timedelta(seconds.clip(0, 1e6), "s").round("us")
+    return {each: days + into_day for each, days in dates.items()}
+
+
+def best_axis(readings: dict[str, pd.Index], values: Array) -> tuple[Axis, str] | None:
+    """The axis, with the order of its dates if that was a guess; None if the user must say.
+
+    Day and month are told apart where just one reading leaves the series nearly unbroken.
+    """
+    axes = {order: lay_out(times, values) for order, times in readings.items()}
+    breaks = {order: axis.skipped if axis.step else np.inf for order, axis in axes.items()}
+    best, *others = sorted(axes, key=breaks.__getitem__)
+    if not others:
+        return axes[best], ""
+    if breaks[best] < len(values) and all(breaks[each] > 10 * breaks[best] for each in others):
+        return axes[best], best
+    # A leading year of two digits is too rare to ask about.
+    best, *others = (order for order in axes if order != "ymd")
+    same = all(np.array_equal(axes[each].places, axes[best].places) for each in others)
+    return (axes[best], best) if same else None
+
+
+def _plain(numbers: Array, may_be_unix: bool) -> pd.Index:
+    seen = present(numbers)
+    for ticks_a_second in (1, 1e3, 1e6, 1e9) if may_be_unix and len(seen) else ():
+        if 6e8 < seen.min() / ticks_a_second <= seen.max() / ticks_a_second < 4e9:  # 1989 to 2096
+            microseconds = np.rint(numbers * (1e6 / ticks_a_second)).astype("datetime64[us]")
+            return pd.DatetimeIndex(microseconds, tz="UTC")
+    return pd.Index(numbers)
+
+
+def _past_midnights(seconds: Array) -> Array:
+    """Times of day, running on through the next days if that puts them in order."""
+    timed = ~np.isnan(seconds)
+    turn = 3600 * (24 if np.nanmax(seconds, initial=0) <= 86_400 else 60)  # or minutes and seconds
+    unwrapped = seconds.copy()
+    unwrapped[timed] = np.unwrap(seconds[timed], period=turn)
+    steps = np.diff(unwrapped[timed])
+    in_order = max(np.mean(steps >= 0), np.mean(steps <= 0)) > 0.95 if len(steps) else False
+    return unwrapped if in_order else seconds
+
+
+def _month(cell: str) -> int | None:
+    return MONTHS.index(start) + 1 if (start := cell[:3].lower()) in MONTHS else None
+
+
+def _numbers(cells: Cells) -> Array:
+    """NaN for what is neither a number nor a month's name."""
+    with suppress(pa.ArrowInvalid):
+        numbers = cells.cast(pa.float64()).to_numpy()
+        return np.where(np.isfinite(numbers), numbers, np.nan)
+    coded = cells.dictionary_encode()
+    texts = [
+        cell if kind_of(cell) == "number" else str(_month(cell) or "")
+        for cell in coded.dictionary.to_pylist()
+    ]
+    for decimal in (None, ".", ","):
+        with suppress(InputError):
+            numbers = to_numbers(pa.array(texts, pa.string()), str, decimal, semicolons=False)
+            return numbers[coded.indices.to_numpy()]
+    return np.full(len(cells), np.nan)

@@ -1,0 +1,43 @@
+"""What a user may say about a file. Each field is a flag of `fit`, and a keyword of `read`."""
+
+import shlex
+from dataclasses import dataclass, field
+
+from markov_poisoning.errors import InputError
+from markov_poisoning.files.codes import Codes
+
+DATE_ORDERS = ("mdy", "dmy", "ymd")
+NO_TIME = "none"
+
+
+@dataclass(frozen=True)
+class Request:
+    column: str | None = None
+    time: str | None = None
+    where: dict[str, str] = field(default_factory=dict)
+    codes: Codes = field(default_factory=Codes)
+    dates: str | None = None
+    decimal: str | None = None
+    sheet: str | None = None
+    column_flag: str = "--column"
+    borrowed: bool = False  # it was meant for another file, so what does not apply is passed over
+    any_column: bool = False  # whether the only possible column may stand in for the named one
+
+    def __post_init__(self) -> None:
+        if self.decimal not in (None, ".", ","):
+            raise InputError(f"--decimal is {self.decimal!r}. Give . or ,")
+        if self.dates not in (None, *DATE_ORDERS):
+            raise InputError(f"--dates is {self.dates!r}. Give one of {', '.join(DATE_ORDERS)}.")
+
+
+def conditions(texts: list[str]) -> dict[str, str]:
+    """From texts such as "station=Larkfen"."""
+    for text in texts:
+        if "=" not in text:
+            raise InputError(f"--where is {text!r}. Give COLUMN=VALUE.")
+    return dict(text.split("=", 1) for text in texts)
+
+
+def flag(name: str, value: str) -> str:
+    """For a message: an option as it may be pasted into a shell."""
+    return f"`--{name} {shlex.quote(value)}`"

@@ -1,0 +1,96 @@
+"""The sheet of a workbook that holds the series."""
+
+import io
+import re
+import zipfile
+from collections.abc import Iterator
+from itertools import islice
+from typing import Any
+
+from markov_poisoning.arrays import MIN_VALUES
+from markov_poisoning.errors import InputError, describe, suggest
+from markov_poisoning.files.numerals import kind_of
+from markov_poisoning.files.request import Request
+from markov_poisoning.files.sheet import Row, Sheet, as_text
+from markov_poisoning.files.sources import ZIP
+
+MAX_CELLS = 20_000_000  # in the rectangle around a sheet's values, all of which is allocated
+_FILLED = rb'r="([A-Z]{%b})(\d+)"[^>]*+(?<!/)>(?!</)'  # a cell that has more than a format
+
+
+def workbook_sheet(content: bytes, request: Request) -> Sheet:
+    """The one asked for, or else the first with numbers and, if any has it, the wanted column."""
+    from python_calamine import CalamineWorkbook
+
+    try:
+        if content.startswith(ZIP):
+            _check_areas(zipfile.ZipFile(io.BytesIO(content)))
+        book = CalamineWorkbook.from_filelike(io.BytesIO(content))
+        titles = _titles(book.sheet_names, request)
+        sheets = {title: book.get_sheet_by_name(title) for title in titles}
+    except (InputError, KeyboardInterrupt):
+        raise
+    except BaseException as error:  # a fault in the Rust library is no Exception
+        raise InputError(
+            f"is not a readable workbook ({describe(error)}). Save it again, without a password."
+        ) from None
+
+    tops = {title: [row for _, row in islice(_rows(sheets[title]), 300)] for title in titles}
+    with_data = [title for title in titles if _count_numbers(tops[title]) >= MIN_VALUES]
+    wanted = (request.column or "").casefold()
+    named = [title for title in with_data if wanted and _mentions(tops[title], wanted)]
+    title, *rivals = named or with_data or titles[:1]
+    return Sheet(
+        lambda: _rows(sheets[title]),
+        title=title if len(book.sheet_names) > 1 else "",
+        rivals=tuple(rivals),
+    )
+
+
+def _titles(titles: list[str], request: Request) -> list[str]:
+    wanted = request.sheet
+    found = [title for title in titles if wanted and title.casefold() == wanted.casefold()]
+    found = found or [title for number, title in enumerate(titles, 1) if wanted == str(number)]
+    if wanted and not found and not request.borrowed:
+        raise InputError(f"has no sheet {wanted!r}. {suggest(wanted, titles)}")
+    return found or titles
+
+
+def _rows(sheet: Any) -> Iterator[Row]:
+    if sheet.start is None:
+        return
+    margin = [""] * sheet.start[1]
+    for number, values in enumerate(sheet.iter_rows(), 1):
+        cells = margin + [_text(value) if value != "" else "" for value in values]
+        yield number, cells
+
+
+def _text(value: object) -> str:
+    return as_text(value).removesuffix(".0") if isinstance(value, float) else as_text(value)
+
+
+def _mentions(rows: list[list[str]], folded_name: str) -> bool:
+    return any(folded_name in map(str.casefold, row) for row in rows)
+
+
+def _count_numbers(rows: list[list[str]]) -> int:
+    return sum(kind_of(cell) == "number" for row in rows for cell in row[:100] if cell)
+
+
+def _check_areas(archive: zipfile.ZipFile) -> None:
+    for name in archive.namelist():
+        if not re.fullmatch(r"xl/worksheets/[^/]+\.xml", name):
+            continue
+        xml = archive.read(name)
+        wide = {match[1] for match in re.finditer(_FILLED % b"2,3", xml)}
+        if not wide:
+            continue
+        letters = max(wide, key=lambda each: (len(each), each))
+        columns = sum((code - 64) * 26**place for place, code in enumerate(reversed(letters)))
+        rows = max(int(match[2]) for match in re.finditer(_FILLED % b"1,3", xml))
+        if rows * columns > MAX_CELLS:
+            raise InputError(
+                f"has a sheet with values as far as column {letters.decode()} and row {rows:,}, "
+                f"which is over the limit of {MAX_CELLS:,} cells. Clear the stray cells, or save "
+                "the series as CSV."
+            )

@@ -1,0 +1,44 @@
+"""The fit that the command makes, of one file with the help of another."""
+
+from dataclasses import replace
+
+from markov_poisoning.errors import FitWarning, InputError
+from markov_poisoning.estimation.problem import Options, Problem
+from markov_poisoning.files.reader import SeriesFile, read_series, read_table
+from markov_poisoning.files.request import Request
+from markov_poisoning.model.training import EXACT_COLUMNS, PAIRS_COLUMNS, NoTraining, Training
+from markov_poisoning.series.fit import Fit
+from markov_poisoning.series.inputs import checked_series, checked_training
+from markov_poisoning.series.prepared import Prepared
+
+
+def fit_files(
+    series: str,
+    clean: str | None,
+    request: Request,
+    clean_column: str | None,
+    method: str,
+    options: Options,
+) -> tuple[SeriesFile, Fit]:
+    if series == clean == "-":
+        raise InputError("Only one series can come from standard input. Name a file for the other.")
+    if clean_column and clean is None:
+        raise InputError("--clean-column has no file to apply to. Add --clean, or remove it.")
+    observed = read_series(series, request)
+    values = checked_series(observed.axis.values, observed.source)
+    training, notes, warnings = _training(clean, request, clean_column)
+    prepared = Prepared(observed.axis, None, observed.notes + notes, observed.warnings + warnings)
+    return observed, Fit(method, Problem(values, training, options), prepared)
+
+
+def _training(
+    path: str | None, request: Request, column: str | None
+) -> tuple[Training, list[str], list[FitWarning]]:
+    if path is None:
+        return NoTraining(), [], []
+    if not column and (table := read_table(path, PAIRS_COLUMNS, EXACT_COLUMNS)):
+        return checked_training(table, path), [], []
+    request = replace(request, borrowed=True, column=column or request.column)
+    gold = read_series(path, replace(request, column_flag="--clean-column", any_column=not column))
+    notes = [f"In the clean file: {' '.join(gold.notes)}"]
+    return checked_training(gold.axis.values, gold.source), notes, gold.warnings

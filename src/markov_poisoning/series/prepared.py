@@ -1,0 +1,98 @@
+"""A caller's values on their time axis, which a pandas index gives as a file's columns do."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from markov_poisoning.arrays import Array
+from markov_poisoning.errors import FitWarning, InputError, as_keywords, warning
+from markov_poisoning.files.clock import best_axis, read_clock
+from markov_poisoning.files.codes import Codes, without_codes
+from markov_poisoning.files.headers import TIME_NAME
+from markov_poisoning.files.numerals import kind_of
+from markov_poisoning.files.time_axis import Axis, DisagreementError
+from markov_poisoning.series.inputs import as_column
+
+_AS_THEY_STAND = "To take the values as they stand, pass series.to_numpy()."
+
+
+@dataclass(frozen=True, eq=False)
+class Prepared:
+    axis: Axis
+    index: pd.Index | None = None  # the caller's
+    notes: list[str] = field(default_factory=list)
+    warnings: list[FitWarning] = field(default_factory=list)
+
+
+def prepare(given: Any, name: str, missing: Any) -> Prepared:
+    values, is_pandas = as_column(given, name), isinstance(given, pd.Series | pd.DataFrame)
+    was_read = given.attrs.get("markov_poisoning", {}) if is_pandas else {}
+    codes = Codes(usual=False) if was_read and missing is None else Codes.given(missing)
+    # In a bare array, a wild value has always been poison. It stays so, with a warning.
+    values, notes, warnings = without_codes(values, codes, name, act=is_pandas or bool(missing))
+    warnings = [warning(each.code, as_keywords(each)) for each in warnings]
+    if not is_pandas:
+        return Prepared(Axis.as_given(values), None, notes, warnings)
+
+    axis = _axis(given.index, values, name)
+    notes = [*was_read.get("notes", []), *notes, *(axis.notes() if axis.times is not None else [])]
+    warnings += [warning(*each) for each in was_read.get("warnings", [])]
+    return Prepared(axis, given.index, list(dict.fromkeys(notes)), warnings)
+
+
+def _axis(index: pd.Index, values: Array, name: str) -> Axis:
+    readings = _readings(index, values)
+    if not readings or np.isnan(values).all():
+        return Axis.as_given(values)
+    untimed = np.flatnonzero(next(iter(readings.values())).isna())
+    if len(untimed):
+        raise InputError(
+            f"{name} has no time at position {untimed[0]}: its label is {index[untimed[0]]!r}. "
+            f"Correct it, or drop that row. {_AS_THEY_STAND}"
+        )
+    try:
+        found = best_axis(readings, values)
+    except DisagreementError as clash:
+        first, second = clash.rows
+        raise InputError(
+            f"{name} has two values for the time {index[first]}: {values[first]:g} and "
+            f"{values[second]:g}. Keep one, or pick one of its series. {_AS_THEY_STAND}"
+        ) from None
+    if found is None:
+        raise InputError(
+            f"{name} has dates such as {index[0]!r}, whose day and month could be swapped. Convert "
+            "its index with pandas.to_datetime, and say which comes first."
+        )
+    return found[0]
+
+
+def _readings(index: pd.Index, values: Array) -> dict[str, pd.Index]:
+    """The times that an index may stand for; none if it merely labels the rows."""
+    if isinstance(index, pd.PeriodIndex):
+        return {"": index.to_timestamp()}
+    if index.dtype.kind in "mM":
+        return {"": index if isinstance(index, pd.TimedeltaIndex) else pd.DatetimeIndex(index)}
+    if isinstance(index, pd.RangeIndex | pd.MultiIndex) or not len(index):
+        return {}
+    if index.dtype.kind in "fiu":
+        numbers = pd.Index(index.to_numpy(float, na_value=np.nan), name=index.name)
+        named = TIME_NAME.fullmatch(str(index.name))
+        rising = index.dtype.kind == "f" and index.is_unique and index.is_monotonic_increasing
+        return {"": numbers} if named or rising or _was_shuffled(index, values) else {}
+    if kind_of(middle := str(index[len(index) // 2])) != "date":
+        return {}
+    cells = pa.array([str(label).strip() for label in index])
+    readings = read_clock({"time of day" if ":" in middle[:3] else "date": cells}, None)
+    return {order: times for order, times in readings.items() if times.isna().mean() < 0.5}
+
+
+def _was_shuffled(labels: pd.Index, values: Array) -> bool:
+    """Row numbers out of order come from shuffling, or from sorting. The values tell which."""
+    if not labels.is_unique or labels.is_monotonic_increasing or labels.hasnans:
+        return False
+    ranks = pd.Series(values, labels).rank()
+    as_given, by_label = (each.diff().abs().mean() for each in (ranks, ranks.sort_index()))
+    return bool(by_label < (1 - 3 / np.sqrt(len(values))) * as_given)

@@ -1,0 +1,165 @@
+"""However the times are written, a series comes out in order, with its gaps."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import markov_poisoning as mp
+
+SKIPPED = [7, 30, 31, 32]
+
+
+def spoilt(rng, times, **columns):
+    """The text of a table with skipped, repeated and shuffled rows, and the right values."""
+    values = rng.normal(size=len(times)).round(4)
+    columns = {
+        name: times.strftime(form) if isinstance(form, str) else form
+        for name, form in columns.items()
+    }
+    table = pd.DataFrame(columns | {"value": values}).drop(index=SKIPPED)
+    values[SKIPPED] = np.nan
+    return pd.concat([table, table[:3]]).sample(frac=1, random_state=1).to_csv(index=False), values
+
+
+HALF_HOURS = pd.date_range("2023-01-19 10:00", periods=120, freq="30min")
+FORMS = [
+    *("%Y-%m-%dT%H:%M:%S", "%Y/%m/%d %H:%M", "%m/%d/%y %I:%M:%S %p", "%d/%m/%Y %H:%M"),
+    *("%d.%m.%y %H:%M:%S", "%d.%m.%Y %H.%M", "%d-%b-%y %H:%M", "%b %d, %Y %I:%M %p"),
+    *("%A, %B %d, %Y %H:%M", "%a %b %d %H:%M:%S %Y", "%Y%m%d%H%M", "%Y%m%dT%H%M%S"),
+    *("%Y-%m-%d %H:%M:%S,%f", "%Y-%m-%d %H:%M EST", "%Y年%m月%d日 %H:%M"),
+]
+SPLITS = [
+    {"Date": "%d/%m/%Y", "Time": "%I:%M %p"},
+    {"date": "%Y%m%d", "time": "%H%M"},
+    {"Date": "%Y-%m-%d 00:00:00", "Time": "%H:%M:%S"},
+    {"Year": "%Y", "Month": "%b", "Day": "%d", "Hour": "%H", "Minute": "%M"},
+    {"year": "%Y", "doy": "%j", "hhmm": "%H%M"},
+]
+
+
+@pytest.mark.parametrize("columns", [{"when": form} for form in FORMS] + SPLITS, ids=str)
+def test_every_spelling_of_the_times_gives_one_series(read, rng, columns):
+    text, values = spoilt(rng, HALF_HOURS, **columns)
+    found = read(text)
+    np.testing.assert_array_equal(found, values)
+    assert (found.index == HALF_HOURS).all()
+    said = " ".join(found.attrs["notes"])
+    assert "step is 30 minutes" in said and "dropped: 3." in said and "as gaps: 4." in said
+
+
+@pytest.mark.parametrize("form", ["%Y-%m-%dT%H:%M:%S%z", "%d/%b/%Y:%H:%M:%S %z"])
+def test_offsets_are_honoured(read, rng, form):
+    times = pd.date_range("2023-11-04", periods=120, freq="h", tz="America/Chicago")
+    text, values = spoilt(rng, times, time=form)
+    found = read(text)
+    np.testing.assert_array_equal(found, values)
+    assert (found.index == times).all()
+
+
+@pytest.mark.parametrize(
+    ("frequency", "form", "step"),
+    [
+        ("MS", "%d/%m/%Y", "1 month"),
+        ("MS", "%b-%y", "1 month"),
+        ("MS", "%Y-%m", "1 month"),
+        ("MS", "%Y%m", "1 month"),
+        ("ME", "%Y-%m-%d", "1 month"),
+        ("QE", "%Y-%m-%d", "3 months"),
+        ("YS", "%Y-%m-%d", "1 year"),
+        ("35D", "%Y-%m-%d", "5 weeks"),
+        ("W-MON", "%G-W%V", "1 week"),
+        ("B", "%m/%d/%Y", "1 day, on working days"),
+        ("D", "%d/%m/%y", "1 day"),
+        ("250ms", "%Y-%m-%d %H:%M:%S.%f", "0.25 seconds"),
+    ],
+)
+def test_a_calendars_steps_are_regular(read, rng, frequency, form, step):
+    times = pd.date_range("1996-01-01", periods=100, freq=frequency)
+    text, values = spoilt(rng, times, date=form)
+    found = read(text)
+    np.testing.assert_array_equal(found, values)
+    assert (found.index == times).all() and f"The step is {step}." in found.attrs["notes"]
+
+
+@pytest.mark.parametrize("zone", ["America/Denver", "Europe/Paris", "Australia/Adelaide"])
+@pytest.mark.parametrize("direction", [1, -1])
+def test_local_times_run_on_through_daylight_saving(read, rng, zone, direction):
+    times = pd.date_range("2023-03-01", "2023-11-10", freq="30min", tz=zone).tz_localize(None)
+    series = pd.Series(rng.normal(size=len(times)).round(4), times.rename("time"), name="x")
+    found = read(series[np.arange(len(times)) != 5000][::direction].to_csv())
+    series.iloc[5000] = np.nan
+    np.testing.assert_array_equal(found, series)
+    assert (found.index == times).all()
+
+
+@pytest.mark.parametrize("jitter", [0.001, 0.03, 0.15])
+@pytest.mark.parametrize("seed", range(5))
+def test_jitter_hides_no_gap_and_makes_none(read, jitter, seed):
+    rng = np.random.default_rng(seed)
+    seconds = 1.7e9 + 60 * (np.arange(200) + rng.uniform(-jitter, jitter, 200))
+    text, values = spoilt(rng, seconds, timestamp=seconds.round(3))
+    np.testing.assert_array_equal(read(text), values)
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_irregular_times_stay_consecutive(read, seed):
+    rng = np.random.default_rng(seed)
+    beats = 0.8 + 0.03 * np.sin(np.arange(300) / 9) + rng.normal(0, 0.02, 300)
+    beats[rng.choice(300, 5)] *= 2
+    for steps in (beats, rng.exponential(1, 300), rng.geometric(0.1, 300)):
+        series = pd.Series(rng.normal(size=300), pd.Index(steps.cumsum(), name="time"))
+        np.testing.assert_array_equal(read(series[::-1].rename("x").to_csv()), series)
+
+
+def test_real_heartbeats_stay_consecutive(read, outside_data):
+    for path in outside_data.glob("hearts/*.csv"):
+        intervals = pd.read_csv(path)["interval_ms"]
+        for part in (intervals, intervals[:300], intervals[-100:]):
+            assert len(read(part.set_axis(part.cumsum().rename("time")).to_csv())) == len(part)
+
+
+def test_times_of_day_run_past_midnight(read, rng):
+    series = pd.Series(rng.normal(size=120), HALF_HOURS.strftime("%H:%M").rename("clock"), name="x")
+    np.testing.assert_array_equal(read(series.to_csv()), series)
+
+
+def test_a_gap_of_years_is_cut_short(read, rng):
+    times = pd.date_range("2001-01-01", periods=50, freq="s").union(
+        pd.date_range("2024-01-01", periods=50, freq="s")
+    )
+    found = read(pd.Series(rng.normal(size=100), times.rename("time"), name="x").to_csv())
+    assert len(found) == 201 and found[50:151].isna().all()
+    assert "Long gaps shortened: 1." in found.attrs["notes"]
+
+
+def test_day_and_month_are_asked_for_only_where_it_matters(read, rng):
+    times = pd.DatetimeIndex([f"2023-{m}-{d}" for m in (1, 2, 3, 4) for d in range(1, 11)])
+    series = pd.Series(rng.normal(size=40), times.strftime("%d/%m/%Y").rename("date"), name="x")
+    with pytest.raises(mp.InputError, match=r"line 3: in '02/01/2023'.*swapped.*dates='dmy'"):
+        read(series.to_csv())
+    assert (read(series.to_csv(), dates="dmy").dropna().index == times).all()
+    one_day = series.set_axis([f"03/04/2023 10:{minute}" for minute in range(10, 50)])
+    assert "read as month, day, year" in " ".join(read(one_day.to_csv()).attrs["notes"])
+
+
+def test_repeats_that_disagree_are_refused_with_a_way_out(read, rng):
+    series = pd.Series(rng.normal(size=40), HALF_HOURS[:20].repeat(2).rename("time"), name="x")
+    with pytest.raises(
+        mp.InputError, match="lines 2 and 3: the time '2023-01-19 10:00:00' has two"
+    ):
+        read(series.to_csv())
+    np.testing.assert_array_equal(read(series.to_csv(), time="none"), series)
+
+
+def test_times_that_are_not_understood_are_owned_up_to(read, rng):
+    series = pd.Series(rng.normal(size=120), HALF_HOURS.strftime("%b %d %H:%M:%S"), name="x")
+    with pytest.warns(UserWarning, match="times that are not understood"):
+        np.testing.assert_array_equal(read(series.to_csv()), series)
+
+
+def test_a_column_that_only_looks_like_a_time_moves_nothing(read, rng):
+    values = rng.normal(size=4000)
+    for other in ({"T": rng.normal(size=4000)}, {"depth": np.abs(np.arange(4000) - 3000)}):
+        np.testing.assert_array_equal(
+            read(pd.DataFrame(other | {"x": values}).to_csv(index=False), "x"), values
+        )
