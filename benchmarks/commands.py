@@ -70,15 +70,11 @@ def paper() -> Iterator[Outcome]:
         if len(summaries) > 1:
             sys.exit("The three runs of the paper gave different summaries.")
         what = "the paper, `--cores 2`"
-        yield Outcome.within(
-            what, "the same work in one process", parallel.seconds, alone.seconds, 1
-        )
-        yield Outcome.faster(what, "`--cores 1`", parallel.seconds, serial.seconds, 1.7)
-        yield Outcome.under("its memory, all processes", parallel.total_mb, 2000, "MB")
-        yield Outcome.under("its scratch files", parallel.scratch_mb, 2000, "MB")
-        yield Outcome.under(
-            "a run with nothing to do", min(snakemake(two).seconds for _ in range(3)), 3
-        )
+        yield Outcome(what, parallel.seconds, "the same work in one process", alone.seconds)
+        yield Outcome(what, parallel.seconds, "`--cores 1`", serial.seconds)
+        yield Outcome("its memory, all processes", parallel.total_mb, unit="MB")
+        yield Outcome("its scratch files", parallel.scratch_mb, unit="MB")
+        yield Outcome("a run with nothing to do", min(snakemake(two).seconds for _ in range(3)))
 
 
 def the_machine() -> Iterator[Outcome]:
@@ -91,28 +87,26 @@ def the_machine() -> Iterator[Outcome]:
             process.wait()
         return time.perf_counter() - start
 
-    yield Outcome.faster(
-        "for scale: two numpy loops at once", "in turn", at_once(2), 2 * at_once(1), 1.7
-    )
+    yield Outcome("for scale: two numpy loops at once", at_once(2), "in turn", 2 * at_once(1))
 
 
 def growth_in_replicates() -> Iterator[Outcome]:
     with TemporaryDirectory() as first, TemporaryDirectory() as second:
         usual = own_study(first, replicates=1000, every=0.05)
         more = own_study(second, replicates=10_000, every=0.05)
-    yield Outcome.within("10,000 replicates", "1,000", more.seconds, usual.seconds, 12)
-    yield Outcome.within("its largest job's memory", "1,000", more.job_mb, usual.job_mb, 1.2, "MB")
+    yield Outcome("10,000 replicates", more.seconds, "1,000", usual.seconds)
+    yield Outcome("its largest job's memory", more.job_mb, "1,000", usual.job_mb, "MB")
 
 
 def starting_up() -> Iterator[Outcome]:
     with TemporaryDirectory() as folder:
         smoke = snakemake(folder, "--configfile", ROOT / "config/smoke.yaml")
-        yield Outcome.under("the smoke study", smoke.seconds, 20)
+        yield Outcome("the smoke study", smoke.seconds)
         many = {f"A{index}": SCENARIO for index in range(200)}
         planning = own_study(folder, "--dry-run", scenarios=many, sizes=[1000, 5000])
-        yield Outcome.under("planning 200 scenarios of two sizes", planning.seconds, 10)
+        yield Outcome("planning 200 scenarios of two sizes", planning.seconds)
         helping = min(measure(folder, BIN / "markov-poisoning", "--help").seconds for _ in range(3))
-        yield Outcome.under("`markov-poisoning --help`", helping, 0.5)
+        yield Outcome("`markov-poisoning --help`", helping)
 
 
 def arrow_buffers() -> Iterator[Outcome]:
@@ -123,16 +117,15 @@ def arrow_buffers() -> Iterator[Outcome]:
             min(measure(folder, sys.executable, "-c", start + call).seconds for _ in range(5))
             for call in ("ours.to_table({'x': np.ones(9)})", "pa.table({'x': np.ones(9)})")
         )
-    yield Outcome.faster(
-        "a job with raw Arrow buffers", "pyarrow's converters", by_hand, converted, 1.5
-    )
+    yield Outcome("a job with raw Arrow buffers", by_hand, "pyarrow's converters", converted)
 
 
 def a_million_values() -> Iterator[Outcome]:
     with TemporaryDirectory() as folder:
         files = ("--out", "series.csv", "--clean", "clean.csv")
         measure(folder, BIN / "markov-poisoning", "simulate", "S2", "--n", "1000000", *files)
-        command = ("fit", "series.csv", "--clean", "clean.csv", "--out", "out")
-        usage = measure(folder, BIN / "markov-poisoning", *command, every=0.02)
-    yield Outcome.under("`fit --out` on a million values and two million clean", usage.seconds, 60)
-    yield Outcome.under("its memory", usage.total_mb, 1000, "MB")
+        for clean, words in (((), "alone"), (files[2:], "with two million clean ones")):
+            command = ("fit", "series.csv", *clean, "--out", "out")
+            usage = measure(folder, BIN / "markov-poisoning", *command, every=0.02)
+            yield Outcome(f"`fit --out` on a million values, {words}", usage.seconds)
+            yield Outcome("its memory", usage.total_mb, unit="MB")

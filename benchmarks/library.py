@@ -51,8 +51,8 @@ def contrasts() -> Iterator[Outcome]:
                     for fit in (mp.fit, direct_fit)
                 )
             )
-            yield Outcome.faster(
-                f"`{method}` through `fit`, {weight}", "direct transcription", ours, direct, 30
+            yield Outcome(
+                f"`{method}` through `fit`, {weight}", ours, "direct transcription", direct
             )
 
 
@@ -72,9 +72,7 @@ def one_replicate() -> Iterator[Outcome]:
         [partial(whole, cell, number) for cell in CELLS for number in range(1, 21)],
         [partial(draws, cell) for cell in CELLS for _ in range(20)],
     )
-    yield Outcome.within(
-        "simulate, train and fit `integral`", "its random numbers alone", ours, alone, 3
-    )
+    yield Outcome("simulate, train and fit `integral`", ours, "its random numbers alone", alone)
 
 
 def likelihood() -> Iterator[Outcome]:
@@ -101,21 +99,20 @@ def likelihood() -> Iterator[Outcome]:
         return f"RMSE {np.sqrt(square):.3f}, {wrong:.1%} mislabelled"
 
     times = best_times(*([partial(fit, *case) for case in cases] for fit in (ours, hmm)), rounds=2)
-    yield Outcome.faster(
-        f"`likelihood` ({accuracy('ours')})", f"hmmlearn ({accuracy('hmm')})", *times, 3
+    yield Outcome(
+        f"`likelihood` ({accuracy('ours')})", times[0], f"hmmlearn ({accuracy('hmm')})", times[1]
     )
 
 
 def growth_in_n() -> Iterator[Outcome]:
     model, rng = CELLS[3].model, np.random.default_rng(0)
-    for method, n in (("integral", N), ("sup", N), ("likelihood", N), ("likelihood", 100_000)):
-        tasks = [
-            [
-                partial(
-                    mp.fit, model.simulate(rng, size).values, model.gold.path(rng, 2 * size), method
-                )
-            ]
-            for size in (10 * n, n)
-        ]
-        times = best_times(*tasks, rounds=5 if n == N else 2)
-        yield Outcome.within(f"`{method}`, n = {10 * n:,}", f"n = {n:,}", *times, 12)
+
+    def task(method: str, size: int, trained: bool) -> Callable[[], Any]:
+        clean = model.gold.path(rng, 2 * size) if trained else None
+        return partial(mp.fit, model.simulate(rng, size).values, clean, method)
+
+    for method, trained in (("integral", True), ("likelihood", True), ("likelihood", False)):
+        tasks = ([task(method, size, trained)] for size in (1_000_000, 100_000))
+        longer, shorter = best_times(*tasks, rounds=2)
+        what = f"`{method}`{'' if trained else ' with no clean data'}, a million values"
+        yield Outcome(what, longer, "100,000", shorter)

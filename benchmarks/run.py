@@ -7,12 +7,14 @@ os.environ["OPENBLAS_NUM_THREADS"] = os.environ["OMP_NUM_THREADS"] = "1"  # befo
 
 import commands
 import library
+import reading
 from outcome import HEADER
 
 BENCHMARKS = (
     library.contrasts,
     library.one_replicate,
     library.likelihood,
+    reading.dated_rows,
     commands.paper,
     commands.the_machine,
     library.growth_in_n,

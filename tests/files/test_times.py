@@ -33,11 +33,13 @@ SPLITS = [
     {"date": "%Y%m%d", "time": "%H%M"},
     {"Date": "%Y-%m-%d 00:00:00", "Time": "%H:%M:%S"},
     {"Year": "%Y", "Month": "%b", "Day": "%d", "Hour": "%H", "Minute": "%M"},
+    {"Date": (HALF_HOURS.to_julian_date() - 2415018.5).round(7)},
+    {"Date": (HALF_HOURS.normalize() - pd.Timestamp("1899-12-30")).days, "Time": "%H:%M"},
     {"year": "%Y", "doy": "%j", "hhmm": "%H%M"},
 ]
 
 
-@pytest.mark.parametrize("columns", [{"when": form} for form in FORMS] + SPLITS, ids=str)
+@pytest.mark.parametrize("columns", [{"when": form} for form in FORMS] + SPLITS)
 def test_every_spelling_of_the_times_gives_one_series(read, rng, columns):
     text, values = spoilt(rng, HALF_HOURS, **columns)
     found = read(text)

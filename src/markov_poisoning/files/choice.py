@@ -20,6 +20,8 @@ def value_column(layout: Layout, request: Request) -> Column:
         is_there = any(each.kind == "number" for each in layout.called(request.column))
         if is_there or not (request.any_column and len(possible) == 1):
             return layout.one_called(request.column, request.column_flag)
+    if not possible and layout.columns[-1].kind == "date":
+        raise InputError("has times, but no column of numbers. Check that it is the right file.")
     # With no numbers at all, reading the last column says which cell is at fault.
     return only_one(possible or layout.columns[-1:], request.column_flag)
 

@@ -28,6 +28,7 @@ _PARTS = {
     "minute": "minute|min|mm|mn|mi",
     "second": "second|sec|ss",
 }
+_SERIAL = re.compile(r"[2-6]\d{4}([.,]\d+)?")  # a spreadsheet's count of days, from 1954 to 2091
 _WITH_TIME = re.compile(r".*:.*|\d{8}.+")
 _MIDNIGHT = re.compile(r"[ T]0?0:00(:00)?$| 12:00(:00)? AM")
 _OF_DAY = re.compile(r"(1899-12-3\d |1900-01-0\d )?\d+:\d\d.*")
@@ -76,7 +77,9 @@ def runs_one_way(column: Column) -> bool:
 
 
 def _holds_dates(column: Column) -> bool:
-    named = column.index == 0 or re.search("(?i)date|time|dat|month", column.name)
+    if re.match("(?i)dat(e|um)|time.?stamp", column.name) and column.mostly(_SERIAL):
+        return True
+    named = column.index == 0 or re.search("(?i)dat|time|month", column.name)
     return column.kind == "date" or bool(named and column.mostly(COMPACT))
 
 
@@ -103,11 +106,16 @@ def read_clock(cells: dict[str, Cells], order: str | None) -> dict[str, pd.Index
         hours = parts.get("hour", np.zeros(len(next(iter(cells.values())))))
         if np.nanmax(hours, initial=0) > 24:  # 1530 is half past three
             hours = hours // 100 + hours % 100 / 60
+        elif np.nanmax(hours, initial=0) < 1:  # a spreadsheet's fraction of a day
+            hours = np.round(hours * 86_400, 1) / 3600
         seconds = 3600 * hours + 60 * parts.get("minute", 0) + parts.get("second", 0)
     if len(cells) == 1 and "time of day" in cells:
         return {"": pd.to_timedelta(_past_midnights(seconds), "s").round("us")}
 
-    if "date" in cells:
+    if "date" in cells and _SERIAL.fullmatch(cells["date"][len(seconds) // 2].as_py()):
+        days = pd.to_timedelta(_numbers(cells["date"]).clip(0, 1e5), "D")
+        dates = {"": pd.Timestamp("1899-12-30") + days.round("100ms")}
+    elif "date" in cells:
         dates = read_moments(cells["date"], order)
     else:
         years = np.where(parts["year"] < 100, 1950 + (parts["year"] - 50) % 100, parts["year"])

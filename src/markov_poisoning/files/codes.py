@@ -49,7 +49,7 @@ def without_codes(
     """
     gaps, doubtful = list(codes.numbers), list[float]()
     if codes.usual:
-        for code, clear in _suspects(present(values[~np.isin(values, gaps)])):
+        for code, clear in _suspects(present(values[~np.isin(values, gaps)] if gaps else values)):
             (gaps if act and clear and code not in _PLAUSIBLE else doubtful).append(code)
     counts = {code: np.count_nonzero(values == code) for code in (*gaps, *doubtful)}
     notes = [
@@ -63,11 +63,13 @@ def without_codes(
         )
         for code in doubtful
     ]
-    return np.where(np.isin(values, gaps), np.nan, values), notes, warnings
+    return np.where(np.isin(values, gaps), np.nan, values) if gaps else values, notes, warnings
 
 
 def _suspects(values: Array) -> list[tuple[float, bool]]:
     """Codes that lie clear of the other values (True), or are commoner than any of them."""
+    if max(values.max(initial=0), -values.min(initial=0)) < min(_NINES):
+        return []
     distinct, counts = np.unique(values, return_counts=True)
     single = distinct.clip(-1e38, 1e38).astype(np.float32)  # as some formats store them
     coded = np.isin(single, _CANDIDATES.astype(np.float32))

@@ -33,6 +33,7 @@ def read_moments(cells: Cells, order: str | None) -> dict[str, pd.DatetimeIndex]
         cells = _spelt_out(cells)
     for iso in _ISO_TYPES:
         with suppress(pa.ArrowInvalid):
+            cells[:10].cast(iso)  # a cast that fails still reads every cell
             return {"ymd": pd.DatetimeIndex(cells.cast(iso).to_pandas())}
 
     parts = _extract(cells, _MOMENT)

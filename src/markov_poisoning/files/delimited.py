@@ -6,9 +6,10 @@ import io
 import re
 from collections.abc import Iterator
 from contextlib import suppress
-from itertools import islice, pairwise
+from itertools import filterfalse, islice, pairwise
 from statistics import mode
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
@@ -26,20 +27,29 @@ _MARKS = {
 _CODE_PAGES = [
     f"cp{page}" for page in (1252, 1250, 1251, 1253, 1254, 1257, 932, 936, 949, 950, 850)
 ]
-_LINES_JUDGED = 400
+_LINES_JUDGED = 300
 _ROOM_FOR_COMMENTS = 1000
-_DECLARED = re.compile(r'"?sep=(.)"?\n', re.IGNORECASE)  # Excel's first line
+_DECLARED = re.compile(rb'"?sep=(.)"?\n', re.IGNORECASE)  # Excel's first line
 _WORD = re.compile(r'"([^"]*)"|(\d+[-/.]\d+[-/.]\d+ \d+:\S+(?: [AP]M)?|\S+)')
 
 
-def decode(content: bytes, column: str | None) -> str:
-    """The text, with every kind of line end as a newline."""
-    text = content.decode(_encoding(content, column), errors="replace").lstrip("\ufeff")
-    if "\0" in (text := text.rstrip("\0\x1a")):
+def as_utf8(content: bytes, column: str | None) -> bytes:
+    """The text, with every kind of line end as a newline. Plain ASCII is not even copied."""
+    if not content.isascii() or b"\0" in content[:2000]:
+        text = content.decode(_encoding(content, column), errors="replace")
+        content = text.lstrip("\ufeff").encode()
+    if b"\0" in (content := content.rstrip(b"\0\x1a")):
         raise InputError("is not text, Parquet or a workbook. Save it as CSV.")
-    if "\r" not in text:
-        return text
-    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    if b"\r" not in content:
+        return content
+    return content.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+
+
+def count_lines(text: bytes) -> int:
+    """Up to the last that is not empty."""
+    codes, piece = np.frombuffer(text, np.uint8), 2**18
+    ends = sum(np.count_nonzero(codes[at : at + piece] == 10) for at in range(0, len(text), piece))
+    return int(ends) + 1 - (len(text[-1000:]) - len(text[-1000:].rstrip(b"\n")))
 
 
 def _encoding(content: bytes, column: str | None) -> str:
@@ -67,8 +77,8 @@ def _encoding(content: bytes, column: str | None) -> str:
     return "cp1252" if "cp1252" in plausible or not plausible else plausible[0]
 
 
-def split_lines(text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
-    lines = io.TextIOWrapper(io.BytesIO(text.encode()), "utf-8")  # StringIO takes 4 bytes a letter
+def split_lines(text: bytes, delimiter: str) -> Iterator[tuple[int, list[str]]]:
+    lines = io.TextIOWrapper(io.BytesIO(text), "utf-8")
     skipped = int(bool(_DECLARED.match(text)) and bool(lines.readline()))
     if delimiter == BLANKS:
         for number, line in enumerate(lines, 1 + skipped):
@@ -87,40 +97,56 @@ def split_lines(text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
 
 
 def split_columns(
-    text: str, delimiter: str, first_line: int, indices: list[int]
+    text: bytes, line_count: int, delimiter: str, first_line: int, indices: list[int]
 ) -> list[Cells] | None:
     """Some columns, by pyarrow. None unless each line from the first is a whole row of data."""
-    body = text.split("\n", first_line - 1)[-1].rstrip("\n")
-    if delimiter == BLANKS or not delimiter.isascii() or f'{delimiter} "' in body:
+    if delimiter == BLANKS or (b'"' in text and f'{delimiter} "'.encode() in text):
         return None
-    names = [f"f{index}" for index in (0, *indices)]
+    start = sum(map(len, islice(io.BytesIO(text), first_line - 1)))
+    names = {index: f"f{index}" for index in (0, *indices)}
     try:
         table = pa.csv.read_csv(
-            io.BytesIO(body.encode()),
-            pa.csv.ReadOptions(autogenerate_column_names=True, use_threads=False),
+            pa.py_buffer(text)[start:],
+            pa.csv.ReadOptions(autogenerate_column_names=True),
             pa.csv.ParseOptions(delimiter=delimiter),
             pa.csv.ConvertOptions(
-                include_columns=sorted(set(names)), column_types=dict.fromkeys(names, pa.string())
+                include_columns=list(names.values()),
+                column_types=dict.fromkeys(names.values(), pa.string()),
+                check_utf8=False,
             ),
         )
     except pa.ArrowException:
         return None
-    first, *columns = (pc.utf8_trim_whitespace(table[name].combine_chunks()) for name in names)
-    odd = pc.is_in(pc.utf8_slice_codeunits(first, 0, 1), pa.array(["", "#", "/", "%"]))
-    return None if len(table) <= body.count("\n") or pc.any(odd).as_py() else columns
+    columns = {index: _trimmed(table[name]) for index, name in names.items()}
+    # Comments and empty rows sort before nearly all else.
+    odd = pc.min(columns[0]).as_py() or ""
+    if len(table) != line_count - first_line + 1 or (odd < "0" and _has_odd_rows(columns[0])):
+        return None
+    return [columns[index] for index in indices]
 
 
-def choose_delimiter(text: str, decimal: str | None) -> str:
+def _trimmed(column: pa.ChunkedArray) -> Cells:
+    return pc.utf8_trim_whitespace(column).combine_chunks()
+
+
+def _has_odd_rows(first_cells: Cells) -> bool:
+    openings = pc.utf8_slice_codeunits(first_cells, 0, 1)
+    return pc.any(pc.is_in(openings, pa.array(["", "#", "/", "%"]))).as_py()
+
+
+def choose_delimiter(text: bytes, decimal: str | None) -> str:
     if declared := _DECLARED.match(text):
-        return declared[1]
-    top = islice(io.StringIO(text[:1_000_000]), _LINES_JUDGED + _ROOM_FOR_COMMENTS)
+        return declared[1].decode("ascii", "replace")
+    top = islice(
+        io.StringIO(text[:1_000_000].decode(errors="ignore")), _LINES_JUDGED + _ROOM_FOR_COMMENTS
+    )
     lines = [line for line in top if line.strip()]
-    uncommented = [line for line in lines if not is_comment(line)][:_LINES_JUDGED]
+    uncommented = list(islice(filterfalse(is_comment, lines), _LINES_JUDGED))
     # The lower half, where titles and headers are over.
     data = "".join(uncommented[len(uncommented) // 2 :])
 
     def split(delimiter: str) -> list[list[str]]:
-        return [cells for _, cells in split_lines(data, delimiter)]
+        return [cells for _, cells in split_lines(data.encode(), delimiter)]
 
     def width(delimiter: str) -> int:
         return mode([len(cells) for cells in split(delimiter)] or [1])

@@ -11,7 +11,13 @@ import pyarrow.compute as pc
 
 from markov_poisoning.arrays import MAX_VALUES, MIN_VALUES
 from markov_poisoning.errors import InputError, describe
-from markov_poisoning.files.delimited import choose_delimiter, decode, split_columns, split_lines
+from markov_poisoning.files.delimited import (
+    as_utf8,
+    choose_delimiter,
+    count_lines,
+    split_columns,
+    split_lines,
+)
 from markov_poisoning.files.json_tables import json_sheet
 from markov_poisoning.files.numerals import Cells, kind_of
 from markov_poisoning.files.request import Request
@@ -31,13 +37,14 @@ def open_sheet(path: str, request: Request) -> Sheet:
         raise InputError("is no workbook, so it has no sheets. Remove --sheet.")
     if content.startswith(b"PAR1"):
         return _parquet(content)
-    if max(content.count(b"\n"), content.count(b"\r")) > MAX_VALUES + _ROWS_ABOVE:
+    text = as_utf8(content, request.column)
+    if (line_count := count_lines(text)) > MAX_VALUES + _ROWS_ABOVE:
         raise InputError(TOO_LONG)
-    text = decode(content, request.column)
     if sheet := json_sheet(text):
         return sheet
     delimiter = choose_delimiter(text, request.decimal)
-    rows, columns = partial(split_lines, text, delimiter), partial(split_columns, text, delimiter)
+    rows = partial(split_lines, text, delimiter)
+    columns = partial(split_columns, text, line_count, delimiter)
     return _upright(Sheet(rows, delimiter, unit="line", quick_columns=columns))
 
 

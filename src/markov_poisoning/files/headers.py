@@ -1,7 +1,6 @@
 """Where a sheet's data start, and which of the rows above them holds the names."""
 
 import re
-from collections import Counter
 
 from markov_poisoning.errors import InputError
 from markov_poisoning.files.delimited import BLANKS
@@ -31,15 +30,18 @@ def first_data_row(rows: list[list[str]], kinds: list[str]) -> int:
         return 1  # a column may be called Ice
     # Spoilt first rows must not pass for more of the header, and vanish without a word.
     numeric = [index for index, kind in enumerate(kinds) if kind == "number"]
-    counts = Counter((i, cells[i]) for cells in rows[1:] for i in numeric if i < len(cells))
     while start > 1 and len(rows[start - 2]) == len(suspect := rows[start - 1]) >= len(kinds):
         texts = [(i, suspect[i]) for i in numeric if kind_of(suspect[i]) == "text"]
-        recurs = len(texts) == 1 and counts[texts[0]] > 1
+        recurs = len(texts) == 1 and _count(rows[1:], *texts[0]) > 1
         spoilt = recurs or any(_SPOILT_NUMBER.fullmatch(cell) for _, cell in texts)
         if not spoilt or is_comment(suspect[0]) or is_comment(rows[start - 2][0]):
             break
         start -= 1
     return start
+
+
+def _count(rows: list[list[str]], index: int, text: str) -> int:
+    return sum(cells[index : index + 1] == [text] for cells in rows)
 
 
 def _is_data(cells: list[str], kinds: list[str]) -> bool:

@@ -10,16 +10,16 @@ from markov_poisoning.arrays import MAX_VALUES, MIN_VALUES
 from markov_poisoning.errors import InputError
 from markov_poisoning.files.sheet import TOO_LONG, Sheet, as_text
 
-_OPENING = re.compile(r'\s*(\{\s*"|\[\s*([\[{"]|null|NaN|-?\d[\d.e+-]*\s*[,\]]))')
+_OPENING = re.compile(rb'\s*(\{\s*"|\[\s*([\[{"]|null|NaN|-?\d[\d.e+-]*\s*[,\]]))')
 Record = dict[str, Any]
 
 
-def json_sheet(text: str) -> Sheet | None:
+def json_sheet(text: bytes) -> Sheet | None:
     """None if the text is not JSON."""
     if not _OPENING.match(text):
         return None
     try:
-        records = max(_tables(_parsed(text)), key=len, default=[])
+        records = max(_tables(_parsed(text.decode())), key=len, default=[])
         names = list({name: None for record in islice(records, 10_000) for name in record})
     except json.JSONDecodeError as error:
         raise InputError(

@@ -11,7 +11,7 @@ from markov_poisoning.files.headers import first_data_row, header_rows
 from markov_poisoning.files.numerals import is_comment, kind_of
 from markov_poisoning.files.sheet import Sheet
 
-_ROWS_JUDGED, _MOST_CELLS_JUDGED = 1500, 200_000
+_ROWS_JUDGED, _SAMPLE, _MOST_CELLS_JUDGED = 1200, 300, 100_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,7 +84,7 @@ def find_layout(sheet: Sheet, missing_words: tuple[str, ...]) -> Layout:
     if not lower or (len(rows) == 1 and "number" not in map(kind_of, lower[0])):
         raise InputError("has no values. Check that it is the right file.")
     width = sorted(map(len, lower))[len(lower) * 4 // 5]  # rows may be short; a few may be wrong
-    lower = lower[: max(_MOST_CELLS_JUDGED // width, 20)]
+    lower = lower[: min(max(_MOST_CELLS_JUDGED // width, 20), _SAMPLE)]
     samples = [[cells[i] for cells in lower if i < len(cells)] for i in range(width)]
     kinds = [_usual_kind(sample) for sample in samples]
 

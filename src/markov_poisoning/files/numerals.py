@@ -66,11 +66,7 @@ def to_numbers(
     cells: Cells, place: Callable[[int], str], decimal: str | None, semicolons: bool
 ) -> Array:
     """NaN where a value is missing. `place` names the line of a cell, from its position."""
-    values = None
-    if decimal != "," and not semicolons:
-        gaps = pc.is_in(cells, pa.array(["", "NA", *LOGGERS_WORDS]))
-        with suppress(pa.ArrowInvalid):
-            values = pc.if_else(gaps, "nan", cells).cast(pa.float64()).to_numpy()
+    values = _plain_numbers(cells) if decimal != "," and not semicolons else None
     if values is None:
         coded = cells.dictionary_encode()
         numbers, distinct = coded.indices.to_numpy(), coded.dictionary.to_pylist()
@@ -86,6 +82,16 @@ def to_numbers(
             "gap, or give a finite value."
         )
     return values
+
+
+def _plain_numbers(cells: Cells) -> Array | None:
+    """By pyarrow, if each cell is a number as programs write them, or one of the usual gaps."""
+    with suppress(pa.ArrowInvalid):
+        return cells.cast(pa.float64()).to_numpy()
+    gaps = pc.is_in(cells, pa.array(["", "NA", *LOGGERS_WORDS]))
+    with suppress(pa.ArrowInvalid):
+        return pc.if_else(gaps, "nan", cells).cast(pa.float64()).to_numpy()
+    return None
 
 
 def _parse(

@@ -89,7 +89,8 @@ class _Reading:
         table = self._rows()
         readings = self._times(table)
         kept = self._data_rows(table, readings)
-        table, readings = table.only(kept), {key: each[kept] for key, each in readings.items()}
+        if not kept.all():
+            table, readings = table.only(kept), {key: each[kept] for key, each in readings.items()}
         values = self._values(table)
         if readings:
             axis = self._axis(table, readings, values)
@@ -139,7 +140,7 @@ class _Reading:
         needed = [self.column, *self.labelled_by, *self.groupings, *where]
         table = read_rows(self.sheet, layout, needed)
         headers = np.full(len(table), False)
-        for alias in self.column.aliases:
+        for alias in set(self.column.aliases):
             if kind_of(alias) == "text":
                 headers |= table.equal(self.column, alias)
         if headers.any():
@@ -158,7 +159,8 @@ class _Reading:
             return {}
         cells = {part: table.cells[column] for part, column in self.clock.items()}
         readings = read_clock(cells, self.request.dates)
-        times = next(iter(readings.values())).dropna()
+        times = next(iter(readings.values()))
+        times = times.dropna() if times.hasnans else times
         if "counter" in self.clock:
             one_way = times.is_monotonic_increasing or times.is_monotonic_decreasing
             if not (one_way and times.is_unique):
@@ -178,6 +180,8 @@ class _Reading:
         """All but the totals and notes below the data, and rows with no time and no value."""
         if readings:
             data = np.asarray(next(iter(readings.values())).notna())
+            if data.all():
+                return data
             stray = ~data & ~table.equal(self.column, "")
             last = np.flatnonzero(data)[-1]
             if stray[:last].any() or stray.sum() > _MOST_BELOW:

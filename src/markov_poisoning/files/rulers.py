@@ -33,10 +33,12 @@ def ruler_for(times: pd.Index) -> Ruler:
         return Ruler(times.to_numpy(float), pd.Index, "{:.4g}".format)
 
     elapsed = _elapsed(times)
-    steps = np.diff(np.unique(elapsed.ticks))
-    if not len(steps):
+    ticks = elapsed.ticks if times.is_monotonic_increasing else np.sort(elapsed.ticks)
+    between = np.diff(ticks)
+    if not between.any():
         return elapsed
-    usual = np.quantile(steps, 0.2, method="lower")
+    steps = between if between.all() else between[between > 0]
+    usual = np.quantile(steps[:: len(steps) // 10_000 + 1], 0.2, method="lower")
     if usual > 27 * _DAY and (steps % usual).any():
         months = _months(times)
         return months if len(np.unique(months.ticks)) > len(steps) else elapsed
@@ -44,15 +46,18 @@ def ruler_for(times: pd.Index) -> Ruler:
         worked = np.bincount(times.day_of_week, minlength=7) > 0
         if 4 <= worked.sum() < 7:
             return _working_days(times, worked)
-    if usual <= _HOUR and times.tz is None and (steps != usual).any() | times.has_duplicates:
-        return _with_clock_changes(times, elapsed, usual)
+    if usual <= _HOUR and times.tz is None:
+        # Clocks change at night, in spring and autumn, and repeat times or skip an hour.
+        breaks = elapsed.times_at(ticks[:-1][(between < usual / 2) | (between > _HOUR + usual / 2)])
+        if (breaks.month.isin([3, 4, 9, 10, 11]) & breaks.hour.isin([23, 0, 1, 2, 3])).any():
+            return _with_clock_changes(times, elapsed, usual)
     return elapsed
 
 
 def _elapsed(times: pd.DatetimeIndex) -> Ruler:
-    origin = times.min()
+    origin, counts = times[0], times.to_numpy(f"datetime64[{times.unit}]").view(np.int64)
     return Ruler(
-        (times - origin).total_seconds().to_numpy(),
+        (counts - counts[0]) / (np.timedelta64(1, "s") / np.timedelta64(1, times.unit)),
         lambda ticks: origin + _durations(ticks),
         _duration,
     )

@@ -55,7 +55,7 @@ def read_rows(sheet: Sheet, layout: Layout, columns: list[Column]) -> Table:
             continue
         if len(row) != width:
             shifted = sheet.delimiter == BLANKS and 1 < len(row) < width
-            if shifted or any(row[width:]):
+            if shifted or (sheet.delimiter and any(row[width:])):
                 raise InputError(
                     f"{sheet.unit} {line}: has {len(row)} cells, where the others have {width}. "
                     "Write NA for a missing value, and quote text that holds the delimiter."

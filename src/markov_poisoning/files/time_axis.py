@@ -1,6 +1,7 @@
 """Values put in time order, without repeats, and with a gap for each time that was skipped."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -22,7 +23,7 @@ class DisagreementError(Exception):
 @dataclass(frozen=True, eq=False)
 class Axis:
     values: Array  # in time order, with NaN at gaps
-    times: pd.Index | None  # of each of those
+    times: Any  # a pandas index of them, or None
     places: Integers  # of each given row among them, or −1 if it has none
     step: str | None = None  # if it is regular
     moved: int = 0
@@ -39,6 +40,10 @@ class Axis:
         rows, placed = np.full(len(self.values), -1), np.flatnonzero(self.places >= 0)
         rows[self.places[placed]] = placed
         return rows
+
+    def only(self, kept: Flags) -> "Axis":
+        places = np.where(kept, np.cumsum(kept) - 1, -1)[self.places]
+        return replace(self, values=self.values[kept], times=self.times[kept], places=places)
 
     def by_row(self, results: Array) -> Array:
         """Results for the values, in the order of the given rows."""
@@ -59,40 +64,33 @@ class Axis:
 
 
 def lay_out(times: pd.Index, values: Array) -> Axis:
-    ruler = ruler_for(times)
-    empty = np.isnan(values)
-    order = np.lexsort((empty, ruler.ticks))  # of the rows at one time, those with a value lead
-    leads = np.diff(ruler.ticks[order], prepend=-np.inf) > 0
-    rows, time_number = order[leads], np.cumsum(leads) - 1
-    leaders = rows[time_number]
-    if len(clashes := np.flatnonzero(~empty[order] & (values[order] != values[leaders]))):
-        raise DisagreementError(np.array([leaders[clashes[0]], order[clashes[0]]]))
+    ruler, axis = ruler_for(times), Axis.as_given(values, times)
+    ticks = ruler.ticks
+    if not (ticks[1:] > ticks[:-1]).all():
+        axis = _in_order(axis, ticks)
+        ticks = ticks[axis.rows()]
+    empty = np.isnan(axis.values)
+    steps = np.diff(ticks[~empty] if empty.any() else ticks)
+    if not (step := regular_step(steps)):
+        return axis
+    if empty.any():
+        kept = _on_the_grid(ticks, empty, step)
+        axis, ticks = axis.only(kept), ticks[kept]
+        steps = np.diff(ticks)
+    return _with_gaps(replace(axis, step=ruler.in_words(step)), ticks, steps, step, ruler)
 
-    step = regular_step(np.diff(ruler.ticks[rows[~empty[rows]]]))
-    kept = _on_the_grid(ruler.ticks[rows], empty[rows], step) if step else np.full(len(rows), True)
-    rows = rows[kept]
-    skips = np.zeros(len(rows) - 1, dtype=np.intp)
-    if step:
-        skips = np.rint(np.diff(ruler.ticks[rows]) / step).clip(1, 1e15).astype(np.intp) - 1
-    gaps = _affordable(skips)
-    slots = np.append(0, np.cumsum(gaps + 1))
 
-    laid = np.full(slots[-1] + 1, np.nan)
-    laid[slots] = values[rows]
-    place_of_time = np.full(len(kept), -1)
-    place_of_time[kept] = slots
-    places = np.empty(len(values), dtype=np.intp)
-    places[order] = place_of_time[time_number]
-    return Axis(
-        laid,
-        _filled(times[rows], ruler.ticks[rows], slots, ruler, step) if step else times[rows],
-        places,
-        step=ruler.in_words(step) if step else None,
-        moved=int(np.count_nonzero(rows != np.sort(rows))),
-        repeats=int(np.count_nonzero(~leads)),
-        skipped=int(skips.sum()),
-        shortened=int(np.count_nonzero(gaps < skips)),
-    )
+def _in_order(axis: Axis, ticks: Array) -> Axis:
+    """With one row for each time."""
+    values, empty = axis.values, np.isnan(axis.values)
+    order = np.lexsort((empty, ticks))  # of the rows at one time, those with a value lead
+    leads = np.diff(ticks[order], prepend=-np.inf) > 0
+    rows, places = order[leads], np.empty(len(values), dtype=np.intp)
+    places[order] = np.cumsum(leads) - 1
+    if len(clashes := np.flatnonzero(~empty & (values != values[rows[places]]))):
+        raise DisagreementError(np.array([rows[places[clashes[0]]], clashes[0]]))
+    moved, repeats = int(np.count_nonzero(rows != np.sort(rows))), len(values) - len(rows)
+    return Axis(values[rows], axis.times[rows], places, moved=moved, repeats=repeats)
 
 
 def regular_step(steps: Array) -> float | None:
@@ -103,6 +101,8 @@ def regular_step(steps: Array) -> float | None:
     """
     if len(steps) < 5:
         return None
+    if np.mean(steps == steps.min()) > 0.8:
+        return float(steps.min())
     step = np.quantile(steps, 0.2, method="lower")
     for _ in range(3):
         single = steps[np.abs(steps / step - 1) < 0.5]
@@ -130,9 +130,33 @@ def _on_the_grid(ticks: Array, empty: Flags, step: float) -> Flags:
     return kept
 
 
-def _affordable(skips: Integers) -> Integers:
-    """The gaps, of which the longest are cut short if they would far outnumber the values."""
-    budget = max(min(max(3 * len(skips), 10_000), MAX_VALUES - len(skips) - 1), 0)
+def _with_gaps(axis: Axis, ticks: Array, steps: Array, step: float, ruler: Ruler) -> Axis:
+    before = np.flatnonzero(steps > 1.5 * step)  # the rows that a gap follows
+    if not len(before):
+        return axis
+    skips = np.rint(steps[before] / step).clip(2, 1e15).astype(np.intp) - 1
+    gaps = _affordable(skips, len(ticks))
+    previous = np.repeat(before, gaps)  # for each new row
+    count = 1 + np.arange(len(previous)) - np.repeat(np.cumsum(gaps) - gaps, gaps)
+    added = ruler.times_at(ticks[previous] + count * step)
+    if axis.times.dtype.kind in "iu":
+        added = pd.Index(np.rint(added).astype(np.int64))
+
+    rows = np.insert(np.arange(len(ticks)), previous + 1, len(ticks) + np.arange(len(added)))
+    slots = np.append(np.flatnonzero(rows < len(ticks)), -1)
+    return replace(
+        axis,
+        values=np.insert(axis.values, previous + 1, np.nan),
+        times=axis.times.append(added).take(rows).rename(axis.times.name),
+        places=slots[axis.places],
+        skipped=int(skips.sum()),
+        shortened=int(np.count_nonzero(gaps < skips)),
+    )
+
+
+def _affordable(skips: Integers, rows: int) -> Integers:
+    """The gaps, of which the longest are cut short if they would far outnumber the `rows`."""
+    budget = max(min(max(3 * rows, 10_000), MAX_VALUES - rows), 0)
     gaps = skips.copy()
     for cut in _CUTS:
         if (excess := gaps.sum() - budget) > 0:
@@ -140,15 +164,3 @@ def _affordable(skips: Integers) -> Integers:
             needed = np.searchsorted(np.cumsum(gaps[longest] - cut), excess) + 1
             gaps[longest[:needed]] = cut
     return gaps
-
-
-def _filled(times: pd.Index, ticks: Array, slots: Integers, ruler: Ruler, step: float) -> pd.Index:
-    """With a time for each gap, counted on from the row before it."""
-    gaps = np.setdiff1d(np.arange(slots[-1] + 1), slots, assume_unique=True)
-    if not len(gaps):
-        return times
-    before = np.searchsorted(slots, gaps) - 1
-    added = ruler.times_at(ticks[before] + (gaps - slots[before]) * step)
-    if times.dtype.kind in "iu":
-        added = pd.Index(np.rint(added).astype(np.int64))
-    return times.append(added)[np.argsort(np.append(slots, gaps))].rename(times.name)

@@ -4,12 +4,15 @@ import io
 import re
 import zipfile
 from collections.abc import Iterator
+from functools import partial
 from itertools import islice
 from typing import Any
 
+import pyarrow as pa
+
 from markov_poisoning.arrays import MIN_VALUES
 from markov_poisoning.errors import InputError, describe, suggest
-from markov_poisoning.files.numerals import kind_of
+from markov_poisoning.files.numerals import Cells, is_comment, kind_of
 from markov_poisoning.files.request import Request
 from markov_poisoning.files.sheet import Row, Sheet, as_text
 from markov_poisoning.files.sources import ZIP
@@ -42,6 +45,7 @@ def workbook_sheet(content: bytes, request: Request) -> Sheet:
     title, *rivals = named or with_data or titles[:1]
     return Sheet(
         lambda: _rows(sheets[title]),
+        quick_columns=partial(_columns, sheets[title]),
         title=title if len(book.sheet_names) > 1 else "",
         rivals=tuple(rivals),
     )
@@ -63,6 +67,17 @@ def _rows(sheet: Any) -> Iterator[Row]:
     for number, values in enumerate(sheet.iter_rows(), 1):
         cells = margin + [_text(value) if value != "" else "" for value in values]
         yield number, cells
+
+
+def _columns(sheet: Any, first_row: int, indices: list[int]) -> list[Cells] | None:
+    """Without turning the other columns into text. None if a row may be empty or a comment."""
+    left, found = sheet.start[1], [list[str]() for _ in indices]
+    for values in islice(sheet.iter_rows(), first_row - 1, None):
+        if values[0] == "" or (isinstance(values[0], str) and is_comment(values[0])):
+            return None
+        for index, cells in zip(indices, found, strict=True):
+            cells.append(_text(values[index - left]))
+    return [pa.array(cells, pa.string()) for cells in found]
 
 
 def _text(value: object) -> str:
