@@ -110,6 +110,10 @@ NAMED = {
     "facts above": "Station,Larkfen\nDate,2024-01-01\n" + CSV,
     "a logger's own row": "TOA5,Larkfen\n" + CSV.replace("\n", "\nTS,m3\n,Avg\n", 1),
     "a total": CSV + "\nTotal,36000\nMean,900\n",
+    "a note below": DATED.to_csv(index=False) + "Source: the agency, 2024, all rights reserved\n",
+    "labels and statistics": FRAME.set_axis([f"S{i}" for i in range(40)])[["Débit"]].to_csv()
+    + "Average,900\nN,40\n",
+    "annotations above": "#datatype,dateTime,double\n" + DATED.to_csv(),
     "a bare sum": f"{ONE}\n{VALUES.sum():.2f}\n",
 }
 

@@ -35,6 +35,7 @@ SPLITS = [
     {"Year": "%Y", "Month": "%b", "Day": "%d", "Hour": "%H", "Minute": "%M"},
     {"Date": (HALF_HOURS.to_julian_date() - 2415018.5).round(7)},
     {"Date": (HALF_HOURS.normalize() - pd.Timestamp("1899-12-30")).days, "Time": "%H:%M"},
+    {"STN": np.full(120, "De Bilt"), "YYYYMMDD": "%Y%m%d", "HH": "%H", "MM": "%M"},
     {"year": "%Y", "doy": "%j", "hhmm": "%H%M"},
 ]
 
@@ -165,3 +166,16 @@ def test_a_column_that_only_looks_like_a_time_moves_nothing(read, rng):
         np.testing.assert_array_equal(
             read(pd.DataFrame(other | {"x": values}).to_csv(index=False), "x"), values
         )
+
+
+@pytest.mark.parametrize(("frequency", "part"), [("W-MON", "week"), ("QS", "quarter")])
+def test_years_with_weeks_or_quarters_are_regular(read, rng, frequency, part):
+    times = pd.date_range("2019-01-01", periods=200, freq=frequency)
+    parts = (
+        {"year": times.year, "quarter": times.quarter}
+        if part == "quarter"
+        else {"year": "%G", "week": "%V"}
+    )
+    text, values = spoilt(rng, times, **parts)
+    np.testing.assert_array_equal(found := read(text), values)
+    assert (found.index == times).all()

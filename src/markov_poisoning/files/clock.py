@@ -22,12 +22,15 @@ _ONLY_TIME = re.compile(  # where "time_to_failure" and "T (°C)" are not
 _PARTS = {
     "year": "year|yyyy|yy|yr|jahr",
     "month": "month|mon|mo|mm|monat",
+    "quarter": "quarter|qtr",
+    "week": "week|wk|kw",
     "day": "day|dd|dy|da|tag",
     "day of year": "doy|jday|day.?of.?year|julian.?day",
     "hour": "hour|hh|hr|hhmm|time|stunde",
     "minute": "minute|min|mm|mn|mi",
     "second": "second|sec|ss",
 }
+_WITHIN_DAY = ("hour", "minute", "second")
 _SERIAL = re.compile(r"[2-6]\d{4}([.,]\d+)?")  # a spreadsheet's count of days, from 1954 to 2091
 _WITH_TIME = re.compile(r".*:.*|\d{8}.+")
 _MIDNIGHT = re.compile(r"[ T]0?0:00(:00)?$| 12:00(:00)? AM")
@@ -42,16 +45,17 @@ def find_clock(columns: list[Column], *, insist: bool = False) -> Clock:
     """Empty if no column tells the time, unless told to `insist` that the first does."""
     of_day = [each for each in columns if each.kind == "date" and each.mostly(_OF_DAY)]
     dated = [each for each in columns if _holds_dates(each) and each not in of_day]
-    clock = _named_parts([each for each in columns if each not in (*dated, *of_day)])
+    rest = [each for each in columns if each not in (*dated, *of_day)]
+    clock = _named_parts(rest, _WITHIN_DAY if dated else tuple(_PARTS))
     if dated:
         date = max(dated, key=lambda column: len(set(column.sample)))
         if date.mostly(_WITH_TIME) and not all(map(_MIDNIGHT.search, date.sample[:50])):
             return {"date": date}
-        clock = {"date": date} | {part: clock[part] for part in list(_PARTS)[4:] if part in clock}
+        clock = {"date": date} | clock
     elif "year" not in clock or len(clock) == 1:
         clock = {}
     if of_day:
-        calendar = {part: clock[part] for part in ("date", *list(_PARTS)[:4]) if part in clock}
+        calendar = {part: column for part, column in clock.items() if part not in _WITHIN_DAY}
         clock = calendar | {"time of day": of_day[0]}
     if clock:
         return clock
@@ -65,7 +69,10 @@ def find_clock(columns: list[Column], *, insist: bool = False) -> Clock:
         for each in numeric
         if (each.index == 0 or TIME_NAME.fullmatch(each.name)) and runs_one_way(each)
     ]
-    return {"counter": rising[0]} if rising else {}
+    if rising:
+        return {"counter": rising[0]}
+    unread = [each for each in columns if each.kind == "text" and _ONLY_TIME.fullmatch(each.name)]
+    return {"date": unread[0]} if unread else {}
 
 
 def runs_one_way(column: Column) -> bool:
@@ -79,18 +86,24 @@ def runs_one_way(column: Column) -> bool:
 def _holds_dates(column: Column) -> bool:
     if re.match("(?i)dat(e|um)|time.?stamp", column.name) and column.mostly(_SERIAL):
         return True
-    named = column.index == 0 or re.search("(?i)dat|time|month", column.name)
-    return column.kind == "date" or bool(named and column.mostly(COMPACT))
+    if column.kind == "number" and column.mostly(COMPACT):
+        named = column.index == 0 or re.search("(?i)dat|time|month|yyyy", column.name)
+        return bool(named) or (len(column.sample[0]) >= 8 and len(set(column.sample)) > 1)
+    return column.kind == "date"
 
 
-def _named_parts(columns: list[Column]) -> Clock:
+def _named_parts(columns: list[Column], parts: tuple[str, ...]) -> Clock:
     clock: Clock = {}
-    for part, names in _PARTS.items():
+    for part in parts:
         if part in ("minute", "second") and "hour" not in clock:
             break
         for column in columns:
             fits = column.kind == "number" or (column.sample[:1] and _month(column.sample[0]))
-            if fits and re.fullmatch(names, column.name, re.I) and column not in clock.values():
+            if (
+                fits
+                and re.fullmatch(_PARTS[part], column.name, re.I)
+                and column not in clock.values()
+            ):
                 clock.setdefault(part, column)
     return clock
 
@@ -118,15 +131,24 @@ def read_clock(cells: dict[str, Cells], order: str | None) -> dict[str, pd.Index
     elif "date" in cells:
         dates = read_moments(cells["date"], order)
     else:
-        years = np.where(parts["year"] < 100, 1950 + (parts["year"] - 50) % 100, parts["year"])
-        months = pd.DataFrame({"year": years, "month": parts.get("month", 1), "day": 1})
-        days = parts.get("day", parts.get("day of year", np.ones(len(years))))
-        starts = pd.DatetimeIndex(pd.to_datetime(months, errors="coerce"))
-        dates = {"": starts + pd.to_timedelta(days.clip(0, 367) - 1, "D")}
+        dates = {"": _dates_from(parts)}
     if not np.any(seconds):
         return dates
     into_day = pd.to_timedelta(seconds.clip(0, 1e6), "s").round("us")
     return {each: days + into_day for each, days in dates.items()}
+
+
+def _dates_from(parts: dict[str, Array]) -> pd.DatetimeIndex:
+    years = np.where(parts["year"] < 100, 1950 + (parts["year"] - 50) % 100, parts["year"])
+    by_day_of_year = "day of year" in parts and "day" not in parts
+    by_week = set(parts) & {"week", "month", "day of year"} == {"week"}
+    months = 1 if by_day_of_year or by_week else parts.get("month", 3 * parts.get("quarter", 1) - 2)
+    firsts = pd.DataFrame({"year": years, "month": months, "day": 1})
+    starts = pd.DatetimeIndex(pd.to_datetime(firsts, errors="coerce"))
+    days = parts.get("day", parts.get("day of year", np.ones(len(years))))
+    if by_week:  # ISO's first week has the 4th of January
+        days = 7 * parts["week"] - 3 - (starts.day_of_week.to_numpy() + 3) % 7
+    return starts + pd.to_timedelta(days.clip(-7, 372) - 1, "D")
 
 
 def best_axis(readings: dict[str, pd.Index], values: Array) -> tuple[Axis, str] | None:
@@ -153,7 +175,8 @@ def _plain(numbers: Array, may_be_unix: bool) -> pd.Index:
         if 6e8 < seen.min() / ticks_a_second <= seen.max() / ticks_a_second < 4e9:  # 1989 to 2096
             microseconds = np.rint(numbers * (1e6 / ticks_a_second)).astype("datetime64[us]")
             return pd.DatetimeIndex(microseconds, tz="UTC")
-    return pd.Index(numbers)
+    whole = np.abs(numbers).max(initial=0) < 1e15 and (numbers == np.rint(numbers)).all()
+    return pd.Index(numbers.astype(np.int64) if whole else numbers)
 
 
 def _past_midnights(seconds: Array) -> Array:

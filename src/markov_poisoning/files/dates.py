@@ -19,7 +19,7 @@ _MOMENT = (
     r"(?i)^(?P<date>.+?)(?:[ T,_:]+(?P<hour>\d{1,2})[:.](?P<minute>\d\d)"
     r"(?:[:.](?P<second>\d\d(?:[.,]\d+)?))?[\s\pZ]*(?:(?P<half>[ap])\.?m\.?)?"
     r" ?(?P<zone>[a-z]{0,5})(?:(?P<sign>[-+])(?P<ahead>\d\d?):?(?P<more>\d\d)?)?"
-    r"(?P<year> \d{4})?)?$"
+    r"(?P<year> \d{4})?(?: - .*)?)?$"
 )
 _TIME_OF_DAY = (
     r"(?i)^(?P<hour>\d+):(?P<minute>\d\d(?:[.,]\d+)?)(?::(?P<second>\d\d(?:[.,]\d+)?))?"
@@ -111,7 +111,7 @@ def _day(text: str, order: str) -> date | None:
                 return date(whole_year, 3 * quarter - 2, 1)
             case [week], ["w"]:
                 return date.fromisocalendar(whole_year, week, 1)
-            case [month], _:
+            case [month], _ if named or set(words) <= {"m", "年", "月"}:
                 return date(whole_year, month, 1)
             case [month, day], _:
                 return date(whole_year, month, day)

@@ -8,9 +8,11 @@ from markov_poisoning.files.numerals import LOGGERS_WORDS, is_comment, kind_of
 from markov_poisoning.files.sheet import Row
 
 TIME_NAME = re.compile(
-    r"(time|date|date.?time|time.?stamp|ts|t|epoch|unix|elapsed|year|zeit|datum|fecha)([\W_].*)?",
+    r"_?(time|date|date.?time|time.?stamp|ts|t|epoch|unix|elapsed|year|yy|zeit|datum|fecha)"
+    r"([\W_].*)?",
     re.IGNORECASE,
 )
+_DATE_TIME = re.compile("date time ", re.IGNORECASE)
 _MOST_ROWS = 6  # in a header
 _SPOILT_NUMBER = re.compile(
     r"#[A-Z/0]+[!?]|(\D* )?[-<>~]?\d+[.,]\d+\W*|[<>] ?\w+"
@@ -64,8 +66,10 @@ def header_rows(above: list[Row], kinds: list[str], delimiter: str) -> list[list
         commented = is_comment(cells[0]) and cells[0] != "#"
         if commented:  # as numpy writes its header
             cells = [cells[0].lstrip("#/% "), *cells[1:]]
-        elif cells[0] == "#" and len(cells) > len(kinds) and delimiter == BLANKS:
+        elif cells[0] == "#" and len(cells) == len(kinds) + 1 and delimiter in (BLANKS, "\t"):
             cells, commented = cells[1:], True
+        elif delimiter == BLANKS and len(cells) == width + 1 and _DATE_TIME.match(" ".join(cells)):
+            cells = [" ".join(cells[:2]), *cells[2:]]  # as their cells are joined
         elif len(cells) == width - 1 and delimiter in (BLANKS, "\t"):
             cells = ["", *cells]  # R does not name its row names
         elif 1 < len(cells) < width and delimiter == "," and line == above[-1][0] and not fitting:
@@ -74,7 +78,8 @@ def header_rows(above: list[Row], kinds: list[str], delimiter: str) -> list[list
                 "are also its decimal marks, save it with semicolons between the columns."
             )
         if len(cells) >= width and not (delimiter == BLANKS and len(cells) > width):
-            fitting.append((_likeness_to_names(cells, kinds) - 0.25 * commented, cells))
+            overruled = commented and not is_comment(above[-1][1][0])
+            fitting.append((_likeness_to_names(cells, kinds) - 3 * overruled, cells))
     if not fitting:
         return []
 
@@ -89,7 +94,7 @@ def _likeness_to_names(cells: list[str], kinds: list[str]) -> float:
     named = cells[: len(kinds)]
     words = {cell for cell in named if kind_of(cell) == "text" or cell in LOGGERS_WORDS}
     units = [word for word in words if _UNIT.fullmatch(word) or _FIELD_FORMAT.fullmatch(word)]
-    timed = any(TIME_NAME.fullmatch(cell) and len(cell) > 2 for cell in named)
+    timed = any(TIME_NAME.fullmatch(cell) and cell.lower() not in ("t", "ts") for cell in named)
     dated = "date" in map(kind_of, named)  # as in "Date, 2024-01-01" above the header
     overhang = any(cells[len(kinds) :])
     return len(words) - len(units) / 2 + 2 * (timed and not dated) - overhang / 2

@@ -191,15 +191,22 @@ class _Reading:
                     f"or remove the row, or {_IGNORE_TIMES}."
                 )
         else:
-            data = np.full(len(table), True)
-            for row in range(len(table) - 1, max(len(table) - _MOST_BELOW, 0), -1):
-                if not _SUMMARY.fullmatch(self._written(table, row)):
-                    break
-                data[row] = False
+            data = np.arange(len(table)) < self._start_of_summary(table)
         if not data.all():
             place = table.place(int(data.argmin()))
             self.notes.append(f"Totals and notes dropped: {(~data).sum():,}, from {place}.")
         return data
+
+    def _start_of_summary(self, table: Table) -> int:
+        """The first of the last rows that is called a total or the like, or lacks its label."""
+        start = len(table)
+        for row in range(len(table) - 1, max(len(table) - _MOST_BELOW, 0), -1):
+            label = self._written(table, row)
+            if _SUMMARY.fullmatch(label) or (not label and self._written(table, row - 1)):
+                start = row
+            elif len(label) > 1 or label.isdigit():
+                break
+        return start
 
     def _values(self, table: Table) -> Array:
         cells, codes = table.cells[self.column], self.request.codes

@@ -10,7 +10,7 @@ from markov_poisoning.arrays import Flags, Integers
 from markov_poisoning.errors import InputError
 from markov_poisoning.files.delimited import BLANKS
 from markov_poisoning.files.layout import Column, Layout
-from markov_poisoning.files.numerals import Cells, is_comment
+from markov_poisoning.files.numerals import Cells, is_comment, kind_of
 from markov_poisoning.files.sheet import Sheet
 
 
@@ -55,7 +55,8 @@ def read_rows(sheet: Sheet, layout: Layout, columns: list[Column]) -> Table:
             continue
         if len(row) != width:
             shifted = sheet.delimiter == BLANKS and 1 < len(row) < width
-            if shifted or (sheet.delimiter and any(row[width:])):
+            spills = shifted or (sheet.delimiter and any(row[width:]))
+            if spills and not _is_note(row, layout):
                 raise InputError(
                     f"{sheet.unit} {line}: has {len(row)} cells, where the others have {width}. "
                     "Write NA for a missing value, and quote text that holds the delimiter."
@@ -68,6 +69,12 @@ def read_rows(sheet: Sheet, layout: Layout, columns: list[Column]) -> Table:
     arrays = {column: pa.array(cells, pa.string()) for column, cells in found.items()}
     table = Table(np.array(numbers, dtype=np.intp), arrays, sheet.unit)
     return _without_spacing(table, columns[0]) if alone and not sheet.header else table
+
+
+def _is_note(row: list[str], layout: Layout) -> bool:
+    """Words where the time should be. The reader of the times decides what becomes of the row."""
+    first, *others = layout.columns
+    return bool(others) and first.kind == "date" and kind_of(row[0]) == "text"
 
 
 def _without_spacing(table: Table, column: Column) -> Table:
