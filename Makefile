@@ -2,12 +2,12 @@ PYTHON ?= python3
 CORES ?= all
 BIN := .venv/bin
 
-.PHONY: paper setup test lint oldest smoke audit coverage beyond detection bench bench-real schema
+.PHONY: paper setup test lint oldest smoke audit coverage beyond detection dependent bench bench-real schema
 
 paper: setup
 	$(BIN)/snakemake --cores $(CORES)
 
-smoke audit coverage beyond detection: setup
+smoke audit coverage beyond detection dependent: setup
 	$(BIN)/snakemake --cores $(CORES) --configfile config/$@.yaml
 
 setup: .venv/installed

@@ -2,7 +2,8 @@
 name: coverage
 description: >-
   Do the integral estimator's 95% intervals and band cover in the paper's 18 cells, and does its
-  limit covariance match the spread of the estimates?
+  limit covariance match the spread of the estimates? And do its intervals, and the pairwise
+  estimator's, cover on gold standards that are not the paper's?
 seed: 1
 replicates: 1000
 estimators: [integral]
@@ -28,6 +29,19 @@ scenarios:
     training: {kind: exact}
     intervals: false
 
+  # As in beyond.yaml, with more replicates.
+  ar2_smooth: &other
+    alpha: 0.2
+    beta: 0.4
+    gold: {process: arma, ar: [0.42, 0.4], noise: {mean: 0.6, sd: 0.92}}
+    poison: {mean_ratio: [1.5, 2], sd_ratio: 0.8}
+    sizes: [5000]
+    replicates: 400
+    estimators: [pairwise, integral]
+  ar2_cyclic: {<<: *other, gold: {process: arma, ar: [1.12, -0.6], noise: {mean: 1.6, sd: 0.8}}}
+  skewed_noise: {<<: *other, gold: {phi: 0.7, noise: {distribution: expon}}}
+
 tables:
   coverage: {kind: coverage, scenarios: [S0strong, S0weak, S1, S2, S3, S4]}
+  coverage_other: {kind: coverage, scenarios: [ar2_smooth, ar2_cyclic, skewed_noise]}
   covariance: {kind: covariance, scenarios: [S0strong, S0strong_exact]}

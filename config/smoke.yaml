@@ -23,6 +23,7 @@ scenarios:
     training: {kind: series}
     intervals: true
     decoding: true
+    detection: true
 
 tables:
   bias_sd: {kind: bias_sd}
@@ -30,6 +31,9 @@ tables:
   comparison: {kind: comparison, scenarios: [S0strong]}
   covariance: {kind: covariance, scenarios: [S0strong]}
   gain: {kind: gain, scenarios: [swept]}
+  paired: {kind: paired, scenarios: [swept]}
+  standard_errors: {kind: standard_errors, scenarios: [swept]}
+  time: {kind: time}
 
 figures:
   model: {kind: model}
@@ -39,6 +43,8 @@ figures:
   poison_cdf: {kind: poison_cdf, scenarios: [S0strong]}
   observed_cdf: {kind: observed_cdf, scenarios: [S0strong]}
   methods: {kind: methods}
+  zip: {kind: zip, scenarios: [swept]}
+  bias: {kind: bias, scenarios: [swept]}
 
 audit:
   study_size: 3

@@ -33,7 +33,9 @@ def test_the_citation_has_the_version():
     assert yaml.safe_load((ROOT / "CITATION.cff").read_text())["version"] == PROJECT["version"]
 
 
-@pytest.mark.parametrize("name", ["config", "audit", "coverage", "beyond", "detection"])
+@pytest.mark.parametrize(
+    "name", ["config", "audit", "coverage", "beyond", "detection", "dependent"]
+)
 def test_each_shipped_study_has_its_tables_and_pictures_committed(name):
     plan = Plan(load_study([ROOT / f"config/{name}.yaml"]))
     kept = [plan.summary, *plan.table_files(), *plan.figure_files("png"), *plan.agreement]

@@ -23,4 +23,4 @@ def test_every_method_keeps_the_contract(rng, method, kind):
     np.testing.assert_allclose(cdf, STRONG.poison.cdf(x), atol=0.1)
     np.testing.assert_allclose(pdf, STRONG.poison.pdf(x), atol=0.05)
     assert pdf.sum() * 0.01 == pytest.approx(1, abs=0.005)
-    assert bool(fit.intervals()) == (method in ("integral", "likelihood"))
+    assert bool(fit.intervals()) == (method not in ("sup", "sup_local"))

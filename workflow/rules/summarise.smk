@@ -25,6 +25,7 @@ rule collect:
     output:
         estimates=plan.estimates,
         provenance=f"{plan.results}/provenance.json",
+        timings=f"{plan.results}/timings.parquet",
     log:
         f"{plan.logs}/collect.log",
     priority: 1

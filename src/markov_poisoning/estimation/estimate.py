@@ -25,6 +25,8 @@ class Estimate(ABC):
     has_band = False
     uses_training = True
     roles_in_doubt = False  # whether the poison could as well be the gold standard
+    sees_poison = True  # False if it was made to estimate poison that it has no evidence of
+    poison_coefficient: float | None = None  # from a method that lets the poison be dependent
 
     @property
     def rate(self) -> float:

@@ -29,5 +29,7 @@ METHODS = {
     "sup": Method("contrast.sup", "contrasts", 0.001),
     "sup_local": Method("contrast.sup_local", "contrasts", 0.003),
     "likelihood": Method("likelihood.estimator", "likelihood", 0.04, needs_training=False),
+    "pairwise": Method("pairwise.estimator", "pairwise", 0.03),
+    "h4m": Method("h4m.estimator", "h4m", 0.2, needs_training=False),
 }
 DEFAULT_METHOD = "likelihood"

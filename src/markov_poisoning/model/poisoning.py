@@ -3,6 +3,7 @@
 Y0 is `gold`, Y1 is drawn from `poison`, X is `poisoned` and Z is `values`.
 """
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -18,6 +19,32 @@ class Trajectory:
     values: Array
     poisoned: Flags
     gold: Array
+
+
+@dataclass(frozen=True)
+class PoisonProcess:
+    """Poison that is dependent: loc + scale·`process`. As a `Law`, it is that of one value."""
+
+    process: GoldStandard
+    loc: float = 0.0
+    scale: float = 1.0
+
+    def draw(self, rng: np.random.Generator, size: int) -> Array:
+        """A path."""
+        return self.loc + self.scale * self.process.path(rng, size)
+
+    def cdf(self, x: Array) -> Array:
+        return _stationary_cdf(self.process, (x - self.loc) / self.scale)
+
+    def pdf(self, x: Array) -> None:
+        return None
+
+    def moments(self) -> tuple[float, float]:
+        mean, sd = self.process.moments()
+        return self.loc + self.scale * mean, self.scale * sd
+
+    def __str__(self) -> str:
+        return "{}; moved to mean {:.4g}, sd {:.4g}".format(self.process, *self.moments())
 
 
 @dataclass(frozen=True)
@@ -37,6 +64,16 @@ class Model:
         """Whether `poison` is the law of some observed values, as the paper has it."""
         return self.alpha > 0 and self.action == "replace"
 
+    @property
+    def poison_coefficient(self) -> float:
+        """The correlation of neighbouring values of the poison; NaN if it has no closed form."""
+        if not self.replaces_some:
+            return math.nan
+        if not isinstance(self.poison, PoisonProcess):
+            return 0.0
+        law = self.poison.process.exact_law()
+        return law.correlation if law else math.nan
+
     def simulate(self, rng: np.random.Generator, n: int) -> Trajectory:
         poisoned = simulate_chain(rng, n, self.alpha, self.beta)
         gold = self.gold.path(rng, n)  # it keeps running while it is hidden
@@ -44,15 +81,20 @@ class Model:
         if self.action == "stick":
             last_clean = np.maximum.accumulate(np.where(poisoned, 0, np.arange(n)))
             values = gold[last_clean]
-        elif self.action == "add":
-            values[times] += self.poison.draw(rng, len(times))
         else:
-            values[times] = self.poison.draw(rng, len(times))
+            if isinstance(self.poison, PoisonProcess):  # it keeps running too
+                draws = self.poison.draw(rng, n)[times]
+            else:
+                draws = self.poison.draw(rng, len(times))
+            values[times] = values[times] + draws if self.action == "add" else draws
         return Trajectory(values, poisoned, gold)
 
     def cdf(self, x: Array) -> Array:
         """F, the cdf of one observed value. Without a closed form, F0 comes from a long path."""
         if self.action != "replace" or not self.gold.stationary:
             return empirical_cdf(np.sort(self.simulate(np.random.default_rng(0), 50_000).values), x)
-        gold = self.gold.exact_law() or self.gold.pairs(np.random.default_rng(0), 50_000)
-        return (1 - self.rate) * gold.cdf(x) + self.rate * self.poison.cdf(x)
+        return (1 - self.rate) * _stationary_cdf(self.gold, x) + self.rate * self.poison.cdf(x)
+
+
+def _stationary_cdf(process: GoldStandard, x: Array) -> Array:
+    return (process.exact_law() or process.pairs(np.random.default_rng(0), 50_000)).cdf(x)

@@ -16,8 +16,8 @@ BLUE, VERMILION, GREEN, ORANGE = "#0072B2", "#D55E00", "#009E73", "#E69F00"
 PURPLE, SKY, GREY = "#CC79A7", "#56B4E9", "#8C8C8C"
 WIDTH = 7.0  # inches
 
-_COLOURS = (BLUE, VERMILION, PURPLE, GREEN, ORANGE, SKY, "black")
-_MARKERS = "osD^vPX"
+_COLOURS = (BLUE, VERMILION, PURPLE, GREEN, ORANGE, SKY, "black", GREY)
+_MARKERS = "osD^vPX*"
 _SETTINGS: Any = {
     "font.size": 8,
     "axes.titlesize": 8.5,

@@ -31,6 +31,8 @@ def warnings_of(method: Method, problem: Problem, estimate: Estimate) -> Iterato
     if clean is not None:
         yield from _of_the_clean_series(clean, estimate, set_aside=not method.needs_training)
     yield from _of_the_dependence(estimate)
+    if estimate.poison_coefficient is None:
+        yield from _of_the_flagged(estimate)
     if estimate.alpha and not method.needs_training:
         yield from _of_coarse_values(present(problem.series))
 
@@ -67,6 +69,12 @@ def _of_the_estimate(estimate: Estimate) -> Iterator[FitWarning]:
             "no_poison",
             "There is no evidence of poisoning: the series is explained as well without it. Beta "
             "and the poison's law are then not identified.",
+        )
+    elif not estimate.sees_poison:
+        yield warning(
+            "no_visible_poison",
+            "There is no evidence of poisoning that this method can see: one process explains the "
+            "series as well as two, so the estimates mean little.",
         )
     elif estimate.on_boundary:
         yield warning(
@@ -120,6 +128,9 @@ def _of_the_dependence(estimate: Estimate) -> Iterator[FitWarning]:
             "neighbours) to identify the poisoning reliably.",
         )
 
+
+def _of_the_flagged(estimate: Estimate) -> Iterator[FitWarning]:
+    series, probabilities = estimate.problem.series, estimate.probabilities()
     moved = np.diff(series, prepend=np.nan) != 0  # a stuck sensor is dependent, and is poison
     flagged = np.where((probabilities > 0.9) & moved, series, np.nan)
     least = max(0.35, 4 / math.sqrt(len(neighbours(flagged)[0]) + 1))
@@ -130,7 +141,8 @@ def _of_the_dependence(estimate: Estimate) -> Iterator[FitWarning]:
         yield warning(
             "dependent_poison",
             f"Neighbouring flagged values are correlated ({rho:.2f}), though poison is taken as "
-            "independent. They may be unpoisoned values at an unusual level.",
+            "independent. They may be unpoisoned values at an unusual level. If they are poison, "
+            "try the method h4m.",
         )
 
 

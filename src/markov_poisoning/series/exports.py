@@ -31,6 +31,7 @@ def fit_as_json(fit: Fit, series: SeriesFile) -> str:
         "beta": fit.beta,
         "rate": fit.rate,
         "mean_burst": 1 / fit.beta if fit.alpha else None,
+        "poison_coefficient": fit.poison_coefficient,
         "intervals": fit.intervals,
         "flagged": int((fit.probabilities > 0.5).sum()),
         "bursts": len(fit.bursts),

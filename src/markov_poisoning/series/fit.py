@@ -47,8 +47,8 @@ def fit(
         clean: A stretch of the same process without poison, if there is one. It may also be
             the table that `markov-poisoning simulate --training` writes.
         method: "likelihood" is the most accurate, and chooses a model of the clean process.
-            The paper's contrasts, "integral" and "sup", need no model, but need `clean`.
-            "sup_local" is for audits.
+            "pairwise" and the paper's contrasts, "integral" and "sup", need no model, but need
+            `clean`. "h4m" lets the poison be dependent. "sup_local" is for audits.
         weight: The contrasts' knots: at the series' quantiles, or "uniform" as in the paper,
             which one wild value ruins.
         knots: The number of knots an axis, for the contrasts.
@@ -77,6 +77,8 @@ class Fit:
     Attributes:
         alpha, beta: P(clean → poisoned) and P(poisoned → clean). A burst lasts 1/beta on average.
         rate: The poisoned share, alpha / (alpha + beta).
+        poison_coefficient: With "h4m", the correlation of neighbouring values of the poison. Its
+            interval tells whether the poison is independent. None for the other methods.
         n, missing: The number of values, and of gaps.
         method, converged, on_boundary: How the estimate was reached.
         notes: What was done to the input: its step, and the rows moved, dropped or taken as gaps.
@@ -94,6 +96,7 @@ class Fit:
         self.notes = prepared.notes
         self._estimate = estimate = METHODS[method].estimate(problem)
         self.alpha, self.beta, self.rate = estimate.alpha, estimate.beta, estimate.rate
+        self.poison_coefficient = estimate.poison_coefficient
         self.converged, self.on_boundary = estimate.converged, estimate.on_boundary
         self.missing = int(np.isnan(estimate.problem.series).sum())
         self.n = len(estimate.problem.series) - self.missing
@@ -102,7 +105,8 @@ class Fit:
     def intervals(self) -> Intervals:
         """95% intervals for "alpha", "beta" and "rate", with the clean series' noise included.
 
-        Empty for "sup" and "sup_local", which have no limit theory.
+        "h4m" adds "poison_coefficient". Empty for "sup" and "sup_local", which have no limit
+        theory.
         """
         return self._estimate.intervals() or _NoIntervals()
 

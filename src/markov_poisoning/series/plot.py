@@ -170,6 +170,10 @@ def _draw_region(axes: Any, estimate: Estimate, intervals: Intervals) -> None:
     axes.set(xlabel="α = P(clean → poisoned)", ylabel="β = P(poisoned → clean)")
     if (distance := estimate.distance()) is None:
         reason = "This method has no confidence region" if estimate.alpha else "No poison was found"
+        if estimate.alpha and intervals:
+            reason = "The estimate and its 95% intervals"
+            axes.hlines(estimate.beta, *intervals["alpha"], GREY)
+            axes.vlines(estimate.alpha, *intervals["beta"], GREY)
         axes.set(title=reason, xlim=(0, 1), ylim=(0, 1))
     else:
         sides = []

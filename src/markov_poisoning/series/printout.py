@@ -42,6 +42,10 @@ def printout(
         lines.append(line("mean burst", "beta", _burst, "values in a row"))
     else:
         lines.append(f"{'beta':<16}not identified")
+    if estimate.poison_coefficient is not None:
+        lines.append(
+            line("poison's memory", "poison_coefficient", _digits, "its AR(1) coefficient")
+        )
     if not intervals:
         lines += ["", "The sup contrast has no limit theory, so it has no intervals."]
     flagged = probabilities > 0.5
@@ -51,7 +55,7 @@ def printout(
         else []
     )
     sentences += estimate.description()
-    if estimate.problem.training.kind == "none":
+    if estimate.problem.training.kind == "none" and estimate.poison_coefficient is None:
         sentences.append(_ASSUMED)
     for paragraph in filter(None, (sentences, notes)):
         lines += ["", textwrap.fill(" ".join(paragraph), 88)]

@@ -36,12 +36,20 @@ def jackknife(statistic: Statistic, values: Any, samples: Any) -> tuple[float, f
     Replicates that share a training sample are dependent, so they are left out together. If
     all share one, they are left out singly, and the error is the one given that sample.
     """
-    values, samples = np.asarray(values, dtype=float), np.asarray(samples)
-    values, samples = values[~np.isnan(values)], samples[~np.isnan(values)]
-    if not len(values):
+    values = np.asarray(values, dtype=float)
+    return jackknife_of_sums(statistic, np.array([values**0, values, values**2]), samples)
+
+
+def jackknife_of_sums(
+    statistic: Callable[..., Array], terms: Array, samples: Any
+) -> tuple[float, float]:
+    """The same for a function of the sums of `terms`, (k, replicates), where none is NaN."""
+    whole = ~np.isnan(terms).any(axis=0)
+    terms, samples = terms[:, whole], np.asarray(samples)[whole]
+    if not whole.any():
         return np.nan, np.nan
-    groups = np.unique(samples, return_inverse=True)[1] if np.ptp(samples) else range(len(values))
-    sums = np.array([np.bincount(groups, values**power) for power in range(3)])
+    groups = np.unique(samples, return_inverse=True)[1] if np.ptp(samples) else range(len(samples))
+    sums = np.array([np.bincount(groups, each) for each in terms])
     totals = sums.sum(axis=1)
     with np.errstate(divide="ignore", invalid="ignore"):
         without = statistic(*(totals[:, None] - sums))
@@ -55,13 +63,16 @@ def summarise_fits(scenario: Scenario, fits: pd.DataFrame) -> Iterator[dict[str,
     with np.errstate(divide="ignore", invalid="ignore"):
         column["rate"] = poisoned_share(column["alpha"], column["beta"])
 
-    for parameter in PARAMETERS if scenario.analysis.intervals else PARAMETERS[:2]:
+    parameters = list(PARAMETERS if scenario.analysis.intervals else PARAMETERS[:2])
+    if not np.isnan(column["poison_coefficient"]).all():
+        parameters.append("poison_coefficient")
+    for parameter in parameters:
         identified = scenario.model.alpha > 0 or parameter != "beta"
         truth = getattr(scenario.model, parameter) if identified else np.nan
         errors = column[parameter] - truth
         lower, upper = column[f"{parameter}_lower"], column[f"{parameter}_upper"]
         covered = np.where(
-            np.isnan(lower) | np.isnan(upper) | (not identified),
+            np.isnan(lower) | np.isnan(upper) | np.isnan(truth),
             np.nan,
             (lower <= truth) & (truth <= upper),
         )

@@ -24,12 +24,12 @@ _NOISES = {"series": "series alone", "total": "series and training"}
 Content = tuple[list[str], list[list[str]], int]  # header, rows, and the number of label columns
 
 
-def _cells(table: Exhibit) -> Iterator[tuple[Scenario, int]]:
+def cells_of(table: Exhibit) -> Iterator[tuple[Scenario, int]]:
     return ((scenario, n) for scenario in table.scenarios for n in table.sizes_of(scenario))
 
 
-def _fits(table: Exhibit) -> Iterator[tuple[Scenario, int, str]]:
-    return ((s, n, name) for s, n in _cells(table) for name in table.estimators_of(s))
+def fits_of(table: Exhibit) -> Iterator[tuple[Scenario, int, str]]:
+    return ((s, n, name) for s, n in cells_of(table) for name in table.estimators_of(s))
 
 
 def _shortfall(row: Any, statistic: str) -> str:
@@ -63,14 +63,14 @@ def bias_sd(table: Exhibit, results: Results) -> Content:
     columns = list(product(table.estimators, _THETA))
     rows = [
         [scenario.name, f"{n:,}", *(_ours(results, scenario, n, *column) for column in columns)]
-        for scenario, n in _cells(table)
+        for scenario, n in cells_of(table)
     ]
     return ["scenario", "n", *(f"{name} {SYMBOLS[p]}" for name, p in columns)], rows, 2
 
 
 def accuracy(table: Exhibit, results: Results) -> Content:
     rows = []
-    for scenario, n, estimator in _fits(table):
+    for scenario, n, estimator in fits_of(table):
         alpha, beta = (results.row(scenario, n, estimator, p) for p in _THETA)
         errors = [
             with_error(row.rmse, row.rmse_mcse) + _shortfall(row, "rmse") for row in (alpha, beta)
@@ -89,7 +89,7 @@ def comparison(table: Exhibit, results: Results) -> Content:
         for printed in ([True, False] if name in in_print else [False])
     ]
     rows = []
-    for (scenario, n), parameter in product(_cells(table), _THETA):
+    for (scenario, n), parameter in product(cells_of(table), _THETA):
         figures, row = _printed(results, scenario, n), [scenario.name, f"{n:,}", SYMBOLS[parameter]]
         for name, printed in columns:
             if not printed:
@@ -147,7 +147,7 @@ def covariance(table: Exhibit, results: Results) -> Content:
 
 def coverage(table: Exhibit, results: Results) -> Content:
     rows = []
-    for scenario, n, estimator in _fits(table):
+    for scenario, n, estimator in fits_of(table):
         each = [results.row(scenario, n, estimator, parameter) for parameter in SYMBOLS]
         first, counts = each[0], {row.width_replicates for row in each}
         if counts == {0} and estimator in METHODS and not first.failures:
@@ -169,7 +169,7 @@ def decoding(table: Exhibit, results: Results) -> Content:
         return number(100 * getattr(row, statistic), 2) + _shortfall(row, statistic)
 
     rows = []
-    for scenario, n in _cells(table):
+    for scenario, n in cells_of(table):
         each = {name: results.row(scenario, n, name, "alpha") for name in scenario.estimators}
         shares = [
             percent(each[e], "mislabelled") if e in each else ABSENT for e in table.estimators
@@ -187,7 +187,7 @@ def detection(table: Exhibit, results: Results) -> Content:
         "repair_error": (1, 3),
     }
     rows = []
-    for scenario, n, estimator in _fits(table):
+    for scenario, n, estimator in fits_of(table):
         row, texts = results.row(scenario, n, estimator, "alpha"), []
         for name, (factor, decimals) in columns.items():
             value, mcse = factor * getattr(row, name), factor * getattr(row, f"{name}_mcse")
@@ -217,10 +217,10 @@ def gain(table: Exhibit, results: Results) -> Content:
         roots = [found[scenario.name, n] ** (1 / len(cells)) for scenario, n in cells]
         return ["geometric mean", *shown(np.prod(roots, axis=0))]
 
-    found = {(scenario.name, n): np.array(errors(scenario, n)) for scenario, n in _cells(table)}
+    found = {(scenario.name, n): np.array(errors(scenario, n)) for scenario, n in cells_of(table)}
     width = len(table.estimators) + any(math.isfinite(values[-1]) for values in found.values())
     rows = []
-    for family, members in groupby(_cells(table), lambda cell: cell[0].family):
+    for family, members in groupby(cells_of(table), lambda cell: cell[0].family):
         cells = list(members)
         for scenario, n in cells:
             texts = shown(found[scenario.name, n])
@@ -230,7 +230,7 @@ def gain(table: Exhibit, results: Results) -> Content:
             rows.append([scenario.name, f"{n:,}", *texts])
         if cells[0][0].swept:
             rows.append([family, *mean_of(cells)])
-    rows.append(["all", *mean_of(list(_cells(table)))])
+    rows.append(["all", *mean_of(list(cells_of(table)))])
     return ["scenario", "n", *[*table.estimators, "printed"][:width]], rows, 2
 
 

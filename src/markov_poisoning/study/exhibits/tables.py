@@ -1,15 +1,17 @@
 """Writing a study's tables."""
 
 from markov_poisoning.storage import write_text
-from markov_poisoning.study.exhibits import table_kinds
+from markov_poisoning.study.exhibits import method_tables, table_kinds
 from markov_poisoning.study.exhibits.markup import Table, to_latex, to_markdown
 from markov_poisoning.study.exhibits.wording import replicates_of, table_caption
 from markov_poisoning.study.run.results import Results
 from markov_poisoning.study.spec.design import Exhibit
 
+_KINDS = vars(table_kinds) | vars(method_tables)
+
 
 def build_table(table: Exhibit, results: Results) -> Table:
-    header, rows, labels = getattr(table_kinds, table.kind)(table, results)
+    header, rows, labels = _KINDS[table.kind](table, results)
     caption = table_caption(table) + replicates_of(table)
     if any(text.endswith("]") for row in rows for text in row[labels:]):
         caption += " Square brackets mark figures that rest on fewer."

@@ -28,6 +28,14 @@ _TABLE_CAPTIONS = {
     f"standard. Without poison, the first column is the rate of false alarms. {_MCSE}",
     "gain": "Root mean squared error of (α, β). In brackets: its ratio to that of the first "
     "estimator. Printed is the better of the paper's two estimators, from its bias and sd.",
+    "paired": "Each estimator less the first, over the replicates in which both succeeded. They "
+    "saw the same data, so these errors are those of paired differences. RMSE is of (α, β), and "
+    f"the last column gives the replicates in which it was the closer to the truth. {_MCSE}",
+    "standard_errors": "The standard errors that the fits claim, as their median and their root "
+    "mean square (SE), against the estimates' true spread (sd). A ratio under 1 is overconfident. "
+    f"Estimators that give none are left out. {_MCSE}",
+    "time": "Median milliseconds for one estimate, without its intervals. Unlike every other "
+    "table, this one depends on the machine, and differs from run to run.",
     "agreement": "Printed figures inside the central 95% of repeated studies, for each reading. "
     "Wide ranges agree with anything. So the last columns give the figures that are inside the "
     "range of the scenario's next size, and of its previous size, and the ranges' median widths.",
@@ -47,6 +55,10 @@ _FIGURE_CAPTIONS = {
     "clipped or made monotone, with the truth in bold.",
     "observed_cdf": "Empirical cdfs of the first ten observed series, with the truth in bold.",
     "methods": "Root mean squared error of (α, β) for each estimator, on a log scale.",
+    "zip": "Zip plot (Morris, White and Crowther, 2019). Each line is one replicate's 95% "
+    "interval, ranked by how nearly it misses the truth. Those that miss are orange, and should "
+    "fill just the 5% above the dotted line. Having no interval counts as a miss.",
+    "bias": "Bias against the swept parameter, with bars of one Monte Carlo standard error.",
     "sweep": "Root mean squared error against the swept parameter, with bars of one Monte Carlo "
     "standard error.",
     "error_vs_n": "Root mean squared error of (α, β) against n, on log scales. The grey line "

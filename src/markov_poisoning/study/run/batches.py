@@ -49,8 +49,10 @@ class Batch:
 
     @property
     def own_functions(self) -> list[UserFunction]:
-        parts = [*self.analysis.estimators, *vars(self.cell.model.gold).values()]
-        return [part for part in parts if isinstance(part, UserFunction)]
+        model = self.cell.model
+        processes = (model.gold, getattr(model.poison, "process", model.gold))
+        parts = [*self.analysis.estimators, *(v for each in processes for v in vars(each).values())]
+        return list(dict.fromkeys(part for part in parts if isinstance(part, UserFunction)))
 
     def code_that_ran(self) -> Code:
         """In this process. Without users' functions, the file's name tells it all."""

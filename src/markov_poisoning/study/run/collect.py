@@ -2,6 +2,7 @@
 
 import json
 import platform
+from contextlib import ExitStack
 from importlib.metadata import version
 from pathlib import Path
 
@@ -13,6 +14,7 @@ from markov_poisoning.study.run.code_watch import changed_since
 from markov_poisoning.study.run.record import Record
 from markov_poisoning.study.spec.design import Study
 
+_TIMINGS = ["scenario", "n", "replicate", "estimator", "seconds"]
 _PACKAGES = (
     *("markov-poisoning", "numpy", "scipy", "numba", "pandas"),
     *("pyarrow", "matplotlib", "joblib", "snakemake"),
@@ -20,7 +22,10 @@ _PACKAGES = (
 
 
 def collect(study: Study, batch_files: list[str], output: str) -> None:
-    """One row group for each scenario and size, in an order that batching does not affect."""
+    """One row group for each scenario and size, in an order that batching does not affect.
+
+    The times go to timings.parquet beside it, so that the estimates repeat bit for bit.
+    """
     cells: dict[tuple[str, ...], list[str]] = {}
     for path in batch_files:
         if place := changed_since(Record.of(path).code):
@@ -31,13 +36,23 @@ def collect(study: Study, batch_files: list[str], output: str) -> None:
         with pq.ParquetFile(path) as file:
             return file.read(use_threads=False).replace_schema_metadata()
 
-    schema = pq.read_schema(batch_files[0]).with_metadata({"format_version": str(FORMAT_VERSION)})
-    with atomic(output) as partial, pq.ParquetWriter(partial, schema) as writer:
+    whole = pq.read_schema(batch_files[0]).with_metadata({"format_version": str(FORMAT_VERSION)})
+    columns = {
+        Path(output): [name for name in whole.names if name != "seconds"],
+        Path(output).with_name("timings.parquet"): _TIMINGS,
+    }
+    with ExitStack() as stack:
+        writers = []
+        for file, names in columns.items():
+            schema = whole.empty_table().select(names).schema
+            partial = stack.enter_context(atomic(file))
+            writers.append((stack.enter_context(pq.ParquetWriter(partial, schema)), names))
         for scenario in study.scenarios:
             for n in scenario.sizes:
                 table = pa.concat_tables(map(read, cells[scenario.name, f"n{n}"]))
                 table = table.sort_by([("replicate", "ascending"), ("estimator", "ascending")])
-                writer.write_table(table, row_group_size=len(table))
+                for writer, names in writers:
+                    writer.write_table(table.select(names), row_group_size=len(table))
 
 
 def write_provenance(study: Study, output: str) -> None:

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 import pyarrow.parquet as pq
 
 from markov_poisoning.errors import InputError
-from markov_poisoning.model import gold_standards, laws
+from markov_poisoning.model import gold_standards, laws, poisoning
 from markov_poisoning.storage import atomic
 from markov_poisoning.study.run import batches
 from markov_poisoning.study.run.batches import Batch
@@ -25,7 +25,7 @@ from markov_poisoning.study.spec.codec import decode
 if TYPE_CHECKING:
     from markov_poisoning.study.run.rows import Row
 
-_MODULES_OF_A_BATCH = (batches, design, user_supplied, gold_standards, laws)
+_MODULES_OF_A_BATCH = (batches, design, user_supplied, gold_standards, laws, poisoning)
 
 
 def fit_batch(batch: Batch, inputs: list[Path], output: Path, log: Path, threads: int) -> None:

@@ -42,9 +42,15 @@ class Results:
 
     def thetas(self, scenario: Scenario, n: int, estimator: str) -> Array:
         """(α̂, β̂) of each replicate in order, as (replicates, 2), with NaN for failed fits."""
+        return self.fits(scenario, n, estimator, ["alpha", "beta"]).to_numpy()
+
+    def fits(
+        self, scenario: Scenario, n: int, estimator: str, columns: list[str] | None = None
+    ) -> pd.DataFrame:
+        """The rows of estimates.parquet, by replicate; or of timings.parquet, for "seconds"."""
         cell = [("scenario", "=", scenario.name), ("n", "=", n), ("estimator", "=", estimator)]
-        path = self.folder / "estimates.parquet"
-        return pd.read_parquet(path, columns=["alpha", "beta"], filters=cell).to_numpy()
+        name = "timings" if columns == ["seconds"] else "estimates"
+        return pd.read_parquet(self.folder / f"{name}.parquet", columns=columns, filters=cell)
 
     def theory(self, scenario: Scenario) -> dict[str, Array]:
         (path,) = (self.folder / "theory" / scenario.name).glob("*.json")  # older ones are cleared

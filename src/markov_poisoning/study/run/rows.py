@@ -1,8 +1,12 @@
 """One fit of one replicate, as a row of estimates.parquet."""
 
 import math
+import time
+from collections.abc import Callable
 from dataclasses import dataclass, fields
+from functools import partial
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -14,6 +18,8 @@ from markov_poisoning.model.poisoning import Trajectory
 from markov_poisoning.study.run.batches import Batch
 from markov_poisoning.study.run.own_estimator import OwnEstimate
 from markov_poisoning.study.spec.user_supplied import UserFunction
+
+_SURFACE_SECONDS: WeakKeyDictionary[Problem, float] = WeakKeyDictionary()
 
 
 @dataclass(slots=True)
@@ -44,6 +50,10 @@ class Row:
     f1: float = math.nan
     clean_flagged: float = math.nan
     repair_error: float = math.nan
+    poison_coefficient: float = math.nan
+    poison_coefficient_lower: float = math.nan
+    poison_coefficient_upper: float = math.nan
+    seconds: float = math.nan  # it never repeats, so it goes to timings.parquet
 
 
 def columns_of(rows: list[Row]) -> dict[str, Any]:
@@ -60,9 +70,12 @@ def blank_row(batch: Batch, replicate: int, estimator: str | UserFunction) -> Ro
 
 
 def fit_row(batch: Batch, replicate: int, estimator: str | UserFunction, problem: Problem) -> Row:
-    row, fit = blank_row(batch, replicate, estimator), _estimate(estimator, problem)
+    row = blank_row(batch, replicate, estimator)
+    fit, row.seconds = _timed_estimate(estimator, problem)
     row.alpha, row.beta = fit.alpha, fit.beta
     row.on_boundary, row.converged = bool(fit.on_boundary), bool(fit.converged)
+    if isinstance(fit, Estimate) and fit.poison_coefficient is not None:
+        row.poison_coefficient = fit.poison_coefficient
     if batch.analysis.intervals:
         _add_intervals(row, fit, batch)
     if batch.analysis.decoding or batch.analysis.detection:
@@ -90,17 +103,28 @@ def _add_detection(row: Row, probabilities: Any, repaired: Any, truth: Trajector
         row.repair_error = float(np.sqrt(np.mean((np.ravel(repaired) - truth.gold) ** 2)))
 
 
-def _estimate(method: str | UserFunction, problem: Problem) -> Estimate | OwnEstimate:
-    return (
-        METHODS[method].estimate(problem)
-        if isinstance(method, str)
-        else OwnEstimate(method, problem)
-    )
+def _timed_estimate(
+    method: str | UserFunction, problem: Problem
+) -> tuple[Estimate | OwnEstimate, float]:
+    """The contrasts share their surfaces, and each is charged for them."""
+    shared = 0.0
+    if isinstance(method, str) and METHODS[method].family == "contrasts":
+        if problem not in _SURFACE_SECONDS:
+            _SURFACE_SECONDS[problem] = _timed(lambda: problem.surfaces)[1]
+        shared = _SURFACE_SECONDS[problem]
+    make = METHODS[method].estimate if isinstance(method, str) else partial(OwnEstimate, method)
+    fit, seconds = _timed(lambda: make(problem))
+    return fit, shared + seconds
+
+
+def _timed(task: Callable[[], Any]) -> tuple[Any, float]:
+    start = time.perf_counter()
+    return task(), time.perf_counter() - start
 
 
 def _add_intervals(row: Row, fit: Estimate | OwnEstimate, batch: Batch) -> None:
     intervals = fit.intervals()
-    for name in PARAMETERS:
+    for name in (*PARAMETERS, "poison_coefficient"):
         lower, upper = intervals.get(name, (math.nan, math.nan))
         setattr(row, f"{name}_lower", float(lower))
         setattr(row, f"{name}_upper", float(upper))

@@ -8,7 +8,7 @@ from markov_poisoning.study.spec.design import Audit, Exhibit, Published, Scenar
 from markov_poisoning.study.spec.mistakes import NO_VALUE, MistakeError, Where
 from markov_poisoning.study.spec.study_keys import FigureKeys, StudyKeys, TableKeys
 
-_ONE_A_SCENARIO = ("trajectory", "histograms", "bivariate", "poison_cdf", "observed_cdf")
+_ONE_A_SCENARIO = ("trajectory", "histograms", "bivariate", "poison_cdf", "observed_cdf", "zip")
 _PANELS_A_PAGE = 16
 
 
@@ -120,6 +120,10 @@ def _asked_for(
             _require_content(whole, scenario, published, where)
         if keys.kind in _ONE_A_SCENARIO:
             yield from (replace(whole, name=f"{name}_{s.name}", scenarios=(s,)) for s in chosen)
+        elif keys.kind == "bias":
+            if len(_families(chosen)) > 1:
+                raise MistakeError(where, NO_VALUE, "shows one sweep. Name it under scenarios.")
+            yield replace(whole, parameter=next(iter(chosen[0].swept)))
         else:
             yield whole
 
@@ -132,14 +136,17 @@ def _require_content(
     needs = {
         "one of the sizes shown": not exhibit.sizes_of(scenario),
         "one of the estimators shown": not estimators,
-        "intervals: true": kind == "coverage" and not scenario.analysis.intervals,
+        "intervals: true": kind in ("coverage", "standard_errors", "zip")
+        and not scenario.analysis.intervals,
         "decoding: true": kind == "decoding" and not scenario.analysis.decoding,
         "detection: true": kind == "detection" and not scenario.analysis.detection,
         "poison that replaces, and training data": kind in ("covariance", "bivariate", "poison_cdf")
         and not (scenario.model.replaces_some and scenario.training.kind != "none"),
         "the estimator integral": kind in ("covariance", "bivariate")
         and "integral" not in estimators,
-        "a second estimator": kind == "gain" and len(estimators) < 2 and not in_print,
+        "a second estimator": len(estimators) < 2
+        and (kind == "paired" or (kind == "gain" and not in_print)),
+        "one swept key": kind == "bias" and len(scenario.swept) != 1,
         "published figures of its name, or printed_as": kind == "comparison" and not in_print,
     }
     for need, unmet in needs.items():

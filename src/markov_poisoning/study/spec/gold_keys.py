@@ -1,4 +1,4 @@
-"""A gold standard's keys, and from them the process, if it is stationary and dependent."""
+"""A process's keys, and from them the process, if it is stationary and dependent enough."""
 
 import math
 from pathlib import Path
@@ -75,15 +75,16 @@ class GoldKeys(Keys):
     memory: Count = described("For custom: the steps after which values count as independent.", 50)
 
 
-def build_gold(keys: GoldKeys, folders: list[Path]) -> GoldStandard:
-    refuse_misplaced(keys, "process", _ONLY_FOR, ("gold",))
+def build_process(keys: GoldKeys, role: str, folders: list[Path]) -> GoldStandard:
+    """`role` is its key in the scenario. Only the gold standard must be dependent."""
+    refuse_misplaced(keys, "process", _ONLY_FOR, (role,))
     if keys.process == "custom":
-        return _custom(keys, folders)
-    gold: Any = _linear(keys, folders)
+        return _custom(keys, role, folders)
+    gold: Any = _linear(keys, role, folders)
     if garch := keys.garch:
         if garch.shock + garch.carry > _SLOWEST or not math.isfinite(gold.noise.moments()[1]):
             remedy = "has no finite variance. Keep shock + carry below 1, and give the noise an sd."
-            raise MistakeError(("gold", "garch"), garch.model_dump(), remedy)
+            raise MistakeError((role, "garch"), garch.model_dump(), remedy)
         ar = tuple(keys.ar) if keys.phi is None else (keys.phi,)
         gold = ArmaGarch(ar, tuple(keys.ma), gold.noise, garch.shock, garch.carry)
     if keys.drift or keys.season:
@@ -92,24 +93,24 @@ def build_gold(keys: GoldKeys, folders: list[Path]) -> GoldStandard:
     return gold
 
 
-def _linear(keys: GoldKeys, folders: list[Path]) -> GoldStandard:
+def _linear(keys: GoldKeys, role: str, folders: list[Path]) -> GoldStandard:
     noise_keys = keys.noise or LawKeys()
     given = noise_keys.model_fields_set
     if not given & {"loc", "scale", "components", "file"}:  # the paper's mean and sd
         defaults = {key: 1.0 for key in ("mean", "sd") if not given & {key, f"{key}_ratio"}}
         noise_keys = noise_keys.model_copy(update=defaults)
-    noise = build_law(noise_keys, ("gold", "noise"), folders, None)
+    noise = build_law(noise_keys, (role, "noise"), folders, None)
     if noise.moments()[1] == 0:
-        raise MistakeError(("gold", "noise"), NO_VALUE, "is constant. Give it a spread.")
+        raise MistakeError((role, "noise"), NO_VALUE, "is constant. Give it a spread.")
 
     if keys.process == "ar1":
         if keys.phi is None:
-            raise MistakeError(("gold", "phi"), NO_VALUE, "is missing. Add it, as in phi: 0.7.")
-        where, value = ("gold", "phi"), keys.phi
+            raise MistakeError((role, "phi"), NO_VALUE, "is missing. Add it, as in phi: 0.7.")
+        where, value = (role, "phi"), keys.phi
         if abs(value) > _SLOWEST:
             remedy = f"is not stationary, or barely. Keep it between -{_SLOWEST} and {_SLOWEST}."
             raise MistakeError(where, value, remedy)
-        if value == 0:
+        if value == 0 and role == "gold":
             raise MistakeError(where, value, f"{_INDEPENDENT} Give it another value.")
         return GaussianAR1(value, noise) if isinstance(noise, Normal) else Arma((value,), (), noise)
 
@@ -119,16 +120,17 @@ def _linear(keys: GoldKeys, folders: list[Path]) -> GoldStandard:
             f"is not stationary, or barely: its largest inverse root is {gold.radius:.5g}. "
             f"Shrink the coefficients until that is at most {_SLOWEST}."
         )
-        raise MistakeError(("gold", "ar"), keys.ar, remedy)
+        raise MistakeError((role, "ar"), keys.ar, remedy)
     weights, law = gold.impulse_response, gold.exact_law()
-    if (abs(law.correlation) if law else np.abs(weights[1:] * weights[:-1]).sum()) < 1e-9:
+    dependence = abs(law.correlation) if law else np.abs(weights[1:] * weights[:-1]).sum()
+    if dependence < 1e-9 and role == "gold":
         coefficients = {"ar": keys.ar, "ma": keys.ma}
-        raise MistakeError(("gold",), coefficients, f"{_INDEPENDENT} Change a first coefficient.")
+        raise MistakeError((role,), coefficients, f"{_INDEPENDENT} Change a first coefficient.")
     return gold
 
 
-def _custom(keys: GoldKeys, folders: list[Path]) -> GoldStandard:
-    where = ("gold", "function")
+def _custom(keys: GoldKeys, role: str, folders: list[Path]) -> GoldStandard:
+    where = (role, "function")
     if keys.function is None:
         raise MistakeError(where, NO_VALUE, "is missing. Add it, as module:function.")
     with at(where, keys.function):
@@ -151,7 +153,7 @@ def _custom(keys: GoldKeys, folders: list[Path]) -> GoldStandard:
     counts = np.bincount(8 * cells[:-1] + cells[1:], minlength=64).reshape(8, 8)
     expected = np.outer(counts.sum(axis=1), counts.sum(axis=0)) / counts.sum()
     # Pearson's statistic has 49 degrees of freedom, and passes 100 by chance once in 40,000.
-    if ((counts - expected) ** 2 / np.maximum(expected, 1)).sum() < 100:
+    if ((counts - expected) ** 2 / np.maximum(expected, 1)).sum() < 100 and role == "gold":
         raise MistakeError(where, keys.function, f"{_INDEPENDENT} Return a dependent series.")
     # A stationary process moves about as far in a long time as in forty times as long.
     lag = min(max(keys.burn_in // 2, 100), 2000)

@@ -59,6 +59,16 @@ def build_law(keys: LawKeys, where: Where, folders: list[Path], gold: GoldStanda
     """Ratios refer to `gold`, which is None for the gold standard's own noise."""
     refuse_misplaced(keys, "distribution", _ONLY_FOR, where)
     base = _standard_law(keys, where, folders, gold)
+    loc, scale = placement(base, keys, where, gold)
+    if isinstance(base, Normal):
+        return Normal(loc, scale)
+    return base if (loc, scale) == (0, 1) else Rescaled(base, loc, scale)
+
+
+def placement(
+    base: Law, keys: LawKeys, where: Where, gold: GoldStandard | None
+) -> tuple[float, float]:
+    """The shift and the factor that put `base` where the keys say."""
     centres = [key for key in ("mean", "mean_ratio", "loc") if getattr(keys, key) is not None]
     spreads = [key for key in ("sd", "sd_ratio", "scale") if getattr(keys, key) is not None]
     for given in (centres, spreads):
@@ -88,9 +98,7 @@ def build_law(keys: LawKeys, where: Where, folders: list[Path], gold: GoldStanda
         loc = (1 - scale) * base.moments()[0]  # a new spread alone leaves the mean where it was
     else:
         loc = keys.loc or 0.0
-    if isinstance(base, Normal):
-        return Normal(loc, scale)
-    return base if (loc, scale) == (0, 1) else Rescaled(base, loc, scale)
+    return loc, scale
 
 
 def _standard_law(

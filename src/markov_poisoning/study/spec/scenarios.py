@@ -13,9 +13,9 @@ from markov_poisoning.estimation.problem import Options
 from markov_poisoning.model.gold_standards import GoldStandard
 from markov_poisoning.model.poisoning import Model
 from markov_poisoning.study.spec.design import Analysis, Scenario, TrainingPlan
-from markov_poisoning.study.spec.gold_keys import build_gold
-from markov_poisoning.study.spec.law_keys import LawKeys, build_law
+from markov_poisoning.study.spec.gold_keys import build_process
 from markov_poisoning.study.spec.mistakes import NO_VALUE, MistakeError, Where, at
+from markov_poisoning.study.spec.poison_keys import PoisonKeys, build_poison
 from markov_poisoning.study.spec.study_keys import MAX_SCENARIOS, MAX_TRAINING_SIZE, ScenarioKeys
 from markov_poisoning.study.spec.sweeps import Point, expand
 from markov_poisoning.study.spec.user_supplied import UserFunction
@@ -61,11 +61,11 @@ class ScenarioBuilder:
             raise MistakeError(("sizes",), NO_VALUE, "is missing. Add it, as in sizes: [5000].")
         identity = keys.gold.model_dump_json(exclude_unset=True)
         if identity not in self._golds:
-            self._golds[identity] = build_gold(keys.gold, self._folders)
+            self._golds[identity] = build_process(keys.gold, "gold", self._folders)
         gold = self._golds[identity]
         if keys.poison is None and keys.alpha and keys.action != "stick":
             raise MistakeError(("poison",), NO_VALUE, "is missing. Add it: The poison's law.")
-        poison = build_law(keys.poison or LawKeys(), ("poison",), self._folders, gold)
+        poison = build_poison(keys.poison or PoisonKeys(), self._folders, gold)
         model = Model(keys.alpha, keys.beta, gold, poison, keys.action)
         if keys.poison and keys.alpha and keys.action == "replace":
             _require_distinct_poison(model, keys.poison)
@@ -110,8 +110,10 @@ def _has(raw: Any, where: Where) -> bool:
     return len(where) == 1 or not isinstance(inner, dict) or where[1] in inner
 
 
-def _require_distinct_poison(model: Model, keys: LawKeys) -> None:
+def _require_distinct_poison(model: Model, keys: PoisonKeys) -> None:
     law = model.gold.exact_law()
+    if model.poison_coefficient != 0:  # its dependence may tell it apart
+        return
     if law is None or math.dist(model.poison.moments(), (law.mean, law.sd)) > 1e-6 * law.sd:
         return
     x = law.mean + law.sd * np.linspace(-4, 4, 33)

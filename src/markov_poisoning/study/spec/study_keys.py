@@ -18,7 +18,7 @@ from markov_poisoning.study.spec.key_types import (
     Sizes,
     described,
 )
-from markov_poisoning.study.spec.law_keys import LawKeys
+from markov_poisoning.study.spec.poison_keys import PoisonKeys
 
 MAX_TRAINING_SIZE = 20_000_000
 MAX_SCENARIOS = 2000
@@ -66,7 +66,7 @@ class ScenarioKeys(SharedKeys):
     alpha: Annotated[float, Field(ge=0, lt=1), AS_NUMBER] = described("P(clean to poisoned).", ...)
     beta: Probability = described("P(poisoned to clean).", ...)
     gold: GoldKeys = described("The gold standard.", ...)
-    poison: LawKeys | None = described("The poison's law, unless alpha is 0 or it sticks.")
+    poison: PoisonKeys | None = described("Its law or process, unless alpha is 0 or it sticks.")
     action: Literal["replace", "add", "stick"] = described("What it does to a value.", "replace")
     printed_as: str | None = described(
         "The published scenario to compare with, if not its namesake."
@@ -90,12 +90,23 @@ class TableKeys(ExhibitKeys):
         "decoding",
         "detection",
         "gain",
+        "paired",
+        "standard_errors",
+        "time",
     ] = described("What the table shows.", ...)
 
 
 class FigureKeys(ExhibitKeys):
     kind: Literal[
-        "model", "trajectory", "histograms", "bivariate", "poison_cdf", "observed_cdf", "methods"
+        "model",
+        "trajectory",
+        "histograms",
+        "bivariate",
+        "poison_cdf",
+        "observed_cdf",
+        "methods",
+        "zip",
+        "bias",
     ] = described("What the figure shows.", ...)
 
 

@@ -12,7 +12,7 @@ from markov_poisoning.study.spec.study_keys import MAX_SCENARIOS
 from markov_poisoning.study.spec.yaml_file import typed
 
 SWEEPABLE = ("alpha", "beta", "gold", "poison", "action", "training", "weight", "knots", "delta")
-_LISTS_BY_NATURE = (("gold", "ar"), ("gold", "ma"))  # these sweep over lists of lists
+_LISTS_BY_NATURE = set(product(("gold", "poison"), ("ar", "ma")))  # they sweep over lists of lists
 
 Point = dict[str, float | str]
 

@@ -6,9 +6,9 @@ from helpers import S1, S2, STRONG, draw_problem
 from scipy import special, stats
 
 import markov_poisoning as mp
-from markov_poisoning.estimation.likelihood.estimate import wilson_intervals
 from markov_poisoning.estimation.likelihood.first_order.estimator import FirstOrderEstimate
 from markov_poisoning.estimation.problem import Problem
+from markov_poisoning.estimation.wilson import wilson_intervals
 
 
 @pytest.mark.parametrize(("hits", "count"), [(30, 100), (1, 12), (995, 1000)])

@@ -26,7 +26,7 @@ class Timeline:
     def __init__(self, times: Integers) -> None:
         self.times = times
         steps = np.diff(times, prepend=times[0] - 1)
-        self._steps, self._move_of = np.unique(steps, return_inverse=True)
+        self._steps, self.move_of = np.unique(steps, return_inverse=True)
 
     def gold_densities(self, scores: Array, correlation: float) -> Array:
         """(n, lags). Column k conditions on the observation k + 1 back, and the last on nothing."""
@@ -40,21 +40,28 @@ class Timeline:
         return densities
 
     def smooth(self, gold: Array, poison: Array, alpha: float, beta: float) -> Posterior:
+        moves, rate = self.moves(alpha, beta), poisoned_share(alpha, beta)
+        log_likelihood, poisoned, counts = forward_backward(gold, poison, moves, self.move_of, rate)
+        score = self.score(counts / moves, poisoned[0], alpha, beta)
+        return Posterior(log_likelihood, poisoned, counts.sum(axis=0), score)
+
+    def moves(self, alpha: float, beta: float) -> Array:
+        """A transition matrix for each distance between observations. `move_of` indexes them."""
         # Over d steps, P(0 → 1) = r·(1 − λ^d) and P(1 → 0) = p·(1 − λ^d), with λ = 1 − α − β.
+        rate, mixed = poisoned_share(alpha, beta), 1 - (1 - alpha - beta) ** self._steps
+        enter, leave = rate * mixed, (1 - rate) * mixed
+        return np.column_stack([1 - enter, enter, leave, 1 - leave]).reshape(-1, 2, 2)
+
+    def score(self, ratios: Array, first_poisoned: float, alpha: float, beta: float) -> Array:
+        """The gradient in (logit α, logit β), from each move's expected count over its chance.
+
+        By Fisher's identity, it is that of the expected complete log-likelihood.
+        """
         rate, fading = poisoned_share(alpha, beta), 1 - alpha - beta
         mixed = 1 - fading**self._steps
-        enter, leave = rate * mixed, (1 - rate) * mixed
-        moves = np.column_stack([1 - enter, enter, leave, 1 - leave]).reshape(-1, 2, 2)
-        log_likelihood, poisoned, counts = forward_backward(
-            gold, poison, moves, self._move_of, rate
-        )
-
-        # Fisher's identity: the gradient is that of the expected complete log-likelihood.
-        ratios = counts / moves
         by_enter, by_leave = ratios[:, 0, 1] - ratios[:, 0, 0], ratios[:, 1, 0] - ratios[:, 1, 1]
-        by_rate = (by_enter - by_leave) @ mixed + (poisoned[0] - rate) / (rate * (1 - rate))
+        by_rate = (by_enter - by_leave) @ mixed + (first_poisoned - rate) / (rate * (1 - rate))
         mixed_by_total = self._steps * fading ** (self._steps - 1)  # in α + β
         by_total = (rate * by_enter + (1 - rate) * by_leave) @ mixed_by_total
         by_theta = by_total + by_rate * share_gradient(alpha, beta)
-        score = by_theta * [alpha * (1 - alpha), beta * (1 - beta)]
-        return Posterior(log_likelihood, poisoned, counts.sum(axis=0), score)
+        return by_theta * [alpha * (1 - alpha), beta * (1 - beta)]

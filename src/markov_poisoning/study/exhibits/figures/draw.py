@@ -2,10 +2,12 @@
 
 from markov_poisoning.plotting.style import save, styled
 from markov_poisoning.study.exhibits.figures import agreement, data, diagram, rmse, spread
+from markov_poisoning.study.exhibits.figures.intervals import zip_plot
 from markov_poisoning.study.run.results import Results
 from markov_poisoning.study.spec.design import Exhibit
 
 _KINDS = vars(agreement) | vars(data) | vars(diagram) | vars(rmse) | vars(spread)
+_KINDS["zip"] = zip_plot  # Python has that name
 
 
 def write_figures(exhibits: tuple[Exhibit, ...], results: Results) -> None:

@@ -1,4 +1,4 @@
-"""Figures of the root mean squared error."""
+"""Figures of the root mean squared error, and of the bias."""
 
 from itertools import product
 from typing import Any
@@ -59,6 +59,20 @@ def error_vs_n(exhibit: Exhibit, results: Results) -> Figure:
 
 
 def sweep(exhibit: Exhibit, results: Results) -> Figure:
+    figure = _against_swept(exhibit, results, "rmse", "RMSE")
+    for axes in figure.axes:
+        axes.set_ylim(bottom=0)
+    return figure
+
+
+def bias(exhibit: Exhibit, results: Results) -> Figure:
+    figure = _against_swept(exhibit, results, "bias", "bias")
+    for axes in figure.axes:
+        axes.axhline(0, color=GREY, lw=0.5, zorder=0)
+    return figure
+
+
+def _against_swept(exhibit: Exhibit, results: Results, statistic: str, label: str) -> Figure:
     """A column for each size, and a line for each estimator and setting of other swept keys."""
     lines: dict[str, list[Scenario]] = {}
     for scenario in exhibit.scenarios:
@@ -69,7 +83,7 @@ def sweep(exhibit: Exhibit, results: Results) -> Figure:
         ]
         lines.setdefault("".join(settings), []).append(scenario)
     numeric = all(isinstance(each.swept[exhibit.parameter], float) for each in exhibit.scenarios)
-    sizes = exhibit.scenarios[0].sizes
+    sizes = exhibit.sizes_of(exhibit.scenarios[0])
 
     figure, grid = panels(2, len(sizes), 4.6, sharex=True, sharey="row")
     for (row, parameter), (column, n) in product(enumerate(("alpha", "beta")), enumerate(sizes)):
@@ -81,17 +95,15 @@ def sweep(exhibit: Exhibit, results: Results) -> Figure:
             found = [results.row(each, n, estimator, parameter) for each in members]
             axes.errorbar(
                 [(float if numeric else str)(each.swept[exhibit.parameter]) for each in members],
-                [each.rmse for each in found],
-                np.nan_to_num([each.rmse_mcse for each in found]),
+                [getattr(each, statistic) for each in found],
+                np.nan_to_num([getattr(each, f"{statistic}_mcse") for each in found]),
                 ls=_DASHES[index % len(_DASHES)],
                 label=estimator + (others if len(lines) <= len(_DASHES) else ""),
                 **look_of(estimator, exhibit.estimators),
             )
         grid[0, column].set_title(f"n = {n:,}")
         grid[1, column].set_xlabel(exhibit.parameter)
-        grid[row, 0].set_ylabel(f"RMSE of {SYMBOLS[parameter]}")
-    for axes in grid[:, 0]:
-        axes.set_ylim(bottom=0)
+        grid[row, 0].set_ylabel(f"{label} of {SYMBOLS[parameter]}")
     figure.suptitle(exhibit.scenarios[0].family)
     legend_below(figure, columns=3)
     return figure

@@ -1,0 +1,35 @@
+"""A process and two estimators that the shipped studies use, written as a user's own would be."""
+
+import numpy as np
+
+import markov_poisoning as mp
+from markov_poisoning.arrays import Array
+from markov_poisoning.model.training import Training
+
+_FORGETTING = 300  # steps of a gap, across which the h4m remembers nothing
+
+
+def threshold(
+    rng: np.random.Generator, size: int, left: float, right: float, top: float, jump: float
+) -> list[float]:
+    """The next y is N(0, 1) plus: top + left·y if y < 0, and otherwise top + jump + right·y."""
+    path, y = [], 0.0
+    for noise in rng.standard_normal(size).tolist():
+        y = top + (left * y if y < 0 else jump + right * y) + noise
+        path.append(y)
+    return path
+
+
+def split_in_2(series: Array, training: Training) -> mp.Fit:
+    return _split_data(series, training, 2)
+
+
+def split_in_5(series: Array, training: Training) -> mp.Fit:
+    return _split_data(series, training, 5)
+
+
+def _split_data(series: Array, training: Training, length: int) -> mp.Fit:
+    """The split-data likelihood of Vandekerkhove (2005): the exact one, restarted at each block."""
+    blocks = series[: len(series) // length * length].reshape(-1, length)
+    apart = np.pad(blocks, [(0, 0), (0, _FORGETTING)], constant_values=np.nan)
+    return mp.fit(apart.ravel(), training, "h4m")

@@ -1,0 +1,1 @@
+"""A composite likelihood on binned pairs, which needs no model of the gold standard."""
