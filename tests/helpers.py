@@ -121,4 +121,4 @@ def fit_all(folder, **changes):
         job.main("gold_standard", encode(batch), paths[1])
         job.main("fit", encode(batch), *paths, str(folder / "log"), "1")
         frames.append(pd.read_parquet(paths[2]))
-    return pd.concat(frames, ignore_index=True)
+    return pd.concat(frames, ignore_index=True).drop(columns="seconds")

@@ -102,6 +102,8 @@ def test_cores_threads_and_batches_change_nothing_and_any_replicate_replays(tmp_
     snakemake(one, "collect", "--notemp", cores=1)
     snakemake(two, "collect", "--set-threads", "fit=2", "--config", "replicates=7")
     pd.testing.assert_frame_equal(estimates(one), estimates(two), check_exact=True)
+    timings = pd.read_parquet(one / "results/t/timings.parquet")
+    assert (timings.pop("seconds") > 0).all() and timings.equals(estimates(one)[list(timings)])
 
     replay = ["simulate", "A", "--study", "study.yaml", "--replicate", "6"]
     run([BIN / "markov-poisoning", *replay, "--out", "z.csv", "--training", "y.csv"], cwd=one)

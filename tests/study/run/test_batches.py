@@ -11,6 +11,7 @@ import markov_poisoning as mp
 from markov_poisoning.errors import InputError
 from markov_poisoning.estimation.methods import METHODS
 from markov_poisoning.storage import atomic
+from markov_poisoning.study.analysis.summary import summarise_fits
 from markov_poisoning.study.run import parquet
 from markov_poisoning.study.run.cell import Cell
 from markov_poisoning.study.run.plan import Plan
@@ -154,3 +155,19 @@ def test_as_fit_gives_what_a_user_gets(tmp_path, kind):
             if alpha:
                 assert row.f1 == pytest.approx(1 - dice(flagged, drawn.poisoned))
         assert rows.query("estimator == 'likelihood'")["detected"].tolist() == [alpha > 0] * 2
+
+
+def test_dependent_poison_keeps_running_and_its_coefficient_is_reported(tmp_path):
+    poison = {"phi": 0.8, "mean_ratio": 2, "sd_ratio": 0.8}
+    settings = {"scenarios": {"A": scenario(poison=poison)}, "estimators": ["h4m"], "sizes": [1500]}
+    (found,) = load_study([write_study(tmp_path, **settings)]).scenarios
+    drawn = found.model.simulate(np.random.default_rng(1), 200_000)
+    seen = np.where(drawn.poisoned, drawn.values, np.nan)
+    assert (np.nanmean(seen), np.nanstd(seen)) == pytest.approx((6.667, 1.12), abs=0.03)
+    across_a_clean_value = pd.Series(seen).shift(2).where(np.isnan(np.roll(seen, 1)))
+    assert across_a_clean_value.corr(pd.Series(seen)) == pytest.approx(0.8**2, abs=0.02)
+
+    rows = fit_all(tmp_path, intervals=True, replicates=2, **settings)
+    *_, last = summarise_fits(found, rows)
+    assert (last["parameter"], last["truth"]) == ("poison_coefficient", 0.8)
+    assert abs(last["bias"]) < 0.06 and 0 < last["width"] < 0.15

@@ -14,6 +14,7 @@ from numba import njit
 from markov_poisoning.arrays import Array, Integers
 
 SLOPE, PRECISION, HEIGHT = range(3)
+_LEAST_FUTURE = 1e-120  # the forward pass is scaled by its inverse, which must not overflow
 
 _compiled = njit(cache=True, fastmath={"reassoc", "contract"}, error_model="numpy")
 
@@ -49,7 +50,7 @@ def forward_backward(
         scales[t] = 1 / total
         for j in range(2):
             for run in range(memory):
-                future[j, run] = earlier[j, run] * scales[t]
+                future[j, run] = earlier[j, run] * scales[t] + _LEAST_FUTURE
             on_entry[t - 1, j] = future[j, 0]
 
     poisoned, counts = np.empty(n), np.zeros(moves.shape)

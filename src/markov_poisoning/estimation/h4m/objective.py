@@ -14,6 +14,7 @@ from scipy.special import expit
 from markov_poisoning.arrays import Array, Integers, complete_pairs, present
 from markov_poisoning.estimation.h4m.filter import forward_backward
 from markov_poisoning.estimation.likelihood.first_order.timeline import Timeline
+from markov_poisoning.estimation.likelihood.general.marginal import Marginal
 from markov_poisoning.model.chain import poisoned_share
 from markov_poisoning.model.training import Training
 
@@ -112,7 +113,7 @@ def moments_of_path(values: Array) -> Array:
 
 def moments_of_training(training: Training, centre: float, unit: float, size: int) -> Array:
     """Of (value − centre) / unit, beside a series of that `size`."""
-    values, first, second = ((each - centre) / unit for each in training.observations())
+    values, first, second = map(Marginal(centre, unit).scores, training.observations())
     if training.in_time_order:
         return moments_of_path(values)
     if len(values) or not (law := training.columns()):

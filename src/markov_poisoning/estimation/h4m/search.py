@@ -82,7 +82,7 @@ def _climb(
     def loss(step: Array) -> tuple[float, Array]:
         nonlocal best
         here = objective.evaluate(origin + scales * step, memory) if step.any() else start
-        best = max(here, best, key=lambda each: each.log_likelihood)
+        best = max(best, here, key=lambda each: each.log_likelihood)
         return start.log_likelihood - here.log_likelihood, -here.gradient * scales
 
     bounds = Bounds((LOWER - origin) / scales, (UPPER - origin) / scales)
