@@ -1,8 +1,10 @@
 PYTHON ?= python3
 CORES ?= all
 BIN := .venv/bin
+COG := $(BIN)/cog -I docs -p "import facts" --verbosity=1
+PAGES := README.md docs/*.md
 
-.PHONY: paper setup test lint oldest smoke audit coverage beyond detection dependent bench bench-real schema
+.PHONY: paper setup test lint docs facts oldest smoke audit coverage beyond detection dependent bench bench-real schema
 
 paper: setup
 	$(BIN)/snakemake --cores $(CORES)
@@ -35,12 +37,20 @@ lint: setup
 	$(BIN)/snakefmt --check Snakefile workflow/rules
 	$(BIN)/lint-imports
 
+# It fails if a measured figure is stale, or a link is broken.
+docs: setup
+	$(COG) --check --diff $(PAGES)
+	$(BIN)/sphinx-build --quiet --fresh-env --fail-on-warning --conf-dir docs . site
+
+facts: setup
+	$(COG) -r $(PAGES)
+
 .venv/peers: .venv/installed
 	$(BIN)/python -m pip install --quiet --constraint requirements.txt --editable '.[bench]'
 	touch $@
 
 bench: .venv/peers
-	$(BIN)/python benchmarks/run.py
+	$(BIN)/python benchmarks/run.py | tee benchmarks/results.md
 
 # make bench-real DATA=FOLDER. See docs/real-series.md.
 bench-real: .venv/peers

@@ -56,6 +56,25 @@ def contrasts() -> Iterator[Outcome]:
             )
 
 
+def pairwise() -> Iterator[Outcome]:
+    def fit(method: str, series: Array, clean: Array, with_intervals: bool) -> Any:
+        found = mp.fit(series, clean, method)
+        return found.intervals if with_intervals else found
+
+    cases = data(3)
+    for with_intervals in (False, True):
+        ours, contrast = best_times(
+            *(
+                [partial(fit, method, z.values, clean, with_intervals) for _, z, clean in cases]
+                for method in ("pairwise", "integral")
+            ),
+            rounds=3,
+        )
+        yield Outcome(
+            "`pairwise`" + ", with intervals" * with_intervals, ours, "`integral`", contrast
+        )
+
+
 def one_replicate() -> Iterator[Outcome]:
     rng = np.random.default_rng(0)
 

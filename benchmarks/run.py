@@ -12,6 +12,7 @@ from outcome import HEADER
 
 BENCHMARKS = (
     library.contrasts,
+    library.pairwise,
     library.one_replicate,
     library.likelihood,
     reading.dated_rows,

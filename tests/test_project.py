@@ -23,9 +23,8 @@ def test_the_conda_environment_agrees_with_pyproject():
 
 def test_the_pins_satisfy_pyproject():
     pins = dict(re.findall(r"^([\w-]+)==(\S+)", (ROOT / "requirements.txt").read_text(), re.M))
-    for needed in map(
-        Requirement, PROJECT["dependencies"] + PROJECT["optional-dependencies"]["dev"]
-    ):
+    extras = PROJECT["optional-dependencies"]
+    for needed in map(Requirement, PROJECT["dependencies"] + extras["dev"] + extras["docs"]):
         assert pins[canonicalize_name(needed.name)] in needed.specifier
 
 
@@ -42,11 +41,11 @@ def test_each_shipped_study_has_its_tables_and_pictures_committed(name):
     assert [path for path in kept if not (ROOT / path).is_file()] == []
 
 
-def test_links_in_the_docs_lead_somewhere():
-    pages = [ROOT / "README.md", ROOT / "config/README.md", *(ROOT / "docs").glob("*.md")]
-    links = [
-        page.parent / target
-        for page in pages
-        for target in re.findall(r"\]\((?!https?:)([^)#]+)", page.read_text())
-    ]
-    assert links and [link for link in links if not link.exists()] == []
+def test_the_map_from_the_paper_names_code_that_is_there():
+    page = (ROOT / "docs/paper.md").read_text(encoding="utf-8")
+    places = re.findall(r"`(?:\w+\.)?(\w+)` in \[.*?\]\((.*?)\)", page)
+    assert len(places) >= 10
+    for name, path in places:
+        assert re.search(
+            rf"(def|class) {name}\b", (ROOT / "docs" / path).read_text(encoding="utf-8")
+        )

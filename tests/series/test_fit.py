@@ -184,5 +184,5 @@ def test_warnings_are_strings_whose_codes_are_documented(data):
     assert isinstance(warning, str) and warning.code == "clean_short"
     source = "".join(path.read_text() for path in (ROOT / "src").rglob("*.py"))
     codes = set(re.findall(r'\bwarning\(\s*"(\w+)"', source))
-    manual = (ROOT / "docs/your-data.md").read_text()
+    manual = (ROOT / "docs/api.md").read_text()
     assert len(codes) >= 10 and {code for code in codes if f"`{code}`" not in manual} == set()

@@ -57,4 +57,4 @@ def test_codes_are_gaps_in_a_series_and_named_in_an_array(rng, tmp_path):
     assert "possible_code" in [each.code for each in mp.fit(values).warnings]
     pd.Series(values, HOURS, name="x").to_csv(tmp_path / "a.csv")
     assert mp.fit(mp.read(tmp_path / "a.csv", missing=False)).missing == 0
-    assert "The code -9999, taken as a gap: 4." in mp.fit(mp.read(tmp_path / "a.csv")).notes
+    assert "Values of -9999 taken as gaps: 4." in mp.fit(mp.read(tmp_path / "a.csv")).notes

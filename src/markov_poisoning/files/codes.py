@@ -53,7 +53,7 @@ def without_codes(
             (gaps if act and clear and code not in _PLAUSIBLE else doubtful).append(code)
     counts = {code: np.count_nonzero(values == code) for code in (*gaps, *doubtful)}
     notes = [
-        f"The code {code:.12g}, taken as a gap: {counts[code]:,}." for code in gaps if counts[code]
+        f"Values of {code:.12g} taken as gaps: {counts[code]:,}." for code in gaps if counts[code]
     ]
     warnings = [
         warning(

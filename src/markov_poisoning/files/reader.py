@@ -214,7 +214,7 @@ class _Reading:
             cells = pc.if_else(pc.is_in(cells, pc.cast(list(codes.words), "string")), "", cells)
         values = to_numbers(cells, table.place, self.request.decimal, self.sheet.delimiter == ";")
         if empty := int(np.isnan(values).sum()):
-            self.notes.append(f"Cells with no value, taken as gaps: {empty:,}.")
+            self.notes.append(f"Cells with no value taken as gaps: {empty:,}.")
         values, notes, warnings = without_codes(values, codes, self.source)
         self.notes += notes
         self.warnings += warnings

@@ -72,7 +72,7 @@ def fit(
 
 
 class Fit:
-    """What `fit` found. All but the attributes below is computed when first used.
+    """What `fit` found. All but the estimates is computed when first used. It can be pickled.
 
     Attributes:
         alpha, beta: P(clean → poisoned) and P(poisoned → clean). A burst lasts 1/beta on average.
@@ -168,7 +168,7 @@ class Fit:
         return [*found, *self._prepared.warnings]
 
     def poison_cdf(self, x: ArrayLike, *, raw: bool = False) -> Any:
-        """The poison's cdf. With `raw`, a contrast's (F − p·F0)/r as it is, not made monotone."""
+        """The poison's cdf; NaN if there is none. With `raw`, it is not made monotone."""
         return _evaluate(self._estimate.raw_poison_cdf if raw else self._estimate.poison_cdf, x)
 
     def poison_pdf(self, x: ArrayLike) -> Any:

@@ -12,7 +12,10 @@ _KINDS = vars(table_kinds) | vars(method_tables)
 
 def build_table(table: Exhibit, results: Results) -> Table:
     header, rows, labels = _KINDS[table.kind](table, results)
-    caption = table_caption(table) + replicates_of(table)
+    caption = table_caption(table)
+    if table.kind == "gain" and header[-1] == "printed":
+        caption += " Printed is the better of the paper's two estimators, from its bias and sd."
+    caption += replicates_of(table)
     if any(text.endswith("]") for row in rows for text in row[labels:]):
         caption += " Square brackets mark figures that rest on fewer."
     return Table(caption, header, rows, labels)

@@ -27,7 +27,7 @@ _TABLE_CAPTIONS = {
     "are flagged; and the root mean squared distance of the repaired series from the hidden gold "
     f"standard. Without poison, the first column is the rate of false alarms. {_MCSE}",
     "gain": "Root mean squared error of (α, β). In brackets: its ratio to that of the first "
-    "estimator. Printed is the better of the paper's two estimators, from its bias and sd.",
+    "estimator.",
     "paired": "Each estimator less the first, over the replicates in which both succeeded. They "
     "saw the same data, so these errors are those of paired differences. RMSE is of (α, β), and "
     f"the last column gives the replicates in which it was the closer to the truth. {_MCSE}",

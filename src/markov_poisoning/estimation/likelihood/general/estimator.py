@@ -42,11 +42,8 @@ class GeneralEstimate(LikelihoodEstimate):
         if len(found.data) < len(self.data):
             progress.advance("fitting", 0.2)
             self.model, self._chances, self.converged = polish(self.data, self.model, progress)
-        self.gold_model, self.alpha, self.beta = (
-            self.model.gold,
-            self.model.poison.alpha,
-            self.model.poison.beta,
-        )
+        self.gold_model = self.model.gold
+        self.alpha, self.beta = self.model.poison.alpha, self.model.poison.beta
         self.roles_in_doubt = self._roles_in_doubt()
         moves = self._chances.sum() * np.array([self.beta, 1 - self.beta])
         self.on_boundary = bool(min(*moves, len(self.data) * (1 - self.alpha)) < 0.1)
@@ -67,10 +64,8 @@ class GeneralEstimate(LikelihoodEstimate):
             data = observe(self._values, self._times, marginal.scores, self.problem.training)
             part = data.part(chosen)
             bent = search.search(part, [flagged, *islice(guesses(part, period), 2)], period)[0]
-            if (
-                bent.criterion() + marginal.log_slopes(self._values[chosen]).sum()
-                > best.criterion()
-            ):
+            by_bending = marginal.log_slopes(self._values[chosen]).sum()
+            if bent.criterion() + by_bending > best.criterion():
                 self.marginal, self.data, best, self._rivals = marginal, data, bent, []
         if relabelled := search.with_levels_clean(best):
             self.data.known[chosen] = relabelled.known

@@ -83,6 +83,7 @@ def forward_backward(
         y, steps = values[t], times[t] - times[t - 1] if t else 10**9
         faded = fading ** (steps - 1) if steps < 10_000 else 0.0
         total = 0.0
+        # First, a row for each state: its prediction, and the chance of each move out of it.
         for state in range(_STATES):
             if chance[state] == 0:
                 continue
@@ -99,26 +100,16 @@ def forward_backward(
                 if back:  # a gap
                     spread = uncertainty + widening * variance
                     _add_step(
-                        next_beliefs,
-                        0,
-                        True,
-                        1,
-                        beliefs,
-                        links,
-                        state,
-                        prediction,
-                        spread,
-                        False,
-                        0,
-                        0,
-                        work,
-                    )
+                        next_beliefs, 0, True, 1.0, beliefs, links, state, prediction, spread,
+                        False, 0.0, 0.0, work,
+                    )  # fmt: skip
                     _finish(beliefs, state, next_beliefs, 0, 1.0, _SCALES)
             if t == 0:
                 fresh_start[:] = beliefs[0, :_SCALES]
 
-            low = beliefs[state, _LOW] * (state > 0 and (state >= _BURST or state % 2 == 1))
-            high = (state >= _BURST or state % 2 == 1) - low
+            after_poison = state >= _BURST or state % 2 == 1
+            low = beliefs[state, _LOW] * after_poison
+            high = after_poison - low
             residual, spread = y - prediction, uncertainty + variance
             apart = standing_apart(residual**2 / variance)
             to_clean = to_poison = 0.0
@@ -129,11 +120,8 @@ def forward_backward(
                     for k in range(len(means)):
                         width = sds[k] ** 2 + uncertainty
                         exponent = max(-0.5 * (residual - means[k]) ** 2 / width, -200)
-                        density += (
-                            weights[context, k]
-                            * math.exp(exponent)
-                            / math.sqrt(2 * math.pi * width)
-                        )
+                        normal = math.exp(exponent) / math.sqrt(2 * math.pi * width)
+                        density += weights[context, k] * normal
                     density = absolute[t, context] + apart * density
                     to_clean += share * (1 - poisoned)
                     to_poison += share * poisoned * density
@@ -163,6 +151,7 @@ def forward_backward(
             row += 1
         first_row[t + 1], totals[t] = row, total
 
+        # Then each move carries its belief to the state that it leads to.
         next_chance[:] = 0
         for here in range(first_row[t], row):
             state, prediction = source[here], table[here, PREDICTION]

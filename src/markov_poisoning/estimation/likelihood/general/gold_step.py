@@ -69,9 +69,8 @@ def _mean_step(posterior: Posterior, price: float | None) -> tuple[GoldModel, Ar
     )
     intercepts = (sums + 1e-9 * gold.intercepts) / (totals + 1e-9)
     intercepts = unmoved + length * (intercepts - unmoved)
-    return replace(grown, intercepts=intercepts), offsets - intercepts[
-        phases
-    ] + posterior.residuals - from_mode
+    by_skew = posterior.residuals - from_mode
+    return replace(grown, intercepts=intercepts), offsets - intercepts[phases] + by_skew
 
 
 def _best_regressors(

@@ -8,6 +8,7 @@ from numba import njit
 from markov_poisoning.arrays import Array, Flags
 from markov_poisoning.estimation.likelihood.general.marginal import FARTHEST
 from markov_poisoning.estimation.likelihood.general.model import (
+    FREE,
     GAIN,
     SIZE,
     GoldModel,
@@ -26,13 +27,8 @@ def repair(
     if not hidden.any():
         return series.copy(), np.zeros(len(series))
     scores = marginal.scores(series[seen]).clip(-FARTHEST, FARTHEST)
-    data = Observations(
-        scores,
-        np.flatnonzero(seen),
-        np.zeros(len(scores), dtype=np.intp),
-        np.ones((len(scores), 1)),
-        0.0,
-    )
+    known, points = np.full(len(scores), FREE), np.ones((len(scores), 1))
+    data = Observations(scores, np.flatnonzero(seen), known, points, resolution=0.0)
     means, sds = _hidden_gold(data, gold, hidden[seen], len(series))
     low, middle, high = (marginal.values_of(means + side * sds) for side in (-1, 0, 1))
     return np.where(hidden, middle, series), np.where(hidden, (high - low) / 2, 0.0)
@@ -61,32 +57,69 @@ def _smoother(
     values: Array, step: Array, intercepts: Array, noise: Array, jumps: Array, typical: float
 ) -> tuple[Array, Array]:
     """Durbin and Koopman's (2012, section 4.4), for a state whose first entry is observed."""
-    n, innovation = len(values), np.outer(GAIN, GAIN)
+    n, work = len(values), np.empty((SIZE + 1, SIZE))
     mean, covariance = np.zeros(SIZE), np.ones((SIZE, SIZE))
-    level = intercepts.mean()
-    for _ in range(100):  # towards the stationary law, if there is one
-        mean = step @ mean + GAIN * level
-        covariance = step @ covariance @ step.T + typical * innovation
-    predictions, links = np.empty(n), np.empty((n, SIZE))
-    for t in range(n):
-        mean = step @ mean + GAIN * intercepts[t]
-        covariance = step @ covariance @ step.T + noise[t] * innovation + jumps[t]
-        predictions[t], links[t] = mean[0], covariance[0]
+    predictions, links = np.empty(n), np.empty((n, SIZE))  # of y, and its covariances with x
+    level = intercepts.sum() / n
+    for t in range(-100, n):  # before the series, towards the stationary law, if there is one
+        _transform(step, mean, covariance, work)
+        shift, variance, jump = (
+            (intercepts[t], noise[t], jumps[t]) if t >= 0 else (level, typical, 0.0)
+        )
+        for i in range(SIZE):
+            mean[i] += GAIN[i] * shift
+            for j in range(SIZE):
+                covariance[i, j] += variance * GAIN[i] * GAIN[j] + jump
+        if t < 0:
+            continue
+        predictions[t] = mean[0]
+        for i in range(SIZE):
+            links[t, i] = covariance[0, i]
         if not np.isnan(values[t]):
-            mean = mean + links[t] * (values[t] - mean[0]) / links[t, 0]
-            covariance = covariance - np.outer(links[t], links[t]) / links[t, 0]
+            for i in range(SIZE):
+                mean[i] += links[t, i] * (values[t] - predictions[t]) / links[t, 0]
+                for j in range(SIZE):
+                    covariance[i, j] -= links[t, i] * links[t, j] / links[t, 0]
 
     means, sds = values.copy(), np.zeros(n)
     pull, information = np.zeros(SIZE), np.zeros((SIZE, SIZE))  # their r and N
+    back = np.empty((SIZE, SIZE))  # their Lᵀ
     for t in range(n - 1, -1, -1):
-        onward = step.copy()
-        if not np.isnan(values[t]):
-            onward[:, 0] -= step @ links[t] / links[t, 0]
-        pull, information = onward.T @ pull, onward.T @ information @ onward
-        if np.isnan(values[t]):
-            means[t] = predictions[t] + links[t] @ pull
-            sds[t] = np.sqrt(max(links[t, 0] - links[t] @ information @ links[t], 0.0))
-        else:
+        seen = not np.isnan(values[t])
+        for i in range(SIZE):
+            for j in range(SIZE):
+                back[j, i] = step[i, j]
+            for j in range(SIZE):
+                back[0, i] -= seen * step[i, j] * links[t, j] / links[t, 0]
+        _transform(back, pull, information, work)
+        if seen:
             pull[0] += (values[t] - predictions[t]) / links[t, 0]
             information[0, 0] += 1 / links[t, 0]
+            continue
+        means[t], variance = predictions[t], links[t, 0]
+        for i in range(SIZE):
+            means[t] += links[t, i] * pull[i]
+            for j in range(SIZE):
+                variance -= links[t, i] * information[i, j] * links[t, j]
+        sds[t] = max(variance, 0.0) ** 0.5
     return means, sds
+
+
+@njit(cache=True)
+def _transform(matrix: Array, vector: Array, square: Array, work: Array) -> None:
+    """In place: matrix·vector, and matrix·square·matrixᵀ. Loops compile far quicker than @ does."""
+    for i in range(SIZE):
+        work[SIZE, i] = 0
+        for j in range(SIZE):
+            work[SIZE, i] += matrix[i, j] * vector[j]
+            total = 0.0
+            for k in range(SIZE):
+                total += matrix[i, k] * square[k, j]
+            work[i, j] = total
+    for i in range(SIZE):
+        vector[i] = work[SIZE, i]
+        for j in range(SIZE):
+            total = 0.0
+            for k in range(SIZE):
+                total += work[i, k] * matrix[j, k]
+            square[i, j] = total

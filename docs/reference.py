@@ -1,0 +1,50 @@
+"""The Python reference as Markdown, from the docstrings."""
+
+import inspect
+import re
+from collections.abc import Callable, Iterator
+from functools import cached_property
+from typing import Any
+
+import markov_poisoning as mp
+
+_SECTION = re.compile(r"^(Args|Attributes|Returns|Raises):\n((?:    .*\n?)+)", re.MULTILINE)
+_ENTRY = re.compile(r"^    (\w[\w, ]*): (.*(?:\n        .*)*)", re.MULTILINE)
+_HEADINGS = {"Args": "argument", "Attributes": "attribute"}
+
+
+def markdown() -> str:
+    parts = []
+    for name in ("read", "fit", "Fit", "InputError"):
+        item = getattr(mp, name)
+        call = [f"    mp.{name}{_signature(item)}"] if inspect.isfunction(item) else []
+        parts += [f"## `{name}`", *call, _SECTION.sub(_section, inspect.getdoc(item) or "").strip()]
+        if item is mp.Fit:
+            parts[-1] += "\n" + "\n".join(_members(item))
+    return "\n\n".join(parts)
+
+
+def _signature(function: Callable[..., Any]) -> str:
+    """Without `self` and the types, which the text gives in words."""
+    given = inspect.signature(function).parameters.values()
+    bare = [each.replace(annotation=each.empty) for each in given if each.name != "self"]
+    return str(inspect.Signature(bare)).replace("'", '"')
+
+
+def _section(match: re.Match[str]) -> str:
+    title, body = match.groups()
+    if title not in _HEADINGS:
+        return f"**{title}:** {' '.join(body.split())}\n"
+    rows = [_row(names.split(", "), text) for names, text in _ENTRY.findall(body)]
+    return "\n".join([f"| {_HEADINGS[title]} | meaning |", "|---|---|", *rows, ""])
+
+
+def _members(cls: type) -> Iterator[str]:
+    for name, member in vars(cls).items():
+        if not name.startswith("_"):
+            call = "" if isinstance(member, cached_property) else _signature(member)
+            yield _row([name + call], member.__doc__)
+
+
+def _row(names: list[str], text: str) -> str:
+    return f"| {', '.join(f'`{name}`' for name in names)} | {' '.join(text.split())} |"
