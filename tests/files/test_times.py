@@ -151,7 +151,9 @@ def test_repeats_that_disagree_are_refused_with_a_way_out(read, rng):
         mp.InputError, match="lines 2 and 3: the time '2023-01-19 10:00:00' has two"
     ):
         read(series.to_csv())
-    np.testing.assert_array_equal(read(series.to_csv(), time="none"), series)
+    as_it_stands = read(series.to_csv(), time="none")
+    np.testing.assert_array_equal(as_it_stands, series)
+    assert mp.fit(as_it_stands).n == 40
 
 
 def test_times_that_are_not_understood_are_owned_up_to(read, rng):

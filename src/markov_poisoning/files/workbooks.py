@@ -38,6 +38,8 @@ def workbook_sheet(content: bytes, request: Request) -> Sheet:
             f"is not a readable workbook ({describe(error)}). Save it again, without a password."
         ) from None
 
+    if not titles:
+        raise InputError("is a workbook with no sheets. Check that it is the right file.")
     tops = {title: [row for _, row in islice(_rows(sheets[title]), 300)] for title in titles}
     with_data = [title for title in titles if _count_numbers(tops[title]) >= MIN_VALUES]
     wanted = (request.column or "").casefold()

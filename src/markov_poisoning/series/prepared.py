@@ -37,7 +37,9 @@ def prepare(given: Any, name: str, missing: Any) -> Prepared:
     if not is_pandas:
         return Prepared(Axis.as_given(values), None, notes, warnings)
 
-    axis = _axis(given.index, values, name)
+    axis = (
+        _axis(given.index, values, name) if was_read.get("timed", True) else Axis.as_given(values)
+    )
     notes = [*was_read.get("notes", []), *notes, *(axis.notes() if axis.times is not None else [])]
     warnings += [warning(*each) for each in was_read.get("warnings", [])]
     return Prepared(axis, given.index, list(dict.fromkeys(notes)), warnings)
@@ -71,6 +73,8 @@ def _axis(index: pd.Index, values: Array, name: str) -> Axis:
 
 def _readings(index: pd.Index, values: Array) -> dict[str, pd.Index]:
     """The times that an index may stand for; none if it merely labels the rows."""
+    if isinstance(index, pd.MultiIndex) and index.levels[-1].dtype.kind == "M":
+        index = index.get_level_values(-1)  # as of (station, time)
     if isinstance(index, pd.PeriodIndex):
         return {"": index.to_timestamp()}
     if index.dtype.kind in "mM":

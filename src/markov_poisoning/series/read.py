@@ -71,7 +71,7 @@ def read(
     for _, words in doubts:
         warnings.warn(words, stacklevel=2)
     # What `fit` needs is kept apart, so that another library's attrs are never taken for it.
-    for_fit = {"notes": found.notes, "warnings": doubts}
+    for_fit = {"notes": found.notes, "warnings": doubts, "timed": found.axis.times is not None}
     series.attrs = {"unit": found.unit, "notes": found.notes, "markov_poisoning": for_fit}
     return series
 
