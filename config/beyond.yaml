@@ -87,7 +87,10 @@ tables:
     estimators: [likelihood]
   gain_poisons: {kind: gain, scenarios: [skewed, heavy, bounded, bimodal]}
   gain_golds: {kind: gain, scenarios: [ar2_smooth, ar2_cyclic, skewed_noise]}
-  gain_thresholds: {kind: gain, scenarios: [tent, saw]}
+  gain_thresholds:
+    kind: gain
+    scenarios: [tent, saw]
+    estimators: [pairwise, likelihood, integral, sup]
   gain_pairwise:
     kind: gain
     scenarios: [S0strong, S0weak, S1, S2, S3, S4]

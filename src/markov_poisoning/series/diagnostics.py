@@ -110,7 +110,8 @@ def _of_the_clean_series(clean: Array, estimate: Estimate, set_aside: bool) -> I
             "clean_unlike_series",
             "The clean series is unlike the unpoisoned part of the series. "
             + (
-                "It was set aside, and the gold standard was learnt from the series."
+                "It was set aside, and the gold standard was learnt from the series. If you know "
+                "that they are alike, their dynamics may be non-linear: try the method pairwise."
                 if set_aside
                 else advice
             ),

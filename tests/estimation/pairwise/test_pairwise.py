@@ -49,7 +49,8 @@ def test_with_the_true_law_it_finds_the_maximum_that_a_general_solver_does(rng):
     joint = tables.gold_pairs / tables.gold_pairs.sum()
 
     def loss(x):
-        return -(tables.series * np.log(chances(*expit(x[:2]), joint, softmax(x[2:])))).sum()
+        fit = (tables.series * np.log(chances(*expit(x[:2]), joint, softmax(x[2:])))).sum()
+        return -fit - 2 * np.log(expit(x[:2]).sum())
 
     start = np.append(logit([0.2, 0.4]), np.zeros(joint.shape[1]))
     best = minimize(loss, start, method="BFGS", jac="3-point")
@@ -65,7 +66,7 @@ def test_tables_without_noise_give_the_truth_at_several_lags(seed):
     joints = np.array([gold[:, None] * np.linalg.matrix_power(move, lag) for lag in (1, 2, 3)])
     poison = rng.dirichlet(np.full(5, 3))
     like = Binned(draw_problem(rng, S2, 50, "series"), 3).tables()
-    tables = type(like)(1e5 * chances(alpha, beta, joints, poison), 1e5 * joints, np.zeros(5))
+    tables = type(like)(1e8 * chances(alpha, beta, joints, poison), 1e8 * joints, np.zeros(5))
     best = Solution.first_guess(tables).improved(tables, np.array([1, 0.6, 0.3]))
     np.testing.assert_allclose(best.parameters()[:2], [alpha, beta], atol=3e-3)
     np.testing.assert_allclose(best.expected(tables).series, tables.series, rtol=0.01)
@@ -88,6 +89,12 @@ def test_its_intervals_cover_and_are_no_wider_than_need_be(rng, model, kind):
     errors = np.array([(fit.alpha, fit.beta, fit.rate) for fit in fits]) - truth
     assert ((lower < truth) & (truth < upper)).mean(axis=0).min() >= 0.88
     assert (np.mean(upper - lower, axis=0) < 7 * np.sqrt(np.mean(errors**2, axis=0))).all()
+
+
+@pytest.mark.parametrize(("model", "n"), [(WEAK, 1000), (replace(S2, alpha=0.01, beta=0.03), 5000)])
+def test_it_does_not_slide_to_a_chain_that_never_switches(rng, model, n):
+    fits = [estimator.estimate(draw_problem(rng, model, n)) for _ in range(30)]
+    assert min(fit.beta for fit in fits) > model.beta / 10
 
 
 def test_it_takes_further_lags_only_where_the_chain_remembers(rng):

@@ -13,6 +13,7 @@ from markov_poisoning.arrays import Array
 RATE, FADING = 0, 1
 EDGE = 1e-4  # the least of r, α, β and of their complements
 _TINY = 1e-9  # a count: it keeps every cell possible
+_SWITCHES = 2.0  # imagined, one each way: the penalty is this many times log(α + β)
 _MOST_ROUNDS = 500
 
 _compiled = njit(cache=True, fastmath=True, error_model="numpy")
@@ -63,7 +64,8 @@ def _step(
     f0, f1 = state[2 : 2 + cells], state[2 + cells : 2 + 2 * cells]
     joint, new_joint = state[2 + 2 * cells :], new[2 + 2 * cells :]
     clean, poison = gold_values + _TINY, np.full(cells, _TINY)  # values, in each cell
-    poisoned = total = score = information = 0.0
+    poisoned = total = 0.0
+    score, information = -_SWITCHES / (1 - fading), _SWITCHES / (1 - fading) ** 2  # the penalty's
     for lag in range(lags):
         mixed = rate * (1 - rate) * (1 - fading ** (lag + 1))  # c_h
         neither, both = 1 - rate - mixed, rate - mixed

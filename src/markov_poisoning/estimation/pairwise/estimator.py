@@ -4,7 +4,8 @@ Cut the line into cells. Two values h steps apart fall into a pair of cells with
 
     P_h = (p − c_h)·G0_h + c_h·(f0⊗f1 + f1⊗f0) + (r − c_h)·f1⊗f1,    c_h = p·r·(1 − λ^h).
 
-It maximises Σ_h w_h·Σ count·log P_h, plus the same for the training data, whose pairs follow G0_h.
+It maximises Σ_h w_h·Σ count·log P_h, plus the same for the training data, whose pairs follow G0_h,
+plus 2·log(α + β). Without that penalty, a flat ridge leads to a chain that never switches.
 The gold standard's f0 and G0_h are fitted too, so their noise counts, and the poison's f1 is free.
 r is `rate`, p = 1 − r, λ = 1 − α − β is `fading`, f0 is `gold`, f1 is `poison` and w is `weights`.
 """
