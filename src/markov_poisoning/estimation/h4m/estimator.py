@@ -10,6 +10,7 @@ sum intractable; `filter` computes it in linear time.
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -44,7 +45,7 @@ class H4mEstimate(Estimate):
     def __init__(self, problem: Problem) -> None:
         self.problem, self._seen = problem, np.flatnonzero(~np.isnan(problem.series))
         self._marginal = marginal = Marginal.straight(problem.series[self._seen])
-        training = problem.training.without_strays()
+        training = problem.training
         moments = moments_of_training(training, marginal.centre, marginal.unit, len(self._seen))
         scores = marginal.scores(problem.series[self._seen])
         self._objective = Objective(scores, self._seen, moments)
@@ -131,4 +132,4 @@ class H4mEstimate(Estimate):
 
 
 def estimate(problem: Problem) -> H4mEstimate:
-    return H4mEstimate(problem)
+    return H4mEstimate(replace(problem, training=problem.training.without_strays()))
