@@ -7,6 +7,10 @@ from markov_poisoning.study.spec.key_types import NAME_PATTERN
 from markov_poisoning.study.spec.study_keys import ScenarioKeys, StudyKeys
 from markov_poisoning.study.spec.sweeps import SWEEPABLE
 
+_OF_NUMBERS = [
+    f"{part}Keys" for part in ("Gold", "Garch", "Season", "Poison", "Law", "Component", "Training")
+]
+
 
 def study_schema() -> dict[str, Any]:
     """The models' own schema, widened by what is expanded before they see it."""
@@ -19,7 +23,7 @@ def study_schema() -> dict[str, Any]:
     }
     for model in (schema, scenario):
         _allow_sweeps(model["properties"], SWEEPABLE)
-    for name in ("GoldKeys", "GarchKeys", "SeasonKeys", "LawKeys", "ComponentKeys", "TrainingKeys"):
+    for name in _OF_NUMBERS:
         properties = definitions[name]["properties"]
         _allow_sweeps(properties, tuple(properties))
     return schema | {
