@@ -18,7 +18,7 @@ myst_enable_extensions = ["dollarmath"]
 myst_heading_anchors = 3
 html_theme = "furo"
 html_math_renderer = "mathml"  # browsers draw it themselves, so the site works offline
-html_show_copyright = html_copy_source = False
+smartquotes = html_show_copyright = html_copy_source = False
 highlight_language = "none"
 
 

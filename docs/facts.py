@@ -76,8 +76,8 @@ def headlines() -> None:
 - **False alarms.** Poison was reported in {(clean["detected"] * clean["replicates"]).sum():.0f} of {clean["replicates"].sum()} [simulated clean series](docs/likelihood.md#is-there-any-poison),
   some of which drift, cycle or have heavy tails.
 - **The paper's scenarios.** Our default estimator's error in α and β is [{gains[0]:.1f} times lower](docs/choosing.md) than
-  that of the paper's better one, on the same data. One that assumes no more than the paper does
-  is {gains[1]:.1f} times lower.
+  that of the paper's better one, on the same data. The error of `pairwise`, which assumes no more
+  than the paper does, is {gains[1]:.1f} times lower.
 - **The paper's tables.** They print {inside.size().iloc[0]} biases and sds. Its estimators as written reproduce {as_written}.
   With three unconfirmed guesses at how the study was run, [{reread} agree](docs/reproduction.md); but then so do {wrong.min()} to {wrong.max()}
   when held against the wrong sample size.

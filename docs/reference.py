@@ -2,6 +2,7 @@
 
 import inspect
 import re
+import textwrap
 from collections.abc import Callable, Iterator
 from functools import cached_property
 from typing import Any
@@ -17,11 +18,15 @@ def markdown() -> str:
     parts = []
     for name in ("read", "fit", "Fit", "InputError"):
         item = getattr(mp, name)
-        call = [f"    mp.{name}{_signature(item)}"] if inspect.isfunction(item) else []
+        call = [_block(f"mp.{name}{_signature(item)}")] if inspect.isfunction(item) else []
         parts += [f"## `{name}`", *call, _SECTION.sub(_section, inspect.getdoc(item) or "").strip()]
         if item is mp.Fit:
             parts[-1] += "\n" + "\n".join(_members(item))
     return "\n\n".join(parts)
+
+
+def _block(code: str) -> str:
+    return textwrap.fill(code, 80, initial_indent=" " * 4, subsequent_indent=" " * 8)
 
 
 def _signature(function: Callable[..., Any]) -> str:

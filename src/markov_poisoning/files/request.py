@@ -31,7 +31,7 @@ class Request:
 
 
 def conditions(texts: list[str]) -> dict[str, str]:
-    """From texts such as "station=Larkfen"."""
+    """From texts such as "station=north"."""
     for text in texts:
         if "=" not in text:
             raise InputError(f"--where is {text!r}. Give COLUMN=VALUE.")

@@ -30,7 +30,7 @@ def read(
         path: A text table, a workbook, Parquet or JSON. It may be compressed.
         column: Its name, or its number from 1. Needed only if several could be meant.
         time: The column of times, if it is not found. With "none", the rows stay as they stand.
-        where: In a table of several series, the one to keep: `{"station": "Larkfen"}`.
+        where: In a table of several series, the one to keep: `{"station": "north"}`.
         missing: Numbers or words that mark a gap, besides −9999 and its kin: `[99, "ND"]`.
             With False, no number does.
         dates: "dmy", "mdy" or "ymd", where the file leaves that in doubt.
