@@ -16,7 +16,8 @@ _TINY = 1e-9  # a count: it keeps every cell possible
 _SWITCHES = 2.0  # imagined, one each way: the penalty is this many times log(α + β)
 _MOST_ROUNDS = 500
 
-_compiled = njit(cache=True, fastmath=True, error_model="numpy")
+# No fastmath: with it, code just compiled and code from the cache can round differently.
+_compiled = njit(cache=True, error_model="numpy")
 
 
 @_compiled
@@ -62,7 +63,8 @@ def _step(
     lags, cells, _ = series.shape
     rate, fading = state[RATE], state[FADING]
     f0, f1 = state[2 : 2 + cells], state[2 + cells : 2 + 2 * cells]
-    joint, new_joint = state[2 + 2 * cells :], new[2 + 2 * cells :]
+    joint = state[2 + 2 * cells :].reshape(series.shape)
+    new_joint = new[2 + 2 * cells :].reshape(series.shape)
     clean, poison = gold_values + _TINY, np.full(cells, _TINY)  # values, in each cell
     poisoned = total = 0.0
     score, information = -_SWITCHES / (1 - fading), _SWITCHES / (1 - fading) ** 2  # the penalty's
@@ -72,7 +74,7 @@ def _step(
         with_none = with_one = with_two = 0.0  # pairs, by their poisoned values
         for i in range(cells):
             for j in range(cells):
-                at = (lag * cells + i) * cells + j
+                at = (lag, i, j)
                 none, two = neither * joint[at], both * f1[i] * f1[j]
                 first, second = mixed * f1[i] * f0[j], mixed * f0[i] * f1[j]
                 share = weights[lag] * series[lag, i, j] / (none + first + second + two + 1e-300)
@@ -96,17 +98,26 @@ def _step(
     for i in range(cells):
         new[2 + i], new[2 + cells + i] = clean[i] / all_clean, poison[i] / all_poison
     for lag in range(lags):
-        for _ in range(3):
-            _scale_to(new[2 : 2 + cells], new_joint[lag * cells**2 :], cells, 1)
-            _scale_to(new[2 : 2 + cells], new_joint[lag * cells**2 :], 1, cells)
+        _scale_to(new[2 : 2 + cells], new_joint[lag])
 
 
 @_compiled
-def _scale_to(margin: Array, table: Array, across: int, along: int) -> None:
-    """The rows or the columns of a flat table, which lie `across` apart and step by `along`."""
-    for i in range(len(margin)):
-        total = 0.0
-        for j in range(len(margin)):
-            total += table[i * across + j * along]
-        for j in range(len(margin)):
-            table[i * across + j * along] *= margin[i] / total
+def _scale_to(margin: Array, table: Array) -> None:
+    """Three rounds of proportional fitting: the rows, then the columns."""
+    cells = len(margin)
+    column_totals, column_factors = np.empty(cells), np.empty(cells)
+    for _ in range(3):
+        column_totals[:] = 0.0
+        for i in range(cells):
+            row_total = 0.0
+            for j in range(cells):
+                row_total += table[i, j]
+            row_factor = margin[i] / row_total
+            for j in range(cells):
+                table[i, j] *= row_factor
+                column_totals[j] += table[i, j]
+        for j in range(cells):
+            column_factors[j] = margin[j] / column_totals[j]
+        for i in range(cells):
+            for j in range(cells):
+                table[i, j] *= column_factors[j]

@@ -42,9 +42,10 @@ class Solution:
         start = np.concatenate([[rate, fading], self.gold, poison, self.gold_pairs.ravel()])
         data = (tables.series, tables.gold_pairs, tables.gold_values, weights)
         state, converged = converge(start, data, at_rate is not None)
-        chain, gold, poison, pairs = np.split(state, np.cumsum([2, len(poison), len(poison)]))
-        rate, fading = chain.tolist()
-        return Solution(rate, fading, gold, poison, pairs.reshape(tables.series.shape), converged)
+        rate, fading = state[:2].tolist()
+        rows = state[2:].reshape(-1, len(poison))
+        gold, poison, pairs = rows[0], rows[1], rows[2:].reshape(tables.series.shape)
+        return Solution(rate, fading, gold, poison, pairs, converged)
 
     def expected(self, like: Tables) -> Tables:
         """The tables that it predicts, with the totals of `like`."""
