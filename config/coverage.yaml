@@ -3,7 +3,7 @@ name: coverage
 description: >-
   Do the integral estimator's 95% intervals and band cover in the paper's 18 cells, and does its
   limit covariance match the spread of the estimates? And do its intervals, and the pairwise
-  estimator's, cover on gold standards that are not the paper's?
+  estimator's, cover on gold standards that are not the paper's, and with few, long bursts?
 seed: 1
 replicates: 1000
 estimators: [integral]
@@ -40,8 +40,16 @@ scenarios:
     estimators: [pairwise, integral]
   ar2_cyclic: {<<: *other, gold: {process: arma, ar: [1.12, -0.6], noise: {mean: 1.6, sd: 0.8}}}
   skewed_noise: {<<: *other, gold: {phi: 0.7, noise: {distribution: expon}}}
+  # About 7 and 37 bursts. The pairwise estimator's penalty pulls away from so slow a chain.
+  few_bursts:
+    <<: *other
+    alpha: 0.01
+    beta: 0.03
+    gold: {phi: 0.7}
+    poison: {mean_ratio: 2, sd_ratio: 0.8}
+    sizes: [1000, 5000]
 
 tables:
   coverage: {kind: coverage, scenarios: [S0strong, S0weak, S1, S2, S3, S4]}
-  coverage_other: {kind: coverage, scenarios: [ar2_smooth, ar2_cyclic, skewed_noise]}
+  coverage_other: {kind: coverage, scenarios: [ar2_smooth, ar2_cyclic, skewed_noise, few_bursts]}
   covariance: {kind: covariance, scenarios: [S0strong, S0strong_exact]}
