@@ -1,6 +1,6 @@
-# Untried with conda itself. A test checks that it agrees with pyproject.toml.
+# A test checks that this agrees with pyproject.toml. pip adds Snakemake, which conda-forge lacks.
 name: markov-poisoning
-channels: [conda-forge, bioconda]
+channels: [conda-forge]
 dependencies:
   - python>=3.11
   - charset-normalizer>=3.4
@@ -16,7 +16,6 @@ dependencies:
   - python-calamine>=0.4
   - pyyaml>=6
   - scipy>=1.15
-  - snakemake>=9.27,<10
   - tqdm>=4.66
   - typer>=0.18
   - tzdata>=2024.1
