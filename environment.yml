@@ -6,7 +6,7 @@ dependencies:
   - charset-normalizer>=3.4
   - jinja2>=3.1
   - joblib>=1.4
-  - matplotlib>=3.10
+  - matplotlib>=3.10.7
   - numba>=0.61
   - numpy>=2.1
   - pandas>=2.2.2
@@ -15,7 +15,7 @@ dependencies:
   - pydantic>=2.11
   - python-calamine>=0.4
   - pyyaml>=6
-  - scipy>=1.15
+  - scipy>=1.16.1
   - tqdm>=4.66
   - typer>=0.18
   - tzdata>=2024.1

@@ -45,6 +45,16 @@ def test_a_figure_that_rests_on_fewer_replicates_says_so(tmp_path, kind):
     assert "[3 of 4]" in rows.to_string() and "[5 of 6]" in rows.to_string()
 
 
+def test_gain_ends_with_one_geometric_mean(tmp_path):
+    def columns(n, count):
+        return {"alpha": 0.2 + 3 / n, "beta": 0.4 + 4 / n}  # an error of length 5 / n
+
+    swept = scenario(alpha=0.2, beta=0.4, gold={"phi": [0.5, 0.7]})
+    _, rows = table_of(tmp_path, "gain", columns, scenarios={"A": swept}, sizes=[100, 400])
+    assert rows["integral"].tolist() == ["0.0500", "0.0125"] * 2 + ["0.0250"]
+    assert rows["scenario"].iloc[-1] == "all"
+
+
 def test_the_covariance_within_shared_samples_leaves_out_their_differences(rng, tmp_path):
     def columns(n, count):
         offsets = np.repeat(rng.normal(0, 5, 40), 50)

@@ -228,7 +228,7 @@ def gain(table: Exhibit, results: Results) -> Content:
                 if name in scenario.estimators:
                     texts[index] += _shortfall(results.row(scenario, n, name, "alpha"), "rmse")
             rows.append([scenario.name, f"{n:,}", *texts])
-        if cells[0][0].swept:
+        if cells[0][0].swept and len(cells) < len(found):
             rows.append([family, *mean_of(cells)])
     rows.append(["all", *mean_of(list(cells_of(table)))])
     return ["scenario", "n", *[*table.estimators, "printed"][:width]], rows, 2
