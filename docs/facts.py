@@ -106,7 +106,8 @@ def accuracy() -> None:
     _write(
         _table(["RMSE of (α, β)", *(f"`{each}`" for each in methods)], rows),
         f"These are geometric means over cells. Of {summary['replicates'].sum():,} fits, "
-        f"{summary['failures'].sum()} failed, and {summary['not_converged'].sum()} did not converge.",
+        f"{summary['failures'].sum()} failed, and {summary['not_converged'].sum()} did not "
+        "converge.",
     )
 
 

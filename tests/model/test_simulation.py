@@ -4,7 +4,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 from helpers import S2
-from scipy import signal, stats
+from scipy import integrate, signal, stats
 
 from markov_poisoning.model.gold_standards import (
     Arma,
@@ -77,11 +77,15 @@ def test_the_gold_standard_keeps_running_while_hidden(rng):
 
 
 @pytest.mark.parametrize("rho", [-0.95, 0.3, 0.999])
-def test_the_exact_joint_cdf_matches_scipy(rho):
+def test_the_exact_joint_cdf_matches_quadrature(rho):
     knots = np.array([-7.0, -1.0, 1.0, 1.5, 6.0])  # one is the mean, where the formula is 0/0
-    law = stats.multivariate_normal([1, 1], 4 * np.array([[1, rho], [rho, 1]]))
-    expected = law.cdf(np.dstack(np.meshgrid(knots, knots)))
-    np.testing.assert_allclose(ExactLaw(1, 2, rho).joint_cdf(knots), expected, atol=1e-5)
+
+    def density_times_next_cdf(x):
+        next_cdf = stats.norm.cdf(knots, 1 + rho * (x - 1), 2 * np.sqrt(1 - rho**2))
+        return stats.norm.pdf(x, 1, 2) * next_cdf
+
+    expected = [integrate.quad_vec(density_times_next_cdf, -20, knot)[0] for knot in knots]
+    np.testing.assert_allclose(ExactLaw(1, 2, rho).joint_cdf(knots), expected, atol=1e-8)
 
 
 @pytest.mark.parametrize(

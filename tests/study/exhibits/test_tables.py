@@ -50,7 +50,8 @@ def test_gain_ends_with_one_geometric_mean(tmp_path):
         return {"alpha": 0.2 + 3 / n, "beta": 0.4 + 4 / n}  # an error of length 5 / n
 
     swept = scenario(alpha=0.2, beta=0.4, gold={"phi": [0.5, 0.7]})
-    _, rows = table_of(tmp_path, "gain", columns, scenarios={"A": swept}, sizes=[100, 400])
+    settings = {"scenarios": {"A": swept}, "sizes": [100, 400], "estimators": ["integral", "sup"]}
+    _, rows = table_of(tmp_path, "gain", columns, **settings)
     assert rows["integral"].tolist() == ["0.0500", "0.0125"] * 2 + ["0.0250"]
     assert rows["scenario"].iloc[-1] == "all"
 
