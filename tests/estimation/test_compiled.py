@@ -1,28 +1,50 @@
+"""Kernels in a copy of the package, which the tests may edit."""
+
 import os
+import shutil
 import subprocess
 import sys
 
-# An AR(1) and an AR(2), so that both of the likelihood's filters run.
-FITS = """
-import numpy as np
-from scipy.signal import lfilter
+import pytest
 
-import markov_poisoning as mp
+from markov_poisoning.fingerprint import SOURCE
 
-rng = np.random.default_rng(0)
-for polynomial in ([1, -0.7], [1, -1.1, 0.5]):
-    series, clean = lfilter([1], polynomial, rng.normal(size=(2, 1000)))
-    poisoned = np.repeat(rng.random(500) < 0.15, 2)
-    series[poisoned] = rng.normal(4, 1, poisoned.sum())
-    for method in ("likelihood", "pairwise", "h4m"):
-        fit = mp.fit(series, clean, method)
-        print(method, fit.alpha, fit.beta, dict(fit.intervals))
+KERNEL = """
+from markov_poisoning.constant import FACTOR
+from markov_poisoning.estimation.compiled import compiled
+
+@compiled
+def scaled(x):
+    return FACTOR * x
+"""
+CALL = """
+from markov_poisoning.kernel import scaled
+print(scaled(10), "cached" if scaled.stats.cache_hits else "compiled")
 """
 
 
-def test_code_just_compiled_and_code_from_the_cache_give_the_same_bits(tmp_path):
-    environment = {**os.environ, "NUMBA_CACHE_DIR": str(tmp_path)}
-    command = [sys.executable, "-c", FITS]
-    compiled = subprocess.check_output(command, env=environment, text=True)
-    assert len(compiled.splitlines()) == 6 and any(tmp_path.rglob("*.nbc"))
-    assert subprocess.check_output(command, env=environment, text=True) == compiled
+@pytest.fixture
+def package(tmp_path):
+    copy = tmp_path / "markov_poisoning"
+    shutil.copytree(SOURCE / "markov_poisoning", copy, ignore=shutil.ignore_patterns("__pycache__"))
+    (copy / "kernel.py").write_text(KERNEL)
+    (copy / "constant.py").write_text("FACTOR = 2\n")
+    return copy
+
+
+def call(package, **variables):
+    environment = os.environ | {"PYTHONPATH": str(package.parent), "NUMBA_CACHE_DIR": ""}
+    command = [sys.executable, "-B", "-c", CALL]
+    return subprocess.check_output(command, env=environment | variables, text=True).strip()
+
+
+def test_cached_code_follows_an_edit_to_a_file_that_it_imports(package):
+    assert [call(package), call(package)] == ["20 compiled", "20 cached"]
+    (package / "constant.py").write_text("FACTOR = 3\n")
+    assert call(package) == "30 compiled"
+
+
+def test_a_kernel_runs_where_no_cache_can_be_written(package):
+    blocked = package / "__pycache__"
+    blocked.touch()  # a file in a folder's place stops root too
+    assert call(package, HOME=str(blocked), XDG_CACHE_HOME=str(blocked)) == "20 compiled"

@@ -10,13 +10,13 @@ from scipy.spatial.distance import dice
 import markov_poisoning as mp
 from markov_poisoning.errors import InputError
 from markov_poisoning.estimation.methods import METHODS
+from markov_poisoning.fingerprint import code_digest
 from markov_poisoning.storage import atomic
 from markov_poisoning.study.analysis.summary import summarise_fits
 from markov_poisoning.study.run import parquet
 from markov_poisoning.study.run.cell import Cell
 from markov_poisoning.study.run.plan import Plan
 from markov_poisoning.study.run.record import Record
-from markov_poisoning.study.spec.fingerprint import code_digest
 from markov_poisoning.study.spec.load import load_study
 
 

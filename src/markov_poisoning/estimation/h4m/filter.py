@@ -9,17 +9,15 @@ memory does not grow with the number of states.
 import math
 
 import numpy as np
-from numba import njit
 
 from markov_poisoning.arrays import Array, Integers
+from markov_poisoning.estimation.compiled import compiled
 
 SLOPE, PRECISION, HEIGHT = range(3)
 _LEAST_FUTURE = 1e-120  # the forward pass is scaled by its inverse, which must not overflow
 
-_compiled = njit(cache=True, fastmath={"reassoc", "contract"}, error_model="numpy")
 
-
-@_compiled
+@compiled
 def forward_backward(
     centred: Array, times: Integers, steps: Array, moves: Array, move_of: Integers, rate: float
 ) -> tuple[float, Array, Array, Array]:
@@ -90,7 +88,7 @@ def forward_backward(
     return math.log(total) - np.log(scales).sum(), poisoned, counts, moments
 
 
-@_compiled
+@compiled
 def _fill_densities(
     densities: Array, centred: Array, times: Integers, steps: Array, t: int
 ) -> None:
@@ -103,7 +101,7 @@ def _fill_densities(
             densities[j, back - 1] = steps[j, length, HEIGHT] * math.exp(exponent)
 
 
-@_compiled
+@compiled
 def _add_moments(moments: Array, centred: Array, times: Integers, weights: Array, t: int) -> None:
     memory = moments.shape[1] - 1
     for j in range(2):

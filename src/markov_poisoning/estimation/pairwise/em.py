@@ -6,9 +6,9 @@ training data, and then scaled until both its margins are f0.
 """
 
 import numpy as np
-from numba import njit
 
 from markov_poisoning.arrays import Array
+from markov_poisoning.estimation.compiled import compiled
 
 RATE, FADING = 0, 1
 EDGE = 1e-4  # the least of r, α, β and of their complements
@@ -16,11 +16,8 @@ _TINY = 1e-9  # a count: it keeps every cell possible
 _SWITCHES = 2.0  # imagined, one each way: the penalty is this many times log(α + β)
 _MOST_ROUNDS = 500
 
-# No fastmath: with it, code just compiled and code from the cache can round differently.
-_compiled = njit(cache=True, error_model="numpy")
 
-
-@_compiled
+@compiled
 def converge(
     start: Array, data: tuple[Array, Array, Array, Array], hold_rate: bool
 ) -> tuple[Array, bool]:
@@ -50,12 +47,12 @@ def converge(
     return state, False
 
 
-@_compiled
+@compiled
 def _allowed(fading: float, rate: float) -> float:
     return min(max(fading, 1 - (1 - EDGE) / max(rate, 1 - rate)), 1 - EDGE)
 
 
-@_compiled
+@compiled
 def _step(
     state: Array, new: Array, data: tuple[Array, Array, Array, Array], hold_rate: bool
 ) -> None:
@@ -101,7 +98,7 @@ def _step(
         _scale_to(new[2 : 2 + cells], new_joint[lag])
 
 
-@_compiled
+@compiled
 def _scale_to(margin: Array, table: Array) -> None:
     """Three rounds of proportional fitting: the rows, then the columns."""
     cells = len(margin)

@@ -11,7 +11,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from markov_poisoning.study.spec.fingerprint import SOURCE, source_digest
+from markov_poisoning.fingerprint import SOURCE, source_digest
 
 Code = dict[str, str]  # a signature for each place
 

@@ -18,12 +18,12 @@ from typing import Any
 
 from markov_poisoning.errors import InputError
 from markov_poisoning.estimation.methods import METHODS
+from markov_poisoning.fingerprint import code_digest, digest, files_digest
 from markov_poisoning.storage import FORMAT_VERSION
 from markov_poisoning.study.run.batches import Batch, batches_of
 from markov_poisoning.study.run.record import Record
 from markov_poisoning.study.spec.codec import design_digest
 from markov_poisoning.study.spec.design import Exhibit, Scenario, Study
-from markov_poisoning.study.spec.fingerprint import code_digest, digest, files_digest
 
 _MAX_BATCHES = 20_000
 _FIGURES_A_JOB = 8  # importing matplotlib costs as much as drawing three

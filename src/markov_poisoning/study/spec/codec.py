@@ -6,7 +6,7 @@ from dataclasses import fields, is_dataclass
 from types import ModuleType
 from typing import Any
 
-from markov_poisoning.study.spec.fingerprint import digest
+from markov_poisoning.fingerprint import digest
 
 
 def plain(value: Any) -> Any:

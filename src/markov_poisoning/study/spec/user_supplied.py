@@ -18,7 +18,7 @@ import numpy as np
 
 from markov_poisoning.arrays import Array, present
 from markov_poisoning.errors import InputError, describe, suggest
-from markov_poisoning.study.spec.fingerprint import digest, source_digest, source_of
+from markov_poisoning.fingerprint import digest, source_digest, source_of
 
 
 @dataclass(frozen=True)

@@ -8,14 +8,12 @@ lag on are merged: by then the gold standard has forgotten.
 import math
 
 import numpy as np
-from numba import njit
 
 from markov_poisoning.arrays import Array, Integers
+from markov_poisoning.estimation.compiled import compiled
 
-_REORDER = {"reassoc", "contract"}  # lets the sums over lags use vector instructions
 
-
-@njit(cache=True, fastmath=_REORDER, error_model="numpy")
+@compiled
 def forward_backward(
     gold: Array, poison: Array, moves: Array, move_of: Integers, rate: float
 ) -> tuple[float, Array, Array]:

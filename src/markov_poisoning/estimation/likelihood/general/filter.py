@@ -14,6 +14,7 @@ from numba import njit
 from numba.extending import register_jitable
 
 from markov_poisoning.arrays import Array, Integers
+from markov_poisoning.estimation.compiled import compiled
 from markov_poisoning.estimation.likelihood.general.innovations import unskew
 from markov_poisoning.estimation.likelihood.general.model import (
     APART,
@@ -37,8 +38,6 @@ TIME, BY_CLEAN, BY_JUMP, BY_POISON, PREDICTION, UNCERTAINTY, VARIANCE = range(7)
 AFTER_LOW, AFTER_HIGH, OF_SCALE, REGRESSORS = 7, 8, 9, 12
 COLUMNS = REGRESSORS + SIZE
 
-_compiled = njit(cache=True, fastmath=True, error_model="numpy")
-
 
 @register_jitable
 def standing_apart(squares: Any) -> Any:
@@ -47,7 +46,7 @@ def standing_apart(squares: Any) -> Any:
     return power / (1 + power)
 
 
-@_compiled
+@compiled
 def forward_backward(
     values: Array,
     times: Integers,
@@ -191,7 +190,7 @@ def forward_backward(
     return np.log(totals), table[:row]
 
 
-@_compiled
+@compiled
 def _backward(table: Array, source: Integers, first_row: Integers) -> None:
     """Turn the moves' probabilities given the past into those given the whole series."""
     later, earlier, arrived = np.zeros(_STATES), np.zeros(_STATES), np.zeros(_STATES)

@@ -3,9 +3,9 @@
 from typing import Any
 
 import numpy as np
-from numba import njit
 
 from markov_poisoning.arrays import Array, Flags
+from markov_poisoning.estimation.compiled import compiled
 from markov_poisoning.estimation.likelihood.general.marginal import FARTHEST
 from markov_poisoning.estimation.likelihood.general.model import (
     FREE,
@@ -52,7 +52,7 @@ def _hidden_gold(
     return _smoother(values, gold.transition(), intercepts, noise, jumps, gold.typical_variance)
 
 
-@njit(cache=True)
+@compiled
 def _smoother(
     values: Array, step: Array, intercepts: Array, noise: Array, jumps: Array, typical: float
 ) -> tuple[Array, Array]:
@@ -105,7 +105,7 @@ def _smoother(
     return means, sds
 
 
-@njit(cache=True)
+@compiled
 def _transform(matrix: Array, vector: Array, square: Array, work: Array) -> None:
     """In place: matrix·vector, and matrix·square·matrixᵀ. Loops compile far quicker than @ does."""
     for i in range(SIZE):

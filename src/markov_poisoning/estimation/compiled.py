@@ -1,0 +1,24 @@
+"""Compiling a kernel with numba, so that the cached machine code is never out of date.
+
+numba checks only the file that defines a function. It misses a change to a function or a constant
+that the file imports (see "Caching limitations" in its manual). It names its cache files after the
+function, so the name here carries a digest of all the source that the function can reach.
+
+There is no fastmath: it would let results differ between machines, and even between code that
+was just compiled and code from the cache.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+from numba import njit
+
+from markov_poisoning.fingerprint import code_digest
+
+
+def compiled(function: Callable[..., Any]) -> Callable[..., Any]:
+    function.__qualname__ += f"_{code_digest([function.__module__])}"
+    try:
+        return njit(function, cache=True, error_model="numpy")
+    except RuntimeError:  # no folder for the cache is writable, so each process compiles
+        return njit(function, error_model="numpy")
