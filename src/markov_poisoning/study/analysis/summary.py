@@ -1,6 +1,8 @@
 """Bias, spread, coverage and their Monte Carlo standard errors, for each cell and estimator."""
 
-from collections.abc import Callable, Iterator
+import json
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 from typing import Any
 
@@ -15,6 +17,7 @@ from markov_poisoning.storage import FORMAT_VERSION, write_text
 from markov_poisoning.study.spec.design import Scenario
 
 Statistic = Callable[[Array, Array, Array], Array]  # of a count, a sum and a sum of squares
+_MOST_MESSAGES = 10  # in a cell, since a message that holds a number may never repeat
 
 
 def _mean(count: Array, total: Array, squares: Array) -> Array:
@@ -66,9 +69,19 @@ def summarise_fits(scenario: Scenario, fits: pd.DataFrame) -> Iterator[dict[str,
     parameters = list(PARAMETERS if scenario.analysis.intervals else PARAMETERS[:2])
     if not np.isnan(column["poison_coefficient"]).all():
         parameters.append("poison_coefficient")
-    for parameter in parameters:
-        identified = scenario.model.alpha > 0 or parameter != "beta"
-        truth = getattr(scenario.model, parameter) if identified else np.nan
+    truths = {parameter: getattr(scenario.model, parameter) for parameter in parameters}
+    if scenario.model.alpha == 0:
+        truths["beta"] = np.nan  # it is not identified
+    distances = np.hypot(column["alpha"] - truths["alpha"], column["beta"] - truths["beta"])
+    joint = jackknife(_root_mean_square, np.where(failed, np.nan, distances), samples)
+    messages = fits["warnings"].dropna()
+    of_all_parameters = {
+        "warned": len(messages),
+        "warnings": _count_by_message(messages),
+        "joint_rmse": joint[0],
+        "joint_rmse_mcse": joint[1],
+    }
+    for parameter, truth in truths.items():
         errors = column[parameter] - truth
         lower, upper = column[f"{parameter}_lower"], column[f"{parameter}_upper"]
         covered = np.where(
@@ -106,7 +119,17 @@ def summarise_fits(scenario: Scenario, fits: pd.DataFrame) -> Iterator[dict[str,
             **measured("clean_flagged", column["clean_flagged"]),
             **measured("repair_error", column["repair_error"]),
             **counts,
+            **of_all_parameters,
         }
+
+
+def _count_by_message(warnings: Iterable[str]) -> str:
+    """The fits that gave each message, commonest first, as a JSON object."""
+    counts = Counter(message for of_a_fit in warnings for message in of_a_fit.split("\n"))
+    kept = dict(counts.most_common(_MOST_MESSAGES))
+    if rest := counts.total() - sum(kept.values()):
+        kept[f"{len(counts) - len(kept):,} other messages, in estimates.parquet"] = rest
+    return json.dumps(kept, ensure_ascii=False) if kept else ""
 
 
 def _measured(

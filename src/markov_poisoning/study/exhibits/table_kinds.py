@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from markov_poisoning.estimation.methods import METHODS
 from markov_poisoning.study.analysis import covariance as spread
 from markov_poisoning.study.exhibits.wording import (
     ABSENT,
@@ -150,7 +149,7 @@ def coverage(table: Exhibit, results: Results) -> Content:
     for scenario, n, estimator in fits_of(table):
         each = [results.row(scenario, n, estimator, parameter) for parameter in SYMBOLS]
         first, counts = each[0], {row.width_replicates for row in each}
-        if counts == {0} and estimator in METHODS and not first.failures:
+        if counts == {0} and isinstance(scenario.methods[estimator], str) and not first.failures:
             continue  # it has no limit theory
         given = "/".join(
             f"{row.width_replicates:,}" for row in (each if len(counts) > 1 else [first])

@@ -10,7 +10,7 @@ from markov_poisoning.estimation.methods import DEFAULT_METHOD, METHODS, Method
 from markov_poisoning.study.run.cell import Cell
 from markov_poisoning.study.run.code_watch import Code, code_that_ran
 from markov_poisoning.study.spec.codec import encode
-from markov_poisoning.study.spec.design import Analysis, Scenario
+from markov_poisoning.study.spec.design import Analysis, Estimator, Scenario, method_of
 from markov_poisoning.study.spec.user_supplied import UserFunction
 
 _SCRATCH_VALUES = 2**24  # 128 MB of intermediate files
@@ -37,7 +37,13 @@ class Batch:
 
     @property
     def family(self) -> str:
-        return _family(self.analysis.estimators[0])
+        first = self.analysis.estimators[0]
+        return (METHODS[first] if isinstance(first, str) else _OWN).family
+
+    @property
+    def built_in(self) -> list[Method]:
+        methods = map(method_of, self.analysis.estimators)
+        return [METHODS[each] for each in methods if isinstance(each, str)]
 
     @cached_property
     def encoded(self) -> str:
@@ -51,7 +57,8 @@ class Batch:
     def own_functions(self) -> list[UserFunction]:
         model = self.cell.model
         processes = (model.gold, getattr(model.poison, "process", model.gold))
-        parts = [*self.analysis.estimators, *(v for each in processes for v in vars(each).values())]
+        methods = map(method_of, self.analysis.estimators)
+        parts = [*methods, *(value for each in processes for value in vars(each).values())]
         return list(dict.fromkeys(part for part in parts if isinstance(part, UserFunction)))
 
     def code_that_ran(self) -> Code:
@@ -73,13 +80,9 @@ class Batch:
         return 600 + (self.cell.n + self.cell.plan.size(self.cell.n)) // 1500
 
 
-def _family(estimator: str | UserFunction) -> str:
-    return METHODS[estimator].family if isinstance(estimator, str) else str(estimator)
-
-
 def _seconds_a_replicate(cell: Cell, analysis: Analysis) -> float:
     """A rough running time on one core."""
-    fitting = sum(METHODS.get(str(each), _OWN).seconds for each in analysis.estimators)
+    fitting = sum(METHODS.get(str(method_of(each)), _OWN).seconds for each in analysis.estimators)
     extras = 0.02 * (analysis.intervals + analysis.decoding + analysis.detection)
     work = (cell.n + cell.plan.size(cell.n)) / 15_000 + (analysis.options.knots / 128) ** 2
     return (fitting + extras) * work / 2
@@ -87,12 +90,13 @@ def _seconds_a_replicate(cell: Cell, analysis: Analysis) -> float:
 
 def batches_of(scenario: Scenario) -> Iterator[Batch]:
     """Their size does not depend on the replicates, so more of those leave full batches alone."""
-    families: dict[str, list[str | UserFunction]] = {}
+    families: dict[Estimator, list[Estimator]] = {}
     for estimator in sorted(scenario.analysis.estimators, key=str):
-        families.setdefault(_family(estimator), []).append(estimator)
+        family = METHODS[estimator].family if isinstance(estimator, str) else estimator
+        families.setdefault(family, []).append(estimator)
     for estimators, n in product(families.values(), scenario.sizes):
         cell, plan = Cell.of(scenario, n), scenario.training
-        limit = None if isinstance(estimators[0], str) else scenario.analysis.time_limit
+        limit = None if isinstance(method_of(estimators[0]), str) else scenario.analysis.time_limit
         analysis = replace(scenario.analysis, estimators=tuple(estimators), time_limit=limit)
         by_space = _SCRATCH_VALUES / (n + 3 * plan.size(n) / plan.replicates_per_sample)
         by_time = _SECONDS / _seconds_a_replicate(cell, analysis)

@@ -9,7 +9,9 @@ from pathlib import Path
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from markov_poisoning.errors import InputError
 from markov_poisoning.storage import FORMAT_VERSION, atomic, write_text
+from markov_poisoning.study.run.batches import batches_of
 from markov_poisoning.study.run.code_watch import changed_since
 from markov_poisoning.study.run.record import Record
 from markov_poisoning.study.spec.design import Study
@@ -26,6 +28,7 @@ def collect(study: Study, batch_files: list[str], output: str) -> None:
 
     The times go to timings.parquet beside it, so that the estimates repeat bit for bit.
     """
+    _require_unchanged_dependencies(study)
     cells: dict[tuple[str, ...], list[str]] = {}
     for path in batch_files:
         if place := changed_since(Record.of(path).code):
@@ -53,6 +56,17 @@ def collect(study: Study, batch_files: list[str], output: str) -> None:
                 table = table.sort_by([("replicate", "ascending"), ("estimator", "ascending")])
                 for writer, names in writers:
                     writer.write_table(table.select(names), row_group_size=len(table))
+
+
+def _require_unchanged_dependencies(study: Study) -> None:
+    """A job checks them only as it starts."""
+    batches = (batch for scenario in study.scenarios for batch in batches_of(scenario))
+    functions = {function for batch in batches for function in batch.own_functions}
+    try:
+        for dependency in {each for function in functions for each in function.depends_on}:
+            dependency.require_unchanged()
+    except InputError as error:
+        raise SystemExit(str(error)) from None
 
 
 def write_provenance(study: Study, output: str) -> None:

@@ -1,97 +1,85 @@
-"""Fitting a run of replicates. A fit that raises, or outlasts its limit, gives a failed row."""
+"""Fitting replicates, one after another. A fit that raises gives a failed row."""
 
 import sys
 import traceback
-from collections.abc import Iterable
+import warnings
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 from markov_poisoning.errors import describe
 from markov_poisoning.estimation.problem import Problem
 from markov_poisoning.study.run.batches import Batch
-from markov_poisoning.study.run.code_watch import Code, start_watching
-from markov_poisoning.study.run.record import Record
-from markov_poisoning.study.run.rows import Row, blank_row, fit_row
+from markov_poisoning.study.run.rows import Row, blank_row, fit_row, name_of_fit
 from markov_poisoning.study.run.status import Status
-from markov_poisoning.study.spec.user_supplied import UserFunction
+from markov_poisoning.study.spec.design import Estimator
 
-# These may go away with no change to any code. A TimeoutError is an OSError.
+# These may go away with no change to any code.
 _OF_THE_ENVIRONMENT = (ImportError, OSError, MemoryError)
-_MOST_TRACEBACKS = 20
+# Python's audit events for using a file, a program or a server.
+_REACHING_OUT = frozenset(
+    ["open", "subprocess.Popen", "os.system", "os.posix_spawn", "socket.connect", "sqlite3.connect"]
+)
+_MOST_TRACEBACKS = 20  # in a log
+_MOST_WARNINGS = 10  # of a fit, whose messages may each hold another number
+_LONGEST_MESSAGE = 500
 
 
-def fit_replicates(
-    batch: Batch, problems: Iterable[tuple[int, Problem]], status: Status
-) -> tuple[list[Row], Record]:
-    _load_own_functions(batch)
-    rows: list[Row] = []
-    record, failed = Record(), 0
-    worker = _Worker(batch, record) if batch.analysis.time_limit else None
-    for replicate, problem in problems:
-        for estimator in batch.analysis.estimators:
-            cell = batch.cell
-            name = f"{estimator} on {cell.scenario}, n = {cell.n:,}, replicate {replicate}"
-            status.write(len(rows), name)
-            try:
-                row = (worker.fit_row if worker else fit_row)(batch, replicate, estimator, problem)
-            except (Exception, SystemExit) as error:
-                row = blank_row(batch, replicate, estimator)
-                row.error = describe(error)[:500]
-                record.retry |= _of_the_environment(error)
-                failed += 1
-                details = traceback.format_exc() if failed <= _MOST_TRACEBACKS else row.error
-                print(f"Failed: {name}\n{details}", file=sys.stderr)
-            rows.append(row)
-    if worker:
-        worker.stop()
-    record.add_code(batch.code_that_ran())
-    return rows, record
+class _Witness:
+    """What the current fit does besides returning. It stays for the rest of the process."""
+
+    def __init__(self) -> None:
+        self.warnings: list[str] = []
+        self.reached_out = False
+        self._logged: set[tuple[str, int]] = set()
+        warnings.simplefilter("always", append=True)  # Python would give only a line's first
+        warnings.showwarning = self._warn
+        sys.addaudithook(self._audit)
+
+    def forget(self) -> None:
+        self.warnings, self.reached_out = [], False
+
+    def _warn(
+        self, message: Any, category: Any, filename: str, lineno: int, file: Any = 0, line: Any = 0
+    ) -> None:
+        text = " ".join(f"{category.__name__}: {message}".split())[:_LONGEST_MESSAGE]
+        if text not in self.warnings and len(self.warnings) < _MOST_WARNINGS:
+            self.warnings.append(text)
+        if (filename, lineno) not in self._logged:
+            self._logged.add((filename, lineno))
+            print(f"{filename}:{lineno}: {text}", file=sys.stderr)
+
+    def _audit(self, event: str, arguments: tuple[Any, ...]) -> None:
+        # Code has its own watch.
+        if event in _REACHING_OUT and not str(arguments[0]).endswith((".py", ".pyc")):
+            self.reached_out = True
 
 
-def _load_own_functions(batch: Batch) -> None:
-    """Ahead of the fits, so that code which has changed in mid-run fails the job, and not each."""
-    for function in batch.own_functions:
-        start_watching()
-        function.load()
+def fit_each(
+    batch: Batch, fits: Iterable[tuple[int, tuple[int, Estimator, Problem]]], status: Status
+) -> Iterator[tuple[Row, bool]]:
+    """The row of each numbered fit, and whether it failed for a cause that may lie outside it.
+
+    An exception's type cannot tell that: a damaged file or a failed program may raise anything.
+    """
+    witness, failed = _Witness(), 0
+    for number, (replicate, estimator, problem) in fits:
+        name, retry = name_of_fit(batch, replicate, estimator), False
+        status.write(number, name)
+        witness.forget()
+        try:
+            row = fit_row(batch, replicate, estimator, problem)
+        except (Exception, SystemExit) as error:
+            row = blank_row(batch, replicate, estimator)
+            row.error = describe(error)[:_LONGEST_MESSAGE]
+            retry = witness.reached_out or _of_the_environment(error)
+            failed += 1
+            details = traceback.format_exc() if failed <= _MOST_TRACEBACKS else row.error
+            print(f"Failed: {name}\n{details}", file=sys.stderr)
+        row.warnings = "\n".join(witness.warnings) or None
+        yield row, retry
 
 
 def _of_the_environment(error: BaseException | None) -> bool:
     while error and not isinstance(error, _OF_THE_ENVIRONMENT):
         error = error.__cause__ or error.__context__
     return error is not None
-
-
-class _Worker:
-    """Fits in another process, since only a process can be stopped whatever it is doing."""
-
-    def __init__(self, batch: Batch, record: Record) -> None:
-        self._batch, self._limit, self._record = batch, batch.analysis.time_limit, record
-        self._pool: Any = None
-
-    def fit_row(
-        self, batch: Batch, replicate: int, estimator: str | UserFunction, problem: Problem
-    ) -> Row:
-        from joblib.externals.loky import BrokenProcessPool, ProcessPoolExecutor
-
-        if self._pool is None:
-            self._pool = ProcessPoolExecutor(1)
-            self._pool.submit(_load_own_functions, batch).result()  # imports are not timed
-        future = self._pool.submit(fit_row, batch, replicate, estimator, problem)
-        try:
-            error = future.exception(self._limit)
-        except TimeoutError:
-            self._kill()
-            raise TimeoutError(f"the fit passed its time_limit of {self._limit:g} s") from None
-        if isinstance(error, BrokenProcessPool):
-            self._kill()
-            raise OSError("the fit's process crashed, or was killed") from None
-        return future.result()
-
-    def stop(self) -> None:
-        if self._pool:
-            code: Code = self._pool.submit(self._batch.code_that_ran).result()
-            self._record.add_code(code)
-            self._kill()
-
-    def _kill(self) -> None:
-        self._pool.shutdown(kill_workers=True)
-        self._pool = None

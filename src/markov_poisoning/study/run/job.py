@@ -5,7 +5,6 @@ There are many of them and most are short, so this module imports as little as i
 
 import sys
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import pyarrow.parquet as pq
 
@@ -17,30 +16,29 @@ from markov_poisoning.study.run.batches import Batch
 from markov_poisoning.study.run.code_watch import start_watching
 from markov_poisoning.study.run.parquet import to_table
 from markov_poisoning.study.run.record import Record
-from markov_poisoning.study.run.samples import read_problems, write_training, write_trajectories
-from markov_poisoning.study.run.status import Status
+from markov_poisoning.study.run.samples import write_training, write_trajectories
 from markov_poisoning.study.spec import design, user_supplied
 from markov_poisoning.study.spec.codec import decode
-
-if TYPE_CHECKING:
-    from markov_poisoning.study.run.rows import Row
 
 _MODULES_OF_A_BATCH = (batches, design, user_supplied, gold_standards, laws, poisoning)
 
 
 def fit_batch(batch: Batch, inputs: list[Path], output: Path, log: Path, threads: int) -> None:
     from markov_poisoning.study.run.rows import columns_of
+    from markov_poisoning.study.run.worker import Run
 
     count = len(batch.replicates)
     share = -(-count // threads)
-    runs = [batch.replicates[start : start + share] for start in range(0, count, share)]
+    runs = [
+        Run(batch, batch.replicates[i : i + share], inputs, log) for i in range(0, count, share)
+    ]
     if len(runs) == 1:
-        parts = [_fit_run(batch, runs[0], inputs, log)]
+        parts = [runs[0].fit()]
     else:
         from joblib import Parallel, delayed, parallel_config
 
         with parallel_config("loky", inner_max_num_threads=1):
-            parts = Parallel(len(runs))(delayed(_fit_run)(batch, run, inputs, log) for run in runs)
+            parts = Parallel(len(runs))(delayed(run.fit)() for run in runs)
 
     rows, record = [row for part, _ in parts for row in part], Record()
     for each in [*map(Record.of, inputs), *(part for _, part in parts)]:
@@ -50,18 +48,12 @@ def fit_batch(batch: Batch, inputs: list[Path], output: Path, log: Path, threads
         if row.error:
             failed, first_error = record.failures.get(row.estimator, (0, row.error))
             record.failures[row.estimator] = (failed + 1, first_error)
+    # What fails whatever the data is seldom the data's fault.
+    record.retry |= any(failed == count for failed, _ in record.failures.values())
+    record.warned = sum(row.warnings is not None for row in rows)
     with atomic(output) as partial:
         pq.write_table(
             to_table(columns_of(rows)).replace_schema_metadata(record.metadata()), partial
-        )
-
-
-def _fit_run(batch: Batch, run: range, inputs: list[Path], log: Path) -> "tuple[list[Row], Record]":
-    from markov_poisoning.study.run.fitter import fit_replicates
-
-    with Status(log, run[0]) as status:
-        return fit_replicates(
-            batch, zip(run, read_problems(batch, run, *inputs), strict=True), status
         )
 
 

@@ -17,7 +17,6 @@ from pathlib import Path
 from typing import Any
 
 from markov_poisoning.errors import InputError
-from markov_poisoning.estimation.methods import METHODS
 from markov_poisoning.fingerprint import code_digest, digest, files_digest
 from markov_poisoning.storage import FORMAT_VERSION
 from markov_poisoning.study.run.batches import Batch, batches_of
@@ -158,14 +157,13 @@ class Plan:
 def _named_batches(study: Study) -> Iterator[tuple[str, Batch]]:
     for scenario in study.scenarios:
         for batch in batches_of(scenario):
-            built_in = [METHODS[e].module for e in batch.analysis.estimators if isinstance(e, str)]
+            built_in = [method.module for method in batch.built_in]
             extra = [_BAYES] if batch.analysis.decoding else []
             content = digest(
                 batch.encoded, _code(("markov_poisoning.study.run.job", *built_in, *extra))
             )
-            label = batch.family if built_in else "own"
-            name = f"{scenario.name}/n{batch.cell.n}/{label}.{batch.first}-{batch.last}.{content}"
-            yield name, batch
+            label = f"{batch.family}.{batch.first}-{batch.last}"
+            yield f"{scenario.name}/n{batch.cell.n}/{label}.{content}", batch
 
 
 @cache

@@ -13,9 +13,10 @@ RUN_VARIABLE = "MARKOV_POISONING_RUN"  # names one call of Snakemake, for all of
 @dataclass
 class Record:
     code: Code = field(default_factory=dict)  # only where users' functions ran
-    retry: bool = False  # whether a fit failed for a cause outside the code, such as a package
+    retry: bool = False  # whether a fit failed for a cause that may lie outside the code
     failures: dict[str, tuple[int, str]] = field(default_factory=dict)  # count and first error
     run: str = field(default_factory=lambda: os.environ.get(RUN_VARIABLE, ""))
+    warned: int = 0  # fits
 
     @classmethod
     def of(cls, path: str | Path) -> "Record":

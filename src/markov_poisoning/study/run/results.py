@@ -62,5 +62,5 @@ class Results:
 
     def _csv(self, name: str) -> pd.DataFrame:
         # A scenario may be called NA or 1.10.
-        names = dict.fromkeys(["scenario", "reading", "first_error"], str)
+        names = dict.fromkeys(["scenario", "reading", "first_error", "warnings"], str)
         return pd.read_csv(self.folder / name, dtype=names, keep_default_na=False, na_values=[""])

@@ -17,6 +17,7 @@ from markov_poisoning.estimation.problem import Problem
 from markov_poisoning.model.poisoning import Trajectory
 from markov_poisoning.study.run.batches import Batch
 from markov_poisoning.study.run.own_estimator import OwnEstimate
+from markov_poisoning.study.spec.design import Estimator, method_of
 from markov_poisoning.study.spec.user_supplied import UserFunction
 
 _SURFACE_SECONDS: WeakKeyDictionary[Problem, float] = WeakKeyDictionary()
@@ -53,6 +54,7 @@ class Row:
     poison_coefficient: float = math.nan
     poison_coefficient_lower: float = math.nan
     poison_coefficient_upper: float = math.nan
+    warnings: str | None = None  # a line for each message
     seconds: float = math.nan  # it never repeats, so it goes to timings.parquet
 
 
@@ -64,14 +66,18 @@ def columns_of(rows: list[Row]) -> dict[str, Any]:
     return columns
 
 
-def blank_row(batch: Batch, replicate: int, estimator: str | UserFunction) -> Row:
+def name_of_fit(batch: Batch, replicate: int, estimator: Estimator) -> str:
+    return f"{estimator} on {batch.cell.scenario}, n = {batch.cell.n:,}, replicate {replicate}"
+
+
+def blank_row(batch: Batch, replicate: int, estimator: Estimator) -> Row:
     cell = batch.cell
     return Row(cell.scenario, cell.n, replicate, str(estimator), cell.plan.sample_of(replicate))
 
 
-def fit_row(batch: Batch, replicate: int, estimator: str | UserFunction, problem: Problem) -> Row:
+def fit_row(batch: Batch, replicate: int, estimator: Estimator, problem: Problem) -> Row:
     row = blank_row(batch, replicate, estimator)
-    fit, row.seconds = _timed_estimate(estimator, problem)
+    fit, row.seconds = _timed_estimate(method_of(estimator), problem)
     row.alpha, row.beta = fit.alpha, fit.beta
     row.on_boundary, row.converged = bool(fit.on_boundary), bool(fit.converged)
     if isinstance(fit, Estimate) and fit.poison_coefficient is not None:

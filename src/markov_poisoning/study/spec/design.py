@@ -29,10 +29,28 @@ class TrainingPlan:
 
 
 @dataclass(frozen=True)
+class Renamed:
+    """An estimator under a name that the study gave it."""
+
+    name: str
+    method: str | UserFunction
+
+    def __str__(self) -> str:
+        return self.name
+
+
+Estimator = str | UserFunction | Renamed  # its `str` is its name in the results
+
+
+def method_of(estimator: Estimator) -> str | UserFunction:
+    return estimator.method if isinstance(estimator, Renamed) else estimator
+
+
+@dataclass(frozen=True)
 class Analysis:
     """What is done with each replicate."""
 
-    estimators: tuple[str | UserFunction, ...]
+    estimators: tuple[Estimator, ...]
     options: Options
     intervals: bool
     decoding: bool
@@ -57,6 +75,11 @@ class Scenario:
     @property
     def estimators(self) -> tuple[str, ...]:
         return tuple(str(estimator) for estimator in self.analysis.estimators)
+
+    @property
+    def methods(self) -> dict[str, str | UserFunction]:
+        """What each name in `estimators` stands for."""
+        return {str(each): method_of(each) for each in self.analysis.estimators}
 
     @property
     def has_one_training_sample(self) -> bool:

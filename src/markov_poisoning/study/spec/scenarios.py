@@ -7,18 +7,16 @@ from typing import Any
 import numpy as np
 
 from markov_poisoning.arrays import MIN_VALUES
-from markov_poisoning.errors import suggest
-from markov_poisoning.estimation.methods import METHODS
 from markov_poisoning.estimation.problem import Options
 from markov_poisoning.model.gold_standards import GoldStandard
 from markov_poisoning.model.poisoning import Model
 from markov_poisoning.study.spec.design import Analysis, Scenario, TrainingPlan
+from markov_poisoning.study.spec.estimator_keys import build_estimators
 from markov_poisoning.study.spec.gold_keys import build_process
-from markov_poisoning.study.spec.mistakes import NO_VALUE, MistakeError, Where, at
+from markov_poisoning.study.spec.mistakes import NO_VALUE, MistakeError, Where
 from markov_poisoning.study.spec.poison_keys import PoisonKeys, build_poison
 from markov_poisoning.study.spec.study_keys import MAX_SCENARIOS, MAX_TRAINING_SIZE, ScenarioKeys
 from markov_poisoning.study.spec.sweeps import Point, expand
-from markov_poisoning.study.spec.user_supplied import UserFunction
 from markov_poisoning.study.spec.validation import validate
 from markov_poisoning.study.spec.yaml_file import merged
 
@@ -69,7 +67,7 @@ class ScenarioBuilder:
         model = Model(keys.alpha, keys.beta, gold, poison, keys.action)
         if keys.poison and keys.alpha and keys.action == "replace":
             _require_distinct_poison(model, keys.poison)
-        estimators = tuple(self._estimator(each, keys) for each in keys.estimators)
+        estimators = build_estimators(keys.estimators, keys.training.kind != "none", self._folders)
         by_quantiles = keys.as_fit and "weight" not in keys.model_fields_set
         weight = "quantile" if by_quantiles else keys.weight
         options = Options(weight, keys.knots, keys.delta, test=keys.as_fit)
@@ -88,18 +86,6 @@ class ScenarioBuilder:
             family=family,
             swept=swept,
         )
-
-    def _estimator(self, name: str, keys: ScenarioKeys) -> str | UserFunction:
-        if name in METHODS:
-            if METHODS[name].needs_training and keys.training.kind == "none":
-                remedy = "needs training data. Remove it, or choose another training kind."
-                raise MistakeError(("estimators",), name, remedy)
-            return name
-        if ":" not in name and "." not in name:
-            advice = f"{suggest(name, METHODS)} Your own is written module:function."
-            raise MistakeError(("estimators",), name, f"is not a known estimator. {advice}")
-        with at(("estimators",), name):
-            return UserFunction.find(name, self._folders)
 
 
 def _has(raw: Any, where: Where) -> bool:

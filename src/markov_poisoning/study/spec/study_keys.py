@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal
 from pydantic import Field
 
 from markov_poisoning.estimation.problem import MAX_DELTA, MAX_KNOTS, MIN_DELTA, MIN_KNOTS
+from markov_poisoning.study.spec.estimator_keys import Estimators
 from markov_poisoning.study.spec.gold_keys import GoldKeys
 from markov_poisoning.study.spec.key_types import (
     AS_NUMBER,
@@ -41,7 +42,9 @@ class SharedKeys(Keys):
 
     replicates: Count = described("The replicates at each size.", 100)
     sizes: Sizes | None = described("The lengths n of the series.")
-    estimators: Names = described("Built-in names, or module:function.", ["integral", "sup"])
+    estimators: Estimators = described(
+        "Built-in names, module:function, or entries in the long form.", ["integral", "sup"]
+    )
     training: TrainingKeys = Field(default_factory=TrainingKeys, description="The clean data.")
     intervals: bool = described("Whether to compute intervals, and report their coverage.", False)
     decoding: bool = described(

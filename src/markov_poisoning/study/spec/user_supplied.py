@@ -5,6 +5,7 @@ An edit in mid-run then stops the job, where it would otherwise mix two designs.
 imports is known only once it has run: see `run.code_watch`.
 """
 
+import hashlib
 import importlib
 import os
 import sys
@@ -22,24 +23,67 @@ from markov_poisoning.fingerprint import digest, source_digest, source_of
 
 
 @dataclass(frozen=True)
+class Dependency:
+    """A file or a folder that a user's function reads."""
+
+    path: str  # relative to the working directory
+    digest: str
+
+    @classmethod
+    def find(cls, name: str, folders: list[Path]) -> list["Dependency"]:
+        """In each of the folders that has it, as only the function knows which one it reads."""
+        places = {os.path.relpath(folder / Path(name).expanduser()) for folder in folders}
+        found = [path for path in sorted(places) if Path(path).exists()]
+        if not found:
+            raise InputError(
+                "is not a file or a folder. Give its path from the study file or the working "
+                "directory."
+            )
+        if any(Path.cwd().is_relative_to(Path(path).resolve()) for path in found):
+            raise InputError("holds the study's own results. Name the files, or a folder of them.")
+        return [cls(path, _content_digest(path)) for path in found]
+
+    def require_unchanged(self) -> None:
+        _require_unchanged(self.path, _content_digest(self.path), self.digest)
+
+
+@cache
+def _content_digest(path: str) -> str:
+    root, parts = Path(path), []
+    for file in sorted([root, *root.rglob("*")]):
+        if file.is_file() and "__pycache__" not in file.parts:
+            try:
+                with file.open("rb") as content:
+                    parts += [str(file), hashlib.file_digest(content, "sha256").hexdigest()]
+            except OSError as error:
+                raise InputError(f"{file} cannot be read: {error.strerror}.") from None
+    return digest(*parts)
+
+
+@dataclass(frozen=True)
 class UserFunction:
     reference: str  # module:function
     folder: str | None  # relative to the working directory; None if Python finds it unaided
     digest: str
+    depends_on: tuple[Dependency, ...] = ()
 
     @classmethod
-    def find(cls, reference: str, folders: list[Path]) -> "UserFunction":
+    def find(
+        cls, reference: str, folders: list[Path], depends_on: tuple[Dependency, ...] = ()
+    ) -> "UserFunction":
         module, colon, name = reference.rpartition(":")
         if not (colon and all(part.isidentifier() for part in [*module.split("."), name])):
             raise InputError("is not an import path. Write module:function, without '.py'.")
         module = module.removesuffix(".py")
         found = next((folder for folder in folders if source_of(module, folder)), None)
         folder = None if found is None else os.path.relpath(found)
-        return cls(f"{module}:{name}", folder, _load(f"{module}:{name}", folder)[1])
+        return cls(f"{module}:{name}", folder, _load(f"{module}:{name}", folder)[1], depends_on)
 
     def load(self) -> Callable[..., Any]:
         function, current = _load(self.reference, self.folder)
         _require_unchanged(self.reference, current, self.digest)
+        for dependency in self.depends_on:
+            dependency.require_unchanged()
         return function
 
     def __call__(self, *args: Any, **kwargs: Any) -> Any:

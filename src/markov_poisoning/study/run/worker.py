@@ -1,0 +1,128 @@
+"""Fits run in a process of their own, so that one which kills it, or hangs, is just a failed row.
+
+The worker appends each row to a journal file, which survives it and, unlike a pipe, does not wake
+this process for every fit. After a death, a new worker starts at the next fit.
+"""
+
+import faulthandler
+import math
+import multiprocessing
+import pickle
+import signal
+import sys
+import time
+import traceback
+from collections import defaultdict
+from contextlib import suppress
+from dataclasses import dataclass, fields
+from itertools import islice
+from operator import attrgetter
+from pathlib import Path
+from typing import Any
+
+from markov_poisoning.errors import InputError
+from markov_poisoning.study.run.batches import Batch
+from markov_poisoning.study.run.code_watch import start_watching
+from markov_poisoning.study.run.fitter import fit_each
+from markov_poisoning.study.run.record import Record
+from markov_poisoning.study.run.rows import Row, blank_row, name_of_fit
+from markov_poisoning.study.run.samples import read_problems
+from markov_poisoning.study.run.status import Status
+
+# A fork need not import anything again, but only on Linux do the system's libraries survive it.
+_CONTEXT: Any = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
+_POLL_SECONDS = 0.05  # the precision of a time limit
+_values_of = attrgetter(*(field.name for field in fields(Row)))  # a tuple pickles far quicker
+
+
+@dataclass(frozen=True)
+class Run:
+    """Some successive replicates of a batch."""
+
+    batch: Batch
+    replicates: range
+    inputs: list[Path]
+    log: Path
+
+    @property
+    def _journal(self) -> Path:
+        return self.log.with_name(f"{self.log.name}.{self.replicates[0]}.journal")
+
+    def fit(self) -> tuple[list[Row], Record]:
+        batch, record = self.batch, Record()
+        fits = [(each, e) for each in self.replicates for e in batch.analysis.estimators]
+        rows: list[Row] = []
+        with Status(self.log, self.replicates[0]):  # a worker that dies cannot clear it away
+            while len(rows) < len(fits):
+                ending, notes = self._supervise(len(rows)), self._take_journal()
+                if notes["stopped"] or not notes["started"]:
+                    raise InputError("".join(notes["stopped"]) or f"No fit could start. {ending}.")
+                rows += [Row(*values) for values, _ in notes["row"]]
+                record.retry |= not notes["ended"] or any(retry for _, retry in notes["row"])
+                for code in notes["ended"]:
+                    record.add_code(code)
+                if len(rows) < len(fits):
+                    fit = fits[len(rows)]
+                    print(f"Failed: {name_of_fit(batch, *fit)}\n{ending}", file=sys.stderr)
+                    rows.append(blank_row(batch, *fit))
+                    rows[-1].error = ending
+        return rows, record
+
+    def _supervise(self, done: int) -> str:
+        """Run one worker to its end. Gives the error of the fit that it left undone, if any."""
+        self._journal.write_bytes(b"")
+        worker = _CONTEXT.Process(target=self._work, args=(done,))
+        worker.start()
+        limit = self.batch.analysis.time_limit
+        size, deadline = 0, math.inf  # imports are not timed
+        while limit and worker.is_alive():
+            if (grown := self._journal.stat().st_size) > size:
+                size, deadline = grown, time.monotonic() + limit
+            elif time.monotonic() > deadline:
+                from joblib.externals.loky.backend.utils import kill_process_tree
+
+                kill_process_tree(worker)
+                with self._journal.open("r+b") as journal:
+                    journal.truncate(size)  # the fit may have ended while it was being killed
+                return f"TimeoutError: the fit passed its time_limit of {limit:g} s"
+            worker.join(_POLL_SECONDS)
+        worker.join()
+        if (status := worker.exitcode) < 0:
+            name = next((each.name for each in signal.Signals if each == -status), -status)
+            return f"Crash: the fit's process crashed or was killed, by signal {name}"
+        return f"Crash: the fit's process crashed, with exit status {status}"
+
+    def _work(self, done: int) -> None:
+        faulthandler.enable(2)  # a crash writes its Python stack to the log
+        batch = self.batch
+        with self._journal.open("ab", buffering=0) as journal:
+
+            def note(kind: str, content: Any = None) -> None:
+                journal.write(pickle.dumps((kind, content)))
+
+            try:
+                # Ahead of the fits, so that a change in mid-run fails the job, and not each fit.
+                for function in batch.own_functions:
+                    start_watching()
+                    function.load()
+                whole, part = divmod(done, len(batch.analysis.estimators))
+                rest = self.replicates[whole:]
+                problems = zip(rest, read_problems(batch, rest, *self.inputs), strict=True)
+                fits = ((r, e, p) for r, p in problems for e in batch.analysis.estimators)
+                note("started")
+                with Status(self.log, self.replicates[0]) as status:
+                    numbered = enumerate(islice(fits, part, None), done)
+                    for row, retry in fit_each(batch, numbered, status):
+                        note("row", (_values_of(row), retry))
+                note("ended", batch.code_that_ran())
+            except Exception as error:
+                note("stopped", str(error) if type(error) is InputError else traceback.format_exc())
+
+    def _take_journal(self) -> dict[str, list[Any]]:
+        notes = defaultdict(list)
+        with self._journal.open("rb") as journal, suppress(EOFError, pickle.UnpicklingError):
+            while True:
+                kind, content = pickle.load(journal)
+                notes[kind].append(content)
+        self._journal.unlink()
+        return notes
