@@ -1,7 +1,7 @@
 from markov_poisoning.study.run.launch import RUN_VARIABLE, batches_to_fit, launch
 
 # No `configfile:` directive: Snakemake would merge its scenarios into a user's own study.
-plan, console = launch(workflow)
+plan, console = launch(workflow, config)
 study = plan.study
 
 

@@ -17,8 +17,7 @@ def rng():
 @pytest.fixture
 def outside_data():
     """Data that the project may not hold a copy of. Tests that use them skip without them."""
-    beside = Path(__file__).parents[2] / "shared" / "data"
-    folder = Path(os.environ.get("MARKOV_POISONING_TEST_DATA", beside))
-    if not folder.is_dir():
+    if not (folder := os.environ.get("MARKOV_POISONING_TEST_DATA")):
         pytest.skip("set MARKOV_POISONING_TEST_DATA to the folder of outside data")
-    return folder
+    assert Path(folder).is_dir(), f"MARKOV_POISONING_TEST_DATA is {folder}, which is no folder"
+    return Path(folder)

@@ -8,6 +8,7 @@ from typing import Annotated
 import typer
 from typer import Argument, Option
 
+from markov_poisoning.caches import make_caches_writable
 from markov_poisoning.errors import InputError
 from markov_poisoning.estimation.methods import DEFAULT_METHOD, METHODS
 
@@ -114,6 +115,7 @@ def main() -> None:
     if reconfigure:
         reconfigure(errors="replace")  # a terminal's code page may lack a letter of a name
     try:
+        make_caches_writable()
         app(prog_name="markov-poisoning")
     except InputError as error:
         _refuse(str(error))

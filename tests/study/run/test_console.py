@@ -7,6 +7,7 @@ from helpers import write_study
 from markov_poisoning.study.run.console import Console
 from markov_poisoning.study.run.plan import Plan
 from markov_poisoning.study.run.status import Status
+from markov_poisoning.study.run.terminal import Terminal
 from markov_poisoning.study.spec.load import load_study
 
 
@@ -17,7 +18,7 @@ def test_progress_counts_fits_and_names_one_that_hangs(tmp_path, monkeypatch):
     for path in map(Path, (plan.batch_file(finished), plan.fit_log(running))):
         path.parent.mkdir(parents=True)
         path.touch()
-    console = Console(plan, quiet=False)
+    console = Console(plan, Terminal(quiet=False))
     console._started = time.time() - 600
 
     with Status(Path(plan.fit_log(running)), 11) as status:

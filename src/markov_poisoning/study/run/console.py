@@ -10,6 +10,7 @@ from pathlib import Path
 from markov_poisoning.study.run.plan import Plan
 from markov_poisoning.study.run.record import Record
 from markov_poisoning.study.run.status import read_statuses
+from markov_poisoning.study.run.terminal import Terminal
 
 _PREAMBLE = ("workflow_started", "run_info", "resources_info")  # Snakemake's events
 _SECONDS_A_LINE = 15
@@ -18,18 +19,14 @@ _MOST_FAILURES = 12
 
 
 class Console:
-    def __init__(self, plan: Plan, quiet: bool) -> None:
-        self._plan, self._quiet = plan, quiet
+    def __init__(self, plan: Plan, terminal: Terminal) -> None:
+        self._plan, self._terminal = plan, terminal
+        self._say, self._alert = terminal.say, terminal.alert
         self._started = 0.0
         self._ended = threading.Event()
 
-    def hush_snakemake(self) -> None:
-        """On the terminal only, and never its errors. Its own `quiet` would hide both."""
-        for handler in logging.getLogger("snakemake.logging").handlers:
-            if type(handler).__name__ == "ColorizingTextHandler":
-                handler.addFilter(self._worth_showing)
-
-    def _worth_showing(self, record: logging.LogRecord) -> bool:
+    def worth_showing(self, record: logging.LogRecord) -> bool:
+        """Of Snakemake's messages. Its errors always are."""
         if record.levelno > logging.INFO:
             return True
         if str(record.msg).startswith("Nothing to be done"):  # no handler runs after this
@@ -38,11 +35,17 @@ class Console:
             return False
         return not self._started and str(getattr(record, "event", "")) not in _PREAMBLE
 
-    def start(self, batches: list[str]) -> None:
+    def start(self, batches: list[str] | None) -> None:
         plan, self._started = self._plan, time.time()
+        if batches is None:
+            batches = [name for name in plan.batches if not Path(plan.batch_file(name)).exists()]
         overrides = plan.study.overrides
-        if overrides and "name" not in overrides and Path(plan.summary).exists():
-            _print(
+        if plan.study.quick:
+            self._say(
+                "This is a trial: it shows that the study runs, and its figures mean nothing."
+            )
+        elif overrides and "name" not in overrides and Path(plan.summary).exists():
+            self._alert(
                 f"Note: this run has --config {', '.join(overrides)}, and replaces the results in "
                 f"{plan.results} and {plan.figures}.\n  To keep both, add name=OTHER to --config, "
                 "or pass --directory. `git restore results figures` brings committed ones back."
@@ -54,18 +57,26 @@ class Console:
             threading.Thread(target=self._follow, args=(batches,), daemon=True).start()
 
     def finish(self) -> None:
+        """Exits with an error if an estimator succeeded nowhere.
+
+        Its batches are always tried again, so no later run has nothing to do, and passes.
+        """
         self._ended.set()
-        self._report_failures()
+        hopeless = self._report_failures()
         report, estimates = Path(self._plan.results, "report.html"), Path(self._plan.estimates)
         took = f"Done in {_duration(time.time() - self._started)}. " if self._started else ""
         if report.exists() and estimates.exists() and _written(report) >= _written(estimates):
             self._say(f"{took}The report is {report.resolve()}")
         else:
             self._say(f"{took}The results are in {report.parent.resolve()}")
+        if hopeless:
+            self._alert(f"ERROR: no fit succeeded for {', '.join(hopeless)}. Mend the cause above.")
+            raise SystemExit(1)
 
     def fail(self, log: list[str]) -> None:
         self._ended.set()
-        _print(f"The study stopped on the error above. The full log is {', '.join(log)}")
+        self._terminal.exit_if_interrupted()
+        self._alert(f"The study stopped on the error above. The full log is {', '.join(log)}")
 
     def _follow(self, batches: list[str]) -> None:
         """On a terminal, one line that moves. In a pipe, a line for each twentieth of the work."""
@@ -100,17 +111,23 @@ class Console:
             line += f", about {_duration((time.time() - self._started) * (1 / share - 1))} left"
         return line, share, slow
 
-    def _report_failures(self) -> None:
-        plan, counts = self._plan, Counter[tuple[str, int, str]]()
+    def _report_failures(self) -> list[str]:
+        """And warnings. Gives the estimators that succeeded nowhere."""
+        plan, counts, warned = self._plan, Counter[tuple[str, int, str]](), 0
         first: dict[tuple[str, int, str], str] = {}
+        not_failed = Counter[str]()
         for name, batch in plan.batches.items():
-            if Path(plan.batch_file(name)).exists():
-                record = Record.of(plan.batch_file(name))
-                for estimator, (count, error) in record.failures.items():
-                    cell = (batch.cell.scenario, batch.cell.n, estimator)
-                    counts[cell] += count
-                    again = " The next run tries again." if record.retry else ""
-                    first.setdefault(cell, f"{error}\n  See {plan.fit_log(name)}.{again}")
+            path = Path(plan.batch_file(name))
+            record = Record.of(path) if path.exists() else Record()
+            warned += record.warned
+            for estimator in batch.analysis.estimators:
+                not_failed[str(estimator)] += len(batch.replicates)
+            for estimator, (count, error) in record.failures.items():
+                cell = (batch.cell.scenario, batch.cell.n, estimator)
+                counts[cell] += count
+                not_failed[estimator] -= count
+                again = " The next run tries again." if record.retry else ""
+                first.setdefault(cell, f"{error}\n  See {plan.fit_log(name)}.{again}")
 
         def survivors(cell: tuple[str, int, str]) -> int:
             return plan.scenarios[cell[0]].replicates - counts[cell]
@@ -118,21 +135,17 @@ class Console:
         for cell in sorted(counts, key=survivors)[:_MOST_FAILURES]:
             (scenario, n, estimator), failed = cell, counts[cell]
             opening = "Warning:" if survivors(cell) else "ERROR: EVERY FIT FAILED."
-            _print(
+            self._alert(
                 f"{opening} {failed:,} of {failed + survivors(cell):,} fits failed for {estimator} "
                 f"on {scenario}, n = {n:,}.\n  First: {first[cell]}"
             )
         if len(counts) > _MOST_FAILURES:
-            _print(f"Fits failed in {len(counts) - _MOST_FAILURES} more cells: see the report.")
-
-    def _say(self, text: str, end: str = "\n") -> None:
-        if not self._quiet:
-            _print(text, end)
-
-
-def _print(text: str, end: str = "\n") -> None:
-    erase = "\r\033[K" if sys.stderr.isatty() else ""  # the moving line
-    print(erase + text, end=end, file=sys.stderr, flush=True)
+            self._alert(
+                f"Fits failed in {len(counts) - _MOST_FAILURES} more cells: see the report."
+            )
+        if warned:
+            self._alert(f"Warning: {warned:,} fits gave warnings. The report counts them.")
+        return [estimator for estimator, count in not_failed.items() if not count]
 
 
 def _written(path: Path) -> float:

@@ -1,53 +1,67 @@
-"""Where the Snakefile meets Snakemake's `workflow` object.
-
-Snakemake does not document its settings, so pyproject.toml bounds its version.
-"""
+"""Where the Snakefile starts: from what Snakemake was asked, to a plan and a console."""
 
 import os
+import shlex
 import sys
 import uuid
 from pathlib import Path
 from typing import Any
 
+from markov_poisoning.caches import make_caches_writable
 from markov_poisoning.errors import InputError
+from markov_poisoning.fingerprint import digest
+from markov_poisoning.storage import atomic
 from markov_poisoning.study.run.console import Console
+from markov_poisoning.study.run.invocation import Invocation, batches_to_fit
 from markov_poisoning.study.run.plan import Plan
 from markov_poisoning.study.run.record import RUN_VARIABLE
+from markov_poisoning.study.run.terminal import Terminal
+from markov_poisoning.study.run.trial import as_trial
 from markov_poisoning.study.spec.load import default_study_file, load_study
 
 __all__ = ["RUN_VARIABLE", "batches_to_fit", "launch"]
 
 
-def launch(workflow: Any) -> tuple[Plan, Console]:
+def launch(workflow: Any, config: dict[str, Any] | None = None) -> tuple[Plan, Console]:
     """For the study that Snakemake was asked for. Mistakes end the run.
 
     The files are read again here: Snakemake's `config` has already lost repeated keys.
     """
-    if workflow.is_main_process:
+    call = Invocation.of(workflow, config or {})
+    terminal = Terminal(call.quiet)
+    if call.is_main_process:
         os.environ[RUN_VARIABLE] = uuid.uuid4().hex
+        terminal.handle_ctrl_c()
     # Jobs inherit these. glibc would hand each replicate's memory back, and fault it in again.
     os.environ.setdefault("MALLOC_TRIM_THRESHOLD_", str(2**26))
     os.environ.setdefault("MALLOC_MMAP_THRESHOLD_", str(2**25))
+    make_caches_writable()
 
-    settings, output = workflow.config_settings, workflow.output_settings
-    paths = settings.configfiles or [default_study_file(Path(workflow.basedir))]
+    paths = call.study_files or [default_study_file(Path(workflow.basedir))]
     try:
-        if workflow.is_main_process:
-            _require_text_as_typed(settings.config)
-        plan = Plan(load_study(paths, settings.config))
+        if call.is_main_process:
+            _require_text_as_typed(call.overrides)
+        study = load_study(paths, call.overrides)
+        plan = Plan(as_trial(study) if study.quick else study)
     except InputError as error:
-        print(error, file=sys.stderr)
+        terminal.alert(str(error))
         raise SystemExit(2) from None
 
-    console = Console(plan, quiet=bool(output.quiet))
-    wants_details = output.dryrun or output.verbose or output.printshellcmds
-    if workflow.is_main_process and not wants_details:
-        console.hush_snakemake()
+    _give_python_a_plain_path()
+    console = Console(plan, terminal)
+    if call.is_main_process and not call.wants_details:
+        terminal.filter_snakemake(console.worth_showing)
     return plan, console
 
 
-def batches_to_fit(workflow: Any) -> list[str]:
-    return [job.wildcards.batch for job in workflow.dag.needrun_jobs() if job.rule.name == "fit"]
+def _give_python_a_plain_path() -> None:
+    """Snakemake puts `sys.executable` into its commands unquoted, where a space would split it."""
+    if os.name == "posix" and (quoted := shlex.quote(sys.executable)) != sys.executable:
+        sys.executable = f".snakemake/python-{digest(quoted)}"
+        if not Path(sys.executable).exists():
+            with atomic(sys.executable) as partial:
+                partial.write_bytes(os.fsencode(f'#!/bin/sh\nexec {quoted} "$@"\n'))
+                partial.chmod(0o755)
 
 
 def _require_text_as_typed(overrides: dict[str, Any]) -> None:

@@ -3,11 +3,15 @@
 import atexit
 import gc
 import os
+import signal
 import sys
 
 
 def start_job(log: str | None = None) -> None:
     """With `log`, warnings and any crash go to that file as well as to the terminal."""
+    if signal.getsignal(signal.SIGINT) is signal.default_int_handler:
+        # Ctrl-C ends a job at once and in silence, and no fit can mistake it for its own failure.
+        signal.signal(signal.SIGINT, signal.SIG_DFL)
     # joblib uses a job's threads. BLAS gets one, so that results never depend on them.
     for library in ("OMP", "OPENBLAS", "MKL"):
         os.environ[f"{library}_NUM_THREADS"] = "1"

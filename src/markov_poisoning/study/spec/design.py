@@ -158,6 +158,7 @@ class Study:
     published: Published
     audit: Audit | None
     overrides: dict[str, Any]  # what the command line laid over the study file
+    quick: bool = False  # whether it is a trial
 
     @property
     def results_folder(self) -> str:

@@ -63,6 +63,7 @@ def _build(raw: dict[str, Any], folders: list[Path], overrides: dict[str, Any]) 
         published,
         audit,
         overrides,
+        keys.quick,
     )
 
 

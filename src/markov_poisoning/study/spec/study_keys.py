@@ -137,6 +137,7 @@ class StudyKeys(SharedKeys):
     name: Name = described("The study's folder under results/ and figures/.", ...)
     description: str = described("The opening paragraph of the report.", "")
     seed: Annotated[int, Field(ge=0), AS_WHOLE] = described("The seed of every random stream.", ...)
+    quick: bool = described("Whether to run a small trial, into NAME-quick.", False)
     # Scenarios are checked one by one, once their sweeps are expanded.
     scenarios: Annotated[dict[Name, dict[str, Any]], Field(min_length=1)] = described(
         "By name.", ...
