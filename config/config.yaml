@@ -2,6 +2,9 @@
 name: paper
 description: >-
   The numerical section of Lacour and Vandekerkhove's paper, with its estimators as it defines them.
+  Its scenarios are S0strong to S4, and S0strong_clt checks its central limit theorem. We add
+  sup_local and S4_k1.5, because the printed rows of sup and of S4 resemble them more than what the
+  text defines. That is our inference, which the authors have not confirmed.
 seed: 1
 replicates: 100
 estimators: [integral, sup, sup_local]

@@ -1,6 +1,6 @@
 # Tables, figures and the report.
 
-from markov_poisoning.study.exhibits.wording import figure_caption
+from markov_poisoning.study.exhibits.wording import caption_of
 
 if study.tables:
 
@@ -20,7 +20,7 @@ if study.tables:
             runtime=30,
         params:
             study=study,
-            code=plan.code_of("study/exhibits", "plotting"),
+            code=plan.code_of("study", "plotting"),
         script:
             "../scripts/tables.py"
 
@@ -39,7 +39,7 @@ for job in plan.figure_jobs():
                     update(f"{plan.figures}/{figure.name}.png"),
                     category="Figures",
                     subcategory=figure.kind,
-                    labels={"figure": figure.name, "shows": figure_caption(figure)},
+                    labels={"figure": figure.name, "shows": caption_of(figure)},
                 )
                 for figure in job.figures
             ],
@@ -54,7 +54,7 @@ for job in plan.figure_jobs():
         params:
             figures=job.figures,
             study=study,
-            code=plan.code_of("study/exhibits", "plotting"),
+            code=plan.code_of("study", "plotting"),
         script:
             "../scripts/draw.py"
 
@@ -85,6 +85,6 @@ rule html_report:
         runtime=30,
     params:
         study=study,
-        code=plan.code_of("study/exhibits", "plotting"),
+        code=plan.code_of("study", "plotting"),
     script:
         "../scripts/report.py"

@@ -1,20 +1,23 @@
 """report.html: the whole study in one file that opens offline."""
 
+import json
 from base64 import b64encode
-from dataclasses import astuple
+from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 from jinja2 import Environment, StrictUndefined
 
-from markov_poisoning.model.poisoning import Model
 from markov_poisoning.storage import write_text
+from markov_poisoning.study.analysis.printed import disagreements
+from markov_poisoning.study.exhibits.ademp import design_of
 from markov_poisoning.study.exhibits.markup import Table
 from markov_poisoning.study.exhibits.tables import build_table
-from markov_poisoning.study.exhibits.wording import figure_caption, number, replicates_of
+from markov_poisoning.study.exhibits.wording import NOTES, caption_of, number, replicates_of
 from markov_poisoning.study.run.results import Results
-from markov_poisoning.study.spec.design import Exhibit, Study
+from markov_poisoning.study.spec.design import Exhibit
 
-_OF_THE_DESIGN = ("model", "trajectory")
+_WITHOUT_ALL_REPLICATES = ("model", "trajectory", "observed_cdf", "poison_cdf")
 
 
 def write_report(results: Results, output: str) -> None:
@@ -22,35 +25,78 @@ def write_report(results: Results, output: str) -> None:
     figures = [
         {
             "name": figure.name,
-            "of_the_design": figure.kind in _OF_THE_DESIGN,
-            "caption": figure_caption(figure) + _basis(figure, results),
+            "kind": figure.kind,
+            "caption": caption_of(figure) + _basis(figure, results),
+            "note": note if figure.kind != "agreement" else "",  # that note is the table's
             "png": b64encode(
                 Path(study.figures_folder, f"{figure.name}.png").read_bytes()
             ).decode(),
         }
-        for figure in study.figures
+        for figure, note in _with_notes(study.figures)
     ]
     fits = results.summary[results.summary["parameter"] == "alpha"]
+    lost = fits["failures"] == fits["replicates"]
+    hopeless = lost.groupby(fits["estimator"]).transform("all")
+    totals = fits[["replicates", "failures", "not_converged", "warned"]].sum()
     environment = Environment(autoescape=True, undefined=StrictUndefined, trim_blocks=True)
+    environment.filters["grouped"] = "{:,}".format
     template = Path(__file__).with_name("report.html.jinja").read_text(encoding="utf-8")
     page = environment.from_string(template).render(
         study=study,
-        design=_design(study),
-        tables={table.name: build_table(table, results) for table in study.tables},
+        design=design_of(study),
+        tables=[(t.name, build_table(t, results), note) for t, note in _with_notes(study.tables)],
         figures=figures,
-        totals={key: int(fits[key].sum()) for key in ("replicates", "failures", "not_converged")},
+        totals=totals.to_dict(),
         unconverged=list(fits.loc[fits["not_converged"] > 0, "estimator"].unique()),
-        lost=list(fits[fits["failures"] == fits["replicates"]].itertuples()),
+        hopeless=list(fits[hopeless].drop_duplicates("estimator").itertuples()),
+        lost=list(fits[lost & ~hopeless].itertuples()),
+        printed=_against_print(results),
+        audited=_audited(results),
         failures=_failures(results),
+        warnings=_warnings(results),
         edges=_edges(results),
         provenance=results.provenance(),
     )
     write_text(output, page)
 
 
+def _with_notes(exhibits: tuple[Exhibit, ...]) -> Iterator[tuple[Exhibit, str]]:
+    """Only the first of each kind has the note on how to read it."""
+    unsaid = dict(NOTES)
+    return ((exhibit, unsaid.pop(exhibit.kind, "")) for exhibit in exhibits)
+
+
+def _against_print(results: Results) -> dict[str, Any] | None:
+    """The marks of the comparisons, with each printed figure once: by its namesake, if shown."""
+    tables = [table for table in results.study.tables if table.kind == "comparison"]
+    shown = [(table, scenario) for table in tables for scenario in table.scenarios]
+    verdicts: dict[tuple[Any, str], bool] = {}
+    for table, scenario in sorted(shown, key=lambda each: each[1].name == each[1].printed_as):
+        for figure in results.study.published.figures:
+            cell = figure.scenario == scenario.printed_as and figure.n in table.sizes_of(scenario)
+            if cell and figure.estimator in table.estimators:
+                found = disagreements(results, scenario, figure)
+                verdicts |= {(figure, statistic): found[statistic] for statistic in found}
+    if not verdicts:
+        return None
+    return {"table": tables[0].name, "tested": len(verdicts), "differ": sum(verdicts.values())}
+
+
+def _audited(results: Results) -> list[dict[str, Any]]:
+    """For each reading, the printed figures and how many are inside their range."""
+    readings = results.study.audit.readings if results.study.audit else ()
+    return [
+        {"reading": reading.description, "tested": len(inside), "inside": inside.sum()}
+        for reading in readings
+        for inside in [
+            results.agreement.loc[results.agreement["reading"] == reading.name, "inside"]
+        ]
+    ]
+
+
 def _basis(figure: Exhibit, results: Results) -> str:
     """The replicates that a figure of the estimates rests on."""
-    if figure.kind in (*_OF_THE_DESIGN, "observed_cdf", "poison_cdf"):
+    if figure.kind in _WITHOUT_ALL_REPLICATES:
         return ""
     failed = sum(
         results.row(scenario, n, estimator, "alpha").failures
@@ -59,30 +105,6 @@ def _basis(figure: Exhibit, results: Results) -> str:
         for estimator in figure.estimators_of(scenario)
     )
     return replicates_of(figure) + (f" Left out: {failed:,} fits that failed." if failed else "")
-
-
-def _design(study: Study) -> Table:
-    header = ["scenario", "α", "β", "gold standard", "poison", "training", "H, knots, δ", "n"]
-    rows = [
-        [
-            each.name,
-            f"{each.model.alpha:g}",
-            f"{each.model.beta:g}",
-            str(each.model.gold),
-            _poison(each.model),
-            str(each.training),
-            ", ".join(map(str, astuple(each.analysis.options)[:3])),
-            "; ".join(f"{n:,}" for n in each.sizes),
-            f"{each.replicates:,}",
-        ]
-        for each in study.scenarios
-    ]
-    return Table("The scenarios.", [*header, "replicates"], rows, len(header))
-
-
-def _poison(model: Model) -> str:
-    ways = {"replace": f"{model.poison}", "add": f"adds {model.poison}", "stick": "sticks"}
-    return ways[model.action] if model.alpha else "none"
 
 
 def _failures(results: Results) -> Table:
@@ -94,6 +116,17 @@ def _failures(results: Results) -> Table:
     caption = "A failed fit has no estimate. One that did not converge is kept in every statistic."
     header = ["scenario", "n", "estimator", "first error", "failed", "not converged"]
     return Table(caption, header, rows, 4)
+
+
+def _warnings(results: Results) -> Table:
+    warned = results.summary.query("parameter == 'alpha' and warned > 0")
+    rows = [
+        [row.scenario, f"{row.n:,}", row.estimator, message, f"{count:,} of {row.replicates:,}"]
+        for row in warned.itertuples()
+        for message, count in json.loads(row.warnings).items()
+    ]
+    caption = "Warnings. A fit that gave one is kept in every statistic."
+    return Table(caption, ["scenario", "n", "estimator", "message", "fits"], rows, 4)
 
 
 def _edges(results: Results) -> Table:

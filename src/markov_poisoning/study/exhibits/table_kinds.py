@@ -8,8 +8,10 @@ from typing import Any
 import numpy as np
 
 from markov_poisoning.study.analysis import covariance as spread
+from markov_poisoning.study.analysis.printed import disagreements
 from markov_poisoning.study.exhibits.wording import (
     ABSENT,
+    DIFFERS,
     SYMBOLS,
     number,
     with_error,
@@ -59,12 +61,29 @@ def _printed(results: Results, scenario: Scenario, n: int) -> dict[tuple[str, st
 
 
 def bias_sd(table: Exhibit, results: Results) -> Content:
-    columns = list(product(table.estimators, _THETA))
-    rows = [
-        [scenario.name, f"{n:,}", *(_ours(results, scenario, n, *column) for column in columns)]
-        for scenario, n in cells_of(table)
-    ]
-    return ["scenario", "n", *(f"{name} {SYMBOLS[p]}" for name, p in columns)], rows, 2
+    """The paper's layout, with a line of Monte Carlo errors under each of its rows."""
+    columns, rows = list(product(table.estimators, _THETA)), []
+    for scenario, n in cells_of(table):
+        found = {
+            column: results.row(scenario, n, *column)
+            for column in columns
+            if column[0] in scenario.estimators
+        }
+        edges = [
+            number(100 * found[name, "alpha"].boundary_rate, 1)
+            if (name, "alpha") in found
+            else ABSENT
+            for name in table.estimators
+        ]
+        errors = [
+            f"± {_pair(found[each].bias_mcse, found[each].sd_mcse)}" if each in found else ""
+            for each in columns
+        ]
+        figures = [_ours(results, scenario, n, *column) for column in columns]
+        rows.append([scenario.name, f"{n:,}", *figures, *edges])
+        rows.append([scenario.name, "", *errors, *[""] * len(edges)])
+    header = ["scenario", "n", *(f"{name} {SYMBOLS[p]}" for name, p in columns)]
+    return [*header, *(f"{name} edge %" for name in table.estimators)], rows, 2
 
 
 def accuracy(table: Exhibit, results: Results) -> Content:
@@ -93,9 +112,12 @@ def comparison(table: Exhibit, results: Results) -> Content:
         for name, printed in columns:
             if not printed:
                 row.append(_ours(results, scenario, n, name, parameter))
+            elif figure := figures.get((name, parameter)):
+                differs = disagreements(results, scenario, figure)
+                bias, sd = (DIFFERS * differs.get(each, False) for each in ("bias", "sd"))
+                row.append(f"({number(figure.bias)}{bias}, {number(figure.sd)}{sd})")
             else:
-                figure = figures.get((name, parameter))
-                row.append(_pair(figure.bias, figure.sd) if figure else ABSENT)
+                row.append(ABSENT)
         rows.append(row)
     names = [f"printed {name}" if printed else name for name, printed in columns]
     return ["scenario", "n", "of", *names], rows, 3

@@ -7,7 +7,6 @@ tell which study to run, and all that is lost is the quiet console.
 import argparse
 import os
 from dataclasses import dataclass
-from functools import reduce
 from pathlib import Path
 from typing import Any
 
@@ -43,7 +42,9 @@ class Invocation:
         given = parser.parse_known_args()[0]
         start = Path(os.environ.get("PWD", "") if given.directory else "")  # Snakemake has left it
         files = [start / name for name in given.configfile]
-        in_files = reduce(merged, [{}, *(yaml.safe_load(file.read_bytes()) for file in files)])
+        in_files: dict[str, Any] = {}
+        for file in files:
+            in_files = merged(in_files, yaml.safe_load(file.read_bytes()))
         overrides = {key: value for key, value in config.items() if in_files.get(key) != value}
         return cls(files, overrides, RUN_VARIABLE not in os.environ)
 

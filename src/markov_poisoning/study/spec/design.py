@@ -59,6 +59,15 @@ class Analysis:
 
 
 @dataclass(frozen=True)
+class Setting:
+    """A key of the study file, in words."""
+
+    path: str  # as in gold.phi
+    value: str  # empty if it only holds other keys
+    meaning: str
+
+
+@dataclass(frozen=True)
 class Scenario:
     name: str
     seed: int
@@ -71,6 +80,7 @@ class Scenario:
     printed_as: str
     family: str  # its name in the study file, which the members of a sweep share
     swept: dict[str, float | str]
+    stated: tuple[Setting, ...] = ()
 
     @property
     def estimators(self) -> tuple[str, ...]:
@@ -145,6 +155,7 @@ class PrintedCovariance:
 class Published:
     figures: tuple[PrintedFigure, ...] = ()
     covariances: tuple[PrintedCovariance, ...] = ()
+    replicates: int = 100  # behind each of the `figures`
 
 
 @dataclass(frozen=True)
@@ -158,7 +169,8 @@ class Study:
     published: Published
     audit: Audit | None
     overrides: dict[str, Any]  # what the command line laid over the study file
-    quick: bool = False  # whether it is a trial
+    quick: bool  # whether it is a trial
+    docstrings: dict[str, str]  # of users' estimators. No batch holds them, so an edit refits none
 
     @property
     def results_folder(self) -> str:

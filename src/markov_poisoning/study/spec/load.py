@@ -53,6 +53,7 @@ def _build(raw: dict[str, Any], folders: list[Path], overrides: dict[str, Any]) 
     published = read_published(keys.published, folders)
     audit = build_audit(keys.audit, scenarios, published) if keys.audit else None
     tables, figures = build_exhibits(keys, scenarios, published, audit)
+    methods = (method for each in scenarios for method in each.methods.values())
     return Study(
         keys.name,
         keys.description,
@@ -64,6 +65,7 @@ def _build(raw: dict[str, Any], folders: list[Path], overrides: dict[str, Any]) 
         audit,
         overrides,
         keys.quick,
+        {str(each): each.purpose() for each in methods if not isinstance(each, str)},
     )
 
 

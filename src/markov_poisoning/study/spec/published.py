@@ -34,7 +34,9 @@ def read_published(keys: PublishedKeys | None, folders: list[Path]) -> Published
                 names = ", ".join(column.name for column in columns)
                 raise InputError(f"fails at line {rows.line_num}. It needs {names}.") from None
 
-    return Published(records("figures", PrintedFigure), records("covariances", PrintedCovariance))
+    figures = records("figures", PrintedFigure)
+    covariances = records("covariances", PrintedCovariance)
+    return Published(figures, covariances, (keys or PublishedKeys.model_validate({})).replicates)
 
 
 def build_audit(keys: AuditKeys, scenarios: list[Scenario], published: Published) -> Audit:

@@ -15,6 +15,7 @@ from markov_poisoning.study.spec.estimator_keys import build_estimators
 from markov_poisoning.study.spec.gold_keys import build_process
 from markov_poisoning.study.spec.mistakes import NO_VALUE, MistakeError, Where
 from markov_poisoning.study.spec.poison_keys import PoisonKeys, build_poison
+from markov_poisoning.study.spec.stated import stated
 from markov_poisoning.study.spec.study_keys import MAX_SCENARIOS, MAX_TRAINING_SIZE, ScenarioKeys
 from markov_poisoning.study.spec.sweeps import Point, expand
 from markov_poisoning.study.spec.validation import validate
@@ -85,6 +86,7 @@ class ScenarioBuilder:
             printed_as=keys.printed_as or family,
             family=family,
             swept=swept,
+            stated=tuple(stated(keys)),
         )
 
 

@@ -116,6 +116,7 @@ class FigureKeys(ExhibitKeys):
 class PublishedKeys(Keys):
     figures: str | None = described("A CSV of scenario, n, estimator, parameter, bias, sd.")
     covariances: str | None = described("A CSV of scenario, n, var_alpha, cov, var_beta.")
+    replicates: Count = described("The replicates behind each printed bias and sd.", 100)
 
 
 class ReadingKeys(Keys):

@@ -7,6 +7,7 @@ imports is known only once it has run: see `run.code_watch`.
 
 import hashlib
 import importlib
+import inspect
 import os
 import sys
 from collections.abc import Callable
@@ -85,6 +86,12 @@ class UserFunction:
         for dependency in self.depends_on:
             dependency.require_unchanged()
         return function
+
+    def purpose(self) -> str:
+        """The first paragraph of its docstring."""
+        function = self.load()
+        docstring = inspect.getdoc(function) if inspect.isroutine(function) else None
+        return " ".join((docstring or "").partition("\n\n")[0].split())
 
     def __call__(self, *args: Any, **kwargs: Any) -> Any:
         return self.load()(*args, **kwargs)

@@ -14,4 +14,6 @@ def write_figures(exhibits: tuple[Exhibit, ...], results: Results) -> None:
     for exhibit in exhibits:
         with styled():
             figure = _KINDS[exhibit.kind](exhibit, results)
+            if results.study.quick:
+                figure.text(0.5, 0.5, "TRIAL", size=60, alpha=0.12, ha="center", va="center")
         save(figure, f"{results.study.figures_folder}/{exhibit.name}")

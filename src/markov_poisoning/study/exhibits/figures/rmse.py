@@ -1,10 +1,12 @@
 """Figures of the root mean squared error, and of the bias."""
 
-from itertools import product
+from itertools import cycle, product
 from typing import Any
 
 import numpy as np
+from matplotlib import colormaps
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 from matplotlib.ticker import LogLocator, NullFormatter
 
 from markov_poisoning.plotting.style import GREY, legend_below, look_of, panels
@@ -13,7 +15,10 @@ from markov_poisoning.study.run.results import Results
 from markov_poisoning.study.spec.design import Exhibit, Scenario
 
 _JOINT = "RMSE of (α, β)"
+_BARS: dict[str, Any] = {"elinewidth": 0.7, "capsize": 2, "capthick": 0.7}
 _DASHES = ("-", "--", ":", "-.", (0, (5, 1, 1, 1, 1, 1)), (0, (8, 2)))
+_SHORT_LABEL = 32  # characters: three such fit across a figure
+_LEGEND_LINE = 0.17  # inches
 
 
 def _log_scale(axes: Any, side: str, values: list[float]) -> None:
@@ -36,8 +41,11 @@ def error_vs_n(exhibit: Exhibit, results: Results) -> Figure:
     for axes, scenario in zip(grid.flat, exhibit.scenarios, strict=False):
         sizes, firsts = np.array(scenario.sizes), []
         for estimator in scenario.estimators:
-            errors = [results.joint_rmse(scenario, n, estimator) for n in scenario.sizes]
-            axes.plot(sizes, errors, label=estimator, **look_of(estimator, exhibit.estimators))
+            found = [results.row(scenario, n, estimator, "alpha") for n in scenario.sizes]
+            errors = [row.joint_rmse for row in found]
+            bars = np.nan_to_num([row.joint_rmse_mcse for row in found])
+            look = look_of(estimator, exhibit.estimators)
+            axes.errorbar(sizes, errors, bars, label=estimator, ms=2.5, **_BARS, **look)
             firsts += [error for error in errors[:1] if error > 0]
             everything += errors
         if firsts:
@@ -77,18 +85,21 @@ def _against_swept(exhibit: Exhibit, results: Results, statistic: str, label: st
     lines: dict[str, list[Scenario]] = {}
     for scenario in exhibit.scenarios:
         settings = [
-            f", {key} = {value:g}" if isinstance(value, float) else f", {key} = {value}"
+            f"{key} = {value:g}" if isinstance(value, float) else f"{key} = {value}"
             for key, value in scenario.swept.items()
             if key != exhibit.parameter
         ]
-        lines.setdefault("".join(settings), []).append(scenario)
+        lines.setdefault(", ".join(settings), []).append(scenario)
     numeric = all(isinstance(each.swept[exhibit.parameter], float) for each in exhibit.scenarios)
     sizes = exhibit.sizes_of(exhibit.scenarios[0])
 
-    figure, grid = panels(2, len(sizes), 4.6, sharex=True, sharey="row")
+    looks, legend = _looks_and_legend(list(lines), exhibit.estimators)
+    columns = 3 if max(map(len, legend)) <= _SHORT_LABEL else 2
+    height = 4.4 + _LEGEND_LINE * -(-len(legend) // columns)
+    figure, grid = panels(2, len(sizes), height, sharex=True, sharey="row")
     for (row, parameter), (column, n) in product(enumerate(("alpha", "beta")), enumerate(sizes)):
         axes = grid[row, column]
-        for (index, others), estimator in product(enumerate(lines), exhibit.estimators):
+        for others, estimator in product(lines, exhibit.estimators):
             members = lines[others]
             if numeric:
                 members = sorted(members, key=lambda each: each.swept[exhibit.parameter])
@@ -97,16 +108,33 @@ def _against_swept(exhibit: Exhibit, results: Results, statistic: str, label: st
                 [(float if numeric else str)(each.swept[exhibit.parameter]) for each in members],
                 [getattr(each, statistic) for each in found],
                 np.nan_to_num([getattr(each, f"{statistic}_mcse") for each in found]),
-                ls=_DASHES[index % len(_DASHES)],
-                label=estimator + (others if len(lines) <= len(_DASHES) else ""),
-                **look_of(estimator, exhibit.estimators),
+                **looks[others, estimator],
             )
         grid[0, column].set_title(f"n = {n:,}")
         grid[1, column].set_xlabel(exhibit.parameter)
         grid[row, 0].set_ylabel(f"{label} of {SYMBOLS[parameter]}")
     figure.suptitle(exhibit.scenarios[0].family)
-    legend_below(figure, columns=3)
+    samples = [Line2D([], [], **look) for look in legend.values()]
+    figure.legend(samples, list(legend), loc="outside lower center", ncols=columns)
     return figure
+
+
+def _looks_and_legend(
+    settings: list[str], estimators: tuple[str, ...]
+) -> tuple[dict[tuple[str, str], dict[str, Any]], dict[str, dict[str, Any]]]:
+    """Dashes tell the settings apart. If there are too few of those, colours do."""
+    own = {name: look_of(name, estimators) for name in estimators}
+    if len(settings) <= len(_DASHES):
+        of_settings = {
+            each: {"ls": dashes} for each, dashes in zip(settings, _DASHES, strict=False)
+        }
+    else:
+        colours = colormaps["viridis"](np.linspace(0, 0.9, len(settings)))
+        of_settings = {each: {"color": c} for each, c in zip(settings, colours, strict=True)}
+        for name, dashes in zip(estimators, cycle(_DASHES)):
+            own[name] |= {"color": GREY, "ls": dashes}
+    looks = {(s, name): own[name] | of_settings[s] for s, name in product(settings, estimators)}
+    return looks, own | {s: {"color": "black"} | look for s, look in of_settings.items() if s}
 
 
 def methods(exhibit: Exhibit, results: Results) -> Figure:

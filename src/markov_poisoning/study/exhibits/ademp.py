@@ -1,0 +1,145 @@
+"""The study's design in words, under the headings of Morris, White and Crowther (2019).
+
+They are the aims, the data-generating mechanisms, the estimands, the methods and the performance
+measures: ADEMP. The sentences that do not depend on the study are in the report's template.
+"""
+
+import re
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from markov_poisoning.estimation.methods import METHODS
+from markov_poisoning.study.exhibits.markup import Table
+from markov_poisoning.study.exhibits.wording import SYMBOLS
+from markov_poisoning.study.spec.design import Scenario, Study
+from markov_poisoning.study.spec.user_supplied import UserFunction
+
+METHOD_DESCRIPTIONS = {
+    "integral": "Lacour and Vandekerkhove's minimum-contrast estimator. It minimises the integral "
+    "of Δ², weighted by H, and finds the global minimum over Θ.",
+    "sup": "Their second estimator. It minimises the largest |Δ| on the knots of H, and finds the "
+    "global minimum over Θ.",
+    "sup_local": "The contrast of sup, minimised by a local search (Nelder–Mead from α = β = 0.5), "
+    "which may stop short of the global minimum.",
+    "likelihood": "Maximum likelihood under an explicit model of the gold standard, of how values "
+    "are recorded, and of the poison. It needs no training data, and uses any that there are.",
+    "pairwise": "A composite likelihood of pairs of values, counted in cells. Like the contrasts, "
+    "it takes the gold standard from the training data, and leaves the poison's law free.",
+    "h4m": "Maximum likelihood in the hidden Markov mixture of Markov models (Vandekerkhove, "
+    "2005), where the poison too is a first-order process.",
+}
+_CONTRASTS = {name for name, method in METHODS.items() if method.family == "contrasts"}
+_TRAINING = {
+    "pairs": "N independent values of the gold standard, and N independent pairs of neighbours.",
+    "series": "One clean series of N values.",
+    "exact": "The gold standard's true distribution functions.",
+    "none": "No clean data.",
+}
+
+
+def design_of(study: Study) -> dict[str, Any]:
+    """What the template needs."""
+    scenarios = study.scenarios
+    methods = {method for each in scenarios for method in each.methods.values()}
+    with_contrasts = [s for s in scenarios if _CONTRASTS & {*s.methods.values()}]
+    return {
+        "scenarios": _scenarios(scenarios),
+        "keys": _keys(scenarios),
+        "methods": _methods(study),
+        "estimators": list(dict.fromkeys(name for each in scenarios for name in each.estimators)),
+        "contrasts": _grouped(with_contrasts, _contrast_settings),
+        "as_fit": _names([each for each in scenarios if each.analysis.options.test], scenarios),
+        "dependent_poison": "h4m" in methods,
+        **{
+            switch: any(getattr(each.analysis, switch) for each in scenarios)
+            for switch in ("intervals", "decoding", "detection")
+        },
+    }
+
+
+def _scenarios(scenarios: tuple[Scenario, ...]) -> Table:
+    """A column for each key that some scenario gives."""
+    paths = (setting.path for each in scenarios for setting in each.stated)
+    keys = [path for path in dict.fromkeys(paths) if "." not in path]
+    rows = [
+        [
+            each.name,
+            *(_under(key, each) for key in keys),
+            f"{each.model.rate:.1%}",
+            str(each.training),
+            "\n".join(f"{n:,}" for n in each.sizes),
+            f"{each.replicates:,}",
+        ]
+        for each in scenarios
+    ]
+    header = ["scenario", *(SYMBOLS.get(key, key) for key in keys), "r", "training", "n"]
+    return Table("The scenarios.", [*header, "replicates"], rows, len(header) - 1)
+
+
+def _under(key: str, scenario: Scenario) -> str:
+    """The key's settings as they were given; and for a law or a process, what they come to."""
+    given = [
+        setting.value if setting.path == key else f"{setting.path[len(key) + 1 :]} {setting.value}"
+        for setting in scenario.stated
+        if setting.path.partition(".")[0] == key and setting.value
+    ]
+    resolved = f"\n= {getattr(scenario.model, key)}" if given and key in ("gold", "poison") else ""
+    return ", ".join(given) + resolved
+
+
+def _keys(scenarios: tuple[Scenario, ...]) -> Table:
+    meanings = {
+        re.sub(r"\.\d+(?=\.)", "", setting.path): setting.meaning
+        for each in scenarios
+        for setting in each.stated
+        if setting.path not in SYMBOLS
+    }
+    tops = list(dict.fromkeys(path.partition(".")[0] for path in meanings))
+    paths = sorted(meanings, key=lambda path: tops.index(path.partition(".")[0]))
+    kinds = dict.fromkeys(each.training.kind for each in scenarios)
+    rows = [[path, meanings[path]] for path in paths]
+    rows += [[f"training {kind}", _TRAINING[kind]] for kind in kinds]
+    return Table("What the settings mean.", ["setting", "meaning"], rows, 2)
+
+
+def _methods(study: Study) -> Table:
+    def described(method: str | UserFunction) -> str:
+        if isinstance(method, str):
+            return METHOD_DESCRIPTIONS[method]
+        files = ", ".join(each.path for each in method.depends_on)
+        reads = f", which reads {files}" if files else ""
+        return f"The study's own function {method}{reads}. {study.docstrings[str(method)]}"
+
+    users: dict[tuple[str, str | UserFunction], list[Scenario]] = {}
+    for scenario in study.scenarios:
+        for entry in scenario.methods.items():
+            users.setdefault(entry, []).append(scenario)
+    rows = [
+        [name, described(method), _names(scenarios, study.scenarios)]
+        for (name, method), scenarios in users.items()
+    ]
+    return Table("The estimators.", ["estimator", "what it is", "run on"], rows, 3)
+
+
+def _contrast_settings(scenario: Scenario) -> str:
+    options = scenario.analysis.options
+    placed = "equally spaced over" if options.weight == "uniform" else "at quantiles of"
+    return (
+        f"H has {options.knots} knots an axis, {placed} the series' values; δ = {options.delta:g}"
+    )
+
+
+def _grouped(scenarios: list[Scenario], describe: Callable[[Scenario], str]) -> dict[str, str]:
+    """Each description, with the scenarios that it is true of."""
+    found: dict[str, list[Scenario]] = {}
+    for scenario in scenarios:
+        found.setdefault(describe(scenario), []).append(scenario)
+    return {text: _names(members, scenarios) for text, members in found.items()}
+
+
+def _names(some: list[Scenario], among: Sequence[Scenario]) -> str:
+    """A sweep that is there whole goes by its own name."""
+    names = {each.name for each in some}
+    absent = {each.family for each in among if each.name not in names}
+    listed = dict.fromkeys(each.name if each.family in absent else each.family for each in some)
+    return ", ".join(listed) if absent else "all scenarios"

@@ -1,0 +1,164 @@
+"""A table as LaTeX floats that need no package, and fit a journal's page.
+
+Without a package nothing can be scaled, so the width is worked out here, for Computer Modern,
+which is among the widest text fonts. A wide table first gets smaller type, then wraps its names,
+and at last puts its columns in several floats.
+"""
+
+import math
+import re
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import product
+
+from markov_poisoning.study.exhibits.markup import Table
+
+PAGE_WIDTH = 430  # pt
+_LINES_A_FLOAT = 40  # these and a caption fit a page 550 pt high
+_PADDING = 3  # pt, on each side of a column
+_EM = {9: 9.25, 8: 8.5, 7: 8.0}  # pt, by size of type: the small sizes are drawn wider
+_IN_ORDER_OF_MERIT = ((9, False), (8, False), (9, True), (8, True), (7, True))  # size, wrapping
+_WRAPPED = 11.0  # em: the width of a column of names that is wrapped
+_WIDTHS = {  # em, rounded up
+    character: width
+    for characters, width in {
+        ".,:;'!il[]|": 0.28,
+        " fj-": 0.34,
+        "()rst": 0.4,
+        "0123456789acegoz/–*†": 0.5,
+        "bdhknpquvxy": 0.56,
+        "m%M": 0.92,
+        "W": 1.03,
+    }.items()
+    for character in characters
+}
+_OTHER_WIDTH = 0.79
+_SYMBOLS = {"α": "alpha", "β": "beta", "δ": "delta", "θ": "theta", "φ": "varphi", "Θ": "Theta"}
+_SYMBOLS |= {"Σ": "Sigma", "√": "surd", "±": "pm", "×": "times"}
+_ESCAPES = {
+    **{character: "\\" + character for character in "#$%&_{}"},
+    **{character: "{" + character + "}" for character in "[]*"},
+    **{character: f"$\\{name}$" for character, name in _SYMBOLS.items()},
+    "\\": r"\textbackslash{}",
+    "^": r"\textasciicircum{}",
+    "~": r"\textasciitilde{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+    "†": r"$\dagger$",
+    "−": "$-$",
+    "–": "--",
+}
+
+
+@dataclass(frozen=True)
+class _Layout:
+    table: Table
+    size: int
+    wraps: bool
+
+    def lines_of(self, text: str, column: int) -> list[str]:
+        return _wrap(text, self.room[column]) if self.wraps else [text]
+
+    @cached_property
+    def room(self) -> list[float]:
+        """The width of each column, in em. A heading wraps to that of the figures below it."""
+        room = []
+        for index, (heading, *cells) in enumerate(
+            zip(self.table.header, *self.table.rows, strict=True)
+        ):
+            body = max(map(_width, cells), default=0)
+            if not self.wraps:
+                room.append(max(body, _width(heading)))
+            else:
+                word = min(max(map(_width, heading.split()), default=0), _WRAPPED)
+                room.append(
+                    max(word, min(body, _WRAPPED if index < self.table.labels else math.inf))
+                )
+        return room
+
+    def fits(self, columns: Iterable[int]) -> bool:
+        return (
+            sum(self.room[each] * _EM[self.size] + 2 * _PADDING for each in columns) <= PAGE_WIDTH
+        )
+
+
+def to_latex(table: Table, label: str) -> str:
+    """The first float has the caption and the label."""
+    layouts = [_Layout(table, size, wraps) for size, wraps in _IN_ORDER_OF_MERIT]
+    everything = range(len(table.header))
+    layout = next((each for each in layouts if each.fits(everything)), layouts[-1])
+    lines, caption = [], rf"\caption{{{_text(table.caption)}}}\label{{{label}}}"
+    for columns, rows in product(_column_groups(layout), _pages(layout)):
+        sides = "".join("l" if column < table.labels else "r" for column in columns)
+        lines += [
+            r"\begin{table}[htbp]",
+            rf"{{\fontsize{{{layout.size}}}{{{layout.size + 2}}}\selectfont"
+            rf"\setlength{{\tabcolsep}}{{{_PADDING}pt}}",
+            rf"\centerline{{\begin{{tabular}}{{{sides}}}",
+            r"\hline",
+            _line(layout, table.header, columns, "b"),
+        ]
+        for opens, cells in replace(table, rows=rows).body():
+            lines += [r"\hline"] * opens + [_line(layout, cells, columns, "t")]
+        lines += [r"\hline", r"\end{tabular}}}", caption, r"\end{table}", ""]
+        caption = rf"\caption{{Table~\ref{{{label}}}, continued.}}"
+    return "\n".join(lines)
+
+
+def _column_groups(layout: _Layout) -> Iterator[list[int]]:
+    """Each has the labels, and as many more columns as fit."""
+    labels = list(range(layout.table.labels))
+    group = labels
+    for column in range(len(labels), len(layout.table.header)):
+        if group != labels and not layout.fits([*group, column]):
+            yield group
+            group = labels
+        group = [*group, column]
+    yield group
+
+
+def _pages(layout: _Layout) -> Iterator[list[list[str]]]:
+    page: list[list[str]] = []
+    used = 0
+    for row in layout.table.rows:
+        if used >= _LINES_A_FLOAT and row[1]:  # a row with no second label belongs to the last
+            yield page
+            page, used = [], 0
+        page.append(row)
+        used += max(len(layout.lines_of(text, column)) for column, text in enumerate(row))
+    yield page
+
+
+def _line(layout: _Layout, cells: list[str], columns: list[int], anchor: str) -> str:
+    def cell(column: int) -> str:
+        first, *more = map(_text, layout.lines_of(cells[column], column))
+        side = "l" if column < layout.table.labels else "r"
+        stack = r"\\".join([first, *more])
+        return (
+            rf"\begin{{tabular}}[{anchor}]{{@{{}}{side}@{{}}}}{stack}\end{{tabular}}"
+            if more
+            else first
+        )
+
+    return " & ".join(map(cell, columns)) + r" \\"
+
+
+def _wrap(text: str, room: float) -> list[str]:
+    """After a space, or a mark inside a name; or anywhere, in a piece that is itself too wide."""
+    lines = [""]
+    for piece in re.split(r"(?<=[ _:])", text):
+        for part in [piece] if _width(piece) <= room else piece:
+            if lines[-1] and _width(lines[-1] + part) > room:
+                lines.append("")
+            lines[-1] += part
+    return lines
+
+
+def _width(text: str) -> float:
+    return sum(_WIDTHS.get(character, _OTHER_WIDTH) for character in " ".join(text.split()))
+
+
+def _text(words: str) -> str:
+    return "".join(_ESCAPES.get(character, character) for character in " ".join(words.split()))
