@@ -11,7 +11,7 @@ from typing import Any
 from markov_poisoning.estimation.methods import METHODS
 from markov_poisoning.study.exhibits.markup import Table
 from markov_poisoning.study.exhibits.wording import SYMBOLS
-from markov_poisoning.study.spec.design import Scenario, Study
+from markov_poisoning.study.spec.design import Scenario, Setting, Study
 from markov_poisoning.study.spec.user_supplied import UserFunction
 
 METHOD_DESCRIPTIONS = {
@@ -20,7 +20,7 @@ METHOD_DESCRIPTIONS = {
     "sup": "Their second estimator. It minimises the largest |Δ| on the knots of H, and finds the "
     "global minimum over Θ.",
     "sup_local": "The contrast of sup, minimised by a local search (Nelder–Mead from α = β = 0.5), "
-    "which may stop short of the global minimum.",
+    "which may miss the global minimum. It has not converged if it runs out of evaluations.",
     "likelihood": "Maximum likelihood under an explicit model of the gold standard, of how values "
     "are recorded, and of the poison. It needs no training data, and uses any that there are.",
     "pairwise": "A composite likelihood of pairs of values, counted in cells. Like the contrasts, "
@@ -42,9 +42,11 @@ def design_of(study: Study) -> dict[str, Any]:
     scenarios = study.scenarios
     methods = {method for each in scenarios for method in each.methods.values()}
     with_contrasts = [s for s in scenarios if _CONTRASTS & {*s.methods.values()}]
+    common = set(scenarios[0].stated).intersection(*(each.stated for each in scenarios))
+    common = {setting for setting in common if "." in setting.path}
     return {
-        "scenarios": _scenarios(scenarios),
-        "keys": _keys(scenarios),
+        "scenarios": _scenarios(scenarios, common),
+        "keys": _keys(scenarios, common),
         "methods": _methods(study),
         "estimators": list(dict.fromkeys(name for each in scenarios for name in each.estimators)),
         "contrasts": _grouped(with_contrasts, _contrast_settings),
@@ -57,14 +59,14 @@ def design_of(study: Study) -> dict[str, Any]:
     }
 
 
-def _scenarios(scenarios: tuple[Scenario, ...]) -> Table:
+def _scenarios(scenarios: tuple[Scenario, ...], common: set[Setting]) -> Table:
     """A column for each key that some scenario gives."""
     paths = (setting.path for each in scenarios for setting in each.stated)
     keys = [path for path in dict.fromkeys(paths) if "." not in path]
     rows = [
         [
             each.name,
-            *(_under(key, each) for key in keys),
+            *(_under(key, each, common) for key in keys),
             f"{each.model.rate:.1%}",
             str(each.training),
             "\n".join(f"{n:,}" for n in each.sizes),
@@ -76,30 +78,35 @@ def _scenarios(scenarios: tuple[Scenario, ...]) -> Table:
     return Table("The scenarios.", [*header, "replicates"], rows, len(header) - 1)
 
 
-def _under(key: str, scenario: Scenario) -> str:
-    """The key's settings as they were given; and for a law or a process, what they come to."""
-    given = [
-        setting.value if setting.path == key else f"{setting.path[len(key) + 1 :]} {setting.value}"
-        for setting in scenario.stated
-        if setting.path.partition(".")[0] == key and setting.value
-    ]
-    resolved = f"\n= {getattr(scenario.model, key)}" if given and key in ("gold", "poison") else ""
-    return ", ".join(given) + resolved
+def _under(key: str, scenario: Scenario, common: set[Setting]) -> str:
+    """The settings under a key; for a law or a process, after what they come to."""
+    settings = [each for each in scenario.stated if each.path.partition(".")[0] == key]
+    given = ", ".join(
+        f"{each.path.partition('.')[2]} {each.value}".strip()
+        for each in settings
+        if each.value and each not in common
+    )
+    if settings and key in ("gold", "poison"):
+        return f"{getattr(scenario.model, key)}" + f"\n[{given}]" * bool(given)
+    return given
 
 
-def _keys(scenarios: tuple[Scenario, ...]) -> Table:
+def _keys(scenarios: tuple[Scenario, ...], common: set[Setting]) -> Table:
     meanings = {
-        re.sub(r"\.\d+(?=\.)", "", setting.path): setting.meaning
+        re.sub(r"\.\d+(?=\.)", "", setting.path): [
+            setting.meaning,
+            setting.value * (setting in common),
+        ]
         for each in scenarios
         for setting in each.stated
-        if setting.path not in SYMBOLS
+        if setting.value and setting.path not in SYMBOLS
     }
     tops = list(dict.fromkeys(path.partition(".")[0] for path in meanings))
     paths = sorted(meanings, key=lambda path: tops.index(path.partition(".")[0]))
     kinds = dict.fromkeys(each.training.kind for each in scenarios)
-    rows = [[path, meanings[path]] for path in paths]
-    rows += [[f"training {kind}", _TRAINING[kind]] for kind in kinds]
-    return Table("What the settings mean.", ["setting", "meaning"], rows, 2)
+    rows = [[path, *meanings[path]] for path in paths]
+    rows += [[f"training {kind}", _TRAINING[kind], ""] for kind in kinds]
+    return Table("What the settings mean.", ["setting", "meaning", "in every scenario"], rows, 3)
 
 
 def _methods(study: Study) -> Table:

@@ -7,7 +7,7 @@ and at last puts its columns in several floats.
 
 import math
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import product
@@ -15,8 +15,8 @@ from itertools import product
 from markov_poisoning.study.exhibits.markup import Table
 
 PAGE_WIDTH = 430  # pt
-_LINES_A_FLOAT = 40  # these and a caption fit a page 550 pt high
-_PADDING = 3  # pt, on each side of a column
+_BODY_HEIGHT = 440  # pt: with its headings and caption, a float then fits a page of 550
+_LEAST_PADDING, _MOST_PADDING = 2.5, 6  # pt, on each side of a column
 _EM = {9: 9.25, 8: 8.5, 7: 8.0}  # pt, by size of type: the small sizes are drawn wider
 _IN_ORDER_OF_MERIT = ((9, False), (8, False), (9, True), (8, True), (7, True))  # size, wrapping
 _WRAPPED = 11.0  # em: the width of a column of names that is wrapped
@@ -78,24 +78,29 @@ class _Layout:
                 )
         return room
 
-    def fits(self, columns: Iterable[int]) -> bool:
-        return (
-            sum(self.room[each] * _EM[self.size] + 2 * _PADDING for each in columns) <= PAGE_WIDTH
-        )
+    def padding(self, columns: Sequence[int]) -> float:
+        """The room that is left on each side of each of these columns."""
+        used = sum(self.room[each] for each in columns) * _EM[self.size]
+        return (PAGE_WIDTH - used) / (2 * len(columns))
+
+    def fits(self, columns: Sequence[int]) -> bool:
+        return self.padding(columns) >= _LEAST_PADDING
 
 
 def to_latex(table: Table, label: str) -> str:
     """The first float has the caption and the label."""
+    table = replace(table, rows=[[cell.replace(" ± ", "±") for cell in row] for row in table.rows])
     layouts = [_Layout(table, size, wraps) for size, wraps in _IN_ORDER_OF_MERIT]
     everything = range(len(table.header))
-    layout = next((each for each in layouts if each.fits(everything)), layouts[-1])
+    layout = next((each for each in layouts if each.fits(everything)), _Layout(table, 8, True))
     lines, caption = [], rf"\caption{{{_text(table.caption)}}}\label{{{label}}}"
     for columns, rows in product(_column_groups(layout), _pages(layout)):
         sides = "".join("l" if column < table.labels else "r" for column in columns)
+        padding = min(layout.padding(columns) - 0.05, _MOST_PADDING)  # it may be rounded up
         lines += [
             r"\begin{table}[htbp]",
             rf"{{\fontsize{{{layout.size}}}{{{layout.size + 2}}}\selectfont"
-            rf"\setlength{{\tabcolsep}}{{{_PADDING}pt}}",
+            rf"\setlength{{\tabcolsep}}{{{padding:.1f}pt}}",
             rf"\centerline{{\begin{{tabular}}{{{sides}}}",
             r"\hline",
             _line(layout, table.header, columns, "b"),
@@ -103,27 +108,26 @@ def to_latex(table: Table, label: str) -> str:
         for opens, cells in replace(table, rows=rows).body():
             lines += [r"\hline"] * opens + [_line(layout, cells, columns, "t")]
         lines += [r"\hline", r"\end{tabular}}}", caption, r"\end{table}", ""]
-        caption = rf"\caption{{Table~\ref{{{label}}}, continued.}}"
+        caption = r"\addtocounter{table}{-1}\caption{Continued.}"
     return "\n".join(lines)
 
 
-def _column_groups(layout: _Layout) -> Iterator[list[int]]:
-    """Each has the labels, and as many more columns as fit."""
-    labels = list(range(layout.table.labels))
-    group = labels
-    for column in range(len(labels), len(layout.table.header)):
-        if group != labels and not layout.fits([*group, column]):
-            yield group
-            group = labels
-        group = [*group, column]
-    yield group
+def _column_groups(layout: _Layout) -> list[list[int]]:
+    """As few as will fit, of about equal size. Each has the labels."""
+    labels, count = layout.table.labels, len(layout.table.header)
+    for size in (math.ceil((count - labels) / parts) for parts in range(1, count - labels + 1)):
+        starts = range(labels, count, size)
+        groups = [[*range(labels), *range(start, min(start + size, count))] for start in starts]
+        if all(map(layout.fits, groups)):
+            break
+    return groups
 
 
 def _pages(layout: _Layout) -> Iterator[list[list[str]]]:
     page: list[list[str]] = []
     used = 0
     for row in layout.table.rows:
-        if used >= _LINES_A_FLOAT and row[1]:  # a row with no second label belongs to the last
+        if used * (layout.size + 2) >= _BODY_HEIGHT and row[1]:  # or it belongs with the row above
             yield page
             page, used = [], 0
         page.append(row)

@@ -44,7 +44,8 @@ NOTES = {
     "bias_sd": "The line under each row holds the errors of its biases and sds.",
     "comparison": "Each mark is a two-sided test at 5%, which allows for the Monte Carlo errors of "
     "both studies and for rounding. It takes the printed replicates to be independent. "
-    "A printed column is tested against the estimator of its name.",
+    "A printed column is tested against the estimator of its name. A figure that is shown "
+    "for two scenarios is marked in both, but counted only under its own.",
     "covariance": "Compare rows that have the same noise. Within a training sample, replicates are "
     "centred at that sample's mean. The errors take the samples as the independent units; with "
     "one sample, they are conditional on it, and leave out how far it moves the whole matrix.",
