@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
+import pytest
 import yaml
 
 from markov_poisoning.estimation.problem import Options, Problem
@@ -17,6 +18,7 @@ from markov_poisoning.model.gold_standards import GaussianAR1
 from markov_poisoning.model.laws import Normal
 from markov_poisoning.model.poisoning import Model
 from markov_poisoning.model.training import CleanSeries
+from markov_poisoning.study.analysis.summary import write_summary
 from markov_poisoning.study.run import job
 from markov_poisoning.study.run.batches import batches_of
 from markov_poisoning.study.run.results import Results
@@ -26,6 +28,7 @@ from markov_poisoning.study.spec.load import load_study
 
 ROOT = Path(__file__).parents[1]
 BIN = Path(sys.executable).parent
+forks = pytest.mark.skipif(sys.platform != "linux", reason="only a forked worker sees a patch")
 
 
 def paper_model(alpha, beta, phi=0.7, k=2.0):
@@ -109,6 +112,13 @@ def store_estimates(path, columns):
         for _, cell in table.to_pandas().groupby(["scenario", "n"], sort=False):
             writer.write_table(pa.Table.from_pandas(cell, table.schema, preserve_index=False))
     return Results(study, path.parent)
+
+
+def summarised(folder, columns, **settings):
+    """The same for a study with these settings, and with its summary."""
+    results = store_estimates(write_study(folder, **settings), columns)
+    write_summary(results.study.scenarios, folder / "estimates.parquet", folder / "summary.csv")
+    return results
 
 
 def fit_all(folder, **changes):

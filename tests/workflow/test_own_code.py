@@ -56,28 +56,40 @@ def test_an_edit_to_any_code_that_ran_refits_it_and_nothing_else(tmp_path):
     assert "Nothing to be done" in snakemake(folder, "collect", env=environment)
 
 
-def test_a_missing_package_is_loud_and_is_tried_again(tmp_path):
+def test_an_estimator_that_never_succeeds_fails_the_run_and_is_tried_again(tmp_path):
     (tmp_path / "mine.py").write_text(
         "def needy(z, y):\n    import latecomer\n    return 0.1, 0.2\n"
-        "def wrong(z, y):\n    return 1 / 0\n"
+        "def wrong(z, y):\n    return 1 / (len(z) - 200), 0.2\n"
     )
     write_study(
         tmp_path,
         estimators=["mine:needy", "mine:wrong"],
+        sizes=[200, 300],
         tables={"t": {"kind": "bias_sd", "scenarios": ["A"]}},
     )
-    printed = snakemake(tmp_path)
+    printed = snakemake(tmp_path, status=1)
     assert "EVERY FIT FAILED. 4 of 4 fits failed for mine:needy" in printed
+    assert "ERROR: no fit succeeded for mine:needy." in printed.splitlines()[-1]
     logs = [path.read_text() for path in tmp_path.glob("logs/t/fit/A/*/*.log")]
     assert any("Traceback" in log and 'mine.py", line 2' in log for log in logs)
-    assert "Every fit failed" in (tmp_path / "results/t/report.html").read_text()
+    opening = (tmp_path / "results/t/report.html").read_text().partition("</h1>")[2].splitlines()
+    assert "This study failed" in opening[1] and "mine:needy" in opening[2]
     assert "ALL FAILED" in (tmp_path / "results/t/tables/t.md").read_text()
 
+    # One that fails in a single cell is loud, but is a result.
     (tmp_path / "latecomer.py").touch()
-    assert "4 fits to do, 4 already done" in snakemake(tmp_path)
-    assert pd.read_csv(tmp_path / "results/t/summary.csv")["failures"].tolist() == [0, 0, 4, 4]
-    printed = snakemake(tmp_path)
-    assert "Nothing to be done" in printed and "4 of 4 fits failed for mine:wrong" in printed
+    printed = snakemake(tmp_path, "summarise")
+    assert "12 fits to do, 4 already done" in printed
+    assert "4 of 4 fits failed for mine:wrong" in printed
+    summary = pd.read_csv(tmp_path / "results/t/summary.csv")
+    assert summary["failures"].tolist() == [0, 0, 4, 4, 0, 0, 0, 0]
+
+
+def test_a_dependency_that_changes_during_a_run_stops_it(tmp_path):
+    (tmp_path / "beta.txt").write_text("0.5")
+    (tmp_path / "mine.py").write_text("def f(z, y): return 0.1, open('beta.txt', 'a').write('5')")
+    write_study(tmp_path, estimators=[{"function": "mine:f", "depends_on": "beta.txt"}])
+    assert "beta.txt has changed since this run began" in snakemake(tmp_path, "collect", status=1)
 
 
 def test_code_that_changes_during_a_run_stops_it(tmp_path):

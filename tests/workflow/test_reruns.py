@@ -28,14 +28,17 @@ def test_edits_redo_only_what_depends_on_them(tmp_path):
         "A": scenario(),
         "own": scenario(estimators=["mine:guess"]),
         "file": scenario(poison={"distribution": "resample", "file": "values.csv"}),
+        "reads": scenario(estimators=[{"function": "reader:guess", "depends_on": ["beta.txt"]}]),
     }
     (tmp_path / "mine.py").write_text(
         "from helper import BETA\ndef guess(z, y): return 0.1, BETA\n"
     )
     (tmp_path / "helper.py").write_text("BETA = 0.5\n")
     (tmp_path / "values.csv").write_text("9\n7\n8\n")
+    (tmp_path / "reader.py").write_text("def guess(z, y): return 0.1, open('beta.txt').read()")
+    (tmp_path / "beta.txt").write_text("0.5")
     write_study(tmp_path, scenarios, batch_size=4)
-    assert len(refitted(tmp_path, "collect")) == 3
+    assert len(refitted(tmp_path, "collect")) == 4
 
     path = write_study(tmp_path, dict(reversed(scenarios.items())), batch_size=4)
     path.write_text("# reordered\n" + path.read_text())
@@ -44,10 +47,12 @@ def test_edits_redo_only_what_depends_on_them(tmp_path):
 
     (tmp_path / "helper.py").write_text("BETA = 0.6\n")
     (tmp_path / "values.csv").write_text("9\n7\n6\n")
+    (tmp_path / "beta.txt").write_text("0.6")
     write_study(tmp_path, scenarios | {"A": scenario(replicates=6)}, batch_size=4)
-    assert refitted(tmp_path, "collect") == ["A contrasts.5-6", "file contrasts.1-4", "own own.1-4"]
+    expected = ["A contrasts.5-6", "file contrasts.1-4", "own own.1-4", "reads own.1-4"]
+    assert refitted(tmp_path, "collect") == expected
     fits = estimates(tmp_path)
-    assert len(fits) == 14 and set(fits.query("scenario == 'own'")["beta"]) == {0.6}
+    assert len(fits) == 18 and set(fits.query("scenario in ('own', 'reads')")["beta"]) == {0.6}
 
 
 def test_an_older_design_never_lingers_even_without_snakemakes_records(tmp_path):
@@ -88,20 +93,36 @@ def guess(series, training):
 """
 
 
-def test_a_killed_study_finishes_with_the_same_numbers(tmp_path):
+def stopped(folder, by):
+    """What a run prints after this signal, which reaches it in its second batch."""
+    with subprocess.Popen(
+        snakemake_command(folder, "collect", cores=1),
+        start_new_session=True,
+        stderr=subprocess.PIPE,
+        text=True,
+        # Tests that run in the background inherit an order to ignore Ctrl-C.
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    ) as process:
+        while not (folder / "held").exists():
+            assert process.poll() is None
+            time.sleep(0.05)
+        os.killpg(process.pid, by)
+        printed = process.communicate()[1].partition("already done.\n")[2].splitlines()
+    (folder / "held").unlink()
+    assert len(batches(folder)) == 1 and process.returncode != 0
+    return [line for line in printed if " fits" not in line]  # progress
+
+
+def test_an_interrupted_or_killed_study_finishes_with_the_same_numbers(tmp_path):
     killed, unbroken = tmp_path / "killed", tmp_path / "unbroken"
     for folder, size in ((killed, 2), (unbroken, 6)):
         write_study(folder, replicates=6, batch_size=size, estimators=["slow:guess"])
         (folder / "slow.py").write_text(SLOW)
     (killed / "hold").touch()
-    command = snakemake_command(killed, "collect", cores=1)
-    with subprocess.Popen(command, start_new_session=True, stderr=subprocess.DEVNULL) as process:
-        while not (killed / "held").exists():
-            assert process.poll() is None
-            time.sleep(0.05)
-        os.killpg(process.pid, signal.SIGKILL)
+    (line,) = stopped(killed, signal.SIGINT)
+    assert "run the same command again" in line
+    stopped(killed, signal.SIGKILL)
     (killed / "hold").unlink()
-    assert len(batches(killed)) == 1
 
     snakemake(killed, "--unlock")
     assert len(refitted(killed, "collect")) == 2

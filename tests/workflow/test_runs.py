@@ -86,7 +86,8 @@ def test_other_models_sweeps_and_users_code_run_to_a_report(tmp_path):
     assert provenance["settings"]["scenarios"][0]["model"]["poison"]["mean"] == 2 / (1 - 0.7)
     assert not list(results.glob("tra*/**/*.parquet"))
 
-    assert "Nothing to be done" in snakemake(folder)
+    printed = snakemake(folder)
+    assert "Nothing to be done" in printed and "fits failed for own:moody" in printed
     snakemake(folder, "--report", "snakemake.html")
     assert "histograms_NA" in (folder / "snakemake.html").read_text()
 

@@ -23,6 +23,19 @@ def test_paired_errors_leave_out_the_noise_that_is_shared(rng):
     assert of_rmse == pytest.approx((roots[0] - roots[1], by_delta_method), rel=0.01)
 
 
+def test_paired_errors_take_a_shared_training_sample_as_one_unit(rng):
+    by_sample = rng.normal(0.05, 0.02, (200, 2))
+    first, second = fits(np.repeat(by_sample, 10, axis=0)), fits(rng.normal(0, 1e-9, (2000, 2)))
+    first.loc[:499, ["alpha", "beta"]] = 0.2, 0.4  # so it is the closer in the first 50 samples
+    by_sample[:50] = 0
+    first["training_sample"] = second["training_sample"] = np.arange(2000) // 10
+    _, measured = paired_differences(first, second, np.array([0.2, 0.4]))
+    squares = (by_sample**2).sum(axis=1)
+    units = [*by_sample.T, squares / (2 * np.sqrt(squares.mean())), squares == 0]
+    expected = np.std(units, axis=1, ddof=1) / np.sqrt(200)
+    assert [mcse for _, mcse in measured] == pytest.approx(expected, rel=0.01)
+
+
 def test_an_overconfident_standard_error_shows(rng):
     errors, claimed = rng.normal(0, 0.02, (4000, 2)), np.tile([0.006, 0.0128], 2000)
     count, (se, sd, ratio) = standard_error_check(fits(errors, alpha_se=claimed), "alpha")

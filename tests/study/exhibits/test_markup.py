@@ -1,10 +1,11 @@
-from markov_poisoning.study.exhibits.markup import Table, to_latex, to_markdown
+from markov_poisoning.study.exhibits.latex import to_latex
+from markov_poisoning.study.exhibits.markup import Table, to_markdown
 
 
 def test_users_text_stays_text_in_tables():
     table = Table("50% of <b> & $x$", ["a_b", "n"], [["[x]|\\y_", "−1"]], 1)
-    assert r"50\% of \textless{}b\textgreater{} \& \$x\$" in to_latex(table)
-    assert r"{[}x{]}\textbar{}\textbackslash{}y\_ & $-$1 \\" in to_latex(table)
+    assert r"50\% of \textless{}b\textgreater{} \& \$x\$" in to_latex(table, "t")
+    assert r"{[}x{]}\textbar{}\textbackslash{}y\_ & $-$1 \\" in to_latex(table, "t")
     assert to_markdown(table).splitlines() == [
         *(r"50% of \<b\> \& \$x\$", "", "| a_b | n |", "|---|--:|", r"| \[x\]\|\\y\_ | −1 |")
     ]

@@ -5,17 +5,13 @@ import json
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import scenario, store_estimates, write_study
+from helpers import scenario, summarised
 
-from markov_poisoning.study.analysis.summary import write_summary
 from markov_poisoning.study.exhibits.tables import build_table
 
 
 def table_of(folder, kind, columns, **settings):
-    results = store_estimates(
-        write_study(folder, tables={"t": {"kind": kind}}, **settings), columns
-    )
-    write_summary(results.study.scenarios, folder / "estimates.parquet", folder / "summary.csv")
+    results = summarised(folder, columns, tables={"t": {"kind": kind}}, **settings)
     theory = dict.fromkeys(["series", "series_mcse", "total", "total_mcse"], np.eye(2).tolist())
     (folder / "theory/A").mkdir(parents=True)
     (folder / "theory/A/made_up.json").write_text(json.dumps(theory))
@@ -41,8 +37,21 @@ def test_a_figure_that_rests_on_fewer_replicates_says_so(tmp_path, kind):
     scenarios = {"A": scenario(), "B": scenario(replicates=6)}
     settings = {"scenarios": scenarios, "decoding": True, "estimators": ["integral", "sup"]}
     caption, rows = table_of(tmp_path, kind, columns, **settings)
-    assert "Replicates: 4 for A; 6 for B." in caption
+    assert "Replicates: 4, but 6 for B." in caption
     assert "[3 of 4]" in rows.to_string() and "[5 of 6]" in rows.to_string()
+
+
+def test_bias_and_sd_have_their_errors_below_and_the_edge_rate_beside(tmp_path, rng):
+    alphas = rng.normal(0.25, 0.5, 400)
+
+    def columns(n, count):
+        return {"alpha": alphas, "beta": 0.4, "on_boundary": np.arange(count) < 50}
+
+    _, rows = table_of(tmp_path, "bias_sd", columns, replicates=400)
+    sd = alphas.std(ddof=1)
+    of_sd = np.std((alphas - alphas.mean()) ** 2) / (2 * sd * 20)
+    expected = [f"({alphas.mean() - 0.2:.3f}, {sd:.3f})", f"± ({sd / 20:.3f}, {of_sd:.3f})"]
+    assert rows["integral α"].tolist() == expected and rows["integral edge %"][0] == "12.5"
 
 
 def test_gain_ends_with_one_geometric_mean(tmp_path):

@@ -1,10 +1,11 @@
 import shutil
 import tracemalloc
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import ROOT, fit_all, scenario, write_study
+from helpers import ROOT, fit_all, forks, scenario, write_study
 from scipy.spatial.distance import dice
 
 import markov_poisoning as mp
@@ -13,10 +14,10 @@ from markov_poisoning.estimation.methods import METHODS
 from markov_poisoning.fingerprint import code_digest
 from markov_poisoning.storage import atomic
 from markov_poisoning.study.analysis.summary import summarise_fits
-from markov_poisoning.study.run import parquet
+from markov_poisoning.study.run import fitter, parquet
 from markov_poisoning.study.run.cell import Cell
 from markov_poisoning.study.run.plan import Plan
-from markov_poisoning.study.run.record import Record
+from markov_poisoning.study.run.rows import fit_row
 from markov_poisoning.study.spec.load import load_study
 
 
@@ -45,14 +46,19 @@ def test_each_part_of_the_key_changes_the_stream(tmp_path):
     )
 
 
-def test_ten_times_the_replicates_take_the_same_memory(tmp_path):
+@forks
+def test_ten_times_the_replicates_take_the_same_memory(tmp_path, monkeypatch):
+    def with_the_workers_peak(*arguments):
+        return replace(fit_row(*arguments), alpha=tracemalloc.get_traced_memory()[1])
+
     def peak(replicates):
         tracemalloc.start()
-        fit_all(tmp_path, replicates=replicates, sizes=[20_000], knots=16, batch_size=1000)
-        used = tracemalloc.get_traced_memory()[1]
+        fits = fit_all(tmp_path, replicates=replicates, sizes=[20_000], knots=16, batch_size=1000)
+        used = max(tracemalloc.get_traced_memory()[1], *fits["alpha"])
         tracemalloc.stop()
         return used
 
+    monkeypatch.setattr(fitter, "fit_row", with_the_workers_peak)
     peak(1)  # imports
     assert peak(100) < 1.2 * peak(10)
 
@@ -116,23 +122,6 @@ def test_a_failed_write_leaves_the_old_file_and_nothing_else(tmp_path):
 def test_too_many_jobs_are_refused(tmp_path):
     with pytest.raises(InputError, match="the limit is 60,000"):
         Plan(load_study([write_study(tmp_path, replicates=10**6, batch_size=2)]))
-
-
-def test_a_fit_that_hangs_or_crashes_becomes_a_failed_row(tmp_path):
-    (tmp_path / "hanging.py").write_text(
-        "import os, pathlib\n"
-        "def f(z, y):\n"
-        "    calls = pathlib.Path(__file__).with_name('calls')\n"
-        "    calls.write_text(calls.read_text() + 'x')\n"
-        "    if calls.read_text() == 'xx': sum(range(10**15))  # which no signal interrupts\n"
-        "    if calls.read_text() == 'xxx': os._exit(1)\n"
-        "    return 0.1, 0.2\n"
-    )
-    (tmp_path / "calls").touch()
-    fits = fit_all(tmp_path, estimators=["hanging:f"], time_limit=3)
-    assert fits["alpha"].notna().tolist() == [True, False, False, True]
-    assert "time_limit of 3 s" in fits["error"][1] and "crashed" in fits["error"][2]
-    assert Record.of(tmp_path / "fits").retry
 
 
 @pytest.mark.parametrize("kind", ["none", "series"])

@@ -8,7 +8,7 @@ from helpers import ROOT, scenario, write_study
 from scipy import stats
 
 from markov_poisoning.errors import InputError
-from markov_poisoning.study.spec import gold_keys, law_keys, study_keys
+from markov_poisoning.study.spec import estimator_keys, gold_keys, law_keys, study_keys
 from markov_poisoning.study.spec.key_types import Keys
 from markov_poisoning.study.spec.load import load_study
 from markov_poisoning.study.spec.schema import study_schema
@@ -227,7 +227,7 @@ def test_every_key_and_kind_is_documented():
     manual = (ROOT / "config/README.md").read_text()
     models = [
         each
-        for module in (gold_keys, law_keys, study_keys)
+        for module in (estimator_keys, gold_keys, law_keys, study_keys)
         for each in vars(module).values()
         if isinstance(each, type) and issubclass(each, Keys)
     ]

@@ -11,7 +11,7 @@ from markov_poisoning.study.spec.design import Audit, Exhibit, Scenario, Study
 _AUDITED_REPLICATES = 2  # the fewest that have an sd
 _REPLICATES = 2 * _AUDITED_REPLICATES  # an audit needs two studies
 _LONGEST = 5000  # the paper prints no shorter series for most scenarios
-_BUDGET = 14.0  # seconds of one core for the batches; tables, figures and theory take the rest
+_BUDGET = 20.0  # seconds of one core for the batches; tables, figures and theory take the rest
 _START_SECONDS = {"contrasts": 0.8}  # of a batch's three jobs
 _SLOW_START_SECONDS = 2.5  # with numba or scipy to import
 

@@ -42,20 +42,23 @@ class Dependency:
             )
         if any(Path.cwd().is_relative_to(Path(path).resolve()) for path in found):
             raise InputError("holds the study's own results. Name the files, or a folder of them.")
-        return [cls(path, _content_digest(path)) for path in found]
+        return [cls(path, _content_digest(Path.cwd() / path)) for path in found]
 
     def require_unchanged(self) -> None:
-        _require_unchanged(self.path, _content_digest(self.path), self.digest)
+        _require_unchanged(self.path, _content_digest(Path.cwd() / self.path), self.digest)
 
 
 @cache
-def _content_digest(path: str) -> str:
-    root, parts = Path(path), []
+def _content_digest(root: Path) -> str:
+    parts = []
     for file in sorted([root, *root.rglob("*")]):
         if file.is_file() and "__pycache__" not in file.parts:
             try:
                 with file.open("rb") as content:
-                    parts += [str(file), hashlib.file_digest(content, "sha256").hexdigest()]
+                    parts += [
+                        str(file.relative_to(root)),
+                        hashlib.file_digest(content, "sha256").hexdigest(),
+                    ]
             except OSError as error:
                 raise InputError(f"{file} cannot be read: {error.strerror}.") from None
     return digest(*parts)

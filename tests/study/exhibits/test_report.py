@@ -1,0 +1,118 @@
+"""The report and the figures, from made-up estimates."""
+
+import json
+import re
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from helpers import scenario, summarised
+from pydantic import BaseModel, Field
+
+from markov_poisoning.estimation.methods import METHODS
+from markov_poisoning.study.exhibits.ademp import design_of
+from markov_poisoning.study.exhibits.figures.rmse import error_vs_n, sweep
+from markov_poisoning.study.exhibits.report import write_report
+from markov_poisoning.study.spec.stated import stated
+
+
+def report_of(results):
+    (results.folder / "provenance.json").write_text('{"format_version": 1, "versions": {}}')
+    results.study = replace(results.study, figures=())
+    write_report(results, results.folder / "report.html")
+    body = (results.folder / "report.html").read_text().partition("<body>")[2]
+    return " ".join(re.sub("<.*?>", " ", body).split())
+
+
+def steady(n, count):
+    return {"alpha": 0.2, "beta": 0.4}
+
+
+def test_the_report_says_what_the_data_and_every_estimator_are(tmp_path):
+    (tmp_path / "told.py").write_text('def f(z, y):\n    """A <wild>\n    guess.\n\n    More."""')
+    mine = {"name": "mine", "function": "told:f", "depends_on": "told.py"}
+    seasonal = {"phi": 0.7, "season": {"period": 24, "amplitude": 3}}
+    scenarios = {"A": scenario(), "B": scenario(gold=seasonal, action="add", estimators=[mine])}
+    settings = {"scenarios": scenarios, "estimators": list(METHODS), "training": {"kind": "series"}}
+    text = report_of(summarised(tmp_path, steady, **settings))
+    headings = ["Aims This", "Data-generating", "Estimands The", "Methods The", "Performance meas"]
+    assert sorted(headings, key=text.index) == headings
+    assert "[season.period 24, season.amplitude 3]" in text and " add " in text
+    assert "gold.season.period Its length, in steps." in text and "One clean series" in text
+    assert "mine The study&#39;s own function told:f, which reads" in text
+    assert "A &lt;wild&gt; guess. B" in text and "likelihood Maximum likelihood" in text
+
+
+def test_a_key_that_is_added_later_is_described_too(tmp_path):
+    class Recording(BaseModel):
+        step: float = Field(description="Values are rounded to this.")
+
+    class Later(BaseModel):
+        recording: Recording
+
+    study = summarised(tmp_path, steady).study
+    plain = study.scenarios[0]
+    rounded = replace(plain, stated=(*plain.stated, *stated(Later(recording={"step": 0.5}))))
+    design = design_of(replace(study, scenarios=(plain, rounded)))
+    column = design["scenarios"].header.index("recording")
+    assert [row[column] for row in design["scenarios"].rows] == ["", "step 0.5"]
+    assert ["recording.step", "Values are rounded to this.", ""] in design["keys"].rows
+
+
+def test_printed_figures_are_marked_and_counted_beyond_both_studies_errors(tmp_path):
+    def columns(n, count):
+        noise = np.resize([-0.1, 0.1], count)
+        return {"alpha": 0.2 + noise, "beta": 0.4 + noise}
+
+    # A bias has an error of 0.1/√400 here and 0.1/√100 in print, so the limit is 0.0224.
+    (tmp_path / "printed.csv").write_text(
+        "scenario,n,estimator,parameter,bias,sd\n"
+        "A,200,integral,alpha,0.021,0.2\nA,200,integral,beta,-0.024,0.05\n"
+    )
+    settings = {"published": {"figures": "printed.csv"}, "tables": {"t": {"kind": "comparison"}}}
+    settings["scenarios"] = {"A": scenario(), "B": scenario(alpha=0.5, printed_as="A")}
+    text = report_of(summarised(tmp_path, columns, replicates=400, **settings))
+    assert "(0.021, 0.200†)" in text and "(−0.024†, 0.050†)" in text and "(0.021†, 0.200†)" in text
+    assert "Most of the printed figures do not reproduce. Of 4 printed biases and sds, 3" in text
+
+    text = report_of(summarised(tmp_path, columns, replicates=10, **settings))
+    assert "reproduce" not in text and "†," not in text and "nothing is marked" in text
+
+
+def test_the_report_counts_warnings_and_gives_a_note_once(tmp_path):
+    def columns(n, count):
+        return steady(n, count) | {"warnings": ["W: <a>", None, "W: <a>\nW: b", None]}
+
+    tables = {name: {"kind": "bias_sd"} for name in "tu"}
+    results = summarised(tmp_path, columns, tables=tables)
+    text = report_of(results)
+    assert "2 gave a warning" in text and "W: &lt;a&gt; 2 of 4" in text and "W: b 1 of 4" in text
+    assert json.loads(results.summary["warnings"][0]) == {"W: <a>": 2, "W: b": 1}
+    assert text.count("The line under each row") == 1
+
+
+def test_error_against_n_has_the_bars_of_the_delta_method(tmp_path, rng):
+    errors = rng.normal(0, 0.05, 2000)
+
+    def columns(n, count):
+        return {"alpha": 0.2 + 0.6 * errors, "beta": 0.4 + 0.8 * errors}  # at a distance |errors|
+
+    results = summarised(tmp_path, columns, sizes=[100, 200], replicates=2000)
+    (container,) = error_vs_n(results.study.figures[-1], results).axes[0].containers
+    ends = container.lines[2][0].get_segments()[0][:, 1]
+    rmse = np.sqrt(np.mean(errors**2))
+    assert ends.mean() == pytest.approx(rmse, rel=1e-4)
+    assert np.ptp(ends) / 2 == pytest.approx(np.std(errors**2) / (2 * rmse * 2000**0.5), rel=0.01)
+
+
+@pytest.mark.parametrize("levels", [2, 7, 20])
+def test_a_sweeps_legend_tells_every_line_apart(tmp_path, levels):
+    phis = [round(0.1 + k / 25, 2) for k in range(levels)]
+    swept = {"A": scenario(alpha=[0.1, 0.2], gold={"phi": phis})}
+    results = summarised(tmp_path, steady, scenarios=swept, estimators=["integral", "sup"])
+    exhibit = next(each for each in results.study.figures if each.parameter == "alpha")
+    figure = sweep(exhibit, results)
+    labels = [text.get_text() for text in figure.legends[0].get_texts()]
+    assert labels == ["integral", "sup", *(f"gold.phi = {phi}" for phi in phis)]
+    lines = [container.lines[0] for container in figure.axes[0].containers]
+    assert len({(str(each.get_color()), each.get_ls()) for each in lines}) == 2 * levels
