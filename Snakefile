@@ -1,8 +1,14 @@
+import sys
+
 from markov_poisoning.study.run.launch import RUN_VARIABLE, batches_to_fit, launch
 
 # No `configfile:` directive: Snakemake would merge its scenarios into a user's own study.
 plan, console = launch(workflow, config)
 study = plan.study
+
+# Every rule is a `shell` rule with its own log. A `script` would add a third of a second to each
+# job, fail on a space in Python's path, and print a traceback at Ctrl-C.
+JOB = [sys.executable, "-P", "-m", "markov_poisoning.study"]
 
 
 envvars:

@@ -1,10 +1,4 @@
 # Simulate, train and fit, one batch of replicates at a time.
-#
-# These are `shell` rules because a `script` adds a third of a second to each of many short jobs.
-
-import sys
-
-JOB = [sys.executable, "-P", "-m", "markov_poisoning.study"]
 
 
 rule simulate:

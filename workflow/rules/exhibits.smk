@@ -19,10 +19,9 @@ if study.tables:
             mem_mb=plan.summary_mem_mb(),
             runtime=30,
         params:
-            study=study,
             code=plan.code_of("study", "plotting"),
-        script:
-            "../scripts/tables.py"
+        shell:
+            "{JOB:q} tables {plan.file:q} 2> {log:q}"
 
 
 for job in plan.figure_jobs():
@@ -52,11 +51,10 @@ for job in plan.figure_jobs():
             mem_mb=plan.summary_mem_mb(),
             runtime=30,
         params:
-            figures=job.figures,
-            study=study,
+            figures=[figure.name for figure in job.figures],
             code=plan.code_of("study", "plotting"),
-        script:
-            "../scripts/draw.py"
+        shell:
+            "{JOB:q} draw {plan.file:q} {params.figures:q} 2> {log:q}"
 
 
 for name, files in plan.figure_targets().items():
@@ -84,7 +82,6 @@ rule html_report:
         mem_mb=plan.summary_mem_mb(),
         runtime=30,
     params:
-        study=study,
         code=plan.code_of("study", "plotting"),
-    script:
-        "../scripts/report.py"
+    shell:
+        "{JOB:q} report {plan.file:q} {output:q} 2> {log:q}"

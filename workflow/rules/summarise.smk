@@ -12,10 +12,9 @@ rule manifest:
         mem_mb=500,
         runtime=10,
     params:
-        study=study,
-        files=plan.exhibit_files() + plan.theory_files(study.tables + study.figures),
-    script:
-        "../scripts/manifest.py"
+        files=plan.listed_files(),
+    shell:
+        "{JOB:q} manifest {plan.file:q} 2> {log:q}"
 
 
 rule collect:
@@ -34,10 +33,9 @@ rule collect:
         mem_mb=plan.summary_mem_mb(),
         runtime=60,
     params:
-        study=study,
         code=plan.code_of("study"),
-    script:
-        "../scripts/collect.py"
+    shell:
+        "{JOB:q} collect {plan.file:q} {output.provenance:q} 2> {log:q}"
 
 
 rule summarise:
@@ -52,10 +50,8 @@ rule summarise:
     resources:
         mem_mb=plan.summary_mem_mb(),
         runtime=60,
-    params:
-        study=study,
-    script:
-        "../scripts/summarise.py"
+    shell:
+        "{JOB:q} summarise {plan.file:q} 2> {log:q}"
 
 
 # It has the lowest priority, and so fills an idle core while the fits are summarised.
@@ -68,10 +64,8 @@ rule theory:
     resources:
         mem_mb=1000,
         runtime=30,
-    params:
-        scenario=lambda wildcards: plan.scenarios[wildcards.scenario],
-    script:
-        "../scripts/theory.py"
+    shell:
+        "{JOB:q} theory {plan.file:q} {wildcards.scenario:q} {output:q} 2> {log:q}"
 
 
 if study.audit:
@@ -88,7 +82,5 @@ if study.audit:
         resources:
             mem_mb=plan.summary_mem_mb(),
             runtime=60,
-        params:
-            study=study,
-        script:
-            "../scripts/audit.py"
+        shell:
+            "{JOB:q} audit {plan.file:q} {output:q} 2> {log:q}"

@@ -32,7 +32,7 @@ def collect(study: Study, batch_files: list[str], output: str) -> None:
     cells: dict[tuple[str, ...], list[str]] = {}
     for path in batch_files:
         if place := changed_since(Record.of(path).code):
-            raise SystemExit(f"{place} has changed since this run began. Run the study again.")
+            raise InputError(f"{place} has changed since this run began. Run the study again.")
         cells.setdefault(Path(path).parts[-3:-1], []).append(path)
 
     def read(path: str) -> pa.Table:
@@ -62,11 +62,8 @@ def _require_unchanged_dependencies(study: Study) -> None:
     """A job checks them only as it starts."""
     batches = (batch for scenario in study.scenarios for batch in batches_of(scenario))
     functions = {function for batch in batches for function in batch.own_functions}
-    try:
-        for dependency in {each for function in functions for each in function.depends_on}:
-            dependency.require_unchanged()
-    except InputError as error:
-        raise SystemExit(str(error)) from None
+    for dependency in {each for function in functions for each in function.depends_on}:
+        dependency.require_unchanged()
 
 
 def write_provenance(study: Study, output: str) -> None:

@@ -144,7 +144,7 @@ class Console:
                 f"Fits failed in {len(counts) - _MOST_FAILURES} more cells: see the report."
             )
         if warned:
-            self._alert(f"Warning: {warned:,} fits gave warnings. The report counts them.")
+            self._alert(f"Fits that gave a warning: {warned:,}. The report lists the messages.")
         return [estimator for estimator, count in not_failed.items() if not count]
 
 

@@ -3,12 +3,10 @@
 There are many of them and most are short, so this module imports as little as it can.
 """
 
-import sys
 from pathlib import Path
 
 import pyarrow.parquet as pq
 
-from markov_poisoning.errors import InputError
 from markov_poisoning.model import gold_standards, laws, poisoning
 from markov_poisoning.storage import atomic
 from markov_poisoning.study.run import batches
@@ -61,13 +59,10 @@ def main(stage: str, encoded: str, *arguments: str) -> None:
     batch = decode(encoded, _MODULES_OF_A_BATCH)
     if batch.own_functions:
         start_watching()
-    try:
-        if stage == "simulate":
-            write_trajectories(batch, Path(arguments[0]))
-        elif stage == "gold_standard":
-            write_training(batch, Path(arguments[0]))
-        else:
-            *inputs, output, log = map(Path, arguments[:4])
-            fit_batch(batch, inputs, output, log, threads=int(arguments[4]))
-    except InputError as error:
-        sys.exit(str(error))
+    if stage == "simulate":
+        write_trajectories(batch, Path(arguments[0]))
+    elif stage == "gold_standard":
+        write_training(batch, Path(arguments[0]))
+    else:
+        *inputs, output, log = map(Path, arguments[:4])
+        fit_batch(batch, inputs, output, log, threads=int(arguments[4]))

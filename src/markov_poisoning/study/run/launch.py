@@ -1,7 +1,6 @@
 """Where the Snakefile starts: from what Snakemake was asked, to a plan and a console."""
 
 import os
-import shlex
 import sys
 import uuid
 from pathlib import Path
@@ -9,8 +8,6 @@ from typing import Any
 
 from markov_poisoning.caches import make_caches_writable
 from markov_poisoning.errors import InputError
-from markov_poisoning.fingerprint import digest
-from markov_poisoning.storage import atomic
 from markov_poisoning.study.run.console import Console
 from markov_poisoning.study.run.invocation import Invocation, batches_to_fit
 from markov_poisoning.study.run.plan import Plan
@@ -47,21 +44,12 @@ def launch(workflow: Any, config: dict[str, Any] | None = None) -> tuple[Plan, C
         terminal.alert(str(error))
         raise SystemExit(2) from None
 
-    _give_python_a_plain_path()
+    if call.is_main_process:
+        plan.save()
     console = Console(plan, terminal)
     if call.is_main_process and not call.wants_details:
         terminal.filter_snakemake(console.worth_showing)
     return plan, console
-
-
-def _give_python_a_plain_path() -> None:
-    """Snakemake puts `sys.executable` into its commands unquoted, where a space would split it."""
-    if os.name == "posix" and (quoted := shlex.quote(sys.executable)) != sys.executable:
-        sys.executable = f".snakemake/python-{digest(quoted)}"
-        if not Path(sys.executable).exists():
-            with atomic(sys.executable) as partial:
-                partial.write_bytes(os.fsencode(f'#!/bin/sh\nexec {quoted} "$@"\n'))
-                partial.chmod(0o755)
 
 
 def _require_text_as_typed(overrides: dict[str, Any]) -> None:

@@ -7,6 +7,7 @@ it is still right, with or without Snakemake's own records.
 """
 
 import math
+import pickle
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -18,7 +19,7 @@ from typing import Any
 
 from markov_poisoning.errors import InputError
 from markov_poisoning.fingerprint import code_digest, digest, files_digest
-from markov_poisoning.storage import FORMAT_VERSION
+from markov_poisoning.storage import FORMAT_VERSION, atomic
 from markov_poisoning.study.run.batches import Batch, batches_of
 from markov_poisoning.study.run.record import Record
 from markov_poisoning.study.spec.codec import design_digest
@@ -62,6 +63,17 @@ class Plan:
         self.scenarios = {scenario.name: scenario for scenario in study.scenarios}
         design = design_digest(study.settings(), list(self.batches))
         self.manifest = f"{self.results}/batches/manifest.{design}.txt"
+        # Named by the design, so that a dry run of an edited study cannot change a running one.
+        self.file = f".snakemake/plans/{study.name}.{design}.pickle"
+
+    def save(self) -> None:
+        """For this run's jobs. It is too long for a command line, and no later run reads it."""
+        with atomic(self.file) as partial:
+            partial.write_bytes(pickle.dumps(self))
+
+    @staticmethod
+    def load(file: str) -> "Plan":
+        return pickle.loads(Path(file).read_bytes())
 
     def batch_file(self, name: str) -> str:
         return f"{self.results}/batches/{name}.parquet"
@@ -96,6 +108,10 @@ class Plan:
     def exhibit_files(self) -> list[str]:
         drawn = [*self.figure_files("png"), *self.figure_files("pdf")]
         return [*self.table_files(), *drawn, *self.agreement]
+
+    def listed_files(self) -> list[str]:
+        """What the manifest lists."""
+        return self.exhibit_files() + self.theory_files(self.study.tables + self.study.figures)
 
     def theory_files(self, exhibits: tuple[Exhibit, ...]) -> list[str]:
         needed = {

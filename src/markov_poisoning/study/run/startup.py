@@ -4,11 +4,9 @@ import atexit
 import gc
 import os
 import signal
-import sys
 
 
-def start_job(log: str | None = None) -> None:
-    """With `log`, warnings and any crash go to that file as well as to the terminal."""
+def start_job() -> None:
     if signal.getsignal(signal.SIGINT) is signal.default_int_handler:
         # Ctrl-C ends a job at once and in silence, and no fit can mistake it for its own failure.
         signal.signal(signal.SIGINT, signal.SIG_DFL)
@@ -19,10 +17,3 @@ def start_job(log: str | None = None) -> None:
     # the libraries' objects for garbage.
     gc.set_threshold(100_000)
     atexit.register(gc.freeze)
-    if log:
-        import logging
-
-        logging.basicConfig(format="%(message)s", force=True)
-        logging.getLogger().addHandler(logging.FileHandler(log, "w", "utf-8"))
-        logging.captureWarnings(True)
-        sys.excepthook = lambda kind, error, trace: logging.error("The job failed.", exc_info=error)

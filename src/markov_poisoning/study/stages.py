@@ -1,0 +1,70 @@
+"""The jobs that concern a whole study. Each imports only what it needs."""
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING
+
+from markov_poisoning.study.run.plan import Plan
+
+if TYPE_CHECKING:
+    from markov_poisoning.study.run.results import Results
+
+
+def _results(plan: Plan) -> "Results":
+    from markov_poisoning.study.run.results import Results
+
+    return Results(plan.study)
+
+
+def manifest(plan: Plan) -> None:
+    from markov_poisoning.study.run.manifest import replace_manifest
+
+    replace_manifest(plan.study, plan.manifest, plan.listed_files())
+
+
+def collect(plan: Plan, provenance: str) -> None:
+    from markov_poisoning.study.run.collect import collect, write_provenance
+
+    collect(plan.study, plan.batch_files, plan.estimates)
+    write_provenance(plan.study, provenance)
+
+
+def summarise(plan: Plan) -> None:
+    from markov_poisoning.study.analysis.summary import write_summary
+
+    write_summary(plan.study.scenarios, plan.estimates, plan.summary)
+
+
+def theory(plan: Plan, scenario: str, output: str) -> None:
+    from markov_poisoning.study.analysis.theory import write_theory
+
+    write_theory(plan.scenarios[scenario], output)
+
+
+def audit(plan: Plan, output: str) -> None:
+    from markov_poisoning.study.analysis.audit import write_agreement
+
+    write_agreement(_results(plan), output)
+
+
+def tables(plan: Plan) -> None:
+    from markov_poisoning.study.exhibits.tables import write_tables
+
+    write_tables(_results(plan))
+
+
+def draw(plan: Plan, *names: str) -> None:
+    from markov_poisoning.study.exhibits.figures.draw import write_figures
+
+    write_figures(tuple(each for each in plan.study.figures if each.name in names), _results(plan))
+
+
+def report(plan: Plan, output: str) -> None:
+    from markov_poisoning.study.exhibits.report import write_report
+
+    write_report(_results(plan), output)
+
+
+STAGES: dict[str, Callable[..., None]] = {
+    stage.__name__: stage
+    for stage in (manifest, collect, summarise, theory, audit, tables, draw, report)
+}
