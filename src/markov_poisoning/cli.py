@@ -38,6 +38,9 @@ def fit(
     knots: Annotated[int, Option(help="For the contrasts: the knots an axis.")] = 128,
     delta: Annotated[float, Option(help="For the contrasts: the margin of the search.")] = 0.01,
     test: Annotated[bool, Option(help="Report poison only if there is evidence of it.")] = True,
+    tolerance: Annotated[float | None, Option(help="Leave smaller bursts alone.")] = None,
+    model: Annotated[list[str] | None, Option(help="KEY=VALUE: fix part of the model.")] = None,
+    known: Annotated[str | None, Option(help="A column: 1 is poison, 0 clean.")] = None,
     json: Annotated[bool, Option("--json", help="Print one JSON object.")] = False,
     out: Annotated[Path | None, Option(help="A folder for the flags, repair and figure.")] = None,
 ) -> None:
@@ -53,9 +56,11 @@ def fit(
         outputs = (out / name for name in exports.FIT_FILES)
         refuse_overwriting(outputs, filter(None, (series, clean)))
     codes = Codes.given(missing or None)
-    request = Request(column, time, conditions(where or []), codes, dates, decimal, sheet)
+    request = Request(column, time, conditions(where or []), codes, dates, decimal, sheet, known)
     options = Options(weight, knots, delta, test)
-    observed, result = fit_files(series, clean, request, clean_column, method, options)
+    observed, result = fit_files(
+        series, clean, request, clean_column, method, options, model or [], tolerance
+    )
     if out:
         exports.write_fit(result, observed, out)
     if json:

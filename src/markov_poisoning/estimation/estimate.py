@@ -3,7 +3,10 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 
-from markov_poisoning.arrays import Array
+import numpy as np
+
+from markov_poisoning.arrays import Array, Flags
+from markov_poisoning.estimation.choices import Choices
 from markov_poisoning.estimation.problem import Problem
 from markov_poisoning.model.chain import poisoned_share
 
@@ -23,6 +26,7 @@ class Estimate(ABC):
     on_boundary: bool
     converged: bool
     has_band = False
+    edge_is_natural = False  # as with lone spikes, whose β is 1: then it is no cause for doubt
     uses_training = True
     roles_in_doubt = False  # whether the poison could as well be the gold standard
     sees_poison = True  # False if it was made to estimate poison that it has no evidence of
@@ -42,15 +46,26 @@ class Estimate(ABC):
     @abstractmethod
     def poison_pdf(self, x: Array) -> Array: ...
 
-    def repair(self) -> tuple[Array, Array]:
-        """The hidden gold values and their sds. By default, under a first-order gold standard."""
+    def repair(self, probabilities: Array | None = None) -> tuple[Array, Array]:
+        """The hidden gold values and their sds, given the flags: its own, or the `probabilities`.
+
+        By default, under a first-order gold standard.
+        """
         from markov_poisoning.estimation.likelihood.first_order.copula import learn_copula
+        from markov_poisoning.estimation.likelihood.general.model import GoldModel
         from markov_poisoning.estimation.likelihood.general.repair import repair
-        from markov_poisoning.estimation.likelihood.general.starts import first_order_gold
 
         copula = learn_copula(self.problem.training.without_strays())
-        gold = first_order_gold(copula.correlation, 0, 1)
-        return repair(self.problem.series, self.probabilities(), copula, gold)
+        given = self.probabilities() if probabilities is None else probabilities
+        return repair(self.problem.series, given, copula, GoldModel.ar1(copula.correlation, 0, 1))
+
+    def in_episodes(self) -> Flags:
+        """The values in bursts that have a level of their own, and so need not be independent."""
+        return np.zeros(len(self.problem.series), dtype=bool)
+
+    def choices(self) -> Choices:
+        """The form of the model, from a method that chooses one."""
+        return {}
 
     def description(self) -> list[str]:
         """Sentences on what the method chose."""

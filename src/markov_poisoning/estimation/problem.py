@@ -6,6 +6,7 @@ from numbers import Integral, Real
 
 from markov_poisoning.arrays import Array
 from markov_poisoning.errors import InputError, suggest
+from markov_poisoning.estimation.choices import Choices
 from markov_poisoning.estimation.contrast.surfaces import Surfaces, build_surfaces
 from markov_poisoning.model.grid import WEIGHTS, Grid
 from markov_poisoning.model.training import Training
@@ -44,6 +45,8 @@ class Problem:
     series: Array
     training: Training
     options: Options = field(default_factory=Options)
+    model: Choices = field(default_factory=Choices)  # what the user fixed, of the likelihood's
+    known: Array | None = None  # 1 for poison, 0 for a clean value, NaN where that is not known
 
     @cached_property
     def surfaces(self) -> Surfaces:

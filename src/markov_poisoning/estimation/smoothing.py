@@ -1,10 +1,13 @@
 """Gaussian kernel densities, on a lattice that exists only near the values."""
 
+from functools import cached_property
+
 import numpy as np
 
 from markov_poisoning.arrays import Array
 
 _STEPS = 8  # lattice points a bandwidth
+_LEAST_ATOM, _LEAST_REPEATS = 0.05, 5  # its share and its count, beyond twice those beside it
 _REACH = np.arange(-4 * _STEPS, 4 * _STEPS + 1)
 
 
@@ -44,6 +47,30 @@ class KernelDensity:
         index = np.searchsorted(self._lattice, reached).clip(max=len(self._lattice) - 1)
         mass[self._lattice[index] != reached] = 0
         return np.bincount(index, mass, len(self._lattice)).astype(float)
+
+
+class WeightedSample:
+    """The law of `values` that count by their `weights`. A value that holds much of it is an atom."""
+
+    def __init__(self, values: Array, weights: Array) -> None:
+        self._values, positions = np.unique(values, return_inverse=True)
+        self._count = weights.sum()
+        self._masses = np.bincount(positions, weights) / self._count
+
+    def cdf(self, x: Array) -> Array:
+        totals = np.append(0, self._masses.cumsum())
+        return totals[np.searchsorted(self._values, x, side="right")] / totals[-1]
+
+    def pdf(self, x: Array) -> Array:
+        """Of all but the atoms."""
+        return self._density(x)
+
+    @cached_property
+    def _density(self) -> KernelDensity:
+        beside = np.pad(self._masses, 1)
+        excess = self._masses - 2 * np.maximum(beside[2:], beside[:-2])
+        is_atom = excess * self._count > max(_LEAST_ATOM * self._count, _LEAST_REPEATS)
+        return KernelDensity.weighted(self._values, self._masses * ~is_atom, self._count)
 
 
 def silverman_bandwidth(values: Array, weights: Array, count: float) -> float:

@@ -9,7 +9,7 @@ from markov_poisoning.files.request import NO_TIME, Request
 def value_column(layout: Layout, request: Request) -> Column:
     """The one that is named; or else the only one of numbers that does not count or tell time."""
     taken = list(find_clock(layout.columns).values())
-    for name in filter(None, (request.time, *request.where)):
+    for name in filter(None, (request.time, request.known, *request.where)):
         taken += layout.called(name)
     numeric = [each for each in layout.columns if each.kind == "number"]
     free = [each for each in numeric if each not in taken]

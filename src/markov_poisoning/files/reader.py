@@ -30,6 +30,8 @@ _SUMMARY = re.compile(
     r"|st(d|d?\.? ?dev)|sd)\b.*",
     re.IGNORECASE,
 )
+_POISON, _CLEAN = ("1", "1.0", "true", "t", "yes", "y"), ("0", "0.0", "false", "f", "no", "n")
+_UNKNOWN = ("", "na", "n/a", "nan", "none", "null", "?")
 _ORDERS = {"dmy": "day, month, year", "mdy": "month, day, year", "ymd": "year, month, day"}
 
 
@@ -43,6 +45,7 @@ class SeriesFile:
     labels: Cells | None  # the times as they were written, if each value has one
     notes: list[str]
     warnings: list[FitWarning]
+    known: Array | None = None  # on the axis: 1 for poison, 0 for clean, NaN if not known
 
 
 def read_series(path: str, request: Request) -> SeriesFile:
@@ -72,14 +75,17 @@ class _Reading:
         self.sheet = open_sheet(path, request)
         self.layout = layout = find_layout(self.sheet, request.codes.words)
         self.column = value_column(layout, request)
-        others = [each for each in layout.columns if each is not self.column]
+        self.known = [layout.one_called(request.known, "--known")] if request.known else []
+        if self.column in self.known:
+            raise InputError(f"has its values in column {self.column}. Name another for --known.")
+        others = [each for each in layout.columns if each not in (self.column, *self.known)]
         self.clock = clock_beside(self.column, layout, request)
         texts = [c for c in others[:1] if c.kind == "text" and c.index < self.column.index]
         self.labelled_by = list(self.clock.values()) or texts
         self.groupings = [
             each
             for each in groups.possible_groupings(layout)
-            if each is not self.column and each not in self.clock.values()
+            if each in others and each not in self.clock.values()
         ]
         self.notes: list[str] = []
         self.warnings: list[FitWarning] = []
@@ -116,7 +122,18 @@ class _Reading:
             labels,
             self.notes,
             self.warnings,
+            axis.from_rows(self._known(table)[: len(axis.places)]) if self.known else None,
         )
+
+    def _known(self, table: Table) -> Array:
+        cells = pc.utf8_lower(table.cells[self.known[0]]).to_numpy(zero_copy_only=False)
+        poison, clean, unknown = (np.isin(cells, words) for words in (_POISON, _CLEAN, _UNKNOWN))
+        if len(odd := np.flatnonzero(~(poison | clean | unknown))):
+            raise InputError(
+                f"{table.place(odd[0])}: {table.cell(odd[0], self.known[0])!r:.60} is no label for "
+                "--known. Write 1 or true for poison, 0 or false for clean, or leave it empty."
+            )
+        return np.where(unknown, np.nan, poison)
 
     def _say_where_from(self) -> None:
         unit = f", in {self.column.unit}" if self.column.unit else ""
@@ -137,7 +154,7 @@ class _Reading:
             for name, value in request.where.items()
             if layout.called(name) or not request.borrowed
         }
-        needed = [self.column, *self.labelled_by, *self.groupings, *where]
+        needed = [self.column, *self.labelled_by, *self.groupings, *self.known, *where]
         table = read_rows(self.sheet, layout, needed)
         headers = np.full(len(table), False)
         for alias in set(self.column.aliases):

@@ -19,6 +19,7 @@ class Request:
     dates: str | None = None
     decimal: str | None = None
     sheet: str | None = None
+    known: str | None = None  # the column that labels values as poison or clean
     column_flag: str = "--column"
     borrowed: bool = False  # it was meant for another file, so what does not apply is passed over
     any_column: bool = False  # whether the only possible column may stand in for the named one

@@ -49,6 +49,12 @@ class Axis:
         """Results for the values, in the order of the given rows."""
         return np.append(results, np.nan)[self.places]
 
+    def from_rows(self, given: Array) -> Array:
+        """The inverse of `by_row`. Of the rows at one time, any with a number speaks for all."""
+        placed, results = (self.places >= 0) & ~np.isnan(given), np.full(len(self.values), np.nan)
+        results[self.places[placed]] = given[placed]
+        return results
+
     def notes(self) -> list[str]:
         """What was done, in words."""
         counted = {

@@ -76,7 +76,7 @@ def _of_the_estimate(estimate: Estimate) -> Iterator[FitWarning]:
             "There is no evidence of poisoning that this method can see: one process explains the "
             "series as well as two, so the estimates mean little.",
         )
-    elif estimate.on_boundary:
+    elif estimate.on_boundary and not estimate.edge_is_natural:
         yield warning(
             "on_edge",
             f"The estimate is on an edge of the allowed range (alpha {estimate.alpha:.3g}, beta "
@@ -111,7 +111,7 @@ def _of_the_clean_series(clean: Array, estimate: Estimate, set_aside: bool) -> I
             "The clean series is unlike the unpoisoned part of the series. "
             + (
                 "It was set aside, and the gold standard was learnt from the series. If you know "
-                "that they are alike, their dynamics may be non-linear: try the method pairwise."
+                "that they are alike, try the method pairwise, which needs no model."
                 if set_aside
                 else advice
             ),
@@ -133,7 +133,7 @@ def _of_the_dependence(estimate: Estimate) -> Iterator[FitWarning]:
 def _of_the_flagged(estimate: Estimate) -> Iterator[FitWarning]:
     series, probabilities = estimate.problem.series, estimate.probabilities()
     moved = np.diff(series, prepend=np.nan) != 0  # a stuck sensor is dependent, and is poison
-    flagged = np.where((probabilities > 0.9) & moved, series, np.nan)
+    flagged = np.where((probabilities > 0.9) & moved & ~estimate.in_episodes(), series, np.nan)
     least = max(0.35, 4 / math.sqrt(len(neighbours(flagged)[0]) + 1))
     # Poison that lands beside the gold standard is independent in its distance from it.
     if (rho := correlation(*neighbours(_ranks(flagged)))) > least and (

@@ -11,7 +11,6 @@ from markov_poisoning.arrays import present
 from markov_poisoning.errors import InputError
 from markov_poisoning.files.reader import SeriesFile
 from markov_poisoning.files.writer import write_columns
-from markov_poisoning.series.bursts import burst_columns
 from markov_poisoning.series.fit import Fit
 from markov_poisoning.storage import FORMAT_VERSION, write_text
 
@@ -33,13 +32,15 @@ def fit_as_json(fit: Fit, series: SeriesFile) -> str:
         "mean_burst": 1 / fit.beta if fit.alpha else None,
         "poison_coefficient": fit.poison_coefficient,
         "intervals": fit.intervals,
-        "flagged": int((fit.probabilities > 0.5).sum()),
+        "flagged": int(fit.flagged.sum()),
         "bursts": len(fit.bursts),
         "converged": fit.converged,
         "on_boundary": fit.on_boundary,
         "notes": fit.notes,
         "warnings": fit.warnings,
         "warning_codes": [warning.code for warning in fit.warnings],
+        "model": fit.model,
+        "tolerance": fit.tolerance,
     }
     return json.dumps(record, indent=1, allow_nan=False)
 
@@ -61,7 +62,7 @@ def write_fit(fit: Fit, series: SeriesFile, folder: Path) -> None:
     given = {_unused(series.time_column, [name, *results]): times, name: observed}
     write_columns(values, given | results)
 
-    runs = burst_columns(probabilities)
+    runs = {name: column.to_numpy() for name, column in fit.bursts.items()}
     ends = {end: [times[position] for position in runs[end]] for end in ("start", "end")}
     write_columns(bursts, runs | ends | {"probability": runs["probability"].round(6)})
 

@@ -1,5 +1,6 @@
 """`fit` and its result: the library's public face."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -10,12 +11,14 @@ from numpy.typing import ArrayLike
 
 from markov_poisoning.arrays import LARGEST, Array
 from markov_poisoning.errors import FitWarning, InputError, suggest
+from markov_poisoning.estimation.choices import checked_choices
 from markov_poisoning.estimation.estimate import Intervals
 from markov_poisoning.estimation.methods import DEFAULT_METHOD, METHODS
 from markov_poisoning.estimation.problem import Options, Problem
 from markov_poisoning.model.training import Training
-from markov_poisoning.series.bursts import burst_columns
+from markov_poisoning.series.controls import checked_labels, checked_tolerance
 from markov_poisoning.series.diagnostics import warnings_of
+from markov_poisoning.series.findings import Findings
 from markov_poisoning.series.inputs import checked_series, checked_training, is_training_table
 from markov_poisoning.series.prepared import Prepared, prepare
 from markov_poisoning.series.printout import printout
@@ -34,6 +37,9 @@ def fit(
     delta: float = 0.01,
     test: bool = True,
     missing: Any = None,
+    tolerance: float | None = None,
+    known: ArrayLike | None = None,
+    model: Mapping[str, Any] | None = None,
 ) -> "Fit":
     """Estimate how `series` is poisoned, flag the poisoned values, and repair them.
 
@@ -57,6 +63,12 @@ def fit(
             of poison, as studies report it.
         missing: Numbers that mark a gap. In a pandas Series, −9999 and its kin do so already,
             unless this is False.
+        tolerance: In the series' unit. A burst whose `size` is smaller is neither flagged nor
+            repaired, and gets probability 0. Alpha and beta still count it.
+        known: A label for each value: True for poison, False for clean, and None or NaN where
+            that is not known. The flags obey them, and "likelihood" also learns from them.
+        model: For "likelihood": the choices to fix, such as `{"order": 2, "bounds": [0, None]}`.
+            The others are made from the data. `Fit.model` lists them all.
 
     Raises:
         InputError: If an argument is unusable. The message says how to mend it.
@@ -67,8 +79,9 @@ def fit(
         gold = prepare(clean, "The clean series", missing)
         clean = gold.axis.values
         prepared = replace(prepared, warnings=prepared.warnings + gold.warnings)
-    problem = Problem(values, checked_training(clean, "The clean series"), options)
-    return Fit(method, problem, prepared)
+    training, labels = checked_training(clean, "The clean series"), checked_labels(known, prepared)
+    problem = Problem(values, training, options, checked_choices(model), labels)
+    return Fit(method, problem, prepared, checked_tolerance(tolerance))
 
 
 class Fit:
@@ -80,11 +93,14 @@ class Fit:
         poison_coefficient: With "h4m", the correlation of neighbouring values of the poison. Its
             interval tells whether the poison is independent. None for the other methods.
         n, missing: The number of values, and of gaps.
+        tolerance: As it was given, or 0.
         method, converged, on_boundary: How the estimate was reached.
         notes: What was done to the input: its step, and the rows moved, dropped or taken as gaps.
     """
 
-    def __init__(self, method: str, problem: Problem, prepared: Prepared) -> None:
+    def __init__(
+        self, method: str, problem: Problem, prepared: Prepared, tolerance: float = 0
+    ) -> None:
         if not isinstance(method, str) or method not in METHODS:
             raise InputError(f"The method {method!r} is not known. {suggest(str(method), METHODS)}")
         if METHODS[method].needs_training and problem.training.kind == "none":
@@ -92,9 +108,15 @@ class Fit:
                 f"The method {method} needs a clean stretch of the same process. Give one, or use "
                 f"the method {DEFAULT_METHOD}, which does not."
             )
+        if problem.model and method != DEFAULT_METHOD:
+            raise InputError(
+                f"The method {method} has no model to set. Leave the model out, or use the method "
+                f"{DEFAULT_METHOD}."
+            )
         self.method, self._problem, self._prepared = method, problem, prepared
         self.notes = prepared.notes
         self._estimate = estimate = METHODS[method].estimate(problem)
+        self.tolerance, self._findings = tolerance, Findings(estimate, tolerance)
         self.alpha, self.beta, self.rate = estimate.alpha, estimate.beta, estimate.rate
         self.poison_coefficient = estimate.poison_coefficient
         self.converged, self.on_boundary = estimate.converged, estimate.on_boundary
@@ -118,43 +140,47 @@ class Fit:
         """
         return self._estimate.covariance()
 
+    @property
+    def model(self) -> dict[str, Any]:
+        """Every choice that "likelihood" made, as JSON can hold it and `model=` takes it."""
+        return dict(self._estimate.choices())
+
     @cached_property
     def probabilities(self) -> Any:
         """P(poisoned) for each value, NaN at gaps. A Series with the same index, if given one."""
-        return self._indexed(self._probabilities, "probability")
+        return self._indexed(self._findings.probabilities, "probability")
+
+    @cached_property
+    def flagged(self) -> Any:
+        """Whether each value is more likely poisoned than not, shaped like `probabilities`."""
+        return self._indexed(self._findings.probabilities, "flagged") > 0.5
 
     @cached_property
     def repaired(self) -> Any:
-        """The series with the likeliest gold value in place of each flagged value and gap.
+        """The series with the expected gold value in place of each flagged value and gap.
 
         All other values are exactly as they were. It is shaped like `probabilities`.
         """
-        return self._indexed(self._repair[0], "repaired")
+        return self._indexed(self._findings.repair[0], "repaired")
 
     @cached_property
     def repaired_sd(self) -> Any:
         """The standard deviation of each repaired value, given the flags; 0 for the others."""
-        return self._indexed(self._repair[1], "repaired_sd")
+        return self._indexed(self._findings.repair[1], "repaired_sd")
 
     @cached_property
     def bursts(self) -> pd.DataFrame:
-        """A row for each run of flagged values: `start`, `end`, `length` and mean `probability`.
+        """A row for each run of flagged values.
 
-        Both ends belong to the run. They are labels of the series' index, or positions from 0.
+        `start` and `end` both belong to it, and are labels of the series' index, or positions
+        from 0. Then come its `length`, its mean `probability`, its `size` (the value less its
+        repair, where they differ most) and its `kind`: spike, dropout, stuck, offset or noise.
         """
-        columns, index = burst_columns(self._probabilities), self._prepared.index
+        columns, index = dict(self._findings.bursts), self._prepared.index
         if index is not None:
             rows = self._prepared.axis.rows()
             columns |= {end: index[rows[columns[end]]].to_flat_index() for end in ("start", "end")}
         return pd.DataFrame(columns)
-
-    @cached_property
-    def _probabilities(self) -> Array:
-        return self._estimate.probabilities()
-
-    @cached_property
-    def _repair(self) -> tuple[Array, Array]:
-        return self._estimate.repair()
 
     def _indexed(self, values: Array, name: str) -> Any:
         """From the time axis to the caller's index and order."""
@@ -183,16 +209,14 @@ class Fit:
         return lower, upper
 
     def summary(self) -> str:
-        """The estimates, what was chosen and done, and the warnings, as text."""
-        results = (self._estimate, self._probabilities, self.intervals)
-        return printout(self.method, *results, self.notes, self.warnings)
+        """The worst bursts, the estimates, what was chosen and done, and the warnings, as text."""
+        return printout(self.method, self._findings, self.intervals, self._prepared, self.warnings)
 
     def plot(self) -> "Figure":
-        """The flagged series, the poison's density, the confidence region and the worst bursts."""
+        """The flagged series, its worst bursts, the poison's density and the confidence region."""
         from markov_poisoning.series.plot import plot_fit
 
-        times = self._prepared.axis.times
-        return plot_fit(self._estimate, self._probabilities, self._repair, self.intervals, times)
+        return plot_fit(self._findings, self.intervals, self._prepared.axis.times)
 
     def __repr__(self) -> str:
         numbers = f"alpha={self.alpha:.4g}, beta={self.beta:.4g}, rate={self.rate:.4g}"

@@ -3,10 +3,12 @@
 from dataclasses import replace
 
 from markov_poisoning.errors import FitWarning, InputError
+from markov_poisoning.estimation.choices import checked_choices
 from markov_poisoning.estimation.problem import Options, Problem
 from markov_poisoning.files.reader import SeriesFile, read_series, read_table
 from markov_poisoning.files.request import Request
 from markov_poisoning.model.training import EXACT_COLUMNS, PAIRS_COLUMNS, NoTraining, Training
+from markov_poisoning.series.controls import checked_tolerance, model_from
 from markov_poisoning.series.fit import Fit
 from markov_poisoning.series.inputs import checked_series, checked_training
 from markov_poisoning.series.prepared import Prepared
@@ -19,16 +21,20 @@ def fit_files(
     clean_column: str | None,
     method: str,
     options: Options,
+    model: list[str],
+    tolerance: float | None,
 ) -> tuple[SeriesFile, Fit]:
     if series == clean == "-":
         raise InputError("Only one series can come from standard input. Name a file for the other.")
     if clean_column and clean is None:
         raise InputError("--clean-column has no file to apply to. Add --clean, or remove it.")
+    choices, tolerance = checked_choices(model_from(model)), checked_tolerance(tolerance)
     observed = read_series(series, request)
     values = checked_series(observed.axis.values, observed.source)
     training, notes, warnings = _training(clean, request, clean_column)
     prepared = Prepared(observed.axis, None, observed.notes + notes, observed.warnings + warnings)
-    return observed, Fit(method, Problem(values, training, options), prepared)
+    problem = Problem(values, training, options, choices, observed.known)
+    return observed, Fit(method, problem, prepared, tolerance)
 
 
 def _training(
@@ -38,7 +44,7 @@ def _training(
         return NoTraining(), [], []
     if not column and (table := read_table(path, PAIRS_COLUMNS, EXACT_COLUMNS)):
         return checked_training(table, path), [], []
-    request = replace(request, borrowed=True, column=column or request.column)
+    request = replace(request, borrowed=True, known=None, column=column or request.column)
     gold = read_series(path, replace(request, column_flag="--clean-column", any_column=not column))
     notes = [f"In the clean file: {' '.join(gold.notes)}"]
     return checked_training(gold.axis.values, gold.source), notes, gold.warnings

@@ -6,29 +6,26 @@ import numpy as np
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 
-from markov_poisoning.arrays import Array, present, runs_of
+from markov_poisoning.arrays import Array, present
 from markov_poisoning.estimation.estimate import REGION_QUANTILE, Estimate, Intervals
 from markov_poisoning.plotting.style import BLUE, GREY, VERMILION, WIDTH, styled
+from markov_poisoning.series.bursts import worst_first
+from markov_poisoning.series.findings import Findings
 
 _MOST_DRAWN = 20_000
 _MOST_MARKED = 3000  # more would hide the series
 _AROUND, _LONGEST_VIEW = 20, 400  # values in a close view of a burst
 
 
-def plot_fit(
-    estimate: Estimate,
-    probabilities: Array,
-    repair: tuple[Array, Array],
-    intervals: Intervals,
-    index: Any,
-) -> Figure:
+def plot_fit(findings: Findings, intervals: Intervals, index: Any) -> Figure:
+    estimate, probabilities = findings.estimate, findings.probabilities
     series, flagged = estimate.problem.series, probabilities > 0.5
     clean = estimate.problem.training.representative()
     label = "clean data"
     if not (estimate.uses_training and len(clean)):
         clean, label = gold_values(series, probabilities), "values not flagged"
     window, (times, time_label) = shown_range(series, clean), _times(index, len(series))
-    bursts = _worst_bursts(np.abs(series - repair[0]), flagged)
+    bursts = _worst_bursts(findings.bursts)
     with styled():
         figure = Figure(figsize=(WIDTH, 6.8 if len(bursts) else 5.0), layout="constrained")
         rows: Any = figure.add_gridspec(3 if len(bursts) else 2, 1)
@@ -40,8 +37,11 @@ def plot_fit(
         _draw_region(right, estimate, intervals)
         if len(bursts):
             close_ups = list(map(figure.add_subplot, rows[1].subgridspec(1, len(bursts))))
-            for axes, (start, stop) in zip(close_ups, bursts, strict=True):
-                _draw_burst(axes, series.clip(*window), flagged, repair, times, start, stop)
+            for axes, (start, stop, title) in zip(close_ups, bursts, strict=True):
+                _draw_burst(
+                    axes, series.clip(*window), flagged, findings.repair, times, start, stop
+                )
+                axes.set_title(title)
             close_ups[0].set_ylabel("value, and repair ± 2 sd")
     return figure
 
@@ -71,16 +71,26 @@ def _times(index: Any, length: int) -> tuple[Any, str]:
     return local.to_numpy(), str(index.name or "time")
 
 
-def _worst_bursts(damage: Array, flagged: Any) -> list[tuple[int, int]]:
-    """Up to three that did most damage and do not share a view, in time order."""
-    runs, totals = runs_of(flagged), np.append(0, np.nancumsum(damage))
-    chosen: list[tuple[int, int]] = []
-    for start, stop in runs[np.argsort(totals[runs[:, 0]] - totals[runs[:, 1]])].tolist():
-        if all(start > end + _AROUND or stop < begin - _AROUND for begin, end in chosen):
-            chosen.append((start, stop))
+def _worst_bursts(bursts: dict[str, Any]) -> list[tuple[int, int, str]]:
+    """The start, stop and title of the worst three that do not share a view."""
+    chosen: list[tuple[int, int, str]] = []
+    for each in worst_first(bursts):
+        start, length, size, kind = (
+            bursts[name][each] for name in ("start", "length", "size", "kind")
+        )
+        if all(
+            start > end + _AROUND or start + length < begin - _AROUND for begin, end, _ in chosen
+        ):
+            chosen.append(
+                (
+                    start,
+                    start + length,
+                    f"{kind.capitalize()}: {size:+.3g}" + f", {length:,} long" * int(length > 1),
+                )
+            )
         if len(chosen) == 3:
             break
-    return sorted(chosen)
+    return chosen
 
 
 def _draw_burst(
@@ -99,7 +109,6 @@ def _draw_burst(
     axes.plot(times, values, color=GREY, lw=0.5)
     axes.plot(times, repaired, color=BLUE, lw=0.9)
     axes.plot(times[flagged], values[flagged], "^", color=VERMILION, ms=3)
-    axes.set_title(f"A burst of {stop - start:,}" if stop > start + 1 else "A lone value")
     if times.dtype.kind == "M":
         _label_dates(axes, 4)
     else:

@@ -5,9 +5,13 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from markov_poisoning.arrays import Array, runs_of
-from markov_poisoning.estimation.estimate import Estimate, Intervals
+from markov_poisoning.arrays import runs_of
+from markov_poisoning.estimation.estimate import Intervals
+from markov_poisoning.series.bursts import worst_first
+from markov_poisoning.series.findings import Findings
+from markov_poisoning.series.prepared import Prepared
 
+_LISTED = 5  # bursts
 _ASSUMED = (
     "With no clean stretch, the gold standard is taken to be what its own past predicts, and the "
     "poison what comes and goes without moving the later values."
@@ -16,12 +20,13 @@ _ASSUMED = (
 
 def printout(
     method: str,
-    estimate: Estimate,
-    probabilities: Array,
+    findings: Findings,
     intervals: Intervals,
-    notes: Sequence[str],
+    prepared: Prepared,
     warnings: Sequence[str],
 ) -> str:
+    estimate = findings.estimate
+
     def line(label: str, name: str, show: Callable[[float], str], note: str = "") -> str:
         ends = [show(end) for end in intervals.get(name, ())]
         interval = " to ".join(reversed(ends) if show is _burst else ends)
@@ -32,6 +37,7 @@ def printout(
     gaps = f" ({missing:,} missing, left as gaps)" if missing else ""
     lines = [
         f"{len(series) - missing:,} values{gaps}, fitted by {method}",
+        *_worst_bursts(findings, prepared),
         "",
         f"{'':<16}{'estimate':>9}   {'95% interval' if intervals else ''}".rstrip(),
         line("poisoned share", "rate", lambda share: f"{100 * share:.3g}%"),
@@ -48,21 +54,46 @@ def printout(
         )
     if not intervals:
         lines += ["", "The sup contrast has no limit theory, so it has no intervals."]
-    flagged = probabilities > 0.5
-    sentences = (
-        [f"Flagged: {flagged.sum():,} values, in {len(runs_of(flagged)):,} bursts."]
-        if flagged.any()
-        else []
-    )
-    sentences += estimate.description()
+    sentences = estimate.description()
+    if small := len(runs_of(findings.left_alone)):
+        sentences.append(
+            f"Bursts under the tolerance of {findings.tolerance:g} are left alone ({small:,} of "
+            "them), though alpha and beta count them."
+        )
     if estimate.problem.training.kind == "none" and estimate.poison_coefficient is None:
         sentences.append(_ASSUMED)
-    for paragraph in filter(None, (sentences, notes)):
+    for paragraph in filter(None, (sentences, prepared.notes)):
         lines += ["", textwrap.fill(" ".join(paragraph), 88)]
     wrapper = textwrap.TextWrapper(88, subsequent_indent="  ", break_on_hyphens=False)
     for warning in warnings:
         lines += ["", wrapper.fill(f"Warning: {warning}")]
     return "\n".join(lines)
+
+
+def _worst_bursts(findings: Findings, prepared: Prepared) -> list[str]:
+    bursts, times = findings.bursts, prepared.axis.times
+    if not (count := len(bursts["start"])):
+        return []
+    rows = [("position" if times is None else "start", "length", "size", "kind")]
+    for each in worst_first(bursts)[:_LISTED]:
+        start, length, size, kind = (
+            bursts[name][each] for name in ("start", "length", "size", "kind")
+        )
+        rows.append(
+            (str(start + 1 if times is None else times[start]), f"{length:,}", f"{size:+.3g}", kind)
+        )
+    width = max(len(row[0]) for row in rows)
+    flagged = (
+        f"Flagged: {_counted(bursts['length'].sum(), 'value')}, in {_counted(count, 'burst')}."
+    )
+    table = [
+        f"  {start:>{width}}{length:>9}{size:>11}   {kind}" for start, length, size, kind in rows
+    ]
+    return ["", flagged + " The worst:" * (count > _LISTED), *table]
+
+
+def _counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def _digits(value: float) -> str:

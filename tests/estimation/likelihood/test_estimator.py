@@ -105,8 +105,8 @@ def test_searching_on_stretches_finds_the_same_maximum(rng, monkeypatch):
     problem = draw_problem(rng, S2, 12_000)
     whole = estimate(problem)
     monkeypatch.setattr(search, "_SEARCH_SIZE", 3000)
-    assert estimate(problem).best.log_likelihood == pytest.approx(
-        whole.best.log_likelihood, abs=1e-3
+    assert estimate(problem).chain.best.log_likelihood == pytest.approx(
+        whole.chain.best.log_likelihood, abs=1e-3
     )
 
 

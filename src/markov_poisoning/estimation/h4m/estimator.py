@@ -32,8 +32,8 @@ from markov_poisoning.estimation.h4m.objective import (
     training_terms,
 )
 from markov_poisoning.estimation.likelihood.general.marginal import Marginal
+from markov_poisoning.estimation.likelihood.general.model import GoldModel
 from markov_poisoning.estimation.likelihood.general.repair import repair
-from markov_poisoning.estimation.likelihood.general.starts import first_order_gold
 from markov_poisoning.estimation.problem import Problem
 from markov_poisoning.estimation.wilson import wilson_distance, wilson_intervals
 from markov_poisoning.model.laws import Normal
@@ -103,10 +103,11 @@ class H4mEstimate(Estimate):
         probabilities[self._seen] = self._best.poisoned
         return probabilities
 
-    def repair(self) -> tuple[Array, Array]:
+    def repair(self, probabilities: Array | None = None) -> tuple[Array, Array]:
         mean, log_sd, slope = self._best.position[GOLD]
-        gold = first_order_gold(math.tanh(slope), mean, math.exp(2 * log_sd))
-        return repair(self.problem.series, self.probabilities(), self._marginal, gold)
+        gold = GoldModel.ar1(math.tanh(slope), mean, math.exp(2 * log_sd))
+        given = self.probabilities() if probabilities is None else probabilities
+        return repair(self.problem.series, given, self._marginal, gold)
 
     def _law(self, process: slice) -> Normal:
         mean, log_sd, _ = self._best.position[process]

@@ -1,67 +1,104 @@
-"""The likelihood estimator, which is not in the paper. It maximises
+"""The selector's top: how values are recorded, then the episodes, then which filter fits the rest.
 
-    L = Σ over paths x of  P(x | α, β) · Π_{t: x_t = 1} f1(Z_t) · Π_{t: x_t = 0} q(Z_t | clean past)
-
-over α, β and the poison's density f1. q is the gold standard's predictive density.
-
-Where training data give a first-order Gaussian q and the series bears it out, the sum is exact
-and quick: see `first_order`. Otherwise q is learnt from the series too, and grows with the
-evidence: see `general`.
+The exact first-order fit is far quicker, so it is tried first wherever there are clean data.
 """
 
-import math
 from dataclasses import replace
 
-from markov_poisoning.estimation.estimate import Estimate
+import numpy as np
+
+from markov_poisoning.arrays import Array, Flags, runs_of
+from markov_poisoning.errors import InputError
+from markov_poisoning.estimation.likelihood.chain_fit import ChainFit
+from markov_poisoning.estimation.likelihood.episodes.confirm import unconfirmed
+from markov_poisoning.estimation.likelihood.episodes.search import find_episodes
 from markov_poisoning.estimation.likelihood.estimate import LikelihoodEstimate
-from markov_poisoning.estimation.likelihood.first_order.estimator import FirstOrderEstimate
-from markov_poisoning.estimation.likelihood.general.estimator import GeneralEstimate
-from markov_poisoning.estimation.likelihood.general.gold_step import gold_step
-from markov_poisoning.estimation.likelihood.general.observations import at_limits
-from markov_poisoning.estimation.likelihood.general.posterior import smooth
-from markov_poisoning.estimation.likelihood.general.search import MOST_POISON
-from markov_poisoning.estimation.likelihood.poison_test import tested
+from markov_poisoning.estimation.likelihood.first_order.checks import is_borne_out, sees_poison
+from markov_poisoning.estimation.likelihood.first_order.copula import learn_copula
+from markov_poisoning.estimation.likelihood.first_order.estimator import FirstOrderFit
+from markov_poisoning.estimation.likelihood.first_order.markov_gold import learn_markov_gold
+from markov_poisoning.estimation.likelihood.general.selector import select
 from markov_poisoning.estimation.likelihood.progress import Progress
+from markov_poisoning.estimation.likelihood.readings import Readings
+from markov_poisoning.estimation.likelihood.recording import Recording, choose_recording
 from markov_poisoning.estimation.problem import Problem
 
-_PROBE_SIZE = 5000
+_LITTLE = 0.1  # of the flags: episodes that add no more are no reason to leave the exact fit
+_BRIEF = 40  # values: a longer episode is too dependent to teach the chain its law
 
 
-def estimate(problem: Problem) -> Estimate:
+def estimate(problem: Problem) -> LikelihoodEstimate:
     problem = replace(problem, training=problem.training.without_strays())
-    with Progress(len(problem.series)) as progress:
-        fit = _fit(problem, progress)
-        progress.advance("testing", 0.1)
-        return tested(fit) if problem.options.test else fit
+    fixed, known = problem.model, problem.known
+    if fixed.get("free_step") and problem.training.kind == "none":
+        raise InputError("The model's free_step is learnt from a clean stretch. Give one.")
+    recording = choose_recording(problem.series, fixed)
+    series = recording.unwrapped(problem.series)
+
+    with Progress(len(series)) as progress:
+        progress.advance("looking for episodes", 0)
+        episodes = _episodes(series, recording, problem)
+        rest = _left_to_the_chain(series, recording, episodes > 0, known)
+        if not rest.can_be_fitted:  # what is left of the series must show the gold standard
+            episodes[:], rest = 0, Readings.of(series, recording, known)
+
+        exact = None
+        if problem.training.kind != "none" and recording.is_plain and known is None:
+            progress.advance("trying the simplest model", 0.1)
+            exact = _first_order(problem, Readings.of(series, recording), episodes)
+        if exact and exact.holds:
+            return LikelihoodEstimate(problem, np.zeros(len(series)), exact)
+        hint = exact and exact.readings.by_row(exact.poisoned)[rest.rows] > 0.5
+        chain: ChainFit = select(rest, problem, hint, progress)
+        if exact and exact.choices()["free_step"]:
+            free = FirstOrderFit(rest, problem.training, exact.marginal)
+            if _is_allowed(free, problem) and (
+                fixed.get("free_step") or free.criterion > chain.criterion
+            ):
+                chain = free
+        return LikelihoodEstimate(problem, episodes, chain)
 
 
-def _fit(problem: Problem, progress: Progress) -> LikelihoodEstimate:
-    if problem.training.kind == "none":
-        return GeneralEstimate(problem, None, progress)
-    progress.advance("trying the simplest model", 0)
-    simple = FirstOrderEstimate(problem)
-    if _is_borne_out(simple):
-        return simple
-    return GeneralEstimate(problem, simple.best.posterior.poisoned > 0.5, progress)
+def _episodes(series: Array, recording: Recording, problem: Problem) -> Array:
+    """A value beyond a bound, or known to be poison, is certainly in one."""
+    labels = np.full(len(series), np.nan) if problem.known is None else problem.known
+    clean = labels == 0
+    impossible = recording.impossible(series) & ~clean
+    possible = np.where(impossible, np.nan, series)
+    if not Readings.of(possible, recording).can_be_fitted:
+        raise InputError(
+            "Hardly any values of the series differ and lie within the model's bounds. Widen them."
+        )
+    found = np.zeros(len(series))
+    if problem.model.get("episodes", True):
+        found, stuck = find_episodes(possible, recording, clean)
+        found[unconfirmed(possible, recording, found > 0, stuck, problem)] = 0
+    return np.where(impossible | (labels == 1), 1.0, found) * ~np.isnan(series)
 
 
-def _is_borne_out(simple: FirstOrderEstimate) -> bool:
-    """Whether one step of the general fit, on the series or on the clean data, finds nothing."""
-    if at_limits(simple.objective.values).any():
-        return False
-    series, clean, model = simple.in_general_form
-    if simple.rate > MOST_POISON or series.points.shape[1] != 1 + len(simple.objective.ties.atoms):
-        return False  # the series is unlike the clean data, or its values repeat in other ways
-    for data in (series, clean):
-        posterior = smooth(data.part(data.stretches(_PROBE_SIZE)), model, negligible=1e-4)
-        gold = gold_step(posterior, grow=True, caution=2)  # a dozen forms are tried on each
-        if gold.parameter_count() > model.gold.parameter_count():
-            return False
-        # The gain from moving its mean, correlation and variance to suit these data alone.
-        moves = (gold.coefficients - model.gold.coefficients) @ posterior.regressors
-        moves += gold.intercepts - model.gold.intercepts
-        by_mean = moves**2 / posterior.spread / 2
-        by_scale = (gold.scale[0] - model.gold.scale[0]) ** 2 / 4
-        if posterior.by_clean @ (by_mean + by_scale) > 1.5 * math.log(len(posterior.data)):
-            return False
-    return True
+def _left_to_the_chain(
+    series: Array, recording: Recording, in_episode: Flags, known: Array | None
+) -> Readings:
+    """A brief episode may be one of the chain's bursts, and shows its law. The others are gaps."""
+    series, labels = series.copy(), np.where(in_episode, 1, np.nan if known is None else known)
+    for start, stop in runs_of(in_episode):
+        if stop - start > _BRIEF or recording.hold or series[start] == series[start - 1]:
+            series[start:stop] = np.nan
+    return Readings.of(series, recording, labels)
+
+
+def _first_order(problem: Problem, readings: Readings, episodes: Array) -> FirstOrderFit:
+    fixed, copula = problem.model, learn_copula(problem.training)
+    free = learn_markov_gold(problem.training, copula, fixed.get("free_step"))
+    fit = FirstOrderFit(readings, problem.training, free or copula)
+    flagged = fit.poisoned > 0.5
+    explains_episodes = (episodes[readings.rows] > 0)[~flagged].sum() <= _LITTLE * flagged.sum()
+    fit.holds = not free and explains_episodes and is_borne_out(fit) and _is_allowed(fit, problem)
+    return fit
+
+
+def _is_allowed(fit: FirstOrderFit, problem: Problem) -> bool:
+    """Whether it has the form that the user fixed, and the evidence that they asked for."""
+    fixed, choices = problem.model, dict(fit.choices())
+    has_form = all(choices.get(key, value) == value for key, value in fixed.items())
+    return has_form and (not problem.options.test or "chain" in fixed or sees_poison(fit))

@@ -12,6 +12,7 @@ from markov_poisoning.model.training import Training
 
 NARROWEST = 0.02  # a normal's sd, in scores; without a bound, the likelihood has poles
 _MAX_ATOMS = 8
+_LINGERING = 0.3  # the chance of staying at a value, if the other values stay half as often
 _FALSE_ALARM = 1e-3  # over all values. A false atom does little harm: its weight is fitted
 
 
@@ -51,7 +52,8 @@ def _interrupts(values: Array, value: float) -> bool:
     """Whether the series lingers at a value or leaps to it. Uneven rounding does neither."""
     at_value, steps = values == value, np.abs(np.diff(values))
     stays, crosses = at_value[1:] & at_value[:-1], at_value[1:] != at_value[:-1]
-    if stays.sum() > 0.3 * at_value.sum():
-        return True
     others = steps[~stays & ~crosses]
-    return not len(others) or bool(np.median(steps[crosses]) > 2 * np.median(others))
+    if not others.any():
+        return True
+    lingers = stays.sum() > _LINGERING * at_value.sum() and np.mean(others == 0) < _LINGERING / 2
+    return bool(lingers or np.median(steps[crosses]) > 2 * np.median(others[others > 0]))

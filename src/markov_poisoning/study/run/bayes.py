@@ -3,6 +3,7 @@
 import numpy as np
 
 from markov_poisoning.arrays import Array
+from markov_poisoning.estimation.likelihood.first_order.copula import ar1_densities
 from markov_poisoning.estimation.likelihood.first_order.timeline import Timeline
 from markov_poisoning.model.gold_standards import GaussianAR1
 from markov_poisoning.model.poisoning import Model
@@ -15,6 +16,6 @@ def bayes_probabilities(model: Model, series: Array) -> Array | None:
         return None
     mean, sd = model.gold.moments()
     timeline = Timeline(np.arange(len(series)))
-    gold = timeline.gold_densities((series - mean) / sd, model.gold.phi)
+    gold = ar1_densities((series - mean) / sd, timeline.times, model.gold.phi)
     poison = (density * sd).clip(1e-100, 1e100)
     return timeline.smooth(gold, poison, model.alpha, model.beta).poisoned

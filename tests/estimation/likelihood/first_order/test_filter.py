@@ -5,7 +5,7 @@ import pytest
 from helpers import S2
 from scipy import stats
 
-from markov_poisoning.estimation.likelihood.first_order.copula import learn_copula
+from markov_poisoning.estimation.likelihood.first_order.copula import ar1_densities, learn_copula
 from markov_poisoning.estimation.likelihood.first_order.objective import Objective, Parameters
 from markov_poisoning.estimation.likelihood.first_order.timeline import Timeline
 from markov_poisoning.estimation.likelihood.ties import find_ties
@@ -35,7 +35,7 @@ def test_the_filter_equals_the_sum_over_all_paths(rng, gaps, rho):
     alpha, beta = rng.uniform(0.05, 0.95, 2)
     times = np.flatnonzero(~np.isnan(values))
     timeline = Timeline(times)
-    gold = timeline.gold_densities(values[times], rho)
+    gold = ar1_densities(values[times], times, rho)
     assert gold.shape[1] >= 8  # so no states are merged
     found = timeline.smooth(gold, poison[times], alpha, beta)
     log_likelihood, poisoned = sum_over_paths(values, poison, alpha, beta, rho)

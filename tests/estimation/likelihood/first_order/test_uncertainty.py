@@ -6,7 +6,7 @@ from helpers import S1, S2, STRONG, draw_problem
 from scipy import special, stats
 
 import markov_poisoning as mp
-from markov_poisoning.estimation.likelihood.first_order.estimator import FirstOrderEstimate
+from markov_poisoning.estimation.likelihood.estimator import estimate
 from markov_poisoning.estimation.problem import Problem
 from markov_poisoning.estimation.wilson import wilson_intervals
 
@@ -35,7 +35,7 @@ def test_the_interval_of_the_share_is_that_of_simulated_estimates(rng, correlati
 
 def test_with_poison_in_plain_sight_the_covariance_is_that_of_counted_moves(rng):
     drawn = S2.simulate(rng, 5000)
-    fit = FirstOrderEstimate(Problem(drawn.values + 1000 * drawn.poisoned, S2.gold.exact_law()))
+    fit = estimate(Problem(drawn.values + 1000 * drawn.poisoned, S2.gold.exact_law()))
     stays = np.array([(~drawn.poisoned[:-1]).sum(), drawn.poisoned[:-1].sum()])
     theta = np.array([fit.alpha, fit.beta])
     expected = np.diag(theta * (1 - theta) / stays)
@@ -49,12 +49,12 @@ def test_intervals_widen_by_the_spread_that_training_samples_cause(rng, kind):
     """One series and many training samples, so that their noise stands alone."""
     series = S1.simulate(rng, 5000).values
     trainings = [draw_problem(rng, S1, 5000, kind, ratio=0.15).training for _ in range(60)]
-    fits = [FirstOrderEstimate(Problem(series, training)) for training in trainings]
+    fits = [estimate(Problem(series, training)) for training in trainings]
 
     def claimed_variance(fit):
         return (np.ptp(fit.intervals()["rate"]) / (2 * 1.96)) ** 2
 
-    without = claimed_variance(FirstOrderEstimate(Problem(series, S1.gold.exact_law())))
+    without = claimed_variance(estimate(Problem(series, S1.gold.exact_law())))
     added = np.mean([claimed_variance(fit) for fit in fits[:20]]) - without
     assert 0.5 < added / np.var([fit.rate for fit in fits], ddof=1) < 2
 
@@ -70,7 +70,7 @@ def test_the_intervals_that_users_get_cover_95_times_in_100(rng, model):
 
 @pytest.mark.parametrize("kind", ["pairs", "series", "exact"])
 def test_standard_errors_match_the_spread_of_the_estimates(rng, kind):
-    fits = [FirstOrderEstimate(draw_problem(rng, S2, 2000, kind, ratio=0.25)) for _ in range(150)]
+    fits = [estimate(draw_problem(rng, S2, 2000, kind, ratio=0.25)) for _ in range(150)]
     spread = np.std([(fit.alpha, fit.beta) for fit in fits], axis=0)
     claimed = np.sqrt(np.mean([np.diag(fit.covariance()) for fit in fits[:40]], axis=0))
     np.testing.assert_allclose(claimed, spread, rtol=0.22)

@@ -102,7 +102,7 @@ def test_poison_beside_a_drifting_level_is_found_and_repaired_within_its_error(r
         within = fit.probabilities[burst.start : burst.end]
         assert (burst.length, burst.probability) == pytest.approx((len(within), within.mean()))
     assert (rebuilt == flagged).all()
-    assert list(fit.bursts) == ["start", "end", "length", "probability"]
+    assert list(fit.bursts) == ["start", "end", "length", "probability", "size", "kind"]
 
 
 @pytest.mark.parametrize("with_clean", [False, True])
@@ -118,7 +118,7 @@ def test_a_dip_and_its_rebound_are_one_burst(rng):
     series[starts + 1] += 6
     fit = mp.fit(series)
     assert fit.bursts[["start", "length"]].to_numpy().tolist() == [[start, 2] for start in starts]
-    assert "swings" in said(fit)
+    assert "alternates" in said(fit)
 
 
 @pytest.mark.parametrize(
@@ -142,7 +142,7 @@ def test_with_a_clean_stretch_the_papers_model_gets_the_simplest_fit(rng):
     model = paper_model(0.6, 0.3)
     series = model.simulate(rng, 3000).values
     helped = mp.fit(series, model.gold.path(rng, 6000))
-    assert type(helped._estimate).__name__ == "FirstOrderEstimate" and codes(helped) == []
+    assert type(helped._estimate.chain).__name__ == "FirstOrderFit" and codes(helped) == []
     alone = mp.fit(series)
     assert "roles_in_doubt" in codes(alone) and "With no clean stretch" in said(alone)
 

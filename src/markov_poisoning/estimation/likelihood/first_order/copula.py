@@ -5,7 +5,6 @@ data where BIC prefers that. Beyond the training range it goes on straight.
 """
 
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -13,10 +12,12 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from markov_poisoning.arrays import Array
+from markov_poisoning.arrays import Array, Integers
 from markov_poisoning.estimation.blocks import correlation
+from markov_poisoning.estimation.likelihood.first_order.timeline import MAX_LAGS
 from markov_poisoning.model.training import ExactLaw, Training
 
+_FORGOTTEN = 0.02  # ignoring a correlation this small costs 0.0002 in log-likelihood a burst
 _KNOT_COUNTS = (4, 6, 10, 16, 26)
 _FARTHEST_SCORE = 1e50  # keeps squares finite, however wild a value is
 _MAX_CORRELATION = 0.9999
@@ -26,6 +27,18 @@ def log_step_density(score: Array, previous: Any = 0.0, slope: Any = 0.0) -> Arr
     """Of a standard normal AR(1), given a `previous` score whose correlation with it is `slope`."""
     variance = 1 - slope**2
     return (score - slope * previous) ** 2 * (-0.5 / variance) - np.log(2 * np.pi * variance) / 2
+
+
+def ar1_densities(scores: Array, times: Integers, correlation: float) -> Array:
+    """(n, lags). Column k conditions on the observation k + 1 back, and the last on nothing."""
+    memory = math.log(_FORGOTTEN) / math.log(max(abs(correlation), _FORGOTTEN))
+    lags, has_gaps = min(max(math.ceil(memory), 2), MAX_LAGS), np.ptp(times) >= len(times)
+    densities = np.repeat(np.exp(log_step_density(scores))[:, None], lags, axis=1)
+    for back in range(1, lags):
+        steps = times[back:] - times[:-back] if has_gaps else back
+        logarithms = log_step_density(scores[back:], scores[:-back], correlation**steps)
+        densities[back:, back - 1] = np.exp(logarithms)
+    return densities
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,6 +67,19 @@ class CopulaAR1:
     def slopes(self, values: Array) -> Array:
         """The derivative of `scores`, which turns a density of scores into one of values."""
         return self._curve(self._positions(values)[1], 1) / (self.knots[-1] - self.knots[0])
+
+    def densities(self, scores: Array, times: Integers) -> Array:
+        return ar1_densities(scores, times, self.correlation)
+
+    def learnt_from(self, training: Training) -> "CopulaAR1":
+        """The same form, on other data."""
+        fitter = CopulaFitter(training)
+        return fitter.fit(len(self.knots)) if np.ptp(fitter.values) > 0 else self
+
+    def step_log_likelihood(self, first: Array, second: Array) -> float:
+        """Of the `second` values, given the `first`."""
+        steps = log_step_density(self.scores(second), self.scores(first), self.correlation)
+        return float((steps + np.log(self.slopes(second))).sum())
 
     def log_likelihood(self, sample: Training) -> float:
         """Exact for independent pairs and for an unbroken series; gaps restart a series."""
@@ -129,9 +155,3 @@ def learn_copula(training: Training) -> CopulaAR1:
         return CopulaFitter(training).best_fit()
     levels = np.array([0.0, 1.0])  # an exact law is such a model already
     return CopulaAR1(training.mean + training.sd * levels, levels, training.correlation)
-
-
-def jackknife_models(training: Training, model: CopulaAR1, groups: int) -> Iterator[CopulaAR1]:
-    """`model` learnt again without each of `groups` stretches of the training data in turn."""
-    for rest in map(CopulaFitter, training.leave_outs(groups)):
-        yield rest.fit(len(model.knots)) if np.ptp(rest.values) > 0 else model

@@ -1,7 +1,6 @@
-"""The likelihood's simplest case: q is a Gaussian AR(1)'s j-step density, learnt from training.
+"""The simplest fit: a first-order gold standard that is learnt from clean data, and then held.
 
-Z is `problem.series`, q comes from `marginal`, f1 is the mixture in `_poison`, and log L is
-`best.log_likelihood`. `filter` does the sum over paths exactly.
+The poison is a mixture of normals and atoms, and `filter` does the sum over paths exactly.
 """
 
 import math
@@ -11,84 +10,63 @@ import numpy as np
 from scipy.special import ndtr
 
 from markov_poisoning.arrays import Array
-from markov_poisoning.estimation.likelihood.estimate import LikelihoodEstimate
-from markov_poisoning.estimation.likelihood.first_order.copula import learn_copula
-from markov_poisoning.estimation.likelihood.first_order.objective import Objective
+from markov_poisoning.estimation.choices import Choices
+from markov_poisoning.estimation.likelihood.chain_fit import ChainFit
+from markov_poisoning.estimation.likelihood.first_order.markov_gold import MarkovGold
+from markov_poisoning.estimation.likelihood.first_order.objective import FirstOrderGold, Objective
 from markov_poisoning.estimation.likelihood.first_order.optimiser import FINE, steepness
 from markov_poisoning.estimation.likelihood.first_order.search import maximise
 from markov_poisoning.estimation.likelihood.first_order.uncertainty import logit_covariance
-from markov_poisoning.estimation.likelihood.general.marginal import FARTHEST
 from markov_poisoning.estimation.likelihood.general.model import (
     CONTEXTS,
+    GoldModel,
     Model,
-    Observations,
     PoisonModel,
 )
-from markov_poisoning.estimation.likelihood.general.observations import observe, observe_clean
-from markov_poisoning.estimation.likelihood.general.posterior import Posterior, smooth
-from markov_poisoning.estimation.likelihood.general.search import SEARCH_SIZE
-from markov_poisoning.estimation.likelihood.general.starts import first_order_gold
+from markov_poisoning.estimation.likelihood.readings import Readings
 from markov_poisoning.estimation.likelihood.ties import find_ties
-from markov_poisoning.estimation.likelihood.wording import describe_gold, describe_poison
-from markov_poisoning.estimation.problem import Problem
+from markov_poisoning.model.training import Training
 
-_NEVER_SEEN = 0.1  # an expected count of some move below this puts α or β at 0 or 1
+_STRAYS = 1e-4  # their weight in the general form, which stands in for the objective's floor
 
 
-class FirstOrderEstimate(LikelihoodEstimate):
-    def __init__(self, problem: Problem) -> None:
-        self.problem = problem
-        self._times = np.flatnonzero(~np.isnan(problem.series))
-        values = problem.series[self._times]
-        self.marginal = learn_copula(problem.training)
-        ties = find_ties(values, problem.training, self.marginal.scores)
-        self.objective = Objective(values, self._times, self.marginal, ties)
+class FirstOrderFit(ChainFit):
+    holds = False  # whether the selector found that it needs no rival
+
+    def __init__(self, readings: Readings, training: Training, gold: FirstOrderGold) -> None:
+        self.readings, self.training, self.marginal = readings, training, gold
+        ties = find_ties(readings.values, training, gold.scores)
+        self.objective = Objective(readings.values, readings.times, gold, ties)
         self.best = maximise(self.objective)
-        self._poison = self.best.parameters
-        self.alpha, self.beta = self._poison.alpha, self._poison.beta
         self.converged = steepness(self.objective, self.best) <= FINE
-        self.on_boundary = bool(self.best.posterior.moves.min() < _NEVER_SEEN)
-        self.gold_model = first_order_gold(self.marginal.correlation, 0, 1)
+        self.poisoned = self.best.posterior.poisoned
 
-    def _poisoned(self) -> Array:
-        return self.best.posterior.poisoned
-
-    @cached_property
-    def in_general_form(self) -> tuple[Observations, Observations, Model]:
-        """The series, the clean data and the fit."""
-
-        def to_scores(values: Array) -> Array:
-            return self.marginal.scores(values).clip(-FARTHEST, FARTHEST)
-
-        series = observe(self.objective.values, self._times, to_scores, self.problem.training)
-        clean = observe_clean(self.problem.training, series, to_scores)
-        found, count = self._poison, len(self._poison.means)
-        weights = np.tile(np.insert(found.weights, count, 1e-4), (CONTEXTS, 1))
-        entering = np.array([self.alpha, 1 - self.beta, 1 - self.beta])
+        found, count = self.best.parameters, len(self.best.parameters.means)
+        weights = np.tile(np.insert(found.weights, count, _STRAYS), (CONTEXTS, 1))
+        entering = np.array([found.alpha, 1 - found.beta, 1 - found.beta])
         poison = PoisonModel(entering, weights, found.means, found.sds, np.zeros(count, dtype=bool))
-        return series, clean, Model(self.gold_model, poison)
+        self.model = Model(GoldModel.ar1(gold.correlation, 0, 1), poison)
+        self.penalty = poison.parameter_count() * math.log(len(readings.values)) / 2
+        slopes = np.log(gold.slopes(readings.values)).sum()
+        self.criterion = self.best.log_likelihood + slopes - self.penalty
 
-    def evidence(self) -> Posterior:
-        series, clean, model = self.in_general_form
-        data = series.part(series.stretches(SEARCH_SIZE))
-        return smooth(
-            data.followed_by(clean) if self.problem.training.in_time_order else data, model
-        )
+    def choices(self) -> Choices:
+        return super().choices() | {"free_step": isinstance(self.marginal, MarkovGold)}
 
-    def description(self) -> list[str]:
-        return [
-            describe_gold(self.gold_model, self.marginal),
-            describe_poison(self.in_general_form[2].poison),
-        ]
+    def logit_covariance(self) -> Array:
+        return logit_covariance(self.objective, self.best, self.training)
 
-    @cached_property
-    def _logit_covariance(self) -> Array:  # type: ignore[override]
-        return logit_covariance(self.objective, self.best, self.problem.training)
+    def repair(self, series: Array, probabilities: Array) -> tuple[Array, Array]:
+        by = self.marginal if isinstance(self.marginal, MarkovGold) else super()
+        return by.repair(series, probabilities)
+
+    def poison_law(self) -> "FirstOrderFit":
+        return self
 
     @cached_property
     def _masses(self) -> tuple[Array, Array, Array]:
         """The weights of the normals; and the places and weights of the atoms and strays."""
-        objective, best, size = self.objective, self.best, len(self._poison.means)
+        objective, best, size = self.objective, self.best, len(self.best.parameters.means)
         strays = best.posterior.poisoned * objective.floor / best.density
         notable = strays > 0.01
         places = np.concatenate([objective.ties.atoms, objective.values[notable]])
@@ -98,13 +76,15 @@ class FirstOrderEstimate(LikelihoodEstimate):
         return weights[:size], places[order], weights[size:][order]
 
     def _residuals(self, x: Array) -> Array:
-        return (self.marginal.scores(x)[..., None] - self._poison.means) / self._poison.sds
+        return (
+            self.marginal.scores(x)[..., None] - self.best.parameters.means
+        ) / self.best.parameters.sds
 
-    def poison_cdf(self, x: Array) -> Array:
+    def cdf(self, x: Array) -> Array:
         of_normals, places, of_points = self._masses
         steps = np.append(0, of_points.cumsum())[np.searchsorted(places, x, side="right")]
         return np.minimum(ndtr(self._residuals(x)) @ of_normals + steps, 1)
 
-    def poison_pdf(self, x: Array) -> Array:
-        heights = self._masses[0] / (self._poison.sds * math.sqrt(2 * math.pi))
+    def pdf(self, x: Array) -> Array:
+        heights = self._masses[0] / (self.best.parameters.sds * math.sqrt(2 * math.pi))
         return np.exp(-0.5 * self._residuals(x) ** 2) @ heights * self.marginal.slopes(x)

@@ -13,8 +13,11 @@ from scipy.special import expit, logit
 
 from markov_poisoning.arrays import Array, Integers
 from markov_poisoning.estimation.likelihood.first_order.copula import CopulaAR1
+from markov_poisoning.estimation.likelihood.first_order.markov_gold import MarkovGold
 from markov_poisoning.estimation.likelihood.first_order.timeline import Posterior, Timeline
 from markov_poisoning.estimation.likelihood.ties import NARROWEST, Ties
+
+FirstOrderGold = CopulaAR1 | MarkovGold
 
 LEAST = 1e-9  # of α, β, their complements and the weights
 OUTLYING = 4.0  # in scores
@@ -74,11 +77,11 @@ class Evaluation:
 
 
 class Objective:
-    def __init__(self, values: Array, times: Integers, gold: CopulaAR1, ties: Ties) -> None:
+    def __init__(self, values: Array, times: Integers, gold: FirstOrderGold, ties: Ties) -> None:
         self.values, self.gold, self.ties = values, gold, ties
         self.timeline = Timeline(times)
         self.scores = gold.scores(values)
-        self.gold_densities = self.timeline.gold_densities(self.scores, gold.correlation)
+        self.gold_densities = gold.densities(self.scores, times)
         self.at_atoms = [np.flatnonzero(values == atom) for atom in ties.atoms]
         self.off_atoms = ~np.isin(values, ties.atoms)
         # A normal narrower than the rounding would gain by sitting on one rounded value.

@@ -23,7 +23,8 @@ from markov_poisoning.estimation.likelihood.first_order.optimiser import (
 MAX_COMPONENTS = 8
 _SEARCH_SIZE = 50_000  # a longer series is searched on stretches of it, and polished on all
 _STRETCH = 1000
-_ENOUGH_POISON = 500
+_ENOUGH_POISON = 500  # values in those stretches, to show its law
+_AIC_PENALTY = 3.0
 
 
 def maximise(objective: Objective) -> Evaluation:
@@ -41,11 +42,11 @@ def _part_of(objective: Objective) -> Objective:
 
 
 def _search(objective: Objective) -> Evaluation:
-    price = 1.5 * math.log(len(objective.values))  # BIC, for a normal's three parameters
+    penalty = 1.5 * math.log(len(objective.values))  # BIC, for a normal's three parameters
 
     def best_of(starts: Iterator[Parameters], steps: int) -> Evaluation:
         def criterion(evaluation: Evaluation) -> float:
-            return evaluation.log_likelihood - price * len(evaluation.parameters.means)
+            return evaluation.log_likelihood - penalty * len(evaluation.parameters.means)
 
         warmed = max((warm_up(objective, start, steps) for start in starts), key=criterion)
         return towards_maximum(objective, warmed, ROUGH, rounds=1)
@@ -53,9 +54,10 @@ def _search(objective: Objective) -> Evaluation:
     best = best_of(_first_starts(objective), steps=4)
     while len(best.parameters.means) < MAX_COMPONENTS:
         larger = best_of(_larger_starts(objective, best), steps=2)
-        if not larger.log_likelihood - best.log_likelihood > price:
+        if not larger.log_likelihood - best.log_likelihood > penalty:
             break
-        best = larger
+        # Once the poison is known not to be normal, too smooth a law would bias the chain.
+        best, penalty = larger, _AIC_PENALTY
     return best
 
 

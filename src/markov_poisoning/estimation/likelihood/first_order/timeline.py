@@ -1,17 +1,14 @@
 """The hidden chain as the filter sees it: at the observed times only, across any gaps."""
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from markov_poisoning.arrays import Array, Integers
-from markov_poisoning.estimation.likelihood.first_order.copula import log_step_density
 from markov_poisoning.estimation.likelihood.first_order.filter import forward_backward
 from markov_poisoning.model.chain import poisoned_share, share_gradient
 
-_FORGOTTEN = 0.02  # ignoring a correlation this small costs 0.0002 in log-likelihood a burst
-_MAX_LAGS = 40  # bounds the memory; the value after a longer burst counts as a fresh start
+MAX_LAGS = 40  # bounds the memory; the value after a longer burst counts as a fresh start
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,17 +24,6 @@ class Timeline:
         self.times = times
         steps = np.diff(times, prepend=times[0] - 1)
         self._steps, self.move_of = np.unique(steps, return_inverse=True)
-
-    def gold_densities(self, scores: Array, correlation: float) -> Array:
-        """(n, lags). Column k conditions on the observation k + 1 back, and the last on nothing."""
-        memory = math.log(_FORGOTTEN) / math.log(max(abs(correlation), _FORGOTTEN))
-        lags = min(max(math.ceil(memory), 2), _MAX_LAGS)
-        densities = np.repeat(np.exp(log_step_density(scores))[:, None], lags, axis=1)
-        for back in range(1, lags):
-            steps = back if self._steps[-1] == 1 else self.times[back:] - self.times[:-back]
-            logarithms = log_step_density(scores[back:], scores[:-back], correlation**steps)
-            densities[back:, back - 1] = np.exp(logarithms)
-        return densities
 
     def smooth(self, gold: Array, poison: Array, alpha: float, beta: float) -> Posterior:
         moves, rate = self.moves(alpha, beta), poisoned_share(alpha, beta)
@@ -57,11 +43,11 @@ class Timeline:
 
         By Fisher's identity, it is that of the expected complete log-likelihood.
         """
-        rate, fading = poisoned_share(alpha, beta), 1 - alpha - beta
-        mixed = 1 - fading**self._steps
+        rate, autocorrelation = poisoned_share(alpha, beta), 1 - alpha - beta
+        mixed = 1 - autocorrelation**self._steps
         by_enter, by_leave = ratios[:, 0, 1] - ratios[:, 0, 0], ratios[:, 1, 0] - ratios[:, 1, 1]
         by_rate = (by_enter - by_leave) @ mixed + (first_poisoned - rate) / (rate * (1 - rate))
-        mixed_by_total = self._steps * fading ** (self._steps - 1)  # in α + β
+        mixed_by_total = self._steps * autocorrelation ** (self._steps - 1)  # in α + β
         by_total = (rate * by_enter + (1 - rate) * by_leave) @ mixed_by_total
         by_theta = by_total + by_rate * share_gradient(alpha, beta)
         return by_theta * [alpha * (1 - alpha), beta * (1 - beta)]

@@ -3,9 +3,9 @@
 import numpy as np
 
 from markov_poisoning.arrays import Array
-from markov_poisoning.estimation.likelihood.first_order.copula import CopulaAR1, jackknife_models
 from markov_poisoning.estimation.likelihood.first_order.objective import (
     Evaluation,
+    FirstOrderGold,
     Objective,
     Parameters,
 )
@@ -20,7 +20,7 @@ _FLATTEST = 1e-5  # curvature, relative to known states: flatter directions get 
 def logit_covariance(objective: Objective, best: Evaluation, training: Training) -> Array:
     """The covariance of (logit α̂, logit β̂)."""
     inverse = _inverse_information(objective, best)[:2]
-    models = list(jackknife_models(training, objective.gold, _GROUPS))
+    models = [objective.gold.learnt_from(rest) for rest in training.leave_outs(_GROUPS)]
     if not models:
         return inverse[:, :2]
     # The training noise: how far one Newton step moves the estimate when the gold standard is
@@ -31,12 +31,12 @@ def logit_covariance(objective: Objective, best: Evaluation, training: Training)
     return inverse[:, :2] + (_GROUPS - 1) * np.cov(inverse @ np.transpose(gradients), bias=True)
 
 
-def _gradients(objective: Objective, parameters: Parameters, models: list[CopulaAR1]) -> Array:
+def _gradients(objective: Objective, parameters: Parameters, models: list[FirstOrderGold]) -> Array:
     """The gradient under each gold standard. The poison keeps the scale of scores that it has."""
     values, gradients = objective.values, []
     slopes = objective.gold.slopes(values)
     for model in models:
-        densities = objective.timeline.gold_densities(model.scores(values), model.correlation)
+        densities = model.densities(model.scores(values), objective.timeline.times)
         densities *= (model.slopes(values) / slopes)[:, None]
         gradients.append(objective.evaluate(parameters, densities).gradient())
     return np.array(gradients)

@@ -23,9 +23,9 @@ class Coordinates:
         self._model, gold, poison = model, model.gold, model.poison
         self._lags, self._scales = gold.coefficients != 0, np.append(True, gold.scale[1:] != 0)
         # For each context, the row of the parameters that it uses.
-        self._chain_row = np.arange(CONTEXTS).clip(max=1 + poison.swings)
-        self._weight_row = np.arange(CONTEXTS) * poison.swings
-        self.chain = slice(0, 2 + poison.swings)
+        self._chain_row = np.arange(CONTEXTS).clip(max=1 + poison.alternating)
+        self._weight_row = np.arange(CONTEXTS) * poison.alternating
+        self.chain = slice(0, 2 + poison.alternating)
 
     def _parts(self, model: Model) -> list[Array]:
         gold, poison = model.gold, model.poison
@@ -77,8 +77,8 @@ class Coordinates:
         of_chain = entered - (entered + left) * poison.entering[:, None]
 
         t, slopes, precisions = posterior.unskewed(posterior.residuals)
-        by_mean, ones = posterior.by_clean * precisions * t * slopes, np.ones(len(t))
-        by_scale = (by_mean * posterior.residuals - posterior.by_clean) / 2
+        by_mean, ones = posterior.by_step * precisions * t * slopes, np.ones(len(t))
+        by_scale = (by_mean * posterior.residuals - posterior.by_step) / 2
         of_mean = np.vstack([posterior.regressors[self._lags], ones]) * by_mean
         of_scale = np.vstack([ones, posterior.scale_regressors])[self._scales] * by_scale
 
@@ -86,7 +86,7 @@ class Coordinates:
         offsets, variances, shares = mixtures.shares(poison)
         of_normals = shares[: len(offsets)] / variances
         by_sd = of_normals * (offsets**2 / variances - 1) * poison.sds[:, None] ** 2
-        contexts = mixtures.contexts if poison.swings else np.ones((1, len(mixtures.rows)))
+        contexts = mixtures.contexts if poison.alternating else np.ones((1, len(mixtures.rows)))
         by_weight = [
             context * (shares - mixtures.chances * weights[:, None])
             for context, weights in zip(contexts, poison.weights, strict=False)

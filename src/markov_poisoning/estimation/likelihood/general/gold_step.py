@@ -12,12 +12,16 @@ from itertools import combinations
 import numpy as np
 
 from markov_poisoning.arrays import Array, Integers
+from markov_poisoning.estimation.choices import Choices
 from markov_poisoning.estimation.likelihood.general.innovations import best_shape
-from markov_poisoning.estimation.likelihood.general.model import LAGS, SIZE, GoldModel
+from markov_poisoning.estimation.likelihood.general.model import DAMPING, LAGS, SIZE, GoldModel
 from markov_poisoning.estimation.likelihood.general.posterior import Posterior
 
-_MOST_JUMPS = 2e-4  # of the values. More would take bursts of poison for changes of level
-_DAMPING = 0.99 ** np.r_[1 : LAGS + 1, 1, 1]  # draws the roots inwards
+# Of the values. Beside a chain, more jumps would take its bursts for changes of level.
+_MOST_JUMPS, _MOST_JUMPS_WITH_CHAIN = 0.05, 2e-4
+_MOST_BLIPS = 0.2  # more would be no blips, but the noise itself
+_LEAST_BLIPS = 40  # fewer show no habit of the sensor, and each is then judged as a fault
+_LARGEST_ROOT = 1.002  # a step may pass the unit circle a little, or a fitted trend would be lost
 # Regressors in the order that they are tried, without drift and with it. The last is the intercept.
 _NESTED = (np.r_[SIZE, :LAGS], np.r_[SIZE, LAGS:SIZE, :LAGS])
 
@@ -25,28 +29,35 @@ _NESTED = (np.r_[SIZE, :LAGS], np.r_[SIZE, LAGS:SIZE, :LAGS])
 def gold_step(
     posterior: Posterior, *, grow: bool, may_skew: bool = True, caution: float = 1
 ) -> GoldModel:
-    """BIC's price for each parameter is multiplied by `caution`."""
-    gold, count = posterior.model.gold, posterior.by_clean.sum() + 1e-9
-    price = caution * math.log(count + 2) / 2 if grow else None
-    gold, residuals = _mean_step(posterior, price)
-    gold = _scale_step(posterior, gold, residuals, price, may_skew)
-    jump_rate = min((posterior.by_jump.sum() + 0.1) / count, _MOST_JUMPS)
-    return replace(gold, jump_rate=jump_rate)
+    """BIC's penalty for each parameter is multiplied by `caution`."""
+    count = posterior.by_step.sum() + 1e-9
+    penalty = caution * math.log(count + 2) / 2 if grow else None
+    may_skew &= not posterior.data.censoring.any()  # half of a law shows no skew
+    gold, residuals = _mean_step(posterior, penalty)
+    gold = _scale_step(posterior, gold, residuals, penalty, may_skew)
+    first_jumps = posterior.by_jump @ (1 - np.abs(posterior.table["surge"]))
+    blips = posterior.by_blip.sum()
+    has_blips = gold.fixed.get("blips", blips >= _LEAST_BLIPS or not grow)
+    most_jumps = _MOST_JUMPS_WITH_CHAIN if len(posterior.model.poison.means) else _MOST_JUMPS
+    return replace(
+        gold,
+        jump_rate=min((first_jumps + 0.1) / count, most_jumps),
+        blip_rate=min(has_blips * blips / count, _MOST_BLIPS),
+    )
 
 
-def _mean_step(posterior: Posterior, price: float | None) -> tuple[GoldModel, Array]:
+def _mean_step(posterior: Posterior, penalty: float | None) -> tuple[GoldModel, Array]:
     gold, (t, slopes, precisions) = posterior.model.gold, posterior.unskewed(posterior.residuals)
-    weights, from_mode = posterior.by_clean * precisions * slopes**2, t / slopes
+    weights, from_mode = posterior.by_step * precisions * slopes**2, t / slopes
     design = np.vstack([posterior.regressors, np.ones(len(weights))])
     response = from_mode + gold.coefficients @ posterior.regressors
     weighted = design * weights
     gram, moments = weighted @ design.T, weighted @ response
     gram += np.diag(1e-11 * np.diag(gram) + 1e-12)
     used = np.flatnonzero(np.append(gold.coefficients, 1))
-    if price:
-        used = _best_regressors(
-            gram, moments, float(weights @ response**2), posterior.by_clean.sum(), price
-        )
+    if penalty:
+        total, count = float(weights @ response**2), posterior.by_step.sum()
+        used = _best_regressors(gram, moments, total, count, penalty, gold.fixed)
     solution = np.zeros(SIZE + 1)
     solution[used] = np.linalg.solve(gram[used][:, used], moments[used])
     # After hidden values the parameters have acted several times, so a full step would overshoot.
@@ -56,8 +67,8 @@ def _mean_step(posterior: Posterior, price: float | None) -> tuple[GoldModel, Ar
     grown = replace(
         gold, coefficients=gold.coefficients + length * (solution[:-1] - gold.coefficients)
     )
-    while np.abs(np.linalg.eigvals(grown.transition())).max() > 1.002:  # it would explode
-        grown = replace(gold, coefficients=grown.coefficients * _DAMPING)
+    while grown.largest_root() > _LARGEST_ROOT:
+        grown = replace(gold, coefficients=grown.coefficients * 0.99**DAMPING)
     residuals = response - grown.coefficients @ posterior.regressors
 
     phases = posterior.data.times[posterior.positions] % len(gold.intercepts)
@@ -74,26 +85,27 @@ def _mean_step(posterior: Posterior, price: float | None) -> tuple[GoldModel, Ar
 
 
 def _best_regressors(
-    gram: Array, moments: Array, total: float, count: float, price: float
+    gram: Array, moments: Array, total: float, count: float, penalty: float, fixed: Choices
 ) -> Integers:
     """By BIC. One Cholesky factor gives the residual sums of squares of all nested models."""
     options = []
-    for order in _NESTED:
+    for drift in [fixed["drift"]] if "drift" in fixed else (False, True):
+        order = _NESTED[drift]
         gains = np.linalg.solve(np.linalg.cholesky(gram[order][:, order]), moments[order]) ** 2
         squares = np.maximum(total - gains.cumsum(), 1e-12 * total + 1e-300)
-        criteria = count / 2 * np.log(squares) + price * np.arange(len(order))
-        size = len(order) - LAGS + 1 + criteria[-LAGS:].argmin()
+        criteria = count / 2 * np.log(squares) + penalty * np.arange(len(order))
+        size = len(order) - LAGS + fixed.get("order", 1 + criteria[-LAGS:].argmin())
         options.append((criteria[size - 1], order[:size]))
     return min(options, key=lambda option: option[0])[1]
 
 
 def _scale_step(
-    posterior: Posterior, gold: GoldModel, residuals: Array, price: float | None, may_skew: bool
+    posterior: Posterior, gold: GoldModel, residuals: Array, penalty: float | None, may_skew: bool
 ) -> GoldModel:
     """A scoring step for log s², and then the innovations' shape."""
-    chances, count = posterior.by_clean, posterior.by_clean.sum() + 1e-9
+    chances, count = posterior.by_step, posterior.by_step.sum() + 1e-9
     design = np.vstack([np.ones(len(chances)), posterior.scale_regressors])
-    information = gold.freedom / (gold.freedom + 3) / 2 * (1 + 0.3 * gold.skew**2)  # about log s²
+    information = gold.df / (gold.df + 3) / 2 * (1 + 0.3 * gold.skew**2)  # about log s²
     t, slopes, precisions = posterior.unskewed(residuals)
     scores = (precisions * t * slopes * residuals - 1) / 2
     now = gold.scale @ design
@@ -111,21 +123,25 @@ def _scale_step(
     def criterion(scale: Array) -> float:
         misfit = information * (scale @ gram @ scale / 2 - scale @ moments)
         return (
-            misfit + (price or 0) * np.count_nonzero(scale[1:]) if min(scale[1:3]) >= 0 else np.inf
+            misfit + (penalty or 0) * np.count_nonzero(scale[1:])
+            if min(scale[1:3]) >= 0
+            else np.inf
         )
 
-    allowed = [i for i in (1, 2, 3) if price or gold.scale[i]]
-    options = [[0, *used] for count in range(4) for used in combinations(allowed, count)]
+    moving = gold.fixed.get("moving_scale")
+    allowed = [i for i in (1, 2, 3) if (penalty or gold.scale[i]) and moving is not False]
+    sizes = range(bool(moving and allowed), 4)
+    options = [[0, *used] for size in sizes for used in combinations(allowed, size)]
     scale = min(map(solve, options), key=criterion)
 
-    log_variance, freedom, skew, factor = scale @ design, gold.freedom, gold.skew, 1.0
-    if price:
+    log_variance, df, skew, factor = scale @ design, gold.df, gold.skew, 1.0
+    if penalty:
         z = residuals / np.sqrt(posterior.spread * np.exp((log_variance - now).clip(-50, 50)))
         # The shape shows only where little of the past was hidden.
         sharp = chances * (posterior.uncertainty < 0.3 * posterior.variance)
-        freedom, skew, factor = best_shape(
-            z, sharp if sharp.sum() > 30 else chances, gold, price, may_skew
+        df, skew, factor = best_shape(
+            z, sharp if sharp.sum() > 30 else chances, gold, penalty, may_skew
         )
     scale[0] += math.log(factor)
     typical = max(factor * math.exp(chances @ log_variance / count), 1e-14)
-    return replace(gold, scale=scale, typical_variance=typical, freedom=freedom, skew=skew)
+    return replace(gold, scale=scale, typical_variance=typical, df=df, skew=skew)

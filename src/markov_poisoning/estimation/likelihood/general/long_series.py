@@ -6,7 +6,8 @@ import numpy as np
 
 from markov_poisoning.arrays import Array
 from markov_poisoning.estimation.likelihood.general.coordinates import Coordinates
-from markov_poisoning.estimation.likelihood.general.model import Model, Observations
+from markov_poisoning.estimation.likelihood.general.model import Model
+from markov_poisoning.estimation.likelihood.general.observations import Observations
 from markov_poisoning.estimation.likelihood.general.poison_step import chain_from, chain_moves
 from markov_poisoning.estimation.likelihood.general.posterior import smooth_pieces
 from markov_poisoning.estimation.likelihood.progress import Progress
@@ -15,26 +16,28 @@ _PASSES = 8
 _TOLERANCE = 0.5  # on a step of the chain, in standard errors
 
 
-def polish(data: Observations, model: Model, progress: Progress) -> tuple[Model, Array, bool]:
-    """The model, P(poisoned) for each value, and whether the steps had settled.
+def polish(
+    data: Observations, model: Model, progress: Progress
+) -> tuple[float, Model, Array, bool]:
+    """The log-likelihood, the model, P(poisoned) for each value, and whether the steps had settled.
 
     The first step recounts the chain's moves. The others are Newton's, with the equations' own
     variance for their slope (Berndt, Hall, Hall and Hausman, 1974).
     """
     best = (-np.inf, model, np.empty(0))
     for number in range(_PASSES):
-        coordinates, height = Coordinates(model), 0.0
+        coordinates, log_likelihood = Coordinates(model), 0.0
         poisoned, terms, moves = [], [], []
         for piece in smooth_pieces(data, model):
-            height += piece.log_likelihood
+            log_likelihood += piece.log_likelihood
             poisoned.append(piece.poisoned)
             terms.append(coordinates.block_sums(piece))
             moves.append(np.sum(chain_moves(piece), axis=-1))
             progress.advance("fitting", len(piece.poisoned) / len(data) * 0.6 / _PASSES)
         # These steps do not quite climb the likelihood, so a slight fall is no fault.
-        if height < best[0] - 1e-4 * len(data):
+        if log_likelihood < best[0] - 1e-4 * len(data):
             break
-        best = (height, model, np.concatenate(poisoned))
+        best = (log_likelihood, model, np.concatenate(poisoned))
         if number == 0:
             entered, left = np.sum(moves, axis=0)
             model = replace(model, poison=chain_from(entered, left, model.poison))
@@ -43,6 +46,6 @@ def polish(data: Observations, model: Model, progress: Progress) -> tuple[Model,
         inverse = np.linalg.inv(np.cov(blocks) * blocks.shape[1] + 4 * np.eye(len(blocks)))
         step = inverse @ blocks.sum(axis=1)
         if (np.abs(step) < _TOLERANCE * np.sqrt(np.diag(inverse)))[coordinates.chain].all():
-            return *best[1:], True
+            return *best, True
         model = coordinates.model_at(coordinates.of(model) + step / max(np.abs(step).max(), 1))
-    return *best[1:], False
+    return *best, False

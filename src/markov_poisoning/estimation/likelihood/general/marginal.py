@@ -8,6 +8,8 @@ import numpy as np
 from markov_poisoning.arrays import Array, Flags, Integers
 
 FARTHEST = 1e5  # in units: beyond it, sums of squares would swamp the filter's variances
+_LEAST_TRIPLES = 50  # of clean neighbours: fewer cannot show a bend
+_LEAST_GAIN = 0.05  # a value, in log-likelihood: a moving scale explains as much as a slight bend
 _GAPS = (0.03, 0.15, 0.7, 3.0)  # between the clean values and a logarithm's pole, in units
 
 
@@ -48,14 +50,14 @@ class Marginal:
         return self.centre + self.unit * scores
 
     def log_slopes(self, values: Array) -> Array:
-        """Of the bend alone."""
+        """Of `scores`, but for the unit."""
         u = replace(self, bend=0.0).scores(values)
         return -np.log(np.maximum(1 + self.bend * u, self.straight_below))
 
-    def best_bend(self, values: Array, times: Integers, clean: Flags) -> "Marginal":
+    def best_bend(self, values: Array, times: Integers, clean: Flags, forced: bool) -> "Marginal":
         """The map under which a heavy-tailed AR(2) best fits the `clean` values, if clearly so."""
         whole = clean[2:] & clean[1:-1] & clean[:-2] & (times[2:] - times[:-2] == 2)
-        if whole.sum() < 50:
+        if whole.sum() < _LEAST_TRIPLES:
             return self
         triples = np.array([values[2:], values[1:-1], values[:-2]])[:, whole]
 
@@ -76,7 +78,6 @@ class Marginal:
                     replace(self, bend=-side / (end + gap), straight_below=gap / (end + gap))
                     for gap in _GAPS
                 ]
-        best = max(options, key=log_likelihood)
-        # A moving scale explains as much as a slight bend does, so the gain must also be large.
-        price = max(math.log(whole.sum()), 0.05 * whole.sum())
-        return best if log_likelihood(best) - log_likelihood(self) > price else self
+        best = max(options[1:] or options, key=log_likelihood)
+        penalty = max(math.log(whole.sum()), _LEAST_GAIN * whole.sum())
+        return best if forced or log_likelihood(best) - log_likelihood(self) > penalty else self

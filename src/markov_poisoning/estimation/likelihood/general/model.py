@@ -1,104 +1,102 @@
-"""The general model, on a standardised scale.
+"""The general model. It holds for scores, which `marginal` makes of the values.
 
-The gold standard is y_t = intercept_t + φ·x_t + s_t·e_t, where e is normal or a skewed t.
+The gold standard is
 
-- x_t holds the last `LAGS` values and two running means of the past, which take in drift.
-- The intercept may repeat with a season.
-- log s_t² is linear in the logarithms of two running means of bounded squared innovations,
-  and in the last value.
-- With a small probability the level jumps, and takes all of x with it.
+    y_t = c_t + φ·x_t + s_t·e_t,      log s_t² = ω + a·log v_t + b·log w_t + g·y_{t−1}.
 
-The poison is a mixture. A normal in it is a law for the value or, if `relative`, for its distance
-from the hidden gold value. The chain's next move has one of three contexts: after a clean value,
-after poison that lay low, and after poison that lay high.
+- x_t holds the last `LAGS` values, and two running means of the past, which take in drift.
+- c_t is `intercepts`, which repeat with the season, and φ is `coefficients`.
+- v_t and w_t are running means of bounded squared innovations, and (ω, a, b, g) is `scale`.
+- e_t is normal or Student's t, and may be skewed: see `innovations`.
+- At `jump_rate` the level jumps, and takes all of x with it. A jump may go on in its direction.
+- At `blip_rate` a value is measured with a heavy-tailed error. That is noise, and not poison.
+
+The poison follows a Markov chain, and its law is a mixture. A normal in it is a law for the value
+or, if `relative`, for its distance from the hidden gold value. The chain moves in one of three
+contexts: after a clean value, after poison that lay low, and after poison that lay high. The last
+two differ only if the poison is `alternating`, as a long heartbeat follows a short one.
 """
 
 import math
-from dataclasses import dataclass, field, replace
-from typing import Any
+from dataclasses import dataclass, field
 
 import numpy as np
 
-from markov_poisoning.arrays import Array, Flags, Integers
+from markov_poisoning.arrays import Array, Flags
+from markov_poisoning.estimation.choices import MAX_ORDER, Choices
 
-LAGS = 6
-LEVEL_MEMORIES = (0.8, 0.95)
-SCALE_MEMORIES = (0.8, 0.97)
+LAGS = MAX_ORDER
+LEVEL_MEMORIES = (0.8, 0.95)  # of the running means: about 5 and 20 values
+SCALE_MEMORIES = (0.8, 0.97)  # about 5 and 30
 NORMAL = 1e6  # degrees of freedom
 CONTEXTS = 3
-_STRETCH = 500
-_PER_VALUE = ("values", "times", "known", "points")
-APART = 4.0  # in innovations: the distance from which relative poison counts
+APART = 4.0  # in innovations: nearer than this, relative poison would only fatten the gold's tails
 
 # A step takes x to the vector whose i-th entry is KEEP[i]·x[SOURCE[i]] + GAIN[i]·y.
 SIZE = LAGS + len(LEVEL_MEMORIES)
 SOURCE = np.array([0, *range(LAGS - 1), *range(LAGS, SIZE)])
 KEEP = np.array([0.0, *[1.0] * (LAGS - 1), *LEVEL_MEMORIES])
 GAIN = 1 - KEEP
-
-FREE, CLEAN, HIDDEN = 0, 1, 2  # what is known of a value's state. A hidden one is not read
-
-
-@dataclass(frozen=True, eq=False)
-class Observations:
-    values: Array
-    times: Integers
-    known: Integers
-    points: Array  # the density of each value under each part of the poison that has no shape
-    resolution: float  # of the values' rounding
-
-    def __len__(self) -> int:
-        return len(self.values)
-
-    def part(self, chosen: Integers | slice) -> "Observations":
-        return replace(self, **{name: getattr(self, name)[chosen] for name in _PER_VALUE})
-
-    def followed_by(self, other: "Observations") -> "Observations":
-        pairs = {name: [getattr(self, name), getattr(other, name)] for name in _PER_VALUE}
-        joined: dict[str, Any] = {name: np.concatenate(pair) for name, pair in pairs.items()}
-        return replace(self, **joined)
-
-    def stretches(self, size: int) -> Integers:
-        """About `size` positions in runs: evenly spread, and around the sharpest steps."""
-        if len(self) <= size:
-            return np.arange(len(self))
-        starts = np.linspace(0, len(self) - _STRETCH, size // _STRETCH - 1).astype(np.intp)
-        sharpest = np.argpartition(np.abs(np.diff(self.values)), -20)[-20:]
-        around = (sharpest[:, None] + np.arange(-25, 25)).clip(0, len(self) - 1)
-        return np.union1d(starts[:, None] + np.arange(_STRETCH), around)
-
-    def given(self, flagged: Flags) -> "Observations":
-        return replace(self, known=np.where(flagged, HIDDEN, CLEAN))
+DAMPING = np.r_[1 : LAGS + 1, 1, 1]  # φ·ρ^DAMPING draws the roots inwards, by about ρ
 
 
 @dataclass(frozen=True, eq=False)
 class GoldModel:
-    coefficients: Array  # φ, (SIZE,), with zeros for what is not used
-    intercepts: Array  # one for each phase of the season
-    scale: Array  # the constant and the three slopes of log s²
-    typical_variance: float  # of s²
-    freedom: float = NORMAL
-    jump_rate: float = 0.0
+    coefficients: Array  # (SIZE,), with zeros for what is not used
+    intercepts: Array
+    scale: Array
+    typical_variance: float  # the geometric mean of s²
+    df: float = NORMAL
     skew: float = 0.0
+    jump_rate: float = 0.0
+    blip_rate: float = 0.0
+    fixed: Choices = field(default_factory=Choices)  # the parts of its form that fitting must keep
+
+    @classmethod
+    def ar1(cls, rho: float, mean: float, variance: float, period: int = 1) -> "GoldModel":
+        """The Gaussian AR(1) of that correlation, and that stationary mean and variance."""
+        noise = max(variance * (1 - rho**2), 1e-12)
+        intercepts, scale = np.full(period, mean * (1 - rho)), np.array([math.log(noise), 0, 0, 0])
+        return cls(np.eye(SIZE)[0] * (rho or 1e-9), intercepts, scale, noise)
 
     def transition(self) -> Array:
         """The matrix that takes x to its next value, but for the intercept and the noise."""
         return KEEP[:, None] * np.eye(SIZE)[SOURCE] + np.outer(GAIN, self.coefficients)
 
+    def largest_root(self) -> float:
+        return float(np.abs(np.linalg.eigvals(self.transition())).max())
+
     def parameter_count(self) -> int:
-        shapes = np.count_nonzero(self.coefficients) + np.count_nonzero(self.scale[1:])
-        return int(shapes + len(self.intercepts) + 1 + (self.freedom < NORMAL) + bool(self.skew))
+        slopes = np.count_nonzero(self.coefficients) + np.count_nonzero(self.scale[1:])
+        shapes = (self.df < NORMAL) + bool(self.skew) + bool(self.blip_rate)
+        return int(slopes + len(self.intercepts) + 1 + shapes)
+
+    def choices(self) -> Choices:
+        return {
+            "order": int(np.count_nonzero(self.coefficients[:LAGS])),
+            "drift": bool(self.coefficients[LAGS:].any()),
+            "period": len(self.intercepts) if len(self.intercepts) > 1 else None,
+            "moving_scale": bool(self.scale[1:].any()),
+            "degrees_of_freedom": float(self.df) if self.df < NORMAL else None,
+            "skew": bool(self.skew),
+            "blips": bool(self.blip_rate),
+        }
 
 
 @dataclass(frozen=True, eq=False)
 class PoisonModel:
     entering: Array  # P(poisoned next) in each context
-    weights: Array  # (CONTEXTS, parts): of the normals, then of the `points`
+    weights: Array  # (CONTEXTS, parts): of the normals, then of the observations' `points`
     means: Array = field(default_factory=lambda: np.empty(0))
     sds: Array = field(default_factory=lambda: np.empty(0))
     relative: Flags = field(default_factory=lambda: np.empty(0, dtype=bool))
-    swings: bool = False  # whether the contexts have their own weights, and low and high differ
+    alternating: bool = False
     low_share: float = 0.5  # of the poisoned values
+
+    @classmethod
+    def strays(cls, rate: float, points: int) -> "PoisonModel":
+        """No chain: only lone values, which may lie anywhere."""
+        return cls(np.full(CONTEXTS, rate), np.tile(np.eye(points)[0] + 1e-12, (CONTEXTS, 1)))
 
     @property
     def alpha(self) -> float:
@@ -109,8 +107,9 @@ class PoisonModel:
         return float(1 - self.entering[1:] @ [self.low_share, 1 - self.low_share])
 
     def parameter_count(self) -> int:
-        free_weights = len(self.means) + (CONTEXTS - 1) * self.swings * max(len(self.means) - 1, 0)
-        return 1 + self.swings + 2 * len(self.means) + free_weights
+        normals = len(self.means)
+        by_context = 1 + (CONTEXTS - 1) * max(normals - 1, 0)
+        return 1 + 3 * normals + self.alternating * by_context
 
 
 @dataclass(frozen=True, eq=False)
@@ -118,6 +117,6 @@ class Model:
     gold: GoldModel
     poison: PoisonModel
 
-    def penalty(self, size: int) -> float:
-        """BIC's, in log-likelihood."""
+    def bic_penalty(self, size: int) -> float:
+        """In log-likelihood."""
         return (self.gold.parameter_count() + self.poison.parameter_count()) * math.log(size) / 2

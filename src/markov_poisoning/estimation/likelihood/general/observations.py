@@ -1,91 +1,91 @@
 """A series, and any clean data, as the filter takes them."""
 
-from collections.abc import Callable
+from dataclasses import dataclass, fields
+from typing import Any
 
 import numpy as np
 
-from markov_poisoning.arrays import MIN_VALUES, Array, Flags, Integers
-from markov_poisoning.estimation.likelihood.general.model import CLEAN, FREE, Observations
+from markov_poisoning.arrays import Array, Flags, Integers
+from markov_poisoning.estimation.likelihood.general.marginal import FARTHEST
+from markov_poisoning.estimation.likelihood.labels import GOLD, HIDDEN
+from markov_poisoning.estimation.likelihood.readings import Readings
 from markov_poisoning.estimation.likelihood.ties import find_ties
 from markov_poisoning.model.training import Training
 
-APART_IN_TIME = 10**6  # a gap across which nothing is remembered
-_STRAY_SCALE = 3.0
-_MOST_CLEAN = 20_000
+_STRAY_SCALE = 3.0  # of the Cauchy law of strays, in scores
+_STRAYS_AT_BOUND = 0.1  # the share of strays that a bound cuts off
+_STRETCH = 500  # values in a row: long enough for a drift and a moving scale to show
+_SHARPEST, _AROUND = 20, 25  # steps that a sample always holds, and the values on each side
 
 
-def observe(
-    values: Array, times: Integers, to_scores: Callable[[Array], Array], training: Training
-) -> Observations:
-    """Its `points` are strays, which may lie anywhere; stuck values; and a frozen sensor."""
-    scores, ties = to_scores(values), find_ties(values, training, to_scores)
-    steps = np.abs(np.diff(scores, prepend=scores[0]))
-    coarse = _usual_step(scores) < 2.5 * ties.resolution  # then values repeat by rounding alone
-    points = [_STRAY_SCALE / (np.pi * (_STRAY_SCALE**2 + scores**2))]
-    for atom, width in zip(ties.atoms, ties.widths, strict=True):
-        at_atom = values == atom
-        if not coarse or _distance_to_rest(scores, at_atom) > 2.5 * ties.resolution:
-            points.append(at_atom / width)
+@dataclass(frozen=True, eq=False)
+class Observations:
+    values: Array  # as scores
+    times: Integers
+    known: Integers
+    censoring: Integers
+    widths: Array  # of the rounding, in scores
+    points: Array  # the density of each value as a stray, and as each of the stuck values
 
-    judged = ~np.isin(values, ties.atoms)
-    judged[0] = False
-    if not coarse and _freezes(steps[judged], ties.resolution):
-        points.append((judged & (steps == 0)) / max(ties.resolution, 1e-4))
-    return Observations(
-        scores, times, np.full(len(scores), FREE), np.transpose(points), ties.resolution
+    def __len__(self) -> int:
+        return len(self.values)
+
+    def _columns(self) -> list[Any]:
+        return [getattr(self, each.name) for each in fields(self)]
+
+    def part(self, chosen: Integers | slice) -> "Observations":
+        return Observations(*(column[chosen] for column in self._columns()))
+
+    def followed_by(self, other: "Observations") -> "Observations":
+        return Observations(
+            *map(np.concatenate, zip(self._columns(), other._columns(), strict=True))
+        )
+
+    def stretches(self, size: int) -> Integers:
+        """About `size` positions in runs: evenly spread, and around the sharpest steps."""
+        if len(self) <= size:
+            return np.arange(len(self))
+        starts = np.linspace(0, len(self) - _STRETCH, size // _STRETCH - 1).astype(np.intp)
+        sharpest = np.argpartition(np.abs(np.diff(self.values)), -_SHARPEST)[-_SHARPEST:]
+        around = (sharpest[:, None] + np.arange(-_AROUND, _AROUND)).clip(0, len(self) - 1)
+        return np.union1d(starts[:, None] + np.arange(_STRETCH), around)
+
+    def given(self, flagged: Flags) -> "Observations":
+        values, times, _, *rest = self._columns()
+        return Observations(values, times, np.where(flagged, HIDDEN, GOLD), *rest)
+
+    @property
+    def resolution(self) -> float:
+        return float(self.widths[:: 1 + len(self) // 100].mean())
+
+
+def observe(readings: Readings, marginal: Any, training: Training | None = None) -> Observations:
+    """Stuck values are looked for if there is `training` to compare with, even an empty one."""
+    values, recording = readings.values, readings.recording
+
+    def scores_of(values: Array) -> Array:
+        return marginal.scores(values).clip(-FARTHEST, FARTHEST)
+
+    scores, censoring = scores_of(values), recording.censoring(values)
+    widths = scores_of(values + recording.resolution / 2) - scores_of(
+        values - recording.resolution / 2
     )
-
-
-def at_limits(values: Array) -> Flags:
-    """Where the series sits at an end of its range that it nears by ordinary steps.
-
-    Zero is such a limit for rain. Values there are no poison, and say little of the dynamics.
-    """
-    limits, step = np.zeros(len(values), dtype=bool), _usual_step(values)
-    for end in (values.min(), values.max()):
-        at_end = values == end
-        if 5 <= at_end.sum() < len(values) - MIN_VALUES:
-            rest = np.abs(values[~at_end] - end)
-            beside = np.count_nonzero(rest == rest.min())
-            limits |= at_end & (rest.min() < step / 5) & (at_end.sum() > 4 * beside)
-    return limits if (~limits).sum() >= MIN_VALUES else limits & False
-
-
-def _usual_step(values: Array) -> float:
-    steps = np.abs(np.diff(values))
-    return float(np.median(steps[steps > 0])) if steps.any() else 0.0
-
-
-def _distance_to_rest(scores: Array, chosen: Flags) -> float:
-    return float(np.abs(scores[~chosen] - scores[chosen][0]).min())
-
-
-def _freezes(steps: Array, resolution: float) -> bool:
-    """Whether values repeat far more often than they move by the least that rounding allows."""
-    moves = steps[steps > 0]
-    if not len(moves):
-        return False
-    # Corrected data hide their rounding, but still have a commonest step.
-    commonest = np.unique(np.round(10 * np.log(moves)), return_counts=True)[1].max()
-    smallest = np.count_nonzero(moves < 2.5 * resolution)
-    by_chance = max(smallest / 4, (commonest - 0.1 * len(moves)) / 2) + 0.5
-    return bool(len(steps) - len(moves) > 2 * by_chance + 4 * np.sqrt(by_chance))
+    strays = _STRAY_SCALE / (np.pi * (_STRAY_SCALE**2 + scores**2))
+    points = [np.where(censoring, _STRAYS_AT_BOUND, strays)]
+    if training is not None and not recording.hold and not censoring.all():
+        ties = find_ties(values[censoring == 0], training, scores_of)
+        points += [
+            (values == atom) / width for atom, width in zip(ties.atoms, ties.widths, strict=True)
+        ]
+    return Observations(
+        scores, readings.times, readings.known, censoring, widths, np.transpose(points)
+    )
 
 
 def observe_clean(
-    training: Training, like: Observations, to_scores: Callable[[Array], Array]
+    clean: Readings, marginal: Any, like: Observations, shift: int = 0
 ) -> Observations:
-    """About as many as the series has values, at most, and long after its end."""
-    most = min(max(len(like), 2000), _MOST_CLEAN)
-    values, first, second = training.sample(most // 2).observations()
-    times: Integers = np.arange(len(values))
-    if not training.in_time_order:
-        values = np.column_stack([first, second]).ravel()
-        times = np.add.outer(APART_IN_TIME * times, [0, 1]).ravel()
-    seen = np.flatnonzero(~np.isnan(values))
-    seen = seen[~at_limits(values[seen])][:most]
-    points = np.ones((len(seen), like.points.shape[1]))
-    later = like.times[-1] + APART_IN_TIME + times[seen]
-    return Observations(
-        to_scores(values[seen]), later, np.full(len(seen), CLEAN), points, like.resolution
-    )
+    """With as many `points` as `like` has, and with `shift` added to the times."""
+    values, times, known, censoring, widths, _ = observe(clean, marginal)._columns()
+    points = np.ones((len(values), like.points.shape[1]))
+    return Observations(values, times + shift, known, censoring, widths, points)

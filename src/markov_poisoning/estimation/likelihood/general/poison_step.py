@@ -12,25 +12,29 @@ from dataclasses import replace
 import numpy as np
 
 from markov_poisoning.arrays import Array
-from markov_poisoning.estimation.likelihood.general.filter import standing_apart
-from markov_poisoning.estimation.likelihood.general.model import APART, CONTEXTS, FREE, PoisonModel
+from markov_poisoning.estimation.likelihood.general.model import APART, CONTEXTS, PoisonModel
+from markov_poisoning.estimation.likelihood.general.moves import standing_apart
 from markov_poisoning.estimation.likelihood.general.posterior import Posterior, normal_density
+from markov_poisoning.estimation.likelihood.labels import GOLD
 
 MAX_NORMALS = 6
 
 _STRAYS = 0.01  # their least share of up to 1000 values: one odd value must not end a burst
+_NARROWEST = 0.05  # a normal's sd, in innovations; without a bound, the likelihood has poles
 _LEAST = 1e-7  # of a probability
 
 
 def chain_moves(posterior: Posterior) -> tuple[Array, Array]:
     """The chance of a move to poison, and to clean, by context and row. Gaps do not count."""
     data = posterior.data
-    counted = (np.diff(data.times, prepend=-9) == 1) & (data.known == FREE)
+    counted = (np.diff(data.times, prepend=-9) == 1) & (data.known < GOLD)
     contexts = posterior.contexts * counted[posterior.positions]
     before = posterior.model.poison.entering[:, None]
     to_poison, to_clean = contexts * before, contexts * (1 - before)
     to_poison *= posterior.by_poison / (to_poison.sum(axis=0) + 1e-300)
-    to_clean *= (posterior.by_clean + posterior.by_jump) / (to_clean.sum(axis=0) + 1e-300)
+    to_clean *= (posterior.by_step + posterior.by_jump + posterior.by_blip) / (
+        to_clean.sum(axis=0) + 1e-300
+    )
     return to_poison, to_clean
 
 
@@ -43,7 +47,7 @@ def chain_from(entered: Array, left: Array, poison: PoisonModel) -> PoisonModel:
     """From the number of moves to poison, and to clean, in each context."""
     visits = entered + left + 1e-9
     low_share = visits[1] / visits[1:].sum()
-    if not poison.swings:
+    if not poison.alternating:
         entered[1:], visits[1:] = entered[1:].sum(), visits[1:].sum()
     return replace(
         poison, entering=(entered / visits).clip(_LEAST, 1 - _LEAST), low_share=low_share
@@ -65,11 +69,12 @@ class Mixtures:
         self.residuals, self.uncertainty = posterior.residuals[rows], posterior.uncertainty[rows]
         self.contexts = posterior.contexts[:, rows]
         self._gate = standing_apart(self.residuals**2 / posterior.variance[rows])
+        self._inside = data.censoring[positions] == 0  # only strays reach a bound
         self._time = np.unique(positions, return_inverse=True)[1]
         self._clean = (1 - np.bincount(self._time, self.chances)).clip(1e-12)
         self.innovation = math.sqrt(posterior.model.gold.typical_variance)
-        self.narrowest = max(0.7 * data.resolution, 0.3 * self.innovation)
-        self.price = math.log(len(data)) / 2
+        self.narrowest = max(0.7 * data.resolution, _NARROWEST * self.innovation)
+        self.penalty = math.log(len(data)) / 2
         self._current = self._densities(posterior.model.poison)[-1].sum(axis=0)
 
     def _densities(self, poison: PoisonModel) -> tuple[Array, Array, Array, Array]:
@@ -77,9 +82,8 @@ class Mixtures:
         relative = poison.relative[:, None]
         offsets = np.where(relative, self.residuals, self.values) - poison.means[:, None]
         variances = poison.sds[:, None] ** 2 + relative * self.uncertainty
-        parts = np.vstack(
-            [normal_density(offsets, variances) * np.where(relative, self._gate, 1), self.points]
-        )
+        normals = normal_density(offsets, variances) * np.where(relative, self._gate, 1)
+        parts = np.vstack([normals * self._inside, self.points])
         return offsets, variances, parts, parts * (poison.weights.T @ self.contexts)
 
     def shares(self, poison: PoisonModel) -> tuple[Array, Array, Array]:
@@ -120,7 +124,7 @@ class Mixtures:
         # A little of the pooled weights keeps a part possible where it has not yet been seen.
         pooled = counts.sum(axis=0) + 0.01
         pooled /= pooled.sum()
-        weights = counts + 0.5 * pooled if poison.swings else np.tile(pooled, (CONTEXTS, 1))
+        weights = counts + 0.5 * pooled if poison.alternating else np.tile(pooled, (CONTEXTS, 1))
         near = poison.relative & (np.abs(means) < APART * self.innovation)
         means[near] = np.copysign(APART * self.innovation, means[near])
         weights /= weights.sum(axis=1, keepdims=True)
@@ -135,7 +139,7 @@ class Mixtures:
     def judged(self, poison: PoisonModel, *, moving: bool = True) -> tuple[float, PoisonModel]:
         """After a few steps, with its gain less BIC's penalty."""
         poison, gain = self.improved(poison, 3, moving=moving)
-        return gain - self.price * poison.parameter_count(), poison
+        return gain - self.penalty * poison.parameter_count(), poison
 
     def grown(self, poison: PoisonModel) -> PoisonModel:
         """The best of the mixture and its neighbours."""
@@ -168,7 +172,7 @@ class Mixtures:
         share = ((self.contexts @ shares + 0.01) / (self.contexts @ self.chances + 0.02)).clip(
             0.01, 0.99
         )
-        if not poison.swings:
+        if not poison.alternating:
             share[:] = np.clip(total / (self.chances.sum() + 1e-9), 0.01, 0.99)
         weights = np.insert(poison.weights * (1 - share[:, None]), len(poison.means), share, axis=1)
         return replace(

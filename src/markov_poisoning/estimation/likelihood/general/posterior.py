@@ -1,101 +1,91 @@
 """One pass of the filter over a series, with names for what it gives."""
 
-import math
 from collections.abc import Iterator
-from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
+from scipy.special import stdtr, stdtrit
 
 from markov_poisoning.arrays import Array, Integers
-from markov_poisoning.estimation.likelihood.general import filter as columns
-from markov_poisoning.estimation.likelihood.general.filter import forward_backward
-from markov_poisoning.estimation.likelihood.general.innovations import tail_weights, unskew
-from markov_poisoning.estimation.likelihood.general.model import (
-    GoldModel,
-    Model,
-    Observations,
-    PoisonModel,
+from markov_poisoning.estimation.likelihood.general.filter import Series, backward, forward
+from markov_poisoning.estimation.likelihood.general.innovations import (
+    log_normalising_constant,
+    tail_weights,
+    unskew,
 )
+from markov_poisoning.estimation.likelihood.general.model import Model
+from markov_poisoning.estimation.likelihood.general.moves import POISON, Gold, Poison
+from markov_poisoning.estimation.likelihood.general.observations import Observations
 from markov_poisoning.model.chain import poisoned_share
 
 NEGLIGIBLE = 1e-5  # a move's probability, given the past
 _UNLIKELY = 1e-3  # a row's, given the whole series
-_PIECE, _MARGIN = 20_000, 500  # a long series is filtered in overlapping pieces
+_PIECE, _MARGIN = 20_000, 500  # a long series is filtered in overlapping pieces, to bound memory
 
 
-@dataclass(frozen=True, eq=False)
 class Posterior:
-    """Its arrays have a row for each time and likely state before it, unless they say otherwise."""
+    """Its arrays have a last axis over times and likely states, as `filter.ROW` describes them."""
 
-    data: Observations
-    model: Model
-    log_densities: Array  # of each value, given the past
-    poisoned: Array  # P(poisoned | series), for each value
-    table: Array  # (columns, rows)
+    def __init__(
+        self, data: Observations, model: Model, log_densities: Array, poisoned: Array, table: Any
+    ) -> None:
+        self.data, self.model, self.table = data, model, table
+        self.log_densities = log_densities  # of each value, given the past
+        self.poisoned = poisoned  # P(poisoned | series), for each value
+        self.log_likelihood = float(log_densities.sum())
+        self.positions: Integers = table["position"].copy()
+        self.by_step, self.by_jump, self.by_blip, self.by_poison = self._column("moves")
+        self.uncertainty, self.variance = self._column("uncertainty"), self._column("variance")
+        self.spread = self.uncertainty + self.variance  # the residual's variance
 
-    @cached_property
-    def log_likelihood(self) -> float:
-        return float(self.log_densities.sum())
+    def _column(self, name: str) -> Array:
+        return np.ascontiguousarray(self.table[name].T)
 
     def criterion(self) -> float:
-        return self.log_likelihood - self.model.penalty(len(self.data))
-
-    @cached_property
-    def positions(self) -> Integers:
-        return self.table[columns.TIME].astype(np.intp)
+        """BIC, as a log-likelihood."""
+        return self.log_likelihood - self.model.bic_penalty(len(self.data))
 
     @cached_property
     def residuals(self) -> Array:
-        return self.data.values[self.positions] - self.table[columns.PREDICTION]
+        """A censored one is drawn from beyond its bound, as in stochastic EM, with a fixed seed."""
+        residuals = self.data.values[self.positions] - self.table["prediction"]
+        sides = self.data.censoring[self.positions]
+        if len(rows := np.flatnonzero(sides)):
+            df, scales = self.model.gold.df, -sides[rows] * np.sqrt(self.spread[rows])
+            tails = stdtr(df, residuals[rows] / scales).clip(1e-100)
+            shares = np.random.default_rng(0).uniform(0.002, 1, len(self.data))[
+                self.positions[rows]
+            ]
+            residuals[rows] = scales * np.minimum(
+                stdtrit(df, shares * tails), residuals[rows] / scales
+            )
+        return residuals
 
-    @property
-    def by_clean(self) -> Array:
-        return self.table[columns.BY_CLEAN]
-
-    @property
-    def by_jump(self) -> Array:
-        return self.table[columns.BY_JUMP]
-
-    @property
-    def by_poison(self) -> Array:
-        return self.table[columns.BY_POISON]
-
-    @property
-    def uncertainty(self) -> Array:
-        """The prediction's variance, from the values that were hidden."""
-        return self.table[columns.UNCERTAINTY]
-
-    @property
-    def variance(self) -> Array:
-        """s²."""
-        return self.table[columns.VARIANCE]
-
-    @cached_property
-    def spread(self) -> Array:
-        """The residual's variance."""
-        return self.uncertainty + self.variance
+    def by_value(self, rows: Array) -> Array:
+        """The mean over the states at each time."""
+        shares = self.by_step + self.by_jump + self.by_blip + self.by_poison
+        return np.bincount(self.positions, shares * rows) / np.bincount(self.positions, shares)
 
     def unskewed(self, residuals: Array) -> tuple[Array, Array, Array]:
         """For each residual: its symmetric t, dt/d residual, and its weight in the tails."""
         gold, sd = self.model.gold, np.sqrt(self.spread)
         t, slopes = residuals / sd, 1.0
         if gold.skew:
-            t, slopes, _ = unskew(t, gold.skew * self.variance / self.spread, gold.freedom)
-        return t, slopes / sd, tail_weights(t, gold.freedom)
+            t, slopes, _ = unskew(t, gold.skew * self.variance / self.spread, gold.df)
+        return t, slopes / sd, tail_weights(t, gold.df)
 
     @cached_property
     def contexts(self) -> Array:
-        low, high = self.table[[columns.AFTER_LOW, columns.AFTER_HIGH]]
-        return np.array([1 - low - high, low, high]).clip(0, 1)
+        return self._column("contexts")
 
-    @property
+    @cached_property
     def scale_regressors(self) -> Array:
-        return self.table[columns.OF_SCALE : columns.REGRESSORS]
+        return self._column("scale_regressors")
 
-    @property
+    @cached_property
     def regressors(self) -> Array:
-        return self.table[columns.REGRESSORS :]
+        return self._column("regressors")
 
 
 def smooth_pieces(
@@ -103,14 +93,21 @@ def smooth_pieces(
 ) -> Iterator[Posterior]:
     for start in range(0, len(data), _PIECE):
         lead = min(start, _MARGIN)
-        wider = data.part(slice(start - lead, start + _PIECE + _MARGIN))
-        densities, table = _filter(wider, model.gold, model.poison, negligible)
-        positions, inner = table[:, columns.TIME].astype(np.intp), slice(lead, lead + _PIECE)
-        poisoned = np.bincount(positions, table[:, columns.BY_POISON])[inner].clip(0, 1)
-        chance = table[:, columns.BY_CLEAN : columns.BY_POISON + 1] @ np.ones(3)
-        kept = table[(chance > _UNLIKELY) & (positions >= inner.start) & (positions < inner.stop)]
-        kept[:, columns.TIME] -= lead
-        yield Posterior(wider.part(inner), model, densities[inner], poisoned, kept.T.copy())
+        wider, inner = (
+            data.part(slice(start - lead, start + _PIECE + _MARGIN)),
+            slice(lead, lead + _PIECE),
+        )
+        series = Series(wider.values, wider.times, wider.known, wider.censoring, wider.widths)
+        densities, table = forward(series, _gold(model), _poison(model, wider), negligible)
+        backward(table)
+        positions, moves = table["position"], table["moves"]
+        poisoned = np.bincount(positions, moves[:, POISON])[inner].clip(0, 1)
+        within = (positions >= inner.start) & (positions < inner.stop)
+        kept = table.view(f"V{table.itemsize}")[within & (moves @ np.ones(4) > _UNLIKELY)].view(
+            table.dtype
+        )
+        kept["position"] -= lead
+        yield Posterior(wider.part(inner), model, np.log(densities[inner]), poisoned, kept)
 
 
 def smooth(data: Observations, model: Model, negligible: float = NEGLIGIBLE) -> Posterior:
@@ -118,10 +115,10 @@ def smooth(data: Observations, model: Model, negligible: float = NEGLIGIBLE) -> 
     if len(pieces) == 1:
         return pieces[0]
     for number, piece in enumerate(pieces):
-        piece.table[columns.TIME] += number * _PIECE
+        piece.table["position"] += number * _PIECE
     names = ("log_densities", "poisoned", "table")
     return Posterior(
-        data, model, *(np.hstack([getattr(each, name) for each in pieces]) for name in names)
+        data, model, *(np.concatenate([getattr(each, name) for each in pieces]) for name in names)
     )
 
 
@@ -129,41 +126,27 @@ def normal_density(offsets: Array, variances: Array) -> Array:
     return np.exp(np.maximum(-0.5 * offsets**2 / variances, -200)) / np.sqrt(2 * np.pi * variances)
 
 
-def least_variance(data: Observations, gold: GoldModel) -> float:
-    """Of an innovation. Less would gain by sitting on rounded or repeated values."""
-    return max((0.4 * data.resolution) ** 2, 0.02 * gold.typical_variance, 1e-14)
+def _gold(model: Model) -> Gold:
+    gold = model.gold
+    constant = np.exp(log_normalising_constant(gold.df))
+    # Where the gold standard forgets its level at once, a jump would be a spike by another name.
+    jump_rate = gold.jump_rate * np.clip(gold.coefficients.sum(), 0.01, 1) ** 2
+    numbers = (gold.typical_variance, gold.df, gold.skew, jump_rate, gold.blip_rate, constant)
+    return Gold(gold.coefficients, gold.intercepts, gold.scale, *map(float, numbers))
 
 
-def _filter(
-    data: Observations, gold: GoldModel, poison: PoisonModel, negligible: float
-) -> tuple[Array, Array]:
+def _poison(model: Model, data: Observations) -> Poison:
+    poison = model.poison
     count, relative = len(poison.means), poison.relative
     of_normals, of_points = poison.weights[:, :count], poison.weights[:, count:]
-    normals = normal_density(
-        data.values[:, None] - poison.means[~relative], poison.sds[~relative] ** 2
-    )
-    absolute = normals @ of_normals[:, ~relative].T + data.points @ of_points.T
-    jump_scale = max(1.0, 5 * math.sqrt(gold.typical_variance))
-    sizes = (
-        gold.typical_variance,
-        least_variance(data, gold),
-        gold.freedom,
-        gold.skew,
-        gold.jump_rate,
-        jump_scale,
-    )
-    alpha, beta = poison.alpha, poison.beta
-    return forward_backward(
-        data.values,
-        data.times,
-        data.known,
-        (gold.coefficients, gold.intercepts, gold.scale, *map(float, sizes)),
-        (poison.entering, poisoned_share(alpha, beta), 1 - alpha - beta),
-        absolute,
-        (
-            poison.means[relative],
-            poison.sds[relative],
-            np.ascontiguousarray(of_normals[:, relative]),
-        ),
-        negligible,
+    offsets = data.values[:, None] - poison.means[~relative]
+    normals = normal_density(offsets, poison.sds[~relative] ** 2) * (data.censoring == 0)[:, None]
+    return Poison(
+        poison.entering,
+        poisoned_share(poison.alpha, poison.beta),
+        1 - poison.alpha - poison.beta,
+        normals @ of_normals[:, ~relative].T + data.points @ of_points.T,
+        poison.means[relative],
+        poison.sds[relative],
+        np.ascontiguousarray(of_normals[:, relative]),
     )

@@ -1,27 +1,32 @@
-"""Finding the model: from several starts, grow the most promising while BIC improves."""
+"""Maximising the likelihood by EM from several starts, while BIC grows the model's form."""
 
 import math
-from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
 
-from markov_poisoning.arrays import Flags, runs_of
-from markov_poisoning.estimation.blocks import correlation
+from markov_poisoning.arrays import Flags
+from markov_poisoning.estimation.choices import Choices
 from markov_poisoning.estimation.likelihood.general.coordinates import Coordinates
 from markov_poisoning.estimation.likelihood.general.gold_step import gold_step
-from markov_poisoning.estimation.likelihood.general.model import CLEAN, Model, Observations
+from markov_poisoning.estimation.likelihood.general.model import Model
+from markov_poisoning.estimation.likelihood.general.observations import Observations
 from markov_poisoning.estimation.likelihood.general.poison_step import Mixtures, chain_step
 from markov_poisoning.estimation.likelihood.general.posterior import Posterior, smooth
-from markov_poisoning.estimation.likelihood.general.starts import RARE, gold_given, start_from
+from markov_poisoning.estimation.likelihood.general.starts import (
+    RARE,
+    gold_given,
+    improve_gold,
+    start_from,
+)
 
-SEARCH_SIZE = 20_000  # a longer series is searched and tested on stretches of it
+SEARCH_SIZE = 20_000  # the form is chosen on stretches of a longer series
 MAX_ROUNDS = 25
-MOST_POISON = 0.9
-# How many rivals go on, and how far behind they may be, in log-likelihood a value.
-_HEATS = ((4, 0.2), (3, 0.05), (2, 0.02), (1, 0.0))
+MOST_POISON = 0.9  # with more, the poison's mixture is merely fitting the series
+_HOPELESS = 0.2  # a start so far behind, in log-likelihood a value, gets no further round
+_ALIKE = 0.1  # two starts whose flags differ by less than this share have found the same thing
 _TOLERANCE = 0.1  # on a step of α or β, in the standard errors that known states would give
-_LASTING = 10  # values in a row
+_FIRST_BLIP_RATE = 0.01
 
 
 def next_model(posterior: Posterior) -> Model:
@@ -38,50 +43,65 @@ def step(posterior: Posterior, *, poison: bool = False, early: bool = False) -> 
     return smooth(posterior.data, Model(gold, chain_step(posterior, mixture)))
 
 
-def search(data: Observations, guesses: Iterable[Flags], period: int) -> list[Posterior]:
-    """The best model found, and then the rivals that fell behind it."""
-    starts = (start_from(data, flagged, period) for flagged in guesses)
-    running = [each for each in starts if each]
-    if not running:  # nothing can be poison
-        given = gold_given(data, np.zeros(len(data), dtype=bool), period, steps=3)
-        return [smooth(data, given.model)]
-    beaten: list[Posterior] = []
-    for places, margin in _HEATS:
-        running.sort(key=_merit, reverse=True)
-        lead = running[0].criterion() - margin * len(data)
-        kept = [running[0], *(each for each in running[1:places] if each.criterion() > lead)]
-        kept = [each for i, each in enumerate(kept) if not any(_alike(each, k) for k in kept[:i])]
-        beaten += [each for each in running if each not in kept]
-        if len(kept) > 1 or places == _HEATS[0][0]:
-            kept = [step(each, early=places > 2) for each in kept]
-            kept = [step(each, poison=len(kept) < 3, early=places > 2) for each in kept]
-        running = kept
+def without_chain(data: Observations, wild: Flags, fixed: Choices) -> Posterior:
+    """The best gold standard that has to explain every value, but for lone strays."""
+    model = gold_given(data, wild, fixed, steps=1).model
+    gold = replace(model.gold, blip_rate=_FIRST_BLIP_RATE * fixed.get("blips", True))
+    return improve_gold(smooth(data, replace(model, gold=gold)), 5)
 
-    (best,) = running
+
+def with_chain(
+    data: Observations, guesses: list[Flags], fixed: Choices, blips: float
+) -> list[Posterior]:
+    """By successive halving: the best model, if any, and then those that fell behind."""
+    running = [each for flagged in guesses if (each := start_from(data, flagged, fixed))]
+    if blips:  # the gold standard alone needed some, so the first start is also tried with them
+        noisy = [
+            smooth(data, replace(each.model, gold=replace(each.model.gold, blip_rate=blips)))
+            for each in running[:1]
+        ]
+        running = noisy if fixed.get("blips") else running + noisy
+    beaten: list[Posterior] = []
+    places, behind = 4, _HOPELESS * len(data)
+    while len(running) > 1:
+        running.sort(key=_merit, reverse=True)
+        close = [each for each in running if each.criterion() > running[0].criterion() - behind]
+        kept = [each for i, each in enumerate(close) if not any(_alike(each, k) for k in close[:i])]
+        kept = kept[:places]
+        beaten += [each for each in running if each not in kept]
+        early = places > 2
+        running = [
+            step(step(each, early=early), poison=len(kept) < 3, early=early) for each in kept
+        ]
+        places, behind = places - 1, behind / 3
+    return [_grown(best) for best in running] + beaten
+
+
+def _grown(best: Posterior) -> Posterior:
     for _ in range(MAX_ROUNDS // 3):
         last, best = best, step(step(best, poison=True))
-        if not best.model.poison.swings and _seems_to_swing(best):
-            swinging = replace(best.model, poison=replace(best.model.poison, swings=True))
-            best = max(best, step(step(replace(best, model=swinging))), key=Posterior.criterion)
+        poison = best.model.poison
+        if not poison.alternating and best.model.gold.fixed.get("alternating", _alternates(best)):
+            model = replace(best.model, poison=replace(poison, alternating=True))
+            best = max(best, step(step(smooth(best.data, model))), key=Posterior.criterion)
         if best.criterion() - last.criterion() < 1:
             break
-    return [max(best, last, key=Posterior.criterion), *beaten]
+    return max(best, last, key=Posterior.criterion)
 
 
 def _merit(posterior: Posterior) -> tuple[bool, float]:
-    """Where next to nothing is clean, the poison's mixture is merely fitting the series."""
     return posterior.poisoned.mean() < MOST_POISON, posterior.criterion()
 
 
 def _alike(first: Posterior, second: Posterior) -> bool:
     apart = np.abs(first.poisoned - second.poisoned).sum()
-    return apart < 0.1 * max(first.poisoned.sum(), second.poisoned.sum())
+    return apart < _ALIKE * max(first.poisoned.sum(), second.poisoned.sum())
 
 
-def _seems_to_swing(posterior: Posterior) -> bool:
+def _alternates(posterior: Posterior) -> bool:
     """Whether what follows poison, be it clean, low or high, depends on the side that it lay on."""
     low = posterior.residuals < 0
-    moves = np.array([posterior.by_clean, posterior.by_poison * low, posterior.by_poison * ~low])
+    moves = np.array([posterior.by_step, posterior.by_poison * low, posterior.by_poison * ~low])
     counts = posterior.contexts @ moves.T + 1e-9
     alike = np.outer(counts[1:].sum(axis=1), counts[1:].sum(axis=0)) / counts[1:].sum()
     return (counts[1:] * np.log(counts[1:] / alike)).sum() > math.log(len(posterior.data)) / 2
@@ -113,21 +133,3 @@ def _settled(posterior: Posterior, following: Model) -> bool:
     visits = np.array([len(posterior.data) - poisoned, poisoned]) + 1
     errors = np.sqrt((theta * (1 - theta) + 1 / visits) / visits)
     return bool((np.abs(theta - [then.alpha, then.beta]) < _TOLERANCE * errors).all())
-
-
-def with_levels_clean(posterior: Posterior) -> Observations | None:
-    """The data with flagged stretches marked clean, if they are the gold standard at a new level.
-
-    Such a stretch is long, takes steps like the gold standard's and, unlike poison, is dependent.
-    """
-    data, flagged = posterior.data, posterior.poisoned > 0.5
-    steps, shifted = np.abs(np.diff(data.values)), np.zeros(len(data), dtype=bool)
-    usual = steps[~(flagged[1:] | flagged[:-1])]
-    for start, end in runs_of(flagged):
-        if end - start >= _LASTING and len(usual):
-            shifted[start:end] = 0 < np.median(steps[start : end - 1]) < 2.5 * usual.mean()
-    paired = shifted[1:] & shifted[:-1]
-    rho = correlation(data.values[:-1][paired], data.values[1:][paired])
-    if rho < max(0.3, 3 / math.sqrt(paired.sum() + 1)):
-        return None
-    return replace(data, known=np.where(shifted, CLEAN, data.known))

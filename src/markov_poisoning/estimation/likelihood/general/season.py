@@ -6,15 +6,16 @@ import numpy as np
 
 from markov_poisoning.arrays import Array, Integers
 
-_LONGEST = 400
-_CANDIDATES = 5
+_LONGEST = 400  # steps: a day of five-minute values, or a year of days
+_CANDIDATES = 5  # peaks of the autocorrelation
+_LEAST_CYCLES = 8
 
 
 def find_period(innovations: Array, times: Integers) -> int:
     """The period whose phases best explain the standardised `innovations`, by BIC; 1 if none."""
     tame = innovations.clip(-4, 4)
     tame -= tame.mean()
-    longest = min(_LONGEST, len(tame) // 8)
+    longest = min(_LONGEST, len(tame) // _LEAST_CYCLES)
     spread = np.zeros(min(times[-1] - times[0] + 1, 200_000) + longest)
     near = times - times[0] < len(spread) - longest
     spread[times[near] - times[0]] = tame[near]
@@ -31,9 +32,16 @@ def find_period(innovations: Array, times: Integers) -> int:
     return min(sorted({1, *periods}), key=criterion)
 
 
-def without_season(values: Array, times: Integers, period: int) -> Array:
-    """Less the median of each phase."""
-    phases, medians = times % period, np.zeros(period)
+def best_phase(values: Array, times: Integers, profile: Array) -> int:
+    """The shift of the `times` under which the `values` best follow a season's `profile`."""
+    period = len(profile)
+    sums = np.bincount(times % period, values - values.mean(), period)
+    return int(np.fft.irfft(np.fft.rfft(profile) * np.fft.rfft(sums).conj(), period).argmax())
+
+
+def profile(values: Array, times: Integers, period: int) -> Array:
+    """The median of each phase, about that of all."""
+    phases, medians, centre = times % period, np.zeros(period), np.median(values)
     for phase in np.unique(phases):
-        medians[phase] = np.median(values[phases == phase])
-    return values - medians[phases]
+        medians[phase] = np.median(values[phases == phase]) - centre
+    return medians

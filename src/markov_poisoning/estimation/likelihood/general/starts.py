@@ -1,65 +1,65 @@
 """First models, from guesses at which values are poison."""
 
-import math
 from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 from scipy.ndimage import median_filter
 
-from markov_poisoning.arrays import Flags
+from markov_poisoning.arrays import Array, Flags
 from markov_poisoning.estimation.blocks import correlation
+from markov_poisoning.estimation.choices import Choices
 from markov_poisoning.estimation.likelihood.general.gold_step import gold_step
-from markov_poisoning.estimation.likelihood.general.model import (
-    CONTEXTS,
-    FREE,
-    SIZE,
-    GoldModel,
-    Model,
-    Observations,
-    PoisonModel,
-)
+from markov_poisoning.estimation.likelihood.general.model import GoldModel, Model, PoisonModel
+from markov_poisoning.estimation.likelihood.general.observations import Observations
 from markov_poisoning.estimation.likelihood.general.poison_step import Mixtures
 from markov_poisoning.estimation.likelihood.general.posterior import Posterior, smooth
-from markov_poisoning.estimation.likelihood.general.season import without_season
+from markov_poisoning.estimation.likelihood.general.season import profile
+from markov_poisoning.estimation.likelihood.labels import CLEAN, POISONED
 
 # Until the search has settled, only rarer poison goes with skew, which would fit a guess's cut.
 RARE = 0.3
+_STRAYS = 0.2  # expected in a series: in normal noise, one is flagged from about five sds
+_HAMPEL = ((7, 6), (51, 3.7))  # a window, and a cut in median distances: 4 sds, and 2.5
+_LEAST_CLEAN = 8  # values: as many as there are regressors
 
 
 def guesses(data: Observations, period: int) -> Iterator[Flags]:
-    """Rare and far from the values nearby; or half of all, on either side or on both."""
-    values = without_season(data.values, data.times, period)
-    repeated = data.points[:, 1:].any(axis=1)
+    """Far from the values nearby; in a cluster apart; or half of all, on either side or on both."""
+    values = data.values - profile(data.values, data.times, period)[data.times % period]
+    stuck = data.points[:, 1:].any(axis=1)
+
+    def labelled(guess: Flags) -> Flags:
+        return (guess | stuck | (data.known == POISONED)) & (data.known != CLEAN)
+
     step = np.median(np.abs(np.diff(values)))
-    for width, threshold in ((7, 6), (51, 3.7)):
+    for width, cut in _HAMPEL:
         distances = np.abs(values - median_filter(values, width, mode="mirror"))
         usual = max(np.median(distances), step / 2, data.resolution / 2)
-        yield repeated | (distances > min(threshold * usual, np.sort(distances)[-4]))
-    offsets = values - np.median(values[~repeated] if not repeated.all() else values)
+        yield labelled(distances > min(cut * usual, np.sort(distances)[-4]))
+    yield labelled(_smaller_cluster(values))
+    offsets = values - np.median(values[~stuck] if not stuck.all() else values)
     for half in (offsets > 0, offsets < 0, np.abs(offsets) > np.median(np.abs(offsets))):
-        yield repeated | half
+        yield labelled(half)
 
 
-def first_order_gold(rho: float, mean: float, variance: float, period: int = 1) -> GoldModel:
-    """The Gaussian AR(1) of that correlation, and that stationary mean and variance."""
-    noise = max(variance * (1 - rho**2), 1e-12)
-    intercepts, scale = np.full(period, mean * (1 - rho)), np.array([math.log(noise), 0, 0, 0])
-    return GoldModel(np.eye(SIZE)[0] * (rho or 1e-9), intercepts, scale, noise)
+def _smaller_cluster(values: Array) -> Flags:
+    """Of the two that lie most apart (Otsu, 1979). Long bursts fool a running median."""
+    ordered, below = np.sort(values - values.mean()), np.arange(1, len(values))
+    between = ordered.cumsum()[:-1] ** 2 / (below * (len(values) - below))
+    high = values - values.mean() > ordered[between.argmax()]
+    return high if high.mean() < 0.5 else ~high
 
 
-def no_poison(data: Observations) -> PoisonModel:
-    parts = data.points.shape[1]
-    return PoisonModel(np.array([1e-7, 0.5, 0.5]), np.full((CONTEXTS, parts), 1 / parts))
-
-
-def gold_given(data: Observations, flagged: Flags, period: int, steps: int) -> Posterior:
+def gold_given(data: Observations, flagged: Flags, fixed: Choices, steps: int) -> Posterior:
     """The gold standard alone, if just the `flagged` values were poison."""
+    flagged = flagged & ((~flagged).sum() >= _LEAST_CLEAN)
     tame = data.values.clip(*np.quantile(data.values[~flagged], [0.005, 0.995]))
     paired = ~(flagged[1:] | flagged[:-1]) & (np.diff(data.times) == 1)
     rho = correlation(tame[:-1][paired], tame[1:][paired])
-    gold = first_order_gold(rho, tame[~flagged].mean(), tame[~flagged].var(), period)
-    model = Model(replace(gold, freedom=5.0, jump_rate=1e-4), no_poison(data))
+    gold = GoldModel.ar1(rho, tame[~flagged].mean(), tame[~flagged].var(), fixed.get("period") or 1)
+    gold = replace(gold, df=5.0, jump_rate=1e-4, fixed=fixed)
+    model = Model(gold, PoisonModel.strays(_STRAYS / max(len(data), 200), data.points.shape[1]))
     return improve_gold(smooth(data.given(flagged), model), steps)
 
 
@@ -70,17 +70,17 @@ def improve_gold(posterior: Posterior, steps: int, may_skew: bool = True) -> Pos
     return posterior
 
 
-def start_from(data: Observations, flagged: Flags, period: int) -> Posterior | None:
-    flagged = flagged & (data.known == FREE)
-    if not 0 < flagged.sum() < len(flagged) - 8:
+def start_from(data: Observations, flagged: Flags, fixed: Choices) -> Posterior | None:
+    if not 0 < flagged.sum() < len(flagged) - _LEAST_CLEAN:
         return None
     rare = flagged.mean() < RARE
-    given = improve_gold(gold_given(data, flagged, period, steps=0), 1, may_skew=rare)
+    given = improve_gold(gold_given(data, flagged, fixed, steps=0), 1, may_skew=rare)
     mixtures, options = Mixtures(given), []
-    low, shapeless = mixtures.residuals < 0, mixtures.points[1:].any(axis=0)
+    low, stuck = mixtures.residuals < 0, mixtures.points[1:].any(axis=0)
+    even = np.full_like(given.model.poison.weights, 1 / data.points.shape[1])
     for sides, relative in (([True], False), ([low, ~low], False), ([low, ~low], True)):
-        poison = given.model.poison
-        for shares in (mixtures.chances * side * ~shapeless for side in sides):
+        poison = replace(given.model.poison, weights=even)
+        for shares in (mixtures.chances * side * ~stuck for side in sides):
             if shares.any():
                 poison = mixtures.with_normal(poison, shares, relative)
         options.append(mixtures.judged(poison, moving=False))
@@ -88,7 +88,6 @@ def start_from(data: Observations, flagged: Flags, period: int) -> Posterior | N
 
     entering = (flagged[1:] & ~flagged[:-1]).sum() / (~flagged).sum()
     staying = (flagged[1:] & flagged[:-1]).sum() / flagged.sum()
-    chain = np.array([entering, staying, staying]).clip([1e-4, 0.2, 0.2], 0.9)
-    return smooth(
-        data, Model(gold_step(given, grow=True, may_skew=rare), replace(poison, entering=chain))
-    )
+    chain = np.array([entering, staying, staying]).clip([1e-4, 0.2, 0.2], 0.98)  # EM needs room
+    poison = replace(poison, entering=chain, alternating=fixed.get("alternating", False))
+    return smooth(data, Model(gold_step(given, grow=True, may_skew=rare), poison))

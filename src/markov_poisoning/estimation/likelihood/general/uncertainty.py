@@ -30,24 +30,15 @@ def logit_covariance(posterior: Posterior) -> Array:
     jacobian = np.transpose([slope(axis) for axis in axes.T])
     inverse = _to_theta(model) @ axes[coordinates.chain] @ np.linalg.pinv(jacobian, rcond=1e-4)
     noise = inverse @ axes.T @ blocks
-    return _at_least_counted(noise @ noise.T, posterior)
+    return noise @ noise.T
 
 
 def _to_theta(model: Model) -> Array:
     """The derivatives of (logit α, logit β) in the chain's logits."""
     poison = model.poison
-    if not poison.swings:
+    if not poison.alternating:
         return np.diag([1.0, -1.0])
     slopes = (
         poison.entering[1:] * (1 - poison.entering[1:]) * [poison.low_share, 1 - poison.low_share]
     )
     return np.array([[1, 0, 0], [0, *(-slopes / (poison.beta * (1 - poison.beta)))]])
-
-
-def _at_least_counted(covariance: Array, posterior: Posterior) -> Array:
-    """No less than if the states were seen. A sandwich collapses where a move never happens."""
-    poison, poisoned = posterior.model.poison, posterior.poisoned.sum() + 1e-9
-    theta = np.array([poison.alpha, poison.beta])
-    visits = np.array([poisoned * poison.beta / poison.alpha, poisoned])
-    counted = 1 / (visits * theta * (1 - theta))
-    return covariance + np.diag(np.maximum(counted - np.diag(covariance), 0))

@@ -1,0 +1,193 @@
+"""The likeliest set of episodes: pair the series' edges, and keep the best disjoint pairs."""
+
+import math
+
+import numpy as np
+from scipy.special import expit
+
+from markov_poisoning.arrays import Array, Flags, Integers, runs_of
+from markov_poisoning.estimation.likelihood.episodes.model import (
+    ENTRY_RATE,
+    Candidates,
+    length_prior,
+    log_odds,
+    stuck_evidence,
+)
+from markov_poisoning.estimation.likelihood.episodes.steps import Walk, student, walk_of
+from markov_poisoning.estimation.likelihood.general.season import find_period, profile
+from markov_poisoning.estimation.likelihood.recording import Recording
+
+_SHARP = 4.0  # in usual steps. A smaller step could not pay for an episode's start
+_STEEP = 2.8  # in spreads: a ramp goes on while it outruns the series' usual moves by this much
+_LONGEST_RAMP = 200
+_LEAST_RAMP = 0.03  # of the sharp step: a smaller one is the gold standard's own slope
+_RAMP_TO_PLATEAU = 3  # the longest ramp, for each step on the plateau. A storm has no plateau
+_EDGES_AHEAD = 40  # that an edge is paired with
+_FARTHEST = 1e12  # in usual steps: wilder values are drawn in, so that sums stay exact
+_MOST_ENTRIES = 5e-3  # an episode in 200 values: a higher rate would let small ones feed it
+# Bursts that are frequent and many are left to the chain, which can learn their law.
+_FREQUENT, _MANY = 0.02, 15
+_LEAST_JUMPS = 0.15  # of each size, for each episode: a series that has shown none may still jump
+_ROUNDING_SHOWS = 0.01  # a chance of a repeat, from which the series' other runs are a guide too
+_MOST_CATCHING_UP = 4.0  # in log odds: its two laws are too rough for more
+_NEARBY = (np.arange(-5, 0), np.arange(5))  # the moves on each side of a run that set its scale
+_HABIT = 3  # runs at one value
+_ROUNDS = 4  # of finding episodes, and counting the jumps that they leave
+
+
+def find_episodes(series: Array, recording: Recording, clean: Flags) -> tuple[Array, Flags]:
+    """For each row, the probability of its episode, or 0; and whether it is a stuck repeat.
+
+    No episode holds a row that is known to be `clean`.
+    """
+    rows, clock = recording.readings(series)
+    unit = np.median(np.abs(np.diff(np.unique(series[rows]))))
+    centre = np.median(series[rows])
+    with np.errstate(over="ignore"):
+        values = ((series[rows] - centre) / unit).clip(-_FARTHEST, _FARTHEST)
+    resolution, censored = recording.resolution / unit, recording.censoring(series[rows]) != 0
+    walk = walk_of(values, clock[rows], resolution, censored)
+    zero = -centre / unit if recording.floor != 0 and not recording.turn else None
+    found, edges_of = _candidates(walk), np.concatenate([[0], rows[1:], [len(series)]])
+    starts, stops = edges_of[found.before + 1], edges_of[found.after]
+
+    stuck, evidence = _stuck(series, recording, rows, walk, unit)
+    stuck *= ~clean
+    # A plateau that is one run of repeats has paid for some of the episode's start.
+    middle = (found.first + found.last + 1) // 2
+    changes = np.cumsum(walk.steps != 0)
+    is_flat = 2 * (changes[found.last] - changes[found.first]) <= found.last - found.first
+    paid = (
+        is_flat
+        * (found.last > found.first)
+        * np.minimum(evidence[rows[middle]], -math.log(ENTRY_RATE))
+    )
+
+    anchors = np.column_stack([found.before, found.after])  # two episodes may share one
+    labelled = np.append(0, np.cumsum(clean))
+    # An episode starts from the gold standard, and not from where the sensor keeps getting stuck.
+    places, visits = np.unique(series[runs_of(stuck > 0)[:, 0]], return_counts=True)
+    is_code = np.append(np.isin(series[rows], places[visits >= _HABIT]), False)
+    allowed = (labelled[stops] == labelled[starts]) & ~is_code[anchors].any(axis=1)
+    probabilities, entry_rate = stuck, _MOST_ENTRIES
+    for _ in range(_ROUNDS):
+        outside = probabilities[rows] == 0
+        counted = outside & np.roll(outside, 1)
+        ordinary = walk.ordinary_density(counted)
+        jump_rates = np.maximum(walk.jump_rates(ordinary, counted), entry_rate * _LEAST_JUMPS)
+        odds = log_odds(walk, ordinary, jump_rates, found, resolution, bool(recording.hold), zero)
+        odds = (odds + paid + math.log(entry_rate / ENTRY_RATE)) * allowed
+        probabilities, count = np.zeros(len(series)), 0
+        while chosen := best_disjoint(anchors, odds):  # again, for any that enclose these
+            for each in chosen:
+                probabilities[starts[each] : stops[each]] = expit(odds[each])
+            used = np.append(probabilities[rows] > 0, False)
+            used |= np.roll(used, 1)
+            odds, count = odds * ~(used[found.entry] | used[found.exit]), count + len(chosen)
+        probabilities = np.maximum(probabilities, stuck)
+        entry_rate = min((count + 1) / (len(rows) + 1 / ENTRY_RATE), _MOST_ENTRIES)
+    is_rare = count <= max(_FREQUENT * len(rows), _MANY)
+    return probabilities if is_rare else stuck, stuck > 0
+
+
+def best_disjoint(spans: Integers, gains: Array) -> list[int]:
+    """The disjoint spans that gain most together, by Viterbi's recursion over segments."""
+    order = np.flatnonzero(gains > 0)
+    order = order[np.argsort(spans[order, 1], kind="stable")]
+    earlier = np.searchsorted(spans[order, 1], spans[order, 0], side="right").tolist()
+    best = [0.0]
+    for gain, fitting in zip(gains[order].tolist(), earlier, strict=True):
+        best.append(max(best[-1], best[fitting] + gain))
+    chosen, count = [], len(order)
+    while count:
+        if best[count] > best[count - 1]:
+            chosen.append(int(order[count - 1]))
+            count = earlier[count - 1]
+        else:
+            count -= 1
+    return chosen
+
+
+def _candidates(walk: Walk) -> Candidates:
+    n = len(walk.values)
+    # A step that comes at the same time of each season is no edge.
+    period = find_period(walk.steps / walk.scale, walk.times)
+    unseasonal = walk.steps - profile(walk.steps, walk.times, period)[walk.times % period]
+    sizes = np.minimum(np.abs(walk.steps), np.abs(unseasonal))
+    sharp = np.flatnonzero(sizes > _SHARP * walk.scale)
+    feet, heads = sharp - 1 - _ramp(walk, sharp, -1), sharp + _ramp(walk, sharp, 1)
+    # A step far below its edge's mean is the gold standard's own, on the way to a real edge.
+    mean_steps = np.abs(walk.values[heads] - walk.values[feet]) / (heads - feet)
+    sharp, feet, heads = np.array([sharp, feet, heads])[
+        :, 3 * np.abs(walk.steps[sharp]) > mean_steps
+    ]
+    # The ends of the series are edges too.
+    sharp, feet, heads = np.r_[0, sharp, n], np.r_[-1, feet, n - 1], np.r_[0, heads, n]
+    entries = np.repeat(np.arange(len(sharp)), _EDGES_AHEAD)
+    exits = entries + np.tile(np.arange(1, _EDGES_AHEAD + 1), len(sharp))
+    entries, exits = entries[exits < len(sharp)], exits[exits < len(sharp)]
+
+    last = np.maximum(feet[exits], sharp[entries])
+    first = np.minimum(heads[entries], last)
+    reach = _RAMP_TO_PLATEAU * (last - first + 1)
+    before = np.maximum(feet[entries], sharp[entries] - 1 - reach)
+    after = np.minimum(heads[exits], sharp[exits] + reach)
+    possible = 2 * (after - before - 1) < n  # most of a series is its gold standard
+    columns = (before, first, last, after, sharp[entries], sharp[exits])
+    return Candidates(*(each[possible] for each in columns))
+
+
+def _ramp(walk: Walk, sharp: Integers, direction: int) -> Integers:
+    """For how many more steps each of the `sharp` ones goes on, later (1) or earlier (−1)."""
+    z, origin = walk.values, sharp - (direction < 0)
+    sign = direction * np.sign(walk.steps[sharp])
+    lengths, going = np.zeros(len(sharp), dtype=np.intp), np.arange(len(sharp))
+    for k in range(1, _LONGEST_RAMP):
+        reached = (origin[going] + direction * lengths[going]).clip(0, len(z) - 1)
+        there = (origin[going] + direction * k).clip(0, len(z) - 1)
+        usual = walk.spread(np.abs(walk.times[there] - walk.times[reached]))
+        move = sign[going] * (z[there] - z[reached]) / usual
+        lengths[going[move > _STEEP]] = k
+        going = going[(move > -_STEEP) & (k <= 1.5 * lengths[going] + 10)]
+        if not len(going):
+            break
+    covered = np.abs(z[origin + direction * lengths] - z[origin])
+    return lengths * (covered > _LEAST_RAMP * np.abs(walk.steps[sharp]))
+
+
+def _stuck(
+    series: Array, recording: Recording, rows: Integers, walk: Walk, unit: float
+) -> tuple[Array, Array]:
+    """For each row, the probability that it is a stuck sensor's repeat, if that is above a half."""
+    seen = np.flatnonzero(~np.isnan(series))
+    values = series[seen]
+    repeating = np.append(False, np.diff(values) == 0) & (recording.censoring(values) == 0)
+    runs = runs_of(repeating)
+    repeats = np.diff(runs).ravel()
+    first, last = (
+        np.searchsorted(rows, seen[each], side="right") - 1 for each in (runs - [0, 1]).T
+    )
+    moves = np.flatnonzero(walk.steps)
+    following = np.searchsorted(moves, first, side="right")[:, None]
+    sides = (
+        np.abs(walk.steps[moves[(following + near).clip(0, len(moves) - 1)]]) for near in _NEARBY
+    )
+    usual_step = unit * np.min([np.median(steps, axis=1) for steps in sides], axis=0)
+    resolution = recording.resolution
+    chance = resolution / np.hypot(resolution, math.sqrt(2 * math.pi) * usual_step)
+    if len(runs) and (recording.hold or np.median(chance) > _ROUNDING_SHOWS):
+        chance = np.maximum(chance, 0.1 ** (1 / np.quantile(repeats, 0.9)))
+    evidence = stuck_evidence(repeats, chance)
+    # A stuck sensor has to catch up, where a calm spell ends with an ordinary step.
+    ending = (last + 1).clip(max=len(rows) - 1)
+    catching_up = student(
+        walk.steps[ending], walk.spread(walk.times[ending] - walk.times[first] + 1), 2
+    )
+    ratio = np.log(catching_up + 1e-300) - np.log(
+        student(walk.steps[ending], walk.scale[ending]) + 1e-300
+    )
+    odds = evidence + np.log(ENTRY_RATE * length_prior(repeats, open_ended=True) / 2)
+    odds += ratio.clip(-_MOST_CATCHING_UP, _MOST_CATCHING_UP)
+    by_row = np.zeros((2, len(series)))
+    by_row[:, seen[repeating]] = np.repeat([expit(odds) * (odds > 0), evidence], repeats, axis=1)
+    return by_row[0], by_row[1]

@@ -1,0 +1,98 @@
+"""The coarse gold standard against which episodes are judged: a random walk that can jump.
+
+Its step d_t has the density
+
+    q(d_t) = (1 − ε)·[(1 − w)·t₅(d_t; s_t) + w·t₅(d_t; r_t)] + ε·J(d_t).
+
+s_t is the usual size of the steps before it, and r_t follows the latest large one at once, so that
+a storm is surprising only at its onset. ε is the rate of jumps, and J a wide law for their size.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.ndimage import median_filter
+
+from markov_poisoning.arrays import Array, Flags, Integers
+
+_WINDOW = 25  # steps that set s_t: a ramp of up to 12 leaves their median alone
+_SURGING = 0.2  # w
+_JUMP_SCALES = np.array([6.0, 40.0, 250.0])  # in usual steps, from where t₅ has faded
+_JUMP_DF = 2
+_MEDIAN_TO_SD = 1.4826
+_MOST_PAIRS = 5000  # for the spread at one lag: its median is then good to 2%
+
+
+@dataclass(frozen=True, eq=False)
+class Walk:
+    """Entry t of each array is about the step from value t − 1 to value t."""
+
+    values: Array
+    times: Integers
+    steps: Array
+    scale: Array  # s_t
+    widening: Array  # of a step across a gap
+    lags: Array
+    spreads: Array  # the sd of the series' moves over each of `lags`
+
+    def spread(self, lag: Array | Integers | int) -> Array:
+        return np.interp(lag, self.lags, self.spreads)
+
+    def jump_density(self, sizes: Array, scale: Array, rates: Array) -> Array:
+        """ε·J."""
+        return rates @ self._jumps(sizes, scale)
+
+    def _jumps(self, sizes: Array, scale: Array) -> Array:
+        return student(sizes, np.outer(_JUMP_SCALES, scale), _JUMP_DF)
+
+    def ordinary_density(self, counted: Flags) -> Array:
+        """Of each step, if it is no jump. Only the `counted` steps are the gold standard's."""
+        sizes = np.abs(self.steps) * counted / self.widening
+        recent = np.max([np.pad(sizes, (k, 0))[:-k] / 2**k for k in range(1, 7)], axis=0)
+        surging = student(self.steps, np.maximum(self.scale, recent * self.widening))
+        return (1 - _SURGING) * student(self.steps, self.scale) + _SURGING * surging
+
+    def jump_rates(self, ordinary: Array, counted: Flags) -> Array:
+        """ε for each size, by EM on the `counted` steps, but for the two edges that are on trial."""
+        parts = np.vstack(
+            [ordinary[counted], self._jumps(self.steps[counted], self.scale[counted])]
+        )
+        rates = np.append(1, np.full(len(_JUMP_SCALES), 0.003))
+        for _ in range(10):
+            rates = rates * (parts @ (1 / (rates @ parts + 1e-300))) + 1e-9
+            rates /= rates.sum()
+        return np.maximum(rates[1:] - 2 / max(counted.sum(), 1), 0)
+
+
+def student(x: Array, scale: Array, df: float = 5) -> Array:
+    constant = math.exp(math.lgamma((df + 1) / 2) - math.lgamma(df / 2)) / math.sqrt(df * math.pi)
+    return constant / scale * (1 + (x / scale) ** 2 / df) ** (-(df + 1) / 2)
+
+
+def cauchy(x: Array, scale: Array | float) -> Array:
+    return scale / (math.pi * (scale**2 + x**2))
+
+
+def walk_of(values: Array, times: Integers, resolution: float, censored: Flags) -> Walk:
+    steps, elapsed = np.diff(values, prepend=values[0]), np.diff(times, prepend=times[0] - 1)
+    # Repeats tell the scale only where rounding causes them, and then the resolution does as well.
+    coarse = np.median(np.abs(steps[steps != 0])) < 2.5 * resolution if steps.any() else True
+    moving = (steps != 0) | (coarse & ~censored)
+    lags, spreads = _spreads(values[moving], resolution)
+    widening = np.interp(elapsed, lags, spreads) / spreads[0]
+
+    sizes = np.abs(steps / widening)
+    trailing = median_filter(sizes[moving], _WINDOW, mode="mirror", origin=_WINDOW // 2)
+    usual = _MEDIAN_TO_SD * trailing[(np.cumsum(moving) - moving - 1).clip(0)]
+    scale = np.maximum(usual, max(0.7 * resolution, spreads[0] / 2))
+    return Walk(values, times, steps, scale * widening, widening, lags, spreads)
+
+
+def _spreads(values: Array, resolution: float) -> tuple[Array, Array]:
+    """A robust variogram. It never falls, so a season's return to its start earns no trust."""
+    lags = np.unique(np.geomspace(1, max(len(values) // 3, 1), 24).astype(np.intp))
+    stride = 1 + len(values) // _MOST_PAIRS
+    moves = (np.abs(values[lag::stride] - values[:-lag:stride]) for lag in lags)
+    spreads = _MEDIAN_TO_SD * np.array([np.median(each) if len(each) else 0 for each in moves])
+    return lags.astype(float), np.maximum.accumulate(np.maximum(spreads, 0.7 * resolution))

@@ -1,0 +1,143 @@
+"""A first-order gold standard with a `FreeStep`. Its j-step laws are matrix powers, on a grid."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from markov_poisoning.arrays import Array, Integers
+from markov_poisoning.estimation.blocks import correlation
+from markov_poisoning.estimation.likelihood.first_order.copula import CopulaAR1
+from markov_poisoning.estimation.likelihood.first_order.timeline import MAX_LAGS
+from markov_poisoning.estimation.likelihood.free_step import FreeStep
+from markov_poisoning.model.training import Training
+
+_LEAST_PAIRS = 200
+_LEAST_GAIN = 0.02  # a pair, in log-likelihood over the copula's: less hardly moves the estimate
+_CELLS, _POINTS = 160, 3  # of the grid, and in each cell for its mean density
+_MARGIN = 0.15  # of the clean range, on each side of it
+_LEAST_SD = 1.5  # of the noise, in cells: a smoother process slips through the grid
+_FORGOTTEN = 0.01  # in total variation, between a j-step law and the stationary one
+
+
+@dataclass(frozen=True, eq=False)
+class MarkovGold:
+    """On scores that are the standardised values."""
+
+    centre: float
+    unit: float
+    step: FreeStep
+    edges: Array  # of the cells. Each of the step's cuts is one, so that no cell straddles it
+    correlation: float
+    is_curved = False
+
+    def scores(self, values: Array) -> Array:
+        with np.errstate(over="ignore"):
+            return ((values - self.centre) / self.unit).clip(-1e50, 1e50)
+
+    def values_of(self, scores: Array) -> Array:
+        return self.centre + self.unit * scores
+
+    def slopes(self, values: Array) -> Array:
+        return np.full(np.shape(values), 1 / self.unit)
+
+    def learnt_from(self, training: Training) -> "MarkovGold":
+        step = self.step.refitted(*map(self.scores, training.pairs()))
+        return replace(self, step=step, edges=_edges(self.edges[0], self.edges[-1], step))
+
+    @cached_property
+    def _middles(self) -> Array:
+        return (self.edges[1:] + self.edges[:-1]) / 2
+
+    @cached_property
+    def _powers(self) -> Array:
+        """Entry j has the chance of each cell after j + 1 steps. The last is the stationary law."""
+        widths, within = np.diff(self.edges), (np.arange(_POINTS) + 0.5) / _POINTS
+        ends = self.edges[:-1, None] + np.outer(widths, within)
+        masses = self.step.density(self._middles[:, None, None], ends).sum(axis=2) * widths + 1e-300
+        powers = [masses / masses.sum(axis=1, keepdims=True)]
+        stationary = np.linalg.matrix_power(powers[0], 256).mean(axis=0)
+        while len(powers) < MAX_LAGS - 1 and (
+            stationary @ np.abs(powers[-1] - stationary).sum(axis=1) / 2 > _FORGOTTEN
+        ):
+            powers.append(powers[-1] @ powers[0])
+        return np.array([*powers, np.tile(stationary, (len(widths), 1))])
+
+    def _cells(self, scores: Array) -> Integers:
+        return np.searchsorted(self.edges[1:-1], scores)
+
+    def densities(self, scores: Array, times: Integers) -> Array:
+        """(n, lags). Column k conditions on the observation k + 1 back, and the last on nothing."""
+        tables, cells, lags = (
+            self._powers / np.diff(self.edges),
+            self._cells(scores),
+            len(self._powers),
+        )
+        densities = np.repeat(tables[-1, 0, cells][:, None], lags, axis=1)
+        for back in range(1, lags):
+            steps = np.minimum(times[back:] - times[:-back], lags)
+            densities[back:, back - 1] = tables[steps - 1, cells[:-back], cells[back:]]
+        next_to = np.flatnonzero(np.diff(times) == 1)
+        densities[next_to + 1, 0] = self.step.density(scores[next_to], scores[next_to + 1])
+        return densities * ((scores > self.edges[0]) & (scores < self.edges[-1]))[:, None] + 1e-200
+
+    def repair(self, series: Array, probabilities: Array) -> tuple[Array, Array]:
+        """By the law of each hidden value, given the clean ones next before and after it."""
+        repaired, sds = series.copy(), np.zeros(len(series))
+        clean, lags = np.flatnonzero(probabilities <= 0.5), len(self._powers)
+        cells = np.pad(self._cells(self.scores(series[clean])), 1, constant_values=_CELLS // 2)
+        anchors, hidden = (
+            np.r_[-lags, clean, len(series) + lags],
+            np.flatnonzero(~(probabilities <= 0.5)),
+        )
+        for times in np.array_split(hidden, 1 + len(hidden) // 10_000):
+            after = np.searchsorted(anchors, times)
+            since, until = (
+                np.minimum(each, lags) - 1
+                for each in (times - anchors[after - 1], anchors[after] - times)
+            )
+            weights = (
+                self._powers[since, cells[after - 1]] * self._powers[until, :, cells[after]]
+                + 1e-300
+            )
+            weights /= weights.sum(axis=1, keepdims=True)
+            means = weights @ self._middles
+            repaired[times] = self.values_of(means)
+            sds[times] = self.unit * np.sqrt(np.maximum(weights @ self._middles**2 - means**2, 0))
+        return repaired, sds
+
+
+def learn_markov_gold(
+    training: Training, copula: CopulaAR1, wanted: bool | None
+) -> MarkovGold | None:
+    """If it is `wanted`; or, if that is left open, where it fits the clean pairs clearly better."""
+    first, second = training.pairs()
+    if wanted is False or len(first) < (2 if wanted else _LEAST_PAIRS) or not np.ptp(first):
+        return None
+    centre, unit, distinct = float(first.mean()), float(first.std()), np.unique(first)
+    last, following = (first - centre) / unit, (second - centre) / unit
+    resolution = float(np.median(np.diff(distinct))) / unit
+    by_copula = copula.step_log_likelihood(first, second) + len(first) * math.log(unit)
+
+    def is_better(step: FreeStep, least: float) -> bool:
+        gain = np.log(step.density(last, following)).sum() - by_copula
+        return (
+            bool(wanted)
+            or gain > least * len(first) + step.parameter_count() * math.log(len(first)) / 2
+        )
+
+    # AIC's penalty: too smooth a law would bias the chain, where too rough a one only adds noise.
+    step = FreeStep.chosen(last, following, resolution, penalty=1)
+    low, high = min(last.min(), following.min()), max(last.max(), following.max())
+    edges = _edges(low - _MARGIN * (high - low), high + _MARGIN * (high - low), step)
+    fits_grid = step.lines[:, 2].min() > _LEAST_SD * np.ptp(edges) / _CELLS
+    if not (is_better(step, _LEAST_GAIN) and (wanted or fits_grid)):
+        return None
+    return MarkovGold(centre, unit, step, edges, correlation(last, following))
+
+
+def _edges(low: float, high: float, step: FreeStep) -> Array:
+    edges = np.linspace(low, high, _CELLS + 1)
+    edges[np.abs(edges[:, None] - step.cuts).argmin(axis=0)] = step.cuts
+    return edges

@@ -1,0 +1,110 @@
+"""Is there a chain of poison at all? Its evidence must come from time.
+
+A mixture fits any marginal better than one normal does, so beating the gold standard alone is not
+enough. The chain must also beat a rival with free noise and a free one-step law, or be wild.
+"""
+
+import math
+
+import numpy as np
+
+from markov_poisoning.arrays import Array
+from markov_poisoning.estimation.blocks import correlation
+from markov_poisoning.estimation.likelihood.episodes.model import RECURRING
+from markov_poisoning.estimation.likelihood.free_step import FreeStep
+from markov_poisoning.estimation.likelihood.general.estimator import Candidate
+from markov_poisoning.estimation.likelihood.general.posterior import Posterior
+from markov_poisoning.estimation.likelihood.general.search import MOST_POISON
+
+_LEAST_MARGIN = 7.0  # BIC alone is too lenient with a short series
+_WILD = 5.0  # in sds of the prediction: normal noise goes further once in two million values
+_NEAR, _HEAVY = 2.0, 5  # in sds of the prediction; and in degrees of freedom
+_FEW = 0.3  # of the values: a state that fills more of the time is one of the series' own
+_LASTING = 10  # values in a row
+_ONE_SIDED = 0.4  # nine tenths of the poison lie on one side
+_SMOOTH = 0.3  # the correlation of neighbours in a burst: well beyond what selection causes
+_ABRUPT = 2.0  # how many times the steps within a burst its edges must be
+_LEAST_PAIRS = 15
+
+
+def margin(size: int) -> float:
+    """In log-likelihood. It pays for the search over starts and forms, which BIC does not count."""
+    return max(math.log(size), _LEAST_MARGIN)
+
+
+def beats(chain: Candidate, null: Candidate) -> bool:
+    return chain.criterion() - null.criterion() > margin(len(chain.posterior.data))
+
+
+def objection(chain: Candidate, null: Candidate) -> str:
+    """Why a chain that fits better is still no poison, as a sentence; or nothing."""
+    if chain.pooled and not null.pooled:  # the clean data vouch for this gold standard alone
+        return ""
+    fit = chain.posterior
+    share = fit.poisoned[fit.data.censoring == 0].mean()
+    distance = _typical_distance(fit)
+    poison, (dependence, is_abrupt) = fit.model.poison, _within_bursts(fit)
+    is_a_level = poison.beta < 1 / _LASTING and abs(poison.low_share - 0.5) > _ONE_SIDED
+    if is_a_level and share > (RECURRING if dependence > 0 else _FEW):
+        return (
+            "The series spends long spells at more than one level, which are all taken as its own."
+        )
+    if dependence > _SMOOTH and not is_abrupt:
+        return "Its unusual spells begin gently and move smoothly, so they are taken as its own."
+    if share < _FEW and distance > _WILD:
+        return ""
+    # Poison this near is told only by the exact shape of the noise, which heavy tails leave open.
+    is_vague = distance < _NEAR and fit.model.gold.df < _HEAVY
+    if (
+        share < MOST_POISON
+        and not is_vague
+        and chain.criterion() - _rival_criterion(null) > margin(len(fit.data))
+    ):
+        return ""
+    return (
+        "Its noise is not normal, or its steps are not linear. That explains it as well as "
+        "recurring poison would, so only wild values are flagged."
+    )
+
+
+def _typical_distance(fit: Posterior) -> float:
+    """The median distance of the poison from the gold standard's prediction, in sds of that."""
+    distances, weights = np.abs(fit.residuals) / np.sqrt(fit.spread), fit.by_poison + 1e-300
+    return float(np.quantile(distances, 0.5, weights=weights, method="inverted_cdf"))
+
+
+def _within_bursts(fit: Posterior) -> tuple[float, bool]:
+    """Their neighbours' correlation if it is beyond chance, and whether they move abruptly."""
+    flagged, values, residuals = fit.poisoned > 0.5, fit.data.values, fit.by_value(fit.residuals)
+    within, edge = flagged[1:] & flagged[:-1], flagged[1:] != flagged[:-1]
+    if within.sum() < _LEAST_PAIRS:
+        return 0.0, True
+    steps = np.abs(np.diff(values))
+    # Poison is independent either in its values, or in its distances from the gold standard.
+    dependence = min(
+        correlation(each[:-1][within], each[1:][within]) for each in (values, residuals)
+    )
+    dependence *= dependence > 3 / math.sqrt(within.sum())
+    inner = np.median(steps[within])
+    is_jagged = inner > np.median(np.abs(residuals[flagged]))
+    return dependence, is_jagged or not edge.any() or np.median(steps[edge]) > _ABRUPT * inner
+
+
+def _rival_criterion(null: Candidate) -> float:
+    """BIC of the better `FreeStep`: that of the values, or that of the null's own innovations."""
+    fit, data = null.posterior, null.posterior.data
+    # A value that is censored, a stray, or after a gap keeps the density that the null gives it.
+    paired = np.flatnonzero((np.diff(data.times) == 1) & (data.censoring[1:] == 0)) + 1
+    paired = paired[np.maximum(fit.poisoned[paired], fit.poisoned[paired - 1]) < 0.5]
+    if len(paired) < _LEAST_PAIRS:
+        return -math.inf
+    penalty, last = math.log(len(data)) / 2, data.values[paired - 1]
+    sds, residuals = (fit.by_value(each)[paired] for each in (np.sqrt(fit.spread), fit.residuals))
+
+    def gain(following: Array, scales: Array) -> float:
+        law = FreeStep.chosen(last, following, data.resolution / np.median(scales), penalty)
+        log_likelihood = np.log(law.density(last, following) / scales).sum()
+        return log_likelihood - penalty * law.parameter_count() - fit.log_densities[paired].sum()
+
+    of_values = gain(data.values[paired], np.ones(1)) + fit.model.bic_penalty(len(data))
+    return null.criterion() + max(of_values, gain(residuals / sds, sds))

@@ -1,0 +1,93 @@
+"""The four ways in which a value can arise, and the density of each given a prediction."""
+
+import math
+from typing import Any, NamedTuple
+
+from numba.extending import register_jitable
+
+from markov_poisoning.arrays import Array
+from markov_poisoning.estimation.likelihood.general.innovations import normal_deviate, unskew
+from markov_poisoning.estimation.likelihood.general.model import APART
+
+STEP, JUMP, BLIP, POISON = MOVES = 0, 1, 2, 3
+GOES_ON = 0.5  # the chance that a jump is followed by another in its direction, as a storm rises
+_JUMP_SCALE = 10.0  # in innovations. Half of the jumps have it, and half the series' own unit
+_LARGEST_BLIP = 0.5  # in scores. What rivals the series' whole spread is no blip
+_FARTHEST_BLIP = 18.0  # in innovations. Nor is what stands that far out of a smooth series
+_BLIP_SCALE = 3.0  # in innovations. A blip is a t with two degrees of freedom
+
+
+class Gold(NamedTuple):
+    """A `GoldModel`, as compiled code takes it."""
+
+    coefficients: Array
+    intercepts: Array
+    scale: Array
+    typical_variance: float
+    df: float
+    skew: float
+    jump_rate: float
+    blip_rate: float
+    normalising_constant: float  # of the t
+
+
+class Poison(NamedTuple):
+    entering: Array  # (contexts,)
+    rate: float
+    autocorrelation: float  # of the chain: 1 − α − β
+    absolute: Array  # (n, contexts): the density of all parts but the relative normals
+    means: Array  # of the relative normals
+    sds: Array
+    weights: Array  # (contexts, relative normals)
+
+
+@register_jitable
+def step_density(gold: Gold, residual: float, variance: float, spread: float, side: int) -> float:
+    """Where the value is censored on some `side`, this and the others give a probability."""
+    sd = math.sqrt(spread)
+    if side:
+        return math.erfc(normal_deviate(side * residual / sd, gold.df) / math.sqrt(2)) / 2
+    t, factor = residual / sd, 1.0
+    if gold.skew:  # the sum of several innovations is less skewed than one
+        t, _, factor = unskew(t, gold.skew * variance / spread, gold.df)
+    exponent = -(gold.df + 1) / 2 * math.log1p(t**2 / gold.df)
+    return gold.normalising_constant * factor / sd * math.exp(max(exponent, -300))
+
+
+@register_jitable
+def jump_density(residual: float, spread: float, side: int) -> float:
+    small, density = _JUMP_SCALE * math.sqrt(spread), 0.0
+    for scale in (small, max(small, 1.0)):
+        if side:
+            density += math.atan2(scale, side * residual) / math.pi
+        else:
+            density += scale / (math.pi * (scale**2 + residual**2))
+    return density / 2
+
+
+@register_jitable
+def blip_density(residual: float, spread: float, side: int) -> float:
+    scale = _BLIP_SCALE * math.sqrt(spread)
+    root = math.sqrt(2 + (residual / scale) ** 2)
+    density = (1 - side * residual / scale / root) / 2 if side else 1 / (scale * root**3)
+    largest = min(_LARGEST_BLIP, _FARTHEST_BLIP * math.sqrt(spread))
+    return density / (1 + (residual / largest) ** 8)
+
+
+@register_jitable
+def relative_density(poison: Poison, context: int, residual: float, uncertainty: float) -> float:
+    density = 0.0
+    for k in range(len(poison.means)):
+        variance = poison.sds[k] ** 2 + uncertainty
+        exponent = max(-0.5 * (residual - poison.means[k]) ** 2 / variance, -200)
+        density += (
+            poison.weights[context, k] * math.exp(exponent) / math.sqrt(2 * math.pi * variance)
+        )
+    return density
+
+
+@register_jitable
+def standing_apart(squared_innovations: Any) -> Any:
+    """A smooth gate, which keeps relative poison `APART` from the prediction."""
+    power = (squared_innovations / APART**2) ** 4
+    return power / (1 + power)

@@ -1,0 +1,151 @@
+"""Choosing the general model: its season and its scale, the use of clean data, and the chain."""
+
+import math
+from dataclasses import replace
+from itertools import islice
+
+import numpy as np
+
+from markov_poisoning.arrays import Flags, Integers
+from markov_poisoning.estimation.choices import Choices
+from markov_poisoning.estimation.likelihood.general import search
+from markov_poisoning.estimation.likelihood.general.estimator import Candidate, GeneralFit
+from markov_poisoning.estimation.likelihood.general.evidence import beats, objection
+from markov_poisoning.estimation.likelihood.general.marginal import Marginal
+from markov_poisoning.estimation.likelihood.general.observations import (
+    Observations,
+    observe,
+    observe_clean,
+)
+from markov_poisoning.estimation.likelihood.general.posterior import Posterior, smooth
+from markov_poisoning.estimation.likelihood.general.season import best_phase, find_period, profile
+from markov_poisoning.estimation.likelihood.general.starts import (
+    gold_given,
+    guesses,
+    improve_gold,
+)
+from markov_poisoning.estimation.likelihood.progress import Progress
+from markov_poisoning.estimation.likelihood.readings import APART_IN_TIME, Readings
+from markov_poisoning.estimation.problem import Problem
+
+_LEAST_CLEAN, _MOST_CLEAN = 2000, 20_000  # values that are pooled; between these, as the series has
+_SWAPPED = 0.6  # of the flags: another start that differs in more has the roles the other way
+
+
+def select(
+    readings: Readings, problem: Problem, hint: Flags | None, progress: Progress
+) -> GeneralFit:
+    """`hint` is one more guess at which of the readings are poison."""
+    progress.advance("searching", 0.1)
+    searcher, fixed = Searcher(readings, problem), problem.model
+    null = searcher.without_chain()
+    blip_rate = null.posterior.model.gold.blip_rate
+    chain, beaten = searcher.with_chain(hint, blip_rate) if fixed.get("chain", True) else (None, [])
+
+    why_not = ""
+    if chain and problem.options.test and "chain" not in fixed:
+        fits_better = beats(chain, null)
+        why_not = objection(chain, null) if fits_better else ""
+        chain = chain if fits_better and not why_not else None
+    found = chain or null
+    fit = GeneralFit(readings, found, chain is not None, progress)
+    fit.why_no_chain = why_not
+    # A study's pairs are of the same process, but show too little of it to be pooled.
+    fit.uses_training = bool(found.pooled) or problem.training.kind in ("pairs", "exact")
+    fit.roles_in_doubt = bool(
+        chain and not fit.uses_training and _may_swap(chain.posterior, beaten)
+    )
+    return fit
+
+
+class Searcher:
+    def __init__(self, readings: Readings, problem: Problem) -> None:
+        self._readings, self._training = readings, problem.training
+        self._straight = Marginal.straight(readings.values)
+        self._data = observe(readings, self._straight, self._training)
+        self._chosen: Integers = self._data.stretches(search.SEARCH_SIZE)
+        self._part = self._data.part(self._chosen)
+        self._fixed = problem.model.copy()
+        self._fixed["period"] = self._period = self._choose_period(problem.model)
+
+    def _choose_period(self, fixed: Choices) -> int:
+        if "period" in fixed:
+            rows = fixed["period"] or 1
+            return max(round(rows / max(self._readings.recording.hold, 1)), 1)
+        given = gold_given(self._part, np.zeros(len(self._part), dtype=bool), {}, steps=3)
+        innovations = given.residuals / np.sqrt(given.spread)
+        return find_period(innovations, self._part.times[given.positions])
+
+    def without_chain(self) -> Candidate:
+        def fitted(data: Observations) -> Posterior:
+            return search.without_chain(data, next(guesses(data, self._period)), self._fixed)
+
+        best = self._candidate(self._straight, self._data, fitted(self._part))
+        if bent := self._bent(best):
+            best = self._better(best, self._candidate(*bent, fitted(bent[1].part(self._chosen))))
+        return self._pooled_if_alike(best, has_chain=False)
+
+    def with_chain(
+        self, hint: Flags | None, blips: float
+    ) -> tuple[Candidate | None, list[Posterior]]:
+        """The best, and the fits from other starts."""
+        starts = [
+            *guesses(self._part, self._period),
+            *([] if hint is None else [hint[self._chosen]]),
+        ]
+        if not (found := search.with_chain(self._part, starts, self._fixed, blips)):
+            return None, []
+        best = straight = self._candidate(self._straight, self._data, found[0])
+        if bent := self._bent(straight):
+            part = bent[1].part(self._chosen)
+            starts = [found[0].poisoned > 0.5, *islice(guesses(part, self._period), 2)]
+            for posterior in search.with_chain(part, starts, self._fixed, blips)[:1]:
+                best = self._better(best, self._candidate(*bent, posterior))
+        return self._pooled_if_alike(best, has_chain=True), found[1:] if best is straight else []
+
+    def _candidate(self, marginal: Marginal, data: Observations, posterior: Posterior) -> Candidate:
+        slopes = marginal.log_slopes(self._readings.values[self._chosen])
+        return Candidate(marginal, data, slopes * (self._part.censoring == 0), posterior)
+
+    def _bent(self, straight: Candidate) -> tuple[Marginal, Observations] | None:
+        wanted = self._fixed.get("transform")
+        clean = (straight.posterior.poisoned <= 0.5) & (self._part.censoring == 0)
+        values = self._readings.values[self._chosen]
+        marginal = self._straight.best_bend(values, self._part.times, clean, bool(wanted))
+        if wanted is False or not marginal.bend:
+            return None
+        return marginal, observe(self._readings, marginal, self._training)
+
+    def _better(self, straight: Candidate, bent: Candidate) -> Candidate:
+        return (
+            bent if self._fixed.get("transform") else max(straight, bent, key=Candidate.criterion)
+        )
+
+    def _pooled_if_alike(self, found: Candidate, has_chain: bool) -> Candidate:
+        """With the clean data added, unless BIC prefers a gold standard of their own for them."""
+        if not self._training.in_time_order:
+            return found
+        alone, period = found.posterior, self._period
+        most = min(max(len(alone.data), _LEAST_CLEAN), _MOST_CLEAN)
+        readings = Readings.of_clean(self._training, self._readings.recording, most)
+        if not readings.can_be_fitted:
+            return found
+        kept = alone.poisoned <= 0.5
+        season = profile(alone.data.values[kept], alone.data.times[kept], period)
+        phase = best_phase(found.marginal.scores(readings.values), readings.times, season)
+        later = period * (1 + (alone.data.times[-1] + APART_IN_TIME) // period)
+        clean = observe_clean(readings, found.marginal, alone.data, later + phase)
+
+        pooled = smooth(alone.data.followed_by(clean), alone.model)
+        pooled = search.step(search.step(pooled)) if has_chain else improve_gold(pooled, 2)
+        apart = gold_given(clean, np.zeros(len(clean), dtype=bool), self._fixed, steps=4)
+        penalty = apart.model.gold.parameter_count() * math.log(len(pooled.data)) / 2
+        is_alike = pooled.log_likelihood > alone.log_likelihood + apart.log_likelihood - penalty
+        return replace(found, pooled=pooled) if is_alike else found
+
+
+def _may_swap(best: Posterior, others: list[Posterior]) -> bool:
+    """Whether most values are flagged, or a fit with the roles the other way is nearly as good."""
+    flagged, close = best.poisoned > 0.5, best.criterion() - math.log(len(best.data))
+    swapped = (each for each in others if np.mean((each.poisoned > 0.5) != flagged) > _SWAPPED)
+    return best.poisoned.mean() > 0.5 or any(each.criterion() > close for each in swapped)

@@ -1,0 +1,53 @@
+"""The values that the chain's filters see: each new reading that no episode holds."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from markov_poisoning.arrays import MIN_VALUES, Array, Integers
+from markov_poisoning.estimation.likelihood.labels import CLEAN, FREE, GOLD, POISONED
+from markov_poisoning.estimation.likelihood.recording import Recording
+from markov_poisoning.model.training import Training
+
+APART_IN_TIME = 10**6  # a gap across which nothing is remembered
+
+
+@dataclass(frozen=True, eq=False)
+class Readings:
+    recording: Recording
+    values: Array
+    times: Integers
+    known: Integers
+    rows: Integers  # of the series, for each reading
+    clock: Integers  # the time of each row of the series
+
+    @classmethod
+    def of(cls, series: Array, recording: Recording, labels: Array | None = None) -> "Readings":
+        """`labels` has 1 for poison, 0 for a clean value, and NaN where that is not known."""
+        rows, clock = recording.readings(series)
+        known = np.full(len(rows), FREE)
+        if labels is not None:
+            known = np.select([labels[rows] == 1, labels[rows] == 0], [POISONED, CLEAN], FREE)
+        return cls(recording, series[rows], clock[rows], known, rows, clock)
+
+    @classmethod
+    def of_clean(cls, training: Training, recording: Recording, most: int) -> "Readings":
+        values, first, second = training.sample(most // 2).observations()
+        if training.in_time_order:
+            values = recording.unwrapped(np.where(recording.impossible(values), np.nan, values))
+            rows, clock = recording.readings(values)
+        else:
+            values = np.column_stack([first, second]).ravel()
+            clock = np.add.outer(APART_IN_TIME * np.arange(len(first)), [0, 1]).ravel()
+            rows = np.flatnonzero(~np.isnan(values))
+        rows = rows[:most]
+        return cls(recording, values[rows], clock[rows], np.full(len(rows), GOLD), rows, clock)
+
+    @property
+    def can_be_fitted(self) -> bool:
+        return len(self.values) >= MIN_VALUES // 2 and np.ptp(self.values) > 0
+
+    def by_row(self, per_reading: Array) -> Array:
+        """A held value shares in what was found of its reading."""
+        latest = np.searchsorted(self.rows, np.arange(len(self.clock)), side="right") - 1
+        return per_reading[latest.clip(0)]

@@ -1,0 +1,164 @@
+"""How a value y comes to be written down as z.
+
+wrapped     z = y modulo a full turn
+censored    z = y, but no lower than a floor and no higher than a ceiling
+rounded     z stands for an interval as wide as the resolution
+held        z repeats the last reading until the next is taken, and so is no new observation
+"""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.ndimage import median_filter
+
+from markov_poisoning.arrays import MIN_VALUES, Array, Flags, Integers, present
+from markov_poisoning.estimation.choices import Choices
+
+_TURNS = (360.0, 2 * math.pi)  # other turns are not guessed: two levels would pass for a seam
+_LEAST_VISITS = 3  # to a bound, or across a seam. Fewer could be one fault
+_OFTEN_HELD = 0.1  # of the readings. Rarer repeats are faults, not the logger's habit
+_COMMON_STEP = 0.05  # of the steps
+_COURSE = 9  # values, whose median direction one spike cannot turn
+
+
+@dataclass(frozen=True)
+class Recording:
+    resolution: float = 0.0
+    hold: int = 0  # the usual number of rows that a reading fills; 0 if values are not held
+    floor: float = -math.inf
+    ceiling: float = math.inf
+    turn: float | None = None
+    seam: float = 0.0  # where a turn starts
+
+    def choices(self) -> Choices:
+        bounds = [end if math.isfinite(end) else None for end in (self.floor, self.ceiling)]
+        held = bool(self.hold)
+        return {
+            "resolution": self.resolution,
+            "held": held,
+            "bounds": bounds,
+            "wraps_at": self.turn,
+        }
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether values are rounded at most."""
+        return self == Recording(self.resolution)
+
+    def censoring(self, values: Array) -> Integers:
+        """−1 at the floor, 1 at the ceiling, and 0 between."""
+        return (values >= self.ceiling).astype(np.intp) - (values <= self.floor)
+
+    def impossible(self, values: Array) -> Flags:
+        return (values < self.floor) | (values > self.ceiling)
+
+    def unwrapped(self, series: Array) -> Array:
+        """With each direction moved by whole turns, to lie nearest the course of its neighbours."""
+        if not self.turn:
+            return series
+        seen, unwrapped = self.on_the_circle(series), series.copy()
+        angles = series[seen] * (2 * math.pi / self.turn)
+        east, north = (median_filter(f(angles), _COURSE, mode="mirror") for f in (np.cos, np.sin))
+        course = np.unwrap(np.arctan2(north, east))
+        unwrapped[seen] += self.turn * np.round((course - angles) / (2 * math.pi))
+        return unwrapped
+
+    def on_the_circle(self, series: Array) -> Flags:
+        """A code such as 9999 is no direction."""
+        return np.abs(series - self.seam - (self.turn or 0) / 2) <= (self.turn or 0)
+
+    def wrapped(self, values: Array) -> Array:
+        return self.seam + (values - self.seam) % self.turn if self.turn else values
+
+    def readings(self, series: Array) -> tuple[Integers, Integers]:
+        """The rows that hold a new observation, and each row's time on the sensor's own clock."""
+        rows, clock = np.flatnonzero(~np.isnan(series)), np.arange(len(series))
+        if not self.hold:
+            return rows, clock
+        rows = rows[_is_new(series[rows]) | (self.censoring(series[rows]) != 0)]
+        rows = rows[_is_new(series[rows]) | _is_new(rows // self.hold)]
+        ticks = np.round(np.diff(rows, prepend=0) / self.hold).clip(1).cumsum().astype(np.intp)
+        last = (np.searchsorted(rows, clock, side="right") - 1).clip(0)
+        before_next = np.append(ticks[1:] - 1, len(series) + ticks[-1])[last]
+        clock = np.minimum(ticks[last] + (clock - rows[last]) // self.hold, before_next)
+        return rows, clock - clock[0]
+
+
+def choose_recording(series: Array, fixed: Choices) -> Recording:
+    values = present(series)
+    readings = values[_is_new(values)]
+    resolution = max(fixed.get("resolution", _resolution(readings)), 1e-12 * _usual_step(values))
+    turn = fixed["wraps_at"] if "wraps_at" in fixed else _turn(readings)
+    seam = -turn / 2 if turn and np.quantile(values, 0.02) < 0 else 0.0
+    recording = Recording(float(resolution), turn=turn, seam=seam)
+
+    if "bounds" in fixed or not turn:
+        lower, upper = fixed.get("bounds") or (_floor(readings, 1), _floor(readings, -1))
+        floor, ceiling = -math.inf if lower is None else lower, math.inf if upper is None else upper
+        recording = replace(recording, floor=floor, ceiling=ceiling)
+
+    lengths = np.diff(np.flatnonzero(_is_new(values)), append=len(values))
+    distinct, visits = np.unique(readings, return_counts=True)
+    # A sensor may sit at a bound, or stick at one value, without being held.
+    telling = (recording.censoring(readings) == 0) & (readings != distinct[visits.argmax()])
+    by_rounding = np.mean(np.abs(np.diff(readings)) < 2.5 * resolution)
+    seems_held = telling.sum() >= MIN_VALUES and (
+        np.mean(lengths[telling] > 1) > _OFTEN_HELD + 2 * by_rounding
+    )
+    if fixed.get("held", seems_held) and telling.any():
+        recording = replace(recording, hold=int(np.median(lengths[telling])))
+    return recording
+
+
+def _is_new(values: Array | Integers) -> Flags:
+    return np.append(True, values[1:] != values[:-1])
+
+
+def _usual_step(values: Array) -> float:
+    steps = np.abs(np.diff(values))
+    return float(np.median(steps[steps > 0]))
+
+
+def _resolution(readings: Array) -> float:
+    """The least gap between distinct values; or a common one, the more that values recur.
+
+    Corrected data leave their grid, but a small step of one size is still common in them.
+    """
+    distinct, steps = np.unique(readings), np.abs(np.diff(readings))
+    recurring = 1 - len(distinct) / len(readings)
+    gap = np.quantile(np.diff(distinct), recurring / 4, method="lower")
+    low, high = np.quantile(steps, [_COMMON_STEP, 2 * _COMMON_STEP], method="lower")
+    return float(max(gap, low) if high < 1.01 * low else gap)
+
+
+def _floor(readings: Array, sign: int) -> float | None:
+    """The lowest of sign·readings, if they pile up there and reach it by ordinary steps."""
+    signed = sign * readings
+    lowest, step = signed.min(), _usual_step(readings)
+    distinct, visits = np.unique(signed, return_counts=True)
+    piles_up = visits[0] >= _LEAST_VISITS and (visits[0] > visits[1] or lowest == 0)
+    near = (signed > lowest) & (signed <= lowest + 1.5 * step)
+    leads_there = (signed[1:] == lowest) & near[:-1]
+    return (
+        float(sign * distinct[0]) if piles_up and leads_there.sum() >= _LEAST_VISITS - 1 else None
+    )
+
+
+def _turn(readings: Array) -> float | None:
+    """A full turn, if the series keeps crossing its seam by steps that are then ordinary."""
+    low, high = np.quantile(readings, [0.002, 0.998], method="nearest")
+    steps, usual = np.abs(np.diff(readings)), _usual_step(readings)
+    for turn in _TURNS:
+        across = turn - steps[(steps > turn / 2) & (steps <= turn)]
+        fills_it = (
+            0 <= turn - (high - low) < usual + 0.01 * turn
+            and min(abs(low), abs(low + high)) < 0.02 * turn
+        )
+        if (
+            fills_it
+            and len(across) >= _LEAST_VISITS
+            and np.median(across) < min(4 * usual, turn / 4)
+        ):
+            return turn
+    return None

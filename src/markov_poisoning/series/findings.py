@@ -1,0 +1,53 @@
+"""An estimate's flags and repairs, once the user's labels and tolerance have had their say."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from markov_poisoning.arrays import Array
+from markov_poisoning.estimation.estimate import Estimate
+from markov_poisoning.series.bursts import burst_columns
+
+
+class Findings:
+    """All is on the time axis, and is computed when first used."""
+
+    def __init__(self, estimate: Estimate, tolerance: float) -> None:
+        self.estimate, self.tolerance = estimate, tolerance
+        self.series, self._known = estimate.problem.series, estimate.problem.known
+
+    @cached_property
+    def _untolerated(self) -> Array:
+        found = self.estimate.probabilities()
+        if self._known is None:
+            return found
+        return np.where(np.isnan(self._known) | np.isnan(found), found, self._known)
+
+    @cached_property
+    def left_alone(self) -> Any:
+        """Whether each value lies in a burst that is smaller than the tolerance."""
+        small, found = np.zeros(len(self.series), dtype=bool), self._untolerated
+        if self.tolerance:
+            bursts = self._bursts(found, self.estimate.repair(found)[0])
+            small[found > 0.5] = np.repeat(
+                np.abs(bursts["size"]) < self.tolerance, bursts["length"]
+            )
+        return small if self._known is None else small & (self._known != 1)
+
+    @cached_property
+    def probabilities(self) -> Array:
+        return np.where(self.left_alone, 0.0, self._untolerated)
+
+    @cached_property
+    def repair(self) -> tuple[Array, Array]:
+        return self.estimate.repair(self.probabilities)
+
+    @cached_property
+    def bursts(self) -> dict[str, Any]:
+        has_any = (self.probabilities > 0.5).any()  # or else gaps need no repair yet
+        return self._bursts(self.probabilities, self.repair[0] if has_any else self.series)
+
+    def _bursts(self, probabilities: Array, repaired: Array) -> dict[str, Any]:
+        turn = self.estimate.choices().get("wraps_at")
+        return burst_columns(self.series, probabilities, repaired, turn)
