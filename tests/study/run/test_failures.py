@@ -99,3 +99,11 @@ def test_messages_that_never_repeat_are_counted_together(tmp_path):
     fits = fit_all(tmp_path, estimators=["chatty:f"], replicates=25)
     row, _ = summarise_fits(load_study([tmp_path / "study.yaml"]).scenarios[0], fits)
     assert list(json.loads(row["warnings"]).values()) == [1] * 10 + [15]
+
+
+def test_an_estimator_may_leave_a_pool_of_its_own_processes_running(tmp_path):
+    (tmp_path / "pooled.py").write_text(
+        "from joblib import Parallel, delayed\n"
+        "def f(z, y): return Parallel(2)(delayed(abs)(each) for each in (-0.1, -0.2))"
+    )
+    assert fit_all(tmp_path, estimators=["pooled:f"])["beta"].tolist() == [0.2] * 4

@@ -117,6 +117,8 @@ class Run:
                 note("ended", batch.code_that_ran())
             except Exception as error:
                 note("stopped", str(error) if type(error) is InputError else traceback.format_exc())
+        for idle in multiprocessing.active_children():  # an estimator's pool would be waited for
+            idle.terminate()
 
     def _take_journal(self) -> dict[str, list[Any]]:
         notes = defaultdict(list)
