@@ -12,13 +12,14 @@ from markov_poisoning.arrays import Array, Flags
 from markov_poisoning.model.chain import poisoned_share, simulate_chain
 from markov_poisoning.model.gold_standards import GoldStandard
 from markov_poisoning.model.laws import Law, empirical_cdf
+from markov_poisoning.model.recording import VERBATIM, Recording
 
 
 @dataclass(frozen=True, eq=False)
 class Trajectory:
     values: Array
     poisoned: Flags
-    gold: Array
+    gold: Array  # as it would have been recorded without the poison
 
 
 @dataclass(frozen=True)
@@ -53,7 +54,9 @@ class Model:
     beta: float
     gold: GoldStandard
     poison: Law
-    action: str = "replace"  # as in the paper; or "add" to the value, or "stick" at the last one
+    # As in the paper; or "add" to the value, "offset" a whole burst alike, or "stick" at the last.
+    action: str = "replace"
+    recording: Recording = VERBATIM
 
     @property
     def rate(self) -> float:
@@ -62,7 +65,7 @@ class Model:
     @property
     def replaces_some(self) -> bool:
         """Whether `poison` is the law of some observed values, as the paper has it."""
-        return self.alpha > 0 and self.action == "replace"
+        return self.alpha > 0 and self.action == "replace" and self.recording == VERBATIM
 
     @property
     def poison_coefficient(self) -> float:
@@ -76,7 +79,7 @@ class Model:
 
     def simulate(self, rng: np.random.Generator, n: int) -> Trajectory:
         poisoned = simulate_chain(rng, n, self.alpha, self.beta)
-        gold = self.gold.path(rng, n)  # it keeps running while it is hidden
+        gold = self.recording.held_path(self.gold, rng, n)  # it keeps running while it is hidden
         values, times = gold.copy(), np.flatnonzero(poisoned)
         if self.action == "stick":
             last_clean = np.maximum.accumulate(np.where(poisoned, 0, np.arange(n)))
@@ -86,12 +89,15 @@ class Model:
                 draws = self.poison.draw(rng, n)[times]
             else:
                 draws = self.poison.draw(rng, len(times))
-            values[times] = values[times] + draws if self.action == "add" else draws
-        return Trajectory(values, poisoned, gold)
+            if self.action == "offset":  # a burst keeps its first draw
+                opens = np.diff(times, prepend=-2) > 1
+                draws = draws[opens][opens.cumsum() - 1]
+            values[times] = draws if self.action == "replace" else values[times] + draws
+        return Trajectory(self.recording.measure(values), poisoned, self.recording.measure(gold))
 
     def cdf(self, x: Array) -> Array:
         """F, the cdf of one observed value. Without a closed form, F0 comes from a long path."""
-        if self.action != "replace" or not self.gold.stationary:
+        if self.action != "replace" or self.recording != VERBATIM or not self.gold.stationary:
             return empirical_cdf(np.sort(self.simulate(np.random.default_rng(0), 50_000).values), x)
         return (1 - self.rate) * _stationary_cdf(self.gold, x) + self.rate * self.poison.cdf(x)
 

@@ -7,13 +7,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from helpers import scenario, summarised
-from pydantic import BaseModel, Field
 
 from markov_poisoning.estimation.methods import METHODS
 from markov_poisoning.study.exhibits.ademp import design_of
 from markov_poisoning.study.exhibits.figures.rmse import error_vs_n, sweep
 from markov_poisoning.study.exhibits.report import write_report
-from markov_poisoning.study.spec.stated import stated
 
 
 def report_of(results):
@@ -43,20 +41,14 @@ def test_the_report_says_what_the_data_and_every_estimator_are(tmp_path):
     assert "A &lt;wild&gt; guess. B" in text and "likelihood Maximum likelihood" in text
 
 
-def test_a_key_that_is_added_later_is_described_too(tmp_path):
-    class Recording(BaseModel):
-        step: float = Field(description="Values are rounded to this.")
-
-    class Later(BaseModel):
-        recording: Recording
-
-    study = summarised(tmp_path, steady).study
-    plain = study.scenarios[0]
-    rounded = replace(plain, stated=(*plain.stated, *stated(Later(recording={"step": 0.5}))))
-    design = design_of(replace(study, scenarios=(plain, rounded)))
+def test_a_key_that_only_some_scenarios_give_has_a_column_and_a_meaning(tmp_path):
+    scenarios = {"A": scenario(), "B": scenario(recording={"resolution": 0.5})}
+    results = summarised(tmp_path, steady, scenarios=scenarios)
+    design = design_of(results.study)
     column = design["scenarios"].header.index("recording")
-    assert [row[column] for row in design["scenarios"].rows] == ["", "step 0.5"]
-    assert ["recording.step", "Values are rounded to this.", ""] in design["keys"].rows
+    assert [row[column] for row in design["scenarios"].rows] == ["", "resolution 0.5"]
+    text = report_of(results)
+    assert "recording.resolution Values are rounded" in text and "recorded alike" in text
 
 
 def test_printed_figures_are_marked_and_counted_beyond_both_studies_errors(tmp_path):

@@ -8,7 +8,13 @@ from helpers import ROOT, scenario, write_study
 from scipy import stats
 
 from markov_poisoning.errors import InputError
-from markov_poisoning.study.spec import estimator_keys, gold_keys, law_keys, study_keys
+from markov_poisoning.study.spec import (
+    estimator_keys,
+    gold_keys,
+    law_keys,
+    recording_keys,
+    study_keys,
+)
 from markov_poisoning.study.spec.key_types import Keys
 from markov_poisoning.study.spec.load import load_study
 from markov_poisoning.study.spec.schema import study_schema
@@ -96,6 +102,11 @@ def load(tmp_path):
         ("phi: 0.7", "phi: 0.7, garch: {shock: 0.2, carry: 0.8}", "no finite variance"),
         ("    poison: {" + POISON + "}\n", "", "scenarios.A.poison: is missing"),
         ("phi: 0.7", "phi: 0", "not identifiable"),
+        ("A:", "A:\n    recording: {hold: 500}", "A.recording.hold: 500 could hold one value"),
+        ("A:", "A:\n    recording: {resolution: 0}", "recording.resolution: 0.0 is out of range"),
+        ("A:", "A:\n    recording: {floor: 50}", "makes a constant"),
+        ("A:", "A:\n    recording: {flor: 0}", "Did you mean 'floor'?"),
+        ("A:", "A:\n    recording: {hold: 2}\n    training: {kind: exact}", "without recording"),
         (POISON, "phi: 1.2", "poison.phi: 1.2 is not stationary"),
         (POISON, "phi: 0.5, distribution: t", "poison.distribution: has no meaning for a process"),
         (POISON, "phi: 0.5, drift: 1", "no stationary law"),
@@ -227,7 +238,7 @@ def test_every_key_and_kind_is_documented():
     manual = (ROOT / "config/README.md").read_text()
     models = [
         each
-        for module in (estimator_keys, gold_keys, law_keys, study_keys)
+        for module in (estimator_keys, gold_keys, law_keys, recording_keys, study_keys)
         for each in vars(module).values()
         if isinstance(each, type) and issubclass(each, Keys)
     ]

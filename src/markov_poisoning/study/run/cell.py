@@ -32,11 +32,11 @@ class Cell:
         return self.model.simulate(self.stream("series", replicate), self.n)
 
     def training(self, sample: int) -> Training:
-        gold, size = self.model.gold, self.plan.size(self.n)
+        gold, recording, size = self.model.gold, self.model.recording, self.plan.size(self.n)
         if self.plan.kind == "pairs":
-            return gold.pairs(self.stream("training", sample), size)
+            return recording.clean_pairs(gold, self.stream("training", sample), size)
         if self.plan.kind == "series":
-            return CleanSeries(gold.path(self.stream("training", sample), size))
+            return CleanSeries(recording.clean_path(gold, self.stream("training", sample), size))
         if self.plan.kind == "none":
             return NoTraining()
         law = gold.exact_law()

@@ -9,6 +9,7 @@ from markov_poisoning.study.spec.mistakes import NO_VALUE, MistakeError, Where
 from markov_poisoning.study.spec.study_keys import FigureKeys, StudyKeys, TableKeys
 
 _ONE_A_SCENARIO = ("trajectory", "histograms", "bivariate", "poison_cdf", "observed_cdf", "zip")
+_OF_THE_PAPERS_MODEL = ("covariance", "bivariate", "poison_cdf")
 _PANELS_A_PAGE = 16
 
 
@@ -140,7 +141,7 @@ def _require_content(
         and not scenario.analysis.intervals,
         "decoding: true": kind == "decoding" and not scenario.analysis.decoding,
         "detection: true": kind == "detection" and not scenario.analysis.detection,
-        "poison that replaces, and training data": kind in ("covariance", "bivariate", "poison_cdf")
+        "poison that replaces, training data and no recording": kind in _OF_THE_PAPERS_MODEL
         and not (scenario.model.replaces_some and scenario.training.kind != "none"),
         "the estimator integral": kind in ("covariance", "bivariate")
         and "integral" not in estimators,

@@ -75,12 +75,12 @@ class GoldKeys(Keys):
     memory: Count = described("For custom: the steps after which values count as independent.", 50)
 
 
-def build_process(keys: GoldKeys, role: str, folders: list[Path]) -> GoldStandard:
-    """`role` is its key in the scenario. Only the gold standard must be dependent."""
+def build_process(keys: GoldKeys, role: str, folders: list[Path], dependent: bool) -> GoldStandard:
+    """`role` is its key in the scenario. With `dependent`, white noise is refused."""
     refuse_misplaced(keys, "process", _ONLY_FOR, (role,))
     if keys.process == "custom":
-        return _custom(keys, role, folders)
-    gold: Any = _linear(keys, role, folders)
+        return _custom(keys, role, folders, dependent)
+    gold: Any = _linear(keys, role, folders, dependent)
     if garch := keys.garch:
         if garch.shock + garch.carry > _SLOWEST or not math.isfinite(gold.noise.moments()[1]):
             remedy = "has no finite variance. Keep shock + carry below 1, and give the noise an sd."
@@ -93,7 +93,7 @@ def build_process(keys: GoldKeys, role: str, folders: list[Path]) -> GoldStandar
     return gold
 
 
-def _linear(keys: GoldKeys, role: str, folders: list[Path]) -> GoldStandard:
+def _linear(keys: GoldKeys, role: str, folders: list[Path], dependent: bool) -> GoldStandard:
     noise_keys = keys.noise or LawKeys()
     given = noise_keys.model_fields_set
     if not given & {"loc", "scale", "components", "file"}:  # the paper's mean and sd
@@ -110,7 +110,7 @@ def _linear(keys: GoldKeys, role: str, folders: list[Path]) -> GoldStandard:
         if abs(value) > _SLOWEST:
             remedy = f"is not stationary, or barely. Keep it between -{_SLOWEST} and {_SLOWEST}."
             raise MistakeError(where, value, remedy)
-        if value == 0 and role == "gold":
+        if value == 0 and dependent:
             raise MistakeError(where, value, f"{_INDEPENDENT} Give it another value.")
         return GaussianAR1(value, noise) if isinstance(noise, Normal) else Arma((value,), (), noise)
 
@@ -123,13 +123,13 @@ def _linear(keys: GoldKeys, role: str, folders: list[Path]) -> GoldStandard:
         raise MistakeError((role, "ar"), keys.ar, remedy)
     weights, law = gold.impulse_response, gold.exact_law()
     dependence = abs(law.correlation) if law else np.abs(weights[1:] * weights[:-1]).sum()
-    if dependence < 1e-9 and role == "gold":
+    if dependence < 1e-9 and dependent:
         coefficients = {"ar": keys.ar, "ma": keys.ma}
         raise MistakeError((role,), coefficients, f"{_INDEPENDENT} Change a first coefficient.")
     return gold
 
 
-def _custom(keys: GoldKeys, role: str, folders: list[Path]) -> GoldStandard:
+def _custom(keys: GoldKeys, role: str, folders: list[Path], dependent: bool) -> GoldStandard:
     where = (role, "function")
     if keys.function is None:
         raise MistakeError(where, NO_VALUE, "is missing. Add it, as module:function.")
@@ -153,7 +153,7 @@ def _custom(keys: GoldKeys, role: str, folders: list[Path]) -> GoldStandard:
     counts = np.bincount(8 * cells[:-1] + cells[1:], minlength=64).reshape(8, 8)
     expected = np.outer(counts.sum(axis=1), counts.sum(axis=0)) / counts.sum()
     # Pearson's statistic has 49 degrees of freedom, and passes 100 by chance once in 40,000.
-    if ((counts - expected) ** 2 / np.maximum(expected, 1)).sum() < 100 and role == "gold":
+    if ((counts - expected) ** 2 / np.maximum(expected, 1)).sum() < 100 and dependent:
         raise MistakeError(where, keys.function, f"{_INDEPENDENT} Return a dependent series.")
     # A stationary process moves about as far in a long time as in forty times as long.
     lag = min(max(keys.burn_in // 2, 100), 2000)

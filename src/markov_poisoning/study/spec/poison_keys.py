@@ -29,6 +29,6 @@ def build_poison(keys: PoisonKeys, folders: list[Path], gold: GoldStandard) -> L
     for key in sorted(given & {"drift", "season"}):
         remedy = "would leave the poison with no stationary law. Remove it."
         raise MistakeError(("poison", key), NO_VALUE, remedy)
-    poison = PoisonProcess(build_process(keys, "poison", folders))
+    poison = PoisonProcess(build_process(keys, "poison", folders, dependent=False))
     loc, scale = placement(poison, keys, ("poison",), gold)
     return replace(poison, loc=loc, scale=scale)

@@ -10,11 +10,13 @@ from markov_poisoning.arrays import MIN_VALUES
 from markov_poisoning.estimation.problem import Options
 from markov_poisoning.model.gold_standards import GoldStandard
 from markov_poisoning.model.poisoning import Model
+from markov_poisoning.model.recording import VERBATIM
 from markov_poisoning.study.spec.design import Analysis, Scenario, TrainingPlan
 from markov_poisoning.study.spec.estimator_keys import build_estimators
 from markov_poisoning.study.spec.gold_keys import build_process
 from markov_poisoning.study.spec.mistakes import NO_VALUE, MistakeError, Where
 from markov_poisoning.study.spec.poison_keys import PoisonKeys, build_poison
+from markov_poisoning.study.spec.recording_keys import build_recording
 from markov_poisoning.study.spec.stated import stated
 from markov_poisoning.study.spec.study_keys import MAX_SCENARIOS, MAX_TRAINING_SIZE, ScenarioKeys
 from markov_poisoning.study.spec.sweeps import Point, expand
@@ -28,7 +30,7 @@ _MOST_THINNED = 10**9
 class ScenarioBuilder:
     def __init__(self, shared: dict[str, Any], seed: int, folders: list[Path]) -> None:
         self._shared, self._seed, self._folders = shared, seed, folders
-        self._golds: dict[str, GoldStandard] = {}  # trying out a user's process takes time
+        self._golds: dict[tuple[str, bool], GoldStandard] = {}  # trying out a process takes time
         self.scenarios: dict[str, Scenario] = {}  # by folded name, as some file systems see it
         self.mistakes: list[MistakeError] = []
 
@@ -58,15 +60,17 @@ class ScenarioBuilder:
     def _build(self, name: str, family: str, swept: Point, keys: ScenarioKeys) -> Scenario:
         if keys.sizes is None:
             raise MistakeError(("sizes",), NO_VALUE, "is missing. Add it, as in sizes: [5000].")
-        identity = keys.gold.model_dump_json(exclude_unset=True)
+        dependent = keys.alpha > 0  # without poison there is nothing to identify
+        identity = keys.gold.model_dump_json(exclude_unset=True), dependent
         if identity not in self._golds:
-            self._golds[identity] = build_process(keys.gold, "gold", self._folders)
+            self._golds[identity] = build_process(keys.gold, "gold", self._folders, dependent)
         gold = self._golds[identity]
         if keys.poison is None and keys.alpha and keys.action != "stick":
             raise MistakeError(("poison",), NO_VALUE, "is missing. Add it: The poison's law.")
         poison = build_poison(keys.poison or PoisonKeys(), self._folders, gold)
-        model = Model(keys.alpha, keys.beta, gold, poison, keys.action)
-        if keys.poison and keys.alpha and keys.action == "replace":
+        recording = build_recording(keys.recording, gold, min(keys.sizes))
+        model = Model(keys.alpha, keys.beta, gold, poison, keys.action, recording)
+        if keys.poison and model.replaces_some:
             _require_distinct_poison(model, keys.poison)
         estimators = build_estimators(keys.estimators, keys.training.kind != "none", self._folders)
         by_quantiles = keys.as_fit and "weight" not in keys.model_fields_set
@@ -76,7 +80,7 @@ class ScenarioBuilder:
             name=name,
             seed=self._seed,
             model=model,
-            training=_training(keys, keys.sizes, gold),
+            training=_training(keys, keys.sizes, model),
             analysis=Analysis(
                 estimators, options, keys.intervals, keys.decoding, keys.detection, keys.time_limit
             ),
@@ -113,15 +117,16 @@ def _require_distinct_poison(model: Model, keys: PoisonKeys) -> None:
         raise MistakeError(("poison",), keys.model_dump(exclude_unset=True), remedy)
 
 
-def _training(keys: ScenarioKeys, sizes: list[int], gold: GoldStandard) -> TrainingPlan:
-    kind, ratio = keys.training.kind, keys.training.size_ratio
+def _training(keys: ScenarioKeys, sizes: list[int], model: Model) -> TrainingPlan:
+    gold, kind, ratio = model.gold, keys.training.kind, keys.training.size_ratio
     if kind == "pairs" and not gold.stationary:
         remedy = "needs a gold standard without drift or season. Use series or none."
         raise MistakeError(("training", "kind"), kind, remedy)
     if kind in ("exact", "none"):
-        if kind == "exact" and gold.exact_law() is None:
+        if kind == "exact" and (gold.exact_law() is None or model.recording != VERBATIM):
             remedy = (
-                "needs a closed form, which only normal ar1 and arma have. Use pairs or series."
+                "needs a closed form, which only normal ar1 and arma have, and only without "
+                "recording. Use pairs or series."
             )
             raise MistakeError(("training", "kind"), kind, remedy)
         return TrainingPlan(kind, 0.0, 1)  # nothing is drawn, so nothing is shared

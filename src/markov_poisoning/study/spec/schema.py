@@ -8,7 +8,8 @@ from markov_poisoning.study.spec.study_keys import ScenarioKeys, StudyKeys
 from markov_poisoning.study.spec.sweeps import SWEEPABLE
 
 _OF_NUMBERS = [
-    f"{part}Keys" for part in ("Gold", "Garch", "Season", "Poison", "Law", "Component", "Training")
+    f"{part}Keys"
+    for part in ("Gold", "Garch", "Season", "Poison", "Law", "Component", "Training", "Recording")
 ]
 
 

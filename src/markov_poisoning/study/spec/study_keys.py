@@ -20,6 +20,7 @@ from markov_poisoning.study.spec.key_types import (
     described,
 )
 from markov_poisoning.study.spec.poison_keys import PoisonKeys
+from markov_poisoning.study.spec.recording_keys import RecordingKeys
 
 MAX_TRAINING_SIZE = 20_000_000
 MAX_SCENARIOS = 2000
@@ -70,7 +71,12 @@ class ScenarioKeys(SharedKeys):
     beta: Probability = described("P(poisoned to clean).", ...)
     gold: GoldKeys = described("The gold standard.", ...)
     poison: PoisonKeys | None = described("Its law or process, unless alpha is 0 or it sticks.")
-    action: Literal["replace", "add", "stick"] = described("What it does to a value.", "replace")
+    action: Literal["replace", "add", "offset", "stick"] = described(
+        "What the poison does: replace each value by a draw, add a draw to each, offset a whole "
+        "burst by one draw, or stick at the last clean value.",
+        "replace",
+    )
+    recording: RecordingKeys | None = described("How series and training data are recorded.")
     printed_as: str | None = described(
         "The published scenario to compare with, if not its namesake."
     )

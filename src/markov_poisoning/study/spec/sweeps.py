@@ -11,7 +11,10 @@ from markov_poisoning.study.spec.mistakes import NO_VALUE, MistakeError, Where
 from markov_poisoning.study.spec.study_keys import MAX_SCENARIOS
 from markov_poisoning.study.spec.yaml_file import typed
 
-SWEEPABLE = ("alpha", "beta", "gold", "poison", "action", "training", "weight", "knots", "delta")
+SWEEPABLE = (
+    *("alpha", "beta", "gold", "poison", "action", "recording"),
+    *("training", "weight", "knots", "delta"),
+)
 _LISTS_BY_NATURE = set(product(("gold", "poison"), ("ar", "ma")))  # they sweep over lists of lists
 
 Point = dict[str, float | str]
