@@ -19,8 +19,15 @@ x-golds:
   garch: &garch {phi: 0.7, garch: {shock: 0.1, carry: 0.85}}
   drifting: &drifting {phi: 0.7, drift: 0.2}
   seasonal: &seasonal {phi: 0.7, season: {period: 24, amplitude: 3}}
+  slow: &slow {phi: 0.95, noise: {mean: 0}} # its sd is 3.2
+x-recordings:
+  rounded: &rounded {gold: *slow, recording: {resolution: 4}} # four values in five repeat the last
+  held: &held {gold: *slow, recording: {hold: 6}}
+  floored: &floored {gold: *slow, recording: {floor: -1}} # three values in eight lie on it
 x-clean: &clean {alpha: 0, beta: 0.5}
+x-few: &few {<<: *clean, replicates: 50}
 x-power: &power {alpha: 0.002, beta: 0.5, replicates: 50}
+x-spikes: &spikes {<<: *power, action: add, poison: {mean: 15, sd: 1}}
 x-cover: &cover {alpha: 0.1, beta: 0.4, poison: {mean_ratio: 2, sd_ratio: 0.8}, intervals: true}
 
 scenarios:
@@ -31,12 +38,30 @@ scenarios:
   clean_garch: {<<: *clean, gold: *garch}
   clean_drifting: {<<: *clean, gold: *drifting}
   clean_seasonal: {<<: *clean, gold: *seasonal}
-  clean_garch_trained: {<<: *clean, gold: *garch, training: {kind: series}, replicates: 50}
+  clean_garch_trained: {<<: *few, gold: *garch, training: {kind: series}}
+  clean_rounded: {<<: [*few, *rounded]}
+  clean_held: {<<: [*few, *held]}
+  clean_floored: {<<: [*few, *floored]}
+  clean_uniform: {<<: *few, gold: {phi: 0, noise: {distribution: uniform}}}
+  clean_exponential: {<<: *few, gold: {phi: 0.7, noise: {distribution: expon}}}
+  clean_threshold:
+    <<: *few
+    gold:
+      process: custom
+      function: extras:threshold
+      arguments: {left: 0.9, right: -1.4, top: 3, jump: 0}
 
   # About four bursts of two values each. The innovations have sd 1.
   added: {<<: *power, gold: *drifting, action: add, poison: {mean: [4, 6, 9], sd: 1}}
   added_to_garch: {<<: *power, gold: *garch, action: add, poison: {mean: [6, 9], sd: 1}}
   frozen: {<<: *power, gold: *seasonal, action: stick, alpha: 0.005, beta: 0.2}
+  added_to_rounded: {<<: [*spikes, *rounded]}
+  added_to_held: {<<: [*spikes, *held]}
+  added_to_floored: {<<: [*spikes, *floored]}
+
+  # About two and four bursts of fifty values each.
+  offsets: {<<: *power, alpha: 0.001, beta: 0.02, gold: *ar1, action: offset, poison: {mean: 10, sd: 2}}
+  long_bursts: {<<: *power, beta: 0.02, gold: *ar1, poison: {mean_ratio: 2.5, sd_ratio: 0.8}}
 
   ar2: {<<: *cover, gold: *ar2, replicates: 200}
   ar3: {<<: *cover, gold: *ar3, replicates: 200}
@@ -47,5 +72,10 @@ tables:
     kind: detection
     scenarios:
       [clean_ar1, clean_ar2, clean_ar3, clean_t5, clean_garch, clean_drifting, clean_seasonal,
-       clean_garch_trained]
-  power: {kind: detection, scenarios: [added, added_to_garch, frozen, ar2, ar3, t5]}
+       clean_garch_trained, clean_rounded, clean_held, clean_floored, clean_uniform,
+       clean_exponential, clean_threshold]
+  power:
+    kind: detection
+    scenarios:
+      [added, added_to_garch, frozen, added_to_rounded, added_to_held, added_to_floored, offsets,
+       long_bursts, ar2, ar3, t5]
