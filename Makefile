@@ -55,6 +55,7 @@ bench: .venv/peers
 # make bench-real DATA=FOLDER. See docs/real-series.md.
 bench-real: .venv/peers
 	$(BIN)/python benchmarks/real_series.py "$(DATA)" benchmarks/real_series
+	$(BIN)/python benchmarks/faults.py "$(DATA)" benchmarks/real_series
 
 schema: setup
 	$(BIN)/python -m markov_poisoning.study.spec.schema > config/study.schema.json

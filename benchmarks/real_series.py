@@ -8,6 +8,7 @@ import sys
 import time
 from collections.abc import Callable, Iterator
 from functools import partial
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +17,7 @@ os.environ["OPENBLAS_NUM_THREADS"] = os.environ["OMP_NUM_THREADS"] = "1"  # befo
 import numpy as np
 import pandas as pd
 import rivals
+from joblib import Parallel, delayed
 from statsmodels.datasets import co2, elec_equip, elnino, macrodata, sunspots
 
 from markov_poisoning.arrays import Array, Flags, runs_of
@@ -24,6 +26,7 @@ from markov_poisoning.model.chain import simulate_chain
 POISONS = {"spikes": (0.01, 0.6), "light": (0.03, 0.3), "heavy": (0.2, 0.4)}
 TUNED = "Hampel filter, tuned on the truth"
 Case = dict[str, Any]
+Job = tuple[Any, ...]  # a call of `scored`, for joblib to make
 
 
 def score(
@@ -45,25 +48,27 @@ def score(
     }
 
 
+@delayed
 def scored(
     names: Case, series: Array, poisoned: Flags, gold: Any, clean: Any, more: dict[str, Any]
-) -> Iterator[Case]:
+) -> list[Case]:
+    rivals.warm_up()
     methods = {"markov-poisoning": rivals.ours}
     if clean is not None:
         methods["markov-poisoning, with a clean stretch"] = partial(rivals.ours, clean=clean)
     methods |= {"Hampel filter (11 values, 3 sd)": rivals.hampel, **more}
     methods["statsmodels' MarkovAutoregression"] = rivals.markov_autoregression
     names = names | {"poisoned": poisoned.sum()}
-    for name, method in methods.items():
-        yield names | {"method": name} | score(method, series, poisoned, gold)
+    scores = {name: score(method, series, poisoned, gold) for name, method in methods.items()}
     if gold is not None and poisoned.any():
         settings = (partial(rivals.hampel, width=w, threshold=t) for w, t in rivals.HAMPEL_SETTINGS)
         tried = pd.DataFrame(score(each, series, poisoned, gold) for each in settings)
         best = {"f1": tried["f1"].max(), "repair_rmse": tried["repair_rmse"].min(), "failed": False}
-        yield names | {"method": TUNED} | best
+        scores[TUNED] = best
+    return [names | {"method": name} | each for name, each in scores.items()]
 
 
-def hearts(folder: Path) -> Iterator[Case]:
+def hearts(folder: Path) -> Iterator[Job]:
     more = {
         "20% from the running median of 11": rivals.twenty_percent,
         "NeuroKit2's Lipponen–Tarvainen": rivals.lipponen_tarvainen,
@@ -73,25 +78,25 @@ def hearts(folder: Path) -> Iterator[Case]:
         intervals, ectopic = record["interval_ms"].to_numpy(), record["ectopic"].to_numpy() == 1
         start, stop = max(runs_of(~ectopic), key=np.ptp)
         names = {"set": "hearts", "series": path.stem, "poison": "ectopic"}
-        yield from scored(names, intervals, ectopic, None, intervals[start:stop][:600], more)
+        yield scored(names, intervals, ectopic, None, intervals[start:stop][:600], more)
 
 
-def poisoned_on_purpose(group: str, name: str, table: pd.DataFrame, clean: Any) -> Iterator[Case]:
+def poisoned_on_purpose(group: str, name: str, table: pd.DataFrame, clean: Any) -> Iterator[Job]:
     gold = table["gold"].to_numpy()
     for poison in ("gold", *POISONS):
         states = table[f"{poison}_state"] if poison in POISONS else np.zeros(len(gold))
         names = {"set": group, "series": name, "poison": poison if poison in POISONS else "none"}
-        yield from scored(names, table[poison].to_numpy(), np.asarray(states) == 1, gold, clean, {})
+        yield scored(names, table[poison].to_numpy(), np.asarray(states) == 1, gold, clean, {})
 
 
-def backgrounds(folder: Path) -> Iterator[Case]:
+def backgrounds(folder: Path) -> Iterator[Job]:
     for path in sorted(folder.glob("backgrounds/*.csv")):
         table = pd.read_csv(path)
         clean, rest = table["gold"].to_numpy()[: len(table) // 3], table[len(table) // 3 :]
         yield from poisoned_on_purpose("backgrounds", path.stem, rest, clean)
 
 
-def held_out() -> Iterator[Case]:
+def held_out() -> Iterator[Job]:
     """Series of 200 values or more that come with statsmodels, poisoned like the backgrounds."""
     macro = macrodata.load_pandas().data
     found = {
@@ -104,8 +109,8 @@ def held_out() -> Iterator[Case]:
     rng = np.random.default_rng(1)
     for name, values in found.items():
         table = pd.DataFrame({"gold": (gold := np.ravel(values))})
-        for poison, chain in POISONS.items():
-            states, n = simulate_chain(rng, len(gold), *chain), len(gold)
+        for poison, rates in POISONS.items():
+            states, n = simulate_chain(rng, len(gold), *rates), len(gold)
             spikes = gold + rng.choice([-1, 1], n) * rng.uniform(4, 12, n) * np.diff(gold).std()
             draws = rng.normal(gold.mean() + 2 * gold.std(), 0.8 * gold.std(), n)
             table[poison] = np.where(states, spikes if poison == "spikes" else draws, gold)
@@ -138,8 +143,8 @@ if __name__ == "__main__":
     data, out = map(Path, sys.argv[1:])
     if not any(data.glob("hearts/*.csv")):
         sys.exit(f"{data} has no hearts/*.csv. See docs/real-series.md for what it must hold.")
-    rivals.ours(np.append(np.sin(np.arange(99)), 9))  # compiles, which is not timed
-    cases = pd.DataFrame([*hearts(data), *backgrounds(data), *held_out()])
+    jobs = chain(hearts(data), backgrounds(data), held_out())
+    cases = pd.DataFrame(chain.from_iterable(Parallel(n_jobs=-1)(jobs)))
     out.mkdir(parents=True, exist_ok=True)
     cases.to_csv(out / "cases.csv", index=False, float_format="%.4g")
     (out / "summary.md").write_text("\n".join(summary(cases)).lstrip() + "\n", encoding="utf-8")
