@@ -44,12 +44,18 @@ scenarios:
   clean_floored: {<<: [*few, *floored]}
   clean_uniform: {<<: *few, gold: {phi: 0, noise: {distribution: uniform}}}
   clean_exponential: {<<: *few, gold: {phi: 0.7, noise: {distribution: expon}}}
-  clean_threshold:
+  clean_tent:
     <<: *few
     gold:
       process: custom
       function: extras:threshold
-      arguments: {left: 0.9, right: -1.4, top: 3, jump: 0}
+      arguments: {left: 0.9, right: -1.4, top: 1, jump: 0}
+  clean_saw:
+    <<: *few
+    gold:
+      process: custom
+      function: extras:threshold
+      arguments: {left: 0.9, right: 0.9, top: 3, jump: -6}
 
   # About four bursts of two values each. The innovations have sd 1.
   added: {<<: *power, gold: *drifting, action: add, poison: {mean: [4, 6, 9], sd: 1}}
@@ -73,7 +79,7 @@ tables:
     scenarios:
       [clean_ar1, clean_ar2, clean_ar3, clean_t5, clean_garch, clean_drifting, clean_seasonal,
        clean_garch_trained, clean_rounded, clean_held, clean_floored, clean_uniform,
-       clean_exponential, clean_threshold]
+       clean_exponential, clean_tent, clean_saw]
   power:
     kind: detection
     scenarios:
