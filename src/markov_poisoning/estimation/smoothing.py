@@ -50,7 +50,7 @@ class KernelDensity:
 
 
 class WeightedSample:
-    """The law of `values` that count by their `weights`. A value that holds much of it is an atom."""
+    """The law of `values` that count by their `weights`. One that holds much is an atom."""
 
     def __init__(self, values: Array, weights: Array) -> None:
         self._values, positions = np.unique(values, return_inverse=True)

@@ -48,7 +48,7 @@ def estimate(problem: Problem) -> LikelihoodEstimate:
             exact = _first_order(problem, Readings.of(series, recording), episodes)
         if exact and exact.holds:
             return LikelihoodEstimate(problem, np.zeros(len(series)), exact)
-        hint = exact and exact.readings.by_row(exact.poisoned)[rest.rows] > 0.5
+        hint = exact.readings.by_row(exact.poisoned)[rest.rows] > 0.5 if exact else None
         chain: ChainFit = select(rest, problem, hint, progress)
         if exact and exact.choices()["free_step"]:
             free = FirstOrderFit(rest, problem.training, exact.marginal)

@@ -85,7 +85,7 @@ class FreeStep:
             (noise * _BINS).round(), return_inverse=True, return_counts=True
         )
         narrowest = max(1 / _BINS, 0.7 * self.resolution / scales.min())
-        mixture = self.noise.improved(np.bincount(bins, noise) / counts, counts, narrowest)
+        mixture = self.noise.improved(np.bincount(bins, noise) / counts, 1.0 * counts, narrowest)
         return replace(law, noise=mixture)
 
     def standardised(self, last: Array, following: Array) -> tuple[Array, Array]:

@@ -45,7 +45,7 @@ class Readings:
 
     @property
     def can_be_fitted(self) -> bool:
-        return len(self.values) >= MIN_VALUES // 2 and np.ptp(self.values) > 0
+        return len(self.values) >= MIN_VALUES // 2 and bool(np.ptp(self.values))
 
     def by_row(self, per_reading: Array) -> Array:
         """A held value shares in what was found of its reading."""

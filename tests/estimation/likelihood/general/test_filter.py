@@ -6,22 +6,23 @@ from itertools import product
 import numpy as np
 import pytest
 from helpers import S2
-from scipy import integrate, linalg, stats
+from scipy import integrate, linalg, signal, stats
 
+from markov_poisoning.estimation.likelihood.first_order.copula import ar1_densities
 from markov_poisoning.estimation.likelihood.first_order.timeline import Timeline
 from markov_poisoning.estimation.likelihood.general import posterior
-from markov_poisoning.estimation.likelihood.general.filter import forward_backward
 from markov_poisoning.estimation.likelihood.general.innovations import unskew
 from markov_poisoning.estimation.likelihood.general.marginal import Marginal
 from markov_poisoning.estimation.likelihood.general.model import (
     SIZE,
     GoldModel,
     Model,
-    Observations,
     PoisonModel,
 )
+from markov_poisoning.estimation.likelihood.general.observations import Observations
 from markov_poisoning.estimation.likelihood.general.posterior import smooth
 from markov_poisoning.estimation.likelihood.general.repair import repair
+from markov_poisoning.estimation.likelihood.labels import CLEAN, FREE, GOLD, POISONED
 from markov_poisoning.model.gold_standards import Arma
 from markov_poisoning.model.laws import Normal
 
@@ -40,17 +41,17 @@ def covariance_of(ar, n, variance=0.5):
     )
 
 
-def smoothed(values, gold, alpha=0.2, beta=0.4, negligible=0.0):
+def smoothed(values, gold, alpha=0.2, beta=0.4, negligible=0.0, known=FREE, censoring=0):
     times = np.flatnonzero(~np.isnan(values))
-    data = Observations(
-        values[times], times, np.zeros(len(times), int), np.zeros((len(times), 1)), 0.0
-    )
+    known, censoring = (np.broadcast_to(each, values.shape)[times] for each in (known, censoring))
+    nothing = np.zeros((len(times), 1))
+    data = Observations(values[times], times, known, censoring, nothing[:, 0], nothing)
     chain, weights = np.array([alpha, 1 - beta, 1 - beta]), np.tile([1.0, 0.0], (3, 1))
     poison = PoisonModel(chain, weights, np.array([2.0]), np.array([1.2]), np.array([False]))
     return smooth(data, Model(gold, poison), negligible)
 
 
-def sum_over_paths(values, covariance, alpha=0.2, beta=0.4):
+def sum_over_paths(values, covariance, alpha=0.2, beta=0.4, allowed=lambda path: True):
     moves, seen = np.array([[1 - alpha, alpha], [beta, 1 - beta]]), ~np.isnan(values)
     paths, weights = np.array(list(product([0, 1], repeat=len(values)))), []
     for path in paths:
@@ -58,7 +59,7 @@ def sum_over_paths(values, covariance, alpha=0.2, beta=0.4):
         weight *= POISON.pdf(values[(path == 1) & seen]).prod()
         if (clean := (path == 0) & seen).any():
             weight *= stats.multivariate_normal.pdf(values[clean], cov=covariance[clean][:, clean])
-        weights.append(weight)
+        weights.append(weight * allowed(path))
     return np.log(sum(weights)), (weights @ paths / sum(weights))[seen]
 
 
@@ -88,7 +89,7 @@ def test_on_a_long_ar1_with_gaps_it_is_the_exact_filter_even_in_pieces(rng, monk
     times = np.flatnonzero(~np.isnan(values))
     timeline = Timeline(times)
     exact = timeline.smooth(
-        timeline.gold_densities(values[times], 0.7), POISON.pdf(values[times]), 0.2, 0.4
+        ar1_densities(values[times], times, 0.7), POISON.pdf(values[times]), 0.2, 0.4
     )
     monkeypatch.setattr(posterior, "_PIECE", 1500)
     found = smoothed(values, gold_of([0.7], 0.51), negligible=posterior.NEGLIGIBLE)
@@ -98,13 +99,35 @@ def test_on_a_long_ar1_with_gaps_it_is_the_exact_filter_even_in_pieces(rng, monk
     assert found.by_poison.sum() == pytest.approx(exact.poisoned.sum(), rel=0.005)
 
 
-def test_the_compiled_filter_is_not_stale(rng, monkeypatch):
-    """Numba's cache does not notice edits to other files. If this fails, touch filter.py."""
-    gold = replace(gold_of([0.5, 0.2, 0, 0, 0, 0, 0.1, 0.1]), freedom=5.0, skew=0.6, jump_rate=0.01)
-    values, gold = rng.normal(size=12), replace(gold, scale=np.array([-0.3, 0.3, 0.3, 0.1]))
-    compiled = smoothed(values, gold)
-    monkeypatch.setattr(posterior, "forward_backward", forward_backward.py_func)
-    assert smoothed(values, gold).log_likelihood == pytest.approx(compiled.log_likelihood)
+def test_known_states_leave_only_the_paths_that_agree_with_them(rng):
+    values, known = rng.normal(1, 1, 8), np.full(8, FREE)
+    known[[2, 5]] = POISONED, CLEAN
+    found = smoothed(values, gold_of([0.7]), known=known)
+    log_likelihood, poisoned = sum_over_paths(
+        values, covariance_of([0.7], 8), allowed=lambda path: path[2] == 1 and path[5] == 0
+    )
+    assert found.log_likelihood == pytest.approx(log_likelihood, abs=1e-4)
+    np.testing.assert_allclose(found.poisoned, poisoned, atol=1e-5)
+
+
+def test_clean_data_have_the_normal_likelihood_of_their_season_whatever_the_chain(rng):
+    ar, times, intercepts = [1.1, -0.6], np.arange(-200, 40), rng.normal(0, 2, 5)
+    means = signal.lfilter([1], [1, -1.1, 0.6], intercepts[times % 5])[200:]
+    covariance, seen = covariance_of(ar, 40), ~np.isin(np.arange(40), [3, 11, 12, 20, 21, 22])
+    values = np.where(seen, rng.multivariate_normal(means, covariance), np.nan)
+    found = smoothed(values, replace(gold_of(ar), intercepts=intercepts), known=GOLD)
+    law = stats.multivariate_normal(means[seen], covariance[seen][:, seen])
+    assert found.log_likelihood == pytest.approx(law.logpdf(values[seen]), abs=1e-3)
+
+
+def test_a_value_at_a_floor_counts_by_the_chance_of_lying_below_it():
+    values, law = np.array([0.3, -0.5, 0.4]), stats.multivariate_normal(cov=covariance_of([0.7], 3))
+    found = smoothed(values, gold_of([0.7]), known=GOLD, censoring=np.array([0, -1, 0]))
+    exact = integrate.quad(lambda below: law.pdf([0.3, below, 0.4]), -10, -0.5)[0]
+    assert found.log_densities[1] == pytest.approx(
+        stats.norm(0.21, 0.5**0.5).logcdf(-0.5), abs=1e-4
+    )
+    assert found.log_likelihood == pytest.approx(np.log(exact), abs=0.01)  # by moment matching
 
 
 @pytest.mark.parametrize(("skew", "freedom"), [(0, 5), (1.5, 1e6), (-3, 1e6), (0.6, 3)])
@@ -117,18 +140,24 @@ def test_the_skewed_law_is_a_density_with_mean_zero(skew, freedom):
     assert total == pytest.approx(1) and abs(mean) < 0.01
 
 
-def test_the_repair_is_the_conditional_normal_law(rng):
-    ar, n = [1.1, -0.6], 40
+@pytest.mark.parametrize("intercepts", [[0.0], [2.0, -1.0, 0.0, 0.5, -1.5]])
+def test_the_repair_is_the_conditional_normal_law(rng, intercepts):
+    ar, n, intercepts = [1.1, -0.6], 40, np.array(intercepts)
+    means = signal.lfilter([1], [1, -1.1, 0.6], intercepts[np.arange(-200, n) % len(intercepts)])[
+        200:
+    ]
     covariance = covariance_of(ar, n)
-    series = rng.multivariate_normal(np.zeros(n), covariance)
+    series = rng.multivariate_normal(means, covariance)
     probabilities = np.where(np.isin(np.arange(n), [0, 5, 6, 7, 9, 39]), 0.9, 0.1)
     series[20] = probabilities[20] = np.nan
     hidden = ~(probabilities < 0.5)
     gain = covariance[hidden][:, ~hidden] @ np.linalg.inv(covariance[~hidden][:, ~hidden])
     left = covariance[hidden][:, hidden] - gain @ covariance[~hidden][:, hidden]
+    expected = means[hidden] + gain @ (series - means)[~hidden]
 
-    repaired, sds = repair(10 + 2 * series, probabilities, Marginal(10, 2), gold_of(ar))
-    np.testing.assert_allclose(repaired[hidden], 10 + 2 * gain @ series[~hidden], atol=1e-3)
+    gold = replace(gold_of(ar), intercepts=intercepts)
+    repaired, sds = repair(10 + 2 * series, probabilities, Marginal(10, 2), gold)
+    np.testing.assert_allclose(repaired[hidden], 10 + 2 * expected, atol=1e-3)
     np.testing.assert_allclose(sds[hidden], 2 * np.sqrt(np.diag(left)), rtol=1e-3)
     assert (repaired == 10 + 2 * series)[~hidden].all() and not sds[~hidden].any()
 

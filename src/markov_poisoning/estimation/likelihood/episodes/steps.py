@@ -36,7 +36,7 @@ class Walk:
     lags: Array
     spreads: Array  # the sd of the series' moves over each of `lags`
 
-    def spread(self, lag: Array | Integers | int) -> Array:
+    def spread(self, lag: Array | Integers) -> Array:
         return np.interp(lag, self.lags, self.spreads)
 
     def jump_density(self, sizes: Array, scale: Array, rates: Array) -> Array:
@@ -47,7 +47,7 @@ class Walk:
         return student(sizes, np.outer(_JUMP_SCALES, scale), _JUMP_DF)
 
     def ordinary_density(self, counted: Flags) -> Array:
-        """Of each step, if it is no jump. Only the `counted` steps are the gold standard's."""
+        """Of each step, if it is no jump. Only `counted` steps are the gold standard's."""
         sizes = np.abs(self.steps) * counted / self.widening
         recent = np.max([np.pad(sizes, (k, 0))[:-k] / 2**k for k in range(1, 7)], axis=0)
         surging = student(self.steps, np.maximum(self.scale, recent * self.widening))

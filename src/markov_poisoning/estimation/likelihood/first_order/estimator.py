@@ -57,8 +57,9 @@ class FirstOrderFit(ChainFit):
         return logit_covariance(self.objective, self.best, self.training)
 
     def repair(self, series: Array, probabilities: Array) -> tuple[Array, Array]:
-        by = self.marginal if isinstance(self.marginal, MarkovGold) else super()
-        return by.repair(series, probabilities)
+        if isinstance(self.marginal, MarkovGold):
+            return self.marginal.repair(series, probabilities)
+        return super().repair(series, probabilities)
 
     def poison_law(self) -> "FirstOrderFit":
         return self

@@ -101,13 +101,15 @@ def smooth_pieces(
         densities, table = forward(series, _gold(model), _poison(model, wider), negligible)
         backward(table)
         positions, moves = table["position"], table["moves"]
-        poisoned = np.bincount(positions, moves[:, POISON])[inner].clip(0, 1)
+        poisoned = np.bincount(positions, moves[:, POISON], len(wider))[inner].clip(0, 1)
         within = (positions >= inner.start) & (positions < inner.stop)
         kept = table.view(f"V{table.itemsize}")[within & (moves @ np.ones(4) > _UNLIKELY)].view(
             table.dtype
         )
         kept["position"] -= lead
-        yield Posterior(wider.part(inner), model, np.log(densities[inner]), poisoned, kept)
+        # A trial model may explode, and is then merely a very poor one.
+        log_densities = np.log(np.fmax(densities[inner], 1e-300))
+        yield Posterior(wider.part(inner), model, log_densities, poisoned, kept)
 
 
 def smooth(data: Observations, model: Model, negligible: float = NEGLIGIBLE) -> Posterior:

@@ -1,0 +1,58 @@
+"""What anyone can see, the default fit must see; and it must leave the rest alone."""
+
+import numpy as np
+import plain
+import pytest
+from helpers import S2, paper_model
+
+import markov_poisoning as mp
+from markov_poisoning.model.gold_standards import GaussianAR1
+from markov_poisoning.model.laws import Normal
+
+
+@pytest.mark.parametrize("kind", plain.KINDS)
+def test_each_plain_kind_is_right(kind):
+    values, faults = plain.draw(kind, 0)
+    assert plain.is_right(mp.fit(values).flagged, faults)
+
+
+def test_a_frozen_run_is_found_wherever_it_lies_in_a_long_series(rng):
+    series = S2.gold.path(rng, 100_000)
+    series[61_300:61_500] = series[61_299]
+    bursts = mp.fit(series).bursts.query("length > 1")
+    assert bursts[["start", "length", "kind"]].to_numpy().tolist() == [[61_300, 200, "stuck"]]
+
+
+def test_the_long_bursts_of_the_papers_model_are_found(rng):
+    drawn = paper_model(0.002, 0.02, k=2.5).simulate(rng, 6000)
+    assert plain.is_right(mp.fit(drawn.values).flagged, drawn.poisoned)
+
+
+@pytest.mark.parametrize(("alpha", "beta"), [(0.01, 0.05), (0.2, 0.4)])
+@pytest.mark.parametrize("spread", [0, 1e4])
+def test_the_calm_between_frequent_faults_is_no_episode(rng, alpha, beta, spread):
+    drawn = paper_model(alpha, beta).simulate(rng, 2000)
+    series = np.where(drawn.poisoned, rng.uniform(-spread, spread, 2000), drawn.gold)
+    assert plain.is_right(mp.fit(series).flagged, drawn.poisoned)
+
+
+def test_isolated_spikes_give_no_warning(rng):
+    series = S2.gold.path(rng, 2000)
+    series[rng.choice(1000, 30, replace=False) * 2] += 15
+    fit = mp.fit(series)
+    assert fit.flagged.sum() == 30 and fit.beta > 0.95 and fit.warnings == []
+
+
+def test_each_way_of_recording_is_recognised(rng):
+    smooth = GaussianAR1(0.95, Normal()).path(rng, 2000)
+    recorded = [
+        (np.round(smooth * 2) / 2, {"resolution": 0.5, "held": False}),
+        (np.repeat(smooth[:500], 4), {"held": True}),
+        (smooth.clip(0), {"bounds": [0, None], "held": False}),
+        (smooth.clip(max=2), {"bounds": [None, 2]}),
+        ((8 * smooth) % 360, {"wraps_at": 360}),
+        (smooth, {"bounds": [None, None], "held": False, "wraps_at": None}),
+    ]
+    for series, expected in recorded:
+        fit = mp.fit(series)
+        assert expected.items() <= fit.model.items() and not fit.flagged.any()
