@@ -92,7 +92,8 @@ def test_the_model_goes_through_json_and_gives_the_same_flags(faulty):
     "model",
     [
         {"order": 3, "drift": True, "period": 12, "degrees_of_freedom": 7, "resolution": 0.1},
-        {"order": 0, "moving_scale": True, "skew": True, "blips": True, "alternating": True},
+        {"order": 0, "moving_scale": True, "skew": True, "blips": True},
+        {"chain": True, "alternating": True},
         {"transform": True, "chain": False, "episodes": False, "held": True},
         {"bounds": [-9, 90], "wraps_at": 360},
     ],

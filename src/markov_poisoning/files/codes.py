@@ -76,7 +76,7 @@ def _suspects(values: Array) -> list[tuple[float, bool]]:
     coded |= (np.abs(distinct) >= _FILL) & np.isfinite(distinct) & (counts > 1)
     if coded.all() or not coded.any():
         return []
-    low, high = np.quantile(distinct[~coded], [0.01, 0.99])
+    low, high = np.quantile(distinct[~coded], [0.01, 0.99]).tolist()
     margin = (high - low) / 2
     found = []
     for code, count in zip(distinct[coded].tolist(), counts[coded], strict=True):

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from markov_poisoning.arrays import LARGEST, Array
+from markov_poisoning.arrays import LARGEST, MIN_VALUES, Array, present
 from markov_poisoning.errors import FitWarning, InputError, suggest
 from markov_poisoning.estimation.choices import checked_choices
 from markov_poisoning.estimation.estimate import Intervals
@@ -113,6 +113,11 @@ class Fit:
                 f"The method {method} has no model to set. Leave the model out, or use the method "
                 f"{DEFAULT_METHOD}."
             )
+        if (
+            problem.known is not None
+            and len(present(problem.series[problem.known != 1])) < MIN_VALUES
+        ):
+            raise InputError(f"Nearly all values are known as poison. Leave at least {MIN_VALUES}.")
         self.method, self._problem, self._prepared = method, problem, prepared
         self.notes = prepared.notes
         self._estimate = estimate = METHODS[method].estimate(problem)

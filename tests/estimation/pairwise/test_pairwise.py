@@ -91,6 +91,16 @@ def test_its_intervals_cover_and_are_no_wider_than_need_be(rng, model, kind):
     assert (np.mean(upper - lower, axis=0) < 7 * np.sqrt(np.mean(errors**2, axis=0))).all()
 
 
+def test_its_intervals_include_the_noise_of_short_training_data(rng):
+    """One series and many training samples, so that their noise stands alone."""
+    series = draw_problem(rng, S1, 20_000, ratio=0.02)
+    fits = [
+        estimator.estimate(replace(series, training=S1.gold.pairs(rng, 400))) for _ in range(40)
+    ]
+    claimed = np.mean([np.ptp(fit.intervals()["rate"]) for fit in fits[:10]]) / (2 * 1.96)
+    assert claimed == pytest.approx(np.std([fit.rate for fit in fits]), rel=0.35)
+
+
 @pytest.mark.parametrize(("model", "n"), [(WEAK, 1000), (replace(S2, alpha=0.01, beta=0.03), 5000)])
 def test_it_does_not_slide_to_a_chain_that_never_switches(rng, model, n):
     fits = [estimator.estimate(draw_problem(rng, model, n)) for _ in range(30)]

@@ -28,10 +28,10 @@ class ChainFit(ABC):
 
     def choices(self) -> Choices:
         return self.model.gold.choices() | {
-            "transform": self.marginal.is_curved,
+            "transform": bool(self.marginal.is_curved),
             "free_step": False,
             "chain": self.has_chain,
-            "alternating": self.model.poison.alternating,
+            "alternating": bool(self.model.poison.alternating),
         }
 
     def poison_law(self) -> Any:

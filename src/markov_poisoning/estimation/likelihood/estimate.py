@@ -121,7 +121,9 @@ class LikelihoodEstimate(Estimate):
     def _law(self) -> Any:
         fitted = self.chain.poison_law() if self._is_chain_alone else None
         seen = ~np.isnan(self.problem.series)
-        return fitted or WeightedSample(self.problem.series[seen], self._probabilities[seen])
+        return fitted or WeightedSample(
+            self.problem.series[seen], self._probabilities[seen] + 1e-300
+        )
 
     def poison_cdf(self, x: Array) -> Array:
         return self._law.cdf(x) if self.alpha else np.full_like(x, np.nan)

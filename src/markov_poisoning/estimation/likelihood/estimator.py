@@ -11,7 +11,7 @@ from markov_poisoning.arrays import Array, Flags, runs_of
 from markov_poisoning.errors import InputError
 from markov_poisoning.estimation.likelihood.chain_fit import ChainFit
 from markov_poisoning.estimation.likelihood.episodes.confirm import unconfirmed
-from markov_poisoning.estimation.likelihood.episodes.search import find_episodes
+from markov_poisoning.estimation.likelihood.episodes.search import FREQUENT, find_episodes
 from markov_poisoning.estimation.likelihood.estimate import LikelihoodEstimate
 from markov_poisoning.estimation.likelihood.first_order.checks import is_borne_out, sees_poison
 from markov_poisoning.estimation.likelihood.first_order.copula import learn_copula
@@ -28,50 +28,81 @@ _BRIEF = 40  # values: a longer episode is too dependent to teach the chain its 
 
 
 def estimate(problem: Problem) -> LikelihoodEstimate:
+    _check_model(problem)
     problem = replace(problem, training=problem.training.without_strays())
-    fixed, known = problem.model, problem.known
-    if fixed.get("free_step") and problem.training.kind == "none":
-        raise InputError("The model's free_step is learnt from a clean stretch. Give one.")
-    recording = choose_recording(problem.series, fixed)
+    recording = choose_recording(problem.series, problem.model)
     series = recording.unwrapped(problem.series)
 
     with Progress(len(series)) as progress:
-        progress.advance("looking for episodes", 0)
-        episodes = _episodes(series, recording, problem)
-        rest = _left_to_the_chain(series, recording, episodes > 0, known)
-        if not rest.can_be_fitted:  # what is left of the series must show the gold standard
-            episodes[:], rest = 0, Readings.of(series, recording, known)
+        progress.advance("trying the simplest model", 0)
+        exact = _first_order(problem, Readings.of(series, recording))
+        holds = (
+            exact
+            and not exact.choices()["free_step"]
+            and _is_allowed(exact, problem)
+            and is_borne_out(exact)
+        )
+        flagged = (
+            exact.readings.by_row(exact.poisoned) > 0.5
+            if exact
+            else np.zeros(len(series), dtype=bool)
+        )
 
-        exact = None
-        if problem.training.kind != "none" and recording.is_plain and known is None:
-            progress.advance("trying the simplest model", 0.1)
-            exact = _first_order(problem, Readings.of(series, recording), episodes)
-        if exact and exact.holds:
+        progress.advance("looking for episodes", 0.1)
+        episodes = np.zeros(len(series))
+        if not (exact and holds and exact.model.poison.alpha > FREQUENT):
+            episodes = _episodes(series, recording, problem)
+        if exact and holds and (episodes > 0)[~flagged].sum() <= _LITTLE * flagged.sum():
             return LikelihoodEstimate(problem, np.zeros(len(series)), exact)
-        hint = exact.readings.by_row(exact.poisoned)[rest.rows] > 0.5 if exact else None
-        chain: ChainFit = select(rest, problem, hint, progress)
+
+        rest = _left_to_the_chain(series, recording, episodes > 0, problem.known)
+        if not rest.can_be_fitted:  # what is left of the series must show the gold standard
+            episodes[:], rest = 0, Readings.of(series, recording, problem.known)
+        chain: ChainFit = select(rest, problem, flagged[rest.rows] if exact else None, progress)
         if exact and exact.choices()["free_step"]:
-            free = FirstOrderFit(rest, problem.training, exact.marginal)
-            if _is_allowed(free, problem) and (
-                fixed.get("free_step") or free.criterion > chain.criterion
-            ):
-                chain = free
+            free = (
+                FirstOrderFit(rest, problem.training, exact.marginal) if episodes.any() else exact
+            )
+            is_better = problem.model.get("free_step") or free.criterion > chain.criterion
+            chain = free if is_better and _is_allowed(free, problem) else chain
         return LikelihoodEstimate(problem, episodes, chain)
+
+
+def _check_model(problem: Problem) -> None:
+    if problem.model.get("free_step") and problem.training.kind == "none":
+        raise InputError("The model's free_step is learnt from a clean stretch. Give one.")
+    if 2 * (period := problem.model.get("period") or 1) > len(problem.series):
+        raise InputError(f"The model's period is {period}. Give at most half the series' length.")
+
+
+def _first_order(problem: Problem, readings: Readings) -> FirstOrderFit | None:
+    """It needs clean data, and knows of no labels, and of no recording but rounding."""
+    training = problem.training
+    if training.kind == "none" or not readings.recording.is_plain or problem.known is not None:
+        return None
+    copula = learn_copula(training)
+    free = learn_markov_gold(training, copula, problem.model.get("free_step"))
+    return FirstOrderFit(readings, training, free or copula)
+
+
+def _is_allowed(fit: FirstOrderFit, problem: Problem) -> bool:
+    """Whether it has the form that the user fixed, and the evidence that they asked for."""
+    fixed, choices = problem.model, dict(fit.choices())
+    has_form = all(choices.get(key, value) == value for key, value in fixed.items())
+    return has_form and (not problem.options.test or "chain" in fixed or sees_poison(fit))
 
 
 def _episodes(series: Array, recording: Recording, problem: Problem) -> Array:
     """A value beyond a bound, or known to be poison, is certainly in one."""
     labels = np.full(len(series), np.nan) if problem.known is None else problem.known
-    clean = labels == 0
-    impossible = recording.impossible(series) & ~clean
-    possible = np.where(impossible, np.nan, series)
+    impossible = recording.impossible(series) & (labels != 0)
+    possible, found = np.where(impossible, np.nan, series), np.zeros(len(series))
     if not Readings.of(possible, recording).can_be_fitted:
         raise InputError(
             "Hardly any values of the series differ and lie within the model's bounds. Widen them."
         )
-    found = np.zeros(len(series))
     if problem.model.get("episodes", True):
-        found, stuck = find_episodes(possible, recording, clean)
+        found, stuck = find_episodes(possible, recording, clean=labels == 0)
         found[unconfirmed(possible, recording, found > 0, stuck, problem)] = 0
     return np.where(impossible | (labels == 1), 1.0, found) * ~np.isnan(series)
 
@@ -85,20 +116,3 @@ def _left_to_the_chain(
         if stop - start > _BRIEF or recording.hold or series[start] == series[start - 1]:
             series[start:stop] = np.nan
     return Readings.of(series, recording, labels)
-
-
-def _first_order(problem: Problem, readings: Readings, episodes: Array) -> FirstOrderFit:
-    fixed, copula = problem.model, learn_copula(problem.training)
-    free = learn_markov_gold(problem.training, copula, fixed.get("free_step"))
-    fit = FirstOrderFit(readings, problem.training, free or copula)
-    flagged = fit.poisoned > 0.5
-    explains_episodes = (episodes[readings.rows] > 0)[~flagged].sum() <= _LITTLE * flagged.sum()
-    fit.holds = not free and explains_episodes and is_borne_out(fit) and _is_allowed(fit, problem)
-    return fit
-
-
-def _is_allowed(fit: FirstOrderFit, problem: Problem) -> bool:
-    """Whether it has the form that the user fixed, and the evidence that they asked for."""
-    fixed, choices = problem.model, dict(fit.choices())
-    has_form = all(choices.get(key, value) == value for key, value in fixed.items())
-    return has_form and (not problem.options.test or "chain" in fixed or sees_poison(fit))

@@ -32,7 +32,7 @@ class Recording:
     seam: float = 0.0  # where a turn starts
 
     def choices(self) -> Choices:
-        bounds = [end if math.isfinite(end) else None for end in (self.floor, self.ceiling)]
+        bounds = [float(end) if math.isfinite(end) else None for end in (self.floor, self.ceiling)]
         held = bool(self.hold)
         return {
             "resolution": self.resolution,

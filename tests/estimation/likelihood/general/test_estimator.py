@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import S2, STRONG, paper_model
+from helpers import S1, S2, STRONG, paper_model
 
 import markov_poisoning as mp
 from markov_poisoning.estimation.likelihood.general import search
@@ -86,6 +86,18 @@ def test_the_sandwich_matches_the_spread_of_the_estimates(rng):
     np.testing.assert_allclose(claimed, spread, rtol=0.3)
 
 
+@pytest.mark.parametrize("alternating", [False, True])
+def test_the_errors_of_alpha_and_beta_are_linked_as_in_the_exact_fit(rng, alternating):
+    """Missing a short burst lowers both, and the rate's interval rests on that sign."""
+    series, law = S1.simulate(rng, 6000).values, S1.gold.exact_law()
+    exact = mp.fit(series, law).covariance
+    general = mp.fit(
+        series, S1.gold.path(rng, 6000), model={"order": 2, "alternating": alternating}
+    ).covariance
+    links = [each[0, 1] / np.sqrt(np.diag(each).prod()) for each in (exact, general)]
+    assert abs(links[0]) > 0.2 and links[1] == pytest.approx(links[0], abs=0.25)
+
+
 def test_poison_beside_a_drifting_level_is_found_and_repaired_within_its_error(rng):
     drawn = SPIKES.simulate(rng, 20_000)
     index = pd.date_range("2024-01-01", periods=20_000, freq="h")
@@ -109,7 +121,7 @@ def test_poison_beside_a_drifting_level_is_found_and_repaired_within_its_error(r
 def test_a_frozen_sensor_is_found(rng, with_clean):
     drawn = replace(SPIKES, gold=AR1, action="stick", beta=0.2).simulate(rng, 2000)
     fit = mp.fit(drawn.values, AR1.path(rng, 2000) if with_clean else None)
-    assert f1(fit, drawn.poisoned) > 0.98 and "The poison sticks." in said(fit)
+    assert f1(fit, drawn.poisoned) > 0.98 and set(fit.bursts["kind"]) == {"stuck"}
 
 
 def test_a_dip_and_its_rebound_are_one_burst(rng):

@@ -17,7 +17,7 @@ from markov_poisoning.estimation.likelihood.readings import Readings
 from markov_poisoning.estimation.likelihood.recording import Recording
 from markov_poisoning.estimation.problem import Problem
 
-_ORDINARY = 4.0  # in sds of the prediction: normal noise goes further once in 16,000 values
+_ORDINARY = 4.5  # in sds of the prediction: normal noise goes further once in 150,000 values
 
 
 def unconfirmed(

@@ -24,6 +24,7 @@ _OFFSETS = 0.2  # of episodes: the gold standard shows through, shifted
 _ASTRAY = 0.02  # of episodes: the gold standard jumps while it is hidden
 RECURRING = 0.15  # of the time
 _BRIEF = 5  # values
+_JOINED = 40  # values. A longer jagged burst has enough of them for the chain to learn
 _SAMPLED = 12  # values that stand for a plateau
 _LEVEL = 0.05  # the range of a level plateau, over its distance from the gold standard
 _CALM = 4.0  # the shape of the gamma law by which the chance of a repeat varies from run to run
@@ -122,13 +123,26 @@ def log_odds(
     # The calm between two storms is no episode: the series is more at home there than beside it.
     centre, width = np.median(z), walk.spreads[-1]
     beside = np.minimum(student(before - centre, width, 2), student(after - centre, width, 2))
-    level *= np.minimum(beside / (student(middle - centre, width, 2) + 1e-300), 1)
+    on_plateau = student(middle - centre, width, 2) + 1e-300
+    level *= np.minimum(beside, on_plateau) / on_plateau
 
     open_ended = starts_in | ends_in
     prior = ENTRY_RATE * length_prior(found.after - found.before - 1, open_ended)
     two_edges = np.log(back + 1e-300) - np.log(entering + 1e-300) - np.log(leaving + 1e-300)
     one_edge = np.log(foreign(_FOREIGN)) - np.log(np.where(starts_in, leaving, entering) + 1e-300)
     return np.log(prior * level + 1e-300) + np.where(open_ended, one_edge, two_edges)
+
+
+def stays_apart(walk: Walk, found: Candidates) -> Flags:
+    """Whether a brief candidate comes back to where it left, and none of its values before that."""
+    z, n, lengths = walk.values, len(walk.values), found.after - found.before - 1
+    before, after = z[found.before.clip(0)], z[found.after.clip(max=n - 1)]
+    reach = _FOREIGN * walk.spread(lengths + 1)
+    is_apart = (lengths <= _JOINED) & (np.abs(after - before) < reach)
+    for k in range(_JOINED):
+        near = np.abs(z[(found.before + 1 + k).clip(max=n - 1)] - before) < reach
+        is_apart &= ~near | (k >= lengths)
+    return is_apart
 
 
 def stuck_evidence(repeats: Integers, chance: Array) -> Array:

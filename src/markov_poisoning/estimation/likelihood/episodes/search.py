@@ -11,6 +11,7 @@ from markov_poisoning.estimation.likelihood.episodes.model import (
     Candidates,
     length_prior,
     log_odds,
+    stays_apart,
     stuck_evidence,
 )
 from markov_poisoning.estimation.likelihood.episodes.steps import Walk, student, walk_of
@@ -20,13 +21,13 @@ from markov_poisoning.estimation.likelihood.recording import Recording
 _SHARP = 4.0  # in usual steps. A smaller step could not pay for an episode's start
 _STEEP = 2.8  # in spreads: a ramp goes on while it outruns the series' usual moves by this much
 _LONGEST_RAMP = 200
-_LEAST_RAMP = 0.03  # of the sharp step: a smaller one is the gold standard's own slope
+_LEAST_RAMP = 0.1  # of the sharp step: a smaller one is the gold standard's own slope
 _RAMP_TO_PLATEAU = 3  # the longest ramp, for each step on the plateau. A storm has no plateau
 _EDGES_AHEAD = 40  # that an edge is paired with
 _FARTHEST = 1e12  # in usual steps: wilder values are drawn in, so that sums stay exact
 _MOST_ENTRIES = 5e-3  # an episode in 200 values: a higher rate would let small ones feed it
 # Bursts that are frequent and many are left to the chain, which can learn their law.
-_FREQUENT, _MANY = 0.02, 15
+FREQUENT, _MANY = 0.02, 15
 _LEAST_JUMPS = 0.15  # of each size, for each episode: a series that has shown none may still jump
 _ROUNDING_SHOWS = 0.01  # a chance of a repeat, from which the series' other runs are a guide too
 _MOST_CATCHING_UP = 4.0  # in log odds: its two laws are too rough for more
@@ -69,8 +70,9 @@ def find_episodes(series: Array, recording: Recording, clean: Flags) -> tuple[Ar
     places, visits = np.unique(series[runs_of(stuck > 0)[:, 0]], return_counts=True)
     is_code = np.append(np.isin(series[rows], places[visits >= _HABIT]), False)
     allowed = (labelled[stops] == labelled[starts]) & ~is_code[anchors].any(axis=1)
+    is_apart = stays_apart(walk, found)
     probabilities, entry_rate = stuck, _MOST_ENTRIES
-    for _ in range(_ROUNDS):
+    for number in range(_ROUNDS):
         outside = probabilities[rows] == 0
         counted = outside & np.roll(outside, 1)
         ordinary = walk.ordinary_density(counted)
@@ -81,12 +83,19 @@ def find_episodes(series: Array, recording: Recording, clean: Flags) -> tuple[Ar
         while chosen := best_disjoint(anchors, odds):  # again, for any that enclose these
             for each in chosen:
                 probabilities[starts[each] : stops[each]] = expit(odds[each])
-            used = np.append(probabilities[rows] > 0, False)
-            used |= np.roll(used, 1)
-            odds, count = odds * ~(used[found.entry] | used[found.exit]), count + len(chosen)
+            inside = np.append(probabilities[rows] > 0, False)
+            used = inside | np.roll(inside, 1)
+            is_new = ~(used[found.entry] | used[found.exit])
+            # Jagged poison breaks into pieces. One that holds them all may take their outer edges.
+            pieces = np.append(0, np.cumsum(inside & ~np.roll(inside, 1)))
+            joins = is_apart & (pieces[found.after] > pieces[found.before + 1] + 1)
+            odds = odds * (is_new | joins) * ~inside[anchors].any(axis=1)
+            count += len(chosen)
         probabilities = np.maximum(probabilities, stuck)
+        if number and np.array_equal(probabilities[rows] == 0, outside):
+            break
         entry_rate = min((count + 1) / (len(rows) + 1 / ENTRY_RATE), _MOST_ENTRIES)
-    is_rare = count <= max(_FREQUENT * len(rows), _MANY)
+    is_rare = count <= max(FREQUENT * len(rows), _MANY)
     return probabilities if is_rare else stuck, stuck > 0
 
 

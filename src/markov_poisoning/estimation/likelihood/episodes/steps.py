@@ -54,7 +54,7 @@ class Walk:
         return (1 - _SURGING) * student(self.steps, self.scale) + _SURGING * surging
 
     def jump_rates(self, ordinary: Array, counted: Flags) -> Array:
-        """ε for each size, by EM on the `counted` steps, but for the two edges that are on trial."""
+        """ε for each size, by EM on the `counted` steps, but for the two edges on trial."""
         parts = np.vstack(
             [ordinary[counted], self._jumps(self.steps[counted], self.scale[counted])]
         )
@@ -67,7 +67,9 @@ class Walk:
 
 def student(x: Array, scale: Array, df: float = 5) -> Array:
     constant = math.exp(math.lgamma((df + 1) / 2) - math.lgamma(df / 2)) / math.sqrt(df * math.pi)
-    return constant / scale * (1 + (x / scale) ** 2 / df) ** (-(df + 1) / 2)
+    return (
+        constant / scale * (1 + np.minimum(np.abs(x / scale), 1e100) ** 2 / df) ** (-(df + 1) / 2)
+    )
 
 
 def cauchy(x: Array, scale: Array | float) -> Array:

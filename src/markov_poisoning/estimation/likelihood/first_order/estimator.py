@@ -31,8 +31,6 @@ _STRAYS = 1e-4  # their weight in the general form, which stands in for the obje
 
 
 class FirstOrderFit(ChainFit):
-    holds = False  # whether the selector found that it needs no rival
-
     def __init__(self, readings: Readings, training: Training, gold: FirstOrderGold) -> None:
         self.readings, self.training, self.marginal = readings, training, gold
         ties = find_ties(readings.values, training, gold.scores)

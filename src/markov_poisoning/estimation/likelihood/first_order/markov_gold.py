@@ -113,7 +113,7 @@ def learn_markov_gold(
 ) -> MarkovGold | None:
     """If it is `wanted`; or, if that is left open, where it fits the clean pairs clearly better."""
     first, second = training.pairs()
-    if wanted is False or len(first) < (2 if wanted else _LEAST_PAIRS) or not np.ptp(first):
+    if wanted is False or len(first) < (2 if wanted else _LEAST_PAIRS) or not first.std():
         return None
     centre, unit, distinct = float(first.mean()), float(first.std()), np.unique(first)
     last, following = (first - centre) / unit, (second - centre) / unit

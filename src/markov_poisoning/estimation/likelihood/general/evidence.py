@@ -18,7 +18,8 @@ from markov_poisoning.estimation.likelihood.general.search import MOST_POISON
 
 _LEAST_MARGIN = 7.0  # BIC alone is too lenient with a short series
 _WILD = 5.0  # in sds of the prediction: normal noise goes further once in two million values
-_NEAR, _HEAVY = 2.0, 5  # in sds of the prediction; and in degrees of freedom
+_HEAVY = 5  # degrees of freedom, below which the tails say little of what is too far out
+_CLEAR = 2.0  # how many times the gold standard's own large residuals such poison must be
 _FEW = 0.3  # of the values: a state that fills more of the time is one of the series' own
 _LASTING = 10  # values in a row
 _ONE_SIDED = 0.4  # nine tenths of the poison lie on one side
@@ -41,8 +42,7 @@ def objection(chain: Candidate, null: Candidate) -> str:
     if chain.pooled and not null.pooled:  # the clean data vouch for this gold standard alone
         return ""
     fit = chain.posterior
-    share = fit.poisoned[fit.data.censoring == 0].mean()
-    distance = _typical_distance(fit)
+    share = np.average(fit.poisoned, weights=(fit.data.censoring == 0) + 1e-9)
     poison, (dependence, is_abrupt) = fit.model.poison, _within_bursts(fit)
     is_a_level = poison.beta < 1 / _LASTING and abs(poison.low_share - 0.5) > _ONE_SIDED
     if is_a_level and share > (RECURRING if dependence > 0 else _FEW):
@@ -51,15 +51,11 @@ def objection(chain: Candidate, null: Candidate) -> str:
         )
     if dependence > _SMOOTH and not is_abrupt:
         return "Its unusual spells begin gently and move smoothly, so they are taken as its own."
-    if share < _FEW and distance > _WILD:
+    if share < _FEW and _is_turbulence(fit):
+        return "Its rough spells are no wilder than its usual large steps, so they are left alone."
+    if share < _FEW and _typical_distance(fit) > _WILD:
         return ""
-    # Poison this near is told only by the exact shape of the noise, which heavy tails leave open.
-    is_vague = distance < _NEAR and fit.model.gold.df < _HEAVY
-    if (
-        share < MOST_POISON
-        and not is_vague
-        and chain.criterion() - _rival_criterion(null) > margin(len(fit.data))
-    ):
+    if share < MOST_POISON and chain.criterion() - _rival_criterion(null) > margin(len(fit.data)):
         return ""
     return (
         "Its noise is not normal, or its steps are not linear. That explains it as well as "
@@ -69,8 +65,19 @@ def objection(chain: Candidate, null: Candidate) -> str:
 
 def _typical_distance(fit: Posterior) -> float:
     """The median distance of the poison from the gold standard's prediction, in sds of that."""
-    distances, weights = np.abs(fit.residuals) / np.sqrt(fit.spread), fit.by_poison + 1e-300
-    return float(np.quantile(distances, 0.5, weights=weights, method="inverted_cdf"))
+    return _quantile(np.abs(fit.residuals) / np.sqrt(fit.spread), 0.5, fit.by_poison)
+
+
+def _is_turbulence(fit: Posterior) -> bool:
+    """Whether the poison stands out only by coming in a calm, as a cloud does in a clear sky."""
+    gold, sizes = fit.model.gold, np.abs(fit.residuals)
+    own = (fit.by_step + fit.by_jump + fit.by_blip) * (fit.data.censoring[fit.positions] == 0)
+    is_near = _quantile(sizes, 0.5, fit.by_poison) < _CLEAR * _quantile(sizes, 0.95, own)
+    return is_near and gold.df < _HEAVY and bool(gold.scale[1:].any())
+
+
+def _quantile(values: Array, level: float, weights: Array) -> float:
+    return float(np.quantile(values, level, weights=weights + 1e-300, method="inverted_cdf"))
 
 
 def _within_bursts(fit: Posterior) -> tuple[float, bool]:

@@ -43,6 +43,8 @@ LONGEST_GAP = 100  # after a longer one, the filter starts afresh
 _BURST, _STATES = 7, 15  # from _BURST on, a state counts the length of a burst, from 3 to 10
 _FAR = 5.0  # a score beyond this changes the scale no further
 _WIDEST = 20.0  # of log s²: beyond it, the covariances would lose all precision
+_FINEST = 1e-11  # of s²: below it, rounding errors in the covariances would outweigh it
+_LOST = 1e7  # a level far beyond any score: a trial model has exploded, and starts afresh
 _CALMEST = 0.02  # of the typical variance: a run of equal values must not shrink it to nothing
 
 ROW = np.dtype(  # one for each time and state
@@ -186,7 +188,7 @@ def _start(belief: Any, moved: Any, gold: Gold, time: int) -> None:
 def _cross_gap(
     belief: Any, stationary: Any, moved: Any, gold: Gold, time: int, elapsed: int
 ) -> None:
-    if elapsed > LONGEST_GAP:
+    if elapsed > LONGEST_GAP or abs(belief.expected[SIZE - 1]) > _LOST:
         _copy_law(belief, stationary)
     elif elapsed > 1:
         _run_unseen(belief, moved, gold, time - elapsed + 1, time)
@@ -212,7 +214,7 @@ def _expect(row: Any, belief: Any, gold: Gold, time: int, width: float) -> None:
 @register_jitable
 def _least_variance(gold: Gold, width: float) -> float:
     """A step between two rounded values holds two rounding errors, of variance width²/12 each."""
-    return max(width**2 / 6, _CALMEST * gold.typical_variance, 1e-14)
+    return max(width**2 / 6, _CALMEST * gold.typical_variance, _FINEST)
 
 
 @register_jitable

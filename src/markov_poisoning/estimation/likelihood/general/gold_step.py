@@ -36,7 +36,7 @@ def gold_step(
     gold, residuals = _mean_step(posterior, penalty)
     gold = _scale_step(posterior, gold, residuals, penalty, may_skew)
     first_jumps = posterior.by_jump @ (1 - np.abs(posterior.table["surge"]))
-    blips = posterior.by_blip.sum()
+    blips = posterior.by_blip.sum() + 0.1 * gold.fixed.get("blips", False)
     has_blips = gold.fixed.get("blips", blips >= _LEAST_BLIPS or not grow)
     most_jumps = _MOST_JUMPS_WITH_CHAIN if len(posterior.model.poison.means) else _MOST_JUMPS
     return replace(

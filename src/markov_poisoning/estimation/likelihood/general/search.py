@@ -26,6 +26,7 @@ MOST_POISON = 0.9  # with more, the poison's mixture is merely fitting the serie
 _HOPELESS = 0.2  # a start so far behind, in log-likelihood a value, gets no further round
 _ALIKE = 0.1  # two starts whose flags differ by less than this share have found the same thing
 _TOLERANCE = 0.1  # on a step of α or β, in the standard errors that known states would give
+_NULL_STEPS = 5  # enough for a clean series; with many more, jumps learn to mimic regular poison
 _FIRST_BLIP_RATE = 0.01
 
 
@@ -47,7 +48,7 @@ def without_chain(data: Observations, wild: Flags, fixed: Choices) -> Posterior:
     """The best gold standard that has to explain every value, but for lone strays."""
     model = gold_given(data, wild, fixed, steps=1).model
     gold = replace(model.gold, blip_rate=_FIRST_BLIP_RATE * fixed.get("blips", True))
-    return improve_gold(smooth(data, replace(model, gold=gold)), 5)
+    return improve_gold(smooth(data, replace(model, gold=gold)), _NULL_STEPS)
 
 
 def with_chain(

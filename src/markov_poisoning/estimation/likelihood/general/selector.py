@@ -45,7 +45,8 @@ def select(
     why_not = ""
     if chain and problem.options.test and "chain" not in fixed:
         fits_better = beats(chain, null)
-        why_not = objection(chain, null) if fits_better else ""
+        is_taught = problem.known is not None and (problem.known == 1).any()  # not by time alone
+        why_not = objection(chain, null) if fits_better and not is_taught else ""
         chain = chain if fits_better and not why_not else None
     found = chain or null
     fit = GeneralFit(readings, found, chain is not None, progress)
@@ -130,7 +131,7 @@ class Searcher:
         readings = Readings.of_clean(self._training, self._readings.recording, most)
         if not readings.can_be_fitted:
             return found
-        kept = alone.poisoned <= 0.5
+        kept = alone.poisoned <= max(0.5, alone.poisoned.min())
         season = profile(alone.data.values[kept], alone.data.times[kept], period)
         phase = best_phase(found.marginal.scores(readings.values), readings.times, season)
         later = period * (1 + (alone.data.times[-1] + APART_IN_TIME) // period)

@@ -5,8 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 from scipy.ndimage import median_filter
+from scipy.special import ndtri
 
-from markov_poisoning.arrays import Array, Flags
+from markov_poisoning.arrays import Array, Flags, Integers
 from markov_poisoning.estimation.blocks import correlation
 from markov_poisoning.estimation.choices import Choices
 from markov_poisoning.estimation.likelihood.general.gold_step import gold_step
@@ -57,10 +58,22 @@ def gold_given(data: Observations, flagged: Flags, fixed: Choices, steps: int) -
     tame = data.values.clip(*np.quantile(data.values[~flagged], [0.005, 0.995]))
     paired = ~(flagged[1:] | flagged[:-1]) & (np.diff(data.times) == 1)
     rho = correlation(tame[:-1][paired], tame[1:][paired])
-    gold = GoldModel.ar1(rho, tame[~flagged].mean(), tame[~flagged].var(), fixed.get("period") or 1)
+    gold = GoldModel.ar1(
+        rho, *_moments(tame[~flagged], data.censoring[~flagged]), fixed.get("period") or 1
+    )
     gold = replace(gold, df=5.0, jump_rate=1e-4, fixed=fixed)
     model = Model(gold, PoisonModel.strays(_STRAYS / max(len(data), 200), data.points.shape[1]))
     return improve_gold(smooth(data.given(flagged), model), steps)
+
+
+def _moments(values: Array, censoring: Integers) -> tuple[float, float]:
+    """The mean and variance; under censoring, from the line of a normal quantile plot."""
+    if not censoring.any() or np.unique(values[censoring == 0]).size < _LEAST_CLEAN:
+        return values.mean(), values.var()
+    order = np.argsort(values)
+    inside, normal = censoring[order] == 0, ndtri((np.arange(len(values)) + 0.5) / len(values))
+    sd, mean = np.polyfit(normal[inside], values[order][inside], 1)
+    return mean, sd**2
 
 
 def improve_gold(posterior: Posterior, steps: int, may_skew: bool = True) -> Posterior:

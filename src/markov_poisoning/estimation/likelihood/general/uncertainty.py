@@ -21,7 +21,7 @@ def logit_covariance(posterior: Posterior) -> Array:
 
     # In whitened coordinates, as φ's are nearly collinear. The added units bound a flat one's step.
     variances, axes = np.linalg.eigh(terms @ terms.T + np.eye(len(terms)))
-    axes /= np.sqrt(variances)
+    axes /= np.sqrt(variances.clip(1))
 
     def slope(axis: Array) -> Array:
         moved = smooth(data, coordinates.model_at(position + _STEP * axis))
