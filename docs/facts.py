@@ -69,12 +69,22 @@ def headlines() -> None:
     clean = pd.read_csv(ROOT / "results/detection/summary.csv").query(
         "parameter == 'alpha' and truth == 0"
     )
+    faults = pd.read_csv(ROOT / "benchmarks/real_series/faults.csv")
+    fields = faults.pivot_table("f1", "folder", "method")
+    ours, peers = fields.pop("markov-poisoning"), fields
+    lost = peers.max(axis=1)[peers.max(axis=1) > ours]
+    losses = "".join(
+        f" On {name} we lose, {ours[name]:.2f} to {best:.2f}." for name, best in lost.items()
+    )
+    own = faults.query("method == 'markov-poisoning'")
     _write(f"""
-- **Real heartbeats.** With no clean stretch, our flags of ectopic beats have an F1 score of
-  {f1["markov-poisoning"]:.2f}, where 1 is perfect. The best of [{len(rivals)} other methods](docs/real-series.md) has {rivals.max():.2f}. We developed
-  our defaults on these records.
+- **Real faults**, in {len(own)} series from rivers, eye trackers and surgery. Our flags have an F1 score of {ours.mean():.2f},
+  where 1 is perfect, and {ours.min():.2f} in the worst field. The best of [{peers.shape[1]} general tools](docs/real-series.md) has {peers.mean().max():.2f}.{losses}
+  We miss {1 - own["gross_found"].mean():.0%} of the gross faults, and flag {own["good_flagged"].mean():.1%} of the good values.
+- **Real heartbeats.** On ectopic beats we have {f1["markov-poisoning"]:.2f}, and the best of {len(rivals)} other methods has {rivals.max():.2f}.
+  We developed our defaults on these records and on those faults, so expect less on yours.
 - **False alarms.** Poison was reported in {(clean["detected"] * clean["replicates"]).sum():.0f} of {clean["replicates"].sum()} [simulated clean series](docs/likelihood.md#is-there-any-poison),
-  some of which drift, cycle or have heavy tails.
+  some of which drift, cycle, have heavy tails, or are rounded, held or floored.
 - **The paper's scenarios.** Our default estimator's error in α and β is [{gains[0]:.1f} times lower](docs/choosing.md) than
   that of the paper's better one, on the same data. The error of `pairwise`, which assumes no more
   than the paper does, is {gains[1]:.1f} times lower.
@@ -82,6 +92,32 @@ def headlines() -> None:
   With three unconfirmed guesses at how the study was run, [{reread} agree](docs/reproduction.md); but then so do {wrong.min()} to {wrong.max()}
   when held against the wrong sample size.
 """)  # noqa: E501
+
+
+def detection() -> None:
+    rows = pd.read_csv(ROOT / "results/detection/summary.csv").query("parameter == 'alpha'")
+    clean, by_name = rows[rows["truth"] == 0], rows.set_index("scenario")
+    worst, mild, plain = (
+        clean["detected"].max(),
+        by_name.loc["added_mean4"],
+        by_name.loc["added_mean6"],
+    )
+    _write(f"""
+`make detection` runs this on {len(clean)} [kinds of clean series](../results/detection/tables/size.md). Poison is reported in
+{np.average(clean["detected"], weights=clean["replicates"]):.1%} of them, and in {worst:.0%} of the worst kind. The test is cautious: about four bursts are found in
+{mild["detected"]:.0%} of series if they lie four shocks out, and in {plain["detected"]:.0%} at six. See [its power](../results/detection/tables/power.md),
+and [the intervals' coverage](../results/detection/tables/coverage.md).
+""")  # noqa: E501
+
+
+def plain() -> None:
+    cases = pd.read_csv(ROOT / "benchmarks/real_series/plain.csv").query("set == 'draws'")
+    shares = cases.groupby("method")["right"].mean()
+    ours, draws = shares.pop("markov-poisoning"), len(cases) // cases["method"].nunique()
+    _write(
+        f"Of {draws} fresh draws we get {ours:.0%} right, and the best of the other tools "
+        f"{shares.max():.0%}.\n[plain.md](../benchmarks/real_series/plain.md) has each kind."
+    )
 
 
 def scenarios() -> None:

@@ -36,6 +36,18 @@ def test_the_calm_between_frequent_faults_is_no_episode(rng, alpha, beta, spread
     assert plain.is_right(mp.fit(series).flagged, drawn.poisoned)
 
 
+@pytest.mark.parametrize("at_rest", [0, 1])
+def test_a_pump_at_rest_is_no_dropout(rng, at_rest):
+    noise = GaussianAR1(0.7, Normal()).path(rng, 2000)
+    series = np.where(np.arange(2000) % 350 < 175, 25 + noise, at_rest * noise)
+    assert plain.is_right(mp.fit(series).flagged, np.zeros(2000, dtype=bool))
+
+
+def test_long_offsets_of_a_few_times_the_noise_are_found(rng):
+    faults = np.isin(np.arange(3000) // 60, [5, 20, 21, 40])
+    assert plain.is_right(mp.fit(S2.gold.path(rng, 3000) + 11 * faults).flagged, faults)
+
+
 def test_isolated_spikes_give_no_warning(rng):
     series = S2.gold.path(rng, 2000)
     series[rng.choice(1000, 30, replace=False) * 2] += 15

@@ -28,7 +28,8 @@ _BRIEF = 40  # values: a longer episode is too dependent to teach the chain its 
 
 
 def estimate(problem: Problem) -> LikelihoodEstimate:
-    _check_model(problem)
+    if 2 * (period := problem.model.get("period") or 1) > len(problem.series):
+        raise InputError(f"The model's period is {period}. Give at most half the series' length.")
     problem = replace(problem, training=problem.training.without_strays())
     recording = choose_recording(problem.series, problem.model)
     series = recording.unwrapped(problem.series)
@@ -68,17 +69,15 @@ def estimate(problem: Problem) -> LikelihoodEstimate:
         return LikelihoodEstimate(problem, episodes, chain)
 
 
-def _check_model(problem: Problem) -> None:
-    if problem.model.get("free_step") and problem.training.kind == "none":
-        raise InputError("The model's free_step is learnt from a clean stretch. Give one.")
-    if 2 * (period := problem.model.get("period") or 1) > len(problem.series):
-        raise InputError(f"The model's period is {period}. Give at most half the series' length.")
-
-
 def _first_order(problem: Problem, readings: Readings) -> FirstOrderFit | None:
     """It needs clean data, and knows of no labels, and of no recording but rounding."""
     training = problem.training
     if training.kind == "none" or not readings.recording.is_plain or problem.known is not None:
+        if problem.model.get("free_step"):
+            raise InputError(
+                "The model's free_step needs a clean stretch, no known labels, and values that "
+                "are not held, bounded or wrapped. Mend that, or leave it out."
+            )
         return None
     copula = learn_copula(training)
     free = learn_markov_gold(training, copula, problem.model.get("free_step"))

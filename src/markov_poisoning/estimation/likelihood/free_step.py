@@ -13,11 +13,11 @@ import numpy as np
 
 from markov_poisoning.arrays import Array
 
-_MOST_PIECES, _MOST_NORMALS = 4, 8
-_LEAST_PIECE = 30  # pairs
+_MOST_PIECES, _MOST_NORMALS = 4, 8  # they bound the work; the criterion seldom asks for more
+_LEAST_PIECE = 30  # pairs: ten for each parameter of its line
 _LEAST_GAIN = 0.01  # a pair, in log-likelihood: heavy tails alone make a cut seem to gain a little
 _BINS = 30  # to a unit of the noise, in the EM for its law
-_EM_STEPS = 100
+_EM_STEPS = 100  # overlapping normals converge slowly
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,7 +85,9 @@ class FreeStep:
             (noise * _BINS).round(), return_inverse=True, return_counts=True
         )
         narrowest = max(1 / _BINS, 0.7 * self.resolution / scales.min())
-        mixture = self.noise.improved(np.bincount(bins, noise) / counts, 1.0 * counts, narrowest)
+        mixture = self.noise.improved(
+            np.bincount(bins, noise) / counts, counts.astype(float), narrowest
+        )
         return replace(law, noise=mixture)
 
     def standardised(self, last: Array, following: Array) -> tuple[Array, Array]:

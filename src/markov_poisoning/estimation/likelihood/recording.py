@@ -18,7 +18,7 @@ from markov_poisoning.estimation.choices import Choices
 _TURNS = (360.0, 2 * math.pi)  # other turns are not guessed: two levels would pass for a seam
 _LEAST_VISITS = 3  # to a bound, or across a seam. Fewer could be one fault
 _OFTEN_HELD = 0.1  # of the readings. Rarer repeats are faults, not the logger's habit
-_COMMON_STEP = 0.05  # of the steps
+_COMMON_STEP = 0.05  # of the steps: so many of one size come from a grid, and not from chance
 _COURSE = 9  # values, whose median direction one spike cannot turn
 
 

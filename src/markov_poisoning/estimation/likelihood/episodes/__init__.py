@@ -2,5 +2,5 @@
 
 They are found first, under a gold standard that needs next to no fitting, because a fitted one
 would bend to absorb them. `steps` is that gold standard, `model` gives the odds of one episode,
-and `search` finds the likeliest set of them.
+`search` finds the likeliest set of them, with the runs of `stuck`, and `confirm` checks each.
 """

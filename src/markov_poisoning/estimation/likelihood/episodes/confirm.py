@@ -9,6 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from markov_poisoning.arrays import Array, Flags, runs_of
+from markov_poisoning.estimation.likelihood.general.innovations import LIGHT
 from markov_poisoning.estimation.likelihood.general.model import PoisonModel
 from markov_poisoning.estimation.likelihood.general.observations import observe
 from markov_poisoning.estimation.likelihood.general.posterior import smooth_pieces
@@ -30,6 +31,8 @@ def unconfirmed(
         return found
     null, readings = Searcher(rest, problem).without_chain(), Readings.of(series, recording)
     model = null.posterior.model
+    if model.gold.df < LIGHT:
+        return found
     model = replace(model, poison=PoisonModel.strays(model.poison.alpha, points=1))
     chances = [  # of an ordinary step
         np.bincount(

@@ -9,18 +9,17 @@ from markov_poisoning.arrays import Array, Flags, Integers, runs_of
 from markov_poisoning.estimation.likelihood.episodes.model import (
     ENTRY_RATE,
     Candidates,
-    length_prior,
-    log_odds,
+    Evidence,
     stays_apart,
-    stuck_evidence,
 )
-from markov_poisoning.estimation.likelihood.episodes.steps import Walk, student, walk_of
+from markov_poisoning.estimation.likelihood.episodes.steps import Walk, walk_of
+from markov_poisoning.estimation.likelihood.episodes.stuck import stuck_runs
 from markov_poisoning.estimation.likelihood.general.season import find_period, profile
 from markov_poisoning.estimation.likelihood.recording import Recording
 
 _SHARP = 4.0  # in usual steps. A smaller step could not pay for an episode's start
 _STEEP = 2.8  # in spreads: a ramp goes on while it outruns the series' usual moves by this much
-_LONGEST_RAMP = 200
+_LONGEST_RAMP = 200  # steps: it bounds the work
 _LEAST_RAMP = 0.1  # of the sharp step: a smaller one is the gold standard's own slope
 _RAMP_TO_PLATEAU = 3  # the longest ramp, for each step on the plateau. A storm has no plateau
 _EDGES_AHEAD = 40  # that an edge is paired with
@@ -29,10 +28,7 @@ _MOST_ENTRIES = 5e-3  # an episode in 200 values: a higher rate would let small 
 # Bursts that are frequent and many are left to the chain, which can learn their law.
 FREQUENT, _MANY = 0.02, 15
 _LEAST_JUMPS = 0.15  # of each size, for each episode: a series that has shown none may still jump
-_ROUNDING_SHOWS = 0.01  # a chance of a repeat, from which the series' other runs are a guide too
-_MOST_CATCHING_UP = 4.0  # in log odds: its two laws are too rough for more
-_NEARBY = (np.arange(-5, 0), np.arange(5))  # the moves on each side of a run that set its scale
-_HABIT = 3  # runs at one value
+_HABIT = 3  # stuck runs at one value, which make it a code of the sensor's
 _ROUNDS = 4  # of finding episodes, and counting the jumps that they leave
 
 
@@ -52,51 +48,62 @@ def find_episodes(series: Array, recording: Recording, clean: Flags) -> tuple[Ar
     found, edges_of = _candidates(walk), np.concatenate([[0], rows[1:], [len(series)]])
     starts, stops = edges_of[found.before + 1], edges_of[found.after]
 
-    stuck, evidence = _stuck(series, recording, rows, walk, unit)
+    evidence = Evidence(walk, found, resolution, bool(recording.hold), zero)
+    stuck, of_repeats = stuck_runs(series, recording, rows, walk, unit)
     stuck *= ~clean
-    # A plateau that is one run of repeats has paid for some of the episode's start.
-    middle = (found.first + found.last + 1) // 2
-    changes = np.cumsum(walk.steps != 0)
-    is_flat = 2 * (changes[found.last] - changes[found.first]) <= found.last - found.first
-    paid = (
-        is_flat
-        * (found.last > found.first)
-        * np.minimum(evidence[rows[middle]], -math.log(ENTRY_RATE))
-    )
+    paid = _paid_by_repeats(walk, found, of_repeats[rows])
 
-    anchors = np.column_stack([found.before, found.after])  # two episodes may share one
     labelled = np.append(0, np.cumsum(clean))
     # An episode starts from the gold standard, and not from where the sensor keeps getting stuck.
     places, visits = np.unique(series[runs_of(stuck > 0)[:, 0]], return_counts=True)
     is_code = np.append(np.isin(series[rows], places[visits >= _HABIT]), False)
-    allowed = (labelled[stops] == labelled[starts]) & ~is_code[anchors].any(axis=1)
+    allowed = (labelled[stops] == labelled[starts]) & ~(
+        is_code[found.before] | is_code[found.after]
+    )
     is_apart = stays_apart(walk, found)
-    probabilities, entry_rate = stuck, _MOST_ENTRIES
+    probabilities, entry_rate = stuck, ENTRY_RATE
     for number in range(_ROUNDS):
         outside = probabilities[rows] == 0
         counted = outside & np.roll(outside, 1)
         ordinary = walk.ordinary_density(counted)
-        jump_rates = np.maximum(walk.jump_rates(ordinary, counted), entry_rate * _LEAST_JUMPS)
-        odds = log_odds(walk, ordinary, jump_rates, found, resolution, bool(recording.hold), zero)
-        odds = (odds + paid + math.log(entry_rate / ENTRY_RATE)) * allowed
-        probabilities, count = np.zeros(len(series)), 0
-        while chosen := best_disjoint(anchors, odds):  # again, for any that enclose these
-            for each in chosen:
-                probabilities[starts[each] : stops[each]] = expit(odds[each])
-            inside = np.append(probabilities[rows] > 0, False)
-            used = inside | np.roll(inside, 1)
-            is_new = ~(used[found.entry] | used[found.exit])
-            # Jagged poison breaks into pieces. One that holds them all may take their outer edges.
-            pieces = np.append(0, np.cumsum(inside & ~np.roll(inside, 1)))
-            joins = is_apart & (pieces[found.after] > pieces[found.before + 1] + 1)
-            odds = odds * (is_new | joins) * ~inside[anchors].any(axis=1)
-            count += len(chosen)
+        # At first none is counted, or the edges of several episodes would vouch for each other.
+        seen = walk.jump_rates(ordinary, counted) * (number > 0)
+        jump_rates = np.maximum(seen, entry_rate * _LEAST_JUMPS)
+        odds = evidence.log_odds(ordinary, jump_rates) + paid + math.log(entry_rate / ENTRY_RATE)
+        by_reading, count = _choose(found, odds * allowed, is_apart, len(rows))
+        probabilities = np.repeat(by_reading, np.diff(edges_of))
         probabilities = np.maximum(probabilities, stuck)
         if number and np.array_equal(probabilities[rows] == 0, outside):
             break
         entry_rate = min((count + 1) / (len(rows) + 1 / ENTRY_RATE), _MOST_ENTRIES)
     is_rare = count <= max(FREQUENT * len(rows), _MANY)
     return probabilities if is_rare else stuck, stuck > 0
+
+
+def _paid_by_repeats(walk: Walk, found: Candidates, of_repeats: Array) -> Array:
+    """In log odds: a plateau that mostly repeats itself has paid for some of its start."""
+    changes, steps = np.cumsum(walk.steps != 0), found.last - found.first
+    is_flat = (steps > 0) & (2 * (changes[found.last] - changes[found.first]) <= steps)
+    middle = (found.first + found.last + 1) // 2
+    return is_flat * np.minimum(of_repeats[middle], -math.log(ENTRY_RATE))
+
+
+def _choose(found: Candidates, odds: Array, is_apart: Flags, n: int) -> tuple[Array, int]:
+    """The probability of each reading's episode, and the number of episodes."""
+    anchors = np.column_stack([found.before, found.after])  # two episodes may share one
+    probabilities, count = np.zeros(n), 0
+    while chosen := best_disjoint(anchors, odds):  # again, for any that enclose these
+        for each in chosen:
+            probabilities[found.before[each] + 1 : found.after[each]] = expit(odds[each])
+        inside = np.append(probabilities > 0, False)
+        used = inside | np.roll(inside, 1)
+        is_new = ~(used[found.entry] | used[found.exit])
+        # Jagged poison breaks into pieces. One that holds them all may take their outer edges.
+        pieces = np.append(0, np.cumsum(inside & ~np.roll(inside, 1)))
+        joins = is_apart & (pieces[found.after] > pieces[found.before + 1] + 1)
+        odds = odds * (is_new | joins) * ~inside[anchors].any(axis=1)
+        count += len(chosen)
+    return probabilities, count
 
 
 def best_disjoint(spans: Integers, gains: Array) -> list[int]:
@@ -162,41 +169,3 @@ def _ramp(walk: Walk, sharp: Integers, direction: int) -> Integers:
             break
     covered = np.abs(z[origin + direction * lengths] - z[origin])
     return lengths * (covered > _LEAST_RAMP * np.abs(walk.steps[sharp]))
-
-
-def _stuck(
-    series: Array, recording: Recording, rows: Integers, walk: Walk, unit: float
-) -> tuple[Array, Array]:
-    """For each row, the probability that it is a stuck sensor's repeat, if that is above a half."""
-    seen = np.flatnonzero(~np.isnan(series))
-    values = series[seen]
-    repeating = np.append(False, np.diff(values) == 0) & (recording.censoring(values) == 0)
-    runs = runs_of(repeating)
-    repeats = np.diff(runs).ravel()
-    first, last = (
-        np.searchsorted(rows, seen[each], side="right") - 1 for each in (runs - [0, 1]).T
-    )
-    moves = np.flatnonzero(walk.steps)
-    following = np.searchsorted(moves, first, side="right")[:, None]
-    sides = (
-        np.abs(walk.steps[moves[(following + near).clip(0, len(moves) - 1)]]) for near in _NEARBY
-    )
-    usual_step = unit * np.min([np.median(steps, axis=1) for steps in sides], axis=0)
-    resolution = recording.resolution
-    chance = resolution / np.hypot(resolution, math.sqrt(2 * math.pi) * usual_step)
-    if len(runs) and (recording.hold or np.median(chance) > _ROUNDING_SHOWS):
-        chance = np.maximum(chance, 0.1 ** (1 / np.quantile(repeats, 0.9)))
-    evidence = stuck_evidence(repeats, chance)
-    # A stuck sensor has to catch up, where a calm spell ends with an ordinary step.
-    ending = (last + 1).clip(max=len(rows) - 1)
-    catching_up = student(
-        walk.steps[ending], walk.spread(walk.times[ending] - walk.times[first] + 1), 2
-    )
-    ratio = np.log(catching_up + 1e-300) - np.log(
-        student(walk.steps[ending], walk.scale[ending]) + 1e-300
-    )
-    odds = evidence + np.log(ENTRY_RATE * length_prior(repeats, open_ended=True) / 2)
-    odds += ratio.clip(-_MOST_CATCHING_UP, _MOST_CATCHING_UP)
-    by_row = np.zeros((2, len(series)))
-    by_row[:, seen[repeating]] = np.repeat([expit(odds) * (odds > 0), evidence], repeats, axis=1)
-    return by_row[0], by_row[1]

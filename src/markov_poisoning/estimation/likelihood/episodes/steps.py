@@ -2,10 +2,11 @@
 
 Its step d_t has the density
 
-    q(d_t) = (1 − ε)·[(1 − w)·t₅(d_t; s_t) + w·t₅(d_t; r_t)] + ε·J(d_t).
+    q(d_t) = (1 − ε)·[(1 − w)·t_ν(d_t; s_t) + w·t_ν(d_t; r_t)] + ε·J(d_t).
 
-s_t is the usual size of the steps before it, and r_t follows the latest large one at once, so that
-a storm is surprising only at its onset. ε is the rate of jumps, and J a wide law for their size.
+s_t is the usual size of the steps before it, or of all steps. r_t follows the latest large one at
+once, so that a storm is surprising only at its onset. ε is the rate of jumps, and J a wide law for
+their size.
 """
 
 import math
@@ -18,8 +19,9 @@ from markov_poisoning.arrays import Array, Flags, Integers
 
 _WINDOW = 25  # steps that set s_t: a ramp of up to 12 leaves their median alone
 _SURGING = 0.2  # w
-_JUMP_SCALES = np.array([6.0, 40.0, 250.0])  # in usual steps, from where t₅ has faded
+_JUMP_SCALES = np.array([6.0, 40.0, 250.0])  # in usual steps, from where the t has faded
 _JUMP_DF = 2
+_FIRST_JUMP_RATE = 0.003  # of each size, before it is fitted
 _MEDIAN_TO_SD = 1.4826
 _MOST_PAIRS = 5000  # for the spread at one lag: its median is then good to 2%
 
@@ -32,6 +34,7 @@ class Walk:
     times: Integers
     steps: Array
     scale: Array  # s_t
+    df: float  # ν
     widening: Array  # of a step across a gap
     lags: Array
     spreads: Array  # the sd of the series' moves over each of `lags`
@@ -50,22 +53,22 @@ class Walk:
         """Of each step, if it is no jump. Only `counted` steps are the gold standard's."""
         sizes = np.abs(self.steps) * counted / self.widening
         recent = np.max([np.pad(sizes, (k, 0))[:-k] / 2**k for k in range(1, 7)], axis=0)
-        surging = student(self.steps, np.maximum(self.scale, recent * self.widening))
-        return (1 - _SURGING) * student(self.steps, self.scale) + _SURGING * surging
+        surging = student(self.steps, np.maximum(self.scale, recent * self.widening), self.df)
+        return (1 - _SURGING) * student(self.steps, self.scale, self.df) + _SURGING * surging
 
     def jump_rates(self, ordinary: Array, counted: Flags) -> Array:
         """ε for each size, by EM on the `counted` steps, but for the two edges on trial."""
         parts = np.vstack(
             [ordinary[counted], self._jumps(self.steps[counted], self.scale[counted])]
         )
-        rates = np.append(1, np.full(len(_JUMP_SCALES), 0.003))
+        rates = np.append(1, np.full(len(_JUMP_SCALES), _FIRST_JUMP_RATE))
         for _ in range(10):
             rates = rates * (parts @ (1 / (rates @ parts + 1e-300))) + 1e-9
             rates /= rates.sum()
         return np.maximum(rates[1:] - 2 / max(counted.sum(), 1), 0)
 
 
-def student(x: Array, scale: Array, df: float = 5) -> Array:
+def student(x: Array, scale: Array | float, df: float = 5) -> Array:
     constant = math.exp(math.lgamma((df + 1) / 2) - math.lgamma(df / 2)) / math.sqrt(df * math.pi)
     return (
         constant / scale * (1 + np.minimum(np.abs(x / scale), 1e100) ** 2 / df) ** (-(df + 1) / 2)
@@ -88,7 +91,21 @@ def walk_of(values: Array, times: Integers, resolution: float, censored: Flags) 
     trailing = median_filter(sizes[moving], _WINDOW, mode="mirror", origin=_WINDOW // 2)
     usual = _MEDIAN_TO_SD * trailing[(np.cumsum(moving) - moving - 1).clip(0)]
     scale = np.maximum(usual, max(0.7 * resolution, spreads[0] / 2))
-    return Walk(values, times, steps, scale * widening, widening, lags, spreads)
+    scale, df = _best_law(sizes[moving], scale, moving, spreads[0])
+    return Walk(values, times, steps, scale * widening, df, widening, lags, spreads)
+
+
+def _best_law(sizes: Array, local: Array, moving: Flags, steady: float) -> tuple[Array, float]:
+    """s and ν, by likelihood. In a tame series, a smaller step is already an edge."""
+    sample = slice(None, None, 1 + len(sizes) // _MOST_PAIRS)
+
+    def log_likelihood(law: tuple[Array, float]) -> float:
+        scale = law[0][moving][sample]
+        jumps = _FIRST_JUMP_RATE * student(sizes[sample], _JUMP_SCALES[0] * scale, _JUMP_DF)
+        return float(np.log(student(sizes[sample], scale, law[1]) + jumps + 1e-300).sum())
+
+    constant = np.full(len(local), steady)
+    return max([(local, 5), (local, 10), (constant, 10), (constant, 30)], key=log_likelihood)
 
 
 def _spreads(values: Array, resolution: float) -> tuple[Array, Array]:

@@ -13,7 +13,7 @@ from markov_poisoning.estimation.likelihood.first_order.timeline import MAX_LAGS
 from markov_poisoning.estimation.likelihood.free_step import FreeStep
 from markov_poisoning.model.training import Training
 
-_LEAST_PAIRS = 200
+_LEAST_PAIRS = 200  # fewer cannot tell a free step from the copula
 _LEAST_GAIN = 0.02  # a pair, in log-likelihood over the copula's: less hardly moves the estimate
 _CELLS, _POINTS = 160, 3  # of the grid, and in each cell for its mean density
 _MARGIN = 0.15  # of the clean range, on each side of it

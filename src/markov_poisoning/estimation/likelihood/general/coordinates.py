@@ -10,7 +10,7 @@ from markov_poisoning.estimation.likelihood.general.model import CONTEXTS, Model
 from markov_poisoning.estimation.likelihood.general.poison_step import Mixtures, chain_moves
 from markov_poisoning.estimation.likelihood.general.posterior import Posterior
 
-_BLOCK = 40
+_BLOCK = 40  # values: beyond the memory of most chains and gold standards
 
 
 class Coordinates:

@@ -32,9 +32,7 @@ class Candidate:
         """BIC of the values in question. Known poison is no evidence, for a chain or against it."""
         fit, poison = self.posterior, self.posterior.model.poison
         is_known = fit.data.known == POISONED
-        is_open = ~(
-            is_known | np.append(False, is_known[:-1])
-        )  # the value after it pays for its end
+        is_open = ~(is_known | np.append(False, is_known[:-1]))  # the next value pays for its end
         # Its share of the parameters' penalty, and of the chances to start that were not taken.
         cost = poison.parameter_count() * math.log(len(is_known)) / 2 + poison.alpha * is_open.sum()
         refund = cost * is_known.sum() / (fit.poisoned.sum() + 1e-9)

@@ -10,22 +10,23 @@ import numpy as np
 
 from markov_poisoning.arrays import Array
 from markov_poisoning.estimation.blocks import correlation
-from markov_poisoning.estimation.likelihood.episodes.model import RECURRING
+from markov_poisoning.estimation.likelihood.episodes.model import PREVAILING, RECURRING
 from markov_poisoning.estimation.likelihood.free_step import FreeStep
 from markov_poisoning.estimation.likelihood.general.estimator import Candidate
+from markov_poisoning.estimation.likelihood.general.innovations import LIGHT
 from markov_poisoning.estimation.likelihood.general.posterior import Posterior
 from markov_poisoning.estimation.likelihood.general.search import MOST_POISON
+from markov_poisoning.estimation.likelihood.labels import POISONED
 
 _LEAST_MARGIN = 7.0  # BIC alone is too lenient with a short series
 _WILD = 5.0  # in sds of the prediction: normal noise goes further once in two million values
 _HEAVY = 5  # degrees of freedom, below which the tails say little of what is too far out
 _CLEAR = 2.0  # how many times the gold standard's own large residuals such poison must be
-_FEW = 0.3  # of the values: a state that fills more of the time is one of the series' own
-_LASTING = 10  # values in a row
+_LASTING = 10  # values in a row: a state that lasts so long on average may be a level
 _ONE_SIDED = 0.4  # nine tenths of the poison lie on one side
 _SMOOTH = 0.3  # the correlation of neighbours in a burst: well beyond what selection causes
 _ABRUPT = 2.0  # how many times the steps within a burst its edges must be
-_LEAST_PAIRS = 15
+_LEAST_PAIRS = 15  # of neighbours: fewer show no correlation
 
 
 def margin(size: int) -> float:
@@ -33,8 +34,14 @@ def margin(size: int) -> float:
     return max(math.log(size), _LEAST_MARGIN)
 
 
+def _margin_for(fit: Posterior) -> float:
+    """None, if episodes have shown that there is poison, and are not just the noise's own tail."""
+    is_shown = (fit.data.known == POISONED).any() and fit.model.gold.df >= LIGHT
+    return 0.0 if is_shown else margin(len(fit.data))
+
+
 def beats(chain: Candidate, null: Candidate) -> bool:
-    return chain.criterion() - null.criterion() > margin(len(chain.posterior.data))
+    return chain.criterion() - null.criterion() > _margin_for(chain.posterior)
 
 
 def objection(chain: Candidate, null: Candidate) -> str:
@@ -45,17 +52,17 @@ def objection(chain: Candidate, null: Candidate) -> str:
     share = np.average(fit.poisoned, weights=(fit.data.censoring == 0) + 1e-9)
     poison, (dependence, is_abrupt) = fit.model.poison, _within_bursts(fit)
     is_a_level = poison.beta < 1 / _LASTING and abs(poison.low_share - 0.5) > _ONE_SIDED
-    if is_a_level and share > (RECURRING if dependence > 0 else _FEW):
+    if is_a_level and share > (RECURRING if dependence > 0 else PREVAILING):
         return (
             "The series spends long spells at more than one level, which are all taken as its own."
         )
     if dependence > _SMOOTH and not is_abrupt:
         return "Its unusual spells begin gently and move smoothly, so they are taken as its own."
-    if share < _FEW and _is_turbulence(fit):
+    if share < PREVAILING and _is_turbulence(fit):
         return "Its rough spells are no wilder than its usual large steps, so they are left alone."
-    if share < _FEW and _typical_distance(fit) > _WILD:
+    if share < PREVAILING and _typical_distance(fit) > _WILD:
         return ""
-    if share < MOST_POISON and chain.criterion() - _rival_criterion(null) > margin(len(fit.data)):
+    if share < MOST_POISON and chain.criterion() - _rival_criterion(null) > _margin_for(fit):
         return ""
     return (
         "Its noise is not normal, or its steps are not linear. That explains it as well as "

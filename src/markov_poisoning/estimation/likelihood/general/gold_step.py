@@ -19,6 +19,7 @@ from markov_poisoning.estimation.likelihood.general.posterior import Posterior
 
 # Of the values. Beside a chain, more jumps would take its bursts for changes of level.
 _MOST_JUMPS, _MOST_JUMPS_WITH_CHAIN = 0.05, 2e-4
+_FEW_JUMPS = 20  # fewer are discounted, or the edges of a few bursts would vouch for each other
 _MOST_BLIPS = 0.2  # more would be no blips, but the noise itself
 _LEAST_BLIPS = 40  # fewer show no habit of the sensor, and each is then judged as a fault
 _LARGEST_ROOT = 1.002  # a step may pass the unit circle a little, or a fitted trend would be lost
@@ -36,6 +37,7 @@ def gold_step(
     gold, residuals = _mean_step(posterior, penalty)
     gold = _scale_step(posterior, gold, residuals, penalty, may_skew)
     first_jumps = posterior.by_jump @ (1 - np.abs(posterior.table["surge"]))
+    first_jumps *= first_jumps / (first_jumps + _FEW_JUMPS)
     blips = posterior.by_blip.sum() + 0.1 * gold.fixed.get("blips", False)
     has_blips = gold.fixed.get("blips", blips >= _LEAST_BLIPS or not grow)
     most_jumps = _MOST_JUMPS_WITH_CHAIN if len(posterior.model.poison.means) else _MOST_JUMPS

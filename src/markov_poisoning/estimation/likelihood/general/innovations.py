@@ -16,6 +16,7 @@ from markov_poisoning.estimation.likelihood.general.model import NORMAL, GoldMod
 
 # The shapes that are tried. Below three degrees of freedom, the tails would take in poison.
 _DFS = (3, 4, 5, 6.5, 9, 13, 20, NORMAL)
+LIGHT = 9  # degrees of freedom. Heavier tails may have been learnt from faults that were missed
 _SKEWS = np.array([-3, -2.2, -1.5, -1, -0.6, -0.3, 0, 0.3, 0.6, 1, 1.5, 2.2, 3])
 
 

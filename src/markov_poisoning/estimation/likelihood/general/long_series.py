@@ -12,7 +12,7 @@ from markov_poisoning.estimation.likelihood.general.poison_step import chain_fro
 from markov_poisoning.estimation.likelihood.general.posterior import smooth_pieces
 from markov_poisoning.estimation.likelihood.progress import Progress
 
-_PASSES = 8
+_PASSES = 8  # over the whole series, each of which takes seconds
 _TOLERANCE = 0.5  # on a step of the chain, in standard errors
 
 

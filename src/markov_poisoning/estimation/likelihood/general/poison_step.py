@@ -17,7 +17,7 @@ from markov_poisoning.estimation.likelihood.general.moves import standing_apart
 from markov_poisoning.estimation.likelihood.general.posterior import Posterior, normal_density
 from markov_poisoning.estimation.likelihood.labels import GOLD
 
-MAX_NORMALS = 6
+MAX_NORMALS = 6  # it bounds the work
 
 _STRAYS = 0.01  # their least share of up to 1000 values: one odd value must not end a burst
 _NARROWEST = 0.05  # a normal's sd, in innovations; without a bound, the likelihood has poles

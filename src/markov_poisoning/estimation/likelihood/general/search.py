@@ -21,13 +21,13 @@ from markov_poisoning.estimation.likelihood.general.starts import (
 )
 
 SEARCH_SIZE = 20_000  # the form is chosen on stretches of a longer series
-MAX_ROUNDS = 25
+MAX_ROUNDS = 25  # of accelerated EM. A fit that needs more is reported as not converged
 MOST_POISON = 0.9  # with more, the poison's mixture is merely fitting the series
 _HOPELESS = 0.2  # a start so far behind, in log-likelihood a value, gets no further round
 _ALIKE = 0.1  # two starts whose flags differ by less than this share have found the same thing
 _TOLERANCE = 0.1  # on a step of α or β, in the standard errors that known states would give
 _NULL_STEPS = 5  # enough for a clean series; with many more, jumps learn to mimic regular poison
-_FIRST_BLIP_RATE = 0.01
+_FIRST_BLIP_RATE = 0.01  # EM cannot grow a rate from zero
 
 
 def next_model(posterior: Posterior) -> Model:

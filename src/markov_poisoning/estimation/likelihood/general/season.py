@@ -8,7 +8,7 @@ from markov_poisoning.arrays import Array, Integers
 
 _LONGEST = 400  # steps: a day of five-minute values, or a year of days
 _CANDIDATES = 5  # peaks of the autocorrelation
-_LEAST_CYCLES = 8
+_LEAST_CYCLES = 8  # with fewer, a few faults that are evenly spaced would pass for a season
 
 
 def find_period(innovations: Array, times: Integers) -> int:

@@ -12,6 +12,7 @@ from markov_poisoning.estimation.likelihood.general import search
 from markov_poisoning.estimation.likelihood.general.estimator import Candidate, GeneralFit
 from markov_poisoning.estimation.likelihood.general.evidence import beats, objection
 from markov_poisoning.estimation.likelihood.general.marginal import Marginal
+from markov_poisoning.estimation.likelihood.general.model import Model, PoisonModel
 from markov_poisoning.estimation.likelihood.general.observations import (
     Observations,
     observe,
@@ -44,6 +45,7 @@ def select(
 
     why_not = ""
     if chain and problem.options.test and "chain" not in fixed:
+        null = searcher.at_least_as_good(null, chain)
         fits_better = beats(chain, null)
         is_taught = problem.known is not None and (problem.known == 1).any()  # not by time alone
         why_not = objection(chain, null) if fits_better and not is_taught else ""
@@ -103,6 +105,15 @@ class Searcher:
             for posterior in search.with_chain(part, starts, self._fixed, blips)[:1]:
                 best = self._better(best, self._candidate(*bent, posterior))
         return self._pooled_if_alike(best, has_chain=True), found[1:] if best is straight else []
+
+    def at_least_as_good(self, null: Candidate, chain: Candidate) -> Candidate:
+        """The chain's search may have found a better gold standard, and that is no poison."""
+        strays = PoisonModel.strays(null.posterior.model.poison.alpha, chain.data.points.shape[1])
+        model = Model(chain.posterior.model.gold, strays)
+        stripped = replace(chain, posterior=smooth(chain.posterior.data, model), pooled=None)
+        if stripped.criterion() <= null.criterion():
+            return null
+        return self._pooled_if_alike(stripped, has_chain=False)
 
     def _candidate(self, marginal: Marginal, data: Observations, posterior: Posterior) -> Candidate:
         slopes = marginal.log_slopes(self._readings.values[self._chosen])
