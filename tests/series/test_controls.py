@@ -103,6 +103,11 @@ def test_what_is_fixed_is_what_is_used(rng, model, with_clean):
     assert model.items() <= mp.fit(S2.simulate(rng, 600).values, clean, model=model).model.items()
 
 
+def test_pulses_are_gold_once_their_period_is_given(rng):
+    series = S2.gold.path(rng, 2000) + 20 * (np.arange(2000) % 96 < 8)
+    assert not mp.fit(series, model={"period": 96}).flagged.any()
+
+
 def test_a_value_beyond_the_bounds_is_poison_and_repairs_keep_within_them(rng):
     series = S2.gold.path(rng, 1000)
     fit = mp.fit(series, model={"bounds": [1, None]})

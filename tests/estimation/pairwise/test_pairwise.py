@@ -93,12 +93,14 @@ def test_its_intervals_cover_and_are_no_wider_than_need_be(rng, model, kind):
 
 def test_its_intervals_include_the_noise_of_short_training_data(rng):
     """One series and many training samples, so that their noise stands alone."""
-    series = draw_problem(rng, S1, 20_000, ratio=0.02)
+    series = draw_problem(rng, S1, 200_000, ratio=0.002)
     fits = [
         estimator.estimate(replace(series, training=S1.gold.pairs(rng, 400))) for _ in range(40)
     ]
-    claimed = np.mean([np.ptp(fit.intervals()["rate"]) for fit in fits[:10]]) / (2 * 1.96)
-    assert claimed == pytest.approx(np.std([fit.rate for fit in fits]), rel=0.35)
+    claimed = np.sqrt(np.mean([np.diag(fit.covariance()) for fit in fits[:10]], axis=0))
+    np.testing.assert_allclose(
+        claimed, np.std([(fit.alpha, fit.beta) for fit in fits], axis=0), rtol=0.35
+    )
 
 
 @pytest.mark.parametrize(("model", "n"), [(WEAK, 1000), (replace(S2, alpha=0.01, beta=0.03), 5000)])

@@ -101,7 +101,9 @@ def _episodes(series: Array, recording: Recording, problem: Problem) -> Array:
             "Hardly any values of the series differ and lie within the model's bounds. Widen them."
         )
     if problem.model.get("episodes", True):
-        found, stuck = find_episodes(possible, recording, clean=labels == 0)
+        found, stuck = find_episodes(
+            possible, recording, labels == 0, recording.period(problem.model)
+        )
         found[unconfirmed(possible, recording, found > 0, stuck, problem)] = 0
     return np.where(impossible | (labels == 1), 1.0, found) * ~np.isnan(series)
 

@@ -46,6 +46,12 @@ class Recording:
         """Whether values are rounded at most."""
         return self == Recording(self.resolution)
 
+    def period(self, fixed: Choices) -> int | None:
+        """In readings, if the user gave it in rows; 1 if they said that there is none."""
+        if "period" not in fixed:
+            return None
+        return max(round((fixed["period"] or 1) / max(self.hold, 1)), 1)
+
     def censoring(self, values: Array) -> Integers:
         """−1 at the floor, 1 at the ceiling, and 0 between."""
         return (values >= self.ceiling).astype(np.intp) - (values <= self.floor)

@@ -32,10 +32,12 @@ _HABIT = 3  # stuck runs at one value, which make it a code of the sensor's
 _ROUNDS = 4  # of finding episodes, and counting the jumps that they leave
 
 
-def find_episodes(series: Array, recording: Recording, clean: Flags) -> tuple[Array, Flags]:
+def find_episodes(
+    series: Array, recording: Recording, clean: Flags, period: int | None
+) -> tuple[Array, Flags]:
     """For each row, the probability of its episode, or 0; and whether it is a stuck repeat.
 
-    No episode holds a row that is known to be `clean`.
+    No episode holds a row that is known to be `clean`. The `period`, in readings, is sought if None.
     """
     rows, clock = recording.readings(series)
     unit = np.median(np.abs(np.diff(np.unique(series[rows]))))
@@ -45,7 +47,7 @@ def find_episodes(series: Array, recording: Recording, clean: Flags) -> tuple[Ar
     resolution, censored = recording.resolution / unit, recording.censoring(series[rows]) != 0
     walk = walk_of(values, clock[rows], resolution, censored)
     zero = -centre / unit if recording.floor != 0 and not recording.turn else None
-    found, edges_of = _candidates(walk), np.concatenate([[0], rows[1:], [len(series)]])
+    found, edges_of = _candidates(walk, period), np.concatenate([[0], rows[1:], [len(series)]])
     starts, stops = edges_of[found.before + 1], edges_of[found.after]
 
     evidence = Evidence(walk, found, resolution, bool(recording.hold), zero)
@@ -124,10 +126,10 @@ def best_disjoint(spans: Integers, gains: Array) -> list[int]:
     return chosen
 
 
-def _candidates(walk: Walk) -> Candidates:
+def _candidates(walk: Walk, period: int | None) -> Candidates:
     n = len(walk.values)
     # A step that comes at the same time of each season is no edge.
-    period = find_period(walk.steps / walk.scale, walk.times)
+    period = period or find_period(walk.steps / walk.scale, walk.times)
     unseasonal = walk.steps - profile(walk.steps, walk.times, period)[walk.times % period]
     sizes = np.minimum(np.abs(walk.steps), np.abs(unseasonal))
     sharp = np.flatnonzero(sizes > _SHARP * walk.scale)

@@ -7,7 +7,6 @@ from itertools import islice
 import numpy as np
 
 from markov_poisoning.arrays import Flags, Integers
-from markov_poisoning.estimation.choices import Choices
 from markov_poisoning.estimation.likelihood.general import search
 from markov_poisoning.estimation.likelihood.general.estimator import Candidate, GeneralFit
 from markov_poisoning.estimation.likelihood.general.evidence import beats, objection
@@ -69,12 +68,11 @@ class Searcher:
         self._chosen: Integers = self._data.stretches(search.SEARCH_SIZE)
         self._part = self._data.part(self._chosen)
         self._fixed = problem.model.copy()
-        self._fixed["period"] = self._period = self._choose_period(problem.model)
+        self._fixed["period"] = self._period = (
+            readings.recording.period(problem.model) or self._find_period()
+        )
 
-    def _choose_period(self, fixed: Choices) -> int:
-        if "period" in fixed:
-            rows = fixed["period"] or 1
-            return max(round(rows / max(self._readings.recording.hold, 1)), 1)
+    def _find_period(self) -> int:
         given = gold_given(self._part, np.zeros(len(self._part), dtype=bool), {}, steps=3)
         innovations = given.residuals / np.sqrt(given.spread)
         return find_period(innovations, self._part.times[given.positions])
