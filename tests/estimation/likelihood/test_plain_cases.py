@@ -48,6 +48,12 @@ def test_long_offsets_of_a_few_times_the_noise_are_found(rng):
     assert plain.is_right(mp.fit(S2.gold.path(rng, 3000) + 11 * faults).flagged, faults)
 
 
+def test_one_long_burst_with_no_sharp_edge_is_found(rng):
+    series, faults = S2.gold.path(rng, 2000), np.arange(2000) // 60 == 9
+    series[faults] = rng.normal(8.3, 1.1, 60)
+    assert plain.is_right(mp.fit(series, model={"episodes": False}).flagged, faults)
+
+
 def test_isolated_spikes_give_no_warning(rng):
     series = S2.gold.path(rng, 2000)
     series[rng.choice(1000, 30, replace=False) * 2] += 15

@@ -24,6 +24,7 @@ _HEAVY = 5  # degrees of freedom, below which the tails say little of what is to
 _CLEAR = 2.0  # how many times the gold standard's own large residuals such poison must be
 _LASTING = 10  # values in a row: a state that lasts so long on average may be a level
 _ONE_SIDED = 0.4  # nine tenths of the poison lie on one side
+_TIMELESS = 0.2  # with less memory in both processes, the fit is a mere mixture
 _SMOOTH = 0.3  # the correlation of neighbours in a burst: well beyond what selection causes
 _ABRUPT = 2.0  # how many times the steps within a burst its edges must be
 _LEAST_PAIRS = 15  # of neighbours: fewer show no correlation
@@ -62,7 +63,12 @@ def objection(chain: Candidate, null: Candidate) -> str:
         return "Its rough spells are no wilder than its usual large steps, so they are left alone."
     if share < PREVAILING and _typical_distance(fit) > _WILD:
         return ""
-    if share < MOST_POISON and chain.criterion() - _rival_criterion(null) > _margin_for(fit):
+    memory = max(np.abs(fit.model.gold.coefficients).max(), abs(1 - poison.alpha - poison.beta))
+    if (
+        memory > _TIMELESS
+        and share < MOST_POISON
+        and chain.criterion() - _rival_criterion(null) > _margin_for(fit)
+    ):
         return ""
     return (
         "Its noise is not normal, or its steps are not linear. That explains it as well as "

@@ -10,6 +10,7 @@ from scipy.special import ndtri
 from markov_poisoning.arrays import Array, Flags, Integers
 from markov_poisoning.estimation.blocks import correlation
 from markov_poisoning.estimation.choices import Choices
+from markov_poisoning.estimation.likelihood.episodes.model import RECURRING
 from markov_poisoning.estimation.likelihood.general.gold_step import gold_step
 from markov_poisoning.estimation.likelihood.general.model import GoldModel, Model, PoisonModel
 from markov_poisoning.estimation.likelihood.general.observations import Observations
@@ -22,11 +23,12 @@ from markov_poisoning.estimation.likelihood.labels import CLEAN, POISONED
 RARE = 0.3
 _STRAYS = 0.2  # expected in a series: in normal noise, one is flagged from about five sds
 _HAMPEL = ((7, 6), (51, 3.7))  # a window, and a cut in median distances: 4 sds, and 2.5
+_SPELL = 11  # values: their median shows a long burst that is too rare to make a cluster
 _LEAST_CLEAN = 8  # values: as many as there are regressors
 
 
 def guesses(data: Observations, period: int) -> Iterator[Flags]:
-    """Far from the values nearby; in a cluster apart; or half of all, on either side or on both."""
+    """Far from the values nearby; in a cluster or a spell apart; or half of all, in three ways."""
     values = data.values - profile(data.values, data.times, period)[data.times % period]
     stuck = data.points[:, 1:].any(axis=1)
 
@@ -40,6 +42,10 @@ def guesses(data: Observations, period: int) -> Iterator[Flags]:
         yield labelled(distances > min(cut * usual, np.sort(distances)[-4]))
     yield labelled(_smaller_cluster(values))
     offsets = values - np.median(values[~stuck] if not stuck.all() else values)
+    spells = np.abs(median_filter(offsets, _SPELL, mode="mirror"))
+    far = spells > _HAMPEL[-1][1] * np.median(np.abs(offsets))
+    if 0 < far.mean() < RECURRING:
+        yield labelled(far)
     for half in (offsets > 0, offsets < 0, np.abs(offsets) > np.median(np.abs(offsets))):
         yield labelled(half)
 
