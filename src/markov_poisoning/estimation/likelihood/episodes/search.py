@@ -37,7 +37,7 @@ def find_episodes(
 ) -> tuple[Array, Flags]:
     """For each row, the probability of its episode, or 0; and whether it is a stuck repeat.
 
-    No episode holds a row that is known to be `clean`. The `period`, in readings, is sought if None.
+    No episode holds a row that is known to be `clean`. The `period` is sought if it is None.
     """
     rows, clock = recording.readings(series)
     unit = np.median(np.abs(np.diff(np.unique(series[rows]))))

@@ -14,9 +14,9 @@ from scipy.special import ndtr, ndtri
 
 from markov_poisoning.arrays import Array, Integers
 from markov_poisoning.estimation.blocks import correlation
-from markov_poisoning.estimation.likelihood.first_order.timeline import MAX_LAGS
 from markov_poisoning.model.training import ExactLaw, Training
 
+MAX_LAGS = 40  # bounds the memory; the value after a longer burst counts as a fresh start
 _FORGOTTEN = 0.02  # ignoring a correlation this small costs 0.0002 in log-likelihood a burst
 _KNOT_COUNTS = (4, 6, 10, 16, 26)
 _FARTHEST_SCORE = 1e50  # keeps squares finite, however wild a value is

@@ -8,8 +8,7 @@ import numpy as np
 
 from markov_poisoning.arrays import Array, Integers
 from markov_poisoning.estimation.blocks import correlation
-from markov_poisoning.estimation.likelihood.first_order.copula import CopulaAR1
-from markov_poisoning.estimation.likelihood.first_order.timeline import MAX_LAGS
+from markov_poisoning.estimation.likelihood.first_order.copula import MAX_LAGS, CopulaAR1
 from markov_poisoning.estimation.likelihood.free_step import FreeStep
 from markov_poisoning.model.training import Training
 

@@ -8,8 +8,6 @@ from markov_poisoning.arrays import Array, Integers
 from markov_poisoning.estimation.likelihood.first_order.filter import forward_backward
 from markov_poisoning.model.chain import poisoned_share, share_gradient
 
-MAX_LAGS = 40  # bounds the memory; the value after a longer burst counts as a fresh start
-
 
 @dataclass(frozen=True, eq=False)
 class Posterior:
