@@ -72,10 +72,9 @@ def headlines() -> None:
     faults = pd.read_csv(ROOT / "benchmarks/real_series/faults.csv")
     fields = faults.pivot_table("f1", "folder", "method")
     ours, peers = fields.pop("markov-poisoning"), fields
-    lost = peers.max(axis=1)[peers.max(axis=1) > ours]
-    losses = "".join(
-        f" On {name} we lose, {ours[name]:.2f} to {best:.2f}." for name, best in lost.items()
-    )
+    best = peers.max(axis=1)
+    unbeaten = [name.replace("_", ", ") for name in ours.index[best > ours]]
+    losses = f" Another does better on: {'; '.join(unbeaten)}." if unbeaten else ""
     own = faults.query("method == 'markov-poisoning'")
     _write(f"""
 - **Real faults**, in {len(own)} series from rivers, eye trackers and surgery. Our flags have an F1 score of {ours.mean():.2f},

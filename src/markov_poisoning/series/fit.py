@@ -145,7 +145,7 @@ class Fit:
         """
         return self._estimate.covariance()
 
-    @property
+    @cached_property
     def model(self) -> dict[str, Any]:
         """Every choice that "likelihood" made, as JSON can hold it and `model=` takes it."""
         return dict(self._estimate.choices())
