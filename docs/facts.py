@@ -115,7 +115,7 @@ def plain() -> None:
     ours, draws = shares.pop("markov-poisoning"), len(cases) // cases["method"].nunique()
     _write(
         f"Of {draws} fresh draws we get {ours:.0%} right, and the best of the other tools "
-        f"{shares.max():.0%}.\n[plain.md](../benchmarks/real_series/plain.md) has each kind."
+        f"{shares.max():.0%}.\n[plain.csv](../benchmarks/real_series/plain.csv) has every draw."
     )
 
 
