@@ -1,10 +1,11 @@
 """The runs of flagged values: where each lies, how large it is, and what it looks like."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
-from markov_poisoning.arrays import Array, Flags, present, runs_of
+from markov_poisoning.arrays import Array, Flags, runs_of
 
 _SPIKE = 2  # readings, as a beat that comes early and the pause after it
 _MOSTLY = 0.8  # of a burst's values
@@ -30,7 +31,8 @@ def burst_columns(
     values, gold = series[flagged], repaired[flagged]
     steps, good = np.diff(series, prepend=np.nan), series[probabilities <= 0.5]
     hold = np.median(np.diff(np.flatnonzero(steps != 0), append=len(series)))
-    usual_step = np.median(np.abs(present(np.append(np.diff(good)[np.diff(good) != 0], 0))))
+    moves = np.abs(np.diff(good))
+    usual_step = np.median(np.append(moves[moves > 0], 0))
     repeats, inner_steps = steps[flagged] == 0, np.abs(np.diff(departures, prepend=0))
     inner_steps[firsts] = 0
     # Falling towards zero means something only where zero is an end of the scale.
@@ -53,7 +55,8 @@ def burst_columns(
     }
 
 
-def worst_first(bursts: dict[str, Any]) -> list[int]:
-    """By size times the root of the length, as a sum of squared errors would rank them."""
-    damage = np.abs(bursts["size"]) * np.sqrt(bursts["length"])
-    return np.argsort(-damage, kind="stable").tolist()
+def worst_first(bursts: dict[str, Any]) -> Iterator[tuple[int, int, float, str]]:
+    """Each one's start, length, size and kind, as a sum of squared errors would rank them."""
+    order = np.argsort(-np.abs(bursts["size"]) * np.sqrt(bursts["length"]), kind="stable")
+    columns = (bursts[name][order].tolist() for name in ("start", "length", "size", "kind"))
+    return zip(*columns, strict=True)

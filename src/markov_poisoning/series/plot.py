@@ -74,20 +74,11 @@ def _times(index: Any, length: int) -> tuple[Any, str]:
 def _worst_bursts(bursts: dict[str, Any]) -> list[tuple[int, int, str]]:
     """The start, stop and title of the worst three that do not share a view."""
     chosen: list[tuple[int, int, str]] = []
-    for each in worst_first(bursts):
-        start, length, size, kind = (
-            bursts[name][each] for name in ("start", "length", "size", "kind")
-        )
-        if all(
-            start > end + _AROUND or start + length < begin - _AROUND for begin, end, _ in chosen
-        ):
-            chosen.append(
-                (
-                    start,
-                    start + length,
-                    f"{kind.capitalize()}: {size:+.3g}" + f", {length:,} long" * int(length > 1),
-                )
-            )
+    for start, length, size, kind in worst_first(bursts):
+        stop = start + length
+        if all(start > end + _AROUND or stop < begin - _AROUND for begin, end, _ in chosen):
+            extent = f", {length:,} long" if length > 1 else ""
+            chosen.append((start, stop, f"{kind.capitalize()}: {size:+.3g}{extent}"))
         if len(chosen) == 3:
             break
     return chosen

@@ -2,6 +2,7 @@
 
 import textwrap
 from collections.abc import Callable, Sequence
+from itertools import islice
 
 import numpy as np
 
@@ -75,20 +76,14 @@ def _worst_bursts(findings: Findings, prepared: Prepared) -> list[str]:
     if not (count := len(bursts["start"])):
         return []
     rows = [("position" if times is None else "start", "length", "size", "kind")]
-    for each in worst_first(bursts)[:_LISTED]:
-        start, length, size, kind = (
-            bursts[name][each] for name in ("start", "length", "size", "kind")
-        )
-        rows.append(
-            (str(start + 1 if times is None else times[start]), f"{length:,}", f"{size:+.3g}", kind)
-        )
+    for start, length, size, kind in islice(worst_first(bursts), _LISTED):
+        where = start + 1 if times is None else times[start]
+        rows.append((str(where), f"{length:,}", f"{size:+.3g}", kind))
     width = max(len(row[0]) for row in rows)
     flagged = (
         f"Flagged: {_counted(bursts['length'].sum(), 'value')}, in {_counted(count, 'burst')}."
     )
-    table = [
-        f"  {start:>{width}}{length:>9}{size:>11}   {kind}" for start, length, size, kind in rows
-    ]
+    table = ["  {:>{width}}{:>9}{:>11}   {}".format(*row, width=width) for row in rows]
     return ["", flagged + " The worst:" * (count > _LISTED), *table]
 
 

@@ -37,30 +37,21 @@ def estimate(problem: Problem) -> LikelihoodEstimate:
     with Progress(len(series)) as progress:
         progress.advance("trying the simplest model", 0)
         exact = _first_order(problem, Readings.of(series, recording))
-        holds = (
-            exact
-            and not exact.choices()["free_step"]
-            and _is_allowed(exact, problem)
-            and is_borne_out(exact)
-        )
-        flagged = (
-            exact.readings.by_row(exact.poisoned) > 0.5
-            if exact
-            else np.zeros(len(series), dtype=bool)
-        )
+        has_free_step = exact is not None and exact.choices()["free_step"]
+        holds = exact and not has_free_step and _is_allowed(exact, problem) and is_borne_out(exact)
 
         progress.advance("looking for episodes", 0.1)
-        episodes = np.zeros(len(series))
-        if not (exact and holds and exact.model.poison.alpha > FREQUENT):
-            episodes = _episodes(series, recording, problem)
-        if exact and holds and (episodes > 0)[~flagged].sum() <= _LITTLE * flagged.sum():
+        is_frequent = exact and holds and exact.model.poison.alpha > FREQUENT
+        episodes = np.zeros(len(series)) if is_frequent else _episodes(series, recording, problem)
+        if exact and holds and _adds_little(episodes, _flags_of(exact)):
             return LikelihoodEstimate(problem, np.zeros(len(series)), exact)
 
         rest = _left_to_the_chain(series, recording, episodes > 0, problem.known)
         if not rest.can_be_fitted:  # what is left of the series must show the gold standard
             episodes[:], rest = 0, Readings.of(series, recording, problem.known)
-        chain: ChainFit = select(rest, problem, flagged[rest.rows] if exact else None, progress)
-        if exact and exact.choices()["free_step"]:
+        hint = _flags_of(exact)[rest.rows] if exact else None
+        chain: ChainFit = select(rest, problem, hint, progress)
+        if exact and has_free_step:
             free = (
                 FirstOrderFit(rest, problem.training, exact.marginal) if episodes.any() else exact
             )
@@ -89,6 +80,14 @@ def _is_allowed(fit: FirstOrderFit, problem: Problem) -> bool:
     fixed, choices = problem.model, dict(fit.choices())
     has_form = all(choices.get(key, value) == value for key, value in fixed.items())
     return has_form and (not problem.options.test or "chain" in fixed or sees_poison(fit))
+
+
+def _flags_of(fit: FirstOrderFit) -> Flags:
+    return fit.readings.by_row(fit.poisoned) > 0.5
+
+
+def _adds_little(episodes: Array, flagged: Flags) -> bool:
+    return bool(np.count_nonzero(episodes[~flagged]) <= _LITTLE * flagged.sum())
 
 
 def _episodes(series: Array, recording: Recording, problem: Problem) -> Array:

@@ -12,7 +12,7 @@ from markov_poisoning.estimation.likelihood.episodes.model import (
     Evidence,
     stays_apart,
 )
-from markov_poisoning.estimation.likelihood.episodes.steps import Walk, walk_of
+from markov_poisoning.estimation.likelihood.episodes.steps import JUMP_SCALES, Walk, walk_of
 from markov_poisoning.estimation.likelihood.episodes.stuck import stuck_runs
 from markov_poisoning.estimation.likelihood.general.season import find_period, profile
 from markov_poisoning.estimation.likelihood.recording import Recording
@@ -22,6 +22,8 @@ _STEEP = 2.8  # in spreads: a ramp goes on while it outruns the series' usual mo
 _LONGEST_RAMP = 200  # steps: it bounds the work
 _LEAST_RAMP = 0.1  # of the sharp step: a smaller one is the gold standard's own slope
 _RAMP_TO_PLATEAU = 3  # the longest ramp, for each step on the plateau. A storm has no plateau
+_PATIENCE, _PAUSE = 1.5, 10  # a rounded ramp may rest for half its length so far, and ten steps
+_MINOR_STEP = 3  # a step this many times below its edge's mean is only on the way to a real edge
 _EDGES_AHEAD = 40  # that an edge is paired with
 _FARTHEST = 1e12  # in usual steps: wilder values are drawn in, so that sums stay exact
 _MOST_ENTRIES = 5e-3  # an episode in 200 values: a higher rate would let small ones feed it
@@ -69,7 +71,7 @@ def find_episodes(
         counted = outside & np.roll(outside, 1)
         ordinary = walk.ordinary_density(counted)
         # At first none is counted, or the edges of several episodes would vouch for each other.
-        seen = walk.jump_rates(ordinary, counted) * (number > 0)
+        seen = walk.jump_rates(ordinary, counted) if number else np.zeros(len(JUMP_SCALES))
         jump_rates = np.maximum(seen, entry_rate * _LEAST_JUMPS)
         odds = evidence.log_odds(ordinary, jump_rates) + paid + math.log(entry_rate / ENTRY_RATE)
         by_reading, count = _choose(found, odds * allowed, is_apart, len(rows))
@@ -134,11 +136,9 @@ def _candidates(walk: Walk, period: int | None) -> Candidates:
     sizes = np.minimum(np.abs(walk.steps), np.abs(unseasonal))
     sharp = np.flatnonzero(sizes > _SHARP * walk.scale)
     feet, heads = sharp - 1 - _ramp(walk, sharp, -1), sharp + _ramp(walk, sharp, 1)
-    # A step far below its edge's mean is the gold standard's own, on the way to a real edge.
     mean_steps = np.abs(walk.values[heads] - walk.values[feet]) / (heads - feet)
-    sharp, feet, heads = np.array([sharp, feet, heads])[
-        :, 3 * np.abs(walk.steps[sharp]) > mean_steps
-    ]
+    leads = _MINOR_STEP * np.abs(walk.steps[sharp]) > mean_steps
+    sharp, feet, heads = sharp[leads], feet[leads], heads[leads]
     # The ends of the series are edges too.
     sharp, feet, heads = np.r_[0, sharp, n], np.r_[-1, feet, n - 1], np.r_[0, heads, n]
     entries = np.repeat(np.arange(len(sharp)), _EDGES_AHEAD)
@@ -166,7 +166,7 @@ def _ramp(walk: Walk, sharp: Integers, direction: int) -> Integers:
         usual = walk.spread(np.abs(walk.times[there] - walk.times[reached]))
         move = sign[going] * (z[there] - z[reached]) / usual
         lengths[going[move > _STEEP]] = k
-        going = going[(move > -_STEEP) & (k <= 1.5 * lengths[going] + 10)]
+        going = going[(move > -_STEEP) & (k <= _PATIENCE * lengths[going] + _PAUSE)]
         if not len(going):
             break
     covered = np.abs(z[origin + direction * lengths] - z[origin])

@@ -19,7 +19,7 @@ from markov_poisoning.arrays import Array, Flags, Integers
 
 _WINDOW = 25  # steps that set s_t: a ramp of up to 12 leaves their median alone
 _SURGING = 0.2  # w
-_JUMP_SCALES = np.array([6.0, 40.0, 250.0])  # in usual steps, from where the t has faded
+JUMP_SCALES = np.array([6.0, 40.0, 250.0])  # in usual steps, from where the t has faded
 _JUMP_DF = 2
 _FIRST_JUMP_RATE = 0.003  # of each size, before it is fitted
 _MEDIAN_TO_SD = 1.4826
@@ -47,7 +47,7 @@ class Walk:
         return rates @ self._jumps(sizes, scale)
 
     def _jumps(self, sizes: Array, scale: Array) -> Array:
-        return student(sizes, np.outer(_JUMP_SCALES, scale), _JUMP_DF)
+        return student(sizes, np.outer(JUMP_SCALES, scale), _JUMP_DF)
 
     def ordinary_density(self, counted: Flags) -> Array:
         """Of each step, if it is no jump. Only `counted` steps are the gold standard's."""
@@ -61,7 +61,7 @@ class Walk:
         parts = np.vstack(
             [ordinary[counted], self._jumps(self.steps[counted], self.scale[counted])]
         )
-        rates = np.append(1, np.full(len(_JUMP_SCALES), _FIRST_JUMP_RATE))
+        rates = np.append(1, np.full(len(JUMP_SCALES), _FIRST_JUMP_RATE))
         for _ in range(10):
             rates = rates * (parts @ (1 / (rates @ parts + 1e-300))) + 1e-9
             rates /= rates.sum()
@@ -101,7 +101,7 @@ def _best_law(sizes: Array, local: Array, moving: Flags, steady: float) -> tuple
 
     def log_likelihood(law: tuple[Array, float]) -> float:
         scale = law[0][moving][sample]
-        jumps = _FIRST_JUMP_RATE * student(sizes[sample], _JUMP_SCALES[0] * scale, _JUMP_DF)
+        jumps = _FIRST_JUMP_RATE * student(sizes[sample], JUMP_SCALES[0] * scale, _JUMP_DF)
         return float(np.log(student(sizes[sample], scale, law[1]) + jumps + 1e-300).sum())
 
     constant = np.full(len(local), steady)

@@ -19,6 +19,7 @@ _ROUNDING_SHOWS = 0.01  # a chance of a repeat, from which the series' other run
 _MOST_CATCHING_UP = 4.0  # in log odds: its two laws are too rough for more
 _NEARBY = (np.arange(-5, 0), np.arange(5))  # the moves on each side of a run that set its scale
 _BY_CHANCE = 0.02  # of clean series may hold a run as long as one that is flagged
+_LONG_RUNS = 0.1  # the share of the series' own runs, the longest, that sets that guide
 _CALM = 4.0  # the shape of the gamma law by which the chance of a repeat varies from run to run
 
 
@@ -43,7 +44,7 @@ def stuck_runs(
     resolution = recording.resolution
     chance = resolution / np.hypot(resolution, math.sqrt(2 * math.pi) * usual_step)
     if len(runs) and (recording.hold or np.median(chance) > _ROUNDING_SHOWS):
-        chance = np.maximum(chance, 0.1 ** (1 / np.quantile(repeats, 0.9)))
+        chance = np.maximum(chance, _LONG_RUNS ** (1 / np.quantile(repeats, 1 - _LONG_RUNS)))
     evidence = _evidence(repeats, chance)
     # A stuck sensor has to catch up, where a calm spell ends with an ordinary step.
     ending = (last + 1).clip(max=len(rows) - 1)
