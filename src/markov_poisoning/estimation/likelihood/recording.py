@@ -19,6 +19,7 @@ _TURNS = (360.0, 2 * math.pi)  # other turns are not guessed: two levels would p
 _LEAST_VISITS = 3  # to a bound, or across a seam. Fewer could be one fault
 _OFTEN_HELD = 0.1  # of the readings. Rarer repeats are faults, not the logger's habit
 _COMMON_STEP = 0.05  # of the steps: so many of one size come from a grid, and not from chance
+_ONE_SIZE = 1.1  # a drift correction spreads them this far. Without a grid, the ratio is 2
 _COURSE = 9  # values, whose median direction one spike cannot turn
 
 
@@ -135,7 +136,7 @@ def _resolution(readings: Array) -> float:
     recurring = 1 - len(distinct) / len(readings)
     gap = np.quantile(np.diff(distinct), recurring / 4, method="lower")
     low, high = np.quantile(steps, [_COMMON_STEP, 2 * _COMMON_STEP], method="lower")
-    return float(max(gap, low) if high < 1.01 * low else gap)
+    return float(max(gap, low) if high < _ONE_SIZE * low else gap)
 
 
 def _floor(readings: Array, sign: int) -> float | None:

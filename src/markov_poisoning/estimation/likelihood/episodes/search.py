@@ -148,11 +148,19 @@ def _candidates(walk: Walk, period: int | None) -> Candidates:
     last = np.maximum(feet[exits], sharp[entries])
     first = np.minimum(heads[entries], last)
     reach = _RAMP_TO_PLATEAU * (last - first + 1)
-    before = np.maximum(feet[entries], sharp[entries] - 1 - reach)
-    after = np.minimum(heads[exits], sharp[exits] + reach)
+    before = _far_end(walk, sharp[entries] - 1, feet[entries], reach)
+    after = _far_end(walk, sharp[exits], heads[exits], reach)
     possible = 2 * (after - before - 1) < n  # most of a series is its gold standard
     columns = (before, first, last, after, sharp[entries], sharp[exits])
     return Candidates(*(each[possible] for each in columns))
+
+
+def _far_end(walk: Walk, near: Integers, far: Integers, reach: Integers) -> Integers:
+    """Of each ramp, cut to its `reach`. What is left must be steep too, or there is no ramp."""
+    cut = far.clip(near - reach, near + reach)
+    ends = np.array([near, cut]).clip(0, len(walk.values) - 1)
+    is_steep = np.ptp(walk.values[ends], axis=0) > _STEEP * walk.spread(np.ptp(ends, axis=0))
+    return np.where((cut == far) | is_steep, cut, near)
 
 
 def _ramp(walk: Walk, sharp: Integers, direction: int) -> Integers:

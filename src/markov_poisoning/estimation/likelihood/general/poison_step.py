@@ -151,10 +151,8 @@ class Mixtures:
     def _neighbours(self, poison: PoisonModel) -> Iterator[PoisonModel]:
         shares = self.shares(poison)[2]
         count, sizes = len(poison.means), shares.sum(axis=1)
-        for k in range(count):
-            rest = without_normal(poison, k)
-            yield rest
-            yield self.with_normal(rest, shares[k], not poison.relative[k])
+        yield from (without_normal(poison, k) for k in range(count))
+        yield from self.flipped(poison)
         if count < MAX_NORMALS:
             yield self.with_normal(poison, shares[count], relative=False)  # for the strays
             if count:
@@ -163,6 +161,12 @@ class Mixtures:
                 lower = (self.residuals if relative else self.values) < poison.means[k]
                 halved = self.with_normal(without_normal(poison, k), shares[k] * lower, relative)
                 yield self.with_normal(halved, shares[k] * ~lower, relative)
+
+    def flipped(self, poison: PoisonModel) -> Iterator[PoisonModel]:
+        """With each normal in turn made relative if it was absolute, and the reverse."""
+        shares = self.shares(poison)[2]
+        for k, is_relative in enumerate(poison.relative):
+            yield self.with_normal(without_normal(poison, k), shares[k], not is_relative)
 
     def with_normal(self, poison: PoisonModel, shares: Array, relative: bool) -> PoisonModel:
         """With one more normal, which fits the rows in proportion to `shares`."""

@@ -17,6 +17,7 @@ from markov_poisoning.estimation.likelihood.general.starts import (
     RARE,
     gold_given,
     improve_gold,
+    plain_gold,
     start_from,
 )
 
@@ -75,7 +76,18 @@ def with_chain(
             step(step(each, early=early), poison=len(kept) < 3, early=early) for each in kept
         ]
         places, behind = places - 1, behind / 3
-    return [_grown(best) for best in running] + beaten
+    return [_restarted(_grown(best)) for best in running] + beaten
+
+
+def _restarted(best: Posterior) -> Posterior:
+    """EM keeps to the flags that it has, so each half of the model is tried afresh once."""
+    gold, poison = best.model.gold, best.model.poison
+    models = [Model(gold, each) for each in Mixtures(best).flipped(poison)]
+    if gold.scale[1:].any():
+        models.append(Model(plain_gold(best.data, best.poisoned > 0.5, gold.fixed), poison))
+    tried = [step(step(smooth(best.data, model))) for model in models]
+    rival = max(tried, key=_merit, default=best)
+    return best if _merit(best) >= _merit(rival) else _grown(rival)
 
 
 def _grown(best: Posterior) -> Posterior:

@@ -58,17 +58,22 @@ def _smaller_cluster(values: Array) -> Flags:
     return high if high.mean() < 0.5 else ~high
 
 
-def gold_given(data: Observations, flagged: Flags, fixed: Choices, steps: int) -> Posterior:
-    """The gold standard alone, if just the `flagged` values were poison."""
-    flagged = flagged & ((~flagged).sum() >= _LEAST_CLEAN)
+def plain_gold(data: Observations, flagged: Flags, fixed: Choices) -> GoldModel:
+    """An AR(1) with heavy tails, from the moments of the values that are not `flagged`."""
     tame = data.values.clip(*np.quantile(data.values[~flagged], [0.005, 0.995]))
     paired = ~(flagged[1:] | flagged[:-1]) & (np.diff(data.times) == 1)
     rho = correlation(tame[:-1][paired], tame[1:][paired])
     gold = GoldModel.ar1(
         rho, *_moments(tame[~flagged], data.censoring[~flagged]), fixed.get("period") or 1
     )
-    gold = replace(gold, df=5.0, jump_rate=1e-4, fixed=fixed)
-    model = Model(gold, PoisonModel.strays(_STRAYS / max(len(data), 200), data.points.shape[1]))
+    return replace(gold, df=5.0, jump_rate=1e-4, fixed=fixed)
+
+
+def gold_given(data: Observations, flagged: Flags, fixed: Choices, steps: int) -> Posterior:
+    """The gold standard alone, if just the `flagged` values were poison."""
+    flagged = flagged & ((~flagged).sum() >= _LEAST_CLEAN)
+    strays = PoisonModel.strays(_STRAYS / max(len(data), 200), data.points.shape[1])
+    model = Model(plain_gold(data, flagged, fixed), strays)
     return improve_gold(smooth(data.given(flagged), model), steps)
 
 
