@@ -12,6 +12,7 @@ from collections.abc import Callable
 from typing import Any
 
 from numba import njit
+from numba.extending import register_jitable
 
 from markov_poisoning.fingerprint import code_digest
 
@@ -22,3 +23,11 @@ def compiled(function: Callable[..., Any]) -> Callable[..., Any]:
         return njit(function, cache=True, error_model="numpy")
     except RuntimeError:  # no folder for the cache is writable, so each process compiles
         return njit(function, error_model="numpy")
+
+
+def part_of_kernel(function: Callable[..., Any]) -> Any:
+    """A step that kernels call, and Python may too. It must make no array of its own.
+
+    Counting the references to its arguments would take longer than its arithmetic.
+    """
+    return register_jitable(_nrt=False, forceinline=True, error_model="numpy")(function)

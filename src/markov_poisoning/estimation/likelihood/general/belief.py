@@ -1,15 +1,17 @@
 """Kalman's filter for one history of the hidden chain, and the merging of several (Kim, 1994).
 
-The loops are spelt out because numba compiles them far quicker than matrix products.
+Of the covariance of x, only the rows in `used` are kept: those that φ reads, and their sources.
+That is exact, and makes a low order cheap. The loops are spelt out because numba compiles them far
+quicker than matrix products.
 """
 
 import math
 from typing import Any
 
 import numpy as np
-from numba.extending import register_jitable
 
-from markov_poisoning.arrays import Array
+from markov_poisoning.arrays import Array, Integers
+from markov_poisoning.estimation.compiled import part_of_kernel
 from markov_poisoning.estimation.likelihood.general.model import GAIN, KEEP, SIZE, SOURCE
 
 BELIEF = np.dtype(
@@ -27,23 +29,30 @@ BELIEF = np.dtype(
 )
 
 
-@register_jitable
-def predict(belief: Any, phi: Array) -> tuple[float, float]:
+@part_of_kernel
+def predict(belief: Any, phi: Array, used: Integers) -> tuple[float, float]:
     """The mean and the variance of φ·x."""
-    mean = variance = 0.0
     for i in range(SIZE):
-        link = 0.0
-        for j in range(SIZE):
-            link += belief.covariance[i, j] * phi[j]
-        belief.link[i] = link
-        mean += phi[i] * belief.expected[i]
-        variance += phi[i] * link
+        belief.link[i] = 0.0
+    for j in used:
+        for i in range(SIZE):
+            belief.link[i] += belief.covariance[j, i] * phi[j]
+    mean = variance = 0.0
+    for j in used:
+        mean += phi[j] * belief.expected[j]
+        variance += phi[j] * belief.link[j]
     return mean, max(variance, 0.0)
 
 
-@register_jitable
+@part_of_kernel
 def advance(
-    after: Any, belief: Any, mean: float, variance: float, shift: float, learnt: float
+    after: Any,
+    belief: Any,
+    used: Integers,
+    mean: float,
+    variance: float,
+    shift: float,
+    learnt: float,
 ) -> None:
     """The belief about the next x, where y was predicted with that `mean` and `variance`.
 
@@ -55,18 +64,18 @@ def advance(
         after.expected[i] = KEEP[i] * belief.expected[SOURCE[i]] + GAIN[i] * mean
         after.expected[i] += with_y[i] * (shift / variance)
     precision = learnt / variance
-    for i in range(SIZE):
-        for j in range(i + 1):
-            covariance = KEEP[i] * KEEP[j] * belief.covariance[SOURCE[i], SOURCE[j]]
-            covariance += GAIN[i] * with_y[j] + GAIN[j] * (with_y[i] - GAIN[i] * variance)
-            covariance -= precision * with_y[i] * with_y[j]
-            after.covariance[i, j] = after.covariance[j, i] = covariance
+    for j in used:
+        keep, source, gain, link = KEEP[j], SOURCE[j], GAIN[j], with_y[j]
+        by_link, by_gain = gain - precision * link, link - gain * variance
+        for i in range(SIZE):
+            carried = keep * KEEP[i] * belief.covariance[source, SOURCE[i]]
+            after.covariance[j, i] = carried + by_link * with_y[i] + by_gain * GAIN[i]
     after.fast, after.slow = belief.fast, belief.slow
     after.low = after.high = after.surge = 0.0
 
 
-@register_jitable
-def merge(pool: Any, belief: Any) -> None:
+@part_of_kernel
+def merge(pool: Any, belief: Any, used: Integers) -> None:
     """Make `pool` the normal with the first two moments of the mixture of both."""
     pool.probability += belief.probability
     share = belief.probability / pool.probability
@@ -74,10 +83,10 @@ def merge(pool: Any, belief: Any) -> None:
     for i in range(SIZE):
         apart[i] = belief.expected[i] - pool.expected[i]
         pool.expected[i] += share * apart[i]
-    for i in range(SIZE):
-        for j in range(SIZE):
-            within = belief.covariance[i, j] - pool.covariance[i, j]
-            pool.covariance[i, j] += share * (within + (1 - share) * apart[i] * apart[j])
+    for j in used:
+        for i in range(SIZE):
+            within = belief.covariance[j, i] - pool.covariance[j, i]
+            pool.covariance[j, i] += share * (within + (1 - share) * apart[j] * apart[i])
     pool.fast += share * (belief.fast - pool.fast)
     pool.slow += share * (belief.slow - pool.slow)
     pool.low += share * (belief.low - pool.low)
@@ -85,7 +94,7 @@ def merge(pool: Any, belief: Any) -> None:
     pool.surge += share * (belief.surge - pool.surge)
 
 
-@register_jitable
+@part_of_kernel
 def beyond(z: float) -> tuple[float, float]:
     """Of a standard normal that is known to exceed z: its mean, and the share of variance lost."""
     z = min(z, 30.0)  # beyond it the tail underflows

@@ -9,10 +9,9 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba.extending import register_jitable
 
 from markov_poisoning.arrays import Array, Integers
-from markov_poisoning.estimation.compiled import compiled
+from markov_poisoning.estimation.compiled import compiled, part_of_kernel
 from markov_poisoning.estimation.likelihood.general.belief import (
     BELIEF,
     advance,
@@ -41,7 +40,7 @@ from markov_poisoning.estimation.likelihood.labels import CLEAN, GOLD, POISONED
 
 LONGEST_GAP = 100  # after a longer one, the filter starts afresh
 _BURST, _STATES = 7, 15  # from _BURST on, a state counts the length of a burst, from 3 to 10
-_FAR = 5.0  # a score beyond this changes the scale no further
+FAR = 5.0  # a score beyond this changes the scale no further
 _WIDEST = 20.0  # of log s²: beyond it, the covariances would lose all precision
 _FINEST = 1e-11  # of s²: below it, rounding errors in the covariances would outweigh it
 _LOST = 1e7  # a level far beyond any score: a trial model has exploded, and starts afresh
@@ -57,7 +56,7 @@ ROW = np.dtype(  # one for each time and state
         ("variance", float),  # s²
         ("contexts", float, CONTEXTS),
         ("surge", float),
-        ("scale_regressors", float, 3),
+        ("volatilities", float, 2),  # v and w
         ("regressors", float, SIZE),
     ]
 )
@@ -108,7 +107,7 @@ def forward(series: Series, gold: Gold, poison: Poison, negligible: float) -> tu
                     _update(target, beliefs[row.state], row, move, series, gold)
                     target.probability = share
                     if not is_first:
-                        merge(pool, moved)
+                        merge(pool, moved, gold.used)
         beliefs, following = following, beliefs
     return densities, table[:rows]
 
@@ -137,7 +136,7 @@ def backward(table: Any) -> None:
         later, earlier, stop = earlier, later, start
 
 
-@register_jitable
+@part_of_kernel
 def _successor(state: int, move: int) -> int:
     hidden = move >= BLIP
     if state >= _BURST:
@@ -145,26 +144,26 @@ def _successor(state: int, move: int) -> int:
     return (2 * state + hidden) % (_BURST + 1)
 
 
-@register_jitable
+@part_of_kernel
 def _unseen_variance(gold: Gold, variance: float) -> float:
     """A t that is not seen counts as the normal with its Fisher information."""
     return variance * (gold.df + 3) / (gold.df + 1)
 
 
-@register_jitable
+@part_of_kernel
 def _run_unseen(belief: Any, moved: Any, gold: Gold, start: int, stop: int) -> None:
     noise = _unseen_variance(gold, math.sqrt(belief.fast * belief.slow))
     noise = (
         noise if gold.scale[1] or gold.scale[2] else _unseen_variance(gold, gold.typical_variance)
     )
     for time in range(start, stop):
-        mean, uncertainty = predict(belief, gold.coefficients)
+        mean, uncertainty = predict(belief, gold.coefficients, gold.used)
         mean += gold.intercepts[time % len(gold.intercepts)]
-        advance(moved, belief, mean, uncertainty + noise, 0.0, 0.0)
+        advance(moved, belief, gold.used, mean, uncertainty + noise, 0.0, 0.0)
         _copy_law(belief, moved)
 
 
-@register_jitable
+@part_of_kernel
 def _copy_law(target: Any, belief: Any) -> None:
     for i in range(SIZE):
         target.expected[i] = belief.expected[i]
@@ -173,7 +172,7 @@ def _copy_law(target: Any, belief: Any) -> None:
     target.fast, target.slow, target.surge = belief.fast, belief.slow, 0.0
 
 
-@register_jitable
+@part_of_kernel
 def _start(belief: Any, moved: Any, gold: Gold, time: int) -> None:
     """From a vague belief about the level, towards the stationary law, if there is one."""
     for i in range(SIZE):
@@ -184,7 +183,7 @@ def _start(belief: Any, moved: Any, gold: Gold, time: int) -> None:
     _run_unseen(belief, moved, gold, time - LONGEST_GAP, time)
 
 
-@register_jitable
+@part_of_kernel
 def _cross_gap(
     belief: Any, stationary: Any, moved: Any, gold: Gold, time: int, elapsed: int
 ) -> None:
@@ -194,30 +193,30 @@ def _cross_gap(
         _run_unseen(belief, moved, gold, time - elapsed + 1, time)
 
 
-@register_jitable
+@part_of_kernel
 def _expect(row: Any, belief: Any, gold: Gold, time: int, width: float) -> None:
     """The next gold value's predictive mean and variances, and what they were made from."""
-    mean, row.uncertainty = predict(belief, gold.coefficients)
+    mean, row.uncertainty = predict(belief, gold.coefficients, gold.used)
     row.prediction = mean + gold.intercepts[time % len(gold.intercepts)]
     for i in range(SIZE):
         row.regressors[i] = belief.expected[i]
-    row.scale_regressors[0], row.scale_regressors[1] = math.log(belief.fast), math.log(belief.slow)
-    row.scale_regressors[2] = min(max(belief.expected[0], -_FAR), _FAR)
-    log_variance = gold.scale[0]
-    for i in range(3):
-        log_variance += gold.scale[1 + i] * row.scale_regressors[i]
+    row.volatilities[0], row.volatilities[1] = belief.fast, belief.slow
+    log_variance = gold.scale[0] + gold.scale[3] * min(max(belief.expected[0], -FAR), FAR)
+    for i in range(2):
+        if gold.scale[1 + i]:  # a logarithm is dear
+            log_variance += gold.scale[1 + i] * math.log(row.volatilities[i])
     row.variance = max(math.exp(min(log_variance, _WIDEST)), _least_variance(gold, width))
     row.contexts[0], row.contexts[1] = max(1 - belief.low - belief.high, 0.0), belief.low
     row.contexts[2], row.surge = belief.high, belief.surge
 
 
-@register_jitable
+@part_of_kernel
 def _least_variance(gold: Gold, width: float) -> float:
     """A step between two rounded values holds two rounding errors, of variance width²/12 each."""
     return max(width**2 / 6, _CALMEST * gold.typical_variance, _FINEST)
 
 
-@register_jitable
+@part_of_kernel
 def _weigh_moves(
     row: Any, probability: float, series: Series, gold: Gold, poison: Poison, elapsed: int
 ) -> float:
@@ -243,12 +242,13 @@ def _weigh_moves(
     stepping = 1 - gold.jump_rate - gold.blip_rate - going_on
     row.moves[STEP] = clean * stepping * step_density(gold, residual, row.variance, spread, side)
     row.moves[JUMP] = clean * jumping * jump_density(residual, spread, side)
-    row.moves[BLIP] = clean * gold.blip_rate * blip_density(residual, spread, side)
+    blipping = clean * gold.blip_rate
+    row.moves[BLIP] = blipping * blip_density(residual, spread, side) if blipping else 0.0
     row.moves[POISON] = probability * poisoned * (known != CLEAN)
     return row.moves[STEP] + row.moves[JUMP] + row.moves[BLIP] + row.moves[POISON]
 
 
-@register_jitable
+@part_of_kernel
 def _update(after: Any, belief: Any, row: Any, move: int, series: Series, gold: Gold) -> None:
     """The belief that a `move` leads to."""
     t = row.position
@@ -266,7 +266,7 @@ def _update(after: Any, belief: Any, row: Any, move: int, series: Series, gold: 
         shift, learnt = residual, 1.0
     elif move == JUMP:  # one jump keeps the slope, but several must not compound it
         mean, learnt = mean + abs(row.surge) * (belief.expected[0] - mean), 1.0
-    advance(after, belief, mean, variance, shift, learnt)
+    advance(after, belief, gold.used, mean, variance, shift, learnt)
 
     if move == JUMP:
         after.surge = math.copysign(1.0, residual)

@@ -8,10 +8,10 @@ import math
 from typing import Any
 
 import numpy as np
-from numba.extending import register_jitable
 from scipy.special import gammaln
 
 from markov_poisoning.arrays import Array
+from markov_poisoning.estimation.compiled import part_of_kernel
 from markov_poisoning.estimation.likelihood.general.model import NORMAL, GoldModel
 
 # The shapes that are tried. Below three degrees of freedom, the tails would take in poison.
@@ -20,7 +20,7 @@ LIGHT = 9  # degrees of freedom. Heavier tails may have been learnt from faults 
 _SKEWS = np.array([-3, -2.2, -1.5, -1, -0.6, -0.3, 0, 0.3, 0.6, 1, 1.5, 2.2, 3])
 
 
-@register_jitable
+@part_of_kernel
 def unskew(z: Any, skew: Any, df: Any) -> tuple[Any, Any, Any]:
     """For a standardised innovation z: its symmetric t, dt/dz, and the factor on t's density."""
     root, stretch = np.sqrt(skew**2 + 4), np.sqrt(1 + (1 - 2 / np.pi) * skew**2)
@@ -29,7 +29,7 @@ def unskew(z: Any, skew: Any, df: Any) -> tuple[Any, Any, Any]:
     return from_mode * side, stretch * side, 2 * stretch / root
 
 
-@register_jitable
+@part_of_kernel
 def normal_deviate(t: float, df: float) -> float:
     """The normal value with nearly the tail probability of `t` (Wallace, 1959)."""
     return math.copysign((8 * df + 1) / (8 * df + 3) * math.sqrt(df * math.log1p(t**2 / df)), t)

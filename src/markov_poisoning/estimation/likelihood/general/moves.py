@@ -3,9 +3,8 @@
 import math
 from typing import Any, NamedTuple
 
-from numba.extending import register_jitable
-
-from markov_poisoning.arrays import Array
+from markov_poisoning.arrays import Array, Integers
+from markov_poisoning.estimation.compiled import part_of_kernel
 from markov_poisoning.estimation.likelihood.general.innovations import normal_deviate, unskew
 from markov_poisoning.estimation.likelihood.general.model import APART
 
@@ -21,6 +20,7 @@ class Gold(NamedTuple):
     """A `GoldModel`, as compiled code takes it."""
 
     coefficients: Array
+    used: Integers  # the entries of x that bear on the prediction, now or later
     intercepts: Array
     scale: Array
     typical_variance: float
@@ -41,7 +41,7 @@ class Poison(NamedTuple):
     weights: Array  # (contexts, relative normals)
 
 
-@register_jitable
+@part_of_kernel
 def step_density(gold: Gold, residual: float, variance: float, spread: float, side: int) -> float:
     """Where the value is censored on some `side`, this and the others give a probability."""
     sd = math.sqrt(spread)
@@ -54,7 +54,7 @@ def step_density(gold: Gold, residual: float, variance: float, spread: float, si
     return gold.normalising_constant * factor / sd * math.exp(max(exponent, -300))
 
 
-@register_jitable
+@part_of_kernel
 def jump_density(residual: float, spread: float, side: int) -> float:
     small, density = _JUMP_SCALE * math.sqrt(spread), 0.0
     for scale in (small, max(small, 1.0)):
@@ -65,7 +65,7 @@ def jump_density(residual: float, spread: float, side: int) -> float:
     return density / 2
 
 
-@register_jitable
+@part_of_kernel
 def blip_density(residual: float, spread: float, side: int) -> float:
     scale = _BLIP_SCALE * math.sqrt(spread)
     root = math.sqrt(2 + (residual / scale) ** 2)
@@ -74,7 +74,7 @@ def blip_density(residual: float, spread: float, side: int) -> float:
     return density / (1 + (residual / largest) ** 8)
 
 
-@register_jitable
+@part_of_kernel
 def relative_density(poison: Poison, context: int, residual: float, uncertainty: float) -> float:
     density = 0.0
     for k in range(len(poison.means)):
@@ -86,7 +86,7 @@ def relative_density(poison: Poison, context: int, residual: float, uncertainty:
     return density
 
 
-@register_jitable
+@part_of_kernel
 def standing_apart(squared_innovations: Any) -> Any:
     """A smooth gate, which keeps relative poison `APART` from the prediction."""
     power = (squared_innovations / APART**2) ** 4

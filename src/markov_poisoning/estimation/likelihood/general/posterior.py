@@ -8,13 +8,13 @@ import numpy as np
 from scipy.special import stdtr, stdtrit
 
 from markov_poisoning.arrays import Array, Integers
-from markov_poisoning.estimation.likelihood.general.filter import Series, backward, forward
+from markov_poisoning.estimation.likelihood.general.filter import FAR, Series, backward, forward
 from markov_poisoning.estimation.likelihood.general.innovations import (
     log_normalising_constant,
     tail_weights,
     unskew,
 )
-from markov_poisoning.estimation.likelihood.general.model import Model
+from markov_poisoning.estimation.likelihood.general.model import LAGS, Model
 from markov_poisoning.estimation.likelihood.general.moves import POISON, Gold, Poison
 from markov_poisoning.estimation.likelihood.general.observations import Observations
 from markov_poisoning.model.chain import poisoned_share
@@ -81,7 +81,8 @@ class Posterior:
 
     @cached_property
     def scale_regressors(self) -> Array:
-        return self._column("scale_regressors")
+        last = self.table["regressors"][:, 0].clip(-FAR, FAR)
+        return np.vstack([np.log(self._column("volatilities")), last])
 
     @cached_property
     def regressors(self) -> Array:
@@ -134,7 +135,11 @@ def _gold(model: Model) -> Gold:
     # Where the gold standard forgets its level at once, a jump would be a spike by another name.
     jump_rate = gold.jump_rate * np.clip(gold.coefficients.sum(), 0.01, 1) ** 2
     numbers = (gold.typical_variance, gold.df, gold.skew, jump_rate, gold.blip_rate, constant)
-    return Gold(gold.coefficients, gold.intercepts, gold.scale, *map(float, numbers))
+    read = gold.coefficients != 0
+    read[:LAGS] = np.logical_or.accumulate(read[:LAGS][::-1])[::-1]
+    return Gold(
+        gold.coefficients, np.flatnonzero(read), gold.intercepts, gold.scale, *map(float, numbers)
+    )
 
 
 def _poison(model: Model, data: Observations) -> Poison:
