@@ -9,7 +9,10 @@ from scipy import stats
 import markov_poisoning as mp
 from markov_poisoning.estimation.likelihood.episodes.model import length_prior
 from markov_poisoning.estimation.likelihood.episodes.search import best_disjoint
+from markov_poisoning.estimation.likelihood.first_order.copula import CopulaAR1
+from markov_poisoning.estimation.likelihood.first_order.markov_gold import _divergence
 from markov_poisoning.estimation.likelihood.free_step import FreeStep
+from markov_poisoning.estimation.likelihood.recording import choose_recording
 from markov_poisoning.model.chain import simulate_chain
 
 
@@ -58,3 +61,18 @@ def test_poison_in_a_threshold_process_is_estimated_and_repaired_from_clean_data
     assert ((fit.repaired - gold) / fit.repaired_sd.clip(1e-9))[found].std() == pytest.approx(
         1, abs=0.3
     )
+
+
+def test_the_screen_for_a_free_step_measures_the_divergence_from_the_copula(rng):
+    first, copula = rng.normal(size=200_000), CopulaAR1(np.array([0.0, 1]), np.array([0.0, 1]), 0.6)
+    noise = 0.8 * rng.normal(size=200_000)
+    assert _divergence(copula, first, 0.6 * first + noise) < 3e-4  # 63 / 2n by chance
+    # A shift of half an sd has the divergence 1/8, of which a grid can only lose a little.
+    assert 0.11 < _divergence(copula, first, 0.6 * first + noise + 0.4) < 0.127
+
+
+def test_the_resolution_survives_a_correction_for_drift(rng):
+    rounded = np.round(rng.normal(0, 0.1, 3000).cumsum(), 1)
+    rounded = rounded[np.diff(rounded, prepend=np.inf) != 0]
+    drifting = rounded + np.linspace(0, 0.004, len(rounded)).cumsum()
+    assert choose_recording(drifting, {}).resolution == pytest.approx(0.1, rel=0.05)

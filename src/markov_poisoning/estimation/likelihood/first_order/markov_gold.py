@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from scipy.special import ndtri, rel_entr
 
 from markov_poisoning.arrays import Array, Integers
 from markov_poisoning.estimation.blocks import correlation
@@ -14,6 +15,7 @@ from markov_poisoning.model.training import Training
 
 _LEAST_PAIRS = 200  # fewer cannot tell a free step from the copula
 _LEAST_GAIN = 0.02  # a pair, in log-likelihood over the copula's: less hardly moves the estimate
+_SCREEN = np.array([0, 0.02, 0.1, 0.3, 0.5, 0.7, 0.9, 0.98, 1])  # the levels of a coarse grid
 _CELLS, _POINTS = 160, 3  # of the grid, and in each cell for its mean density
 _MARGIN = 0.15  # of the clean range, on each side of it
 _LEAST_SD = 1.5  # of the noise, in cells: a smoother process slips through the grid
@@ -114,6 +116,8 @@ def learn_markov_gold(
     first, second = training.pairs()
     if wanted is False or len(first) < (2 if wanted else _LEAST_PAIRS) or not first.std():
         return None
+    if not wanted and _divergence(copula, first, second) < _LEAST_GAIN / 4:
+        return None
     centre, unit, distinct = float(first.mean()), float(first.std()), np.unique(first)
     last, following = (first - centre) / unit, (second - centre) / unit
     resolution = float(np.median(np.diff(distinct))) / unit
@@ -134,6 +138,16 @@ def learn_markov_gold(
     if not (is_better(step, _LEAST_GAIN) and (wanted or fits_grid)):
         return None
     return MarkovGold(centre, unit, step, edges, correlation(last, following))
+
+
+def _divergence(copula: CopulaAR1, first: Array, second: Array) -> float:
+    """Kullback and Leibler's, of the pairs from the copula, on a coarse grid: a quick screen."""
+    last, rho = copula.scores(first), copula.correlation
+    innovations = (copula.scores(second) - rho * last) / math.sqrt(1 - rho**2)
+    rows, columns = np.searchsorted(ndtri(_SCREEN[1:-1]), [last, innovations])
+    masses = np.diff(_SCREEN)
+    counts = np.bincount(rows * len(masses) + columns, minlength=len(masses) ** 2)
+    return float(rel_entr(counts / len(last), np.outer(masses, masses).ravel()).sum())
 
 
 def _edges(low: float, high: float, step: FreeStep) -> Array:

@@ -90,9 +90,11 @@ class Posterior:
 
 
 def smooth_pieces(
-    data: Observations, model: Model, negligible: float = NEGLIGIBLE
+    data: Observations, model: Model, about: int | None = None, negligible: float = NEGLIGIBLE
 ) -> Iterator[Posterior]:
-    for start in range(0, len(data), _PIECE):
+    """All of them, or `about` so many that are evenly spread."""
+    starts = range(0, len(data), _PIECE)
+    for start in starts[:: max(len(starts) // about, 1) if about else 1]:
         lead = min(start, _MARGIN)
         wider, inner = (
             data.part(slice(start - lead, start + _PIECE + _MARGIN)),
@@ -114,7 +116,7 @@ def smooth_pieces(
 
 
 def smooth(data: Observations, model: Model, negligible: float = NEGLIGIBLE) -> Posterior:
-    pieces = list(smooth_pieces(data, model, negligible))
+    pieces = list(smooth_pieces(data, model, negligible=negligible))
     if len(pieces) == 1:
         return pieces[0]
     for number, piece in enumerate(pieces):
