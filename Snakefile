@@ -1,6 +1,6 @@
 import sys
 
-from markov_poisoning.study.run.launch import RUN_VARIABLE, batches_to_fit, launch
+from markov_poisoning.study.run.launch import RUN_VARIABLE, SCRATCH_VARIABLE, batches_to_fit, launch
 
 # No `configfile:` directive: Snakemake would merge its scenarios into a user's own study.
 plan, console = launch(workflow, config)
@@ -13,12 +13,14 @@ JOB = [sys.executable, "-P", "-m", "markov_poisoning.study"]
 
 envvars:
     RUN_VARIABLE,
+    SCRATCH_VARIABLE,
 
 
 report: "workflow/report/workflow.rst"
 
 
 include: "workflow/rules/batches.smk"
+include: "workflow/rules/rounds.smk"
 include: "workflow/rules/summarise.smk"
 include: "workflow/rules/exhibits.smk"
 
@@ -28,6 +30,7 @@ rule all:
     input:
         # Named here, because Snakemake does not remake a missing file that is only a step.
         plan.manifest,
+        batch_files if study.has_rounds else [],
         plan.estimates,
         plan.exhibit_files(),
         f"{plan.results}/report.html",

@@ -24,6 +24,19 @@ scenarios:
     intervals: true
     decoding: true
     detection: true
+  grid:
+    alpha: 0.2
+    beta: 0.4
+    gold: {phi: [0.7]}
+    poison: {distance: 2}
+    training: {size_ratio: [1, exact]}
+    common_data: true
+    sizes: [200]
+    estimators: [{name: coarse, method: integral, arguments: {knots: 16}}]
+    replicates: {until: {bias_mcse: 0.0001}, at_least: 4, at_most: 6}
+
+solve:
+  enough: {scenario: S0strong, estimator: integral, vary: n, between: [200, 2000], statistic: sd, parameter: alpha, target: 0.1, at_most: 20}
 
 tables:
   bias_sd: {kind: bias_sd}
@@ -32,6 +45,7 @@ tables:
   covariance: {kind: covariance, scenarios: [S0strong]}
   gain: {kind: gain, scenarios: [swept]}
   paired: {kind: paired, scenarios: [swept]}
+  along: {kind: paired, along: training.size_ratio}
   standard_errors: {kind: standard_errors, scenarios: [swept]}
   time: {kind: time}
 
@@ -45,6 +59,9 @@ figures:
   methods: {kind: methods}
   zip: {kind: zip, scenarios: [swept]}
   bias: {kind: bias, scenarios: [swept]}
+  curve: {kind: curve, x: training.size_ratio, statistic: sd}
+  heatmap: {kind: heatmap, x: training.size_ratio, y: gold.phi, statistic: bias}
+  nested_loop: {kind: nested_loop, scenarios: [grid]}
 
 audit:
   study_size: 3

@@ -102,6 +102,7 @@ def store_estimates(path, columns):
         replicates = np.arange(1, each.replicates + 1)
         for n, estimator in product(each.sizes, each.estimators):
             blank = asdict(Row(each.name, n, 0, estimator, 0, converged=True))
+            del blank["further"]
             numbers = {
                 "replicate": replicates,
                 "training_sample": each.training.sample_of(replicates),

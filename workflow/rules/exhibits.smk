@@ -73,6 +73,7 @@ rule html_report:
         plan.table_files(),
         plan.figure_files("png"),
         plan.agreement,
+        plan.solutions,
     output:
         f"{plan.results}/report.html",
     log:

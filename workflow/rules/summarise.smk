@@ -20,7 +20,7 @@ rule manifest:
 rule collect:
     input:
         plan.manifest,
-        batches=plan.batch_files,
+        batches=batch_files,
     output:
         estimates=plan.estimates,
         provenance=f"{plan.results}/provenance.json",

@@ -39,6 +39,20 @@ def linear_jacobian(alpha: float, beta: float) -> Array:
     return np.array([of_v1, of_v2])
 
 
+def chain_from_uniforms(uniforms: Array, alpha: float, beta: float) -> Flags:
+    """The stationary chain by inversion, so that close parameters give nearly the same path.
+
+    A step is poisoned if its uniform is below α after a clean one, or below 1 − β after poison.
+    """
+    after_clean, after_poison = uniforms < alpha, uniforms < 1 - beta
+    after_clean[0] = after_poison[0] = uniforms[0] < poisoned_share(alpha, beta)
+    # Where the two agree, the past is forgotten. Each later step keeps the state, or flips it.
+    steps = np.arange(len(uniforms))
+    renewed = np.maximum.accumulate(np.where(after_clean == after_poison, steps, 0))
+    flips = (steps - renewed) * (alpha > 1 - beta)
+    return after_clean[renewed] ^ (flips % 2 == 1)
+
+
 def simulate_chain(rng: np.random.Generator, n: int, alpha: float, beta: float) -> Flags:
     """n steps of the stationary chain, True where poisoned, built from its geometric stays."""
     if alpha == 0:

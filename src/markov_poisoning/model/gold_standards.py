@@ -3,7 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import accumulate
 from typing import Any
@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from markov_poisoning.arrays import Array
-from markov_poisoning.model.laws import Law, Normal
+from markov_poisoning.model.laws import Backwards, Law, Normal
 from markov_poisoning.model.training import CleanPairs, ExactLaw
 
 _LONGEST_PATH = 2**21  # bounds the memory that thinning takes
@@ -34,6 +34,10 @@ class GoldStandard(ABC):
     def exact_law(self) -> ExactLaw | None:
         """The law of two successive values, where it has a closed form."""
         return None
+
+    def aligned(self) -> "GoldStandard":
+        """The same process, with each value's noise the same draw whatever the parameters."""
+        return self
 
     def pairs(self, rng: np.random.Generator, size: int) -> CleanPairs:
         """Independent values and pairs: exact draws if possible, else thinned from long paths."""
@@ -117,6 +121,9 @@ class Arma(GoldStandard):
 
     def _draw_noise(self, rng: np.random.Generator, size: int) -> Array:
         return self.noise.draw(rng, size)
+
+    def aligned(self) -> "Arma":
+        return replace(self, noise=Backwards(self.noise))  # the burn-in's length varies
 
     def moments(self) -> tuple[float, float]:
         mean, sd = self.noise.moments()

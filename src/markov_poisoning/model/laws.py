@@ -81,6 +81,25 @@ class Named:
 
 
 @dataclass(frozen=True)
+class Backwards:
+    """A law's draws in reverse, so that the last ones are the same however many there are."""
+
+    law: Law
+
+    def draw(self, rng: np.random.Generator, size: int) -> Array:
+        return self.law.draw(rng, size)[::-1]
+
+    def cdf(self, x: Array) -> Array:
+        return self.law.cdf(x)
+
+    def pdf(self, x: Array) -> Array | None:
+        return self.law.pdf(x)
+
+    def moments(self) -> tuple[float, float]:
+        return self.law.moments()
+
+
+@dataclass(frozen=True)
 class Mixture:
     weights: tuple[float, ...]
     components: tuple[Law, ...]

@@ -4,12 +4,12 @@ Y0 is `gold`, Y1 is drawn from `poison`, X is `poisoned` and Z is `values`.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from markov_poisoning.arrays import Array, Flags
-from markov_poisoning.model.chain import poisoned_share, simulate_chain
+from markov_poisoning.model.chain import chain_from_uniforms, poisoned_share, simulate_chain
 from markov_poisoning.model.gold_standards import GoldStandard
 from markov_poisoning.model.laws import Law, empirical_cdf
 from markov_poisoning.model.recording import VERBATIM, Recording
@@ -80,15 +80,24 @@ class Model:
     def simulate(self, rng: np.random.Generator, n: int) -> Trajectory:
         poisoned = simulate_chain(rng, n, self.alpha, self.beta)
         gold = self.recording.held_path(self.gold, rng, n)  # it keeps running while it is hidden
+        if isinstance(self.poison, PoisonProcess):  # it keeps running too
+            return self._observed(poisoned, gold, self.poison.draw(rng, n)[poisoned])
+        return self._observed(poisoned, gold, self.poison.draw(rng, int(poisoned.sum())))
+
+    def simulate_aligned(self, rng: np.random.Generator, n: int) -> Trajectory:
+        """For common random numbers: each part has its own stream, and draws at every step."""
+        of_chain, of_gold, of_poison = rng.spawn(3)
+        poisoned = chain_from_uniforms(of_chain.random(n), self.alpha, self.beta)
+        gold, poison = self.recording.held_path(self.gold.aligned(), of_gold, n), self.poison
+        if isinstance(poison, PoisonProcess):
+            poison = replace(poison, process=poison.process.aligned())
+        return self._observed(poisoned, gold, poison.draw(of_poison, n)[poisoned])
+
+    def _observed(self, poisoned: Flags, gold: Array, draws: Array) -> Trajectory:
         values, times = gold.copy(), np.flatnonzero(poisoned)
         if self.action == "stick":
-            last_clean = np.maximum.accumulate(np.where(poisoned, 0, np.arange(n)))
-            values = gold[last_clean]
+            values = gold[np.maximum.accumulate(np.where(poisoned, 0, np.arange(len(gold))))]
         else:
-            if isinstance(self.poison, PoisonProcess):  # it keeps running too
-                draws = self.poison.draw(rng, n)[times]
-            else:
-                draws = self.poison.draw(rng, len(times))
             if self.action == "offset":  # a burst keeps its first draw
                 opens = np.diff(times, prepend=-2) > 1
                 draws = draws[opens][opens.cumsum() - 1]

@@ -8,6 +8,7 @@ from typing import Any
 import matplotlib as mpl
 import numpy as np
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator, NullFormatter
 
 from markov_poisoning.estimation.methods import METHODS
 from markov_poisoning.storage import atomic
@@ -15,6 +16,7 @@ from markov_poisoning.storage import atomic
 BLUE, VERMILION, GREEN, ORANGE = "#0072B2", "#D55E00", "#009E73", "#E69F00"
 PURPLE, SKY, GREY = "#CC79A7", "#56B4E9", "#8C8C8C"
 WIDTH = 7.0  # inches
+BARS: dict[str, Any] = {"elinewidth": 0.7, "capsize": 2, "capthick": 0.7}
 
 _COLOURS = (BLUE, VERMILION, PURPLE, GREEN, ORANGE, SKY, "black", GREY)
 _MARKERS = "osD^vPX*"
@@ -49,6 +51,18 @@ def panels(rows: int, columns: int, height: float, **sharing: Any) -> tuple[Figu
     """A figure, and its axes as a (rows, columns) array."""
     figure = Figure(figsize=(max(WIDTH, 1.5 * columns), height), layout="constrained")
     return figure, figure.subplots(rows, columns, squeeze=False, **sharing)
+
+
+def log_scale(axes: Any, side: str, values: list[Any], most_labels: int = 7) -> None:
+    """With plain numbers as labels. It needs a positive value, which failed fits do not give."""
+    if positive := [value for value in values if value > 0]:
+        axes.set(**{f"{side}scale": "log"})
+        axis, decades = getattr(axes, f"{side}axis"), np.log10(max(positive) / min(positive))
+        axis.set_major_locator(
+            LogLocator(subs=(1, 2, 5) if 3 * decades < most_labels + 0.4 else (1,))
+        )
+        axis.set_major_formatter("{x:,.12g}")
+        axis.set_minor_formatter(NullFormatter())
 
 
 def look_of(estimator: str, among: tuple[str, ...]) -> dict[str, Any]:

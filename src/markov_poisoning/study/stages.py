@@ -21,6 +21,18 @@ def manifest(plan: Plan) -> None:
     replace_manifest(plan.study, plan.manifest, plan.listed_files())
 
 
+def next_round(plan: Plan, name: str) -> None:
+    from markov_poisoning.study.analysis.rounds import write_round
+
+    write_round(plan, name)
+
+
+def solve(plan: Plan) -> None:
+    from markov_poisoning.study.analysis.rounds import write_solutions
+
+    write_solutions(plan)
+
+
 def collect(plan: Plan, provenance: str) -> None:
     from markov_poisoning.study.run.collect import collect, write_provenance
 
@@ -66,5 +78,16 @@ def report(plan: Plan, output: str) -> None:
 
 STAGES: dict[str, Callable[..., None]] = {
     stage.__name__: stage
-    for stage in (manifest, collect, summarise, theory, audit, tables, draw, report)
+    for stage in (
+        manifest,
+        next_round,
+        solve,
+        collect,
+        summarise,
+        theory,
+        audit,
+        tables,
+        draw,
+        report,
+    )
 }

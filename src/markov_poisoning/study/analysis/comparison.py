@@ -10,14 +10,16 @@ Measured = tuple[float, float]  # a figure, and its Monte Carlo standard error
 
 
 def paired_differences(
-    fits: pd.DataFrame, reference: pd.DataFrame, truth: Array
+    fits: pd.DataFrame, reference: pd.DataFrame, truth: Array, true_reference: Array
 ) -> tuple[int, list[Measured]]:
     """The replicates in which both succeeded, and over those `fits` less `reference`.
 
     The differences are of the bias of α, the bias of β and the RMSE of (α, β). Last comes the
     share of replicates in which `fits` is the closer to the truth, with ties as halves.
     """
-    ours, theirs = (each[["alpha", "beta"]].to_numpy() - truth for each in (fits, reference))
+    fits, reference = fits[: len(reference)], reference[: len(fits)]
+    ours = fits[["alpha", "beta"]].to_numpy() - truth
+    theirs = reference[["alpha", "beta"]].to_numpy() - true_reference
     our_squares, their_squares = ((each**2).sum(axis=1) for each in (ours, theirs))
     both = np.where(np.isnan(our_squares + their_squares), np.nan, 1.0)
     closer = (1 + np.sign(their_squares - our_squares)) / 2

@@ -14,7 +14,9 @@ from markov_poisoning.arrays import Array, Flags, present
 from markov_poisoning.estimation.estimate import PARAMETERS
 from markov_poisoning.model.chain import poisoned_share
 from markov_poisoning.storage import FORMAT_VERSION, write_text
-from markov_poisoning.study.spec.design import Scenario
+from markov_poisoning.study.spec.design import Precision, Scenario, label_of, level_types
+from markov_poisoning.study.spec.further_numbers import further_columns
+from markov_poisoning.study.spec.measures import measure_of
 
 Statistic = Callable[[Array, Array, Array], Array]  # of a count, a sum and a sum of squares
 _MOST_MESSAGES = 10  # in a cell, since a message that holds a number may never repeat
@@ -81,6 +83,10 @@ def summarise_fits(scenario: Scenario, fits: pd.DataFrame) -> Iterator[dict[str,
         "joint_rmse": joint[0],
         "joint_rmse_mcse": joint[1],
     }
+    further: dict[str, float] = {}
+    for name in further_columns(column):
+        counted: dict[str, int] = {}
+        further |= _measured(samples, failed, counted, name, column[name]) | counted
     for parameter, truth in truths.items():
         errors = column[parameter] - truth
         lower, upper = column[f"{parameter}_lower"], column[f"{parameter}_upper"]
@@ -120,7 +126,20 @@ def summarise_fits(scenario: Scenario, fits: pd.DataFrame) -> Iterator[dict[str,
             **measured("repair_error", column["repair_error"]),
             **counts,
             **of_all_parameters,
+            **further,
         }
+
+
+def shortfall(row: dict[str, Any], precision: Precision) -> float:
+    """How many times its replicates a row needs for the `precision`. Errors fall as 1/√R."""
+    ratios = [0.0]
+    for statistic, wanted in precision.until.items():
+        value, mcse = row.get(statistic, np.nan), row.get(f"{statistic}_mcse", np.nan)
+        if measure_of(statistic).scale == "logit" and value in (0, 1):
+            mcse = 1 / row["replicates"]  # as if one replicate had gone the other way
+        if not np.isnan(value):
+            ratios.append(np.inf if np.isnan(mcse) else (mcse / wanted) ** 2)
+    return max(ratios)
 
 
 def _count_by_message(warnings: Iterable[str]) -> str:
@@ -155,12 +174,19 @@ def _measured(
 
 def write_summary(scenarios: tuple[Scenario, ...], estimates: str, output: str) -> None:
     rows: list[dict[str, Any]] = []
+    swept = level_types(scenarios)
     of_groups = (scenario for scenario in scenarios for _ in scenario.sizes)
     with pq.ParquetFile(estimates) as file:
         for group, scenario in enumerate(of_groups):
             cell = file.read_row_group(group).to_pandas()
             for estimator in scenario.estimators:
-                rows += summarise_fits(scenario, cell[cell["estimator"] == estimator])
+                levels = scenario.levels_of(estimator)
+                for row in summarise_fits(scenario, cell[cell["estimator"] == estimator]):
+                    if any(each.precision for each in scenarios):
+                        row["capped"] = bool(
+                            scenario.precision and shortfall(row, scenario.precision) > 1
+                        )
+                    rows.append(row | {path: label_of(levels.get(path, "")) for path in swept})
     write_csv(pd.DataFrame(rows), output)
 
 

@@ -21,7 +21,9 @@ _SERIES, _LENGTH = 16, 250_000
 def asymptotic_covariance(scenario: Scenario) -> dict[str, list[list[float]]]:
     """Σ from the series alone and with the training noise, and the standard errors of both."""
     cell = Cell.of(scenario, _LENGTH)
-    cell = replace(cell, scenario=f"{scenario.name}/theory", plan=replace(cell.plan, size_ratio=1))
+    cell = replace(
+        cell, scenario=f"{scenario.name}/theory", plan=replace(cell.plan, size_ratio=1), sweep=""
+    )
     parts = []
     for number in range(1, _SERIES + 1):
         series, training = cell.trajectory(number).values, cell.training(number)

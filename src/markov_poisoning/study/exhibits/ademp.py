@@ -11,8 +11,14 @@ from typing import Any
 from markov_poisoning.estimation.methods import METHODS
 from markov_poisoning.study.exhibits.markup import Table
 from markov_poisoning.study.exhibits.wording import SYMBOLS
-from markov_poisoning.study.spec.design import Scenario, Setting, Study
-from markov_poisoning.study.spec.user_supplied import UserFunction
+from markov_poisoning.study.run.results import Results
+from markov_poisoning.study.spec.design import (
+    Estimator,
+    Renamed,
+    Scenario,
+    Setting,
+    Study,
+)
 
 METHOD_DESCRIPTIONS = {
     "integral": "Lacour and Vandekerkhove's minimum-contrast estimator. It minimises the integral "
@@ -37,20 +43,21 @@ _TRAINING = {
 }
 
 
-def design_of(study: Study) -> dict[str, Any]:
+def design_of(results: Results) -> dict[str, Any]:
     """What the template needs."""
-    scenarios = study.scenarios
+    study, scenarios = results.study, results.study.scenarios
     methods = {method for each in scenarios for method in each.methods.values()}
     with_contrasts = [s for s in scenarios if _CONTRASTS & {*s.methods.values()}]
     common = set(scenarios[0].stated).intersection(*(each.stated for each in scenarios))
     common = {setting for setting in common if "." in setting.path}
     return {
-        "scenarios": _scenarios(scenarios, common),
+        "scenarios": _scenarios(results, common),
         "keys": _keys(scenarios, common),
         "methods": _methods(study),
         "estimators": list(dict.fromkeys(name for each in scenarios for name in each.estimators)),
         "contrasts": _grouped(with_contrasts, _contrast_settings),
         "as_fit": _names([each for each in scenarios if each.analysis.options.test], scenarios),
+        "common_data": _names([each for each in scenarios if each.common_data], scenarios),
         "dependent_poison": "h4m" in methods,
         **{
             switch: any(getattr(each.analysis, switch) for each in scenarios)
@@ -59,8 +66,9 @@ def design_of(study: Study) -> dict[str, Any]:
     }
 
 
-def _scenarios(scenarios: tuple[Scenario, ...], common: set[Setting]) -> Table:
+def _scenarios(results: Results, common: set[Setting]) -> Table:
     """A column for each key that some scenario gives."""
+    scenarios = results.study.scenarios
     paths = (setting.path for each in scenarios for setting in each.stated)
     keys = [path for path in dict.fromkeys(paths) if "." not in path]
     rows = [
@@ -70,7 +78,7 @@ def _scenarios(scenarios: tuple[Scenario, ...], common: set[Setting]) -> Table:
             f"{each.model.rate:.1%}",
             str(each.training),
             "\n".join(f"{n:,}" for n in each.sizes),
-            f"{each.replicates:,}",
+            results.replicates([each]),
         ]
         for each in scenarios
     ]
@@ -110,20 +118,23 @@ def _keys(scenarios: tuple[Scenario, ...], common: set[Setting]) -> Table:
 
 
 def _methods(study: Study) -> Table:
-    def described(method: str | UserFunction) -> str:
-        if isinstance(method, str):
+    def described(estimator: Estimator) -> str:
+        if isinstance(estimator, Renamed):
+            arguments = ", ".join(f"{key} = {value}" for key, value in estimator.arguments.items())
+            return described(estimator.method) + f" Its arguments: {arguments}." * bool(arguments)
+        if isinstance(method := estimator, str):
             return METHOD_DESCRIPTIONS[method]
         files = ", ".join(each.path for each in method.depends_on)
         reads = f", which reads {files}" if files else ""
         return f"The study's own function {method}{reads}. {study.docstrings[str(method)]}"
 
-    users: dict[tuple[str, str | UserFunction], list[Scenario]] = {}
+    users: dict[Estimator, list[Scenario]] = {}
     for scenario in study.scenarios:
-        for entry in scenario.methods.items():
+        for entry in scenario.analysis.estimators:
             users.setdefault(entry, []).append(scenario)
     rows = [
-        [name, described(method), _names(scenarios, study.scenarios)]
-        for (name, method), scenarios in users.items()
+        [str(estimator), described(estimator), _names(scenarios, study.scenarios)]
+        for estimator, scenarios in users.items()
     ]
     return Table("The estimators.", ["estimator", "what it is", "run on"], rows, 3)
 

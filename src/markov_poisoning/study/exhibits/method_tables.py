@@ -1,28 +1,76 @@
 """The kinds of table that compare methods. Each is the function of its name."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
+from markov_poisoning.arrays import Array
 from markov_poisoning.study.analysis.comparison import paired_differences, standard_error_check
 from markov_poisoning.study.exhibits.table_kinds import Content, cells_of, fits_of
-from markov_poisoning.study.exhibits.wording import ABSENT, SYMBOLS, number, with_error
+from markov_poisoning.study.exhibits.wording import (
+    ABSENT,
+    SYMBOLS,
+    answer_of,
+    number,
+    statistic_of,
+    with_error,
+)
 from markov_poisoning.study.run.results import Results
-from markov_poisoning.study.spec.design import Exhibit
+from markov_poisoning.study.spec.design import Exhibit, Scenario, label_of
 
 
 def paired(table: Exhibit, results: Results) -> Content:
+    def truth_of(scenario: Scenario) -> Array:
+        return np.array([scenario.model.alpha, scenario.model.beta])
+
     rows = []
     for scenario, n in cells_of(table):
-        first, *others = table.estimators_of(scenario)
-        reference = results.fits(scenario, n, first)
-        truth = np.array([scenario.model.alpha, scenario.model.beta])
-        for other in others:
-            fits = results.fits(scenario, n, other)
-            count, (*differences, closer) = paired_differences(fits, reference, truth)
-            names = [scenario.name, f"{n:,}", f"{other} − {first}", f"{count:,}"]
+        for label, ours, (first, theirs) in _pairs(table, scenario):
+            fits, reference = results.fits(scenario, n, ours), results.fits(first, n, theirs)
+            truths = truth_of(scenario), truth_of(first)
+            count, (*differences, closer) = paired_differences(fits, reference, *truths)
+            names = [scenario.name, f"{n:,}", label, f"{count:,}"]
             texts = [with_error(*each, 4) for each in differences]
             rows.append([*names, *texts, with_error(100 * closer[0], 100 * closer[1], 1)])
     header = ["scenario", "n", "difference", "pairs", "bias α", "bias β", "RMSE", "closer %"]
     return header, rows, 3
+
+
+def _pairs(table: Exhibit, scenario: Scenario) -> Iterator[tuple[str, str, tuple[Scenario, str]]]:
+    """For each comparison: its label, the estimator, and what that is compared with."""
+    names, key = table.estimators_of(scenario), table.parameter
+    if not key:
+        yield from ((f"{name} − {names[0]}", name, (scenario, names[0])) for name in names[1:])
+        return
+    first = next(
+        each
+        for each in table.scenarios
+        if (each.family, each.swept | {key: 0}) == (scenario.family, scenario.swept | {key: 0})
+    )
+    levels = " − ".join(label_of(each.swept[key]) for each in (scenario, first))
+    if first is not scenario:
+        yield from ((f"{name}: {levels}", name, (first, name)) for name in names)
+
+
+def solutions(table: Exhibit, results: Results) -> Content:
+    rows = []
+    for question, (_, found) in zip(
+        results.study.questions, results.solutions.iterrows(), strict=True
+    ):
+        size = f", n = {question.scenario.sizes[0]:,}" * (question.vary != "n")
+        asked = [question.scenario.name + size, question.estimator]
+        asked += [f"{statistic_of(question)} = {question.target:g}", question.vary]
+        failed = f", {found['failures']:,} failed" * bool(found["failures"])
+        rows.append(
+            [
+                question.entry,
+                *asked,
+                found["status"],
+                answer_of(found),
+                f"{found['fits']:,}{failed}",
+            ]
+        )
+    return ["question", "of", "estimator", "target", "varied", "status", "answer", "fits"], rows, 6
 
 
 def standard_errors(table: Exhibit, results: Results) -> Content:

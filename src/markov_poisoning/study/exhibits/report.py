@@ -1,6 +1,7 @@
 """report.html: the whole study in one file that opens offline."""
 
 import json
+import math
 from base64 import b64encode
 from collections.abc import Iterator
 from pathlib import Path
@@ -43,7 +44,7 @@ def write_report(results: Results, output: str) -> None:
     template = Path(__file__).with_name("report.html.jinja").read_text(encoding="utf-8")
     page = environment.from_string(template).render(
         study=study,
-        design=design_of(study),
+        design=design_of(results),
         tables=[(t.name, build_table(t, results), note) for t, note in _with_notes(study.tables)],
         figures=figures,
         totals=totals.to_dict(),
@@ -55,6 +56,8 @@ def write_report(results: Results, output: str) -> None:
         failures=_failures(results),
         warnings=_warnings(results),
         edges=_edges(results),
+        capped=_capped(results),
+        unsolved=_unsolved(results),
         provenance=results.provenance(),
     )
     write_text(output, page)
@@ -104,7 +107,28 @@ def _basis(figure: Exhibit, results: Results) -> str:
         for n in figure.sizes_of(scenario)
         for estimator in figure.estimators_of(scenario)
     )
-    return replicates_of(figure) + (f" Left out: {failed:,} fits that failed." if failed else "")
+    return replicates_of(figure, results) + (
+        f" Left out: {failed:,} fits that failed." if failed else ""
+    )
+
+
+def _capped(results: Results) -> Table:
+    rows, scenarios = [], {each.name: each for each in results.study.scenarios}
+    for row in results.summary.to_dict("records"):
+        if row.get("capped") and (precision := scenarios[row["scenario"]].precision):
+            names = [row["scenario"], f"{row['n']:,}", row["estimator"], row["parameter"]]
+            errors = (
+                f"{name}_mcse {row.get(f'{name}_mcse', math.nan):.2g}, for {wanted:g}"
+                for name, wanted in precision.until.items()
+            )
+            rows.append([*names, "; ".join(errors), f"{row['replicates']:,}"])
+    caption = "Cells that hit the cap on replicates before they reached the precision."
+    return Table(caption, ["scenario", "n", "estimator", "of", "reached", "replicates"], rows, 5)
+
+
+def _unsolved(results: Results) -> list[dict[str, Any]]:
+    found = results.solutions.to_dict("records") if results.study.questions else []
+    return [each for each in found if each["status"] != "solved"]
 
 
 def _failures(results: Results) -> Table:

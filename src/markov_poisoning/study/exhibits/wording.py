@@ -1,8 +1,13 @@
 """Numbers and captions in words."""
 
 import math
+from typing import TYPE_CHECKING, Any
 
-from markov_poisoning.study.spec.design import Exhibit
+from markov_poisoning.study.spec.design import Exhibit, Question
+from markov_poisoning.study.spec.measures import measure_of
+
+if TYPE_CHECKING:  # the Snakefile imports this module, and must not wait for pandas
+    from markov_poisoning.study.run.results import Results
 
 SYMBOLS = {"alpha": "α", "beta": "β", "rate": "r"}
 ABSENT = "–"
@@ -35,9 +40,11 @@ _CAPTIONS = {
     "observed_cdf": "Empirical cdfs of the first ten observed series.",
     "methods": "Root mean squared error of (α, β) for each estimator, on a log scale.",
     "zip": "Each replicate's 95% interval, ranked by how nearly it misses the truth.",
-    "bias": "Bias against the swept parameter, ± one Monte Carlo standard error.",
-    "sweep": "Root mean squared error against the swept parameter, ± one Monte Carlo standard "
-    "error.",
+    **dict.fromkeys(["bias", "sweep", "curve"], "{} against {}, ± one Monte Carlo standard error."),
+    "heatmap": "{} over {} and {}, ± one Monte Carlo standard error.",
+    "nested_loop": "{} in every combination of the factors, ± one Monte Carlo standard error.",
+    "solutions": "The value at which each statistic meets its target, with a 95% interval.",
+    "solution": "The values that were tried, ± one Monte Carlo standard error, and the answers.",
     "error_vs_n": "Root mean squared error of (α, β) against n, ± one Monte Carlo standard error.",
 }
 NOTES = {
@@ -67,25 +74,48 @@ NOTES = {
     "poison_cdf": "They are neither clipped nor made monotone.",
     "zip": "This is a zip plot (Morris, White and Crowther, 2019). Intervals that miss are orange, "
     "and should fill just the 5% above the dotted line.",
+    "nested_loop": "The steps below show each factor's level (Rücker and Schwarzer, 2014).",
+    "solutions": "Each answer has its own replicates, drawn in rounds ever nearer to it. They are "
+    "in probes.csv, and in no other table.",
     "error_vs_n": "Both scales are logarithmic. A scenario with one training sample for each n "
     "mostly shows that sample's error, so it is left out, or else marked.",
 }
 
 
 def caption_of(exhibit: Exhibit) -> str:
-    return f"{exhibit.caption} {_CAPTIONS[exhibit.kind]}".strip()
+    standard = _CAPTIONS[exhibit.kind]
+    if exhibit.statistic:
+        label = measure_of(exhibit.statistic).label
+        standard = standard.format(
+            label[0].upper() + label[1:], exhibit.parameter, exhibit.second_key
+        )
+    elif exhibit.kind == "paired" and exhibit.parameter:
+        standard = f"Each level of {exhibit.parameter} less the first, on common data. {_MCSE}"
+    return f"{exhibit.caption} {standard}".strip()
 
 
-def replicates_of(exhibit: Exhibit) -> str:
+def replicates_of(exhibit: Exhibit, results: "Results") -> str:
     """A sentence on how many each scenario has. The longest list of names is left unsaid."""
-    by_count: dict[int, dict[str, None]] = {}
-    for scenario in exhibit.scenarios:
-        by_count.setdefault(scenario.replicates, {})[scenario.family] = None
+    by_count: dict[str, list[str]] = {}
+    for family in dict.fromkeys(each.family for each in exhibit.scenarios):
+        members = (each for each in exhibit.scenarios if each.family == family)
+        by_count.setdefault(results.replicates(members), []).append(family)
     if not by_count:
         return ""
     usual = max(by_count, key=lambda count: len(by_count[count]))
-    others = [f"{count:,} for {', '.join(by_count[count])}" for count in by_count if count != usual]
-    return f" Replicates: {usual:,}{', but ' * bool(others)}{'; '.join(others)}."
+    others = [f"{count} for {', '.join(by_count[count])}" for count in by_count if count != usual]
+    return f" Replicates: {usual}{', but ' * bool(others)}{'; '.join(others)}."
+
+
+def statistic_of(question: Question) -> str:
+    measure, symbol = measure_of(question.statistic), SYMBOLS.get(question.parameter)
+    return measure.label + f" of {symbol or question.parameter}" * measure.by_parameter
+
+
+def answer_of(solution: Any) -> str:
+    """From a row of solutions.csv."""
+    ends = (f"{solution[key]:,.12g}".replace("-", "−") for key in ("value", "lower", "upper"))
+    return ABSENT if math.isnan(solution["value"]) else "{} ({} to {})".format(*ends)
 
 
 def number(value: float, decimals: int = 3) -> str:

@@ -1,16 +1,19 @@
 """Batches: runs of replicates of one cell, fitted by one family of estimators."""
 
 import re
+import sys
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import product
 
 from markov_poisoning.estimation.methods import DEFAULT_METHOD, METHODS, Method
+from markov_poisoning.model import gold_standards, laws, poisoning
 from markov_poisoning.study.run.cell import Cell
 from markov_poisoning.study.run.code_watch import Code, code_that_ran
-from markov_poisoning.study.spec.codec import encode
-from markov_poisoning.study.spec.design import Analysis, Estimator, Scenario, method_of
+from markov_poisoning.study.spec import design, r_function, user_supplied
+from markov_poisoning.study.spec.codec import decode, encode
+from markov_poisoning.study.spec.design import Analysis, Estimator, Renamed, Scenario, method_of
 from markov_poisoning.study.spec.user_supplied import UserFunction
 
 _SCRATCH_VALUES = 2**24  # 128 MB of intermediate files
@@ -48,6 +51,11 @@ class Batch:
     @cached_property
     def encoded(self) -> str:
         return encode(self)
+
+    @staticmethod
+    def decoded(text: str) -> "Batch":
+        modules = (sys.modules[__name__], design, user_supplied, r_function)
+        return decode(text, (*modules, gold_standards, laws, poisoning))
 
     @property
     def fits(self) -> int:
@@ -88,10 +96,12 @@ def _seconds_a_replicate(cell: Cell, analysis: Analysis) -> float:
     return (fitting + extras) * work / 2
 
 
-def batches_of(scenario: Scenario) -> Iterator[Batch]:
-    """Their size does not depend on the replicates, so more of those leave full batches alone."""
+def batches_of(scenario: Scenario, done: int = 0) -> Iterator[Batch]:
+    """Of the replicates after `done`. Their size is fixed, so more leave full batches alone."""
     families: dict[Estimator, list[Estimator]] = {}
     for estimator in sorted(scenario.analysis.estimators, key=str):
+        if isinstance(estimator, Renamed):  # the rest of its entry changes no fit
+            estimator = Renamed(estimator.name, estimator.method, estimator.arguments)
         family = METHODS[estimator].family if isinstance(estimator, str) else estimator
         families.setdefault(family, []).append(estimator)
     for estimators, n in product(families.values(), scenario.sizes):
@@ -101,5 +111,5 @@ def batches_of(scenario: Scenario) -> Iterator[Batch]:
         by_space = _SCRATCH_VALUES / (n + 3 * plan.size(n) / plan.replicates_per_sample)
         by_time = _SECONDS / _seconds_a_replicate(cell, analysis)
         size = scenario.batch_size or max(1, int(min(by_space, by_time, _MOST_REPLICATES)))
-        for first in range(1, scenario.replicates + 1, size):
+        for first in range(done + 1, scenario.replicates + 1, size):
             yield Batch(cell, analysis, first, min(first + size - 1, scenario.replicates))

@@ -5,7 +5,9 @@ import platform
 from contextlib import ExitStack
 from importlib.metadata import version
 from pathlib import Path
+from typing import Any
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
@@ -13,8 +15,10 @@ from markov_poisoning.errors import InputError
 from markov_poisoning.storage import FORMAT_VERSION, atomic, write_text
 from markov_poisoning.study.run.batches import batches_of
 from markov_poisoning.study.run.code_watch import changed_since
+from markov_poisoning.study.run.parquet import to_table
 from markov_poisoning.study.run.record import Record
-from markov_poisoning.study.spec.design import Study
+from markov_poisoning.study.spec.design import Scenario, Study, label_of, level_types
+from markov_poisoning.study.spec.further_numbers import further_columns
 
 _TIMINGS = ["scenario", "n", "replicate", "estimator", "seconds"]
 _PACKAGES = (
@@ -35,27 +39,61 @@ def collect(study: Study, batch_files: list[str], output: str) -> None:
             raise InputError(f"{place} has changed since this run began. Run the study again.")
         cells.setdefault(Path(path).parts[-3:-1], []).append(path)
 
-    def read(path: str) -> pa.Table:
-        with pq.ParquetFile(path) as file:
-            return file.read(use_threads=False).replace_schema_metadata()
-
-    whole = pq.read_schema(batch_files[0]).with_metadata({"format_version": str(FORMAT_VERSION)})
-    columns = {
-        Path(output): [name for name in whole.names if name != "seconds"],
-        Path(output).with_name("timings.parquet"): _TIMINGS,
-    }
+    further = further_columns(name for path in batch_files for name in pq.read_schema(path).names)
+    types = level_types(study.scenarios)
     with ExitStack() as stack:
-        writers = []
-        for file, names in columns.items():
-            schema = whole.empty_table().select(names).schema
-            partial = stack.enter_context(atomic(file))
-            writers.append((stack.enter_context(pq.ParquetWriter(partial, schema)), names))
-        for scenario in study.scenarios:
-            for n in scenario.sizes:
-                table = pa.concat_tables(map(read, cells[scenario.name, f"n{n}"]))
-                table = table.sort_by([("replicate", "ascending"), ("estimator", "ascending")])
-                for writer, names in writers:
-                    writer.write_table(table.select(names), row_group_size=len(table))
+        writers: dict[Path, pq.ParquetWriter] = {}
+        for scenario, n in ((each, n) for each in study.scenarios for n in each.sizes):
+            fits = read_fits(cells[scenario.name, f"n{n}"], further)
+            parts = {
+                Path(output): _with_levels(fits.drop_columns("seconds"), scenario, types),
+                Path(output).with_name("timings.parquet"): fits.select(_TIMINGS),
+            }
+            for file, part in parts.items():
+                if file not in writers:
+                    schema = part.schema.with_metadata({"format_version": str(FORMAT_VERSION)})
+                    partial = stack.enter_context(atomic(file))
+                    writers[file] = stack.enter_context(pq.ParquetWriter(partial, schema))
+                writers[file].write_table(part, row_group_size=len(part))
+
+
+def read_fits(paths: list[str], further: list[str] | None = None) -> pa.Table:
+    """The rows of some batches of one cell. A `further` number is NaN where it was not given."""
+    tables = []
+    for path in paths:
+        with pq.ParquetFile(path) as file:
+            tables.append(file.read(use_threads=False).replace_schema_metadata())
+    if further is None:
+        further = further_columns(name for table in tables for name in table.column_names)
+
+    def completed(table: pa.Table) -> pa.Table:
+        absent = (name for name in further if name not in table.column_names)
+        table = _extended(table, {name: np.full(len(table), np.nan) for name in absent})
+        usual = [name for name in table.column_names if name not in further]
+        return table.select([*usual, *further])
+
+    whole = pa.concat_tables(map(completed, tables))
+    return whole.sort_by([("replicate", "ascending"), ("estimator", "ascending")])
+
+
+def _with_levels(fits: pa.Table, scenario: Scenario, types: dict[str, type]) -> pa.Table:
+    by_estimator = {name: scenario.levels_of(name) for name in scenario.estimators}
+    points = [by_estimator[name] for name in fits["estimator"].to_pylist()] if types else []
+    columns: dict[str, Any] = {}
+    for path, kind in types.items():
+        name = f"true_{path}" if path in fits.column_names else path
+        if kind is float:
+            columns[name] = np.array([point.get(path, np.nan) for point in points])
+        else:
+            columns[name] = [label_of(point[path]) if path in point else None for point in points]
+    return _extended(fits, columns)
+
+
+def _extended(table: pa.Table, columns: dict[str, Any]) -> pa.Table:
+    added = to_table(columns)
+    for field, column in zip(added.schema, added.columns, strict=True):
+        table = table.append_column(field, column)
+    return table
 
 
 def _require_unchanged_dependencies(study: Study) -> None:

@@ -53,7 +53,7 @@ class Console:
         total = sum(batch.fits for batch in plan.batches.values())
         fits = sum(plan.batches[name].fits for name in batches)
         self._say(f"Study {plan.study.name}: {fits:,} fits to do, {total - fits:,} already done.")
-        if batches:
+        if batches or plan.study.has_rounds:
             threading.Thread(target=self._follow, args=(batches,), daemon=True).start()
 
     def finish(self) -> None:
@@ -82,7 +82,12 @@ class Console:
         """On a terminal, one line that moves. In a pipe, a line for each twentieth of the work."""
         live = sys.stderr.isatty()
         last_time, last_share = time.time(), 0.0
+        seen = set(self._plan.batches)
         while not self._ended.wait(1 + len(batches) / 1000):
+            if added := self._added_by_rounds(seen):
+                batches, last_share = batches + added, 0.0
+            if not batches or last_share == 1:
+                continue
             line, share, slow = self._progress(batches)
             due = time.time() - last_time >= _SECONDS_A_LINE
             if share == 1 or (due and (slow or (not live and share - last_share >= 0.05))):
@@ -90,8 +95,18 @@ class Console:
                 last_time, last_share = time.time(), share
             elif live:
                 self._say(line, end="")
-            if share == 1:
-                return
+
+    def _added_by_rounds(self, seen: set[str]) -> list[str]:
+        """The batches to fit that are not yet `seen`. It notes them there."""
+        plan = self._plan
+        new = [name for name in plan.batches if name not in seen]
+        seen.update(new)
+        new = [
+            name for name in new if not 0 <= _written(Path(plan.batch_file(name))) < self._started
+        ]
+        if new:
+            self._say(f"Another round: {sum(plan.batches[name].fits for name in new):,} more fits.")
+        return new
 
     def _progress(self, names: list[str]) -> tuple[str, float, list[str]]:
         """A line, the share of the work that is done, and a line for each slow fit."""
@@ -115,13 +130,14 @@ class Console:
         """And warnings. Gives the estimators that succeeded nowhere."""
         plan, counts, warned = self._plan, Counter[tuple[str, int, str]](), 0
         first: dict[tuple[str, int, str], str] = {}
-        not_failed = Counter[str]()
-        for name, batch in plan.batches.items():
-            path = Path(plan.batch_file(name))
+        not_failed, tried = Counter[str](), Counter[tuple[str, int, str]]()
+        for name in plan.current:
+            batch, path = plan.batches[name], Path(plan.batch_file(name))
             record = Record.of(path) if path.exists() else Record()
             warned += record.warned
             for estimator in batch.analysis.estimators:
                 not_failed[str(estimator)] += len(batch.replicates)
+                tried[batch.cell.scenario, batch.cell.n, str(estimator)] += len(batch.replicates)
             for estimator, (count, error) in record.failures.items():
                 cell = (batch.cell.scenario, batch.cell.n, estimator)
                 counts[cell] += count
@@ -130,7 +146,7 @@ class Console:
                 first.setdefault(cell, f"{error}\n  See {plan.fit_log(name)}.{again}")
 
         def survivors(cell: tuple[str, int, str]) -> int:
-            return plan.scenarios[cell[0]].replicates - counts[cell]
+            return tried[cell] - counts[cell]
 
         for cell in sorted(counts, key=survivors)[:_MOST_FAILURES]:
             (scenario, n, estimator), failed = cell, counts[cell]

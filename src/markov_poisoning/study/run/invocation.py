@@ -23,6 +23,7 @@ class Invocation:
     is_main_process: bool  # and not a job on a cluster's node
     quiet: bool = False
     wants_details: bool = True
+    keeps_scratch: bool = True
 
     @classmethod
     def of(cls, workflow: Any, config: dict[str, Any]) -> "Invocation":
@@ -30,7 +31,8 @@ class Invocation:
             given, output = workflow.config_settings, workflow.output_settings
             details = bool(output.dryrun or output.verbose or output.printshellcmds)
             files, is_main = list(given.configfiles), workflow.is_main_process
-            return cls(files, dict(given.config), is_main, bool(output.quiet), details)
+            keeps = workflow.storage_settings.notemp
+            return cls(files, dict(given.config), is_main, bool(output.quiet), details, keeps)
         except (AttributeError, TypeError):
             return cls._from_command_line(config)
 

@@ -3,22 +3,17 @@
 There are many of them and most are short, so this module imports as little as it can.
 """
 
+import os
 from pathlib import Path
 
 import pyarrow.parquet as pq
 
-from markov_poisoning.model import gold_standards, laws, poisoning
 from markov_poisoning.storage import atomic
-from markov_poisoning.study.run import batches
 from markov_poisoning.study.run.batches import Batch
 from markov_poisoning.study.run.code_watch import start_watching
 from markov_poisoning.study.run.parquet import to_table
-from markov_poisoning.study.run.record import Record
+from markov_poisoning.study.run.record import SCRATCH_VARIABLE, Record
 from markov_poisoning.study.run.samples import write_training, write_trajectories
-from markov_poisoning.study.spec import design, user_supplied
-from markov_poisoning.study.spec.codec import decode
-
-_MODULES_OF_A_BATCH = (batches, design, user_supplied, gold_standards, laws, poisoning)
 
 
 def fit_batch(batch: Batch, inputs: list[Path], output: Path, log: Path, threads: int) -> None:
@@ -56,7 +51,7 @@ def fit_batch(batch: Batch, inputs: list[Path], output: Path, log: Path, threads
 
 
 def main(stage: str, encoded: str, *arguments: str) -> None:
-    batch = decode(encoded, _MODULES_OF_A_BATCH)
+    batch = Batch.decoded(encoded)
     if batch.own_functions:
         start_watching()
     if stage == "simulate":
@@ -66,3 +61,6 @@ def main(stage: str, encoded: str, *arguments: str) -> None:
     else:
         *inputs, output, log = map(Path, arguments[:4])
         fit_batch(batch, inputs, output, log, threads=int(arguments[4]))
+        if os.environ.get(SCRATCH_VARIABLE) == "delete":
+            for path in inputs:
+                path.unlink()

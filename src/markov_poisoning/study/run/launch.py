@@ -11,12 +11,12 @@ from markov_poisoning.errors import InputError
 from markov_poisoning.study.run.console import Console
 from markov_poisoning.study.run.invocation import Invocation, batches_to_fit
 from markov_poisoning.study.run.plan import Plan
-from markov_poisoning.study.run.record import RUN_VARIABLE
+from markov_poisoning.study.run.record import RUN_VARIABLE, SCRATCH_VARIABLE
 from markov_poisoning.study.run.terminal import Terminal
 from markov_poisoning.study.run.trial import as_trial
 from markov_poisoning.study.spec.load import default_study_file, load_study
 
-__all__ = ["RUN_VARIABLE", "batches_to_fit", "launch"]
+__all__ = ["RUN_VARIABLE", "SCRATCH_VARIABLE", "batches_to_fit", "launch"]
 
 
 def launch(workflow: Any, config: dict[str, Any] | None = None) -> tuple[Plan, Console]:
@@ -45,7 +45,10 @@ def launch(workflow: Any, config: dict[str, Any] | None = None) -> tuple[Plan, C
         raise SystemExit(2) from None
 
     if call.is_main_process:
+        deletes = study.has_rounds and not call.keeps_scratch
+        os.environ[SCRATCH_VARIABLE] = "delete" if deletes else "leave"
         plan.save()
+    plan.follow_rounds()
     console = Console(plan, terminal)
     if call.is_main_process and not call.wants_details:
         terminal.filter_snakemake(console.worth_showing)

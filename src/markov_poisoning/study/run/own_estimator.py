@@ -2,23 +2,22 @@
 
 import math
 from collections.abc import Mapping
-from copy import deepcopy
+from numbers import Real
 from typing import Any
 
 import numpy as np
 
 from markov_poisoning.arrays import Array
-from markov_poisoning.estimation.estimate import Intervals
-from markov_poisoning.estimation.problem import Problem
-from markov_poisoning.study.spec.user_supplied import UserFunction
+from markov_poisoning.estimation.estimate import NORMAL_QUANTILE, Intervals
+from markov_poisoning.study.spec.further_numbers import column_for
+
+_UNDERSTOOD = {"alpha", "beta", "alpha_se", "beta_se", "on_boundary", "converged"}
 
 
 class OwnEstimate:
     """What a user's estimator returned: (alpha, beta), or a mapping or object that has them."""
 
-    def __init__(self, function: UserFunction, problem: Problem) -> None:
-        # Copies, so that a function which changes its arguments spoils no other fit.
-        result = function(problem.series.copy(), deepcopy(problem.training))
+    def __init__(self, result: Any) -> None:
         if not isinstance(result, Mapping) and not hasattr(result, "alpha"):
             if np.shape(result) != (2,):
                 raise ValueError(f"expected (alpha, beta), got {result!r:.80}")
@@ -29,6 +28,17 @@ class OwnEstimate:
             raise ValueError(f"expected finite alpha and beta, got {self.alpha} and {self.beta}")
         self.on_boundary = self._get("on_boundary", False)
         self.converged = self._get("converged", True)
+        given = (self._get(name, None) for name in ("alpha_se", "beta_se"))
+        self.standard_errors = [math.nan if each is None else float(each) for each in given]
+
+    def further_numbers(self) -> dict[str, float]:
+        """A mapping's other numbers, by their columns."""
+        items = self._result.items() if isinstance(self._result, Mapping) else ()
+        return {
+            column_for(str(name)): float(value)
+            for name, value in items
+            if isinstance(value, Real | np.bool_) and name not in _UNDERSTOOD
+        }
 
     def _get(self, name: str, default: Any) -> Any:
         if isinstance(self._result, Mapping):
@@ -36,7 +46,13 @@ class OwnEstimate:
         return getattr(self._result, name, default)
 
     def intervals(self) -> Intervals:
-        return self._get("intervals", None) or {}
+        """Its own, or else Wald's from its standard errors."""
+        pairs = zip(("alpha", "beta"), (self.alpha, self.beta), self.standard_errors, strict=True)
+        wald = {
+            name: (value - NORMAL_QUANTILE * error, value + NORMAL_QUANTILE * error)
+            for name, value, error in pairs
+        }
+        return self._get("intervals", None) or wald
 
     def probabilities(self) -> Array | None:
         return self._get("probabilities", None)

@@ -4,16 +4,20 @@ A batch's file name holds a digest of all that decides its content: settings, da
 the numerical libraries. Where that cannot be known ahead, the file's own `Record` tells whether
 it is outdated, and the next attempt gets a new name. So a finished batch is reused exactly when
 it is still right, with or without Snakemake's own records.
+
+A precision or a question adds batches in rounds. A round's file lists them, and is named by a
+digest of the batches that it was decided from.
 """
 
+import json
 import math
 import pickle
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 from importlib.metadata import version
-from itertools import groupby, islice
+from itertools import count, groupby, islice
 from pathlib import Path
 from typing import Any
 
@@ -29,6 +33,7 @@ _MAX_BATCHES = 20_000
 _FIGURES_A_JOB = 8  # importing matplotlib costs as much as drawing three
 _WITHOUT_ESTIMATES = ("model", "trajectory", "observed_cdf")
 _WITH_THEORY = ("covariance", "bivariate")
+_SOLVED = ("solutions", "probes")
 _BAYES = "markov_poisoning.study.run.bayes"
 
 
@@ -47,19 +52,19 @@ class Plan:
         self.estimates = f"{self.results}/estimates.parquet"
         self.summary = f"{self.results}/summary.csv"
         self.agreement = [f"{self.results}/agreement.csv"] if study.audit else []
+        self.solutions = [f"{self.results}/{name}.csv" for name in _SOLVED if study.questions]
 
-        named = islice(_named_batches(study), _MAX_BATCHES + 1)
-        self.batches = {self._latest_attempt(name): batch for name, batch in named}
-        if len(self.batches) > _MAX_BATCHES:
-            raise InputError(
-                f"The study needs too many jobs: the limit is {3 * _MAX_BATCHES:,}. Lower "
-                "replicates, raise batch_size, or split the study."
-            )
-        # The longest first, so that the last jobs to run are short ones. A batch's three jobs
-        # share a priority, so that few intermediate files exist at once.
-        by_work = sorted(self.batches, key=lambda name: self.batches[name].seconds)
-        self.priorities = {name: rank for rank, name in enumerate(by_work, start=2)}
-        self.batch_files = list(map(self.batch_file, self.batches))
+        self.batches: dict[str, Batch] = {}
+        self.priorities: dict[str, int] = {}
+        fixed = self._add(
+            batch for each in study.scenarios if not each.precision for batch in batches_of(each)
+        )
+        probes = (probe for question in study.questions for probe in question.first)
+        pilots = (*(each for each in study.scenarios if each.precision), *probes)
+        self._pilots = self._add(batch for each in pilots for batch in batches_of(each))
+        self._first_round = [*fixed, *self._pilots]
+        self.current = self._first_round  # the batches of all the rounds so far
+        self.evidence: dict[str, list[str]] = {}  # the batches that each round is decided from
         self.scenarios = {scenario.name: scenario for scenario in study.scenarios}
         design = design_digest(study.settings(), list(self.batches))
         self.manifest = f"{self.results}/batches/manifest.{design}.txt"
@@ -73,7 +78,52 @@ class Plan:
 
     @staticmethod
     def load(file: str) -> "Plan":
-        return pickle.loads(Path(file).read_bytes())
+        plan = pickle.loads(Path(file).read_bytes())
+        plan.follow_rounds()
+        return plan
+
+    def _add(self, batches: Iterable[Batch]) -> list[str]:
+        limited = islice(batches, _MAX_BATCHES + 1)
+        named = {self._latest_attempt(_name_of(batch)): batch for batch in limited}
+        self.batches = self.batches | named  # a new dictionary, as the console may be reading it
+        if len(self.batches) > _MAX_BATCHES:
+            raise InputError(
+                f"The study needs too many jobs: the limit is {3 * _MAX_BATCHES:,}. Lower "
+                "replicates, raise batch_size, or split the study."
+            )
+        # The longest first, so that the last jobs to run are short ones. A batch's three jobs
+        # share a priority, so that few intermediate files exist at once.
+        self.priorities |= {
+            name: 2 + rank
+            for rank, name in enumerate(sorted(named, key=lambda name: named[name].seconds))
+        }
+        return list(named)
+
+    def follow_rounds(self, wait_for: Callable[[str], Any] = lambda name: None) -> list[str]:
+        """Take in the rounds that have been decided, and give the files of all the batches."""
+        evidence = self._pilots
+        for number in count(1) if evidence else ():
+            name = f"{number}.{digest(self._aims, *evidence)}"
+            self.evidence[name] = evidence
+            wait_for(name)
+            path = Path(self.round_file(name))
+            if not (listed := json.loads(path.read_bytes()) if path.exists() else []):
+                break
+            evidence = [*evidence, *self._add(map(Batch.decoded, listed))]
+        self.current = list(dict.fromkeys([*self._first_round, *evidence]))
+        return self.batch_files
+
+    @cached_property
+    def _aims(self) -> str:
+        precisions = [(each.name, each.precision) for each in self.study.scenarios]
+        return design_digest(precisions, self.study.questions, self.code_of("study"))
+
+    @property
+    def batch_files(self) -> list[str]:
+        return list(map(self.batch_file, self.current))
+
+    def round_file(self, name: str) -> str:
+        return f"{self.results}/batches/round.{name}.json"
 
     def batch_file(self, name: str) -> str:
         return f"{self.results}/batches/{name}.parquet"
@@ -107,7 +157,7 @@ class Plan:
 
     def exhibit_files(self) -> list[str]:
         drawn = [*self.figure_files("png"), *self.figure_files("pdf")]
-        return [*self.table_files(), *drawn, *self.agreement]
+        return [*self.table_files(), *drawn, *self.agreement, *self.solutions]
 
     def listed_files(self) -> list[str]:
         """What the manifest lists."""
@@ -131,6 +181,7 @@ class Plan:
             "estimates": self.estimates,
             "summary": self.summary,
             "agreement": self.agreement,
+            "solutions": self.solutions,
             "theory": self.theory_files(exhibits),
         }
 
@@ -165,21 +216,18 @@ class Plan:
     def summary_mem_mb(self) -> int:
         """For jobs that hold the estimates of a scenario, and replay one of its replicates."""
         return 1000 + max(
-            (each.replicates * len(each.estimators) * len(each.sizes) + max(each.sizes)) // 2000
+            (each.most_replicates * len(each.estimators) * len(each.sizes) + max(each.sizes))
+            // 2000
             for each in self.study.scenarios
         )
 
 
-def _named_batches(study: Study) -> Iterator[tuple[str, Batch]]:
-    for scenario in study.scenarios:
-        for batch in batches_of(scenario):
-            built_in = [method.module for method in batch.built_in]
-            extra = [_BAYES] if batch.analysis.decoding else []
-            content = digest(
-                batch.encoded, _code(("markov_poisoning.study.run.job", *built_in, *extra))
-            )
-            label = f"{batch.family}.{batch.first}-{batch.last}"
-            yield f"{scenario.name}/n{batch.cell.n}/{label}.{content}", batch
+def _name_of(batch: Batch) -> str:
+    built_in = [method.module for method in batch.built_in]
+    extra = [_BAYES] if batch.analysis.decoding else []
+    content = digest(batch.encoded, _code(("markov_poisoning.study.run.job", *built_in, *extra)))
+    label = f"{batch.family}.{batch.first}-{batch.last}"
+    return f"{batch.cell.scenario}/n{batch.cell.n}/{label}.{content}"
 
 
 @cache

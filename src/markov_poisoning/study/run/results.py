@@ -2,6 +2,7 @@
 
 import json
 import math
+from collections.abc import Iterable
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -26,6 +27,14 @@ class Results:
         return self._csv("agreement.csv")
 
     @cached_property
+    def solutions(self) -> pd.DataFrame:
+        return self._csv("solutions.csv")
+
+    @cached_property
+    def probes(self) -> pd.DataFrame:
+        return self._csv("probes.csv")
+
+    @cached_property
     def _rows(self) -> dict[tuple[Any, ...], Any]:
         rows = self.summary.itertuples(index=False)
         return {(row.scenario, row.n, row.estimator, row.parameter): row for row in rows}
@@ -33,6 +42,20 @@ class Results:
     def row(self, scenario: Scenario, n: int, estimator: str, parameter: str) -> Any:
         """One row of the summary, with its columns as attributes."""
         return self._rows[scenario.name, n, estimator, parameter]
+
+    def measured(
+        self, scenario: Scenario, n: int, estimator: str, parameter: str, statistic: str
+    ) -> tuple[float, float]:
+        """A statistic and its Monte Carlo error, or NaN where the summary has none."""
+        row = self._rows.get((scenario.name, n, estimator, parameter))
+        return getattr(row, statistic, math.nan), getattr(row, f"{statistic}_mcse", math.nan)
+
+    def replicates(self, scenarios: Iterable[Scenario]) -> str:
+        """Their number, or their range."""
+        counts = [
+            self.row(s, n, s.estimators[0], "alpha").replicates for s in scenarios for n in s.sizes
+        ]
+        return " to ".join(f"{each:,}" for each in sorted({min(counts), max(counts)}))
 
     def joint_rmse(self, scenario: Scenario, n: int, estimator: str) -> float:
         """The root mean squared distance of (α̂, β̂) from the truth."""
@@ -62,5 +85,7 @@ class Results:
 
     def _csv(self, name: str) -> pd.DataFrame:
         # A scenario may be called NA or 1.10.
-        names = dict.fromkeys(["scenario", "reading", "first_error", "warnings"], str)
+        names = dict.fromkeys(
+            ["scenario", "estimator", "name", "reading", "first_error", "warnings"], str
+        )
         return pd.read_csv(self.folder / name, dtype=names, keep_default_na=False, na_values=[""])

@@ -3,7 +3,7 @@
 import math
 import time
 from collections.abc import Callable
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields, replace
 from functools import partial
 from typing import Any
 from weakref import WeakKeyDictionary
@@ -17,7 +17,7 @@ from markov_poisoning.estimation.problem import Problem
 from markov_poisoning.model.poisoning import Trajectory
 from markov_poisoning.study.run.batches import Batch
 from markov_poisoning.study.run.own_estimator import OwnEstimate
-from markov_poisoning.study.spec.design import Estimator, method_of
+from markov_poisoning.study.spec.design import Estimator, Renamed, method_of
 from markov_poisoning.study.spec.user_supplied import UserFunction
 
 _SURFACE_SECONDS: WeakKeyDictionary[Problem, float] = WeakKeyDictionary()
@@ -56,13 +56,16 @@ class Row:
     poison_coefficient_upper: float = math.nan
     warnings: str | None = None  # a line for each message
     seconds: float = math.nan  # it never repeats, so it goes to timings.parquet
+    further: dict[str, float] = field(default_factory=dict)  # a column each
 
 
 def columns_of(rows: list[Row]) -> dict[str, Any]:
     columns: dict[str, Any] = {}
-    for field in fields(Row):
-        values = [getattr(row, field.name) for row in rows]
-        columns[field.name] = np.array(values) if field.type in (int, float, bool) else values
+    for each in fields(Row)[:-1]:
+        values = [getattr(row, each.name) for row in rows]
+        columns[each.name] = np.array(values) if each.type in (int, float, bool) else values
+    for name in sorted({name for row in rows for name in row.further}):
+        columns[name] = np.array([row.further.get(name, math.nan) for row in rows])
     return columns
 
 
@@ -77,11 +80,13 @@ def blank_row(batch: Batch, replicate: int, estimator: Estimator) -> Row:
 
 def fit_row(batch: Batch, replicate: int, estimator: Estimator, problem: Problem) -> Row:
     row = blank_row(batch, replicate, estimator)
-    fit, row.seconds = _timed_estimate(method_of(estimator), problem)
+    fit, row.seconds = _timed_estimate(batch, replicate, estimator, problem)
     row.alpha, row.beta = fit.alpha, fit.beta
     row.on_boundary, row.converged = bool(fit.on_boundary), bool(fit.converged)
     if isinstance(fit, Estimate) and fit.poison_coefficient is not None:
         row.poison_coefficient = fit.poison_coefficient
+    if isinstance(fit, OwnEstimate):
+        (row.alpha_se, row.beta_se), row.further = fit.standard_errors, fit.further_numbers()
     if batch.analysis.intervals:
         _add_intervals(row, fit, batch)
     if batch.analysis.decoding or batch.analysis.detection:
@@ -110,16 +115,23 @@ def _add_detection(row: Row, probabilities: Any, repaired: Any, truth: Trajector
 
 
 def _timed_estimate(
-    method: str | UserFunction, problem: Problem
+    batch: Batch, replicate: int, estimator: Estimator, problem: Problem
 ) -> tuple[Estimate | OwnEstimate, float]:
-    """The contrasts share their surfaces, and each is charged for them."""
-    shared = 0.0
-    if isinstance(method, str) and METHODS[method].family == "contrasts":
+    method, shared = method_of(estimator), 0.0
+    arguments = estimator.arguments if isinstance(estimator, Renamed) else {}
+    if isinstance(method, UserFunction):
+        seed = int(batch.cell.stream("estimator", replicate).integers(2**31))
+        call = partial(method.estimate, problem.series, problem.training, arguments, seed)
+        return _timed(lambda: OwnEstimate(call()))
+    if "model" in arguments:
+        problem = replace(problem, model=arguments["model"])
+    elif arguments:
+        problem = replace(problem, options=replace(problem.options, **arguments))
+    if METHODS[method].family == "contrasts":  # they share their surfaces, and each pays for them
         if problem not in _SURFACE_SECONDS:
             _SURFACE_SECONDS[problem] = _timed(lambda: problem.surfaces)[1]
         shared = _SURFACE_SECONDS[problem]
-    make = METHODS[method].estimate if isinstance(method, str) else partial(OwnEstimate, method)
-    fit, seconds = _timed(lambda: make(problem))
+    fit, seconds = _timed(lambda: METHODS[method].estimate(problem))
     return fit, shared + seconds
 
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from markov_poisoning.arrays import MIN_VALUES
 from markov_poisoning.study.run.batches import batches_of
-from markov_poisoning.study.spec.design import Audit, Exhibit, Scenario, Study
+from markov_poisoning.study.spec.design import Audit, Exhibit, Question, Scenario, Study
 
 _AUDITED_REPLICATES = 2  # the fewest that have an sd
 _REPLICATES = 2 * _AUDITED_REPLICATES  # an audit needs two studies
@@ -30,6 +30,7 @@ def as_trial(study: Study) -> Study:
         tables=tuple(_narrowed(study.tables, kept, audit)),
         figures=tuple(_first_of_each_kind(_narrowed(study.figures, kept, audit))),
         audit=audit,
+        questions=tuple(map(_one_round, study.questions[:1])),
     )
 
 
@@ -41,10 +42,19 @@ def _shortened(scenario: Scenario) -> Scenario:
     return replace(
         scenario,
         replicates=replicates,
+        precision=scenario.precision and replace(scenario.precision, at_most=replicates),
         batch_size=None,
         training=replace(plan, replicates_per_sample=shared),
         sizes=tuple(n for n in scenario.sizes if n <= longest) or (longest,),
     )
+
+
+def _one_round(question: Question) -> Question:
+    """At the ends of its range."""
+    ends = (
+        replace(each, replicates=_REPLICATES) for each in (question.first[0], question.first[-1])
+    )
+    return replace(question, first=tuple(ends), at_most=2 * _REPLICATES)
 
 
 def _seconds(scenario: Scenario) -> float:
@@ -70,7 +80,11 @@ def _narrowed(
     for exhibit in exhibits:
         shown = tuple(kept[each.name] for each in exhibit.scenarios if each.name in kept)
         names = tuple(e for e in exhibit.estimators if any(e in each.estimators for each in shown))
-        if shown or exhibit.kind == "model" or (audit and not exhibit.scenarios):
+        if (
+            shown
+            or exhibit.kind in ("model", "solutions", "solution")
+            or (audit and not exhibit.scenarios)
+        ):
             yield replace(exhibit, scenarios=shown, estimators=names, sizes=())
 
 

@@ -1,12 +1,22 @@
 """A checked study, with every default, sweep and ratio resolved."""
 
-from dataclasses import dataclass, replace
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from markov_poisoning.estimation.problem import Options
 from markov_poisoning.model.poisoning import Model
 from markov_poisoning.study.spec.codec import plain
 from markov_poisoning.study.spec.user_supplied import UserFunction
+
+Point = dict[str, float | str]  # the level of each key, by its path
+EXACT = "exact"  # the level of size_ratio that stands for its limit
+_DIGITS = 4  # of a value that `solve` tries
+
+
+def label_of(level: float | str) -> str:
+    return level if isinstance(level, str) else f"{level:.12g}"
 
 
 @dataclass(frozen=True)
@@ -30,10 +40,14 @@ class TrainingPlan:
 
 @dataclass(frozen=True)
 class Renamed:
-    """An estimator under a name that the study gave it."""
+    """An estimator under a name, or with arguments, that the study gave it."""
 
     name: str
     method: str | UserFunction
+    arguments: dict[str, Any] = field(default_factory=dict, hash=False)
+    family: str = ""  # its name in the study file, which the members of a sweep share
+    swept: Point = field(default_factory=dict, hash=False)
+    returns: tuple[str, ...] = ()  # the further numbers that the study file may ask about
 
     def __str__(self) -> str:
         return self.name
@@ -57,6 +71,17 @@ class Analysis:
     detection: bool = False
     time_limit: float | None = None  # in seconds, for one fit of a user's estimator
 
+    @property
+    def methods(self) -> dict[str, str | UserFunction]:
+        """What each estimator's name stands for."""
+        return {str(each): method_of(each) for each in self.estimators}
+
+
+@dataclass(frozen=True)
+class Precision:
+    until: dict[str, float]  # for each statistic, the Monte Carlo error to reach
+    at_most: int
+
 
 @dataclass(frozen=True)
 class Setting:
@@ -75,12 +100,15 @@ class Scenario:
     training: TrainingPlan
     analysis: Analysis
     sizes: tuple[int, ...]
-    replicates: int
+    replicates: int  # of the first round, if there is a `precision`
     batch_size: int | None
     printed_as: str
     family: str  # its name in the study file, which the members of a sweep share
-    swept: dict[str, float | str]
+    swept: Point
     stated: tuple[Setting, ...] = ()
+    levels: Point = field(default_factory=dict)  # of the keys that any scenario sweeps, if given
+    common_data: bool = False
+    precision: Precision | None = None
 
     @property
     def estimators(self) -> tuple[str, ...]:
@@ -88,13 +116,85 @@ class Scenario:
 
     @property
     def methods(self) -> dict[str, str | UserFunction]:
-        """What each name in `estimators` stands for."""
-        return {str(each): method_of(each) for each in self.analysis.estimators}
+        return self.analysis.methods
+
+    @property
+    def most_replicates(self) -> int:
+        return self.precision.at_most if self.precision else self.replicates
+
+    @property
+    def variants(self) -> dict[str, Renamed]:
+        """The estimators that are members of a sweep of arguments."""
+        renamed = (each for each in self.analysis.estimators if isinstance(each, Renamed))
+        return {each.name: each for each in renamed if each.swept}
+
+    def levels_of(self, estimator: str) -> Point:
+        return self.levels | (self.variants[estimator].swept if estimator in self.variants else {})
 
     @property
     def has_one_training_sample(self) -> bool:
         """Whether all replicates share it, so that their errors are mostly its own."""
-        return 1 < self.replicates <= self.training.replicates_per_sample
+        return 1 < self.most_replicates <= self.training.replicates_per_sample
+
+
+def level_types(scenarios: Iterable[Scenario]) -> dict[str, type]:
+    """Each swept key, with `float` if all its levels are numbers, and otherwise `str`."""
+    points = [each.levels_of(name) for each in scenarios for name in each.estimators]
+    texts = {path for point in points for path, level in point.items() if isinstance(level, str)}
+    return {path: str if path in texts else float for point in points for path in point}
+
+
+@dataclass(frozen=True)
+class Question:
+    """At which value of one key does a statistic meet its target?"""
+
+    name: str
+    entry: str  # its name under `solve`, which several questions may share
+    scenario: Scenario  # with one estimator and one size
+    estimator: str
+    keys: dict[str, Any]  # the scenario as the file gives it, to be built again at other values
+    folders: tuple[str, ...]
+    vary: str
+    between: tuple[float, float]
+    whole: bool  # whether the key takes only whole numbers
+    statistic: str
+    parameter: str
+    target: float
+    within: float
+    at_most: int
+    first: tuple[Scenario, ...] = ()  # the probes of the first round
+
+    @property
+    def on_log_scale(self) -> bool:
+        return self.between[0] > 0
+
+    def position_of(self, value: float) -> float:
+        """On the axis that is searched."""
+        return math.log(value) if self.on_log_scale else value
+
+    def exact_value_at(self, position: float) -> float:
+        return math.exp(position) if self.on_log_scale else position
+
+    def nearest_to(self, value: float) -> float:
+        """The nearest value that can be tried. It is short, because it names files and seeds."""
+        value, (low, high) = float(f"{value:.{_DIGITS}g}"), self.between
+        return float(min(max(round(value) if self.whole else value, low), high))
+
+    def value_at(self, position: float) -> float:
+        return self.nearest_to(self.exact_value_at(position))
+
+    def probe_name(self, value: float) -> str:
+        return f"{self.name}@{value:.12g}"  # no scenario's name has an @
+
+    def value_probed_by(self, scenario: str) -> float | None:
+        name, _, value = scenario.partition("@")
+        return float(value) if value and name == self.name else None
+
+    @property
+    def tolerance(self) -> float:
+        """The interval's half-width to reach, on the axis that is searched."""
+        low, high = map(self.position_of, self.between)
+        return self.within * min((high - low) / 2, 1 if self.on_log_scale else math.inf)
 
 
 @dataclass(frozen=True)
@@ -107,7 +207,11 @@ class Exhibit:
     estimators: tuple[str, ...] = ()
     sizes: tuple[int, ...] = ()  # empty for all of each scenario's
     caption: str = ""
-    parameter: str = ""  # the swept key, for a figure of a sweep
+    parameter: str = ""  # the swept key that it runs along
+    second_key: str = ""  # up the side of a heat map
+    statistic: str = ""
+    estimands: tuple[str, ...] = ()  # whose statistic is shown
+    questions: tuple[str, ...] = ()
 
     def sizes_of(self, scenario: Scenario) -> list[int]:
         return [n for n in scenario.sizes if n in self.sizes or not self.sizes]
@@ -171,6 +275,12 @@ class Study:
     overrides: dict[str, Any]  # what the command line laid over the study file
     quick: bool  # whether it is a trial
     docstrings: dict[str, str]  # of users' estimators. No batch holds them, so an edit refits none
+    questions: tuple[Question, ...] = ()
+
+    @property
+    def has_rounds(self) -> bool:
+        """Whether what is fitted next depends on what has been fitted."""
+        return bool(self.questions) or any(each.precision for each in self.scenarios)
 
     @property
     def results_folder(self) -> str:
@@ -193,4 +303,5 @@ class Study:
         if self.audit:
             readings = [*map(by_name, self.audit.readings)]
             settings["audit"] = {"study_size": self.audit.study_size, "readings": readings}
+        settings["questions"] = [plain(replace(each, first=())) for each in self.questions]
         return settings

@@ -2,15 +2,28 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
+from itertools import groupby
 
 from markov_poisoning.errors import suggest
-from markov_poisoning.study.spec.design import Audit, Exhibit, Published, Scenario
+from markov_poisoning.study.spec.design import Audit, Exhibit, Published, Question, Scenario
+from markov_poisoning.study.spec.law_keys import refuse_misplaced
 from markov_poisoning.study.spec.mistakes import NO_VALUE, MistakeError, Where
 from markov_poisoning.study.spec.study_keys import FigureKeys, StudyKeys, TableKeys
+from markov_poisoning.study.spec.sweep_exhibits import (
+    OVER_SWEEPS,
+    over_sweeps,
+    paired_along,
+    standard_figures,
+)
 
 _ONE_A_SCENARIO = ("trajectory", "histograms", "bivariate", "poison_cdf", "observed_cdf", "zip")
 _OF_THE_PAPERS_MODEL = ("covariance", "bivariate", "poison_cdf")
 _PANELS_A_PAGE = 16
+_ONLY_FOR = {
+    **{key: list(OVER_SWEEPS) for key in ("x", "statistic", "parameter")},
+    "y": ["heatmap"],
+    "along": ["paired"],
+}
 
 
 def select(names: list[str] | None, scenarios: list[Scenario], where: Where) -> list[Scenario]:
@@ -29,14 +42,34 @@ def select(names: list[str] | None, scenarios: list[Scenario], where: Where) -> 
     return list(chosen.values())
 
 
+def select_estimators(
+    names: list[str] | None, scenarios: list[Scenario], where: Where
+) -> tuple[str, ...]:
+    """The same for the estimators of these scenarios."""
+    families = {name: name for each in scenarios for name in each.estimators}
+    families |= {name: v.family for each in scenarios for name, v in each.variants.items()}
+    chosen = [] if names else list(families)
+    for name in names or ():
+        if not (matches := [each for each in families if name in (each, families[each])]):
+            advice = suggest(name, families.values())
+            raise MistakeError(where, name, f"is in none of its scenarios. {advice}")
+        chosen += matches
+    return tuple(dict.fromkeys(chosen))
+
+
 def build_exhibits(
-    keys: StudyKeys, scenarios: list[Scenario], published: Published, audit: Audit | None
+    keys: StudyKeys,
+    scenarios: list[Scenario],
+    published: Published,
+    audit: Audit | None,
+    questions: tuple[Question, ...],
 ) -> tuple[tuple[Exhibit, ...], tuple[Exhibit, ...]]:
     tables = list(_asked_for("tables", keys.tables, scenarios, published))
     figures = list(_asked_for("figures", keys.figures, scenarios, published))
 
     entries = (*keys.tables.values(), *keys.figures.values())
     named = {name for entry in entries for name in entry.scenarios or ()}
+    drawn = {s.name for each in figures if each.kind in OVER_SWEEPS for s in each.scenarios}
     if audit:
         named |= {each.name for reading in audit.readings for each in reading.scenarios}
         tables += [Exhibit("agreement", "agreement"), Exhibit("outside", "outside")]
@@ -54,12 +87,17 @@ def build_exhibits(
         shown = {each.name for table in tables if table.kind == kind for each in table.scenarios}
         if rest := [s for s in scenarios if getattr(s.analysis, switch) and s.name not in shown]:
             extra_tables.append(_exhibit(kind, kind, rest))
+    solved = {each.scenario.family for each in questions}
     extra_figures = [
         _exhibit(f"{kind}_{each.name}", kind, [each])
         for kind in ("trajectory", "histograms")
         for each in unnamed
+        if each.name not in drawn and each.family not in solved
     ]
-    extra_figures += _error_figures(scenarios)
+    extra_figures += _error_figures([each for each in scenarios if each.name not in drawn])
+    if questions:
+        extra_tables.append(Exhibit("solutions", "solutions"))
+        extra_figures += _solution_figures(questions)
     all_tables = _named_apart("tables", tables, extra_tables)
     return all_tables, _named_apart("figures", figures, extra_figures)
 
@@ -78,9 +116,7 @@ def _families(scenarios: list[Scenario]) -> dict[str, list[Scenario]]:
 
 def _error_figures(scenarios: list[Scenario]) -> Iterator[Exhibit]:
     for family, members in _families(scenarios).items():
-        for parameter in members[0].swept:
-            name = "".join(c if c.isascii() and c.isalnum() else "_" for c in parameter)
-            yield replace(_exhibit(f"sweep_{family}_{name}", "sweep", members), parameter=parameter)
+        yield from standard_figures(_exhibit(f"sweep_{family}", "sweep", members))
     several = [each for each in scenarios if len(each.sizes) > 1]
     several = [each for each in several if not each.has_one_training_sample] or several
     if not several and len({each.sizes for each in scenarios}) > 1:
@@ -88,6 +124,14 @@ def _error_figures(scenarios: list[Scenario]) -> Iterator[Exhibit]:
     for page, start in enumerate(range(0, len(several), _PANELS_A_PAGE), 1):
         name = "error_vs_n" if page == 1 else f"error_vs_n_{page}"
         yield _exhibit(name, "error_vs_n", several[start : start + _PANELS_A_PAGE])
+
+
+def _solution_figures(questions: tuple[Question, ...]) -> Iterator[Exhibit]:
+    for entry, members in groupby(questions, lambda each: each.entry):
+        names = tuple(each.name for each in members)
+        for page, start in enumerate(range(0, len(names), _PANELS_A_PAGE), 1):
+            name = f"solve_{entry}" if page == 1 else f"solve_{entry}_{page}"
+            yield Exhibit(name, "solution", questions=names[start : start + _PANELS_A_PAGE])
 
 
 def _asked_for(
@@ -98,33 +142,32 @@ def _asked_for(
 ) -> Iterator[Exhibit]:
     for name, keys in entries.items():
         where = (section, name)
+        refuse_misplaced(keys, "kind", _ONLY_FOR, where)
         if keys.kind == "model":
             yield Exhibit(name, keys.kind, caption=keys.caption)
             continue
         chosen = select(keys.scenarios, scenarios, (*where, "scenarios"))
-        whole = _exhibit(name, keys.kind, chosen)
-        available = {"estimators": whole.estimators, "sizes": {n for s in chosen for n in s.sizes}}
-        for key, known in available.items():
-            for value in getattr(keys, key) or ():
-                if value not in known:
-                    advice = suggest(str(value), map(str, known))
-                    raise MistakeError(
-                        (*where, key), value, f"is in none of its scenarios. {advice}"
-                    )
-        whole = replace(
-            whole,
-            estimators=tuple(keys.estimators or whole.estimators),
-            sizes=tuple(keys.sizes or ()),
-            caption=keys.caption,
+        sizes = {n for each in chosen for n in each.sizes}
+        for n in sorted(set(keys.sizes or ()) - sizes):
+            advice = suggest(str(n), map(str, sizes))
+            raise MistakeError((*where, "sizes"), n, f"is in none of its scenarios. {advice}")
+        estimators = select_estimators(keys.estimators, chosen, (*where, "estimators"))
+        whole = Exhibit(
+            name, keys.kind, tuple(chosen), estimators, tuple(keys.sizes or ()), keys.caption
         )
-        for scenario in chosen:
+        if isinstance(keys, FigureKeys) and keys.kind in OVER_SWEEPS:
+            whole = over_sweeps(whole, keys, where)
+        if isinstance(keys, TableKeys) and keys.along:
+            whole = paired_along(whole, keys.along, where)
+        for scenario in whole.scenarios:
             _require_content(whole, scenario, published, where)
         if keys.kind in _ONE_A_SCENARIO:
             yield from (replace(whole, name=f"{name}_{s.name}", scenarios=(s,)) for s in chosen)
         elif keys.kind == "bias":
             if len(_families(chosen)) > 1:
                 raise MistakeError(where, NO_VALUE, "shows one sweep. Name it under scenarios.")
-            yield replace(whole, parameter=next(iter(chosen[0].swept)))
+            (key,) = chosen[0].swept
+            yield replace(whole, parameter=key, statistic="bias", estimands=("alpha", "beta"))
         else:
             yield whole
 
@@ -146,7 +189,9 @@ def _require_content(
         "the estimator integral": kind in ("covariance", "bivariate")
         and "integral" not in estimators,
         "a second estimator": len(estimators) < 2
+        and not exhibit.parameter
         and (kind == "paired" or (kind == "gain" and not in_print)),
+        "common_data: true": kind == "paired" and exhibit.parameter and not scenario.common_data,
         "one swept key": kind == "bias" and len(scenario.swept) != 1,
         "published figures of its name, or printed_as": kind == "comparison" and not in_print,
     }

@@ -1,14 +1,16 @@
 """The types of a study file's values, which arrive as the text that was typed."""
 
+import math
 import re
 from decimal import Decimal, InvalidOperation
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
 
 from markov_poisoning.arrays import MAX_VALUES, MIN_VALUES
 
 MAX_REPLICATES = 1_000_000
+MAX_SCENARIOS = 2000
 NAME_PATTERN = r"^[A-Za-z0-9]([A-Za-z0-9._-]{0,62}[A-Za-z0-9_-])?$"
 
 
@@ -47,11 +49,37 @@ def _distinct(values: list[Any]) -> list[Any]:
     return values
 
 
+def _ratio(value: Any) -> float:
+    if value == "exact":
+        return math.inf
+    if isinstance(value, str) and value.isalpha():
+        raise ValueError("is not a number. Give one such as 0.5, or the word exact.")
+    return float(_decimal(value))
+
+
+def _range(value: Any) -> list[float]:
+    """An end that is whole, and is written without a point, becomes an int."""
+    if not isinstance(value, list) or len(value) != 2:
+        raise ValueError("is not a range. Give its two ends, as in [500, 50000].")
+    ends = [float(_decimal(end)) for end in value]
+    low, high = (
+        int(end) if end.is_integer() and "." not in str(text) else end
+        for end, text in zip(ends, value, strict=True)
+    )
+    if low >= high:
+        raise ValueError("is an empty range. Give the lower end first.")
+    return [low, high]
+
+
 AS_NUMBER = BeforeValidator(lambda value: float(_decimal(value)))
 AS_WHOLE = BeforeValidator(_whole)
 _AS_LIST = BeforeValidator(lambda value: value if isinstance(value, list | dict) else [value])
 Number = Annotated[float, AS_NUMBER]
 Positive = Annotated[float, Field(gt=0), AS_NUMBER]
+RatioOrExact = Annotated[
+    float, Field(gt=0), BeforeValidator(_ratio, json_schema_input_type=Positive | Literal["exact"])
+]
+Range = Annotated[list[int | float], BeforeValidator(_range)]
 Probability = Annotated[float, Field(gt=0, lt=1), AS_NUMBER]
 Count = Annotated[int, Field(ge=1, le=MAX_REPLICATES), AS_WHOLE]
 Size = Annotated[int, Field(ge=MIN_VALUES, le=MAX_VALUES), AS_WHOLE]

@@ -30,6 +30,7 @@ class LawKeys(Keys):
     mean: Number | None = described("The mean.")
     sd: Positive | None = described("The standard deviation.")
     mean_ratio: Number | None = described("The mean, over the gold standard's.")
+    distance: Number | None = described("The mean less the gold standard's, in its sds.")
     sd_ratio: Positive | None = described("The standard deviation, over the gold standard's.")
     loc: Number | None = described("A shift, in place of a mean.")
     scale: Positive | None = described("A factor, in place of a standard deviation.")
@@ -69,7 +70,9 @@ def placement(
     base: Law, keys: LawKeys, where: Where, gold: GoldStandard | None
 ) -> tuple[float, float]:
     """The shift and the factor that put `base` where the keys say."""
-    centres = [key for key in ("mean", "mean_ratio", "loc") if getattr(keys, key) is not None]
+    centres = [
+        key for key in ("mean", "mean_ratio", "distance", "loc") if getattr(keys, key) is not None
+    ]
     spreads = [key for key in ("sd", "sd_ratio", "scale") if getattr(keys, key) is not None]
     for given in (centres, spreads):
         if len(given) > 1:
@@ -91,6 +94,12 @@ def placement(
         return ratio * reference
 
     mean, sd = target("mean", 0), target("sd", 1)
+    if keys.distance is not None:
+        if gold is None or not math.isfinite(base.moments()[0] + sum(gold.moments())):
+            remedy = "needs a mean, and a gold standard with a mean and an sd. Give loc."
+            raise MistakeError((*where, "distance"), keys.distance, remedy)
+        gold_mean, gold_sd = gold.moments()
+        mean = gold_mean + keys.distance * gold_sd
     scale = (keys.scale or 1.0) if sd is None else sd / base.moments()[1]
     if mean is not None:
         loc = mean - scale * base.moments()[0]

@@ -6,11 +6,12 @@ from pathlib import Path
 from typing import Any
 
 from markov_poisoning.errors import InputError
-from markov_poisoning.study.spec.design import Scenario, Study
+from markov_poisoning.study.spec.design import Question, Scenario, Study
 from markov_poisoning.study.spec.exhibit_keys import build_exhibits
 from markov_poisoning.study.spec.mistakes import MistakeError, refuse
 from markov_poisoning.study.spec.published import build_audit, read_published
 from markov_poisoning.study.spec.scenarios import ScenarioBuilder
+from markov_poisoning.study.spec.solve_keys import build_questions
 from markov_poisoning.study.spec.study_keys import MAX_FITS, SharedKeys, StudyKeys
 from markov_poisoning.study.spec.sweeps import expand
 from markov_poisoning.study.spec.validation import validate
@@ -47,12 +48,13 @@ def _build(raw: dict[str, Any], folders: list[Path], overrides: dict[str, Any]) 
     for family, own in keys.scenarios.items():
         builder.add(family, own)
     refuse(builder.mistakes)
-    scenarios = list(builder.scenarios.values())
-    _require_within_limits(scenarios)
+    scenarios = builder.with_levels()
+    questions = build_questions(keys.solve, builder)
+    _require_within_limits(scenarios, questions)
 
     published = read_published(keys.published, folders)
     audit = build_audit(keys.audit, scenarios, published) if keys.audit else None
-    tables, figures = build_exhibits(keys, scenarios, published, audit)
+    tables, figures = build_exhibits(keys, scenarios, published, audit, questions)
     methods = (method for each in scenarios for method in each.methods.values())
     return Study(
         keys.name,
@@ -66,11 +68,13 @@ def _build(raw: dict[str, Any], folders: list[Path], overrides: dict[str, Any]) 
         overrides,
         keys.quick,
         {str(each): each.purpose() for each in methods if not isinstance(each, str)},
+        questions,
     )
 
 
-def _require_within_limits(scenarios: list[Scenario]) -> None:
-    fits = sum(each.replicates * len(each.sizes) * len(each.estimators) for each in scenarios)
+def _require_within_limits(scenarios: list[Scenario], questions: tuple[Question, ...]) -> None:
+    fits = sum(each.most_replicates * len(each.sizes) * len(each.estimators) for each in scenarios)
+    fits += sum(each.at_most for each in questions)
     if fits > MAX_FITS:
         raise InputError(
             f"replicates: the study has {fits:,} fits, and the limit is {MAX_FITS:,}. "

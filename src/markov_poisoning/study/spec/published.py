@@ -71,6 +71,8 @@ def _unmet_need(
             return f"the estimator {name}"
     if scenario.training.replicates_per_sample not in (1, study_size):
         return f"replicates_per_sample to be 1 or {study_size}"
+    if scenario.precision:
+        return "a fixed number of replicates"
     if scenario.replicates < 2 * study_size or scenario.replicates % study_size:
         return f"replicates for two or more whole studies of {study_size}"
     return None

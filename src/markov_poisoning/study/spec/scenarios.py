@@ -1,6 +1,8 @@
 """From each scenario's keys to `Scenario`s: inherit, sweep, check and resolve."""
 
 import math
+import os
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -11,15 +13,17 @@ from markov_poisoning.estimation.problem import Options
 from markov_poisoning.model.gold_standards import GoldStandard
 from markov_poisoning.model.poisoning import Model
 from markov_poisoning.model.recording import VERBATIM
-from markov_poisoning.study.spec.design import Analysis, Scenario, TrainingPlan
+from markov_poisoning.study.spec.design import Analysis, Estimator, Point, Scenario, TrainingPlan
 from markov_poisoning.study.spec.estimator_keys import build_estimators
 from markov_poisoning.study.spec.gold_keys import build_process
+from markov_poisoning.study.spec.key_types import MAX_SCENARIOS
 from markov_poisoning.study.spec.mistakes import NO_VALUE, MistakeError, Where
 from markov_poisoning.study.spec.poison_keys import PoisonKeys, build_poison
 from markov_poisoning.study.spec.recording_keys import build_recording
 from markov_poisoning.study.spec.stated import stated
-from markov_poisoning.study.spec.study_keys import MAX_SCENARIOS, MAX_TRAINING_SIZE, ScenarioKeys
-from markov_poisoning.study.spec.sweeps import Point, expand
+from markov_poisoning.study.spec.statistic_keys import build_replicates
+from markov_poisoning.study.spec.study_keys import MAX_TRAINING_SIZE, ScenarioKeys
+from markov_poisoning.study.spec.sweeps import expand, level_at
 from markov_poisoning.study.spec.validation import validate
 from markov_poisoning.study.spec.yaml_file import merged
 
@@ -32,7 +36,12 @@ class ScenarioBuilder:
         self._shared, self._seed, self._folders = shared, seed, folders
         self._golds: dict[tuple[str, bool], GoldStandard] = {}  # trying out a process takes time
         self.scenarios: dict[str, Scenario] = {}  # by folded name, as some file systems see it
+        self.keys: dict[str, dict[str, Any]] = {}  # of each scenario, as the file gives them
         self.mistakes: list[MistakeError] = []
+
+    @property
+    def folder_names(self) -> tuple[str, ...]:
+        return tuple(map(os.path.relpath, self._folders))
 
     def add(self, family: str, own: dict[str, Any]) -> None:
         found: list[MistakeError] = []
@@ -41,12 +50,33 @@ class ScenarioBuilder:
                 if keys := validate(ScenarioKeys, raw, found):
                     self._check_name(name)
                     self.scenarios[name.casefold()] = self._build(name, family, swept, keys)
+                    self.keys[name] = raw
         except MistakeError as mistake:
             found.append(mistake)
         for each in found:
             inherited = _has(self._shared, each.where) and not _has(own, each.where)
             where = each.where if inherited else ("scenarios", family, *each.where)
             self.mistakes.append(MistakeError(where, each.value, each.remedy))
+
+    def with_levels(self) -> list[Scenario]:
+        """All scenarios. Each tells its value of every key that it or another one sweeps."""
+        scenarios = self.scenarios.values()
+        paths = dict.fromkeys(path for each in scenarios for path in each.swept)
+
+        def levels(scenario: Scenario) -> Point:
+            given = {path: level_at(self.keys[scenario.name], path) for path in paths}
+            return {path: at for path, at in given.items() if at is not None} | scenario.swept
+
+        return [replace(each, levels=levels(each)) for each in scenarios]
+
+    def build_one(
+        self, name: str, raw: dict[str, Any], estimators: tuple[Estimator, ...]
+    ) -> Scenario:
+        """A scenario outside the study's own, with estimators that are already built."""
+        found: list[MistakeError] = []
+        if not (keys := validate(ScenarioKeys, raw, found)):
+            raise found[0]
+        return self._build(name, name, {}, keys, estimators)
 
     def _check_name(self, name: str) -> None:
         if twin := self.scenarios.get(name.casefold()):
@@ -57,7 +87,14 @@ class ScenarioBuilder:
             remedy = f"passes the limit of {MAX_SCENARIOS:,} scenarios. Split the study."
             raise MistakeError((), NO_VALUE, remedy)
 
-    def _build(self, name: str, family: str, swept: Point, keys: ScenarioKeys) -> Scenario:
+    def _build(
+        self,
+        name: str,
+        family: str,
+        swept: Point,
+        keys: ScenarioKeys,
+        estimators: tuple[Estimator, ...] = (),
+    ) -> Scenario:
         if keys.sizes is None:
             raise MistakeError(("sizes",), NO_VALUE, "is missing. Add it, as in sizes: [5000].")
         dependent = keys.alpha > 0  # without poison there is nothing to identify
@@ -72,25 +109,31 @@ class ScenarioBuilder:
         model = Model(keys.alpha, keys.beta, gold, poison, keys.action, recording)
         if keys.poison and model.replaces_some:
             _require_distinct_poison(model, keys.poison)
-        estimators = build_estimators(keys.estimators, keys.training.kind != "none", self._folders)
+        has_training = keys.training.kind != "none"
+        estimators = estimators or build_estimators(keys.estimators, has_training, self._folders)
         by_quantiles = keys.as_fit and "weight" not in keys.model_fields_set
         weight = "quantile" if by_quantiles else keys.weight
         options = Options(weight, keys.knots, keys.delta, test=keys.as_fit)
+        analysis = Analysis(
+            estimators, options, keys.intervals, keys.decoding, keys.detection, keys.time_limit
+        )
+        training = _training(keys, keys.sizes, model)
+        replicates, precision = build_replicates(keys.replicates, analysis, training)
         return Scenario(
             name=name,
             seed=self._seed,
             model=model,
-            training=_training(keys, keys.sizes, model),
-            analysis=Analysis(
-                estimators, options, keys.intervals, keys.decoding, keys.detection, keys.time_limit
-            ),
+            training=training,
+            analysis=analysis,
             sizes=tuple(sorted(keys.sizes)),
-            replicates=keys.replicates,
+            replicates=replicates,
             batch_size=keys.batch_size,
             printed_as=keys.printed_as or family,
             family=family,
             swept=swept,
             stated=tuple(stated(keys)),
+            common_data=keys.common_data and bool(swept),
+            precision=precision,
         )
 
 
@@ -119,6 +162,9 @@ def _require_distinct_poison(model: Model, keys: PoisonKeys) -> None:
 
 def _training(keys: ScenarioKeys, sizes: list[int], model: Model) -> TrainingPlan:
     gold, kind, ratio = model.gold, keys.training.kind, keys.training.size_ratio
+    asking_key = "kind"
+    if ratio == math.inf and kind != "none":
+        kind, asking_key = "exact", "size_ratio"
     if kind == "pairs" and not gold.stationary:
         remedy = "needs a gold standard without drift or season. Use series or none."
         raise MistakeError(("training", "kind"), kind, remedy)
@@ -126,9 +172,9 @@ def _training(keys: ScenarioKeys, sizes: list[int], model: Model) -> TrainingPla
         if kind == "exact" and (gold.exact_law() is None or model.recording != VERBATIM):
             remedy = (
                 "needs a closed form, which only normal ar1 and arma have, and only without "
-                "recording. Use pairs or series."
+                "recording. Use pairs or series, of a finite size."
             )
-            raise MistakeError(("training", "kind"), kind, remedy)
+            raise MistakeError(("training", asking_key), kind, remedy)
         return TrainingPlan(kind, 0.0, 1)  # nothing is drawn, so nothing is shared
     plan = TrainingPlan(kind, ratio, keys.training.replicates_per_sample)
     for n in sizes:

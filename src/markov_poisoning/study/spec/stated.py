@@ -10,7 +10,7 @@ from markov_poisoning.study.spec.design import Setting
 # The report has other places for these.
 _NOT_OF_THE_SERIES = {
     *("replicates", "sizes", "estimators", "training", "intervals", "decoding", "detection"),
-    *("as_fit", "weight", "knots", "delta", "time_limit", "batch_size"),
+    *("as_fit", "weight", "knots", "delta", "time_limit", "batch_size", "common_data"),
 }
 
 

@@ -10,23 +10,28 @@ from markov_poisoning.study.spec.gold_keys import GoldKeys
 from markov_poisoning.study.spec.key_types import (
     AS_NUMBER,
     AS_WHOLE,
+    MAX_REPLICATES,
     Count,
     Keys,
     Name,
     Names,
+    Number,
     Positive,
     Probability,
+    Range,
+    RatioOrExact,
     Sizes,
     described,
 )
 from markov_poisoning.study.spec.poison_keys import PoisonKeys
 from markov_poisoning.study.spec.recording_keys import RecordingKeys
+from markov_poisoning.study.spec.statistic_keys import Parameter, Replicates
 
 MAX_TRAINING_SIZE = 20_000_000
-MAX_SCENARIOS = 2000
 MAX_FITS = 50_000_000
 
 Knots = Annotated[int, Field(ge=MIN_KNOTS, le=MAX_KNOTS), AS_WHOLE]
+SearchCap = Annotated[int, Field(ge=20, le=MAX_REPLICATES), AS_WHOLE]
 Delta = Annotated[float, Field(ge=MIN_DELTA, lt=MAX_DELTA), AS_NUMBER]
 
 
@@ -34,14 +39,15 @@ class TrainingKeys(Keys):
     kind: Literal["pairs", "series", "exact", "none"] = described(
         "How F0 and G0 are known.", "pairs"
     )
-    size_ratio: Positive = described("The training size N, over n.", 2.0)
+    size_ratio: RatioOrExact = described("The training size N over n, or exact for its limit.", 2.0)
     replicates_per_sample: Count = described("The replicates that share one training sample.", 1)
 
 
 class SharedKeys(Keys):
     """Keys that may stand at the top, or in a scenario."""
 
-    replicates: Count = described("The replicates at each size.", 100)
+    replicates: Replicates = described("The replicates at each size, or a precision to reach.", 100)
+    common_data: bool = described("Whether a sweep's levels share their random numbers.", False)
     sizes: Sizes | None = described("The lengths n of the series.")
     estimators: Estimators = described(
         "Built-in names, module:function, or entries in the long form.", ["integral", "sup"]
@@ -103,6 +109,7 @@ class TableKeys(ExhibitKeys):
         "standard_errors",
         "time",
     ] = described("What the table shows.", ...)
+    along: str | None = described("For paired: the swept key whose levels are compared.")
 
 
 class FigureKeys(ExhibitKeys):
@@ -116,7 +123,30 @@ class FigureKeys(ExhibitKeys):
         "methods",
         "zip",
         "bias",
+        "curve",
+        "heatmap",
+        "nested_loop",
     ] = described("What the figure shows.", ...)
+    x: str | None = described("The swept key, or n, that runs across.")
+    y: str | None = described("For heatmap: the swept key, or n, that runs upwards.")
+    statistic: str = described("The column of the summary to draw.", "rmse")
+    parameter: Parameter | None = described("Whose statistic; by default alpha's and beta's.")
+
+
+class SolveKeys(Keys):
+    scenario: Names | None = described("The scenarios or sweeps to answer for; by default all.")
+    estimator: Names | None = described("The estimators to answer for; by default all.")
+    sizes: Sizes | None = described("The sizes to answer for; by default the scenario's.")
+    vary: str = described("n, or the path of a key that can be swept, as in gold.phi.", ...)
+    between: Range = described("The range to search, as in [500, 50000].", ...)
+    statistic: str = described("The column of the summary, as in rmse.", ...)
+    parameter: Parameter | None = described("Whose statistic.")
+    target: Number = described("The value that the statistic should have.", ...)
+    within: Probability = described(
+        "The interval's half-width to reach, over the answer, or over the range if that is less.",
+        0.1,
+    )
+    at_most: SearchCap = described("The cap on an answer's fits.", 10_000)
 
 
 class PublishedKeys(Keys):
@@ -151,5 +181,6 @@ class StudyKeys(SharedKeys):
     )
     tables: dict[Name, TableKeys] = described("The tables to make, by file name.", {})
     figures: dict[Name, FigureKeys] = described("The figures to make, by file name.", {})
+    solve: dict[Name, SolveKeys] = described("The values to find, by name.", {})
     published: PublishedKeys | None = described("Printed figures to compare with.")
     audit: AuditKeys | None = described("Readings to hold the printed figures against.")

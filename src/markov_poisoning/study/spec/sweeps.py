@@ -7,39 +7,75 @@ from copy import deepcopy
 from itertools import product
 from typing import Any
 
+from markov_poisoning.study.spec.design import Point
+from markov_poisoning.study.spec.key_types import MAX_SCENARIOS
 from markov_poisoning.study.spec.mistakes import NO_VALUE, MistakeError, Where
-from markov_poisoning.study.spec.study_keys import MAX_SCENARIOS
 from markov_poisoning.study.spec.yaml_file import typed
 
 SWEEPABLE = (
     *("alpha", "beta", "gold", "poison", "action", "recording"),
     *("training", "weight", "knots", "delta"),
 )
-_LISTS_BY_NATURE = set(product(("gold", "poison"), ("ar", "ma")))  # they sweep over lists of lists
+# These sweep over lists of lists.
+_LISTS_BY_NATURE = {*product(("gold", "poison"), ("ar", "ma")), ("arguments", "model", "bounds")}
 
-Point = dict[str, float | str]
 
-
-def expand(name: str, raw: dict[str, Any]) -> Iterator[tuple[str, Point, dict[str, Any]]]:
+def expand(
+    name: str, raw: dict[str, Any], keys: tuple[str, ...] = SWEEPABLE
+) -> Iterator[tuple[str, Point, dict[str, Any]]]:
     """Each member of the sweep: its name, its swept values by key, and its keys."""
-    found = (axis for key in SWEEPABLE if key in raw for axis in _axes(raw[key], (key,)))
+    found = (axis for key in keys if key in raw for axis in _axes(raw[key], (key,)))
     axes = dict(sorted(found, key=lambda axis: str(axis[0])))  # names must not depend on order
     if (count := math.prod(map(len, axes.values()))) > MAX_SCENARIOS:
         remedy = f"sweeps {count:,} scenarios, and the limit is {MAX_SCENARIOS:,}. Shorten a list."
         raise MistakeError((), NO_VALUE, remedy)
-    last_keys = [where[-1] for where in axes]
     for values in product(*axes.values()):
-        member, point, parts = deepcopy(raw), {}, [name]
+        member, point = deepcopy(raw), {}
         for where, value in zip(axes, values, strict=True):
             holder: Any = member
             for key in where[:-1]:
                 holder = holder[key]
             holder[where[-1]] = value
             path = ".".join(str(key + 1) if isinstance(key, int) else key for key in where)
-            number, label = typed(value), _label(value)
-            point[path] = float(number) if type(number) in (int, float) else label
-            parts.append(f"{where[-1] if last_keys.count(where[-1]) == 1 else path}{label}")
-        yield re.sub(r"[^A-Za-z0-9._-]", "_", "_".join(parts)), point, member
+            point[path] = _level(value)
+        yield describe_levels(name, point), point, member
+
+
+def describe_levels(name: str, point: Point) -> str:
+    """The name of a sweep's member, as in S2_phi0.5."""
+    ends = [path.rpartition(".")[2] for path in point]
+    parts = (
+        f"{end if ends.count(end) == 1 else path}{_label(level)}"
+        for end, (path, level) in zip(ends, point.items(), strict=True)
+    )
+    return re.sub(r"[^A-Za-z0-9._-]", "_", "_".join([name, *parts])) if point else name
+
+
+def level_at(raw: Any, path: str) -> float | str | None:
+    """None if the key is not given."""
+    try:
+        for key in path.split("."):
+            raw = raw[int(key) - 1] if isinstance(raw, list) else raw[key]
+    except (LookupError, TypeError, ValueError):
+        return None
+    return None if raw is None or isinstance(raw, dict) else _level(raw)
+
+
+def with_value(raw: Any, path: str, value: Any) -> Any:
+    """A copy in which the key at `path` has this value."""
+    key, _, rest = path.partition(".")
+    if not key:
+        return value
+    if isinstance(raw, list):
+        numbered = ((str(number), item) for number, item in enumerate(raw, 1))
+        return [with_value(item, rest, value) if at == key else item for at, item in numbered]
+    holder = raw if isinstance(raw, dict) else {}
+    return holder | {key: with_value(holder.get(key), rest, value)}
+
+
+def _level(value: Any) -> float | str:
+    number = typed(value)
+    return float(number) if type(number) in (int, float) else _label(value)
 
 
 def _axes(value: Any, where: Where) -> Iterator[tuple[Where, list[Any]]]:

@@ -10,7 +10,8 @@ import importlib
 import inspect
 import os
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from copy import deepcopy
 from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
@@ -21,6 +22,7 @@ import numpy as np
 from markov_poisoning.arrays import Array, present
 from markov_poisoning.errors import InputError, describe, suggest
 from markov_poisoning.fingerprint import digest, source_digest, source_of
+from markov_poisoning.model.training import Training
 
 
 @dataclass(frozen=True)
@@ -45,7 +47,7 @@ class Dependency:
         return [cls(path, _content_digest(Path.cwd() / path)) for path in found]
 
     def require_unchanged(self) -> None:
-        _require_unchanged(self.path, _content_digest(Path.cwd() / self.path), self.digest)
+        require_unchanged(self.path, _content_digest(Path.cwd() / self.path), self.digest)
 
 
 @cache
@@ -85,10 +87,30 @@ class UserFunction:
 
     def load(self) -> Callable[..., Any]:
         function, current = _load(self.reference, self.folder)
-        _require_unchanged(self.reference, current, self.digest)
+        require_unchanged(self.reference, current, self.digest)
         for dependency in self.depends_on:
             dependency.require_unchanged()
         return function
+
+    def estimate(
+        self, series: Array, training: Training, arguments: Mapping[str, Any], seed: int
+    ) -> Any:
+        """Call it as an estimator. In Python, that seeds any randomness of its own."""
+        # Copies, so that a function which changes its arguments spoils no other fit.
+        return self(series.copy(), deepcopy(training), **deepcopy(arguments))
+
+    def require_takes(self, arguments: Mapping[str, Any]) -> None:
+        """Refuse arguments that it does not take as an estimator."""
+        if not arguments:
+            return
+        try:
+            inspect.signature(self.load()).bind("series", "training", **arguments)
+        except TypeError as error:
+            raise InputError(
+                f"cannot be called as function(series, training, **arguments): {error}."
+            ) from None
+        except ValueError:  # a compiled function need not tell its signature
+            pass
 
     def purpose(self) -> str:
         """The first paragraph of its docstring."""
@@ -96,7 +118,7 @@ class UserFunction:
         docstring = inspect.getdoc(function) if inspect.isroutine(function) else None
         return " ".join((docstring or "").partition("\n\n")[0].split())
 
-    def __call__(self, *args: Any, **kwargs: Any) -> Any:
+    def __call__(self, /, *args: Any, **kwargs: Any) -> Any:
         return self.load()(*args, **kwargs)
 
     def __str__(self) -> str:
@@ -143,7 +165,7 @@ class ValuesFile:
     @property
     def values(self) -> Array:
         values, current = _read(self.path, self.column)
-        _require_unchanged(self.path, current, self.digest)
+        require_unchanged(self.path, current, self.digest)
         return values
 
     def __str__(self) -> str:
@@ -158,6 +180,6 @@ def _read(path: str, column: str | None) -> tuple[Array, str]:
     return values, digest(values.tobytes())
 
 
-def _require_unchanged(name: str, current: str, planned: str) -> None:
+def require_unchanged(name: str, current: str, planned: str) -> None:
     if current != planned:
         raise InputError(f"{name} has changed since this run began. Run the study again.")

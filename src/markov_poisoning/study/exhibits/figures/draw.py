@@ -1,13 +1,14 @@
 """Drawing a study's figures. Each kind is the function of its name."""
 
 from markov_poisoning.plotting.style import save, styled
-from markov_poisoning.study.exhibits.figures import agreement, data, diagram, rmse, spread
+from markov_poisoning.study.exhibits.figures import agreement, data, diagram, rmse, spread, sweeps
 from markov_poisoning.study.exhibits.figures.intervals import zip_plot
+from markov_poisoning.study.exhibits.figures.solution import solution
 from markov_poisoning.study.run.results import Results
 from markov_poisoning.study.spec.design import Exhibit
 
-_KINDS = vars(agreement) | vars(data) | vars(diagram) | vars(rmse) | vars(spread)
-_KINDS["zip"] = zip_plot  # Python has that name
+_KINDS = vars(agreement) | vars(data) | vars(diagram) | vars(rmse) | vars(spread) | vars(sweeps)
+_KINDS |= {"zip": zip_plot, "solution": solution}
 
 
 def write_figures(exhibits: tuple[Exhibit, ...], results: Results) -> None:

@@ -1,35 +1,13 @@
-"""Figures of the root mean squared error, and of the bias."""
-
-from itertools import cycle, product
-from typing import Any
+"""Figures of the root mean squared error of (α, β)."""
 
 import numpy as np
-from matplotlib import colormaps
 from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
-from matplotlib.ticker import LogLocator, NullFormatter
 
-from markov_poisoning.plotting.style import GREY, legend_below, look_of, panels
-from markov_poisoning.study.exhibits.wording import SYMBOLS
+from markov_poisoning.plotting.style import BARS, GREY, legend_below, log_scale, look_of, panels
 from markov_poisoning.study.run.results import Results
-from markov_poisoning.study.spec.design import Exhibit, Scenario
+from markov_poisoning.study.spec.design import Exhibit
 
 _JOINT = "RMSE of (α, β)"
-_BARS: dict[str, Any] = {"elinewidth": 0.7, "capsize": 2, "capthick": 0.7}
-_DASHES = ("-", "--", ":", "-.", (0, (5, 1, 1, 1, 1, 1)), (0, (8, 2)))
-_SHORT_LABEL = 32  # characters: three such fit across a figure
-_LEGEND_LINE = 0.17  # inches
-
-
-def _log_scale(axes: Any, side: str, values: list[float]) -> None:
-    """With plain numbers as labels. It needs a positive value, which failed fits do not give."""
-    if positive := [value for value in values if value > 0]:
-        axes.set(**{f"{side}scale": "log"})
-        axis = getattr(axes, f"{side}axis")
-        narrow = max(positive) < 300 * min(positive)
-        axis.set_major_locator(LogLocator(subs=(1, 2, 5) if narrow else (1,)))
-        axis.set_major_formatter("{x:g}")
-        axis.set_minor_formatter(NullFormatter())
 
 
 def error_vs_n(exhibit: Exhibit, results: Results) -> Figure:
@@ -45,7 +23,7 @@ def error_vs_n(exhibit: Exhibit, results: Results) -> Figure:
             errors = [row.joint_rmse for row in found]
             bars = np.nan_to_num([row.joint_rmse_mcse for row in found])
             look = look_of(estimator, exhibit.estimators)
-            axes.errorbar(sizes, errors, bars, label=estimator, ms=2.5, **_BARS, **look)
+            axes.errorbar(sizes, errors, bars, label=estimator, ms=2.5, **BARS, **look)
             firsts += [error for error in errors[:1] if error > 0]
             everything += errors
         if firsts:
@@ -61,80 +39,9 @@ def error_vs_n(exhibit: Exhibit, results: Results) -> Figure:
         axes.remove()
     for axes in grid[:, 0]:
         axes.set_ylabel(_JOINT)
-    _log_scale(grid[0, 0], "y", everything)
+    log_scale(grid[0, 0], "y", everything)
     legend_below(figure)
     return figure
-
-
-def sweep(exhibit: Exhibit, results: Results) -> Figure:
-    figure = _against_swept(exhibit, results, "rmse", "RMSE")
-    for axes in figure.axes:
-        axes.set_ylim(bottom=0)
-    return figure
-
-
-def bias(exhibit: Exhibit, results: Results) -> Figure:
-    figure = _against_swept(exhibit, results, "bias", "bias")
-    for axes in figure.axes:
-        axes.axhline(0, color=GREY, lw=0.5, zorder=0)
-    return figure
-
-
-def _against_swept(exhibit: Exhibit, results: Results, statistic: str, label: str) -> Figure:
-    """A column for each size, and a line for each estimator and setting of other swept keys."""
-    lines: dict[str, list[Scenario]] = {}
-    for scenario in exhibit.scenarios:
-        settings = [
-            f"{key} = {value:g}" if isinstance(value, float) else f"{key} = {value}"
-            for key, value in scenario.swept.items()
-            if key != exhibit.parameter
-        ]
-        lines.setdefault(", ".join(settings), []).append(scenario)
-    numeric = all(isinstance(each.swept[exhibit.parameter], float) for each in exhibit.scenarios)
-    sizes = exhibit.sizes_of(exhibit.scenarios[0])
-
-    looks, legend = _looks_and_legend(list(lines), exhibit.estimators)
-    columns = 3 if max(map(len, legend)) <= _SHORT_LABEL else 2
-    height = 4.4 + _LEGEND_LINE * -(-len(legend) // columns)
-    figure, grid = panels(2, len(sizes), height, sharex=True, sharey="row")
-    for (row, parameter), (column, n) in product(enumerate(("alpha", "beta")), enumerate(sizes)):
-        axes = grid[row, column]
-        for others, estimator in product(lines, exhibit.estimators):
-            members = lines[others]
-            if numeric:
-                members = sorted(members, key=lambda each: each.swept[exhibit.parameter])
-            found = [results.row(each, n, estimator, parameter) for each in members]
-            axes.errorbar(
-                [(float if numeric else str)(each.swept[exhibit.parameter]) for each in members],
-                [getattr(each, statistic) for each in found],
-                np.nan_to_num([getattr(each, f"{statistic}_mcse") for each in found]),
-                **looks[others, estimator],
-            )
-        grid[0, column].set_title(f"n = {n:,}")
-        grid[1, column].set_xlabel(exhibit.parameter)
-        grid[row, 0].set_ylabel(f"{label} of {SYMBOLS[parameter]}")
-    figure.suptitle(exhibit.scenarios[0].family)
-    samples = [Line2D([], [], **look) for look in legend.values()]
-    figure.legend(samples, list(legend), loc="outside lower center", ncols=columns)
-    return figure
-
-
-def _looks_and_legend(
-    settings: list[str], estimators: tuple[str, ...]
-) -> tuple[dict[tuple[str, str], dict[str, Any]], dict[str, dict[str, Any]]]:
-    """Dashes tell the settings apart. If there are too few of those, colours do."""
-    own = {name: look_of(name, estimators) for name in estimators}
-    if len(settings) <= len(_DASHES):
-        of_settings = {
-            each: {"ls": dashes} for each, dashes in zip(settings, _DASHES, strict=False)
-        }
-    else:
-        colours = colormaps["viridis"](np.linspace(0, 0.9, len(settings)))
-        of_settings = {each: {"color": c} for each, c in zip(settings, colours, strict=True)}
-        for name, dashes in zip(estimators, cycle(_DASHES)):
-            own[name] |= {"color": GREY, "ls": dashes}
-    looks = {(s, name): own[name] | of_settings[s] for s, name in product(settings, estimators)}
-    return looks, own | {s: {"color": "black"} | look for s, look in of_settings.items() if s}
 
 
 def methods(exhibit: Exhibit, results: Results) -> Figure:
@@ -152,7 +59,7 @@ def methods(exhibit: Exhibit, results: Results) -> Figure:
     names = [f"{scenario.name}, n = {n:,}" for scenario, n in cells]
     axes.set_yticks(range(len(cells)), names, size=7)
     axes.set(xlabel=_JOINT, ylim=(len(cells) - 0.5, -0.5))
-    _log_scale(axes, "x", everything)
+    log_scale(axes, "x", everything)
     axes.grid(axis="x", color="0.9", lw=0.5)
     legend_below(figure)
     return figure

@@ -1,0 +1,138 @@
+"""One statistic of the summary over the factors of a sweep, dealt out to panels."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from itertools import product
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from markov_poisoning.plotting.style import panels
+from markov_poisoning.study.exhibits.wording import SYMBOLS
+from markov_poisoning.study.run.results import Results
+from markov_poisoning.study.spec.design import EXACT, Exhibit, label_of
+from markov_poisoning.study.spec.measures import Measure, measure_of
+
+Level = float | str
+ESTIMAND, ESTIMATOR, FAMILY = "parameter", "estimator", "scenario"
+UNSET = "–"  # the level of a key that only other scenarios or estimators sweep
+_MOST_PANELS = 40
+_TITLE_LINE = 0.13  # inches
+
+
+@dataclass(frozen=True, eq=False)
+class Factors:
+    cells: pd.DataFrame  # a column for each factor, and `value` and `mcse`
+    exhibit: Exhibit
+    averaged: tuple[str, ...] = ()
+
+    @classmethod
+    def of(cls, exhibit: Exhibit, results: Results) -> "Factors":
+        rows = []
+        for scenario, parameter in product(exhibit.scenarios, exhibit.estimands):
+            for n, name in product(exhibit.sizes_of(scenario), exhibit.estimators_of(scenario)):
+                variant = scenario.variants.get(name)
+                levels = scenario.swept | (variant.swept if variant else {})
+                value, mcse = results.measured(scenario, n, name, parameter, exhibit.statistic)
+                names = {ESTIMAND: parameter, ESTIMATOR: variant.family if variant else name}
+                names[FAMILY] = scenario.family
+                rows.append({"value": value, "mcse": mcse} | names | levels | {"n": float(n)})
+        cells = pd.DataFrame(rows)
+        named = cells.columns[2:]
+        cells[named] = cells[named].astype(object).where(cells[named].notna(), UNSET)
+        return cls(cells, exhibit)
+
+    @property
+    def measure(self) -> Measure:
+        return measure_of(self.exhibit.statistic)
+
+    def levels(self, factor: str) -> list[Level]:
+        """Numbers in order, then texts as the study file lists them, and last a limit."""
+        found = list(dict.fromkeys(self.cells[factor]))
+        texts = sorted((each for each in found if isinstance(each, str)), key=EXACT.__eq__)
+        return [*sorted(each for each in found if not isinstance(each, str)), *texts]
+
+    def varying(self, *but: str) -> list[str]:
+        factors = (each for each in self.cells if each not in ("value", "mcse", *but))
+        return [each for each in factors if self.cells[each].nunique() > 1]
+
+    def groups(self, factors: list[str]) -> Iterator[tuple[dict[str, Level], pd.DataFrame]]:
+        """Each combination of levels that occurs, in order, with its cells."""
+        if not factors:
+            yield {}, self.cells
+            return
+        orders = [self.levels(each) for each in factors]
+        grouped = list(self.cells.groupby(factors, sort=False))
+        grouped.sort(key=lambda group: list(map(list.index, orders, group[0])))
+        yield from ((dict(zip(factors, key, strict=True)), cells) for key, cells in grouped)
+
+    def count(self, factors: list[str]) -> int:
+        return len(self.cells[factors].drop_duplicates()) if factors else 1
+
+    def within_a_page(self, *drawn: str) -> "Factors":
+        """Averaged over the largest factors that are not `drawn`, while panels are too many."""
+        others = self.varying(*drawn)
+        keys = [each for each in others if each not in (ESTIMAND, ESTIMATOR, FAMILY)]
+        if self.count(others) <= _MOST_PANELS or not keys:
+            return self
+        largest = max(keys, key=lambda each: len(self.levels(each)))
+        kept = [each for each in self.cells if each not in ("value", "mcse", largest)]
+        grouped = self.cells.assign(variance=self.cells["mcse"] ** 2).groupby(kept, sort=False)
+        means = grouped[["value", "mcse", "variance"]].agg(lambda each: each.to_numpy().mean())
+        # Levels with common data are correlated, so the mean of their errors is the safe bound.
+        if not any(each.common_data for each in self.exhibit.scenarios):
+            means["mcse"] = np.sqrt(means["variance"] / grouped.size())
+        cells = means.drop(columns="variance").reset_index()
+        return replace(self, cells=cells, averaged=(*self.averaged, largest)).within_a_page(*drawn)
+
+    def title(self) -> str:
+        """The statistic, and the factors that have one level only."""
+        of = f" of {SYMBOLS.get(self.exhibit.estimands[0], self.exhibit.estimands[0])}"
+        is_of_one = self.measure.by_parameter and len(self.exhibit.estimands) == 1
+        fixed = (each for each in (FAMILY, ESTIMATOR, "n") if each in self.cells)
+        settings = [
+            setting(each, self.levels(each)[0]) for each in fixed if each not in self.varying()
+        ]
+        mean = [f"mean over {', '.join(self.averaged)}"] * bool(self.averaged)
+        return f"{self.measure.label}{of * is_of_one}: {', '.join(settings + mean)}".rstrip(": ")
+
+    def facets(
+        self, drawn: list[str], most_columns: int, height: float, **sharing: Any
+    ) -> tuple[Figure, list[tuple[Any, pd.DataFrame]]]:
+        """A titled panel for each combination of the factors that are not `drawn`."""
+        others = self.varying(*drawn)
+        # The factor with most levels that fits across goes last, so that it makes the columns.
+        fitting = [each for each in others if len(self.levels(each)) <= most_columns]
+        across = max(reversed(fitting), key=lambda each: len(self.levels(each)), default=None)
+        others.sort(key=lambda each: each == across)
+        groups = list(self.groups(others))
+        columns = len(self.levels(across)) if across else min(len(groups), most_columns)
+        if len(groups) > 4 and 2 * columns <= most_columns:
+            columns *= 2
+        rows = math.ceil(len(groups) / columns)
+        tall = height * (1.5 if columns < 3 and rows < 3 else 1) + _TITLE_LINE * len(others)
+        figure, grid = panels(rows, columns, 1.0 + rows * tall, **sharing)
+        for axes, (levels, _) in zip(grid.flat, groups, strict=False):
+            shown = (setting(*each) for each in levels.items() if each[1] != UNSET)
+            axes.set_title("\n".join(shown), size=7.5)
+        for axes in grid.flat[len(groups) :]:
+            axes.remove()
+        figure.suptitle(self.title(), wrap=True)
+        return figure, [(axes, cells) for axes, (_, cells) in zip(grid.flat, groups, strict=False)]
+
+
+def setting(factor: str, level: Level) -> str:
+    if factor == ESTIMAND:
+        return f"of {SYMBOLS.get(str(level), level)}"
+    return str(level) if factor in (ESTIMATOR, FAMILY) else f"{factor} = {shown(level)}"
+
+
+def shown(level: Level) -> str:
+    return (
+        f"{level:,.0f}"
+        if not isinstance(level, str) and level >= 1000 and level % 1 == 0
+        else label_of(level)
+    )

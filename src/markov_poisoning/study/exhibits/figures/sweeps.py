@@ -1,0 +1,235 @@
+"""A statistic over a sweep: as curves, as heat maps, or in one nested loop."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib import colormaps
+from matplotlib.colors import CenteredNorm, LogNorm, Normalize
+from matplotlib.figure import Figure
+from matplotlib.ticker import NullFormatter
+
+from markov_poisoning.arrays import Array
+from markov_poisoning.plotting.style import BARS, GREY, WIDTH, legend_below, log_scale, look_of
+from markov_poisoning.study.exhibits.figures.factors import (
+    ESTIMAND,
+    ESTIMATOR,
+    FAMILY,
+    Factors,
+    Level,
+    setting,
+    shown,
+)
+from markov_poisoning.study.run.results import Results
+from markov_poisoning.study.spec.design import EXACT, Exhibit
+
+_IDEAL = {"bias": 0.0, "coverage": 0.95, "band_coverage": 0.95}
+_FEW_PANELS = 12  # with more, a swept key takes the colours from the estimators
+_WIDE_RANGE = 10  # a ratio of ends that calls for a logarithmic scale
+_CELL = 0.42  # inches across, for a number and its error
+
+
+def curve(exhibit: Exhibit, results: Results) -> Figure:
+    factors, x = Factors.of(exhibit, results), exhibit.parameter
+    coloured = _coloured_factor(factors, x)
+    factors = factors.within_a_page(x, coloured)
+    figure, facets = factors.facets([x, coloured], 5, 1.15, sharey=True)
+    levels, lines = factors.levels(x), factors.levels(coloured)
+    places = dict(zip(levels, _places(levels), strict=True))
+    dodges = 0.012 * np.linspace(-1, 1, len(lines)) * min(len(lines) - 1, 3)  # for unjoined points
+    for axes, cells in facets:
+        for line, look, dodge in zip(lines, _looks(factors, coloured), dodges, strict=True):
+            points = cells[cells[coloured] == line].sort_values(x, key=lambda at: at.map(places))
+            is_text = points[x].map(lambda level: isinstance(level, str)).astype(bool)
+            for part, joined in ((points[~is_text], True), (points[is_text], False)):
+                if len(part):
+                    at, errors = part[x].map(places) + dodge * (not joined), part["mcse"].fillna(0)
+                    style = {"label": setting(coloured, line), "ls": "-" if joined else ""}
+                    axes.errorbar(at, part["value"], errors, ms=2.5, **style, **look, **BARS)
+            for limit in points["value"][points[x] == EXACT]:
+                axes.axhline(limit, color=look["color"], lw=0.6, ls=":")
+        _mark_ideal(axes, exhibit)
+        ticks = _spaced(places, 0.4 * axes.get_gridspec().ncols / WIDTH)
+        axes.set_xticks([places[each] for each in ticks], map(shown, ticks), size=7)
+        axes.set_xlim(-0.08, 1.08)
+    _scale_values(facets[0][0], factors, _is_logarithmic(levels))
+    figure.supylabel(factors.measure.label)
+    for axes, _ in facets[-facets[0][0].get_gridspec().ncols :]:
+        axes.set_xlabel(x)
+    legend_below(
+        figure, min(5, 110 // max(len(setting(coloured, each)) + 6 for each in lines)) or 1
+    )
+    return figure
+
+
+sweep = bias = curve  # the kinds whose statistic and key the study file need not name
+
+
+def _coloured_factor(factors: Factors, x: str) -> str:
+    """The estimators, unless there is one alone, or a key with more levels spares many panels."""
+    keys = factors.varying(x, ESTIMAND, ESTIMATOR)
+    largest = max([ESTIMATOR, *keys], key=lambda each: len(factors.levels(each)))
+    has_room = factors.count(factors.varying(x, ESTIMATOR)) <= _FEW_PANELS
+    return ESTIMATOR if has_room and ESTIMATOR in factors.varying() else largest
+
+
+def _looks(factors: Factors, factor: str) -> list[dict[str, Any]]:
+    levels = factors.levels(factor)
+    if factor in (ESTIMATOR, FAMILY):
+        return [look_of(str(each), tuple(map(str, levels))) for each in levels]
+    shades = colormaps["viridis"](np.linspace(0, 0.9, len(levels)))
+    return [{"color": shade, "marker": "o"} for shade in shades]
+
+
+def _is_logarithmic(levels: list[Level]) -> bool:
+    numbers = [each for each in levels if not isinstance(each, str)]
+    return len(numbers) > 1 and 0 < _WIDE_RANGE * numbers[0] <= numbers[-1]
+
+
+def _places(levels: list[Level]) -> Array:
+    """From 0 to 1. Numbers keep their distances, and each text stands apart after them."""
+    numbers = np.array([each for each in levels if not isinstance(each, str)])
+    numbers = np.log(numbers) if _is_logarithmic(levels) else numbers
+    gap = np.ptp(numbers) / 4 if len(numbers) > 1 else 1
+    texts = numbers.max(initial=-np.inf) if len(numbers) else 0
+    places = np.append(numbers, texts + gap * np.arange(1, len(levels) - len(numbers) + 1))
+    return (places - places[0]) / np.ptp(places) if len(places) > 1 else np.array([0.5])
+
+
+def _spaced(places: dict[Level, float], room: float) -> list[Level]:
+    """The levels whose labels do not collide, from the last backwards."""
+    kept: list[Level] = []
+    for level in reversed(places):
+        size = (len(shown(level)) + len(shown(kept[-1]))) / 10 + 0.2 if kept else 0
+        if not kept or places[kept[-1]] - places[level] >= room * size or isinstance(level, str):
+            kept.append(level)
+    return kept[::-1]
+
+
+def _mark_ideal(axes: Any, exhibit: Exhibit) -> None:
+    if exhibit.statistic in _IDEAL:
+        axes.axhline(_IDEAL[exhibit.statistic], color=GREY, lw=0.5, zorder=0)
+
+
+def _scale_values(axes: Any, factors: Factors, prefers_log: bool) -> None:
+    values = factors.cells["value"].dropna()
+    if factors.measure.scale == "log" and (prefers_log or _is_logarithmic(sorted(values))):
+        log_scale(axes, "y", list(values))
+    elif factors.measure.scale == "log":
+        axes.set_ylim(bottom=0)
+    elif factors.measure.scale == "logit" and factors.exhibit.statistic not in _IDEAL:
+        axes.set_ylim(-0.04, 1.04)
+
+
+def heatmap(exhibit: Exhibit, results: Results) -> Figure:
+    x, y = exhibit.parameter, exhibit.second_key
+    factors = Factors.of(exhibit, results).within_a_page(x, y)
+    across, up = factors.levels(x), factors.levels(y)
+    columns = min(int((WIDTH - 1.3) / (_CELL * len(across) + 0.1)), 4)
+    height = min(0.3 * len(up), 5) + 0.15
+    figure, facets = factors.facets([x, y], max(columns, 1), height, sharex=True, sharey=True)
+    colours, norm = _colours(factors)
+    is_written = columns > 0 and height > 0.25 * len(up)
+    for axes, cells in facets:
+        values, errors = (_grid(cells, each, x, y, across, up) for each in ("value", "mcse"))
+        image = axes.imshow(values, cmap=colours, norm=norm, origin="lower", aspect="auto")
+        for (row, column), value in np.ndenumerate(values) if is_written else ():
+            if np.isfinite(value):
+                ink = (
+                    "white" if np.dot(image.to_rgba(value)[:3], [0.3, 0.6, 0.1]) < 0.5 else "black"
+                )
+                text = _with_error(float(value), errors.item(row, column))
+                axes.text(column, row, text, color=ink, size=6, ha="center", va="center")
+        for side, levels, line in (("x", across, axes.axvline), ("y", up, axes.axhline)):
+            ticks = range(len(levels) - 1, -1, -(1 + len(levels) // 20))
+            getattr(axes, f"set_{side}ticks")(ticks, [shown(levels[k]) for k in ticks], size=7)
+            if levels[-1] == EXACT:
+                line(len(levels) - 1.5, color="white", lw=4)
+    label, errors = factors.measure.label, factors.cells["mcse"].dropna()
+    if not is_written and len(errors):
+        label += f"\n(Monte Carlo errors: median {errors.median():.2g}, at most {errors.max():.2g})"
+    shrink = min(1, 3 / figure.get_figheight())
+    bar = figure.colorbar(image, ax=[axes for axes, _ in facets], label=label, shrink=shrink)
+    if isinstance(norm, LogNorm):
+        log_scale(bar.ax, "y", [norm.vmin, norm.vmax])
+        bar.ax.yaxis.set_minor_formatter(NullFormatter())
+    figure.supxlabel(x)
+    figure.supylabel(y)
+    return figure
+
+
+def _grid(
+    cells: pd.DataFrame, column: str, x: str, y: str, across: list[Level], up: list[Level]
+) -> Array:
+    grid = np.full((len(up), len(across)), np.nan)
+    grid[list(map(up.index, cells[y])), list(map(across.index, cells[x]))] = cells[column]
+    return grid
+
+
+def _colours(factors: Factors) -> tuple[Any, Normalize]:
+    """One scale for all panels. It diverges from the statistic's ideal value, if it has one."""
+    values = factors.cells["value"].dropna()
+    low, high = (values.min(), values.max()) if len(values) else (0, 1)
+    if (ideal := _IDEAL.get(factors.exhibit.statistic)) is not None:
+        name, norm = "RdBu_r", CenteredNorm(ideal, max(high - ideal, ideal - low) or 1)
+        return colormaps[name].with_extremes(bad="0.8"), norm
+    is_log = factors.measure.scale == "log" and _is_logarithmic([low, high])
+    return colormaps["viridis"].with_extremes(bad="0.8"), (LogNorm if is_log else Normalize)(
+        low, high
+    )
+
+
+def _with_error(value: float, mcse: float) -> str:
+    """To the error's first digit."""
+    if not mcse > 0:
+        return f"{value:.3g}".replace("-", "−")
+    decimals = int(np.clip(-np.floor(np.log10(mcse)), 0, 4))
+    return f"{value:z.{decimals}f}\n±{mcse:.{decimals}f}".replace("-", "−")
+
+
+def nested_loop(exhibit: Exhibit, results: Results) -> Figure:
+    """Every combination along one axis, over the factors' steps (Rücker and Schwarzer, 2014)."""
+    factors = Factors.of(exhibit, results)
+    loops = sorted(factors.varying(ESTIMAND, ESTIMATOR), key=exhibit.parameter.__eq__) or ["n"]
+    combinations = [tuple(levels.values()) for levels, _ in factors.groups(loops)]
+    place_of = {levels: place for place, levels in enumerate(combinations)}
+    edges, heights = (
+        np.arange(len(place_of) + 1),
+        [1.9] * len(exhibit.estimands) + [0.42 * len(loops)],
+    )
+    size = (float(np.clip(len(place_of) / 25, WIDTH, 40)), sum(heights) + 0.8)
+    figure = Figure(figsize=size, layout="constrained")
+    *plots, steps = figure.subplots(len(heights), sharex=True, height_ratios=heights)
+    looks = dict(zip(factors.levels(ESTIMATOR), _looks(factors, ESTIMATOR), strict=True))
+    for levels, cells in factors.groups([ESTIMAND, ESTIMATOR]):
+        axes, colour = (
+            plots[exhibit.estimands.index(str(levels[ESTIMAND]))],
+            looks[levels[ESTIMATOR]]["color"],
+        )
+        values, errors = np.full((2, len(place_of)), np.nan)
+        places = [place_of[each] for each in cells[loops].itertuples(index=False, name=None)]
+        values[places], errors[places] = cells["value"], cells["mcse"].fillna(0)
+        axes.stairs(values, edges, baseline=None, color=colour, lw=0.9, label=levels[ESTIMATOR])
+        axes.bar(edges[:-1], 2 * errors, 1, values - errors, align="edge", color=colour, alpha=0.25)
+    for axes, estimand in zip(plots, exhibit.estimands, strict=True):
+        of = f" {setting(ESTIMAND, estimand)}" * factors.measure.by_parameter
+        axes.set_ylabel(factors.measure.label + of)
+        axes.use_sticky_edges = False
+        _mark_ideal(axes, exhibit)
+        _scale_values(axes, factors, prefers_log=False)
+    for row, (factor, column) in enumerate(
+        zip(loops, zip(*combinations, strict=True), strict=True)
+    ):
+        levels_in_order = factors.levels(factor)
+        ranks = np.array(list(map(levels_in_order.index, column))) / max(
+            len(levels_in_order) - 1, 1
+        )
+        steps.stairs(0.5 * ranks - row, edges, baseline=None, color="0.3", lw=0.7)
+        steps.text(
+            0, 0.58 - row, f"{factor}: {', '.join(map(shown, levels_in_order))}"[:140], size=7
+        )
+    steps.set(xlim=(0, edges[-1]), xticks=[], ylim=(0.9 - len(loops), 0.95))
+    steps.set_axis_off()
+    figure.suptitle(factors.title())
+    legend_below(figure)
+    return figure

@@ -1,0 +1,39 @@
+"""The summary's performance measures, which a study file may ask about by name."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+
+@dataclass(frozen=True)
+class Measure:
+    label: str
+    # On which it is nearest to a straight line. "logit" is for a share of the replicates.
+    scale: Literal["linear", "log", "logit"] = "linear"
+    needs: str = ""  # the switch without which it is not computed
+    by_parameter: bool = False
+
+
+MEASURES = {
+    "bias": Measure("bias", by_parameter=True),
+    "sd": Measure("sd", "log", by_parameter=True),
+    "rmse": Measure("RMSE", "log", by_parameter=True),
+    "joint_rmse": Measure("RMSE of (α, β)", "log"),
+    "boundary_rate": Measure("share of fits on an edge", "logit"),
+    "mean_se": Measure("mean standard error", "log", "intervals", by_parameter=True),
+    "coverage": Measure("coverage", "logit", "intervals", by_parameter=True),
+    "width": Measure("interval width", "log", "intervals", by_parameter=True),
+    "band_coverage": Measure("coverage of the band", "logit", "intervals"),
+    "band_width": Measure("width of the band", "log", "intervals"),
+    "mislabelled": Measure("share mislabelled", needs="decoding"),
+    "bayes_mislabelled": Measure("share that the Bayes rule mislabels", needs="decoding"),
+    "detected": Measure("share with poison reported", "logit", "detection"),
+    "f1": Measure("F1 score", needs="detection"),
+    "clean_flagged": Measure("share of clean values flagged", needs="detection"),
+    "repair_error": Measure("RMSE of the repair", "log", "detection"),
+}
+COUNTS = ("replicates", "failures", "not_converged", "warned")  # they have no Monte Carlo error
+
+
+def measure_of(statistic: str) -> Measure:
+    """A count, or a further number of a user's estimator, goes by its own name."""
+    return MEASURES.get(statistic, Measure(statistic))
