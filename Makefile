@@ -4,12 +4,12 @@ BIN := .venv/bin
 COG := $(BIN)/cog -I docs -p "import facts" --verbosity=1
 PAGES := README.md docs/*.md
 
-.PHONY: paper setup test lint docs facts oldest smoke audit coverage beyond detection dependent bench bench-real schema
+.PHONY: paper setup test lint docs facts oldest smoke audit coverage beyond detection dependent frontier bench bench-real schema
 
 paper: setup
 	$(BIN)/snakemake --cores $(CORES)
 
-smoke audit coverage beyond detection dependent: setup
+smoke audit coverage beyond detection dependent frontier: setup
 	$(BIN)/snakemake --cores $(CORES) --configfile config/$@.yaml
 
 setup: .venv/installed

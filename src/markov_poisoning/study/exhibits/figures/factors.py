@@ -20,6 +20,7 @@ Level = float | str
 ESTIMAND, ESTIMATOR, FAMILY = "parameter", "estimator", "scenario"
 UNSET = "–"  # the level of a key that only other scenarios or estimators sweep
 _MOST_PANELS = 40
+_ROW_LABEL: dict[str, Any] = {"size": 7, "rotation": -90, "ha": "left", "va": "center"}
 _TITLE_LINE = 0.13  # inches
 
 
@@ -110,14 +111,17 @@ class Factors:
         others.sort(key=lambda each: each == across)
         groups = list(self.groups(others))
         columns = len(self.levels(across)) if across else min(len(groups), most_columns)
-        if len(groups) > 4 and 2 * columns <= most_columns:
-            columns *= 2
+        is_table = bool(across) and len(groups) == columns * self.count(others[:-1])
         rows = math.ceil(len(groups) / columns)
-        tall = height * (1.5 if columns < 3 and rows < 3 else 1) + _TITLE_LINE * len(others)
-        figure, grid = panels(rows, columns, 1.0 + rows * tall, **sharing)
-        for axes, (levels, _) in zip(grid.flat, groups, strict=False):
-            shown = (setting(*each) for each in levels.items() if each[1] != UNSET)
-            axes.set_title("\n".join(shown), size=7.5)
+        height *= 1.4 if columns < 4 and rows < 3 else 1
+        height += 0 if is_table else _TITLE_LINE * len(others)
+        figure, grid = panels(rows, columns, 1.2 + rows * height, **sharing)
+        for number, (axes, (levels, _)) in enumerate(zip(grid.flat, groups, strict=False)):
+            lines = [setting(*each) * (each[1] != UNSET) for each in levels.items()]
+            if not is_table or number < columns:
+                axes.set_title("\n".join(lines[-1:] if is_table else lines), size=7.5)
+            if is_table and number % columns == columns - 1:
+                axes.text(1.03, 0.5, "\n".join(lines[:-1]), transform=axes.transAxes, **_ROW_LABEL)
         for axes in grid.flat[len(groups) :]:
             axes.remove()
         figure.suptitle(self.title(), wrap=True)

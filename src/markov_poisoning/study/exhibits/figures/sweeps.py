@@ -33,7 +33,7 @@ def curve(exhibit: Exhibit, results: Results) -> Figure:
     factors, x = Factors.of(exhibit, results), exhibit.parameter
     coloured = _coloured_factor(factors, x)
     factors = factors.within_a_page(x, coloured)
-    figure, facets = factors.facets([x, coloured], 5, 1.15, sharey=True)
+    figure, facets = factors.facets([x, coloured], 5, 1.35, sharey=True)
     levels, lines = factors.levels(x), factors.levels(coloured)
     places = dict(zip(levels, _places(levels), strict=True))
     dodges = 0.012 * np.linspace(-1, 1, len(lines)) * min(len(lines) - 1, 3)  # for unjoined points
@@ -90,7 +90,7 @@ def _places(levels: list[Level]) -> Array:
     """From 0 to 1. Numbers keep their distances, and each text stands apart after them."""
     numbers = np.array([each for each in levels if not isinstance(each, str)])
     numbers = np.log(numbers) if _is_logarithmic(levels) else numbers
-    gap = np.ptp(numbers) / 4 if len(numbers) > 1 else 1
+    gap = np.ptp(numbers) / 3 if len(numbers) > 1 else 1
     texts = numbers.max(initial=-np.inf) if len(numbers) else 0
     places = np.append(numbers, texts + gap * np.arange(1, len(levels) - len(numbers) + 1))
     return (places - places[0]) / np.ptp(places) if len(places) > 1 else np.array([0.5])
