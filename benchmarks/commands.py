@@ -77,19 +77,6 @@ def paper() -> Iterator[Outcome]:
         yield Outcome("a run with nothing to do", min(snakemake(two).seconds for _ in range(3)))
 
 
-def the_machine() -> Iterator[Outcome]:
-    """What two cores can give at best. On shared or hyperthreaded ones, that is well under 2."""
-    work = "import numpy as np\nfor _ in range(4000): np.random.normal(size=50_000).cumsum()"
-
-    def at_once(copies: int) -> float:
-        start = time.perf_counter()
-        for process in [subprocess.Popen([sys.executable, "-c", work]) for _ in range(copies)]:
-            process.wait()
-        return time.perf_counter() - start
-
-    yield Outcome("for scale: two numpy loops at once", at_once(2), "in turn", 2 * at_once(1))
-
-
 def growth_in_replicates() -> Iterator[Outcome]:
     with TemporaryDirectory() as first, TemporaryDirectory() as second:
         usual = own_study(first, replicates=1000, every=0.05)

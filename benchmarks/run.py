@@ -8,6 +8,7 @@ os.environ["OPENBLAS_NUM_THREADS"] = os.environ["OMP_NUM_THREADS"] = "1"  # befo
 import commands
 import library
 import reading
+import studies
 from outcome import HEADER
 
 BENCHMARKS = (
@@ -17,7 +18,8 @@ BENCHMARKS = (
     library.likelihood,
     reading.dated_rows,
     commands.paper,
-    commands.the_machine,
+    studies.solve,
+    studies.calling_r,
     library.growth_in_n,
     commands.growth_in_replicates,
     commands.starting_up,

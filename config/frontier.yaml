@@ -22,7 +22,7 @@ scenarios:
     <<: *S2
     training: {size_ratio: [0.02, 0.1, 0.5, 2, 10, exact]}
     estimators: [integral, pairwise, likelihood]
-    replicates: {until: {joint_rmse_mcse: 0.02}, at_least: 60, at_most: 240}
+    replicates: {until: {joint_rmse_mcse: 0.01}, at_least: 60, at_most: 240}
   S1: {<<: [*S1, *solved]}
   S2: {<<: [*S2, *solved]}
   S3: {<<: [*S1, *solved], alpha: 0.6, beta: 0.3}

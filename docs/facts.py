@@ -146,6 +146,31 @@ def accuracy() -> None:
     )
 
 
+def frontier() -> None:
+    rows = pd.read_csv(ROOT / "results/frontier/summary.csv").query("parameter == 'alpha'")
+    works = (rows["joint_rmse"] < 0.1)[rows["scenario"].str.startswith("map")].groupby(
+        rows["estimator"]
+    )
+    scarce = rows[rows["scenario"].str.startswith("scarce")]
+    errors = scarce.pivot(index="training.size_ratio", columns="estimator", values="joint_rmse")
+    excess = errors.drop("exact").rename(float).sort_index() / errors.loc["exact"]
+    enough = {name: excess.index[excess[name] < 1.25][0] for name in excess}
+    found = pd.read_csv(ROOT / "results/frontier/solutions.csv")
+    lengths = [
+        [f"`{name}`", *(f"{r.value:,} ({r.lower:,} to {r.upper:,})" for r in answers.itertuples())]
+        for name, answers in found.groupby("estimator", sort=False)
+    ]
+    _write(
+        f"Of these {works.size().max()} cells, the RMSE is under 0.1 in "
+        + ", ".join(f"{count} for `{name}`" for name, count in works.sum().items())
+        + ".",
+        "In S2, the error is within 25% of [its limit](../figures/frontier/scarce.png) once N/n is "
+        + ", ".join(f"{ratio:g} for `{name}`" for name, ratio in enough.items())
+        + ".",
+        _table(["n for an RMSE of 0.02 in α", *found["scenario"].unique()], lengths),
+    )
+
+
 def coverage() -> None:
     def lowest(families: list[str], method: str) -> str:
         more = _rows("coverage", families, method)
@@ -165,6 +190,18 @@ def integral_coverage() -> None:
         spans = (_span(cells[column], ".1%") for column in ("coverage", "band_coverage"))
         rows.append([name, *spans, _span(cells["band_width"], ".2f")])
     _write(_table(["scenario", "intervals cover", "band covers", "its widest width"], rows))
+
+
+def dependent() -> None:
+    rows = pd.read_csv(ROOT / "results/dependent/summary.csv").query("parameter == 'alpha'")
+    rows = rows[rows["scenario"].str.startswith("S2_phi")]
+    errors = rows.pivot(index="scenario", columns="estimator", values="joint_rmse")
+    ratios = errors.drop(columns="h4m").div(errors["h4m"], axis=0)
+    spans = ", ".join(f"`{name}` {_span(ratios[name], '.1f')}" for name in ratios)
+    _write(
+        f"Over [its coefficients](../results/dependent/tables/gain.md), the others have these "
+        f"multiples of `h4m`'s error:\n{spans}."
+    )
 
 
 def coefficient() -> None:

@@ -21,3 +21,10 @@ def outside_data():
         pytest.skip("set MARKOV_POISONING_TEST_DATA to the folder of outside data")
     assert Path(folder).is_dir(), f"MARKOV_POISONING_TEST_DATA is {folder}, which is no folder"
     return Path(folder)
+
+
+@pytest.fixture
+def here(tmp_path, monkeypatch):
+    """An empty working directory."""
+    monkeypatch.chdir(tmp_path)
+    return tmp_path

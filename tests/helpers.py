@@ -5,6 +5,7 @@ import sys
 from dataclasses import asdict
 from itertools import product
 from pathlib import Path
+from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
@@ -18,9 +19,11 @@ from markov_poisoning.model.gold_standards import GaussianAR1
 from markov_poisoning.model.laws import Normal
 from markov_poisoning.model.poisoning import Model
 from markov_poisoning.model.training import CleanSeries
+from markov_poisoning.study import stages
 from markov_poisoning.study.analysis.summary import write_summary
 from markov_poisoning.study.run import job
-from markov_poisoning.study.run.batches import batches_of
+from markov_poisoning.study.run.batches import Batch, batches_of
+from markov_poisoning.study.run.plan import Plan
 from markov_poisoning.study.run.results import Results
 from markov_poisoning.study.run.rows import Row
 from markov_poisoning.study.spec.codec import encode
@@ -133,3 +136,29 @@ def fit_all(folder, **changes):
         job.main("fit", encode(batch), *paths, str(folder / "log"), "1")
         frames.append(pd.read_parquet(paths[2]))
     return pd.concat(frames, ignore_index=True).drop(columns="seconds")
+
+
+@patch.object(Batch, "code_that_ran", lambda batch: {})  # it would watch the other tests too
+def run_in_process(folder, scenarios=None, **changes):
+    """All the rounds of a study in `folder`, the working directory. Gives the new batches too."""
+    plan, fitted = Plan(load_study([write_study(folder, scenarios, **changes)])), []
+
+    def fit_missing(names):
+        for name in (each for each in names if not Path(plan.batch_file(each)).exists()):
+            encoded = plan.batches[name].encoded
+            job.main("simulate", encoded, "series")
+            job.main("gold_standard", encoded, "training")
+            job.main("fit", encoded, "series", "training", plan.batch_file(name), "log", "1")
+            fitted.append(plan.batches[name])
+
+    def decide(name):
+        fit_missing(plan.evidence[name])
+        stages.next_round(plan, name)
+
+    plan.follow_rounds(decide)
+    fit_missing(plan.current)
+    stages.collect(plan, f"{plan.results}/provenance.json")
+    stages.summarise(plan)
+    if plan.study.questions:
+        stages.solve(plan)
+    return Results(plan.study), fitted

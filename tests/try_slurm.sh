@@ -66,6 +66,8 @@ import pandas as pd
 
 local, cluster = (pd.read_parquet(f"{sys.argv[1]}/{place}/results/smoke/estimates.parquet") for place in ("local", "cluster"))
 pd.testing.assert_frame_equal(local, cluster, check_exact=True)
-print(f"Slurm gave the same {len(cluster)} estimates as the local run.")
+solved = {open(f"{sys.argv[1]}/{place}/results/smoke/probes.csv").read() for place in ("local", "cluster")}
+assert len(solved) == 1
+print(f"Slurm gave the same {len(cluster)} estimates as the local run, and the same probes.")
 EOF
 echo "Jobs that Slurm completed: $(squeue --noheader --states completed | wc -l)"

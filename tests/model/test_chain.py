@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from markov_poisoning.model.chain import (
+    chain_from_uniforms,
     from_linear,
     linear_jacobian,
     poisoned_share,
@@ -41,3 +42,12 @@ def test_the_chain_is_stationary_from_its_first_step(rng):
 
 def test_a_stay_longer_than_the_series_takes_no_memory(rng):
     assert simulate_chain(rng, 50, 1e-15, 0.5).tolist() == [False] * 50
+
+
+@pytest.mark.parametrize(("alpha", "beta"), [(0.2, 0.4), (0.9, 0.7), (0.5, 0.5), (0, 0.3)])
+def test_the_chain_by_inversion_is_that_of_a_loop(rng, alpha, beta):
+    uniforms = rng.random(500)
+    states = [uniforms[0] < alpha / (alpha + beta)]
+    for uniform in uniforms[1:]:
+        states.append(uniform < (1 - beta if states[-1] else alpha))
+    assert chain_from_uniforms(uniforms, alpha, beta).tolist() == states

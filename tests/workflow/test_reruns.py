@@ -7,7 +7,7 @@ import subprocess
 import time
 
 import pandas as pd
-from helpers import estimates, scenario, snakemake, snakemake_command, write_study
+from helpers import estimates, run_in_process, scenario, snakemake, snakemake_command, write_study
 
 
 def batches(folder):
@@ -128,3 +128,31 @@ def test_an_interrupted_or_killed_study_finishes_with_the_same_numbers(tmp_path)
     assert len(refitted(killed, "collect")) == 2
     snakemake(unbroken, "collect")
     pd.testing.assert_frame_equal(estimates(killed), estimates(unbroken), check_exact=True)
+
+
+def test_rounds_give_the_same_on_any_cores_and_after_a_kill(tmp_path, monkeypatch):
+    question = {"vary": "n", "between": [50, 400], "statistic": "sd", "parameter": "alpha"}
+    settings = {
+        "replicates": {"until": {"sd_mcse": 1e-4}, "at_least": 4, "at_most": 6},
+        "solve": {"q": question | {"target": 0.2, "at_most": 230}},
+    }
+    (tmp_path / "alone").mkdir()
+    monkeypatch.chdir(tmp_path / "alone")
+    run_in_process(tmp_path / "alone", **settings)
+
+    write_study(tmp_path, **settings)
+    command = snakemake_command(tmp_path, "collect", "solve")
+    with subprocess.Popen(command, stderr=subprocess.DEVNULL, start_new_session=True) as process:
+        while process.poll() is None and not any(tmp_path.glob("results/t/batches/round.1.*")):
+            time.sleep(0.02)
+        os.killpg(process.pid, signal.SIGKILL)
+    finished = batches(tmp_path)
+    assert not list(tmp_path.glob("results/t/tra*/**/*1-*.parquet"))  # though a checkpoint waits
+    snakemake(tmp_path, "collect", "solve", "--nolock")
+    assert finished.items() < batches(tmp_path).items()
+    pd.testing.assert_frame_equal(
+        estimates(tmp_path), estimates(tmp_path / "alone"), check_exact=True
+    )
+    for name in ("solutions", "probes"):
+        ours, alone = (each / f"results/t/{name}.csv" for each in (tmp_path, tmp_path / "alone"))
+        assert ours.read_text() == alone.read_text()

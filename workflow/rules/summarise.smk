@@ -20,7 +20,8 @@ rule manifest:
 rule collect:
     input:
         plan.manifest,
-        batches=batch_files,
+        plan.batch_files,  # those known now need not wait for a checkpoint
+        batch_files,
     output:
         estimates=plan.estimates,
         provenance=f"{plan.results}/provenance.json",

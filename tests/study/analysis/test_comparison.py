@@ -4,6 +4,8 @@ import pytest
 
 from markov_poisoning.study.analysis.comparison import paired_differences, standard_error_check
 
+TRUTH = np.array([0.2, 0.4])
+
 
 def fits(errors, **columns):
     frame = pd.DataFrame(errors + np.array([0.2, 0.4]), columns=["alpha", "beta"])
@@ -14,7 +16,7 @@ def test_paired_errors_leave_out_the_noise_that_is_shared(rng):
     shared, own = rng.normal(0, 0.1, (2000, 2)), rng.normal(0.003, 0.01, (2000, 2))
     first, second = fits(shared + own), fits(shared)
     first.loc[:9, ["alpha", "beta"]] = np.nan
-    count, (of_alpha, _, of_rmse, closer) = paired_differences(first, second, np.array([0.2, 0.4]))
+    count, (of_alpha, _, of_rmse, closer) = paired_differences(first, second, TRUTH, TRUTH)
     squares = [(each[10:] ** 2).sum(axis=1) for each in (shared + own, shared)]
     roots = np.sqrt(np.mean(squares, axis=1))
     by_delta_method = np.std(squares[0] / roots[0] - squares[1] / roots[1]) / 2 / np.sqrt(1990)
@@ -29,7 +31,7 @@ def test_paired_errors_take_a_shared_training_sample_as_one_unit(rng):
     first.loc[:499, ["alpha", "beta"]] = 0.2, 0.4  # so it is the closer in the first 50 samples
     by_sample[:50] = 0
     first["training_sample"] = second["training_sample"] = np.arange(2000) // 10
-    _, measured = paired_differences(first, second, np.array([0.2, 0.4]))
+    _, measured = paired_differences(first, second, TRUTH, TRUTH)
     squares = (by_sample**2).sum(axis=1)
     units = [*by_sample.T, squares / (2 * np.sqrt(squares.mean())), squares == 0]
     expected = np.std(units, axis=1, ddof=1) / np.sqrt(200)

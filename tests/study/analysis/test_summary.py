@@ -16,6 +16,7 @@ from markov_poisoning.study.spec.load import load_study
 def summarise(tmp_path):
     (found,) = load_study([write_study(tmp_path)]).scenarios
     blank = asdict(Row("A", 200, 1, "integral", 1, beta=0.4, converged=True))
+    del blank["further"]
 
     def summarise(alpha, samples, **columns):
         fits = pd.DataFrame(blank | {"alpha": alpha, "training_sample": samples} | columns)

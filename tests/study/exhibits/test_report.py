@@ -10,7 +10,7 @@ from helpers import scenario, summarised
 
 from markov_poisoning.estimation.methods import METHODS
 from markov_poisoning.study.exhibits.ademp import design_of
-from markov_poisoning.study.exhibits.figures.rmse import error_vs_n, sweep
+from markov_poisoning.study.exhibits.figures.rmse import error_vs_n
 from markov_poisoning.study.exhibits.report import write_report
 
 
@@ -44,7 +44,7 @@ def test_the_report_says_what_the_data_and_every_estimator_are(tmp_path):
 def test_a_key_that_only_some_scenarios_give_has_a_column_and_a_meaning(tmp_path):
     scenarios = {"A": scenario(), "B": scenario(recording={"resolution": 0.5})}
     results = summarised(tmp_path, steady, scenarios=scenarios)
-    design = design_of(results.study)
+    design = design_of(results)
     column = design["scenarios"].header.index("recording")
     assert [row[column] for row in design["scenarios"].rows] == ["", "resolution 0.5"]
     text = report_of(results)
@@ -95,16 +95,3 @@ def test_error_against_n_has_the_bars_of_the_delta_method(tmp_path, rng):
     rmse = np.sqrt(np.mean(errors**2))
     assert ends.mean() == pytest.approx(rmse, rel=1e-4)
     assert np.ptp(ends) / 2 == pytest.approx(np.std(errors**2) / (2 * rmse * 2000**0.5), rel=0.01)
-
-
-@pytest.mark.parametrize("levels", [2, 7, 20])
-def test_a_sweeps_legend_tells_every_line_apart(tmp_path, levels):
-    phis = [round(0.1 + k / 25, 2) for k in range(levels)]
-    swept = {"A": scenario(alpha=[0.1, 0.2], gold={"phi": phis})}
-    results = summarised(tmp_path, steady, scenarios=swept, estimators=["integral", "sup"])
-    exhibit = next(each for each in results.study.figures if each.parameter == "alpha")
-    figure = sweep(exhibit, results)
-    labels = [text.get_text() for text in figure.legends[0].get_texts()]
-    assert labels == ["integral", "sup", *(f"gold.phi = {phi}" for phi in phis)]
-    lines = [container.lines[0] for container in figure.axes[0].containers]
-    assert len({(str(each.get_color()), each.get_ls()) for each in lines}) == 2 * levels

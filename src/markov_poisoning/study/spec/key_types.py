@@ -84,7 +84,12 @@ Probability = Annotated[float, Field(gt=0, lt=1), AS_NUMBER]
 Count = Annotated[int, Field(ge=1, le=MAX_REPLICATES), AS_WHOLE]
 Size = Annotated[int, Field(ge=MIN_VALUES, le=MAX_VALUES), AS_WHOLE]
 Name = Annotated[str, AfterValidator(_name), Field(json_schema_extra={"pattern": NAME_PATTERN})]
-Names = Annotated[list[str], Field(min_length=1), _AS_LIST, AfterValidator(_distinct)]
+Names = Annotated[
+    list[str],
+    Field(min_length=1),
+    BeforeValidator(_AS_LIST.func, json_schema_input_type=str | list[str]),
+    AfterValidator(_distinct),
+]
 Sizes = Annotated[list[Size], Field(min_length=1), _AS_LIST, AfterValidator(_distinct)]
 Coefficients = Annotated[list[Number], Field(max_length=200), _AS_LIST]
 

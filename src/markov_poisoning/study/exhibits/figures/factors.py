@@ -110,7 +110,8 @@ class Factors:
         across = max(reversed(fitting), key=lambda each: len(self.levels(each)), default=None)
         others.sort(key=lambda each: each == across)
         groups = list(self.groups(others))
-        columns = len(self.levels(across)) if across else min(len(groups), most_columns)
+        fewest_rows = math.ceil(len(groups) / most_columns)
+        columns = len(self.levels(across)) if across else math.ceil(len(groups) / fewest_rows)
         is_table = bool(across) and len(groups) == columns * self.count(others[:-1])
         rows = math.ceil(len(groups) / columns)
         height *= 1.4 if columns < 4 and rows < 3 else 1
@@ -122,8 +123,9 @@ class Factors:
                 axes.set_title("\n".join(lines[-1:] if is_table else lines), size=7.5)
             if is_table and number % columns == columns - 1:
                 axes.text(1.03, 0.5, "\n".join(lines[:-1]), transform=axes.transAxes, **_ROW_LABEL)
-        for axes in grid.flat[len(groups) :]:
-            axes.remove()
+        for number in range(len(groups), grid.size):
+            grid.flat[number].remove()
+            grid.flat[number - columns].tick_params(labelbottom=True)
         figure.suptitle(self.title(), wrap=True)
         return figure, [(axes, cells) for axes, (_, cells) in zip(grid.flat, groups, strict=False)]
 

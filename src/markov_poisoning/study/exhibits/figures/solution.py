@@ -43,7 +43,7 @@ def solution(exhibit: Exhibit, results: Results) -> Figure:
                 found["value"], color=VERMILION, lw=0.8, label="answer, and its 95% interval"
             )
         if question.on_log_scale:
-            log_scale(axes, "x", list(question.between), most_labels=12 // columns)
+            log_scale(axes, "x", list(question.between), most_labels=9 // columns)
         if measure_of(question.statistic).scale == "log":
             log_scale(axes, "y", list(probes["estimate"]))
         status = found["status"].partition(":")[0]

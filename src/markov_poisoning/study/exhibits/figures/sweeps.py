@@ -183,7 +183,7 @@ def _with_error(value: float, mcse: float) -> str:
     """To the error's first digit."""
     if not mcse > 0:
         return f"{value:.3g}".replace("-", "−")
-    decimals = int(np.clip(-np.floor(np.log10(mcse)), 0, 4))
+    decimals = int(np.clip(-np.floor(np.log10(float(f"{mcse:.1g}"))), 0, 4))
     return f"{value:z.{decimals}f}\n±{mcse:.{decimals}f}".replace("-", "−")
 
 
