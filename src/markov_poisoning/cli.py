@@ -9,7 +9,7 @@ import typer
 from typer import Argument, Option
 
 from markov_poisoning.caches import make_caches_writable
-from markov_poisoning.errors import InputError
+from markov_poisoning.errors import InputError, printable
 from markov_poisoning.estimation.methods import DEFAULT_METHOD, METHODS
 
 app = typer.Typer(
@@ -33,6 +33,8 @@ def fit(
     dates: Annotated[str | None, Option(help="dmy, mdy or ymd, if ambiguous.")] = None,
     sheet: Annotated[str | None, Option(help="Of a workbook: a name, or a number.")] = None,
     decimal: Annotated[str | None, Option(help="The decimal mark, . or , if ambiguous.")] = None,
+    header: Annotated[int | None, Option(help="The line of the names, or 0 for none.")] = None,
+    separator: Annotated[str | None, Option(help="Between cells, as in ; or tab.")] = None,
     method: Annotated[str, Option(help=f"One of {', '.join(METHODS)}.")] = DEFAULT_METHOD,
     weight: Annotated[str, Option(help="For the contrasts: quantile or uniform.")] = "quantile",
     knots: Annotated[int, Option(help="For the contrasts: the knots an axis.")] = 128,
@@ -46,7 +48,7 @@ def fit(
 ) -> None:
     """Estimate how SERIES is poisoned, and flag and repair its poisoned values."""
     from markov_poisoning.estimation.problem import Options
-    from markov_poisoning.files.codes import Codes
+    from markov_poisoning.files.cells.codes import Codes
     from markov_poisoning.files.request import Request, conditions
     from markov_poisoning.files.writer import refuse_overwriting
     from markov_poisoning.series import exports
@@ -56,7 +58,18 @@ def fit(
         outputs = (out / name for name in exports.FIT_FILES)
         refuse_overwriting(outputs, filter(None, (series, clean)))
     codes = Codes.given(missing or None)
-    request = Request(column, time, conditions(where or []), codes, dates, decimal, sheet, known)
+    request = Request(
+        column,
+        time,
+        conditions(where or []),
+        codes,
+        dates,
+        decimal,
+        sheet,
+        header,
+        separator,
+        known,
+    )
     options = Options(weight, knots, delta, test)
     observed, result = fit_files(
         series, clean, request, clean_column, method, options, model or [], tolerance
@@ -66,7 +79,7 @@ def fit(
     if json:
         print(exports.fit_as_json(result, observed))
     else:
-        print(f"{observed.source}, column {observed.column}: {result.summary()}")
+        print(printable(f"{observed.source}, column {observed.column}: ") + result.summary())
         if out:
             print(f"\nWrote {', '.join(exports.FIT_FILES)} in {out}")
 
@@ -124,11 +137,13 @@ def main() -> None:
         app(prog_name="markov-poisoning")
     except InputError as error:
         _refuse(str(error))
+    except MemoryError:
+        _refuse("There is not enough memory. Use a shorter series, or fewer --cores.")
     except OSError as error:
         path = error.filename2 or error.filename or "the output"
         _refuse(f"Cannot write {path}: {error.strerror}. Choose another place.")
 
 
 def _refuse(message: str) -> None:
-    print(f"Error: {message}", file=sys.stderr)
+    print(f"Error: {printable(message)}", file=sys.stderr)
     raise SystemExit(2)

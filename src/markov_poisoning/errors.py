@@ -4,9 +4,19 @@ import re
 import shlex
 from collections.abc import Iterable
 
+_CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
+
 
 class InputError(ValueError):
     """Bad input. The message says what is wrong, where, and how to mend it."""
+
+    def __init__(self, message: str = "") -> None:
+        super().__init__(printable(message))
+
+
+def printable(text: str) -> str:
+    """With its control characters spelt out, so that a file's text cannot command a terminal."""
+    return _CONTROL.sub(lambda control: ascii(control[0])[1:-1], text)
 
 
 class FitWarning(str):
@@ -16,7 +26,7 @@ class FitWarning(str):
 
 
 def warning(code: str, words: str) -> FitWarning:
-    made = FitWarning(words)
+    made = FitWarning(printable(words))
     made.code = code
     return made
 
@@ -39,10 +49,11 @@ def describe(error: BaseException) -> str:
 
 def as_keywords(message: str) -> str:
     """With the command's flags as Python's keywords: `--dates dmy` becomes dates='dmy'."""
-    flags = "--(column|time|where|missing|dates|decimal|sheet)"
+    flags = "--(column|time|where|missing|dates|decimal|sheet|header|separator)"
 
     def keyword(match: re.Match[str]) -> str:
-        return f"{match[1]}={shlex.split(match[2])[0]!r}"
+        value = shlex.split(match[2])[0]
+        return f"{match[1]}={value if match[1] == 'header' else repr(value)}"
 
     message = re.sub(rf"`{flags} ('.*?'|[^\s'\"`\\]+)`", keyword, message)
     return re.sub(rf"(?<!\S){flags}\b", r"the argument \1", message)

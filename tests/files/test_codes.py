@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from markov_poisoning.files.codes import Codes, without_codes
+from markov_poisoning.files.cells.codes import Codes, without_codes
 
 
 def treated(rng, level, sd, code, missing=None):
@@ -22,7 +22,11 @@ def treated(rng, level, sd, code, missing=None):
         (200, 20, 999, "named"),
         (90, 4, 99, "value"),
         (10_000, 300, 9999, "value"),
-        (10, 3, 500, "value"),
+        (10, 3, 500, "named"),
+        (1200, 200, -200, "named"),
+        (0.6, 0.1, -9.99, "named"),
+        (10, 3, 25, "value"),
+        (300, 3, 0, "value"),
     ],
 )
 def test_a_code_is_a_gap_only_where_it_cannot_be_a_value(rng, level, sd, code, outcome):

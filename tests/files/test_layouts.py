@@ -22,10 +22,14 @@ def test_each_file_gives_its_values_or_names_the_cause(name):
             mp.read(FOLDER / name, column)
         return
     with warnings.catch_warnings(record=True, action="always", category=UserWarning) as doubts:
-        found = mp.read(FOLDER / name, column)
-    if doubts:
-        assert f"missing='{cause}'" in str(doubts[0].message)
-        found = mp.read(FOLDER / name, column, missing=cause)
+        try:
+            found = mp.read(FOLDER / name, column)
+            said = " ".join(str(each.message) for each in doubts)
+        except mp.InputError as refusal:
+            found, said = None, str(refusal)
+        if f"missing='{cause}'" in said:
+            found = mp.read(FOLDER / name, column, missing=[cause, "High"])
+    assert not said or (cause or "but its times") in said
     np.testing.assert_array_equal(found, np.array(values, dtype=float))
 
 

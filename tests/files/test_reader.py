@@ -5,13 +5,17 @@ import json
 import lzma
 import re
 import zipfile
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 import pytest
 
+import markov_poisoning as mp
 from markov_poisoning.errors import InputError
-from markov_poisoning.files import sources
+from markov_poisoning.files import reading
+from markov_poisoning.files.formats import sources
 
 VALUES = np.random.default_rng(1).normal(900, 700, 40).round(2)
 FRAME = pd.DataFrame({"time": np.arange(40) / 2, "Débit": VALUES})
@@ -136,7 +140,9 @@ def test_a_name_in_another_code_page_is_found(read):
     np.testing.assert_array_equal(read(text.encode("cp1251"), "расход").values, VALUES)
 
 
-@pytest.mark.parametrize("mark", ["", "NA", "nan", "#N/A", '""', "MM", "Ice", "-9999"])
+@pytest.mark.parametrize(
+    "mark", ["", "NA", "nan", "#N/A", "#DIV/0!", "#WERT!", '""', "MM", "Ice", "-9999"]
+)
 @pytest.mark.parametrize("form", ["{value}", "{time},{value}", "{time};{value}"])
 def test_a_missing_value_keeps_its_place(read, mark, form):
     cells = [mark if index in (5, 6, 20) else str(value) for index, value in enumerate(VALUES)]
@@ -180,7 +186,7 @@ def test_the_decimal_mark_settles_an_ambiguity(read, content, decimal, start):
         (PAIRS, None, "ambiguous.*decimal=','"),
         (CSV.replace(str(VALUES[8]), "oops"), None, "line 10: 'oops' is not a number"),
         (CSV.replace(str(VALUES[8]), "-inf"), None, "line 10: '-inf' is infinite"),
-        (ONE.replace(str(VALUES[0]), "#DIV/0!"), None, "line 2: '#DIV/0!' is not a number"),
+        (ONE.replace(str(VALUES[0]), "<0.5"), None, "line 2: '<0.5' is not a number"),
         (CSV.replace(str(VALUES[8]), "1,5"), None, "line 10: has 3 cells"),
         (
             SEMICOLONS.replace(str(VALUES[8]).replace(".", ","), "1.5"),
@@ -243,3 +249,75 @@ def test_a_sheet_is_found_by_its_column_or_named(read):
 def test_listed_words_and_numbers_are_gaps(read):
     found = read(ONE.replace("\n", "\nND\n-1\n", 1), missing=["ND", -1])
     np.testing.assert_array_equal(found, [np.nan, np.nan, *VALUES])
+
+
+def test_a_repeated_cell_of_an_ods_file_is_never_unfolded():
+    with pytest.raises(InputError, match="over the limit of 20,000,000 cells"):
+        mp.read(Path(__file__).with_name("repeated.ods"))
+
+
+def test_running_out_of_memory_gets_one_message(read, monkeypatch):
+    def exhausted(*_):
+        raise pa.ArrowMemoryError("malloc failed")
+
+    monkeypatch.setattr(reading, "to_numbers", exhausted)
+    with pytest.raises(InputError, match="data does not fit in memory"):
+        read(CSV)
+
+
+def test_the_user_has_the_last_word_on_the_header_and_the_separator(read):
+    odd = "a:b\nc:d\n" + CSV.partition("\n")[2].replace(",", ":")
+    with pytest.raises(InputError, match="header or the argument separator"):
+        read(odd, "b")
+    assert read(odd, "2", separator=":", header=2).name == "d"
+    found = read(odd, "b", separator=":", header=1)
+    assert found.tolist() == VALUES.tolist() and found.attrs["unit"] == "d"
+    assert read(CSV, 2, header=0).name == "value"
+    for wrong, words in (({"header": 99}, "nothing in line 99"), ({"separator": "ab"}, "one sign")):
+        with pytest.raises(InputError, match=words):
+            read(CSV, **wrong)
+
+
+def test_a_second_table_is_found_by_its_column_or_owned_up_to(read):
+    both = CSV + "\n" + FRAME.assign(Débit=-VALUES).to_csv(index=False).replace("Débit", "Level")
+    np.testing.assert_array_equal(read(both, "Level"), -VALUES)
+    np.testing.assert_array_equal(read(both, "Débit"), VALUES)
+    with pytest.warns(UserWarning, match="several tables.*header=43"):
+        np.testing.assert_array_equal(read(both), VALUES)
+    np.testing.assert_array_equal(read(both, header=43), -VALUES)
+
+
+def test_records_of_another_type_are_counted(read):
+    rows = [f"101,2021,{day},{value}" for day, value in enumerate(VALUES, 1)]
+    rows[10:10] = rows[30:30] = ["124,2021,10,5.5,6.5,7.5"]
+    found = read("\n".join(rows), 4)
+    assert found.tolist() == VALUES.tolist() and found.index[1] == pd.Timestamp("2021-01-02")
+    assert "Lines skipped: 2 of another record type." in found.attrs["notes"]
+
+
+def test_a_day_to_a_row_is_unfolded(read, rng):
+    hours = pd.date_range("2024-03-01", periods=12 * 24, freq="h")
+    series = pd.Series(rng.normal(size=len(hours)).round(3), [hours.date, hours.strftime("%H:%M")])
+    found = read(series.unstack().rename_axis("date").to_csv())
+    assert found.tolist() == series.tolist() and (found.index == hours).all()
+
+
+def test_a_quoted_cell_may_span_lines(read):
+    noted = DATED.assign(note=["one,\ntwo\n\nthree", *[""] * 39])
+    np.testing.assert_array_equal(read(noted.to_csv(index=False)), VALUES)
+
+
+def test_a_mixed_unit_is_refused(read):
+    with pytest.raises(InputError, match=r"line 2: '900 Wh' is not a number"):
+        read(column_of(["900 Wh", *(f"{abs(v)} kWh" for v in VALUES)]))
+
+
+def test_control_characters_are_spelt_out(read):
+    with pytest.raises(InputError, match=r"1 \(ti\\x1b\[2Jme\)"):
+        read(CSV.replace("time", "ti\x1b[2Jme"), "depth")
+
+
+def test_a_tilde_is_the_home_folder(tmp_path, monkeypatch):
+    (tmp_path / "a.csv").write_text(CSV, encoding="utf-8")
+    monkeypatch.setenv("HOME", str(tmp_path))
+    assert len(mp.read("~/a.csv")) == 40

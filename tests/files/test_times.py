@@ -130,7 +130,8 @@ def test_a_gap_of_years_is_cut_short(read, rng):
     times = pd.date_range("2001-01-01", periods=50, freq="s").union(
         pd.date_range("2024-01-01", periods=50, freq="s")
     )
-    found = read(pd.Series(rng.normal(size=100), times.rename("time"), name="x").to_csv())
+    with pytest.warns(UserWarning, match="has 100 rows, but its times.*skip 725,759,950"):
+        found = read(pd.Series(rng.normal(size=100), times.rename("time"), name="x").to_csv())
     assert len(found) == 201 and found[50:151].isna().all()
     assert "Long gaps shortened: 1." in found.attrs["notes"]
 
@@ -140,7 +141,8 @@ def test_day_and_month_are_asked_for_only_where_it_matters(read, rng):
     series = pd.Series(rng.normal(size=40), times.strftime("%d/%m/%Y").rename("date"), name="x")
     with pytest.raises(mp.InputError, match=r"line 3: in '02/01/2023'.*swapped.*dates='dmy'"):
         read(series.to_csv())
-    assert (read(series.to_csv(), dates="dmy").dropna().index == times).all()
+    with pytest.warns(UserWarning, match="skip 60"):
+        assert (read(series.to_csv(), dates="dmy").dropna().index == times).all()
     one_day = series.set_axis([f"03/04/2023 10:{minute}" for minute in range(10, 50)])
     assert "read as month, day, year" in " ".join(read(one_day.to_csv()).attrs["notes"])
 
@@ -181,3 +183,17 @@ def test_years_with_weeks_or_quarters_are_regular(read, rng, frequency, part):
     text, values = spoilt(rng, times, **parts)
     np.testing.assert_array_equal(found := read(text), values)
     assert (found.index == times).all()
+
+
+def test_times_that_scramble_a_smooth_series_raise_doubt(read, rng):
+    times = HALF_HOURS[rng.permutation(120)].rename("time")
+    with pytest.warns(UserWarning, match="most of its rows in another order"):
+        read(pd.Series(np.sin(np.arange(120) / 9), times, name="x").to_csv())
+
+
+def test_each_step_of_a_logger_has_its_own_gaps(read, rng):
+    times = HALF_HOURS[:60].append(pd.date_range(HALF_HOURS[60], periods=60, freq="10min"))
+    series = pd.Series(rng.normal(size=120), times.rename("time"), name="x")
+    with pytest.warns(UserWarning, match="30 minutes, then 10 minutes"):
+        found = read(series.drop(times[[20, 100]]).to_csv())
+    assert (found.index == times).all() and np.flatnonzero(found.isna()).tolist() == [20, 100]

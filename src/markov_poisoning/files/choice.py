@@ -1,9 +1,9 @@
 """Which column is the series, and which are its clock."""
 
 from markov_poisoning.errors import InputError
-from markov_poisoning.files.clock import Clock, find_clock, runs_one_way
-from markov_poisoning.files.layout import Column, Layout, only_one
+from markov_poisoning.files.layout.columns import Column, Layout, only_one
 from markov_poisoning.files.request import NO_TIME, Request
+from markov_poisoning.files.times.clock import Clock, find_clock, runs_one_way
 
 
 def value_column(layout: Layout, request: Request) -> Column:
@@ -26,10 +26,10 @@ def value_column(layout: Layout, request: Request) -> Column:
     return only_one(possible or layout.columns[-1:], request.column_flag)
 
 
-def clock_beside(values: Column, layout: Layout, request: Request) -> Clock:
+def clock_beside(values: list[Column], layout: Layout, request: Request) -> Clock:
     wanted = request.time
     if wanted is None or wanted == NO_TIME or (request.borrowed and not layout.called(wanted)):
-        return find_clock([each for each in layout.columns if each is not values])
+        return find_clock([each for each in layout.columns if each not in values])
     column = layout.one_called(wanted, "--time")
     if not (clock := find_clock([column], insist=True)):
         raise InputError(f"has no times in column {column}. Check --time.")

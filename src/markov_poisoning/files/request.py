@@ -1,13 +1,15 @@
 """What a user may say about a file. Each field is a flag of `fit`, and a keyword of `read`."""
 
+import re
 import shlex
 from dataclasses import dataclass, field
 
 from markov_poisoning.errors import InputError
-from markov_poisoning.files.codes import Codes
+from markov_poisoning.files.cells.codes import Codes
 
 DATE_ORDERS = ("mdy", "dmy", "ymd")
 NO_TIME = "none"
+_SEPARATORS = {"tab": "\t", r"\t": "\t", "space": " ", r"\s+": " ", "comma": ",", "semicolon": ";"}
 
 
 @dataclass(frozen=True)
@@ -19,6 +21,8 @@ class Request:
     dates: str | None = None
     decimal: str | None = None
     sheet: str | None = None
+    header: int | None = None  # the line of the names, from 1; or 0 if there are none
+    separator: str | None = None
     known: str | None = None  # the column that labels values as poison or clean
     column_flag: str = "--column"
     borrowed: bool = False  # it was meant for another file, so what does not apply is passed over
@@ -29,6 +33,18 @@ class Request:
             raise InputError(f"--decimal is {self.decimal!r}. Give . or ,")
         if self.dates not in (None, *DATE_ORDERS):
             raise InputError(f"--dates is {self.dates!r}. Give one of {', '.join(DATE_ORDERS)}.")
+        if self.header is not None and not (type(self.header) is int and self.header >= 0):
+            raise InputError(f"--header is {self.header!r}. Give the line of the names, or 0.")
+        if self.separator is not None and not re.fullmatch(
+            r'[^\w"\r\n\0\x80-\U0010ffff]', self.delimiter
+        ):
+            raise InputError(
+                f"--separator is {self.separator!r}. Give one sign such as ; or else tab or space."
+            )
+
+    @property
+    def delimiter(self) -> str:
+        return _SEPARATORS.get(str(self.separator).lower(), str(self.separator or ""))
 
 
 def conditions(texts: list[str]) -> dict[str, str]:
@@ -42,3 +58,6 @@ def conditions(texts: list[str]) -> dict[str, str]:
 def flag(name: str, value: str) -> str:
     """For a message: an option as it may be pasted into a shell."""
     return f"`--{name} {shlex.quote(value)}`"
+
+
+IGNORE_TIMES = f"take the rows as they stand with {flag('time', NO_TIME)}"

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from markov_poisoning.errors import InputError
-from markov_poisoning.files.numerals import kind_of
+from markov_poisoning.files.cells.kinds import kind_of
 from markov_poisoning.storage import atomic
 
 
@@ -39,5 +39,5 @@ def _entries(column: Any) -> Iterator[Any]:
 
 def _inert(text: str) -> str:
     """With an apostrophe before what a spreadsheet would run as a formula."""
-    risky = text.startswith(("=", "+", "-", "@")) and kind_of(text) == "text"
+    risky = text.startswith(("=", "+", "-", "@")) and kind_of(text) in ("text", "quantity")
     return f"'{text}" if risky else text

@@ -9,11 +9,11 @@ import pyarrow as pa
 
 from markov_poisoning.arrays import Array
 from markov_poisoning.errors import FitWarning, InputError, as_keywords, warning
-from markov_poisoning.files.clock import best_axis, read_clock
-from markov_poisoning.files.codes import Codes, without_codes
-from markov_poisoning.files.headers import TIME_NAME
-from markov_poisoning.files.numerals import kind_of
-from markov_poisoning.files.time_axis import Axis, DisagreementError
+from markov_poisoning.files.cells.codes import Codes, without_codes
+from markov_poisoning.files.cells.kinds import kind_of
+from markov_poisoning.files.layout.names import TIME_NAME
+from markov_poisoning.files.times.axis import Axis, DisagreementError
+from markov_poisoning.files.times.clock import best_axis, read_clock
 from markov_poisoning.series.inputs import as_column
 
 _AS_THEY_STAND = "To take the values as they stand, pass series.to_numpy()."

@@ -7,6 +7,7 @@ from itertools import islice
 import numpy as np
 
 from markov_poisoning.arrays import runs_of
+from markov_poisoning.errors import printable
 from markov_poisoning.estimation.estimate import Intervals
 from markov_poisoning.series.bursts import worst_first
 from markov_poisoning.series.findings import Findings
@@ -68,7 +69,7 @@ def printout(
     wrapper = textwrap.TextWrapper(88, subsequent_indent="  ", break_on_hyphens=False)
     for warning in warnings:
         lines += ["", wrapper.fill(f"Warning: {warning}")]
-    return "\n".join(lines)
+    return printable("\n".join(lines))
 
 
 def _worst_bursts(findings: Findings, prepared: Prepared) -> list[str]:

@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from markov_poisoning.errors import InputError, as_keywords
-from markov_poisoning.files.codes import Codes
+from markov_poisoning.files.cells.codes import Codes
 from markov_poisoning.files.reader import read_series
 from markov_poisoning.files.request import Request, conditions
 
@@ -23,6 +23,8 @@ def read(
     dates: str | None = None,
     decimal: str | None = None,
     sheet: str | int | None = None,
+    header: int | None = None,
+    separator: str | None = None,
 ) -> pd.Series:
     """Read one column of a file, as the command does.
 
@@ -36,6 +38,8 @@ def read(
         dates: "dmy", "mdy" or "ymd", where the file leaves that in doubt.
         decimal: "." or ",", where the file leaves that in doubt.
         sheet: Of a workbook: its name, or its number from 1.
+        header: The line of the names, from 1, or 0 if there are none, where that is not found.
+        separator: Between the cells, such as ";", "tab" or "space", where that is not found.
 
     Returns:
         The values in time order, with NaN at gaps and skipped times. `attrs["unit"]` has their
@@ -58,6 +62,8 @@ def read(
             dates=dates,
             decimal=decimal,
             sheet=_text(sheet),
+            header=header,
+            separator=separator,
         )
         found = read_series(os.fspath(path), request)
     except InputError as error:

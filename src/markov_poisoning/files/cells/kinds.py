@@ -1,0 +1,83 @@
+"""What one cell holds."""
+
+import re
+from collections import Counter
+from collections.abc import Iterable
+from functools import lru_cache
+
+from markov_poisoning.files.cells.months import month_of
+
+# Of buoys and river gauges. Their case matters: mm is a unit.
+LOGGERS_WORDS = {"MM", "M", "Ice", "Eqp", "Ssn", "Bkw", "Dis", "Mnt", "Rat", "Fld", "***"}
+_MISSING = {"", "na", "n/a", "n.a.", "nan", "-nan", "null", "none", "<na>", "nat"}
+_MISSING |= {"missing", "-", "--", "–", "—", ".", "?", "---", "no data", "nodata"}
+_ERROR_CELL = re.compile(r"#[¡¿]?[^\W\d_a-z][^\W_a-z]*(/\d)?[!?]|#N/[AD]|#NV|#{5,}|Err:\d{3}")
+_ORNAMENTS = str.maketrans({"−": "-", "–": "-", **dict.fromkeys("\xa0\u202f\u2009'’$€£¥%")})
+NUMBER = re.compile(
+    r"[-+]?(inf(inity)?|(\d+[.,]?\d*|[.,]\d+|\d{1,3}(,\d{2,3})*,\d{3}(\.\d*)?"
+    r"|\d{1,3}(\.\d{3})+(,\d*)?)(e[-+]?\d+)?)",
+    re.IGNORECASE | re.ASCII,
+)
+_QUALITY_MARK = re.compile(r"(?<=\d) ?([*#†‡?!]{1,3}|[(\[][A-Za-z]{1,2}[)\]])$")
+_WITH_UNIT = re.compile(r"(.{0,30}?\d)\s?((?:[°‰℃℉]|[^\W\d_])(?:[^\W\d_]|[°/·]){0,9}[23]?)")
+_DATE = re.compile(
+    r"([a-z]{3,9},? )?\d{1,4}([-/.]) ?\d{1,2}\2 ?\d{1,4}\.?([ T,_].*)?"
+    r"|(\d+ days?,? |\d+\.)?\d+:\d\d(:\d\d)?([.,]\d+)?(\s?[ap]\.?m\.?)?(\s?[-–]\s?\d+:\d\d)?"
+    r"|\d{4}[-/ ]?[qmw/-]\d{1,2}|\d{4}-\d{3}([ T].*)?|(q\d[- ]|\d\d?/)\d{4}"
+    r"|\d{8}[T _:]\d{4,6}Z?|\d{8} \d+:\d\d.*|\d{4}年.*",
+    re.IGNORECASE,
+)
+_WORD = r"[^\W\d_]{3,12}"
+_WITH_MONTH = re.compile(
+    rf"(?:{_WORD}\.?,? )?"  # a weekday
+    rf"(?:\d{{1,4}}(?:st|nd|rd|th|er|º)?[-./ ]*(?:de )?({_WORD})[-./, ]*(?:de )?\d"
+    rf"|({_WORD})[-./, ]+(?:de )?(?:\d\d|\d\D+\d)).*",
+    re.IGNORECASE,
+)
+_ALL_ONES = str.maketrans("023456789", "1" * 9)
+
+
+def is_comment(line: str) -> bool:
+    return bool(re.match(r"\s*(#|//|%\s|```)", line)) and not _ERROR_CELL.match(line)
+
+
+def bare(cell: str) -> str:
+    """Without currency signs, quality marks, spaces between thousands, or an accountant's minus."""
+    if cell.casefold() in _MISSING or cell in LOGGERS_WORDS or _ERROR_CELL.fullmatch(cell):
+        return "nan"
+    text = _QUALITY_MARK.sub("", cell).translate(_ORNAMENTS).strip()
+    if not text.isascii():
+        text = "".join(str(int(c)) if c.isdecimal() else c for c in text.replace("．", "."))
+    if " " in text:
+        text = re.sub(r"(?<=\d) (?=\d{3}(?!\d))", "", text)
+    if text[:1] + text[-1:] == "()":
+        return f"-{text[1:-1]}"
+    return f"-{text[:-1]}" if text.endswith("-") else text
+
+
+def kind_of(cell: str) -> str:
+    """One of missing, number, date, text, and quantity: a number with a unit."""
+    return _kind_of_shape(cell[:200].translate(_ALL_ONES))
+
+
+@lru_cache(10_000)
+def _kind_of_shape(cell: str) -> str:
+    if (text := bare(cell)) == "nan":
+        return "missing"
+    if NUMBER.fullmatch(text):
+        return "number"
+    named = _WITH_MONTH.fullmatch(cell)
+    if _DATE.fullmatch(cell) or (named and month_of(named[1] or named[2])):
+        return "date"
+    return "quantity" if unit_in(cell) else "text"
+
+
+def unit_in(cell: str) -> str:
+    found = _WITH_UNIT.fullmatch(cell)
+    return found[2] if found and NUMBER.fullmatch(bare(found[1])) else ""
+
+
+def usual(kinds: Iterable[str]) -> str:
+    """The commonest but "missing", if there is one."""
+    counts = Counter(kind for kind in kinds if kind != "missing")
+    return counts.most_common(1)[0][0] if counts else "missing"

@@ -1,0 +1,1 @@
+"""Any supported file as numbered rows of text."""

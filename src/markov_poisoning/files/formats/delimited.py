@@ -1,0 +1,109 @@
+"""Splitting text into cells."""
+
+import csv
+import io
+import re
+from collections.abc import Iterator
+from itertools import islice
+
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.csv
+
+from markov_poisoning.errors import InputError
+from markov_poisoning.files.cells.kinds import is_comment, kind_of
+from markov_poisoning.files.cells.numbers import Cells
+
+BLANKS, NO_DELIMITER = " ", "\x1f"
+DECLARED = re.compile(rb'"?sep=(.)"?\n', re.IGNORECASE)  # Excel's first line
+WORD = re.compile(r'"([^"]*)"|(\d+[-/.]\d+[-/.]\d+ \d+:\S+(?: [AP]M)?|\S+)')
+_MOST_LINES_IN_A_CELL = 100
+
+
+def split_lines(text: bytes, delimiter: str) -> Iterator[tuple[int, list[str]]]:
+    """Each row, numbered by its last line. A quote that would swallow other rows is just text."""
+    lines = io.TextIOWrapper(io.BytesIO(text), "utf-8", "replace")
+    number = int(bool(DECLARED.match(text)) and bool(lines.readline()))
+    ahead: list[str] = []
+    while line := ahead.pop(0) if ahead else lines.readline():
+        number += 1
+        if delimiter == BLANKS:
+            plain = '"' not in line and ":" not in line
+            yield number, line.split() if plain else [a or b for a, b in WORD.findall(line)]
+            continue
+        cells = _quoted([line], delimiter, number) if '"' in line else line.split(delimiter)
+        if '"' in line and cells[-1].endswith("\n"):  # the quote is still open
+            ahead += islice(iter(lines.readline, ""), _MOST_LINES_IN_A_CELL - len(ahead))
+            if more := _lines_in_quote(line, ahead, delimiter):
+                cells = _quoted([line, *ahead[:more]], delimiter, number)
+                number, ahead = number + more, ahead[more:]
+            else:
+                cells[-1:] = cells[-1].split(delimiter)
+        yield number, [] if line == "\n" else [cell.strip() for cell in cells]
+
+
+def _quoted(lines: list[str], delimiter: str, number: int) -> list[str]:
+    try:
+        return next(csv.reader(lines, delimiter=delimiter, skipinitialspace=True))
+    except csv.Error:
+        raise InputError(f"line {number}: is too long. Save the file with a row a line.") from None
+
+
+def _lines_in_quote(line: str, ahead: list[str], delimiter: str) -> int:
+    """How many more lines belong to its row; none if they never close it, or are rows like it."""
+
+    def opening(text: str) -> str:
+        return kind_of(text.partition(delimiter)[0].strip('" \n'))
+
+    before = line.rpartition('"')[0].count(delimiter)
+    for count, other in enumerate(ahead, 1):
+        starts_alike = (
+            opening(other) == opening(line) != "text" and other.count(delimiter) >= before
+        )
+        if starts_alike or other.count(delimiter) == line.count(delimiter) > 0:
+            return 0
+        if other.count('"') % 2:
+            return count
+    return 0
+
+
+def split_columns(
+    text: bytes, line_count: int, delimiter: str, first_line: int, indices: list[int]
+) -> list[Cells] | None:
+    """Some columns, by pyarrow. None unless each line from the first is a whole row of data."""
+    if delimiter == BLANKS or (b'"' in text and f'{delimiter} "'.encode() in text):
+        return None
+    start = sum(map(len, islice(io.BytesIO(text), first_line - 1)))
+    names = {index: f"f{index}" for index in (0, *indices)}
+    try:
+        table = pa.csv.read_csv(
+            pa.py_buffer(text)[start:],
+            pa.csv.ReadOptions(autogenerate_column_names=True),
+            pa.csv.ParseOptions(delimiter=delimiter),
+            pa.csv.ConvertOptions(
+                include_columns=list(names.values()),
+                column_types=dict.fromkeys(names.values(), pa.string()),
+                check_utf8=False,
+            ),
+        )
+    except pa.ArrowException:
+        return None
+    columns = {index: _trimmed(table[name]) for index, name in names.items()}
+    # Comments and empty rows sort before nearly all else.
+    odd = pc.min(columns[0]).as_py() or ""
+    if (
+        len(table) != line_count - first_line + 1
+        or (odd < "0" and _has_odd_rows(columns[0]))
+        or is_comment(columns[0][-1].as_py())
+    ):
+        return None
+    return [columns[index] for index in indices]
+
+
+def _trimmed(column: pa.ChunkedArray) -> Cells:
+    return pc.utf8_trim_whitespace(column).combine_chunks()
+
+
+def _has_odd_rows(first_cells: Cells) -> bool:
+    openings = pc.utf8_slice_codeunits(first_cells, 0, 1)
+    return pc.any(pc.is_in(openings, pa.array(["", "#", "/", "%"]))).as_py()

@@ -1,0 +1,142 @@
+"""The sheet of a workbook that holds the series."""
+
+import io
+import re
+import zipfile
+from collections.abc import Iterator
+from functools import partial
+from itertools import islice
+from typing import Any
+
+import pyarrow as pa
+
+from markov_poisoning.arrays import MIN_VALUES
+from markov_poisoning.errors import InputError, describe, suggest
+from markov_poisoning.files.cells.kinds import is_comment, kind_of
+from markov_poisoning.files.cells.numbers import Cells
+from markov_poisoning.files.formats.sheet import Row, Sheet, as_text
+from markov_poisoning.files.formats.sources import ZIP
+from markov_poisoning.files.request import Request
+
+MAX_CELLS = 20_000_000  # in the rectangle around a sheet's values, all of which is allocated
+_FILLED = rb'r="([A-Z]{%b})(\d+)"[^>]*+(?<!/)>(?!</)'  # a cell that has more than a format
+_ODS_TAG = re.compile(rb"<\w+:(table|table-row|(?:covered-)?table-cell)((?:\s[^>]*+)?)/?>")
+_REPEATED = re.compile(rb"""number-\w+-repeated\s*=\s*["'](\d{1,18})""")
+
+
+def workbook_sheet(content: bytes, request: Request) -> Sheet:
+    """The one asked for, or else the first with numbers and, if any has it, the wanted column."""
+    from python_calamine import CalamineWorkbook, SheetVisibleEnum
+
+    try:
+        if content.startswith(ZIP):
+            _check_areas(zipfile.ZipFile(io.BytesIO(content)))
+        book = CalamineWorkbook.from_filelike(io.BytesIO(content))
+        shown = [
+            each.name for each in book.sheets_metadata if each.visible == SheetVisibleEnum.Visible
+        ]
+        titles = _asked_for(book.sheet_names, request) or shown or book.sheet_names
+        sheets = {title: book.get_sheet_by_name(title) for title in titles}
+    except (InputError, KeyboardInterrupt, MemoryError):
+        raise
+    except BaseException as error:  # a fault in the Rust library is no Exception
+        raise InputError(
+            f"is not a readable workbook ({describe(error)}). Save it again, without a password."
+        ) from None
+
+    if not titles:
+        raise InputError("is a workbook with no sheets. Check that it is the right file.")
+    tops = {title: [row for _, row in islice(_rows(sheets[title]), 300)] for title in titles}
+    with_data = [title for title in titles if _count_numbers(tops[title]) >= MIN_VALUES]
+    wanted = (request.column or "").casefold()
+    named = [title for title in with_data if wanted and _mentions(tops[title], wanted)]
+    title, *rivals = named or with_data or titles[:1]
+    return Sheet(
+        lambda: _rows(sheets[title]),
+        quick_columns=partial(_columns, sheets[title]),
+        title=title,
+        is_one_of_several=len(book.sheet_names) > 1,
+        content=content,
+        rivals=tuple(rivals),
+    )
+
+
+def _asked_for(titles: list[str], request: Request) -> list[str]:
+    wanted = request.sheet
+    found = [title for title in titles if wanted and title.casefold() == wanted.casefold()]
+    found = found or [title for number, title in enumerate(titles, 1) if wanted == str(number)]
+    if wanted and not found and not request.borrowed:
+        raise InputError(f"has no sheet {wanted!r}. {suggest(wanted, titles)}")
+    return found
+
+
+def _rows(sheet: Any) -> Iterator[Row]:
+    if sheet.start is None:
+        return
+    margin = [""] * sheet.start[1]
+    for number, values in enumerate(sheet.iter_rows(), 1):
+        cells = margin + [_text(value) if value != "" else "" for value in values]
+        yield number, cells
+
+
+def _columns(sheet: Any, first_row: int, indices: list[int]) -> list[Cells] | None:
+    """Without turning the other columns into text. None if a row may be empty or a comment."""
+    left, found = sheet.start[1], [list[str]() for _ in indices]
+    for values in islice(sheet.iter_rows(), first_row - 1, None):
+        if values[0] == "" or (isinstance(values[0], str) and is_comment(values[0])):
+            return None
+        for index, cells in zip(indices, found, strict=True):
+            cells.append(_text(values[index - left]))
+    return [pa.array(cells, pa.string()) for cells in found]
+
+
+def _text(value: object) -> str:
+    return as_text(value).removesuffix(".0") if isinstance(value, float) else as_text(value)
+
+
+def _mentions(rows: list[list[str]], folded_name: str) -> bool:
+    return any(folded_name in map(str.casefold, row) for row in rows)
+
+
+def _count_numbers(rows: list[list[str]]) -> int:
+    return sum(kind_of(cell) == "number" for row in rows for cell in row[:100] if cell)
+
+
+def _check_areas(archive: zipfile.ZipFile) -> None:
+    for name in archive.namelist():
+        if re.fullmatch(r"xl/worksheets/[^/]+\.xml|content\.xml", name):
+            xml = archive.read(name)
+            for rows, columns in _ods_areas(xml) if name == "content.xml" else _xlsx_area(xml):
+                if rows * columns > MAX_CELLS:
+                    raise InputError(
+                        f"has a sheet with values as far as column {_letters(columns)} and row "
+                        f"{rows:,}, which is over the limit of {MAX_CELLS:,} cells. Clear the "
+                        "stray cells, or save the series as CSV."
+                    )
+
+
+def _xlsx_area(xml: bytes) -> Iterator[tuple[int, int]]:
+    """Only if it is wide enough to matter."""
+    if wide := {match[1] for match in re.finditer(_FILLED % b"2,3", xml)}:
+        letters = max(wide, key=lambda each: (len(each), each))
+        columns = sum((code - 64) * 26**place for place, code in enumerate(reversed(letters)))
+        yield max(int(match[2]) for match in re.finditer(_FILLED % b"1,3", xml)), columns
+
+
+def _ods_areas(xml: bytes) -> Iterator[tuple[int, int]]:
+    """Of each sheet so far, as its rows and cells are repeated."""
+    row = column = widest = 0
+    for tag in _ODS_TAG.finditer(xml):
+        repeats = int(count[1]) if (count := _REPEATED.search(tag[2])) else 1
+        if tag[1] == b"table":
+            row = widest = 0
+        elif tag[1] == b"table-row":
+            row, column = row + repeats, 0
+        else:
+            column += repeats
+            if b"value" in tag[2]:
+                yield row, (widest := max(widest, column))
+
+
+def _letters(column: int) -> str:
+    return _letters((column - 1) // 26) + chr(65 + (column - 1) % 26) if column else ""

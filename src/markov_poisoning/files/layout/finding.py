@@ -1,0 +1,97 @@
+"""A sheet's layout: the block of data that is meant, with its columns named."""
+
+from collections import Counter
+from contextlib import suppress
+from dataclasses import replace
+from itertools import islice
+
+from markov_poisoning.arrays import MIN_VALUES
+from markov_poisoning.errors import InputError
+from markov_poisoning.files.cells.kinds import is_comment, kind_of, unit_in
+from markov_poisoning.files.formats.sheet import MOST_ROWS_JUDGED, Row, Sheet
+from markov_poisoning.files.layout.block import Block, find_blocks
+from markov_poisoning.files.layout.columns import Column, Layout
+from markov_poisoning.files.layout.names import find_names
+from markov_poisoning.files.request import Request
+
+_ROWS_JUDGED, _MOST_CELLS_JUDGED = 1200, 200_000  # comments apart
+_MOST_TABLES = 20
+_NO_VALUES = "has no values. Check that it is the right file."
+
+
+def find_layout(sheet: Sheet, request: Request) -> Layout:
+    """Of the longest table; or of the one that has the column, or the header, that was given."""
+    line = request.header if sheet.header is None else None
+    top = _top(sheet, request.codes.words, line or 1)
+    rows = [row for row in top if any(row[1])]
+    if line and (not rows or rows[0][0] != line):
+        raise InputError(f"has nothing in {sheet.unit} {line}. Check --header.")
+    blocks = _blocks(rows, sheet, skipped=bool(line))
+    if line:
+        return _layout(blocks[0], sheet, line, top)
+
+    # A brief table is a rival only if it is dated, as an earlier part of the series would be.
+    tables = [b for b in blocks if _length(b) >= (2 if b.kinds[0] == "date" else MIN_VALUES // 2)]
+    tables = sorted(tables, key=_length, reverse=True) or [max(blocks, key=_length)]
+    layouts = [_layout(tables[0], sheet, line, top)]
+    for other in tables[1:_MOST_TABLES]:
+        with suppress(InputError):
+            layouts.append(_layout(other, sheet, line, top))
+    wanted = "" if (request.column or "").isdecimal() else request.column or ""
+    layouts = [each for each in layouts if wanted and each.called(wanted)] or layouts
+    starts = (min(each.header_lines, default=each.first_line) for each in layouts[1:])
+    return replace(layouts[0], rivals=tuple(k for k in starts if k < layouts[0].first_line))
+
+
+def _length(block: Block) -> int:
+    return len(block.members)
+
+
+def _top(sheet: Sheet, missing_words: tuple[str, ...], first: int) -> list[Row]:
+    top, rows, size = [], 0, 0
+    for line, cells in islice((row for row in sheet.rows() if row[0] >= first), MOST_ROWS_JUDGED):
+        top.append((line, ["NA" if cell in missing_words else cell for cell in cells]))
+        if any(cells) and not is_comment(cells[0]):
+            rows, size = rows + 1, size + len(cells)
+        if rows == _ROWS_JUDGED or (size > _MOST_CELLS_JUDGED and rows > 5 * MIN_VALUES):
+            break
+    return top
+
+
+def _blocks(rows: list[Row], sheet: Sheet, skipped: int) -> list[Block]:
+    """After the rows that are `skipped`. With no numbers, words must do, and are refused."""
+    found = [] if sheet.header is not None else find_blocks(rows[skipped:])
+    blocks = [Block(rows, [k + skipped for k in each.members], skipped) for each in found]
+    plain = [k for k, (_, cells) in enumerate(rows) if not is_comment(cells[0]) or sheet.header]
+    if not (blocks or plain[sheet.header is None :]):
+        raise InputError(_NO_VALUES)
+    return blocks or [Block(rows, plain[sheet.header is None :], skipped)]
+
+
+def _layout(block: Block, sheet: Sheet, line: int | None, top: list[Row]) -> Layout:
+    found = find_names(block, sheet, line)
+    if found.start == len(block.rows):
+        raise InputError(_NO_VALUES)
+    first_line = 1 if sheet.header is not None else block.rows[found.start][0]
+    while len(block.kinds) == 1 and line != 0 and (first_line - 1, [""]) in top[1:]:
+        first_line -= 1  # the series opens with missing values
+
+    columns = []
+    for index, (kind, sample) in enumerate(zip(block.kinds, block.samples, strict=True)):
+        name, unit, *aliases = (
+            "".join(row[index : index + 1]) for row in (found.names, found.units, *found.aliases)
+        )
+        unit, suffix = "" if kind_of(unit) == "missing" else unit.strip("()[]"), ""
+        if kind == "quantity":
+            suffix = Counter(filter(None, map(unit_in, sample))).most_common(1)[0][0]
+            kind, sample = "number", [cell.removesuffix(suffix).strip() for cell in sample]
+        if any(aliases) or kind != "missing":
+            aliases = list(filter(None, aliases))
+            columns.append(Column(index, name, suffix or unit, aliases, kind, sample, suffix))
+    if not columns:
+        raise InputError("has only missing values. Check that it is the right file.")
+    # A name beyond the usual row labels a column that is seldom filled, such as one of comments.
+    spare = enumerate(found.names[len(block.kinds) :], len(block.kinds))
+    columns += [Column(index, name, "", [name], "missing", []) for index, name in spare if name]
+    above = block.rows[: found.start]
+    return Layout(first_line, columns, above, found.lines, block.record_type, found.are_numbers)

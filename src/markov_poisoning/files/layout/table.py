@@ -1,0 +1,129 @@
+"""The rows of a sheet's data, in the columns that are needed, and a count of the other rows."""
+
+from collections import Counter
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from markov_poisoning.arrays import Flags, Integers
+from markov_poisoning.errors import InputError
+from markov_poisoning.files.cells.kinds import is_comment, kind_of
+from markov_poisoning.files.cells.numbers import Cells
+from markov_poisoning.files.formats.delimited import BLANKS
+from markov_poisoning.files.formats.sheet import Row, Sheet
+from markov_poisoning.files.layout.block import are_names
+from markov_poisoning.files.layout.columns import Column, Layout
+
+OTHER_TABLE, OTHER_RECORDS = "of another table", "of another record type"
+REPEATED_HEADER, _NOTES = "of header again", "of notes"
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    lines: Integers
+    cells: dict[Column, Cells]
+    unit: str  # what the file's lines are called
+    skipped: Counter[str]  # the other lines, by their reason
+    next_table: Row | None = None  # its header
+
+    def __len__(self) -> int:
+        return len(self.lines)
+
+    def place(self, row: int) -> str:
+        return f"{self.unit} {self.lines[row]}"
+
+    def cell(self, row: int, column: Column) -> str:
+        return self.cells[column][row].as_py()
+
+    def equal(self, column: Column, text: str) -> Flags:
+        return pc.equal(self.cells[column], text).to_numpy(False)
+
+    def only(self, kept: Flags, reason: str) -> "Table":
+        if kept.all():
+            return self
+        cells = {column: each.filter(kept) for column, each in self.cells.items()}
+        skipped = self.skipped + Counter({reason: int((~kept).sum())})
+        return replace(self, lines=self.lines[kept], cells=cells, skipped=skipped)
+
+
+def read_rows(sheet: Sheet, layout: Layout, columns: list[Column]) -> Table:
+    columns, header = list(dict.fromkeys(columns)), len(layout.header_lines)
+    skipped = Counter({"of header": header, "above the data": layout.first_line - 1 - header})
+    if quick := sheet.quick_columns(layout.first_line, [column.index for column in columns]):
+        lines = layout.first_line + np.arange(len(quick[0]))
+        return Table(lines, dict(zip(columns, quick, strict=True)), sheet.unit, skipped)
+
+    width, alone = layout.columns[-1].index + 1, len(layout.columns) == 1
+    numbers, found = list[int](), {column: list[str]() for column in columns}
+    usual_length, next_table = max(each.index for each in layout.columns if each.sample) + 1, None
+    above = {cells[0]: cells for _, cells in layout.above if kind_of(cells[0]) == "text"}
+    follows_a_break = False
+    for line, row in sheet.rows():
+        if line < layout.first_line:
+            continue
+        if next_table:
+            reason = OTHER_TABLE
+        elif sheet.header or (row and row[0][:1].isdigit() and len(row) == width):
+            reason = ""
+        elif not any(row):  # in one column, or between separators, that is how gaps are written
+            reason = "" if alone or (sheet.delimiter and len(row) > 1) else "empty"
+        elif is_comment(row[0]):
+            reason = "of comment"
+        elif above.get(row[0]) == row:
+            reason = REPEATED_HEADER
+        elif are_names(row, sum(each.kind != "missing" for each in layout.columns)):
+            reason, next_table = OTHER_TABLE, (line, row)
+        elif (
+            follows_a_break
+            and all(kind_of(cell) == "text" for cell in row if cell)
+            and " " in " ".join(row).strip()
+        ):
+            reason = _NOTES
+        else:
+            is_foreign = layout.record_type not in (None, row[0]) and len(row) != usual_length
+            reason = OTHER_RECORDS if is_foreign else ""
+        follows_a_break = reason == _NOTES or not any(row)
+        if reason:
+            skipped[reason] += 1
+            continue
+        if len(row) != width:
+            _require_no_spill(row, f"{sheet.unit} {line}", sheet.delimiter, layout)
+            row = row + [""] * width
+        numbers.append(line)
+        for column, cells in found.items():
+            cells.append(row[column.index])
+
+    arrays = {column: pa.array(cells, pa.string()) for column, cells in found.items()}
+    table = Table(np.array(numbers, dtype=np.intp), arrays, sheet.unit, skipped, next_table)
+    return table if sheet.header else _without_spacing(table, alone)
+
+
+def _require_no_spill(row: list[str], place: str, delimiter: str, layout: Layout) -> None:
+    """Too many cells, or between blanks too few, would put values under the wrong names."""
+    width = layout.columns[-1].index + 1
+    spills = bool(delimiter) and any(row[width:])
+    if delimiter == BLANKS:
+        is_remark = len(row) > width and all(kind_of(cell) == "text" for cell in row[width:])
+        spills = len(row) > 1 and not (is_remark and kind_of(row[width - 1]) != "text")
+    if spills and not _is_note(row, layout):
+        raise InputError(
+            f"{place}: has {len(row)} cells, where the others have {width}. Write NA for a missing "
+            "value, and quote text that holds the separator; or give another with --separator."
+        )
+
+
+def _is_note(row: list[str], layout: Layout) -> bool:
+    """Words where the time should be. The reader of the times decides what becomes of the row."""
+    first, *others = layout.columns
+    return bool(others) and first.kind in ("date", "number") and kind_of(row[0]) == "text"
+
+
+def _without_spacing(table: Table, alone: bool) -> Table:
+    """Empty rows at the end, or between all values, are no gaps."""
+    filled = ~np.all([table.equal(column, "") for column in table.cells], axis=0)
+    kept = np.cumsum(filled[::-1])[::-1] > 0
+    if alone and filled.sum() > 1 and not filled[1::2].any():
+        kept[1::2] = False
+    return table.only(kept, "empty")

@@ -1,0 +1,294 @@
+"""The stages in turn: from a file's rows to its series, with an account of what was done."""
+
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+import pandas as pd
+import pyarrow.compute as pc
+
+from markov_poisoning.arrays import MIN_VALUES, Array, Flags, present
+from markov_poisoning.errors import FitWarning, InputError, warning
+from markov_poisoning.files.cells.codes import without_codes
+from markov_poisoning.files.cells.kinds import kind_of
+from markov_poisoning.files.cells.numbers import count_marked, plain_numbers, to_numbers
+from markov_poisoning.files.formats.sheet import Sheet
+from markov_poisoning.files.layout import groups
+from markov_poisoning.files.layout.columns import Column, Layout, listed
+from markov_poisoning.files.layout.table import (
+    OTHER_RECORDS,
+    OTHER_TABLE,
+    REPEATED_HEADER,
+    Table,
+    read_rows,
+)
+from markov_poisoning.files.request import IGNORE_TIMES, NO_TIME, Request, flag
+from markov_poisoning.files.times.axis import Axis, DisagreementError
+from markov_poisoning.files.times.clock import Clock, best_axis, read_clock
+from markov_poisoning.files.times.doubts import doubts_of
+from markov_poisoning.files.times.rulers import as_one_year
+
+_MOST_BELOW = 20  # rows of totals and notes
+_SUMMARY = re.compile(
+    r"(grand )?(totals?|sum(me)?|gesamt|mean|average|avg|median|count|min(imum)?|max(imum)?"
+    r"|st(d|d?\.? ?dev)|sd)\b.*",
+    re.IGNORECASE,
+)
+_ORDERS = {"dmy": "day, month, year", "mdy": "month, day, year", "ymd": "year, month, day"}
+
+
+@dataclass
+class Account:
+    notes: list[str] = field(default_factory=list)
+    warnings: list[FitWarning] = field(default_factory=list)
+
+    def copy(self) -> "Account":
+        return Account([*self.notes], [*self.warnings])
+
+
+@contextmanager
+def about(source: str) -> Iterator[None]:
+    """Put the file's name before each refusal."""
+    try:
+        yield
+    except InputError as error:
+        joint = ", " if re.match(r"(line|row|cell|record)s? \d", str(error)) else " "
+        raise InputError(f"{source}{joint}{error}") from None
+    except MemoryError:
+        raise InputError(
+            f"{source} does not fit in memory. Split it, or keep only the series."
+        ) from None
+
+
+class Reading:
+    """Of some columns of `values`. `others` are loaded too: labels, or the names of series."""
+
+    def __init__(
+        self,
+        source: str,
+        request: Request,
+        sheet: Sheet,
+        layout: Layout,
+        values: list[Column],
+        clock: Clock,
+        others: list[Column],
+    ) -> None:
+        self.source, self.request, self.sheet, self.layout = source, request, sheet, layout
+        self.values, self.clock, self.others = values, clock, others
+        rest = [each for each in layout.columns if each not in (*values, *others)]
+        texts = [each for each in rest[:1] if each.kind == "text" and each.index < values[0].index]
+        self.labelled_by = list(clock.values()) or texts
+        self.groupings = [
+            each
+            for each in groups.possible_groupings(layout)
+            if each in rest and each not in clock.values()
+        ]
+
+    def rows(self, account: Account) -> Table:
+        """Those that the request keeps, without the headers of joined files."""
+        layout, request = self.layout, self.request
+        where = {
+            layout.one_called(name, "--where"): value
+            for name, value in request.where.items()
+            if layout.called(name) or not request.borrowed
+        }
+        needed = [*self.values, *self.labelled_by, *self.groupings, *self.others, *where]
+        table = read_rows(self.sheet, layout, needed)
+        headers, column = np.full(len(table), False), self.values[0]
+        for alias in set(column.aliases):
+            if kind_of(alias) == "text":
+                headers |= table.equal(column, alias)
+        table = table.only(~headers, REPEATED_HEADER)
+        for column, value in where.items():
+            table = groups.selected(table, column, value)
+        account.warnings += self._doubts_of_the_layout(table)
+        return table
+
+    def _doubts_of_the_layout(self, table: Table) -> Iterator[FitWarning]:
+        source, sheet, layout = self.source, self.sheet, self.layout
+        if sheet.rivals:
+            yield warning(
+                "several_sheets",
+                f"{source} has data on several sheets; the first, {sheet.title!r}, was used. For "
+                f"another, pass {flag('sheet', sheet.rivals[0])}.",
+            )
+        rivals = list(layout.rivals)
+        if table.next_table and table.skipped[OTHER_TABLE] > 1:
+            line, names = table.next_table
+            is_continued = any(each.name in names for each in self.values)
+            is_a_rival = table.skipped[OTHER_TABLE] > MIN_VALUES and not self.request.column
+            rivals += [line] * (is_continued or is_a_rival)
+        if rivals:
+            yield warning(
+                "several_tables",
+                f"{source} has several tables; the one from {sheet.unit} {layout.first_line} was "
+                f"used. For another, pass {flag('header', str(rivals[0]))}.",
+            )
+        if layout.names_in_doubt:
+            yield warning(
+                "header_in_doubt",
+                f"{source} has numbers in {sheet.unit} {layout.header_lines[0]} that are unlike "
+                f"the rest, and were taken as its header. If they are data, pass "
+                f"{flag('header', '0')}.",
+            )
+
+    def timed(self, table: Table, account: Account) -> tuple[Table, dict[str, pd.Index]]:
+        """The rows of one series' data, and the possible readings of their clock, if any."""
+        if self.request.time != NO_TIME:
+            groups.refuse_labelled_series(table, self.groupings)
+        readings = self._times(table, account)
+        if readings:
+            timed = np.asarray(next(iter(readings.values())).notna())
+            data = self._without_untimed(table, timed)
+            return data, {
+                key: each[timed] for key, each in readings.items()
+            } if not timed.all() else readings
+        table = table.only(
+            np.arange(len(table)) < self._start_of_summary(table), "of totals or notes"
+        )
+        return table, {}
+
+    def _times(self, table: Table, account: Account) -> dict[str, pd.Index]:
+        if not self.clock or self.request.time == NO_TIME or not len(table):
+            return {}
+        cells = {part: table.cells[column] for part, column in self.clock.items()}
+        readings = read_clock(cells, self.request.dates)
+        times = next(iter(readings.values()))
+        times = times.dropna() if times.hasnans else times
+        if "counter" in self.clock:
+            one_way = times.is_monotonic_increasing or times.is_monotonic_decreasing
+            if not (one_way and times.is_unique):
+                groups.refuse_series_at_one_time(table, self.groupings, *readings.values())
+                return {}
+        if len(times) < len(table) / 2:
+            words = (
+                f"{self.source} has times that are not understood, such as "
+                f"{self._written(table, len(table) // 2)!r}, so any disorder or skips go unseen. "
+                "Write them as 2024-01-31 15:30."
+            )
+            account.warnings.append(warning("times_not_understood", words))
+            return {}
+        for order, each in readings.items():
+            if (typical := as_one_year(each)) is not None:
+                account.notes.append(
+                    "Its months are from different years, as in a typical year, and were joined."
+                )
+                return {order: typical}
+        return readings
+
+    def _without_untimed(self, table: Table, timed: Flags) -> Table:
+        """They may be notes below the data, records of another type, or have no value either."""
+        if timed.all():
+            return table
+        foreign = np.full(len(table), False)
+        for column in (each for each in self.groupings if each.kind == "text"):
+            labels = table.cells[column]
+            is_own = pc.is_in(labels, pc.unique(labels.filter(timed))).to_numpy(False)
+            foreign |= ~is_own & ~table.equal(column, "") & table.equal(self.labelled_by[0], "")
+        stray = ~timed & ~foreign & ~np.all([table.equal(each, "") for each in self.values], axis=0)
+        if stray[: np.flatnonzero(timed)[-1]].any() or stray.sum() > _MOST_BELOW:
+            row = int(stray.argmax())
+            raise InputError(
+                f"{table.place(row)}: {self._written(table, row)!r} is not a time. Correct it "
+                f"or remove the row, or {IGNORE_TIMES}."
+            )
+        return table.only(~foreign, OTHER_RECORDS).only(timed[~foreign], "with no time")
+
+    def _start_of_summary(self, table: Table) -> int:
+        """The first of the last rows that is called a total or the like, or lacks its label."""
+        start = len(table)
+        for row in range(len(table) - 1, max(len(table) - _MOST_BELOW, 0), -1):
+            label = self._written(table, row)
+            if _SUMMARY.fullmatch(label) or (not label and self._written(table, row - 1)):
+                start = row
+            elif len(label) > 1 or label.isdigit():
+                break
+        return start
+
+    def numbers(self, table: Table, column: Column, account: Account) -> Array:
+        cells, codes = table.cells[column], self.request.codes
+        if codes.words:
+            cells = pc.if_else(pc.is_in(cells, pc.cast(list(codes.words), "string")), "", cells)
+        if column.suffix:
+            cells = pc.replace_substring_regex(cells, rf"[\s\pZ]?\Q{column.suffix}\E$", "")
+        values = to_numbers(cells, table.place, self.request.decimal, self.sheet.delimiter == ";")
+        if plain_numbers(cells[:100_000]) is None and (marked := count_marked(cells)):
+            account.notes.append(f"Quality marks passed over: {marked:,}.")
+        if empty := int(np.isnan(values).sum()):
+            account.notes.append(f"Cells with no value taken as gaps: {empty:,}.")
+        values, notes, warnings = without_codes(values, codes, self.source)
+        account.notes += notes
+        account.warnings += warnings
+        if np.isnan(values).all():
+            raise InputError(
+                f"has no values in column {column}. Check the file and {self.request.column_flag}."
+            )
+        return values
+
+    def axis(
+        self, table: Table, readings: dict[str, pd.Index], values: Array, account: Account
+    ) -> Axis:
+        """It has a place for each row, or for all but a sum at the end."""
+        if readings:
+            axis = self._on_its_times(table, readings, values, account)
+            account.warnings += doubts_of(axis, values, self.source)
+        else:
+            if _ends_in_its_sum(values):
+                values = values[: np.flatnonzero(~np.isnan(values))[-2] + 1]
+                table = table.only(np.arange(len(table)) < len(values), "of the values' sum")
+            axis = Axis.as_given(values)
+            account.notes.append("The rows are taken in order, as consecutive.")
+        if (skipped := +table.skipped) and skipped != {"of header": 1}:
+            counts = ", ".join(f"{count:,} {reason}" for reason, count in skipped.items())
+            account.notes.append(f"{table.unit.capitalize()}s skipped: {counts}.")
+        return axis
+
+    def _on_its_times(
+        self, table: Table, readings: dict[str, pd.Index], values: Array, account: Account
+    ) -> Axis:
+        try:
+            found = best_axis(readings, values)
+        except DisagreementError as clash:
+            groups.refuse_series_at_one_time(table, self.groupings, next(iter(readings.values())))
+            first, second = clash.rows
+            raise InputError(
+                f"{table.unit}s {table.lines[first]} and {table.lines[second]}: the time "
+                f"{self._written(table, first)!r} has two values, {values[first]:g} and "
+                f"{values[second]:g}. Keep one. If the times are too coarse to tell the rows "
+                f"apart, {IGNORE_TIMES}."
+            ) from None
+        if found is None:
+            first, second, *_ = readings.values()
+            row = int(np.argmax(first != second))
+            raise InputError(
+                f"{table.place(row)}: in {self._written(table, row)!r} the day and the month could "
+                f"be swapped, and that changes the series. Pass {flag('dates', 'dmy')} if the day "
+                f"comes first, or {flag('dates', 'mdy')} if the month does"
+                + f", or {flag('dates', 'ymd')} if the year does" * ("ymd" in readings)
+                + "."
+            )
+        axis, guess = found
+        order = f", read as {_ORDERS[guess]}" if guess else ""
+        columns = "columns" if len(self.clock) > 1 else "column"
+        account.notes += [
+            f"The times are {columns} {listed(self.labelled_by)}{order}.",
+            *axis.notes(),
+        ]
+        return replace(axis, times=axis.times.rename(self.time_name))
+
+    @property
+    def time_name(self) -> str:
+        return (self.labelled_by[0].name if len(self.labelled_by) == 1 else "") or "time"
+
+    def _written(self, table: Table, row: int) -> str:
+        return " ".join(table.cell(row, column) for column in self.labelled_by).strip()[:60]
+
+
+def _ends_in_its_sum(values: Array) -> bool:
+    """A total stands far out, which a value that is the sum by chance does not."""
+    last, above = values[-1], present(values[:-1])
+    if np.count_nonzero(above) < MIN_VALUES // 2 or not abs(last) > 3 * np.abs(above).max():
+        return False
+    return bool(np.isclose(last, above.sum(), rtol=1e-4, atol=0))

@@ -1,0 +1,1 @@
+"""Which columns tell the time, and the axis on which that lays the values."""

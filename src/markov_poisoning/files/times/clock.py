@@ -1,0 +1,194 @@
+"""Which columns tell the time, and the time that they tell together."""
+
+import re
+from contextlib import suppress
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from markov_poisoning.arrays import Array, present
+from markov_poisoning.errors import InputError
+from markov_poisoning.files.cells.kinds import kind_of
+from markov_poisoning.files.cells.months import month_of
+from markov_poisoning.files.cells.numbers import Cells, to_numbers
+from markov_poisoning.files.layout.columns import Column
+from markov_poisoning.files.layout.names import TIME_NAME
+from markov_poisoning.files.times.axis import Axis, lay_out
+from markov_poisoning.files.times.dates import COMPACT, read_moments, read_times_of_day
+from markov_poisoning.files.times.parts import (
+    PARTS,
+    WITHIN_DAY,
+    dates_from,
+    named_parts,
+    seconds_from,
+    unnamed_parts,
+)
+
+_ONLY_TIME = re.compile(  # where "time_to_failure" and "T (°C)" are not
+    r"(?i:time|date|date.?time|time.?stamp|ts|epoch|unix.?(time)?|year|zeit|datum|fecha)"
+    r"(\W.*|_(?i:s|ms|sec|seconds|min|h|utc|start))?|t"
+)
+_SERIAL = re.compile(r"[2-6]\d{4}([.,]\d+)?")  # a spreadsheet's count of days, from 1954 to 2091
+_WITH_TIME = re.compile(r".*:.*|\d{8}.+")
+_MIDNIGHT = re.compile(r"[ T]0?0:00(:00)?$| 12:00(:00)? AM")
+_OF_DAY = re.compile(r"(1899-12-3\d |1900-01-0\d |\d+ days?,? |\d+\.)?\d{1,6}:\d\d.*")
+_DOTTED_TIME = re.compile(r"([01]?\d|2[0-4])\.[0-5]\d\.[0-5]\d")
+
+# Its columns by what they give: a "date", a "time of day", any of PARTS, or a plain "number".
+# A "counter" is a number that may be no time at all.
+Clock = dict[str, Column]
+
+
+def find_clock(columns: list[Column], *, insist: bool = False) -> Clock:
+    """Empty if no column tells the time, unless told to `insist` that the first does."""
+    dated = [each for each in columns if _holds_dates(each)]
+    of_day = [each for each in dated if each.mostly(_OF_DAY)]
+    of_day += [each for each in dated[1:] if each.mostly(_DOTTED_TIME)]  # alone, it is a date
+    rest = [each for each in columns if each not in dated]
+    dated = [each for each in dated if each not in of_day]
+    clock = _parts(rest, has_date=bool(dated), has_time=bool(of_day))
+    if dated:
+        date = max(dated, key=lambda column: len(set(column.sample)))
+        if date.mostly(_WITH_TIME) and not all(map(_MIDNIGHT.search, date.sample[:50])):
+            return {"date": date}
+        clock = {"date": date} | clock
+    elif "year" not in clock or len(clock) == 1:
+        clock = {}
+    if of_day:
+        calendar = {part: column for part, column in clock.items() if part not in WITHIN_DAY}
+        clock = calendar | {"time of day": of_day[0]}
+    if clock:
+        return clock
+
+    numeric = [each for each in columns if each.kind == "number"]
+    for column in numeric:
+        if insist or _ONLY_TIME.fullmatch(column.name):
+            return {"number": column}
+    rising = [
+        each
+        for each in numeric
+        if (each.index == 0 or TIME_NAME.fullmatch(each.name)) and runs_one_way(each)
+    ]
+    if rising:
+        return {"counter": rising[0]}
+    unread = [each for each in columns if each.kind == "text" and _ONLY_TIME.fullmatch(each.name)]
+    return {"date": unread[0]} if unread else {}
+
+
+def runs_one_way(column: Column) -> bool:
+    """Whether its numbers only rise or only fall. They may tie if its name suggests a time."""
+    steps = np.diff(present(_numbers(pa.array(column.sample, pa.string()))))
+    if TIME_NAME.fullmatch(column.name) or column.name.lower() in ("index", "step", "day", "hour"):
+        steps = steps[steps != 0]
+    return len(steps) > 3 and bool((steps > 0).all() or (steps < 0).all())
+
+
+def _holds_dates(column: Column) -> bool:
+    if re.match("(?i)dat(e|um)|time.?stamp", column.name) and column.mostly(_SERIAL):
+        return True
+    if column.kind == "number" and column.mostly(COMPACT):
+        named = column.index == 0 or re.search("(?i)dat|time|month|yyyy", column.name)
+        return bool(named) or (len(column.sample[0]) >= 8 and len(set(column.sample)) > 1)
+    return column.kind == "date"
+
+
+def _parts(columns: list[Column], has_date: bool, has_time: bool) -> Clock:
+    """By their names; or else, where those give no time, by how their numbers run."""
+    usable = [
+        each
+        for each in columns[:30]
+        if each.kind == "number" or any(map(month_of, each.sample[:1]))
+    ]
+    samples = [present(_numbers(pa.array(each.sample, pa.string()))) for each in usable]
+    found = named_parts(
+        [each.name for each in usable], samples, WITHIN_DAY if has_date else (*PARTS,)
+    )
+    if not (has_date or has_time) and len(unnamed := unnamed_parts(samples)) > len(found):
+        found = unnamed
+    return {part: usable[position] for part, position in found.items()}
+
+
+def read_clock(cells: dict[str, Cells], order: str | None) -> dict[str, pd.Index]:
+    """The possible readings of a clock's cells, with NaN or NaT for a row that has no time."""
+    if "number" in cells or "counter" in cells:
+        return {"": _plain(_numbers(*cells.values()), "number" in cells)}
+    parts = {part: _numbers(each) for part, each in cells.items() if part in PARTS}
+    if "time of day" in cells:
+        seconds = read_times_of_day(cells["time of day"])
+    else:
+        seconds = seconds_from(parts, len(next(iter(cells.values()))))
+    if len(cells) == 1 and "time of day" in cells:
+        return {"": pd.to_timedelta(_past_midnights(seconds), "s").round("us")}
+
+    if "date" in cells and _SERIAL.fullmatch(cells["date"][len(seconds) // 2].as_py()):
+        days = pd.to_timedelta(_numbers(cells["date"]).clip(0, 1e5), "D")
+        dates = {"": pd.Timestamp("1899-12-30") + days.round("100ms")}
+    elif "date" in cells:
+        dates = read_moments(cells["date"], order)
+    else:
+        dates = {"": dates_from(parts)}
+    if not np.any(seconds):
+        return dates
+    into_day = pd.to_timedelta(seconds.clip(0, 1e6), "s").round("us")
+    return {each: days + into_day for each, days in dates.items()}
+
+
+def best_axis(readings: dict[str, pd.Index], values: Array) -> tuple[Axis, str] | None:
+    """The axis, with the order of its dates if that was a guess; None if the user must say.
+
+    Day and month are told apart where just one reading leaves the series nearly unbroken.
+    """
+    axes = {order: lay_out(times, values) for order, times in readings.items()}
+    breaks = {order: axis.skipped if axis.step else np.inf for order, axis in axes.items()}
+    best, *others = sorted(axes, key=breaks.__getitem__)
+    if not others:
+        return axes[best], ""
+    if breaks[best] < len(values) and all(breaks[each] > 10 * breaks[best] for each in others):
+        return axes[best], best
+    # A leading year of two digits is rare. It alone keeps the rows in order, and close together.
+    spans = {order: times.max() - times.min() for order, times in readings.items()}
+    in_order = [order for order, axis in axes.items() if not axis.moved]
+    if in_order == ["ymd"] == [min(spans, key=spans.__getitem__)]:
+        return axes["ymd"], "ymd"
+    best, *others = (order for order in axes if order != "ymd")
+    same = all(np.array_equal(axes[each].places, axes[best].places) for each in others)
+    return (axes[best], best) if same else None
+
+
+def _plain(numbers: Array, may_be_unix: bool) -> pd.Index:
+    seen = present(numbers)
+    for ticks_a_second in (1, 1e3, 1e6, 1e9) if may_be_unix and len(seen) else ():
+        if 6e8 < seen.min() / ticks_a_second <= seen.max() / ticks_a_second < 4e9:  # 1989 to 2096
+            microseconds = np.rint(numbers * (1e6 / ticks_a_second)).astype("datetime64[us]")
+            return pd.DatetimeIndex(microseconds, tz="UTC")
+    whole = np.abs(numbers).max(initial=0) < 1e15 and (numbers == np.rint(numbers)).all()
+    return pd.Index(numbers.astype(np.int64) if whole else numbers)
+
+
+def _past_midnights(seconds: Array) -> Array:
+    """Times of day, running on through the next days if that puts them in order."""
+    timed, seconds = ~np.isnan(seconds), seconds.clip(0, 1e9)
+    turn = 3600 * (24 if np.nanmax(seconds, initial=0) <= 86_400 else 60)  # or minutes and seconds
+    unwrapped = seconds.copy()
+    unwrapped[timed] = np.unwrap(seconds[timed], period=turn)
+    steps = np.diff(unwrapped[timed])
+    in_order = max(np.mean(steps >= 0), np.mean(steps <= 0)) > 0.95 if len(steps) else False
+    return unwrapped if in_order else seconds
+
+
+def _numbers(cells: Cells) -> Array:
+    """NaN for what is neither a number nor a month's name."""
+    with suppress(pa.ArrowInvalid):
+        numbers = cells.cast(pa.float64()).to_numpy()
+        return np.where(np.isfinite(numbers), numbers, np.nan)
+    coded = cells.dictionary_encode()
+    texts = [
+        cell if kind_of(cell) == "number" else str(month_of(cell) or "")
+        for cell in coded.dictionary.to_pylist()
+    ]
+    for decimal in (None, ".", ","):
+        with suppress(InputError):
+            numbers = to_numbers(pa.array(texts, pa.string()), str, decimal, semicolons=False)
+            return numbers[coded.indices.to_numpy()]
+    return np.full(len(cells), np.nan)

@@ -1,0 +1,144 @@
+"""Written dates and times of day as moments. What cannot be read becomes NaT."""
+
+import re
+from contextlib import suppress
+from datetime import date, timedelta
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from markov_poisoning.arrays import Array, present
+from markov_poisoning.files.cells.months import month_of
+from markov_poisoning.files.cells.numbers import Cells
+from markov_poisoning.files.request import DATE_ORDERS
+
+COMPACT = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])([0-3]\d([T _:]?[0-2]\d([0-5]\d){0,2}Z?)?)?")
+_ISO_TYPES = [pa.timestamp(unit, zone) for unit in ("us", "ns") for zone in (None, "UTC")]
+_MOMENT = (
+    r"(?i)^(?P<date>.+?)(?:[ T,_:]+(?P<hour>\d{1,2})[:.](?P<minute>\d\d)"
+    r"(?:[:.](?P<second>\d\d(?:[.,]\d+)?))?[\s\pZ]*(?:(?P<half>[ap])\.?m\.?)?"
+    r" ?(?P<zone>[a-z]{0,5})(?:(?P<sign>[-+])(?P<ahead>\d\d?):?(?P<more>\d\d)?)?"
+    r"(?P<year> \d{4})?(?: - .*)?)?$"
+)
+_TIME_OF_DAY = (
+    r"(?i)^(?:(?P<days>\d+)(?: days?,? |\.))?"
+    r"(?P<hour>\d+):(?P<minute>\d\d(?:[.,]\d+)?)(?::(?P<second>\d\d(?:[.,]\d+)?))?"
+    r"[\s\pZ]*(?:(?P<half>[ap])\.?m\.?)?"
+)
+
+
+def read_moments(cells: Cells, order: str | None) -> dict[str, pd.DatetimeIndex]:
+    """Each different reading of the cells, by the order of day, month and year that gives it."""
+    if len(cells) and COMPACT.fullmatch(cells[len(cells) // 2].as_py().replace(":", "")):
+        cells = _spelt_out(cells)
+    for iso in _ISO_TYPES:
+        with suppress(pa.ArrowInvalid):
+            cells[:10].cast(iso)  # a cast that fails still reads every cell
+            return {"ymd": pd.DatetimeIndex(cells.cast(iso).to_pandas())}
+
+    parts = _extract(cells, _MOMENT)
+    ahead = _number(parts["ahead"]) * 3600 + _number(parts["more"]) * 60
+    behind = pc.equal(parts["sign"], "-").to_numpy(False)
+    since_midnight = pd.to_timedelta(_seconds(parts) - np.where(behind, -ahead, ahead), "s")
+    zoned = pc.any(pc.or_(pc.not_equal(parts["sign"], ""), pc.equal(parts["zone"], "Z"))).as_py()
+    dates = pc.binary_join_element_wise(parts["date"], parts["year"], "").dictionary_encode()
+    written = dates.dictionary.to_pylist()
+    dotted = any(re.search(r"\d\.\d", text) for text in written[:3])  # so day first
+
+    readings: dict[str, pd.DatetimeIndex] = {}
+    for each in [order] if order else sorted(DATE_ORDERS, key=lambda o: dotted and o != "dmy"):
+        fields = [_fields(text, each) for text in written]
+        years = whole_years(np.array([np.nan if each is None else each[0] for each in fields]))
+        days = np.array(list(map(_day, years, fields)), dtype="datetime64[D]")
+        moments = pd.DatetimeIndex(days[dates.indices.to_numpy()]) + since_midnight.round("us")
+        moments = moments.tz_localize("UTC" if zoned else None)
+        if not any(moments.equals(other) for other in readings.values()):
+            readings[each] = moments
+    fewest = min(moments.isna().sum() for moments in readings.values())
+    return {each: moments for each, moments in readings.items() if moments.isna().sum() == fewest}
+
+
+def read_times_of_day(cells: Cells) -> Array:
+    """In seconds, or NaN. A date before the time is passed over, as spreadsheets add one."""
+    cells = pc.replace_substring_regex(cells, r"^\S{8,10}[ T](\d+:)", r"\1")
+    cells = pc.replace_substring_regex(cells, r"^(\d\d?)\.(\d\d)\.(\d\d)$", r"\1:\2:\3")
+    parts = _extract(cells, _TIME_OF_DAY)
+    seconds = _seconds(parts) + 86_400 * _number(parts["days"])
+    return np.where(pc.equal(parts["hour"], "").to_numpy(False), np.nan, seconds)
+
+
+def whole_years(years: Array) -> Array:
+    """Two digits get the centuries that keep them together, with the last from 1950 to 2049."""
+    short = np.unique(present(years[years < 100]))
+    if not len(short):
+        return years
+    last = short[np.diff(short, append=short[0] + 100).argmax()]
+    return np.where(years < 100, 1950 + (last - 50) % 100 - (last - years) % 100, years)
+
+
+def _spelt_out(cells: Cells) -> Cells:
+    """202301010030 as 2023-01-01 00:30:00."""
+    digits = pc.replace_substring_regex(cells, r"^(\d{6})$", r"\101")
+    digits = pc.utf8_rpad(pc.replace_substring_regex(digits, "[TZ _:]", ""), 14, "0")
+    pairs = r"(\d\d)" * 5
+    return pc.replace_substring_regex(digits, rf"^([12]\d\d\d){pairs}$", r"\1-\2-\3 \4:\5:\6")
+
+
+def _extract(cells: Cells, pattern: str) -> dict[str, Cells]:
+    found = pc.extract_regex(cells, pattern)
+    names = [each.name for each in found.type]
+    return {name: pc.fill_null(pc.struct_field(found, name), "") for name in names}
+
+
+def _number(cells: Cells) -> Array:
+    """Zero where a cell is empty."""
+    digits = pc.binary_join_element_wise("0", pc.replace_substring(cells, ",", "."), "")
+    return digits.cast(pa.float64()).to_numpy()
+
+
+def _seconds(parts: dict[str, Cells]) -> Array:
+    hours, half = _number(parts["hour"]), pc.utf8_lower(parts["half"])
+    afternoon, of_twelve = pc.equal(half, "p"), pc.not_equal(half, "")
+    hours = np.where(of_twelve.to_numpy(False), hours % 12 + 12 * afternoon.to_numpy(False), hours)
+    return 3600 * hours + 60 * _number(parts["minute"]) + _number(parts["second"])
+
+
+def _fields(text: str, order: str) -> tuple[int, str, list[int]] | None:
+    """A date's year, what its other numbers count, and those numbers."""
+    numbers, words = re.findall(r"\d{1,9}", text), re.findall(r"[^\W\d_]+", text.casefold())
+    named = [str(month) for month in map(month_of, words) if month]
+    if not numbers:
+        return None
+    year_leads = len(numbers[0]) == 4 or (order == "ymd" and len(numbers[-1]) < 4)
+    year = numbers.pop(0 if year_leads else -1)
+    if named and not numbers and len(year) < 4 and not re.fullmatch(r"\w{3}-\d\d", text):
+        return None  # a day and a month, with no year
+    if not named and len(numbers) == 2 and not year_leads and order == "dmy":
+        numbers.reverse()
+    rest = [int(each) for each in (*named[-1:], *numbers)]
+    if len(year) != 4 and (len(year) > 2 or not (named or len(rest) == 2)):
+        return None
+    if not named and not words and [*map(len, numbers)] == [3]:
+        return int(year), "day", rest
+    is_monthly = named or len(rest) == 2 or set(words) <= {"m", "年", "月"}
+    return int(year), "month" if is_monthly else "".join(words), rest
+
+
+def _day(whole_year: float, fields: tuple[int, str, list[int]] | None) -> date | None:
+    """The day of a date, or the first of a week, month or quarter."""
+    with suppress(ValueError, OverflowError):
+        year = int(whole_year)
+        match fields:
+            case _, "q", [quarter]:
+                return date(year, 3 * quarter - 2, 1)
+            case _, "w", [week]:
+                return date.fromisocalendar(year, week, 1)
+            case _, "day", [day] if 1 <= day <= 366:
+                return date(year, 1, 1) + timedelta(day - 1)
+            case _, "month", [month]:
+                return date(year, month, 1)
+            case _, "month", [month, day]:
+                return date(year, month, day)
+    return None

@@ -1,0 +1,109 @@
+"""A time that is split over columns: which column is which part, and the date that they give."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from markov_poisoning.arrays import Array
+from markov_poisoning.files.cells.months import without_accents
+from markov_poisoning.files.times.dates import whole_years
+
+PARTS = {  # a word of its column's name, and its least and greatest value
+    "year": ("year|yyyy|yy|yr|jahr|annee|an|ano|anno|jaar|ar|rok", 0, 2200),
+    "month": ("month|mon|mo|mm|monat|mois|mes|mese|maand|manad|miesiac", 1, 12),
+    "quarter": ("quarter|qtr", 1, 4),
+    "week": ("week|wk|kw|woche|semaine|semana", 0, 53),
+    "day": ("day|dd|dy|da|tag|jour|dia|giorno|dag|dzien", 1, 31),
+    "day of year": ("doy|jday|julian(day)?|day(ofyear)?", 1, 366),
+    "hour": ("hour|hh|hr|hhmm|time|stunde|heure|hora|ora|uur|godzina", 0, 235959),
+    "minute": ("minute|min|mm|mn|mi|minuto|minuut", 0, 59),
+    "second": ("second|sec|ss|sekunde|seconde", 0, 61),
+}
+_IN_ORDER = 0.95  # the excess of rising steps over falling ones, or the reverse
+WITHIN_DAY = ("hour", "minute", "second")
+# The orders in which loggers write parts that have no name, or none that we know.
+_ORDERS = (
+    ("year", "month", "day", "hour", "minute", "second"),
+    ("year", "day of year", "hour", "minute", "second"),
+)
+
+
+def named_parts(names: list[str], samples: list[Array], wanted: tuple[str, ...]) -> dict[str, int]:
+    """The position of each part's column."""
+    found: dict[str, int] = {}
+    for part in wanted:
+        if part in WITHIN_DAY[1:] and "hour" not in found:
+            break
+        fitting = [
+            (-_likeness(name, sample, part), k)
+            for k, (name, sample) in enumerate(zip(names, samples, strict=True))
+            if k not in found.values() and _is_within(sample, part)
+        ]
+        if fitting and min(fitting)[0]:
+            found[part] = min(fitting)[1]
+    if "day" in found and "month" not in found:
+        found["day of year"] = found.pop("day")
+    return found
+
+
+def _likeness(name: str, sample: Array, part: str) -> int:
+    """2 if the name is the part's; 1 if one of its words is, and its numbers are whole."""
+    words = re.findall("[a-z]+", without_accents(re.sub("(?<=[a-z])(?=[A-Z])", " ", name)))
+    if re.fullmatch(PARTS[part][0], "".join(words)):
+        return 2
+    telling = (word for word in words if len(word) > 2 and word not in ("min", "time"))
+    return any(re.fullmatch(PARTS[part][0], word) for word in telling) and not (sample % 1).any()
+
+
+def unnamed_parts(samples: list[Array]) -> dict[str, int]:
+    """The fewest whole columns, from a year's on, that give nearly each row its time in turn."""
+    is_year = [
+        len(each) > 0 and each.min() >= 1700 and _is_within(each, "year") for each in samples[:3]
+    ]
+    if not any(is_year):
+        return {}
+    first = is_year.index(True)
+    for order in _ORDERS:
+        rank = np.zeros(len(samples[first]), dtype=object)
+        for count, (part, sample) in enumerate(zip(order, samples[first:], strict=False), 1):
+            if len(sample) != len(rank) or (sample % 1).any() or not _is_within(sample, part):
+                break
+            rank = rank * 10**6 + sample.clip(0, 10**6).astype(int)
+            if len(rank) > 3 and abs(np.sign(np.diff(rank)).mean()) > _IN_ORDER:
+                return (
+                    dict(zip(order[:count], range(first, first + count), strict=True))
+                    if count > 1
+                    else {}
+                )
+    return {}
+
+
+def _is_within(sample: Array, part: str) -> bool:
+    _, least, greatest = PARTS[part]
+    return len(sample) > 0 and float(np.mean((sample >= least) & (sample < greatest + 1))) > 0.9
+
+
+def dates_from(parts: dict[str, Array]) -> pd.DatetimeIndex:
+    years = whole_years(parts["year"])
+    by_day_of_year = "day of year" in parts and "day" not in parts
+    by_week = set(parts) & {"week", "month", "day of year"} == {"week"}
+    months = 1 if by_day_of_year or by_week else parts.get("month", 3 * parts.get("quarter", 1) - 2)
+    firsts = pd.DataFrame({"year": years, "month": months, "day": 1}).clip(-1, 10_000)
+    starts = pd.DatetimeIndex(pd.to_datetime(firsts, errors="coerce"))
+    days = parts.get("day", parts.get("day of year", np.ones(len(years))))
+    if by_week:  # ISO's first week has the 4th of January
+        days = 7 * parts["week"] - 3 - (starts.day_of_week.to_numpy() + 3) % 7
+    return starts + pd.to_timedelta(days.clip(-7, 372) - 1, "D")
+
+
+def seconds_from(parts: dict[str, Array], length: int) -> Array:
+    """Since midnight."""
+    hours = parts.get("hour", np.zeros(length))
+    if (latest := np.nanmax(hours, initial=0)) > 2400:  # 153000 is half past three
+        hours = hours // 10_000 + hours // 100 % 100 / 60 + hours % 100 / 3600
+    elif latest > 24:  # and so is 1530
+        hours = hours // 100 + hours % 100 / 60
+    elif latest < 1:  # a spreadsheet's fraction of a day
+        hours = np.round(hours * 86_400, 1) / 3600
+    return 3600 * hours + 60 * parts.get("minute", 0) + parts.get("second", 0)
