@@ -38,7 +38,7 @@ _ALL_ONES = str.maketrans("023456789", "1" * 9)
 
 
 def is_comment(line: str) -> bool:
-    return bool(re.match(r"\s*(#|//|%\s|```)", line)) and not _ERROR_CELL.match(line)
+    return line.lstrip().startswith(("#", "//", "% ", "%\t", "```")) and not _ERROR_CELL.match(line)
 
 
 def bare(cell: str) -> str:

@@ -39,7 +39,7 @@ def split_lines(text: bytes, delimiter: str) -> Iterator[tuple[int, list[str]]]:
                 number, ahead = number + more, ahead[more:]
             else:
                 cells[-1:] = cells[-1].split(delimiter)
-        yield number, [] if line == "\n" else [cell.strip() for cell in cells]
+        yield number, [] if line == "\n" else list(map(str.strip, cells))
 
 
 def _quoted(lines: list[str], delimiter: str, number: int) -> list[str]:

@@ -148,8 +148,11 @@ def find_blocks(rows: list[Row]) -> list[Block]:
 
 
 def _label(cells: list[str]) -> str:
-    kinds = {"text"} if is_comment(cells[0]) else set(map(kind_of, cells[:100])) - {"missing"}
-    return "numbers" if kinds & {*TYPED} else "words" * bool(kinds)
+    if is_comment(cells[0]):
+        return "words"
+    if any(kind_of(cell) in TYPED for cell in cells[:100]):
+        return "numbers"
+    return "words" * ("text" in map(kind_of, cells[:100]))
 
 
 def _are_parted(earlier: Block, words: list[list[str]], later: Block) -> bool:

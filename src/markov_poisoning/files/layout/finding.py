@@ -14,7 +14,7 @@ from markov_poisoning.files.layout.columns import Column, Layout
 from markov_poisoning.files.layout.names import find_names
 from markov_poisoning.files.request import Request
 
-_ROWS_JUDGED, _MOST_CELLS_JUDGED = 1200, 200_000  # comments apart
+_ROWS_JUDGED, _MOST_CELLS_JUDGED = 600, 200_000  # of rows that have a number
 _MOST_TABLES = 20
 _NO_VALUES = "has no values. Check that it is the right file."
 
@@ -51,7 +51,7 @@ def _top(sheet: Sheet, missing_words: tuple[str, ...], first: int) -> list[Row]:
     top, rows, size = [], 0, 0
     for line, cells in islice((row for row in sheet.rows() if row[0] >= first), MOST_ROWS_JUDGED):
         top.append((line, ["NA" if cell in missing_words else cell for cell in cells]))
-        if any(cells) and not is_comment(cells[0]):
+        if any(cell[:1].isdigit() for cell in cells) and not is_comment(cells[0]):
             rows, size = rows + 1, size + len(cells)
         if rows == _ROWS_JUDGED or (size > _MOST_CELLS_JUDGED and rows > 5 * MIN_VALUES):
             break
