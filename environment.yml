@@ -9,6 +9,7 @@ dependencies:
   - matplotlib>=3.10.7
   - numba>=0.61
   - numpy>=2.1
+  - openpyxl>=3.1
   - pandas>=2.2.2
   - pillow>=10
   - pyarrow>=18

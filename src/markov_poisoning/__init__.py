@@ -1,6 +1,6 @@
 """Find, describe and repair the poisoned values of a dependent series.
 
-The public names are `read`, `fit`, its result `Fit`, and `InputError`. All modules are internal.
+The public names are those of `__all__`. All modules are internal.
 """
 
 from importlib import import_module
@@ -9,17 +9,22 @@ from typing import TYPE_CHECKING, Any
 from markov_poisoning.errors import InputError
 
 if TYPE_CHECKING:
-    from markov_poisoning.series.fit import Fit, fit
+    from markov_poisoning.series.fit import Fit, fit, load
     from markov_poisoning.series.read import read
+    from markov_poisoning.tables.cleaned import Cleaned, clean
 
-__all__ = ["Fit", "InputError", "fit", "read"]
-_MODULES = {"Fit": "fit", "fit": "fit", "read": "read"}
+_MODULES = {
+    **dict.fromkeys(["Fit", "fit", "load"], "series.fit"),
+    **dict.fromkeys(["Cleaned", "clean"], "tables.cleaned"),
+    "read": "series.read",
+}
+__all__ = ["Cleaned", "Fit", "InputError", "clean", "fit", "load", "read"]
 
 
 def __getattr__(name: str) -> Any:
     # Loaded on first use, so that batch jobs and `--help` do not pay for them.
     if name in _MODULES:
-        return getattr(import_module(f"markov_poisoning.series.{_MODULES[name]}"), name)
+        return getattr(import_module(f"markov_poisoning.{_MODULES[name]}"), name)
     if name == "__version__":
         return import_module("importlib.metadata").version("markov-poisoning")
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

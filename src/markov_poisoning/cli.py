@@ -13,12 +13,24 @@ from markov_poisoning.errors import InputError, printable
 from markov_poisoning.estimation.methods import DEFAULT_METHOD, METHODS
 
 app = typer.Typer(
-    help="Find the poisoned values in a series, and run simulation studies of the estimators.",
+    help="Find and repair the poisoned values of series, and run studies of the estimators.",
     add_completion=False,
     no_args_is_help=True,
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
+
+
+# How a file is read, and what is assumed of its series.
+Time = Annotated[str | None, Option(help="The column of times; none keeps the order.")]
+Missing = Annotated[list[str] | None, Option(help="A code for a gap, or none.")]
+Dates = Annotated[str | None, Option(help="dmy, mdy or ymd, if ambiguous.")]
+Sheet = Annotated[str | None, Option(help="Of a workbook: a name, or a number.")]
+Decimal = Annotated[str | None, Option(help="The decimal mark, . or , if ambiguous.")]
+Header = Annotated[int | None, Option(help="The line of the names, or 0 for none.")]
+Separator = Annotated[str | None, Option(help="Between cells, as in ; or tab.")]
+Tolerance = Annotated[float | None, Option(help="Leave smaller bursts alone.")]
+Model = Annotated[list[str] | None, Option(help="KEY=VALUE: fix part of the model.")]
 
 
 @app.command()
@@ -27,61 +39,105 @@ def fit(
     clean: Annotated[str | None, Option(help="A stretch of the same process, unpoisoned.")] = None,
     column: Annotated[str | None, Option(help="The column's name, or its number from 1.")] = None,
     clean_column: Annotated[str | None, Option(help="If it differs in the clean file.")] = None,
-    time: Annotated[str | None, Option(help="The column of times; none keeps the order.")] = None,
+    time: Time = None,
     where: Annotated[list[str] | None, Option(help="COLUMN=VALUE: keep only such rows.")] = None,
-    missing: Annotated[list[str] | None, Option(help="A code for a gap, or none.")] = None,
-    dates: Annotated[str | None, Option(help="dmy, mdy or ymd, if ambiguous.")] = None,
-    sheet: Annotated[str | None, Option(help="Of a workbook: a name, or a number.")] = None,
-    decimal: Annotated[str | None, Option(help="The decimal mark, . or , if ambiguous.")] = None,
-    header: Annotated[int | None, Option(help="The line of the names, or 0 for none.")] = None,
-    separator: Annotated[str | None, Option(help="Between cells, as in ; or tab.")] = None,
+    missing: Missing = None,
+    dates: Dates = None,
+    sheet: Sheet = None,
+    decimal: Decimal = None,
+    header: Header = None,
+    separator: Separator = None,
     method: Annotated[str, Option(help=f"One of {', '.join(METHODS)}.")] = DEFAULT_METHOD,
     weight: Annotated[str, Option(help="For the contrasts: quantile or uniform.")] = "quantile",
     knots: Annotated[int, Option(help="For the contrasts: the knots an axis.")] = 128,
     delta: Annotated[float, Option(help="For the contrasts: the margin of the search.")] = 0.01,
     test: Annotated[bool, Option(help="Report poison only if there is evidence of it.")] = True,
-    tolerance: Annotated[float | None, Option(help="Leave smaller bursts alone.")] = None,
-    model: Annotated[list[str] | None, Option(help="KEY=VALUE: fix part of the model.")] = None,
+    tolerance: Tolerance = None,
+    model: Model = None,
     known: Annotated[str | None, Option(help="A column: 1 is poison, 0 clean.")] = None,
+    using: Annotated[
+        str | None, Option(help="A saved fit.json: apply it, and fit nothing.")
+    ] = None,
     json: Annotated[bool, Option("--json", help="Print one JSON object.")] = False,
     out: Annotated[Path | None, Option(help="A folder for the flags, repair and figure.")] = None,
 ) -> None:
     """Estimate how SERIES is poisoned, and flag and repair its poisoned values."""
     from markov_poisoning.estimation.problem import Options
     from markov_poisoning.files.cells.codes import Codes
+    from markov_poisoning.files.formats.sources import at_home
     from markov_poisoning.files.request import Request, conditions
     from markov_poisoning.files.writer import refuse_overwriting
     from markov_poisoning.series import exports
-    from markov_poisoning.series.from_files import fit_files
+    from markov_poisoning.series.from_files import apply_to_file, fit_files
 
-    if out:
+    if out := out and at_home(out):
         outputs = (out / name for name in exports.FIT_FILES)
-        refuse_overwriting(outputs, filter(None, (series, clean)))
-    codes = Codes.given(missing or None)
-    request = Request(
-        column,
-        time,
-        conditions(where or []),
-        codes,
-        dates,
-        decimal,
-        sheet,
-        header,
-        separator,
-        known,
-    )
-    options = Options(weight, knots, delta, test)
-    observed, result = fit_files(
-        series, clean, request, clean_column, method, options, model or [], tolerance
-    )
+        refuse_overwriting(outputs, filter(None, (series, clean, using)))
+    reading = (Codes.given(missing or None), dates, decimal, sheet, header, separator)
+    request = Request(column, time, conditions(where or []), *reading, known)
+    if using:
+        _refuse_beside_using(clean=clean, model=model, known=known, method=method != DEFAULT_METHOD)
+        observed, result = apply_to_file(using, series, request, tolerance)
+    else:
+        options = Options(weight, knots, delta, test)
+        observed, result = fit_files(
+            series, clean, request, clean_column, method, options, model or [], tolerance
+        )
     if out:
         exports.write_fit(result, observed, out)
     if json:
-        print(exports.fit_as_json(result, observed))
+        print(exports.as_json(result))
     else:
         print(printable(f"{observed.source}, column {observed.column}: ") + result.summary())
         if out:
             print(f"\nWrote {', '.join(exports.FIT_FILES)} in {out}")
+
+
+@app.command()
+def clean(
+    files: Annotated[list[str], Argument(help="Tables, or folders of them.")],
+    out: Annotated[Path, Option(help="A folder for their copies, the report and the fits.")],
+    column: Annotated[list[str] | None, Option(help="By default, all that are measured.")] = None,
+    by: Annotated[list[str] | None, Option(help="A column that tells series apart.")] = None,
+    options: Annotated[str | None, Option(help="A YAML file of options by column.")] = None,
+    using: Annotated[str | None, Option(help="An earlier --out: apply its fits.")] = None,
+    cores: Annotated[int | None, Option(help="By default, all.")] = None,
+    tolerance: Tolerance = None,
+    model: Model = None,
+    time: Time = None,
+    missing: Missing = None,
+    dates: Dates = None,
+    sheet: Sheet = None,
+    decimal: Decimal = None,
+    header: Header = None,
+    separator: Separator = None,
+) -> None:
+    """Copy FILES with each measured column flagged and repaired. Status 1 says that one failed."""
+    from markov_poisoning.files.cells.codes import Codes
+    from markov_poisoning.files.formats.sources import at_home
+    from markov_poisoning.files.request import Request
+    from markov_poisoning.series.controls import model_from
+    from markov_poisoning.tables.command import clean_files
+    from markov_poisoning.tables.earlier import Earlier
+    from markov_poisoning.tables.plan import Plan
+    from markov_poisoning.tables.settings import Settings
+    from markov_poisoning.tables.tasks import checked_cores
+
+    if using:
+        _refuse_beside_using(model=model)
+    reading = (Codes.given(missing or None), dates, decimal, sheet, header, separator)
+    settings = Settings.of(options, tolerance, model_from(model or []))
+    plan = Plan(column or [], by or [], settings, Earlier.of(using) if using else None)
+    request = Request(None, time, {}, *reading)
+    account, is_whole = clean_files(files, at_home(out), request, plan, checked_cores(cores))
+    print(printable(account))
+    if not is_whole:
+        raise typer.Exit(1)
+
+
+def _refuse_beside_using(**given: object) -> None:
+    for name in filter(given.get, given):
+        raise InputError(f"--{name} has no effect with --using, which fits nothing. Remove one.")
 
 
 @app.command()

@@ -49,7 +49,7 @@ def describe(error: BaseException) -> str:
 
 def as_keywords(message: str) -> str:
     """With the command's flags as Python's keywords: `--dates dmy` becomes dates='dmy'."""
-    flags = "--(column|time|where|missing|dates|decimal|sheet|header|separator)"
+    flags = "--(column|time|where|missing|dates|decimal|sheet|header|separator|by)"
 
     def keyword(match: re.Match[str]) -> str:
         value = shlex.split(match[2])[0]

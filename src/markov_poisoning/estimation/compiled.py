@@ -8,13 +8,35 @@ There is no fastmath: it would let results differ between machines, and even bet
 was just compiled and code from the cache.
 """
 
+import logging
 from collections.abc import Callable
 from typing import Any
 
 from numba import njit
+from numba.core import event
 from numba.extending import register_jitable
 
 from markov_poisoning.fingerprint import code_digest
+
+
+class _Notice(event.Listener):
+    """Says why the first fit waits. numba raises this event only if its cache has no answer."""
+
+    has_spoken = False
+
+    def on_start(self, compiling: Any) -> None:
+        is_ours = compiling.data["dispatcher"].py_func.__module__.startswith("markov_poisoning")
+        if is_ours and not self.has_spoken:
+            self.has_spoken = True
+            logging.getLogger("markov_poisoning").warning(
+                "Compiling the filters, which takes some seconds. Later runs need not."
+            )
+
+    def on_end(self, compiling: Any) -> None:
+        pass
+
+
+event.register("numba:compile", _Notice())
 
 
 def compiled(function: Callable[..., Any]) -> Callable[..., Any]:

@@ -1,11 +1,12 @@
 """What every estimator gives back."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 
 import numpy as np
 
 from markov_poisoning.arrays import Array, Flags
+from markov_poisoning.errors import FitWarning
 from markov_poisoning.estimation.choices import Choices
 from markov_poisoning.estimation.problem import Problem
 from markov_poisoning.model.chain import poisoned_share
@@ -26,6 +27,7 @@ class Estimate(ABC):
     on_boundary: bool
     converged: bool
     has_band = False
+    is_applied = False  # whether its numbers come from an earlier fit, of other values
     edge_is_natural = False  # as with lone spikes, whose β is 1: then it is no cause for doubt
     uses_training = True
     roles_in_doubt = False  # whether the poison could as well be the gold standard
@@ -70,6 +72,10 @@ class Estimate(ABC):
     def description(self) -> list[str]:
         """Sentences on what the method chose."""
         return []
+
+    def doubts(self) -> Iterable[FitWarning]:
+        """Of an earlier fit that was applied to these values."""
+        return ()
 
     def intervals(self) -> Intervals:
         """Confidence intervals for PARAMETERS; none from a method without limit theory."""

@@ -50,7 +50,11 @@ def read_series(path: str, request: Request) -> SeriesFile:
         account.notes.append(f"The values are column {column}{title}{unit}.")
 
         table, readings = reading.timed(reading.rows(account), account)
-        axis = reading.axis(table, readings, reading.numbers(table, column, account), account)
+        if np.isnan(values := reading.numbers(table, column, account)).all():
+            raise InputError(
+                f"has no values in column {column}. Check the file and {request.column_flag}."
+            )
+        axis = reading.axis(table, readings, values, account)
         labels = None
         if len(reading.labelled_by) == 1 and not axis.skipped:
             labels = table.cells[reading.labelled_by[0]].take(axis.rows())

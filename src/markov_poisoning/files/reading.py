@@ -1,7 +1,7 @@
 """The stages in turn: from a file's rows to its series, with an account of what was done."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 
@@ -86,7 +86,7 @@ class Reading:
             if each in rest and each not in clock.values()
         ]
 
-    def rows(self, account: Account) -> Table:
+    def rows(self, account: Account, also: Iterable[Column] = ()) -> Table:
         """Those that the request keeps, without the headers of joined files."""
         layout, request = self.layout, self.request
         where = {
@@ -94,7 +94,7 @@ class Reading:
             for name, value in request.where.items()
             if layout.called(name) or not request.borrowed
         }
-        needed = [*self.values, *self.labelled_by, *self.groupings, *self.others, *where]
+        needed = [*self.values, *self.labelled_by, *self.groupings, *self.others, *where, *also]
         table = read_rows(self.sheet, layout, needed)
         headers, column = np.full(len(table), False), self.values[0]
         for alias in set(column.aliases):
@@ -218,13 +218,9 @@ class Reading:
             account.notes.append(f"Quality marks passed over: {marked:,}.")
         if empty := int(np.isnan(values).sum()):
             account.notes.append(f"Cells with no value taken as gaps: {empty:,}.")
-        values, notes, warnings = without_codes(values, codes, self.source)
+        values, notes, warnings = without_codes(values, codes, self.source or "It")
         account.notes += notes
         account.warnings += warnings
-        if np.isnan(values).all():
-            raise InputError(
-                f"has no values in column {column}. Check the file and {self.request.column_flag}."
-            )
         return values
 
     def axis(

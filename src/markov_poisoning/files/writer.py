@@ -1,43 +1,69 @@
 """Writing CSV files in which numbers read back the same, and text stays text."""
 
-import csv
+import re
 import sys
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Container, Iterable, Mapping
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
+import pyarrow as pa
+import pyarrow.compute as pc
+
 from markov_poisoning.errors import InputError
 from markov_poisoning.files.cells.kinds import kind_of
+from markov_poisoning.files.cells.numbers import Cells
+from markov_poisoning.files.formats.sources import at_home
 from markov_poisoning.storage import atomic
+
+_ROWS_AT_ONCE = 100_000
 
 
 def refuse_overwriting(outputs: Iterable[Path], inputs: Iterable[str | Path]) -> None:
-    sources = [Path("/dev/stdin" if source == "-" else source) for source in inputs]
+    sources = [Path("/dev/stdin" if source == "-" else at_home(source)) for source in inputs]
     for output in outputs:
         if output.exists() and any(each.exists() and output.samefile(each) for each in sources):
             raise InputError(f"Writing {output} would overwrite an input. Choose another place.")
 
 
+def unused(name: str, taken: Container[str]) -> str:
+    while name in taken:
+        name += "_"
+    return name
+
+
 def write_columns(path: Path | None, columns: Mapping[str, Any]) -> None:
-    """Each column is an array, or a list of text. None is standard output."""
+    """Each column is an array of numbers or of text. None is standard output."""
     with ExitStack() as stack:
         file = sys.stdout
         if path:
             partial = stack.enter_context(atomic(path))
             file = stack.enter_context(partial.open("w", encoding="utf-8", newline=""))
-        writer = csv.writer(file, lineterminator="\n")
-        writer.writerow(map(_inert, columns))
-        writer.writerows(zip(*map(_entries, columns.values()), strict=True))
+        file.write(",".join(quoted(inert(pa.array(list(columns))), ",").to_pylist()) + "\n")
+        for start in range(0, max(map(len, columns.values())), _ROWS_AT_ONCE):
+            cells = (_written(each[start : start + _ROWS_AT_ONCE]) for each in columns.values())
+            file.write("\n".join(pc.binary_join_element_wise(*cells, ",").to_pylist()) + "\n")
 
 
-def _entries(column: Any) -> Iterator[Any]:
-    if isinstance(column, list):
-        return map(_inert, column)
-    return ("" if value != value else value for value in column.tolist())
+def _written(column: Any) -> Cells:
+    cells = column if isinstance(column, pa.Array) else pa.array(column, from_pandas=True)
+    if pa.types.is_string(cells.type):
+        return quoted(inert(cells), ",")
+    text = cells.cast(pa.string()).fill_null("")
+    return pc.utf8_capitalize(text) if pa.types.is_boolean(cells.type) else text
 
 
-def _inert(text: str) -> str:
+def quoted(cells: Cells, delimiter: str, always: bool = False) -> Cells:
+    needs = pc.match_substring_regex(cells, "" if always else f'["\\n\\r]|{re.escape(delimiter)}')
+    if not pc.any(needs).as_py():
+        return cells
+    inner = pc.replace_substring(cells, '"', '""')
+    return pc.if_else(needs, pc.binary_join_element_wise('"', inner, '"', ""), cells)
+
+
+def inert(cells: Cells) -> Cells:
     """With an apostrophe before what a spreadsheet would run as a formula."""
-    risky = text.startswith(("=", "+", "-", "@")) and kind_of(text) in ("text", "quantity")
-    return f"'{text}" if risky else text
+    odd = pc.unique(cells.filter(pc.match_substring_regex(cells, r"^([=@]|[-+].*[^\d.,])")))
+    risky = [cell for cell in odd.to_pylist() if kind_of(cell) == "text"]
+    is_risky = pc.is_in(cells, pa.array(risky, pa.string()))
+    return pc.if_else(is_risky, pc.binary_join_element_wise("'", cells, ""), cells)

@@ -56,16 +56,17 @@ def model_from(texts: list[str]) -> dict[str, Any]:
         key, equals, value = (each.strip() for each in text.partition("="))
         if not (equals and value):
             raise InputError(f"--model is {text!r}. Give KEY=VALUE, such as order=2.")
-        parts = [_literal(part.strip()) for part in value.strip("[]()").split(",")]
+        parts = [literal(part.strip()) for part in value.strip("[]()").split(",")]
         model[key] = parts if len(parts) > 1 else parts[0]
     return model
 
 
-def _literal(text: str) -> Any:
+def literal(text: str) -> Any:
     words = {
         "none": None,
         "null": None,
         "": None,
+        "~": None,
         "true": True,
         "yes": True,
         "false": False,

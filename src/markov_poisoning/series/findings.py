@@ -28,8 +28,8 @@ class Findings:
     def left_alone(self) -> Any:
         """Whether each value lies in a burst that is smaller than the tolerance."""
         small, found = np.zeros(len(self.series), dtype=bool), self._untolerated
-        if self.tolerance:
-            bursts = self._bursts(found, self.estimate.repair(found)[0])
+        if self.tolerance and (found > 0.5).any():
+            bursts = self._bursts(self.series, found, self.estimate.repair(found)[0])
             small[found > 0.5] = np.repeat(
                 np.abs(bursts["size"]) < self.tolerance, bursts["length"]
             )
@@ -45,9 +45,13 @@ class Findings:
 
     @cached_property
     def bursts(self) -> dict[str, Any]:
+        if not len(self.series):  # a fit that was loaded
+            return self._bursts(np.zeros(1), np.zeros(1), np.zeros(1))
         has_any = (self.probabilities > 0.5).any()  # or else gaps need no repair yet
-        return self._bursts(self.probabilities, self.repair[0] if has_any else self.series)
+        return self._bursts(
+            self.series, self.probabilities, self.repair[0] if has_any else self.series
+        )
 
-    def _bursts(self, probabilities: Array, repaired: Array) -> dict[str, Any]:
+    def _bursts(self, series: Array, probabilities: Array, repaired: Array) -> dict[str, Any]:
         turn = self.estimate.choices().get("wraps_at")
-        return burst_columns(self.series, probabilities, repaired, turn)
+        return burst_columns(series, probabilities, repaired, turn)

@@ -1,8 +1,10 @@
 """`fit` and its result: the library's public face."""
 
+import os
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property
+from html import escape
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -12,9 +14,11 @@ from numpy.typing import ArrayLike
 from markov_poisoning.arrays import LARGEST, MIN_VALUES, Array, present
 from markov_poisoning.errors import FitWarning, InputError, suggest
 from markov_poisoning.estimation.choices import checked_choices
-from markov_poisoning.estimation.estimate import Intervals
+from markov_poisoning.estimation.estimate import Estimate, Intervals
 from markov_poisoning.estimation.methods import DEFAULT_METHOD, METHODS
 from markov_poisoning.estimation.problem import Options, Problem
+from markov_poisoning.files.formats.sources import at_home
+from markov_poisoning.files.times.axis import Axis
 from markov_poisoning.model.training import Training
 from markov_poisoning.series.controls import checked_labels, checked_tolerance
 from markov_poisoning.series.diagnostics import warnings_of
@@ -22,9 +26,12 @@ from markov_poisoning.series.findings import Findings
 from markov_poisoning.series.inputs import checked_series, checked_training, is_training_table
 from markov_poisoning.series.prepared import Prepared, prepare
 from markov_poisoning.series.printout import printout
+from markov_poisoning.storage import write_text
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+    from markov_poisoning.series.saved.record import Saved
 
 
 def fit(
@@ -48,8 +55,9 @@ def fit(
     or land beside them.
 
     Args:
-        series: An array or a list in time order, or a pandas Series. NaN or None is a gap. If
-            the index holds times, they give the order, and a skipped time is a gap too.
+        series: An array or a list in time order, or a series of pandas, xarray or polars, or a
+            table of a time and a value. NaN or None is a gap. Times give the order, and a skipped
+            time is a gap too.
         clean: A stretch of the same process without poison, if there is one. It may also be
             the table that `markov-poisoning simulate --training` writes.
         method: "likelihood" is the most accurate, and chooses a model of the clean process.
@@ -84,8 +92,60 @@ def fit(
     return Fit(method, problem, prepared, checked_tolerance(tolerance))
 
 
+def load(path: str | os.PathLike[str]) -> "Fit":
+    """The fit that `Fit.save`, or the command's `--out`, wrote. It has no values until `apply`."""
+    from markov_poisoning.series.saved.files import read_json, saved_in
+
+    return loaded(saved_in(read_json(os.fspath(path)), os.fspath(path)))
+
+
+def loaded(saved: "Saved") -> "Fit":
+    from markov_poisoning.series.saved.estimate import AppliedEstimate
+
+    estimate, nothing = AppliedEstimate(saved), Prepared(Axis.as_given(np.empty(0)))
+    prepared = replace(nothing, name=saved.name, unit=saved.unit)
+    fit = Fit(saved.estimates.method, estimate, prepared, saved.tolerance)
+    fit.n = saved.estimates.n
+    return fit
+
+
+def applied(earlier: "Fit", prepared: Prepared, follows: bool | None = None) -> "Fit":
+    from markov_poisoning.series.saved.estimate import AppliedEstimate
+    from markov_poisoning.series.saved.sequel import sequel
+
+    if not len(prepared.axis.values):
+        raise InputError("There are no new values. Give at least one.")
+    saved, values = earlier._saved, prepared.axis.values.clip(-LARGEST, LARGEST)
+    new = sequel(saved.ending, replace(prepared.axis, values=values))
+    if follows is not None and follows != new.follows:
+        new = replace(new, follows=follows, steps=1)
+    name, unit = prepared.name or saved.name, prepared.unit or saved.unit
+    prepared = replace(prepared, axis=new.axis, name=name, unit=unit)
+    return Fit(earlier.method, AppliedEstimate(saved, new), prepared, earlier.tolerance)
+
+
+def _estimated(method: str, problem: Problem) -> Estimate:
+    if not isinstance(method, str) or method not in METHODS:
+        raise InputError(f"The method {method!r} is not known. {suggest(str(method), METHODS)}")
+    if METHODS[method].needs_training and problem.training.kind == "none":
+        raise InputError(
+            f"The method {method} needs a clean stretch of the same process. Give one, or use "
+            f"the method {DEFAULT_METHOD}, which does not."
+        )
+    if problem.model and method != DEFAULT_METHOD:
+        raise InputError(
+            f"The method {method} has no model to set. Leave the model out, or use the method "
+            f"{DEFAULT_METHOD}."
+        )
+    if problem.known is not None and len(present(problem.series[problem.known != 1])) < MIN_VALUES:
+        raise InputError(f"Nearly all values are known as poison. Leave at least {MIN_VALUES}.")
+    return METHODS[method].estimate(problem)
+
+
 class Fit:
-    """What `fit` found. All but the estimates is computed when first used. It can be pickled.
+    """What `fit` found. All but the estimates is computed when first used.
+
+    To keep it, `save` it. A pickle is only for passing it between processes.
 
     Attributes:
         alpha, beta: P(clean → poisoned) and P(poisoned → clean). A burst lasts 1/beta on average.
@@ -99,28 +159,12 @@ class Fit:
     """
 
     def __init__(
-        self, method: str, problem: Problem, prepared: Prepared, tolerance: float = 0
+        self, method: str, problem: Problem | Estimate, prepared: Prepared, tolerance: float = 0
     ) -> None:
-        if not isinstance(method, str) or method not in METHODS:
-            raise InputError(f"The method {method!r} is not known. {suggest(str(method), METHODS)}")
-        if METHODS[method].needs_training and problem.training.kind == "none":
-            raise InputError(
-                f"The method {method} needs a clean stretch of the same process. Give one, or use "
-                f"the method {DEFAULT_METHOD}, which does not."
-            )
-        if problem.model and method != DEFAULT_METHOD:
-            raise InputError(
-                f"The method {method} has no model to set. Leave the model out, or use the method "
-                f"{DEFAULT_METHOD}."
-            )
-        if (
-            problem.known is not None
-            and len(present(problem.series[problem.known != 1])) < MIN_VALUES
-        ):
-            raise InputError(f"Nearly all values are known as poison. Leave at least {MIN_VALUES}.")
-        self.method, self._problem, self._prepared = method, problem, prepared
+        estimate = _estimated(method, problem) if isinstance(problem, Problem) else problem
+        self._problem = problem if isinstance(problem, Problem) else estimate.problem
+        self.method, self._prepared, self._estimate = method, prepared, estimate
         self.notes = prepared.notes
-        self._estimate = estimate = METHODS[method].estimate(problem)
         self.tolerance, self._findings = tolerance, Findings(estimate, tolerance)
         self.alpha, self.beta, self.rate = estimate.alpha, estimate.beta, estimate.rate
         self.poison_coefficient = estimate.poison_coefficient
@@ -190,12 +234,19 @@ class Fit:
     def _indexed(self, values: Array, name: str) -> Any:
         """From the time axis to the caller's index and order."""
         axis, index = self._prepared.axis, self._prepared.index
+        if (like := self._prepared.like) is not None:
+            return like.copy(data=axis.by_row(values).reshape(like.shape)).rename(name).drop_attrs()
         return values if index is None else pd.Series(axis.by_row(values), index, name=name)
 
     @cached_property
     def warnings(self) -> list[FitWarning]:
         """Reasons to doubt the fit, in plain words. Each is a string with a stable `code`."""
-        found = warnings_of(METHODS[self.method], self._problem, self._estimate)
+        estimate, method = self._estimate, METHODS[self.method]
+        found = (
+            estimate.doubts()
+            if estimate.is_applied
+            else warnings_of(method, self._problem, estimate)
+        )
         return [*found, *self._prepared.warnings]
 
     def poison_cdf(self, x: ArrayLike, *, raw: bool = False) -> Any:
@@ -221,7 +272,42 @@ class Fit:
         """The flagged series, its worst bursts, the poison's density and the confidence region."""
         from markov_poisoning.series.plot import plot_fit
 
-        return plot_fit(self._findings, self.intervals, self._prepared.axis.times)
+        return plot_fit(self._findings, self.intervals, self._prepared)
+
+    def apply(
+        self, values: ArrayLike, *, follows: bool | None = None, missing: Any = None
+    ) -> "Fit":
+        """A `Fit` of new `values`, as few as one, by "likelihood" with nothing estimated again.
+
+        It carries on from this fit's series if their times follow on, or they have none; `follows`
+        overrules that. Apply the result to the next values in turn.
+        """
+        return applied(self, prepare(values, "The new series", missing), follows)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """As JSON, for `load`. It holds the model and its last state, and not the series."""
+        from markov_poisoning.series.exports import as_json
+
+        write_text(at_home(os.fspath(path)), as_json(self) + "\n")
+
+    @staticmethod
+    def from_pickle(path: str | os.PathLike[str]) -> "Fit":
+        """A pickled fit of any release, fitted again from the inputs that it holds.
+
+        Opening a pickle can run code, so give only one that you trust.
+        """
+        from markov_poisoning.series.saved.pickles import pickled_inputs
+
+        return Fit(*pickled_inputs(os.fspath(path)))
+
+    @cached_property
+    def _saved(self) -> "Saved":
+        from markov_poisoning.series.saved.saving import saved_from
+
+        return saved_from(self.method, self._findings, self._prepared)
+
+    def _repr_html_(self) -> str:
+        return f"<pre>{escape(self.summary())}</pre>"
 
     def __repr__(self) -> str:
         numbers = f"alpha={self.alpha:.4g}, beta={self.beta:.4g}, rate={self.rate:.4g}"

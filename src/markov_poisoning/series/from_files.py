@@ -9,7 +9,7 @@ from markov_poisoning.files.reader import SeriesFile, read_series, read_table
 from markov_poisoning.files.request import Request
 from markov_poisoning.model.training import EXACT_COLUMNS, PAIRS_COLUMNS, NoTraining, Training
 from markov_poisoning.series.controls import checked_tolerance, model_from
-from markov_poisoning.series.fit import Fit
+from markov_poisoning.series.fit import Fit, applied, load
 from markov_poisoning.series.inputs import checked_series, checked_training
 from markov_poisoning.series.prepared import Prepared
 
@@ -32,9 +32,29 @@ def fit_files(
     observed = read_series(series, request)
     values = checked_series(observed.axis.values, observed.source)
     training, notes, warnings = _training(clean, request, clean_column)
-    prepared = Prepared(observed.axis, None, observed.notes + notes, observed.warnings + warnings)
+    prepared = Prepared(
+        observed.axis,
+        None,
+        observed.notes + notes,
+        observed.warnings + warnings,
+        observed.column,
+        observed.unit,
+    )
     problem = Problem(values, training, options, choices, observed.known)
     return observed, Fit(method, problem, prepared, tolerance)
+
+
+def apply_to_file(
+    saved: str, series: str, request: Request, tolerance: float | None
+) -> tuple[SeriesFile, Fit]:
+    earlier = load(saved)
+    if tolerance is not None:
+        earlier.tolerance = checked_tolerance(tolerance)
+    if request.column is None:
+        request = replace(request, column=earlier._prepared.name or None, any_column=True)
+    new = read_series(series, request)
+    prepared = Prepared(new.axis, None, new.notes, new.warnings, new.column, new.unit)
+    return new, applied(earlier, prepared)
 
 
 def _training(

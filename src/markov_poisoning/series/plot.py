@@ -6,43 +6,57 @@ import numpy as np
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 
-from markov_poisoning.arrays import Array, present
+from markov_poisoning.arrays import MIN_VALUES, Array, present
+from markov_poisoning.errors import InputError
 from markov_poisoning.estimation.estimate import REGION_QUANTILE, Estimate, Intervals
 from markov_poisoning.plotting.style import BLUE, GREY, VERMILION, WIDTH, styled
 from markov_poisoning.series.bursts import worst_first
 from markov_poisoning.series.findings import Findings
+from markov_poisoning.series.prepared import Prepared
 
 _MOST_DRAWN = 20_000
 _MOST_MARKED = 3000  # more would hide the series
 _AROUND, _LONGEST_VIEW = 20, 400  # values in a close view of a burst
 
 
-def plot_fit(findings: Findings, intervals: Intervals, index: Any) -> Figure:
+def plot_fit(findings: Findings, intervals: Intervals | None, prepared: Prepared) -> Figure:
+    """Without `intervals`, or with few values, only the series and its worst bursts."""
     estimate, probabilities = findings.estimate, findings.probabilities
     series, flagged = estimate.problem.series, probabilities > 0.5
-    clean = estimate.problem.training.representative()
-    label = "clean data"
+    if np.isnan(series).all():
+        raise InputError("This fit has no values to plot. Apply it to some first.")
+    clean, label = estimate.problem.training.representative(), "clean data"
     if not (estimate.uses_training and len(clean)):
         clean, label = gold_values(series, probabilities), "values not flagged"
-    window, (times, time_label) = shown_range(series, clean), _times(index, len(series))
+    window, (times, time_label) = (
+        shown_range(series, clean),
+        _times(prepared.axis.times, len(series)),
+    )
+    quantity = " ".join((prepared.name or "value").split())[
+        :60
+    ] + f" ({prepared.unit[:20]})" * bool(prepared.unit)
     bursts = _worst_bursts(findings.bursts)
+    has_laws = intervals is not None and len(present(series)) >= MIN_VALUES and bool(np.ptp(clean))
+    count = 1 + bool(bursts) + has_laws
     with styled():
-        figure = Figure(figsize=(WIDTH, 6.8 if len(bursts) else 5.0), layout="constrained")
-        rows: Any = figure.add_gridspec(3 if len(bursts) else 2, 1)
+        figure = Figure(figsize=(WIDTH, (2.2, 4.4, 6.8)[count - 1]), layout="constrained")
+        rows: Any = figure.add_gridspec(count, 1)
         axes = figure.add_subplot(rows[0])
         _draw_series(axes, series, flagged, times, window)
-        axes.set_xlabel(time_label)
-        left, right = map(figure.add_subplot, rows[-1].subgridspec(1, 2))
-        _draw_densities(left, estimate, int(flagged.sum()), clean, label, window)
-        _draw_region(right, estimate, intervals)
-        if len(bursts):
+        axes.set(xlabel=time_label, ylabel=quantity)
+        if has_laws:
+            left, right = map(figure.add_subplot, rows[-1].subgridspec(1, 2))
+            _draw_densities(left, estimate, int(flagged.sum()), clean, label, window)
+            left.set_xlabel(quantity)
+            _draw_region(right, estimate, intervals or {})
+        if bursts:
             close_ups = list(map(figure.add_subplot, rows[1].subgridspec(1, len(bursts))))
             for axes, (start, stop, title) in zip(close_ups, bursts, strict=True):
                 _draw_burst(
                     axes, series.clip(*window), flagged, findings.repair, times, start, stop
                 )
                 axes.set_title(title)
-            close_ups[0].set_ylabel("value, and repair ± 2 sd")
+            close_ups[0].set_ylabel(f"{quantity},\nand repair ± 2 sd")
     return figure
 
 
@@ -58,7 +72,7 @@ def shown_range(series: Array, clean: Array) -> tuple[float, float]:
     low, high = np.quantile(present(clean), [0.01, 0.99])
     reach = 10 * ((high - low) or np.ptp(present(clean)))
     near = values[(values >= low - reach) & (values <= high + reach)]
-    margin = 0.04 * np.ptp(near)
+    margin = 0.04 * np.ptp(near) or 0.04 * abs(near[0]) or 1
     return float(near.min() - margin), float(near.max() + margin)
 
 
@@ -134,7 +148,7 @@ def _draw_series(
         title += f", one in {stride} drawn"
     if outside := int((present(shown) != present(series)).sum()):
         title += f"; {outside:,} off the scale, drawn at its edge"
-    axes.set(title=title, ylabel="value", ylim=window, xmargin=0.005)
+    axes.set(title=title, ylim=window, xmargin=0.005)
     if times.dtype.kind == "M":
         _label_dates(axes, 9)
 
@@ -161,7 +175,7 @@ def _draw_densities(
         if (beyond := 1 + below - up_to) > 0.02:
             axes.plot([], [], " ", label=f"{beyond:.0%} is off the scale")
     axes.set_title("The poison and the gold standard")
-    axes.set(xlabel="value", ylabel="density", xlim=window)
+    axes.set(ylabel="density", xlim=window)
     axes.set_ylim(0, 1.25 * axes.get_ylim()[1])
     axes.legend(ncols=2, loc="upper center", columnspacing=1)
 

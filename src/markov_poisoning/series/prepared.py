@@ -1,6 +1,6 @@
 """A caller's values on their time axis, which a pandas index gives as a file's columns do."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -14,6 +14,7 @@ from markov_poisoning.files.cells.kinds import kind_of
 from markov_poisoning.files.layout.names import TIME_NAME
 from markov_poisoning.files.times.axis import Axis, DisagreementError
 from markov_poisoning.files.times.clock import best_axis, read_clock
+from markov_poisoning.series.adapters import as_pandas, library_of, time_column
 from markov_poisoning.series.inputs import as_column
 
 _AS_THEY_STAND = "To take the values as they stand, pass series.to_numpy()."
@@ -25,10 +26,37 @@ class Prepared:
     index: pd.Index | None = None  # the caller's
     notes: list[str] = field(default_factory=list)
     warnings: list[FitWarning] = field(default_factory=list)
+    name: str = ""
+    unit: str = ""
+    like: Any = None  # the caller's xarray object, whose form the results take
 
 
 def prepare(given: Any, name: str, missing: Any) -> Prepared:
-    values, is_pandas = as_column(given, name), isinstance(given, pd.Series | pd.DataFrame)
+    like, given = given if library_of(given) == "xarray" else None, as_pandas(given, name)
+    labels = given.index if isinstance(given, pd.Series | pd.DataFrame) else None
+    if isinstance(given, pd.DataFrame):
+        given = _only_series(given, name)
+    prepared, attrs = _prepare(given, name, missing), getattr(given, "attrs", {})
+    title, unit = getattr(given, "name", None), attrs.get("unit", attrs.get("units", ""))
+    title = "" if title is None else str(title)
+    return replace(prepared, index=labels, name=title, unit=str(unit), like=like)
+
+
+def _only_series(frame: pd.DataFrame, name: str) -> pd.Series:
+    """Its one column, on the times in another if it has two."""
+    time = time_column(frame) if frame.shape[1] > 1 and frame.columns.is_unique else None
+    frame = frame if time is None else frame.set_index(time)
+    if frame.shape[1] != 1:
+        listed = ", ".join(map(str, frame.columns[:9]))
+        raise InputError(
+            f"{name} has {frame.shape[1]} columns of values: {listed}. "
+            "Give one column, beside one of times if you like; or use `clean`, which fits each."
+        )
+    return frame.iloc[:, 0]
+
+
+def _prepare(given: Any, name: str, missing: Any) -> Prepared:
+    values, is_pandas = as_column(given, name), isinstance(given, pd.Series)
     was_read = given.attrs.get("markov_poisoning", {}) if is_pandas else {}
     codes = Codes(usual=False) if was_read and missing is None else Codes.given(missing)
     # In a bare array, a wild value has always been poison. It stays so, with a warning.
@@ -46,7 +74,8 @@ def prepare(given: Any, name: str, missing: Any) -> Prepared:
 
 
 def _axis(index: pd.Index, values: Array, name: str) -> Axis:
-    readings = _readings(index, values)
+    index = _time_level(index, name) if isinstance(index, pd.MultiIndex) else index
+    readings = readings_of(index, values)
     if not readings or np.isnan(values).all():
         return Axis.as_given(values)
     untimed = np.flatnonzero(next(iter(readings.values())).isna())
@@ -71,10 +100,33 @@ def _axis(index: pd.Index, values: Array, name: str) -> Axis:
     return found[0]
 
 
-def _readings(index: pd.Index, values: Array) -> dict[str, pd.Index]:
+def time_level(index: pd.MultiIndex) -> int | None:
+    """The position of its last level of dates, or else of the one that is called the time."""
+    dated = [
+        k
+        for k, level in enumerate(index.levels)
+        if level.dtype.kind in "mM"
+        or isinstance(level, pd.PeriodIndex)
+        or level.inferred_type == "date"
+    ]
+    named = [k for k, name in enumerate(index.names) if str(name).lower() in ("time", "t", "date")]
+    return max(dated or named, default=None)
+
+
+def _time_level(index: pd.MultiIndex, name: str) -> pd.Index:
+    if (level := time_level(index)) is None:
+        return index
+    times, others = index.get_level_values(level), index.droplevel(level)
+    if times.has_duplicates and len(others.unique()) > 1:
+        raise InputError(
+            f"{name} holds several series, told apart by its index level "
+            f"{', '.join(map(repr, others.names))}. Pick one, as with .xs, or use `clean`."
+        )
+    return times
+
+
+def readings_of(index: pd.Index, values: Array) -> dict[str, pd.Index]:
     """The times that an index may stand for; none if it merely labels the rows."""
-    if isinstance(index, pd.MultiIndex) and index.levels[-1].dtype.kind == "M":
-        index = index.get_level_values(-1)  # as of (station, time)
     if isinstance(index, pd.PeriodIndex):
         return {"": index.to_timestamp()}
     if index.dtype.kind in "mM":

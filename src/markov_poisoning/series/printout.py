@@ -38,7 +38,9 @@ def printout(
     missing = int(np.isnan(series).sum())
     gaps = f" ({missing:,} missing, left as gaps)" if missing else ""
     lines = [
-        f"{len(series) - missing:,} values{gaps}, fitted by {method}",
+        f"{_counted(len(series) - missing, 'value')}{gaps}, fitted by {method}"
+        if len(series)
+        else f"A saved fit by {method}",
         *_worst_bursts(findings, prepared),
         "",
         f"{'':<16}{'estimate':>9}   {'95% interval' if intervals else ''}".rstrip(),
@@ -62,7 +64,11 @@ def printout(
             f"Bursts under the tolerance of {findings.tolerance:g} are left alone ({small:,} of "
             "them), though alpha and beta count them."
         )
-    if estimate.problem.training.kind == "none" and estimate.poison_coefficient is None:
+    if (
+        estimate.problem.training.kind == "none"
+        and estimate.poison_coefficient is None
+        and not estimate.is_applied
+    ):
         sentences.append(_ASSUMED)
     for paragraph in filter(None, (sentences, prepared.notes)):
         lines += ["", textwrap.fill(" ".join(paragraph), 88)]

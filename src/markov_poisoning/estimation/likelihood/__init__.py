@@ -4,5 +4,6 @@
     how it is recorded    `recording`
     the poison            `episodes`, and the chain of `general.model`
 
-`estimator` and `general.selector` choose a model. The filters and the fitting take one.
+`estimator` and `general.selector` choose a model. The filters and the fitting take one, and
+`applying` runs a fitted one on new values.
 """

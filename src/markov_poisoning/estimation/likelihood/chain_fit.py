@@ -8,12 +8,14 @@ from markov_poisoning.estimation.choices import Choices
 from markov_poisoning.estimation.likelihood.general.model import Model
 from markov_poisoning.estimation.likelihood.general.repair import repair
 from markov_poisoning.estimation.likelihood.readings import Readings
+from markov_poisoning.estimation.likelihood.ties import Ties
 
 
 class ChainFit(ABC):
     readings: Readings
     marginal: Any  # it maps values to `scores`, and back by `values_of`
     model: Model  # on those scores
+    ties: Ties  # with the atoms of its poison
     poisoned: Array  # P(poisoned), for each reading
     criterion: float  # BIC as a log-likelihood, of the values in their own unit
     converged: bool

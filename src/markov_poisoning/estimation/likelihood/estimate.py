@@ -11,6 +11,7 @@ from markov_poisoning.estimation.choices import Choices
 from markov_poisoning.estimation.estimate import Estimate, Intervals
 from markov_poisoning.estimation.likelihood import wording
 from markov_poisoning.estimation.likelihood.chain_fit import ChainFit
+from markov_poisoning.estimation.likelihood.episodes.habits import Habits
 from markov_poisoning.estimation.problem import Problem
 from markov_poisoning.estimation.smoothing import WeightedSample
 from markov_poisoning.estimation.wilson import wilson_distance, wilson_intervals
@@ -23,7 +24,10 @@ _NEVER_SEEN = 0.1  # an expected count of some move below this puts α or β at 
 class LikelihoodEstimate(Estimate):
     """α and β count all bursts: as starts over clean values, and as ends over poisoned ones."""
 
-    def __init__(self, problem: Problem, episodes: Array, chain: ChainFit) -> None:
+    def __init__(
+        self, problem: Problem, episodes: Array, chain: ChainFit, habits: Habits | None
+    ) -> None:
+        self.episodes, self.habits = episodes, habits
         self.problem, self.chain, self._episodes = problem, chain, episodes > 0
         self.converged, self.uses_training = chain.converged, chain.uses_training
         self.roles_in_doubt = chain.roles_in_doubt

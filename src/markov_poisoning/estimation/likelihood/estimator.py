@@ -4,6 +4,7 @@ The exact first-order fit is far quicker, so it is tried first wherever there ar
 """
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -11,13 +12,15 @@ from markov_poisoning.arrays import Array, Flags, runs_of
 from markov_poisoning.errors import InputError
 from markov_poisoning.estimation.likelihood.chain_fit import ChainFit
 from markov_poisoning.estimation.likelihood.episodes.confirm import unconfirmed
+from markov_poisoning.estimation.likelihood.episodes.habits import Habits
 from markov_poisoning.estimation.likelihood.episodes.search import FREQUENT, find_episodes
 from markov_poisoning.estimation.likelihood.estimate import LikelihoodEstimate
 from markov_poisoning.estimation.likelihood.first_order.checks import is_borne_out, sees_poison
 from markov_poisoning.estimation.likelihood.first_order.copula import learn_copula
 from markov_poisoning.estimation.likelihood.first_order.estimator import FirstOrderFit
 from markov_poisoning.estimation.likelihood.first_order.markov_gold import learn_markov_gold
-from markov_poisoning.estimation.likelihood.general.selector import select
+from markov_poisoning.estimation.likelihood.general.model import Model
+from markov_poisoning.estimation.likelihood.general.selector import Searcher, select
 from markov_poisoning.estimation.likelihood.progress import Progress
 from markov_poisoning.estimation.likelihood.readings import Readings
 from markov_poisoning.estimation.likelihood.recording import Recording, choose_recording
@@ -42,11 +45,13 @@ def estimate(problem: Problem) -> LikelihoodEstimate:
 
         progress.advance("looking for episodes", 0.1)
         is_frequent = exact and holds and exact.model.poison.alpha > FREQUENT
-        episodes = np.zeros(len(series)) if is_frequent else _episodes(series, recording, problem)
+        episodes, habits = (
+            (np.zeros(len(series)), None) if is_frequent else _episodes(series, recording, problem)
+        )
         if exact and holds and _adds_little(episodes, _flags_of(exact)):
-            return LikelihoodEstimate(problem, np.zeros(len(series)), exact)
+            return LikelihoodEstimate(problem, np.zeros(len(series)), exact, habits)
 
-        rest = _left_to_the_chain(series, recording, episodes > 0, problem.known)
+        rest = left_to_the_chain(series, recording, episodes > 0, problem.known)
         if not rest.can_be_fitted:  # what is left of the series must show the gold standard
             episodes[:], rest = 0, Readings.of(series, recording, problem.known)
         hint = _flags_of(exact)[rest.rows] if exact else None
@@ -57,7 +62,7 @@ def estimate(problem: Problem) -> LikelihoodEstimate:
             )
             is_better = problem.model.get("free_step") or free.criterion > chain.criterion
             chain = free if is_better and _is_allowed(free, problem) else chain
-        return LikelihoodEstimate(problem, episodes, chain)
+        return LikelihoodEstimate(problem, episodes, chain, habits)
 
 
 def _first_order(problem: Problem, readings: Readings) -> FirstOrderFit | None:
@@ -90,24 +95,30 @@ def _adds_little(episodes: Array, flagged: Flags) -> bool:
     return bool(np.count_nonzero(episodes[~flagged]) <= _LITTLE * flagged.sum())
 
 
-def _episodes(series: Array, recording: Recording, problem: Problem) -> Array:
+def _episodes(series: Array, recording: Recording, problem: Problem) -> tuple[Array, Habits | None]:
     """A value beyond a bound, or known to be poison, is certainly in one."""
     labels = np.full(len(series), np.nan) if problem.known is None else problem.known
     impossible = recording.impossible(series) & (labels != 0)
     possible, found = np.where(impossible, np.nan, series), np.zeros(len(series))
-    if not Readings.of(possible, recording).can_be_fitted:
+    if not (readings := Readings.of(possible, recording)).can_be_fitted:
         raise InputError(
             "Hardly any values of the series differ and lie within the model's bounds. Widen them."
         )
+
+    def fit_without() -> tuple[Any, Model] | None:
+        rest = Readings.of(np.where(found > 0, np.nan, possible), recording)
+        null = Searcher(rest, problem).without_chain() if rest.can_be_fitted else None
+        return (null.marginal, null.posterior.model) if null else None
+
+    habits = None
     if problem.model.get("episodes", True):
-        found, stuck = find_episodes(
-            possible, recording, labels == 0, recording.period(problem.model)
-        )
-        found[unconfirmed(possible, recording, found > 0, stuck, problem)] = 0
-    return np.where(impossible | (labels == 1), 1.0, found) * ~np.isnan(series)
+        period = recording.period(problem.model)
+        found, stuck, habits = find_episodes(possible, recording, labels == 0, period)
+        found[unconfirmed(readings, found > 0, stuck, fit_without)] = 0
+    return np.where(impossible | (labels == 1), 1.0, found) * ~np.isnan(series), habits
 
 
-def _left_to_the_chain(
+def left_to_the_chain(
     series: Array, recording: Recording, in_episode: Flags, known: Array | None
 ) -> Readings:
     """A brief episode may be one of the chain's bursts, and shows its law. The others are gaps."""

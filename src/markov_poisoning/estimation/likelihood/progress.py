@@ -1,8 +1,11 @@
 """A progress bar for long series. It shows on a terminal only."""
 
+from contextvars import ContextVar
+
 from tqdm import tqdm
 
 _LONG = 100_000
+HAS_OWN_BAR = ContextVar("has_own_bar", default=False)  # a caller, which fits many series
 
 
 class Progress(tqdm):
@@ -11,7 +14,9 @@ class Progress(tqdm):
 
     def __init__(self, size: int) -> None:
         form = "{desc} {bar} {percentage:3.0f}% {elapsed}"
-        super().__init__(total=1, bar_format=form, leave=False, disable=size < _LONG or None)
+        super().__init__(
+            total=1, bar_format=form, leave=False, disable=size < _LONG or HAS_OWN_BAR.get() or None
+        )
 
     def advance(self, stage: str, share: float) -> None:
         if not self.disable:

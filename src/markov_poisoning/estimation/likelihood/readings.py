@@ -1,6 +1,6 @@
 """The values that the chain's filters see: each new reading that no episode holds."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -42,6 +42,12 @@ class Readings:
             rows = np.flatnonzero(~np.isnan(values))
         rows = rows[:most]
         return cls(recording, values[rows], clock[rows], np.full(len(rows), GOLD), rows, clock)
+
+    def part(self, chosen: slice) -> "Readings":
+        values, times = self.values[chosen], self.times[chosen]
+        return replace(
+            self, values=values, times=times, known=self.known[chosen], rows=self.rows[chosen]
+        )
 
     @property
     def can_be_fitted(self) -> bool:

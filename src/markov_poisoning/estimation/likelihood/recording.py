@@ -81,7 +81,7 @@ class Recording:
     def readings(self, series: Array) -> tuple[Integers, Integers]:
         """The rows that hold a new observation, and each row's time on the sensor's own clock."""
         rows, clock = np.flatnonzero(~np.isnan(series)), np.arange(len(series))
-        if not self.hold:
+        if not self.hold or not len(rows):
             return rows, clock
         rows = rows[_is_new(series[rows]) | (self.censoring(series[rows]) != 0)]
         rows = rows[_is_new(series[rows]) | _is_new(rows // self.hold)]

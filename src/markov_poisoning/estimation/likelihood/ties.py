@@ -23,6 +23,9 @@ class Ties:
     resolution: float  # in scores: the usual distance between distinct values
 
 
+NO_TIES = Ties(np.empty(0), np.empty(0), 0.0)
+
+
 def find_ties(values: Array, training: Training, to_scores: Callable[[Array], Array]) -> Ties:
     distinct, counts = np.unique(values, return_counts=True)
     gaps = np.pad(np.diff(to_scores(distinct)), 1, constant_values=np.inf)

@@ -12,7 +12,8 @@ import pyarrow.compute as pc
 
 from markov_poisoning.arrays import Array
 from markov_poisoning.errors import InputError
-from markov_poisoning.files.cells.kinds import LOGGERS_WORDS, NUMBER, bare
+from markov_poisoning.files.cells.kinds import LOGGERS_WORDS, NUMBER, bare, kind_of
+from markov_poisoning.files.cells.months import month_of
 
 Cells: TypeAlias = pa.StringArray
 
@@ -104,3 +105,22 @@ def _parse(
             )
     plain = str.maketrans({".": None, ",": "."} if decimal == "," else {",": None})
     return np.array([float(text.translate(plain)) for text in texts])
+
+
+def rough_numbers(cells: Cells, suffix: str = "") -> Array:
+    """NaN for what is neither a number nor a month's name. It refuses nothing."""
+    with suppress(pa.ArrowInvalid):
+        numbers = cells.cast(pa.float64()).to_numpy()
+        return np.where(np.isfinite(numbers), numbers, np.nan)
+    coded = cells.dictionary_encode()
+    texts = [
+        bare_cell
+        if kind_of(bare_cell := cell.removesuffix(suffix).strip()) == "number"
+        else str(month_of(cell) or "")
+        for cell in coded.dictionary.to_pylist()
+    ]
+    for decimal in (None, ".", ","):
+        with suppress(InputError):
+            numbers = to_numbers(pa.array(texts, pa.string()), str, decimal, semicolons=False)
+            return numbers[coded.indices.to_numpy()]
+    return np.full(len(cells), np.nan)

@@ -42,6 +42,15 @@ def split_lines(text: bytes, delimiter: str) -> Iterator[tuple[int, list[str]]]:
         yield number, [] if line == "\n" else list(map(str.strip, cells))
 
 
+def ends_in_quote(line: str, delimiter: str) -> bool:
+    """Whether a stray quote is still open at its end."""
+    return (
+        '"' in line
+        and delimiter != BLANKS
+        and _quoted([f"{line}\n"], delimiter, 0)[-1].endswith("\n")
+    )
+
+
 def _quoted(lines: list[str], delimiter: str, number: int) -> list[str]:
     try:
         return next(csv.reader(lines, delimiter=delimiter, skipinitialspace=True))

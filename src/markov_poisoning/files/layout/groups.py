@@ -10,7 +10,7 @@ from markov_poisoning.files.layout.columns import Column, Layout
 from markov_poisoning.files.layout.table import Table
 from markov_poisoning.files.request import flag
 
-_SERIES_NAME = re.compile(
+SERIES_NAME = re.compile(
     r"(station|site|sensor|device|logger|location|variable|parameter|channel|ticker|symbol|series"
     r"|subject|patient|buoy|gauge|well|city|country|host|metric|tag)\W?_?(id|no|name|code|number)?",
     re.IGNORECASE,
@@ -19,10 +19,15 @@ _MOST_COLUMNS = 30
 _LEAST_ROWS = 3  # with a label. On fewer, it is a slip of the pen
 
 
+class SeveralSeriesError(InputError):
+    finding: str
+    name: str  # of the column that tells them apart
+
+
 def possible_groupings(layout: Layout) -> list[Column]:
     """The columns of few different values, those that are named like a series' label first."""
     few = [each for each in layout.columns if len(set(each.sample)) <= len(each.sample) / 2]
-    few.sort(key=lambda each: (not _SERIES_NAME.fullmatch(each.name), each.kind != "text"))
+    few.sort(key=lambda each: (not SERIES_NAME.fullmatch(each.name), each.kind != "text"))
     return few[:_MOST_COLUMNS]
 
 
@@ -36,10 +41,7 @@ def selected(table: Table, column: Column, value: str) -> Table:
 def refuse_labelled_series(table: Table, columns: list[Column]) -> None:
     """If a column that is named like a series' label has several."""
     for column in columns:
-        if (
-            _SERIES_NAME.fullmatch(column.name)
-            and 1 < len(_labels(table, column)) <= len(table) / 5
-        ):
+        if SERIES_NAME.fullmatch(column.name) and 1 < len(_labels(table, column)) <= len(table) / 5:
             raise _several(table, column)
 
 
@@ -63,7 +65,10 @@ def _labels(table: Table, column: Column) -> list[str]:
 def _several(table: Table, column: Column) -> InputError:
     labels = _labels(table, column)
     shown = ", ".join(map(repr, labels[:5])) + ", …" * (len(labels) > 5)
-    choice = flag("where", f"{column.name or column.index + 1}={labels[0]}")
-    return InputError(
-        f"holds several series, told apart by column {column}: {shown}. Pick one, as with {choice}."
+    name = column.name or str(column.index + 1)
+    finding = f"holds several series, told apart by column {column}: {shown}."
+    error = SeveralSeriesError(
+        f"{finding} Pick one, as with {flag('where', f'{name}={labels[0]}')}."
     )
+    error.finding, error.name = finding, name
+    return error

@@ -40,6 +40,10 @@ class Table:
     def equal(self, column: Column, text: str) -> Flags:
         return pc.equal(self.cells[column], text).to_numpy(False)
 
+    def take(self, rows: Integers) -> "Table":
+        cells = {column: each.take(rows) for column, each in self.cells.items()}
+        return replace(self, lines=self.lines[rows], cells=cells)
+
     def only(self, kept: Flags, reason: str) -> "Table":
         if kept.all():
             return self

@@ -1,17 +1,14 @@
 """Which columns tell the time, and the time that they tell together."""
 
 import re
-from contextlib import suppress
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 
 from markov_poisoning.arrays import Array, present
-from markov_poisoning.errors import InputError
-from markov_poisoning.files.cells.kinds import kind_of
 from markov_poisoning.files.cells.months import month_of
-from markov_poisoning.files.cells.numbers import Cells, to_numbers
+from markov_poisoning.files.cells.numbers import Cells, rough_numbers
 from markov_poisoning.files.layout.columns import Column
 from markov_poisoning.files.layout.names import TIME_NAME
 from markov_poisoning.files.times.axis import Axis, lay_out
@@ -78,7 +75,7 @@ def find_clock(columns: list[Column], *, insist: bool = False) -> Clock:
 
 def runs_one_way(column: Column) -> bool:
     """Whether its numbers only rise or only fall. They may tie if its name suggests a time."""
-    steps = np.diff(present(_numbers(pa.array(column.sample, pa.string()))))
+    steps = np.diff(present(rough_numbers(pa.array(column.sample, pa.string()))))
     if TIME_NAME.fullmatch(column.name) or column.name.lower() in ("index", "step", "day", "hour"):
         steps = steps[steps != 0]
     return len(steps) > 3 and bool((steps > 0).all() or (steps < 0).all())
@@ -100,7 +97,7 @@ def _parts(columns: list[Column], has_date: bool, has_time: bool) -> Clock:
         for each in columns[:30]
         if each.kind == "number" or any(map(month_of, each.sample[:1]))
     ]
-    samples = [present(_numbers(pa.array(each.sample, pa.string()))) for each in usable]
+    samples = [present(rough_numbers(pa.array(each.sample, pa.string()))) for each in usable]
     found = named_parts(
         [each.name for each in usable], samples, WITHIN_DAY if has_date else (*PARTS,)
     )
@@ -112,8 +109,8 @@ def _parts(columns: list[Column], has_date: bool, has_time: bool) -> Clock:
 def read_clock(cells: dict[str, Cells], order: str | None) -> dict[str, pd.Index]:
     """The possible readings of a clock's cells, with NaN or NaT for a row that has no time."""
     if "number" in cells or "counter" in cells:
-        return {"": _plain(_numbers(*cells.values()), "number" in cells)}
-    parts = {part: _numbers(each) for part, each in cells.items() if part in PARTS}
+        return {"": _plain(rough_numbers(*cells.values()), "number" in cells)}
+    parts = {part: rough_numbers(each) for part, each in cells.items() if part in PARTS}
     if "time of day" in cells:
         seconds = read_times_of_day(cells["time of day"])
     else:
@@ -122,7 +119,7 @@ def read_clock(cells: dict[str, Cells], order: str | None) -> dict[str, pd.Index
         return {"": pd.to_timedelta(_past_midnights(seconds), "s").round("us")}
 
     if "date" in cells and _SERIAL.fullmatch(cells["date"][len(seconds) // 2].as_py()):
-        days = pd.to_timedelta(_numbers(cells["date"]).clip(0, 1e5), "D")
+        days = pd.to_timedelta(rough_numbers(cells["date"]).clip(0, 1e5), "D")
         dates = {"": pd.Timestamp("1899-12-30") + days.round("100ms")}
     elif "date" in cells:
         dates = read_moments(cells["date"], order)
@@ -175,20 +172,3 @@ def _past_midnights(seconds: Array) -> Array:
     steps = np.diff(unwrapped[timed])
     in_order = max(np.mean(steps >= 0), np.mean(steps <= 0)) > 0.95 if len(steps) else False
     return unwrapped if in_order else seconds
-
-
-def _numbers(cells: Cells) -> Array:
-    """NaN for what is neither a number nor a month's name."""
-    with suppress(pa.ArrowInvalid):
-        numbers = cells.cast(pa.float64()).to_numpy()
-        return np.where(np.isfinite(numbers), numbers, np.nan)
-    coded = cells.dictionary_encode()
-    texts = [
-        cell if kind_of(cell) == "number" else str(month_of(cell) or "")
-        for cell in coded.dictionary.to_pylist()
-    ]
-    for decimal in (None, ".", ","):
-        with suppress(InputError):
-            numbers = to_numbers(pa.array(texts, pa.string()), str, decimal, semicolons=False)
-            return numbers[coded.indices.to_numpy()]
-    return np.full(len(cells), np.nan)

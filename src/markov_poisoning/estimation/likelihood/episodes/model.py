@@ -47,10 +47,19 @@ def length_prior(length: Integers, open_ended: Flags | bool) -> Array:
 
 
 class Evidence:
-    """The terms of each candidate's odds. `zero` is what a dead sensor reads, if that is odd."""
+    """The terms of each candidate's odds. `zero` is what a dead sensor reads, if that is odd.
+
+    `levels` are those of an earlier series. By default they are the walk's own.
+    """
 
     def __init__(
-        self, walk: Walk, found: Candidates, resolution: float, held: bool, zero: float | None
+        self,
+        walk: Walk,
+        found: Candidates,
+        resolution: float,
+        held: bool,
+        zero: float | None,
+        levels: Array | None,
     ) -> None:
         self._walk, self._found, self._resolution, self._held = walk, found, resolution, held
         z, n = walk.values, len(walk.values)
@@ -73,7 +82,7 @@ class Evidence:
         self._is_level = (high - low < _LEVEL * self._distance) & (found.last - found.first > 3)
         prior = ENTRY_RATE * length_prior(found.after - found.before - 1, starts_in | ends_in)
         prior *= ~self._is_long | (self._distance > _AT_GOLD * self._scale)
-        self._log_prior = _log(prior * self._level_density(low, middle, high, zero))
+        self._log_prior = _log(prior * self._level_density(low, middle, high, zero, levels))
 
     def log_odds(self, ordinary: Array, jump_rates: Array) -> Array:
         """Given each step's `ordinary` density, and the gold standard's rates of jumps."""
@@ -97,14 +106,17 @@ class Evidence:
         one_edge = np.log(self._foreign(_FOREIGN)) - np.where(self._starts_in, leaving, entering)
         return self._log_prior + np.where(self._starts_in | self._ends_in, one_edge, two_edges)
 
-    def _level_density(self, low: Array, middle: Array, high: Array, zero: float | None) -> Array:
+    def _level_density(
+        self, low: Array, middle: Array, high: Array, zero: float | None, earlier: Array | None
+    ) -> Array:
         """h, from the plateau's range and its middle."""
         z, found, near = self._walk.values, self._found, _FOREIGN * self._scale
         density = 1 / (2 * _LOG_RANGE * (np.abs(self._entry_size) + self._scale))
         # A level at which the series spends much of its other time is one of its own.
-        below, up_to = np.searchsorted(np.sort(z), [middle - near, middle + near])
-        share = (up_to - below) / len(z)
-        others = share - (found.last + 1 - found.first) / len(z)
+        levels = np.sort(z) if earlier is None else earlier
+        below, up_to = np.searchsorted(levels, [middle - near, middle + near])
+        share = (up_to - below) / len(levels)
+        others = share - (earlier is None) * (found.last + 1 - found.first) / len(z)
         density *= ~self._is_long | (others < RECURRING)
         if zero is not None:
             width = _NEAR_ZERO * np.abs(self._before - zero) + self._resolution
@@ -118,8 +130,8 @@ class Evidence:
         # The calm between two storms is no episode: the series is more at home there than nearby.
         at_home = (
             student(
-                np.array([self._before, self._after, middle]) - np.median(z),
-                self._walk.spreads[-1],
+                np.array([self._before, self._after, middle]) - np.median(levels),
+                self._walk.law.spreads[-1],
                 df=2,
             )
             + 1e-300

@@ -6,6 +6,7 @@ import numpy as np
 from scipy.special import expit
 
 from markov_poisoning.arrays import Array, Flags, Integers, runs_of
+from markov_poisoning.estimation.likelihood.episodes.habits import Habits
 from markov_poisoning.estimation.likelihood.episodes.model import (
     ENTRY_RATE,
     Candidates,
@@ -35,25 +36,38 @@ _ROUNDS = 4  # of finding episodes, and counting the jumps that they leave
 
 
 def find_episodes(
-    series: Array, recording: Recording, clean: Flags, period: int | None
-) -> tuple[Array, Flags]:
+    series: Array,
+    recording: Recording,
+    clean: Flags,
+    period: int | None,
+    known: Habits | None = None,
+    time: int = 0,
+) -> tuple[Array, Flags, Habits]:
     """For each row, the probability of its episode, or 0; and whether it is a stuck repeat.
 
-    No episode holds a row that is known to be `clean`. The `period` is sought if it is None.
+    No episode holds a row that is known to be `clean`. The `period` is sought if it is None. The
+    series' habits are learnt, unless they are `known`; its first row is then at that `time`.
     """
     rows, clock = recording.readings(series)
-    unit = np.median(np.abs(np.diff(np.unique(series[rows]))))
-    centre = np.median(series[rows])
+    unit = known.unit if known else float(np.median(np.diff(np.unique(series[rows]))))
+    centre = known.centre if known else float(np.median(series[rows]))
     with np.errstate(over="ignore"):
         values = ((series[rows] - centre) / unit).clip(-_FARTHEST, _FARTHEST)
     resolution, censored = recording.resolution / unit, recording.censoring(series[rows]) != 0
-    walk = walk_of(values, clock[rows], resolution, censored)
+    walk = walk_of(values, clock[rows] + time, resolution, censored, known.law if known else None)
     zero = -centre / unit if recording.floor != 0 and not recording.turn else None
-    found, edges_of = _candidates(walk, period), np.concatenate([[0], rows[1:], [len(series)]])
+    season = known.season if known else _season(walk, period)
+    # Most of a whole series is its gold standard.
+    found = _candidates(walk, season, longest=math.inf if known else len(rows) / 2)
+    edges_of = np.concatenate([[0], rows[1:], [len(series)]])
     starts, stops = edges_of[found.before + 1], edges_of[found.after]
 
-    evidence = Evidence(walk, found, resolution, bool(recording.hold), zero)
-    stuck, of_repeats = stuck_runs(series, recording, rows, walk, unit)
+    evidence = Evidence(
+        walk, found, resolution, bool(recording.hold), zero, known.levels if known else None
+    )
+    stuck, of_repeats, repeats = stuck_runs(
+        series, recording, rows, walk, unit, known.repeats if known else None
+    )
     stuck *= ~clean
     paid = _paid_by_repeats(walk, found, of_repeats[rows])
 
@@ -70,9 +84,12 @@ def find_episodes(
         outside = probabilities[rows] == 0
         counted = outside & np.roll(outside, 1)
         ordinary = walk.ordinary_density(counted)
-        # At first none is counted, or the edges of several episodes would vouch for each other.
-        seen = walk.jump_rates(ordinary, counted) if number else np.zeros(len(JUMP_SCALES))
-        jump_rates = np.maximum(seen, entry_rate * _LEAST_JUMPS)
+        if known:
+            jump_rates, entry_rate = known.jump_rates, known.entry_rate
+        else:
+            # At first none is counted, or the edges of several episodes would vouch for each other.
+            seen = walk.jump_rates(ordinary, counted) if number else np.zeros(len(JUMP_SCALES))
+            jump_rates = np.maximum(seen, entry_rate * _LEAST_JUMPS)
         odds = evidence.log_odds(ordinary, jump_rates) + paid + math.log(entry_rate / ENTRY_RATE)
         by_reading, count = _choose(found, odds * allowed, is_apart, len(rows))
         probabilities = np.repeat(by_reading, np.diff(edges_of))
@@ -80,8 +97,10 @@ def find_episodes(
         if number and np.array_equal(probabilities[rows] == 0, outside):
             break
         entry_rate = min((count + 1) / (len(rows) + 1 / ENTRY_RATE), _MOST_ENTRIES)
-    is_rare = count <= max(FREQUENT * len(rows), _MANY)
-    return probabilities if is_rare else stuck, stuck > 0
+    are_rare = count <= max(FREQUENT * len(rows), _MANY)
+    learnt = (np.empty(0), repeats, jump_rates, entry_rate, are_rare)
+    habits = known or Habits(centre, unit, walk.law, season, *learnt)
+    return probabilities if habits.are_rare else stuck, stuck > 0, habits
 
 
 def _paid_by_repeats(walk: Walk, found: Candidates, of_repeats: Array) -> Array:
@@ -128,11 +147,15 @@ def best_disjoint(spans: Integers, gains: Array) -> list[int]:
     return chosen
 
 
-def _candidates(walk: Walk, period: int | None) -> Candidates:
-    n = len(walk.values)
-    # A step that comes at the same time of each season is no edge.
-    period = period or find_period(walk.steps / walk.scale, walk.times)
-    unseasonal = walk.steps - profile(walk.steps, walk.times, period)[walk.times % period]
+def _season(walk: Walk, period: int | None) -> Array:
+    """A step that comes at the same time of each season is no edge."""
+    return profile(
+        walk.steps, walk.times, period or find_period(walk.steps / walk.scale, walk.times)
+    )
+
+
+def _candidates(walk: Walk, season: Array, longest: float) -> Candidates:
+    n, unseasonal = len(walk.values), walk.steps - season[walk.times % len(season)]
     sizes = np.minimum(np.abs(walk.steps), np.abs(unseasonal))
     sharp = np.flatnonzero(sizes > _SHARP * walk.scale)
     feet, heads = sharp - 1 - _ramp(walk, sharp, -1), sharp + _ramp(walk, sharp, 1)
@@ -150,7 +173,7 @@ def _candidates(walk: Walk, period: int | None) -> Candidates:
     reach = _RAMP_TO_PLATEAU * (last - first + 1)
     before = _far_end(walk, sharp[entries] - 1, feet[entries], reach)
     after = _far_end(walk, sharp[exits], heads[exits], reach)
-    possible = 2 * (after - before - 1) < n  # most of a series is its gold standard
+    possible = after - before - 1 < min(longest, n)
     columns = (before, first, last, after, sharp[entries], sharp[exits])
     return Candidates(*(each[possible] for each in columns))
 

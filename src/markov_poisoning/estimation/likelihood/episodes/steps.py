@@ -27,6 +27,15 @@ _MOST_PAIRS = 5000  # for the spread at one lag: its median is then good to 2%
 
 
 @dataclass(frozen=True, eq=False)
+class StepLaw:
+    lags: Array
+    spreads: Array  # the sd of the series' moves over each of `lags`
+    df: float  # ν
+    is_local: bool  # whether s_t comes from the steps before it
+    is_coarse: bool  # whether rounding causes its repeats
+
+
+@dataclass(frozen=True, eq=False)
 class Walk:
     """Entry t of each array is about the step from value t − 1 to value t."""
 
@@ -34,13 +43,11 @@ class Walk:
     times: Integers
     steps: Array
     scale: Array  # s_t
-    df: float  # ν
     widening: Array  # of a step across a gap
-    lags: Array
-    spreads: Array  # the sd of the series' moves over each of `lags`
+    law: StepLaw
 
     def spread(self, lag: Array | Integers) -> Array:
-        return np.interp(lag, self.lags, self.spreads)
+        return np.interp(lag, self.law.lags, self.law.spreads)
 
     def jump_density(self, sizes: Array, scale: Array, rates: Array) -> Array:
         """ε·J."""
@@ -53,8 +60,9 @@ class Walk:
         """Of each step, if it is no jump. Only `counted` steps are the gold standard's."""
         sizes = np.abs(self.steps) * counted / self.widening
         recent = np.max([np.pad(sizes, (k, 0))[:-k] / 2**k for k in range(1, 7)], axis=0)
-        surging = student(self.steps, np.maximum(self.scale, recent * self.widening), self.df)
-        return (1 - _SURGING) * student(self.steps, self.scale, self.df) + _SURGING * surging
+        scales = self.scale, np.maximum(self.scale, recent * self.widening)
+        calm, surging = (student(self.steps, scale, self.law.df) for scale in scales)
+        return (1 - _SURGING) * calm + _SURGING * surging
 
     def jump_rates(self, ordinary: Array, counted: Flags) -> Array:
         """ε for each size, by EM on the `counted` steps, but for the two edges on trial."""
@@ -79,33 +87,43 @@ def cauchy(x: Array, scale: Array | float) -> Array:
     return scale / (math.pi * (scale**2 + x**2))
 
 
-def walk_of(values: Array, times: Integers, resolution: float, censored: Flags) -> Walk:
+def walk_of(
+    values: Array, times: Integers, resolution: float, censored: Flags, law: StepLaw | None = None
+) -> Walk:
+    """Under the given `law`, or the likeliest."""
     steps, elapsed = np.diff(values, prepend=values[0]), np.diff(times, prepend=times[0] - 1)
     # Repeats tell the scale only where rounding causes them, and then the resolution does as well.
-    coarse = np.median(np.abs(steps[steps != 0])) < 2.5 * resolution if steps.any() else True
+    coarse = law.is_coarse if law else _is_coarse(steps, resolution)
     moving = (steps != 0) | (coarse & ~censored)
-    lags, spreads = _spreads(values[moving], resolution)
+    lags, spreads = (law.lags, law.spreads) if law else _spreads(values[moving], resolution)
     widening = np.interp(elapsed, lags, spreads) / spreads[0]
 
-    sizes = np.abs(steps / widening)
-    trailing = median_filter(sizes[moving], _WINDOW, mode="mirror", origin=_WINDOW // 2)
-    usual = _MEDIAN_TO_SD * trailing[(np.cumsum(moving) - moving - 1).clip(0)]
-    scale = np.maximum(usual, max(0.7 * resolution, spreads[0] / 2))
-    scale, df = _best_law(sizes[moving], scale, moving, spreads[0])
-    return Walk(values, times, steps, scale * widening, df, widening, lags, spreads)
+    sizes, steady = np.abs(steps / widening), np.full(len(steps), spreads[0])
+    local = steady
+    if moving.sum() >= (_WINDOW // 2 if law else 0):  # a few new steps show no scale of their own
+        trailing = median_filter(sizes[moving], _WINDOW, mode="mirror", origin=_WINDOW // 2)
+        usual = _MEDIAN_TO_SD * trailing[(np.cumsum(moving) - moving - 1).clip(0)]
+        local = np.maximum(usual, max(0.7 * resolution, spreads[0] / 2))
+    law = law or StepLaw(
+        lags, spreads, *_best_law(sizes[moving], local[moving], spreads[0]), coarse
+    )
+    return Walk(values, times, steps, (local if law.is_local else steady) * widening, widening, law)
 
 
-def _best_law(sizes: Array, local: Array, moving: Flags, steady: float) -> tuple[Array, float]:
-    """s and ν, by likelihood. In a tame series, a smaller step is already an edge."""
+def _is_coarse(steps: Array, resolution: float) -> bool:
+    return not steps.any() or bool(np.median(np.abs(steps[steps != 0])) < 2.5 * resolution)
+
+
+def _best_law(sizes: Array, local: Array, steady: float) -> tuple[float, bool]:
+    """ν, and whether s is local, by likelihood. In a tame series, a smaller step is an edge."""
     sample = slice(None, None, 1 + len(sizes) // _MOST_PAIRS)
 
-    def log_likelihood(law: tuple[Array, float]) -> float:
-        scale = law[0][moving][sample]
+    def log_likelihood(law: tuple[float, bool]) -> float:
+        scale = local[sample] if law[1] else steady
         jumps = _FIRST_JUMP_RATE * student(sizes[sample], JUMP_SCALES[0] * scale, _JUMP_DF)
-        return float(np.log(student(sizes[sample], scale, law[1]) + jumps + 1e-300).sum())
+        return float(np.log(student(sizes[sample], scale, law[0]) + jumps + 1e-300).sum())
 
-    constant = np.full(len(local), steady)
-    return max([(local, 5), (local, 10), (constant, 10), (constant, 30)], key=log_likelihood)
+    return max([(5, True), (10, True), (10, False), (30, False)], key=log_likelihood)
 
 
 def _spreads(values: Array, resolution: float) -> tuple[Array, Array]:

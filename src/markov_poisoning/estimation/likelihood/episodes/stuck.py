@@ -5,7 +5,8 @@ import math
 import numpy as np
 from scipy.special import expit
 
-from markov_poisoning.arrays import Array, Integers, runs_of
+from markov_poisoning.arrays import Array, Flags, Integers, runs_of
+from markov_poisoning.estimation.likelihood.episodes.habits import Repeats
 from markov_poisoning.estimation.likelihood.episodes.model import (
     ENTRY_RATE,
     PREVAILING,
@@ -24,9 +25,17 @@ _CALM = 4.0  # the shape of the gamma law by which the chance of a repeat varies
 
 
 def stuck_runs(
-    series: Array, recording: Recording, rows: Integers, walk: Walk, unit: float
-) -> tuple[Array, Array]:
-    """For each row: its probability of being a stuck repeat, if above a half; and the evidence."""
+    series: Array,
+    recording: Recording,
+    rows: Integers,
+    walk: Walk,
+    unit: float,
+    usual: Repeats | None,
+) -> tuple[Array, Array, Repeats]:
+    """For each row: its probability of being a stuck repeat, if above a half; and the evidence.
+
+    Last comes what is `usual`, which is learnt from the series unless it is given.
+    """
     seen = np.flatnonzero(~np.isnan(series))
     values = series[seen]
     repeating = np.append(False, np.diff(values) == 0) & (recording.censoring(values) == 0)
@@ -35,17 +44,23 @@ def stuck_runs(
     first, last = (
         np.searchsorted(rows, seen[each], side="right") - 1 for each in (runs - [0, 1]).T
     )
-    moves = np.flatnonzero(walk.steps)
+    moves = np.flatnonzero(walk.steps) if walk.steps.any() else np.zeros(1, dtype=np.intp)
     following = np.searchsorted(moves, first, side="right")[:, None]
     sides = (
         np.abs(walk.steps[moves[(following + near).clip(0, len(moves) - 1)]]) for near in _NEARBY
     )
     usual_step = unit * np.min([np.median(steps, axis=1) for steps in sides], axis=0)
+    usual_step[usual_step == 0] = unit * walk.law.spreads[0]  # new values may never have moved
     resolution = recording.resolution
     chance = resolution / np.hypot(resolution, math.sqrt(2 * math.pi) * usual_step)
-    if len(runs) and (recording.hold or np.median(chance) > _ROUNDING_SHOWS):
-        chance = np.maximum(chance, _LONG_RUNS ** (1 / np.quantile(repeats, 1 - _LONG_RUNS)))
-    evidence = _evidence(repeats, chance)
+    if usual is None:
+        is_guide = len(runs) and (recording.hold or np.median(chance) > _ROUNDING_SHOWS)
+        least = _LONG_RUNS ** (1 / np.quantile(repeats, 1 - _LONG_RUNS)) if is_guide else 0.0
+        resting = _is_at_rest(values, values[runs[:, 0]], repeats)
+        usual = Repeats(least, np.unique(values[runs[resting, 0]]), len(seen))
+    else:
+        resting = np.isin(values[runs[:, 0]], usual.resting)
+    evidence = _evidence(repeats, np.maximum(chance, usual.least_chance))
     # A stuck sensor has to catch up, where a calm spell ends with an ordinary step.
     ending = (last + 1).clip(max=len(rows) - 1)
     catching_up = student(
@@ -56,13 +71,17 @@ def stuck_runs(
     )
     odds = evidence + np.log(ENTRY_RATE * length_prior(repeats, open_ended=True) / 2)
     odds += ratio.clip(-_MOST_CATCHING_UP, _MOST_CATCHING_UP)
-    odds = np.minimum(odds, evidence - math.log(len(seen) / _BY_CHANCE))
-    ordered, stuck_at = np.sort(values), values[runs[:, 0]]
-    there = np.searchsorted(ordered, stuck_at, "right") - np.searchsorted(ordered, stuck_at)
-    odds[(there > PREVAILING * len(values)) & (there - repeats > RECURRING * len(values))] = -np.inf
+    odds = np.minimum(odds, evidence - math.log(usual.size / _BY_CHANCE))
+    odds[resting] = -np.inf
     by_row = np.zeros((2, len(series)))
     by_row[:, seen[repeating]] = np.repeat([expit(odds) * (odds > 0), evidence], repeats, axis=1)
-    return by_row[0], by_row[1]
+    return by_row[0], by_row[1], usual
+
+
+def _is_at_rest(values: Array, stuck_at: Array, repeats: Integers) -> Flags:
+    ordered = np.sort(values) if len(stuck_at) else stuck_at
+    there = np.searchsorted(ordered, stuck_at, "right") - np.searchsorted(ordered, stuck_at)
+    return (there > PREVAILING * len(values)) & (there - repeats > RECURRING * len(values))
 
 
 def _evidence(repeats: Integers, chance: Array) -> Array:

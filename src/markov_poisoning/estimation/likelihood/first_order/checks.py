@@ -19,10 +19,8 @@ _CAUTION = 2  # on BIC's penalty, as a dozen forms are tried
 
 def is_borne_out(fit: FirstOrderFit) -> bool:
     """Whether one step of the general fit, on the series or on the clean data, finds nothing."""
-    model, series = fit.model, observe(fit.readings, fit.marginal, fit.training)
-    if fit.poisoned.mean() > MOST_POISON or series.points.shape[1] != 1 + len(
-        fit.objective.ties.atoms
-    ):
+    model, series = fit.model, observe(fit.readings, fit.marginal, fit.ties)
+    if fit.poisoned.mean() > MOST_POISON:
         return False
     clean = Readings.of_clean(fit.training, fit.readings.recording, _PROBE_SIZE)
     for data in (series, observe_clean(clean, fit.marginal, series)):

@@ -33,7 +33,7 @@ _STRAYS = 1e-4  # their weight in the general form, which stands in for the obje
 class FirstOrderFit(ChainFit):
     def __init__(self, readings: Readings, training: Training, gold: FirstOrderGold) -> None:
         self.readings, self.training, self.marginal = readings, training, gold
-        ties = find_ties(readings.values, training, gold.scores)
+        self.ties = ties = find_ties(readings.values, training, gold.scores)
         self.objective = Objective(readings.values, readings.times, gold, ties)
         self.best = maximise(self.objective)
         self.converged = steepness(self.objective, self.best) <= FINE

@@ -16,6 +16,7 @@ from markov_poisoning.estimation.likelihood.general.uncertainty import logit_cov
 from markov_poisoning.estimation.likelihood.labels import POISONED
 from markov_poisoning.estimation.likelihood.progress import Progress
 from markov_poisoning.estimation.likelihood.readings import Readings
+from markov_poisoning.estimation.likelihood.ties import Ties
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,6 +24,7 @@ class Candidate:
     """A model as fitted to the stretches that are searched."""
 
     marginal: Any
+    ties: Ties
     data: Observations  # the whole series, on its scores
     log_slopes: Array  # of the scores, at each searched value: they make scales comparable
     posterior: Posterior
@@ -45,7 +47,7 @@ class GeneralFit(ChainFit):
         self, readings: Readings, found: Candidate, has_chain: bool, progress: Progress
     ) -> None:
         self.readings, self.marginal, self.has_chain = readings, found.marginal, has_chain
-        data, best = found.data, found.pooled or found.posterior
+        self.ties, data, best = found.ties, found.data, found.pooled or found.posterior
         self._best, self.converged = search.converge(best) if has_chain else (best, True)
         self.model, self.poisoned = self._best.model, self._best.poisoned[: len(data)]
         log_likelihood = self._best.log_densities[: len(data)].sum()

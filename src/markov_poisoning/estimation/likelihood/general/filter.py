@@ -39,7 +39,7 @@ from markov_poisoning.estimation.likelihood.general.moves import (
 from markov_poisoning.estimation.likelihood.labels import CLEAN, GOLD, POISONED
 
 LONGEST_GAP = 100  # after a longer one, the filter starts afresh
-_BURST, _STATES = 7, 15  # from _BURST on, a state counts the length of a burst, from 3 to 10
+_BURST, STATES = 7, 15  # from _BURST on, a state counts the length of a burst, from 3 to 10
 FAR = 5.0  # a score beyond this changes the scale no further
 _WIDEST = 20.0  # of log s²: beyond it, the covariances would lose all precision
 _FINEST = 1e-11  # of s²: below it, rounding errors in the covariances would outweigh it
@@ -71,20 +71,23 @@ class Series(NamedTuple):
 
 
 @compiled
-def forward(series: Series, gold: Gold, poison: Poison, negligible: float) -> tuple[Array, Any]:
-    """Each value's density given the past, and the moves' probabilities given the series so far."""
+def forward(
+    series: Series, gold: Gold, poison: Poison, negligible: float, beliefs: Any, since: int
+) -> tuple[Array, Any, Any]:
+    """Each value's density given the past, the moves' probabilities so far, and the last beliefs.
+
+    It starts from the `beliefs` of the time `since`, and overwrites them.
+    """
     n, rows = len(series.values), 0
-    table, densities = np.empty(n * _STATES, dtype=ROW), np.zeros(n)
-    beliefs, following = np.zeros(_STATES, dtype=BELIEF), np.zeros(_STATES, dtype=BELIEF)
-    spare = np.zeros(2, dtype=BELIEF)
+    table, densities = np.empty(n * STATES, dtype=ROW), np.zeros(n)
+    following, spare = np.zeros(STATES, dtype=BELIEF), np.zeros(2, dtype=BELIEF)
     moved, stationary = spare[0], spare[1]
-    beliefs[0].probability = 1.0
     for t in range(n):
-        elapsed = series.times[t] - series.times[t - 1] if t else 10**9
-        if elapsed > LONGEST_GAP and (t == 0 or len(gold.intercepts) > 1):
+        elapsed = series.times[t] - (series.times[t - 1] if t else since)
+        if t == 0 or (elapsed > LONGEST_GAP and len(gold.intercepts) > 1):
             _start(stationary, moved, gold, series.times[t])
         first = rows
-        for state in range(_STATES):
+        for state in range(STATES):
             belief, row = beliefs[state], table[rows]
             if belief.probability > 0:
                 _cross_gap(belief, stationary, moved, gold, series.times[t], elapsed)
@@ -93,7 +96,7 @@ def forward(series: Series, gold: Gold, poison: Poison, negligible: float) -> tu
                 densities[t] += _weigh_moves(row, belief.probability, series, gold, poison, elapsed)
                 rows += 1
 
-        for state in range(_STATES):
+        for state in range(STATES):
             following[state].probability = 0.0
         for index in range(first, rows):
             row = table[index]
@@ -109,19 +112,19 @@ def forward(series: Series, gold: Gold, poison: Poison, negligible: float) -> tu
                     if not is_first:
                         merge(pool, moved, gold.used)
         beliefs, following = following, beliefs
-    return densities, table[:rows]
+    return densities, table[:rows], beliefs
 
 
 @compiled
 def backward(table: Any) -> None:
     """Turn the moves' probabilities into those given the whole series."""
-    later, earlier, arrived = np.zeros(_STATES), np.zeros(_STATES), np.zeros(_STATES)
+    later, earlier, arrived = np.zeros(STATES), np.zeros(STATES), np.zeros(STATES)
     stop = len(table)
     while stop:
         start = stop - 1
         while start and table[start - 1].position == table[stop - 1].position:
             start -= 1
-        for state in range(_STATES):
+        for state in range(STATES):
             arrived[state] = earlier[state] = 0.0
         for index in range(start, stop):
             for move in range(len(MOVES)):
@@ -140,7 +143,7 @@ def backward(table: Any) -> None:
 def _successor(state: int, move: int) -> int:
     hidden = move >= BLIP
     if state >= _BURST:
-        return min(state + 1, _STATES - 1) if hidden else _BURST - 1
+        return min(state + 1, STATES - 1) if hidden else _BURST - 1
     return (2 * state + hidden) % (_BURST + 1)
 
 

@@ -9,7 +9,7 @@ from markov_poisoning.arrays import Array, Flags, Integers
 from markov_poisoning.estimation.likelihood.general.marginal import FARTHEST
 from markov_poisoning.estimation.likelihood.labels import GOLD, HIDDEN
 from markov_poisoning.estimation.likelihood.readings import Readings
-from markov_poisoning.estimation.likelihood.ties import find_ties
+from markov_poisoning.estimation.likelihood.ties import NO_TIES, Ties, find_ties
 from markov_poisoning.model.training import Training
 
 _STRAY_SCALE = 3.0  # of the Cauchy law of strays, in scores
@@ -59,8 +59,14 @@ class Observations:
         return float(self.widths[:: 1 + len(self) // 100].mean())
 
 
-def observe(readings: Readings, marginal: Any, training: Training | None = None) -> Observations:
-    """Stuck values are looked for if there is `training` to compare with, even an empty one."""
+def ties_in(readings: Readings, marginal: Any, training: Training) -> Ties:
+    inside = readings.values[readings.recording.censoring(readings.values) == 0]
+    if readings.recording.hold or not len(inside):
+        return NO_TIES
+    return find_ties(inside, training, lambda x: marginal.scores(x).clip(-FARTHEST, FARTHEST))
+
+
+def observe(readings: Readings, marginal: Any, ties: Ties = NO_TIES) -> Observations:
     values, recording = readings.values, readings.recording
 
     def scores_of(values: Array) -> Array:
@@ -72,11 +78,9 @@ def observe(readings: Readings, marginal: Any, training: Training | None = None)
     )
     strays = _STRAY_SCALE / (np.pi * (_STRAY_SCALE**2 + scores**2))
     points = [np.where(censoring, _STRAYS_AT_BOUND, strays)]
-    if training is not None and not recording.hold and not censoring.all():
-        ties = find_ties(values[censoring == 0], training, scores_of)
-        points += [
-            (values == atom) / width for atom, width in zip(ties.atoms, ties.widths, strict=True)
-        ]
+    points += [
+        (values == atom) / width for atom, width in zip(ties.atoms, ties.widths, strict=True)
+    ]
     return Observations(
         scores, readings.times, readings.known, censoring, widths, np.transpose(points)
     )

@@ -2,13 +2,20 @@
 
 from collections.abc import Iterator
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import stdtr, stdtrit
 
 from markov_poisoning.arrays import Array, Integers
-from markov_poisoning.estimation.likelihood.general.filter import FAR, Series, backward, forward
+from markov_poisoning.estimation.likelihood.general.belief import BELIEF
+from markov_poisoning.estimation.likelihood.general.filter import (
+    FAR,
+    STATES,
+    Series,
+    backward,
+    forward,
+)
 from markov_poisoning.estimation.likelihood.general.innovations import (
     log_normalising_constant,
     tail_weights,
@@ -22,6 +29,13 @@ from markov_poisoning.model.chain import poisoned_share
 NEGLIGIBLE = 1e-5  # a move's probability, given the past
 _UNLIKELY = 1e-3  # a row's, given the whole series
 _PIECE, _MARGIN = 20_000, 500  # a long series is filtered in overlapping pieces, to bound memory
+
+
+class Past(NamedTuple):
+    """What the filter believed at an earlier time."""
+
+    beliefs: Array  # a row for each state that is possible: its number, and then its `BELIEF`
+    time: int
 
 
 class Posterior:
@@ -90,7 +104,11 @@ class Posterior:
 
 
 def smooth_pieces(
-    data: Observations, model: Model, about: int | None = None, negligible: float = NEGLIGIBLE
+    data: Observations,
+    model: Model,
+    about: int | None = None,
+    negligible: float = NEGLIGIBLE,
+    past: Past | None = None,
 ) -> Iterator[Posterior]:
     """All of them, or `about` so many that are evenly spread."""
     starts = range(0, len(data), _PIECE)
@@ -100,8 +118,7 @@ def smooth_pieces(
             data.part(slice(start - lead, start + _PIECE + _MARGIN)),
             slice(lead, lead + _PIECE),
         )
-        series = Series(wider.values, wider.times, wider.known, wider.censoring, wider.widths)
-        densities, table = forward(series, _gold(model), _poison(model, wider), negligible)
+        densities, table, _ = _forward(wider, model, negligible, None if start else past)
         backward(table)
         positions, moves = table["position"], table["moves"]
         poisoned = np.bincount(positions, moves[:, POISON], len(wider))[inner].clip(0, 1)
@@ -113,6 +130,31 @@ def smooth_pieces(
         # A trial model may explode, and is then merely a very poor one.
         log_densities = np.log(np.fmax(densities[inner], 1e-300))
         yield Posterior(wider.part(inner), model, log_densities, poisoned, kept)
+
+
+def believe(data: Observations, model: Model, past: Past | None) -> Array:
+    """The beliefs after the last value, as `Past` holds them."""
+    beliefs = _forward(data, model, NEGLIGIBLE, past)[2]
+    rows = np.column_stack([np.arange(STATES), beliefs.view(float).reshape(STATES, -1)])
+    return rows[beliefs["probability"] > 0]
+
+
+def _forward(data: Observations, model: Model, negligible: float, past: Past | None) -> Any:
+    beliefs = np.zeros(STATES, dtype=BELIEF)
+    if past:
+        beliefs.view(float).reshape(STATES, -1)[past.beliefs[:, 0].astype(int)] = past.beliefs[
+            :, 1:
+        ]
+    else:
+        beliefs["probability"][0] = 1
+    since = past.time if past else int(data.times[0]) - 10**9
+    series = Series(data.values, data.times, data.known, data.censoring, data.widths)
+    return forward(series, _gold(model), _poison(model, data), negligible, beliefs, since)
+
+
+def poison_density(model: Model, data: Observations) -> Array:
+    """Of each value in each context, but for the normals that are relative."""
+    return _poison(model, data).absolute
 
 
 def smooth(data: Observations, model: Model, negligible: float = NEGLIGIBLE) -> Posterior:

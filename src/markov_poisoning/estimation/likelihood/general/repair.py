@@ -22,7 +22,7 @@ from markov_poisoning.estimation.likelihood.general.posterior import smooth_piec
 from markov_poisoning.estimation.likelihood.readings import Readings
 from markov_poisoning.estimation.likelihood.recording import Recording
 
-_NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(15)
+_NODES = 15  # of the Gauss–Hermite rule, for a repair that is bent or bounded
 
 
 def repair(
@@ -31,8 +31,12 @@ def repair(
     marginal: Any,
     gold: GoldModel,
     recording: Recording = Recording(),  # noqa: B008, as it is frozen
+    extremes: Array | None = None,
 ) -> tuple[Array, Array]:
-    """The series with the expected gold value at each flagged value and gap; and their sds."""
+    """The series with the expected gold value at each flagged value and gap; and their sds.
+
+    A `gold` that was learnt from other values comes with their `extremes`, and is `stationary`.
+    """
     hidden, repaired, sds = ~(probabilities <= 0.5), series.copy(), np.zeros(len(series))
     if not hidden.any():
         return repaired, sds
@@ -40,24 +44,26 @@ def repair(
         return np.full(len(series), np.nanmedian(series)), np.full(len(series), np.nanstd(series))
     readings = Readings.of(recording.unwrapped(np.where(hidden, np.nan, series)), recording)
     data = observe(readings, marginal)
-    means, spreads = _hidden_gold(data, _stationary(gold, data), readings.clock[-1] + 1)
+    gold = stationary(gold, data) if extremes is None else gold
+    means, spreads = _hidden_gold(data, gold, readings.clock[-1] + 1)
 
     times = readings.clock[hidden]
-    values = np.array([marginal.values_of(means[times] + node * spreads[times]) for node in _NODES])
-    if (
-        marginal.is_curved
-    ):  # a bend that was learnt within the data's range says little far beyond it
-        low, high = readings.values.min(), readings.values.max()
+    is_linear = not marginal.is_curved and recording.floor == -recording.ceiling == -np.inf
+    nodes, weights = np.polynomial.hermite_e.hermegauss(2 if is_linear else _NODES)
+    values = np.array([marginal.values_of(means[times] + node * spreads[times]) for node in nodes])
+    if marginal.is_curved:  # a bend that was learnt within the data's range says little beyond it
+        seen = readings.values if extremes is None else np.append(readings.values, extremes)
+        low, high = seen.min(), seen.max()
         values = values.clip(2 * low - high, 2 * high - low)
     values = values.clip(recording.floor, recording.ceiling)
-    expected = np.average(values, axis=0, weights=_WEIGHTS).clip(recording.floor, recording.ceiling)
-    variances = np.average((values - expected) ** 2, axis=0, weights=_WEIGHTS)
+    expected = np.average(values, axis=0, weights=weights).clip(recording.floor, recording.ceiling)
+    variances = np.average((values - expected) ** 2, axis=0, weights=weights)
     repaired[hidden] = recording.wrapped(expected)
     sds[hidden] = np.sqrt(np.maximum(variances, recording.resolution**2 / 12))
     return repaired, sds
 
 
-def _stationary(gold: GoldModel, data: Observations) -> GoldModel:
+def stationary(gold: GoldModel, data: Observations) -> GoldModel:
     """With a mean in the data's range to return to, and no memory beyond the series' length."""
     slowest, coefficients = (
         1 - 1 / (data.times[-1] - data.times[0] + LONGEST_GAP),

@@ -16,6 +16,7 @@ from markov_poisoning.estimation.likelihood.general.observations import (
     Observations,
     observe,
     observe_clean,
+    ties_in,
 )
 from markov_poisoning.estimation.likelihood.general.posterior import Posterior, smooth
 from markov_poisoning.estimation.likelihood.general.season import best_phase, find_period, profile
@@ -26,6 +27,7 @@ from markov_poisoning.estimation.likelihood.general.starts import (
 )
 from markov_poisoning.estimation.likelihood.progress import Progress
 from markov_poisoning.estimation.likelihood.readings import APART_IN_TIME, Readings
+from markov_poisoning.estimation.likelihood.ties import Ties
 from markov_poisoning.estimation.problem import Problem
 
 _LEAST_CLEAN, _MOST_CLEAN = 2000, 20_000  # values that are pooled; between these, as the series has
@@ -64,13 +66,18 @@ class Searcher:
     def __init__(self, readings: Readings, problem: Problem) -> None:
         self._readings, self._training = readings, problem.training
         self._straight = Marginal.straight(readings.values)
-        self._data = observe(readings, self._straight, self._training)
+        self._ties: dict[Marginal, Ties] = {}
+        self._data = self._observed(self._straight)
         self._chosen: Integers = self._data.stretches(search.SEARCH_SIZE)
         self._part = self._data.part(self._chosen)
         self._fixed = problem.model.copy()
         self._fixed["period"] = self._period = (
             readings.recording.period(problem.model) or self._find_period()
         )
+
+    def _observed(self, marginal: Marginal) -> Observations:
+        self._ties[marginal] = ties_in(self._readings, marginal, self._training)
+        return observe(self._readings, marginal, self._ties[marginal])
 
     def _find_period(self) -> int:
         given = gold_given(self._part, np.zeros(len(self._part), dtype=bool), {}, steps=3)
@@ -115,7 +122,9 @@ class Searcher:
 
     def _candidate(self, marginal: Marginal, data: Observations, posterior: Posterior) -> Candidate:
         slopes = marginal.log_slopes(self._readings.values[self._chosen])
-        return Candidate(marginal, data, slopes * (self._part.censoring == 0), posterior)
+        return Candidate(
+            marginal, self._ties[marginal], data, slopes * (self._part.censoring == 0), posterior
+        )
 
     def _bent(self, straight: Candidate) -> tuple[Marginal, Observations] | None:
         wanted = self._fixed.get("transform")
@@ -124,7 +133,7 @@ class Searcher:
         marginal = self._straight.best_bend(values, self._part.times, clean, bool(wanted))
         if wanted is False or not marginal.bend:
             return None
-        return marginal, observe(self._readings, marginal, self._training)
+        return marginal, self._observed(marginal)
 
     def _better(self, straight: Candidate, bent: Candidate) -> Candidate:
         return (

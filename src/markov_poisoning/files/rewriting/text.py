@@ -1,0 +1,62 @@
+"""A text file with columns added. Each of its lines stays as it was, and only grows."""
+
+from pathlib import Path
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from markov_poisoning.arrays import Integers
+from markov_poisoning.files.cells.kinds import is_comment
+from markov_poisoning.files.cells.numbers import Cells
+from markov_poisoning.files.formats.delimited import BLANKS, NO_DELIMITER, ends_in_quote
+from markov_poisoning.files.formats.sheet import Sheet
+from markov_poisoning.files.layout.columns import Layout
+from markov_poisoning.files.rewriting.additions import Addition, headings
+from markov_poisoning.files.writer import inert, quoted
+
+
+def write_text(
+    path: Path, sheet: Sheet, layout: Layout, lines: Integers, additions: list[Addition]
+) -> None:
+    assert sheet.text
+    text, delimiter = sheet.text.utf8.decode(errors="replace").split("\n"), sheet.delimiter
+    if delimiter == NO_DELIMITER:  # one column, which may have decimal commas
+        delimiter = ";" if any("," in text[line - 1] for line in lines) else ","
+    first = text[lines[0] - 1].strip()
+    quotes_all = (
+        first.startswith('"')
+        and first.count(f'"{delimiter}"') == first.count('"') // 2 - 1 > 0
+        and first.endswith('"')
+    )
+
+    def joined(columns: list[Cells]) -> list[str]:
+        if delimiter == BLANKS:  # an empty cell would shift the others
+            columns = [pc.if_else(pc.equal(each, ""), "NA", each) for each in columns]
+        cells = (quoted(inert(column), delimiter, quotes_all) for column in columns)
+        return pc.binary_join_element_wise("", *cells, delimiter).to_pylist()
+
+    columns = [
+        c for each in additions for c in (each.written(), pa.array(each.flags).cast("string"))
+    ]
+    endings = dict(zip(lines.tolist(), joined(columns), strict=True))
+    for line, cells in headings(layout, additions).items():
+        (endings[line],) = joined([pa.array([cell]) for cell in cells])
+    (blank,) = joined([pa.array([""])] * len(columns))
+
+    # For each row that can grow: its cells, and whether it is a single line.
+    shapes, last = {}, 0
+    for line, cells in sheet.rows():
+        if line in endings or (
+            line > layout.first_line and len(cells) > 1 and not is_comment(cells[0])
+        ):
+            shapes[line] = max(len(cells), 1), line == last + 1
+        last = line
+    width = max(shapes[line][0] for line in endings)
+    for line, (length, is_single) in shapes.items():
+        if line in endings or length == width:  # a total, say, stays as wide as the rest
+            closing = '"' * (is_single and ends_in_quote(text[line - 1], delimiter))
+            padding = "" if delimiter == BLANKS else delimiter * (width - length)
+            text[line - 1] += closing + padding + endings.get(line, blank)
+
+    whole = sheet.text.mark + sheet.text.line_end.join(text)
+    path.write_bytes(whole.encode(sheet.text.encoding, errors="replace"))

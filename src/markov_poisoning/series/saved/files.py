@@ -1,0 +1,68 @@
+"""Reading a saved fit, and refusing a damaged one."""
+
+import json
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from markov_poisoning.arrays import MAX_VALUES
+from markov_poisoning.errors import InputError, describe
+from markov_poisoning.estimation.likelihood.general.belief import BELIEF
+from markov_poisoning.estimation.likelihood.general.filter import STATES
+from markov_poisoning.files.formats.sources import content_of
+from markov_poisoning.series.saved.codec import decode
+from markov_poisoning.series.saved.estimate import AppliedEstimate
+from markov_poisoning.series.saved.record import Saved
+from markov_poisoning.storage import FORMAT_VERSION
+
+_PICKLE = b"\x80"
+
+
+def read_json(path: str) -> Any:
+    try:
+        content = content_of(path)
+    except InputError as error:
+        raise InputError(f"{path} {error}") from None
+    if content.startswith(_PICKLE):
+        raise InputError(f"{path} is a pickle. If you trust it, open it with Fit.from_pickle.")
+    try:
+        record = json.loads(content)
+        version = record["format_version"]
+    except (ValueError, TypeError, KeyError, RecursionError):
+        raise InputError(
+            f"{path} is no saved fit. Give a file that `save` or --out wrote."
+        ) from None
+    if version != FORMAT_VERSION:
+        raise InputError(f"{path} is in format {version!r:.20}, from a later release. Upgrade.")
+    return record
+
+
+def saved_in(record: Mapping[str, Any], source: str) -> Saved:
+    if "saved" not in record:
+        raise InputError(f"{source} holds only a summary, with no model to apply. Fit again.")
+    try:
+        saved: Saved = decode(record["saved"], Saved)
+        _require_whole(saved)
+    except (LookupError, TypeError, ValueError, OverflowError) as error:
+        raise InputError(
+            f"{source} is a damaged saved fit ({describe(error)}). Fit again."
+        ) from None
+    return saved
+
+
+def _require_whole(saved: Saved) -> None:
+    estimate, carried = AppliedEstimate(saved), saved.carried
+    estimate.intervals(), estimate.choices(), estimate.poison_pdf(np.zeros(1))
+    if saved.ending:
+        saved.ending.index()[-1]
+    if saved.learnt and not saved.learnt.is_whole():
+        raise ValueError("its model has arrays of the wrong size")
+    if carried:
+        if not 0 <= carried.rows[-1] <= 4 * MAX_VALUES or carried.settled >= len(
+            carried.series()[0]
+        ):
+            raise ValueError("its last rows are out of range")
+        states, width = [row[0] for row in carried.beliefs], 1 + BELIEF.itemsize // 8
+        if not set(states) <= set(range(STATES)) or carried.beliefs.size != len(states) * width:
+            raise ValueError("its beliefs are of the wrong size")
