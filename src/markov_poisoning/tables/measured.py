@@ -29,7 +29,7 @@ def why_not_measured(name: str, values: Array) -> str:
     steps, levels, is_whole = np.diff(seen), len(np.unique(seen)), not (seen % 1).any()
     if words.endswith(" repaired"):
         return "a repair"
-    if _IDENTIFIER.fullmatch(words):
+    if _IDENTIFIER.fullmatch(words) or (levels == 1 < len(seen) and words.isdecimal()):
         return "an identifier"
     if is_whole and _FLAG.fullmatch(words):
         return "a flag"

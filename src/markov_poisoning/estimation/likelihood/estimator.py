@@ -113,7 +113,7 @@ def _episodes(series: Array, recording: Recording, problem: Problem) -> tuple[Ar
     habits = None
     if problem.model.get("episodes", True):
         period = recording.period(problem.model)
-        found, stuck, habits = find_episodes(possible, recording, labels == 0, period)
+        found, stuck, habits, _ = find_episodes(possible, recording, labels == 0, period)
         found[unconfirmed(readings, found > 0, stuck, fit_without)] = 0
     return np.where(impossible | (labels == 1), 1.0, found) * ~np.isnan(series), habits
 

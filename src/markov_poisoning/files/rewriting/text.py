@@ -8,7 +8,7 @@ import pyarrow.compute as pc
 from markov_poisoning.arrays import Integers
 from markov_poisoning.files.cells.kinds import is_comment
 from markov_poisoning.files.cells.numbers import Cells
-from markov_poisoning.files.formats.delimited import BLANKS, NO_DELIMITER, ends_in_quote
+from markov_poisoning.files.formats.delimited import BLANKS, NO_DELIMITER, WORD, ends_in_quote
 from markov_poisoning.files.formats.sheet import Sheet
 from markov_poisoning.files.layout.columns import Layout
 from markov_poisoning.files.rewriting.additions import Addition, headings
@@ -51,12 +51,20 @@ def write_text(
         ):
             shapes[line] = max(len(cells), 1), line == last + 1
         last = line
-    width = max(shapes[line][0] for line in endings)
+    width = max(shapes[line][0] for line in (*lines, *layout.header_lines[:1]))
     for line, (length, is_single) in shapes.items():
-        if line in endings or length == width:  # a total, say, stays as wide as the rest
-            closing = '"' * (is_single and ends_in_quote(text[line - 1], delimiter))
-            padding = "" if delimiter == BLANKS else delimiter * (width - length)
-            text[line - 1] += closing + padding + endings.get(line, blank)
+        own, ending = text[line - 1], endings.get(line, blank)
+        if delimiter == BLANKS and line in endings:  # a remark must stay last
+            words = [] if line < layout.first_line else list(WORD.finditer(own))
+            end = (
+                words[len(layout.columns) - 1].end()
+                if len(words) > len(layout.columns)
+                else len(own)
+            )
+            text[line - 1] = own[:end] + ending + own[end:]
+        elif length == width or (line in endings and length < width):  # a total stays as wide
+            closing = '"' * (is_single and ends_in_quote(own, delimiter))
+            text[line - 1] = own + closing + delimiter * (width - length) + ending
 
     whole = sheet.text.mark + sheet.text.line_end.join(text)
     path.write_bytes(whole.encode(sheet.text.encoding, errors="replace"))

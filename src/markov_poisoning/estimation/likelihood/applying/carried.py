@@ -8,7 +8,7 @@ from markov_poisoning.arrays import Array, Flags, Integers, runs_of
 
 LAG = 16  # readings at the end that later ones may still change the verdict on
 _CONTEXT = 26  # readings before those, which set the scale of an edge
-_ENDS = 12  # rows that are kept at each end of a long burst
+_ENDS = 18  # rows that are kept at each end of a long burst
 
 
 @dataclass(frozen=True, eq=False)

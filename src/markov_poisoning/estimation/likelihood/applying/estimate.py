@@ -10,7 +10,7 @@ from markov_poisoning.arrays import Array, Flags
 from markov_poisoning.estimation.likelihood.applying.carried import Carried, rows_to_keep
 from markov_poisoning.estimation.likelihood.applying.learnt import Learnt
 from markov_poisoning.estimation.likelihood.episodes.confirm import unconfirmed
-from markov_poisoning.estimation.likelihood.episodes.search import find_episodes
+from markov_poisoning.estimation.likelihood.episodes.search import Episodes, find_episodes
 from markov_poisoning.estimation.likelihood.estimator import left_to_the_chain
 from markov_poisoning.estimation.likelihood.first_order.markov_gold import MarkovGold
 from markov_poisoning.estimation.likelihood.first_order.timeline import Timeline
@@ -24,6 +24,7 @@ from markov_poisoning.estimation.likelihood.general.repair import repair
 from markov_poisoning.estimation.likelihood.readings import Readings
 
 _LEAST_READINGS = 3  # for an edge to have a value on each side
+_PATIENCE = 200  # rows for which a doubtful edge waits for its return
 _FORGOTTEN = 600  # readings, after which the filter has forgotten how it started
 
 
@@ -69,20 +70,24 @@ class Applied:
             readings, times=readings.times + self._time, clock=readings.clock + self._time
         )
 
+    def _search(self, first: int = 0) -> tuple[Readings, Episodes | None]:
+        """From the row `first` on."""
+        recording, habits, series = self.learnt.recording, self.learnt.habits, self._series[first:]
+        series = np.where(recording.impossible(series), np.nan, series)
+        readings, nothing = Readings.of(series, recording), np.zeros(len(series), dtype=bool)
+        if not habits or len(readings.values) < _LEAST_READINGS:
+            return readings, None
+        time = self._time + first // max(recording.hold, 1)
+        return readings, find_episodes(series, recording, nothing, None, habits, time)
+
     def _find_episodes(self) -> Array:
-        learnt, recording = self.learnt, self.learnt.recording
-        impossible, found = recording.impossible(self._series), np.zeros(len(self._series))
-        series = np.where(impossible, np.nan, self._series)
-        readings = self._timed(Readings.of(series, recording))
-        if learnt.habits and len(readings.values) >= _LEAST_READINGS:
-            nothing = np.zeros(len(series), dtype=bool)
-            found, stuck, _ = find_episodes(
-                series, recording, nothing, None, learnt.habits, self._time
-            )
-            found[
-                unconfirmed(readings, found > 0, stuck, lambda: (learnt.marginal, learnt.model))
-            ] = 0
-        return np.where(impossible, 1.0, found) * ~np.isnan(self._series)
+        (readings, search), learnt, found = self._search(), self.learnt, np.zeros(len(self._series))
+        if search:
+            found, fit = search.probabilities, lambda: (learnt.marginal, learnt.model)
+            found[unconfirmed(self._timed(readings), found > 0, search.stuck, fit)] = 0
+        return np.where(learnt.recording.impossible(self._series), 1.0, found) * ~np.isnan(
+            self._series
+        )
 
     @cached_property
     def _past(self) -> tuple[Past | None, int]:
@@ -167,7 +172,13 @@ class Applied:
             flagged = np.append(self._probabilities[: self._new.start] > 0.5, flagged)
         seen = Readings.of(series, self.learnt.recording)
         repeats = np.append(False, np.diff(series) == 0) & (not self.learnt.recording.hold)
-        first, settled = rows_to_keep(seen.rows, (self._episodes > 0) | repeats | np.isnan(series))
+        unsettled, recent = (
+            (self._episodes > 0) | repeats | np.isnan(series),
+            max(len(series) - _PATIENCE, 0),
+        )
+        if search := self._search(recent)[1]:
+            unsettled[recent + search.pending :] = True
+        first, settled = rows_to_keep(seen.rows, unsettled)
         if self._carried and past and settled < self._carried.settled:
             first, settled = 0, self._carried.settled
         stop = int(np.searchsorted(readings.rows, settled, side="right"))

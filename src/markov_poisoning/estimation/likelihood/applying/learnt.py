@@ -48,7 +48,9 @@ class Learnt:
         habits = estimate.habits
         if habits is None and problem.model.get("episodes", True):
             nothing = np.zeros(len(series), dtype=bool)
-            habits = find_episodes(series, recording, nothing, recording.period(problem.model))[2]
+            habits = find_episodes(
+                series, recording, nothing, recording.period(problem.model)
+            ).habits
         if habits:
             levels = np.quantile(clean.values, (np.arange(_LEVELS) + 0.5) / _LEVELS)
             habits = replace(habits, levels=(levels - habits.centre) / habits.unit)

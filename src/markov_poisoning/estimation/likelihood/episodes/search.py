@@ -1,6 +1,7 @@
 """The likeliest set of episodes: pair the series' edges, and keep the best disjoint pairs."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import expit
@@ -32,7 +33,15 @@ _MOST_ENTRIES = 5e-3  # an episode in 200 values: a higher rate would let small 
 FREQUENT, _MANY = 0.02, 15
 _LEAST_JUMPS = 0.15  # of each size, for each episode: a series that has shown none may still jump
 _HABIT = 3  # stuck runs at one value, which make it a code of the sensor's
+_RETURN = 12.0  # in log odds: about the most that coming back adds to an episode
 _ROUNDS = 4  # of finding episodes, and counting the jumps that they leave
+
+
+class Episodes(NamedTuple):
+    probabilities: Array  # for each row, that of its episode, or 0
+    stuck: Flags  # whether it is a stuck repeat
+    habits: Habits
+    pending: int  # the row from which an episode would stand, if the series yet came back
 
 
 def find_episodes(
@@ -42,11 +51,10 @@ def find_episodes(
     period: int | None,
     known: Habits | None = None,
     time: int = 0,
-) -> tuple[Array, Flags, Habits]:
-    """For each row, the probability of its episode, or 0; and whether it is a stuck repeat.
+) -> Episodes:
+    """No episode holds a row that is known to be `clean`. The `period` is sought if it is None.
 
-    No episode holds a row that is known to be `clean`. The `period` is sought if it is None. The
-    series' habits are learnt, unless they are `known`; its first row is then at that `time`.
+    The series' habits are learnt, unless they are `known`; its first row is then at that `time`.
     """
     rows, clock = recording.readings(series)
     unit = known.unit if known else float(np.median(np.diff(np.unique(series[rows]))))
@@ -100,7 +108,8 @@ def find_episodes(
     are_rare = count <= max(FREQUENT * len(rows), _MANY)
     learnt = (np.empty(0), repeats, jump_rates, entry_rate, are_rare)
     habits = known or Habits(centre, unit, walk.law, season, *learnt)
-    return probabilities if habits.are_rare else stuck, stuck > 0, habits
+    pending = starts[(stops == len(series)) & (odds > -_RETURN)].min(initial=len(series))
+    return Episodes(probabilities if habits.are_rare else stuck, stuck > 0, habits, int(pending))
 
 
 def _paid_by_repeats(walk: Walk, found: Candidates, of_repeats: Array) -> Array:
