@@ -162,3 +162,16 @@ def run_in_process(folder, scenarios=None, **changes):
     if plan.study.questions:
         stages.solve(plan)
     return Results(plan.study), fitted
+
+
+def gold_path(seed, n=500):
+    """A slow AR(1) near 20, with noise of sd 0.3, to two decimals."""
+    return (20 + 0.3 * GaussianAR1(0.9, Normal(0, 1)).path(np.random.default_rng(seed), n)).round(2)
+
+
+def logger_table(seed=0, n=500, start="2024-03-01"):
+    """Row 100 of `temp` is a spike and row 200 a gap. Rows 300 to 305 of `level` drop out."""
+    temp, level = gold_path(seed, n), (gold_path(seed + 100, n) + 280).round(2)
+    temp[100], temp[200], level[300:306] = 35.0, np.nan, 17.0
+    columns = {"record": np.arange(n), "temp": temp, "note": "ok", "level": level, "qc_flag": 0}
+    return pd.DataFrame({"time": pd.date_range(start, periods=n, freq="15min")} | columns)

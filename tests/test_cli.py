@@ -7,22 +7,11 @@ import pytest
 from helpers import BIN, ROOT, S2, fit_all, run, scenario
 
 import markov_poisoning as mp
-from markov_poisoning import cli
 
 
 @pytest.fixture
-def command(tmp_path, monkeypatch, capsys):
-    """Run the command in this process, in a folder with series.csv and clean.csv."""
-    monkeypatch.chdir(tmp_path)
-
-    def command(line, status=0):
-        monkeypatch.setattr(sys, "argv", ["markov-poisoning", *line.split()])
-        with pytest.raises(SystemExit) as stop:
-            cli.main()
-        printed = capsys.readouterr()
-        assert stop.value.code == status, printed
-        return printed.err if status else printed.out
-
+def command(command):
+    """In a folder with series.csv and clean.csv."""
     command("simulate S2 --n 1000 --out series.csv --clean clean.csv")
     return command
 

@@ -44,14 +44,9 @@ def test_row_numbers_left_by_sorting_or_joining_move_nothing(rng):
         assert mp.fit(pd.Series(values, index)).alpha == mp.fit(values).alpha
 
 
-@pytest.mark.parametrize(
-    "index", [HOURS.repeat(2), pd.MultiIndex.from_product([["A", "B"], HOURS])]
-)
-def test_two_values_for_one_time_are_refused(rng, index):
-    with pytest.raises(
-        mp.InputError, match=r"two values for the time .*2024-01-01 00:00.*to_numpy"
-    ):
-        mp.fit(pd.Series(rng.normal(size=1200), index))
+def test_two_values_for_one_time_are_refused(rng):
+    with pytest.raises(mp.InputError, match=r"two values for the time 2024-01-01 00:00.*to_numpy"):
+        mp.fit(pd.Series(rng.normal(size=1200), HOURS.repeat(2)))
 
 
 def test_codes_are_gaps_in_a_series_and_named_in_an_array(rng, tmp_path):

@@ -62,6 +62,10 @@ def about(source: str) -> Iterator[None]:
         ) from None
 
 
+def _is_label(column: Column) -> bool:
+    return bool(groups.SERIES_NAME.fullmatch(column.name))
+
+
 class Reading:
     """Of some columns of `values`. `others` are loaded too: labels, or the names of series."""
 
@@ -80,10 +84,12 @@ class Reading:
         rest = [each for each in layout.columns if each not in (*values, *others)]
         texts = [each for each in rest[:1] if each.kind == "text" and each.index < values[0].index]
         self.labelled_by = list(clock.values()) or texts
+        # Of many columns of numbers, one may be the station's.
+        free = rest + [each for each in values if len(values) > 1 and _is_label(each)]
         self.groupings = [
             each
             for each in groups.possible_groupings(layout)
-            if each in rest and each not in clock.values()
+            if each in free and each not in clock.values()
         ]
 
     def rows(self, account: Account, also: Iterable[Column] = ()) -> Table:

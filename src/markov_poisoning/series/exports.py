@@ -15,7 +15,7 @@ from markov_poisoning.files.reader import SeriesFile
 from markov_poisoning.files.times.axis import Axis
 from markov_poisoning.files.writer import unused, write_columns
 from markov_poisoning.series.fit import Fit
-from markov_poisoning.series.saved.codec import encode
+from markov_poisoning.series.saved.codec import checksum, encode
 from markov_poisoning.storage import FORMAT_VERSION
 
 FIT_FILES = ("values.csv", "poison.csv", "fit.png", "fit.json", "bursts.csv")
@@ -24,6 +24,7 @@ FIT_FILES = ("values.csv", "poison.csv", "fit.png", "fit.json", "bursts.csv")
 def record_of(fit: Fit) -> dict[str, Any]:
     """The chief results, and under "saved" all that `load` needs."""
     prepared, flagged = fit._prepared, fit._findings.probabilities > 0.5
+    saved = encode(fit._saved)
     return {
         "format_version": FORMAT_VERSION,
         "method": fit.method,
@@ -47,7 +48,8 @@ def record_of(fit: Fit) -> dict[str, Any]:
         "warning_codes": [warning.code for warning in fit.warnings],
         "model": fit.model,
         "tolerance": fit.tolerance,
-        "saved": encode(fit._saved),
+        "saved": saved,
+        "checksum": checksum(saved),
     }
 
 

@@ -118,9 +118,10 @@ def _time_level(index: pd.MultiIndex, name: str) -> pd.Index:
         return index
     times, others = index.get_level_values(level), index.droplevel(level)
     if times.has_duplicates and len(others.unique()) > 1:
+        labels = [repr(each or k) for k, each in enumerate(index.names) if k != level]
         raise InputError(
             f"{name} holds several series, told apart by its index level "
-            f"{', '.join(map(repr, others.names))}. Pick one, as with .xs, or use `clean`."
+            f"{', '.join(labels)}. Pick one, as with .xs, or use `clean`."
         )
     return times
 

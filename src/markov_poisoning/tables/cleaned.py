@@ -91,12 +91,8 @@ class Cleaned:
     def __init__(
         self, repaired: Any, flags: Any, *, outcomes: list[Outcome], left_out: dict[str, str]
     ) -> None:
-        self.repaired, self.flags, self.left_out, self._outcomes = (
-            repaired,
-            flags,
-            left_out,
-            outcomes,
-        )
+        self.repaired, self.flags = repaired, flags
+        self.left_out, self._outcomes = left_out, outcomes
         self.fits: dict[Any, Fit] = {_key(each.task): each.kept for each in outcomes if each.kept}
         self.failures = {
             _key(each.task): as_keywords(each.failure) for each in outcomes if each.failure
@@ -195,12 +191,7 @@ def _of_xarray(given: Any, plan: Plan, missing: Any, cores: int | None) -> Clean
         frames[label], tasks, left_out = frame, tasks + more, left_out | reasons
     outcomes = _run(tasks, left_out, cores)
 
-    repaired, flags = (
-        whole.copy(),
-        whole.map(
-            lambda array: array.copy(data=np.full(array.shape, NOT_EVALUATED, np.int8)).drop_attrs()
-        ),
-    )
+    repaired, flags = whole.copy(), whole.map(_unevaluated)
     for label, frame in frames.items():
         results = _filled(frame, [each for each in outcomes if each.task.column == label])
         for dataset, result in zip((repaired, flags), results, strict=True):
@@ -210,6 +201,10 @@ def _of_xarray(given: Any, plan: Plan, missing: Any, cores: int | None) -> Clean
     if whole is not given:
         repaired, flags = repaired[name].rename(given.name), flags[name].rename(given.name)
     return Cleaned(repaired, flags, outcomes=outcomes, left_out=left_out)
+
+
+def _unevaluated(array: Any) -> Any:
+    return array.copy(data=np.full(array.shape, NOT_EVALUATED, np.int8)).drop_attrs()
 
 
 def _frame_of(array: Any, whole: Any, by: list[Any]) -> pd.DataFrame | None:

@@ -53,11 +53,8 @@ def clean_files(
             except InputError as error:
                 unread.append(str(error))
                 continue
-            files[file.name], expected[file.name], left_out[file.name] = (
-                file,
-                len(own),
-                file.reasons(),
-            )
+            files[file.name], expected[file.name] = file, len(own)
+            left_out[file.name] = file.reasons()
             yield from (replace(each, share=1 / len(own) / len(paths)) for each in own)
 
     outcomes, current = list[Outcome](), list[Outcome]()

@@ -11,17 +11,14 @@ from markov_poisoning.files.formats.sources import at_home
 from markov_poisoning.series.saved.files import read_json, saved_in
 from markov_poisoning.series.saved.record import Saved
 from markov_poisoning.storage import FORMAT_VERSION, write_text
+from markov_poisoning.tables.tasks import labels_of
 
 FITS = "fits.json"
 Entry = dict[str, Any]  # a fit's record, with its "file", "group" and "column"
 
 
 def entry_of(source: str, group: Any, column: Any, record: dict[str, Any]) -> Entry:
-    return record | {"file": source, "group": _labels(group), "column": str(column)}
-
-
-def _labels(group: Any) -> list[str]:
-    return [] if group is None else list(map(str, group if isinstance(group, tuple) else [group]))
+    return record | {"file": source, "group": labels_of(group), "column": str(column)}
 
 
 @dataclass(frozen=True)
@@ -51,7 +48,7 @@ class Earlier:
         return [each for each in found if each["file"] == source] or found
 
     def fit_for(self, source: str, group: Any, column: Any) -> Saved:
-        found = self._find(source, _labels(group), str(column))
+        found = self._find(source, labels_of(group), str(column))
         if not found:
             raise InputError("It has no saved fit. Clean it without --using.")
         if len(found) > 1:

@@ -3,6 +3,7 @@
 from markov_poisoning.errors import printable
 from markov_poisoning.tables.tasks import Outcome
 
+_MOST_NOTES = 5  # on what was left out, on the terminal. The report has each file's
 _UNREMARKABLE = ("no_poison", "weak_dependence")  # in a table, most columns may be clean
 
 
@@ -41,7 +42,7 @@ def listing(
     for source, reasons in left_out.items():
         by_words.setdefault(left_out_in_words(reasons), []).append(source)
     notes = []
-    for words, (first, *others) in by_words.items():
+    for words, (first, *others) in list(by_words.items())[: most and _MOST_NOTES]:
         of = f" of {first}" + f" and {len(others)} more" * bool(others)
         notes += [f"Left out{of * (len(by_words) > 1)}: {words}."] * bool(words)
     notes += [

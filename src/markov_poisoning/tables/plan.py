@@ -46,13 +46,5 @@ class Plan:
             state: Prepared | str = prepared or ""
         except InputError as error:
             state = str(error)
-        return Task(
-            source,
-            column,
-            group,
-            rows,
-            values,
-            state,
-            self.settings.for_column(str(column)),
-            earlier,
-        )
+        setting = self.settings.for_column(str(column))
+        return Task(source, column, group, rows, values, state, setting, earlier)

@@ -37,10 +37,11 @@ class Task:
 
     @property
     def title(self) -> str:
-        groups = (
-            self.group if isinstance(self.group, tuple) else [self.group] * (self.group is not None)
-        )
-        return ", ".join(filter(None, map(str, (self.source, *groups, self.column))))
+        return ", ".join(filter(None, (self.source, *labels_of(self.group), str(self.column))))
+
+
+def labels_of(group: Any) -> list[str]:
+    return [] if group is None else list(map(str, group if isinstance(group, tuple) else [group]))
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,12 +67,9 @@ def outcome_of(task: Task, keep: Callable[[Fit], Any]) -> Outcome:
     slim, token = replace(task, prepared="", earlier=None), HAS_OWN_BAR.set(True)
     try:
         if isinstance(task.prepared, str):  # which is empty if a group merely lacks this column
-            unread = (
-                np.full(len(flags), NOT_EVALUATED)
-                if np.isnan(task.values).all() and task.prepared
-                else flags
-            )
-            return Outcome(slim, repaired, unread, task.prepared)
+            if task.prepared and np.isnan(task.values).all():  # its cells could not be read
+                flags[:] = NOT_EVALUATED
+            return Outcome(slim, repaired, flags, task.prepared)
         fit = _fit(task, task.prepared)
         axis, findings = fit._prepared.axis, fit._findings
         chances, placed = axis.by_row(findings.probabilities), slice(len(axis.places))
@@ -83,16 +81,8 @@ def outcome_of(task: Task, keep: Callable[[Fit], Any]) -> Outcome:
             verdicts == GOOD, repaired[placed], axis.by_row(findings.repair[0])
         )
         flags[placed] = verdicts
-        return Outcome(
-            slim,
-            repaired,
-            flags,
-            "",
-            kept,
-            codes,
-            int((chances > 0.5).sum()),
-            int((chances >= 0).sum()),
-        )
+        flagged, count = int((chances > 0.5).sum()), int((chances >= 0).sum())
+        return Outcome(slim, repaired, flags, "", kept, codes, flagged, count)
     except Exception as error:
         failure = str(error) if isinstance(error, InputError) else describe(error)
         return Outcome(slim, repaired, flags, failure)

@@ -1,6 +1,8 @@
 """Dataclasses as JSON. Their annotations say what each value becomes, so a file can run no code."""
 
+import json
 import math
+import zlib
 from collections.abc import Mapping
 from dataclasses import fields, is_dataclass
 from types import NoneType, UnionType
@@ -40,6 +42,16 @@ def decode(content: Any, kind: Any) -> Any:
         hints = get_type_hints(kind)
         return kind(**{name: decode(content[name], hints[name]) for name in _names(kind)})
     return (get_origin(kind) or kind)(content)
+
+
+def checksum(content: Any) -> str:
+    """Of encoded content. It ignores spacing, order, and how a number is written."""
+    floats = json.loads(json.dumps(content), parse_int=_unsigned_zero, parse_float=_unsigned_zero)
+    return f"{zlib.crc32(json.dumps(floats, sort_keys=True).encode()):08x}"
+
+
+def _unsigned_zero(number: str) -> float:
+    return float(number) + 0.0
 
 
 def _names(kind: Any) -> set[str]:

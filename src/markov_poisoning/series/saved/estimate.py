@@ -16,7 +16,9 @@ from markov_poisoning.model.training import NoTraining
 from markov_poisoning.series.saved.record import Saved
 from markov_poisoning.series.saved.sequel import Sequel
 
-_SURPRISING = 0.4  # a value, in log density: as when the noise grows or shrinks by half
+# A value's loss of log density when normal noise grows by a third, and its gain when that shrinks
+# by a third. No gain exceeds 0.5, however calm the values are.
+_NOISIER, _CALMER = 0.4, 0.28
 _ERRORS = 4  # of that mean, which is of dependent terms
 _MUCH_POISON = 0.25  # of the new values, beyond twice the old share
 
@@ -119,6 +121,6 @@ class AppliedEstimate(Estimate):
         if len(densities := self.applied.log_densities) < MIN_VALUES:
             return ""
         surprise, error = self.saved.learnt.surprise(densities)
-        if abs(surprise) < _SURPRISING + _ERRORS * error:
-            return ""
-        return "the model predicts them far worse" if surprise > 0 else "they are far calmer"
+        if surprise - _ERRORS * error > _NOISIER:
+            return "the model predicts them far worse"
+        return "they are far calmer" if surprise + _ERRORS * error < -_CALMER else ""

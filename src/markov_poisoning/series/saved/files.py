@@ -4,15 +4,12 @@ import json
 from collections.abc import Mapping
 from typing import Any
 
-import numpy as np
-
 from markov_poisoning.arrays import MAX_VALUES
 from markov_poisoning.errors import InputError, describe
 from markov_poisoning.estimation.likelihood.general.belief import BELIEF
 from markov_poisoning.estimation.likelihood.general.filter import STATES
 from markov_poisoning.files.formats.sources import content_of
-from markov_poisoning.series.saved.codec import decode
-from markov_poisoning.series.saved.estimate import AppliedEstimate
+from markov_poisoning.series.saved.codec import checksum, decode
 from markov_poisoning.series.saved.record import Saved
 from markov_poisoning.storage import FORMAT_VERSION
 
@@ -42,6 +39,8 @@ def saved_in(record: Mapping[str, Any], source: str) -> Saved:
     if "saved" not in record:
         raise InputError(f"{source} holds only a summary, with no model to apply. Fit again.")
     try:
+        if checksum(record["saved"]) != record["checksum"]:
+            raise ValueError("it has changed since it was saved")
         saved: Saved = decode(record["saved"], Saved)
         _require_whole(saved)
     except (LookupError, TypeError, ValueError, OverflowError) as error:
@@ -52,16 +51,13 @@ def saved_in(record: Mapping[str, Any], source: str) -> Saved:
 
 
 def _require_whole(saved: Saved) -> None:
-    estimate, carried = AppliedEstimate(saved), saved.carried
-    estimate.intervals(), estimate.choices(), estimate.poison_pdf(np.zeros(1))
-    if saved.ending:
-        saved.ending.index()[-1]
+    """Compiled code does not check the bounds of its arrays."""
+    carried = saved.carried
     if saved.learnt and not saved.learnt.is_whole():
         raise ValueError("its model has arrays of the wrong size")
     if carried:
-        if not 0 <= carried.rows[-1] <= 4 * MAX_VALUES or carried.settled >= len(
-            carried.series()[0]
-        ):
+        length = len(carried.series()[0]) if 0 <= carried.rows[-1] <= 4 * MAX_VALUES else 0
+        if not 0 <= carried.settled < length:
             raise ValueError("its last rows are out of range")
         states, width = [row[0] for row in carried.beliefs], 1 + BELIEF.itemsize // 8
         if not set(states) <= set(range(STATES)) or carried.beliefs.size != len(states) * width:
