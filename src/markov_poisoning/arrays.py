@@ -35,3 +35,9 @@ def neighbours(values: Array, lag: int = 1) -> tuple[Array, Array]:
 def runs_of(flags: Flags) -> Integers:
     """The start and the stop of each run of True, as (runs, 2)."""
     return np.flatnonzero(np.diff(flags, prepend=False, append=False)).reshape(-1, 2)
+
+
+def even_stretches(n: int, count: int, length: int) -> Integers:
+    """The positions in `count` runs of this `length`, spread evenly over n values."""
+    starts = np.linspace(0, n - length, count).astype(np.intp)
+    return (starts[:, None] + np.arange(length)).ravel()

@@ -11,7 +11,7 @@ sum intractable; `filter` computes it in linear time.
 import math
 from collections.abc import Callable
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 from scipy.special import expit
@@ -34,6 +34,7 @@ from markov_poisoning.estimation.h4m.objective import (
 from markov_poisoning.estimation.likelihood.general.marginal import Marginal
 from markov_poisoning.estimation.likelihood.general.model import GoldModel
 from markov_poisoning.estimation.likelihood.general.repair import repair
+from markov_poisoning.estimation.maximum import observed_information
 from markov_poisoning.estimation.problem import Problem
 from markov_poisoning.estimation.wilson import wilson_distance, wilson_intervals
 from markov_poisoning.model.laws import Normal
@@ -76,13 +77,10 @@ class H4mEstimate(Estimate):
     @cached_property
     def _position_covariance(self) -> Array:
         """The inverse of the observed information. A flat direction gets a large variance."""
-        best = self._best
-        scales = search.standard_errors(self._objective, best.position)
-        moved = (best.position + 0.01 * step for step in np.diag(scales))
-        gradients = np.array([self._objective.evaluate(at, self._memory).gradient for at in moved])
-        information = (best.gradient - gradients) * scales / 0.01
-        curvatures, axes = np.linalg.eigh((information + information.T) / 2)
-        return (axes / np.maximum(curvatures, 1e-6)) @ axes.T * np.outer(scales, scales)
+        scales = search.standard_errors(self._objective, self._best.position)
+        evaluate = partial(self._objective.evaluate, memory=self._memory)
+        curvatures, axes = observed_information(evaluate, self._best, scales, step=0.01)
+        return (axes / np.maximum(curvatures, 1e-6)) @ axes.T
 
     def intervals(self) -> Intervals:
         covariance, slope = self._position_covariance, self._best.position[POISON][2]

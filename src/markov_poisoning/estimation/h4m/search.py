@@ -1,10 +1,10 @@
 """From several starts to the maximum of the H4M's likelihood, by L-BFGS-B."""
 
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 from scipy.ndimage import median_filter
-from scipy.optimize import Bounds, minimize
 from scipy.special import expit, logit
 
 from markov_poisoning.arrays import Array, Flags
@@ -20,6 +20,7 @@ from markov_poisoning.estimation.h4m.objective import (
     memory_at,
     moments_of_path,
 )
+from markov_poisoning.estimation.maximum import climb, steepness
 
 # Without a least σ, a process could sit on one value, where the likelihood has a pole.
 LOWER = np.array([-12, -12, *[-np.inf, -5, -3.5] * 2])
@@ -76,19 +77,7 @@ def standard_errors(objective: Objective, position: Array) -> Array:
 def _climb(
     objective: Objective, origin: Array, forgotten: float, steps: int
 ) -> tuple[Evaluation, bool]:
-    scales, memory = standard_errors(objective, origin), memory_at(origin, forgotten)
-    start = best = objective.evaluate(origin, memory)
-
-    def loss(step: Array) -> tuple[float, Array]:
-        nonlocal best
-        here = objective.evaluate(origin + scales * step, memory) if step.any() else start
-        best = max(best, here, key=lambda each: each.log_likelihood)
-        return start.log_likelihood - here.log_likelihood, -here.gradient * scales
-
-    bounds = Bounds((LOWER - origin) / scales, (UPPER - origin) / scales)
-    options = {"gtol": _TOLERANCE, "ftol": 0, "maxiter": steps, "maxcor": 20}
-    minimize(
-        loss, np.zeros(len(origin)), jac=True, method="L-BFGS-B", bounds=bounds, options=options
-    )
-    reached = (best.position + best.gradient * scales**2).clip(LOWER, UPPER)
-    return best, bool(np.abs((reached - best.position) / scales).max() < 3 * _TOLERANCE)
+    evaluate = partial(objective.evaluate, memory=memory_at(origin, forgotten))
+    scales, bounds = standard_errors(objective, origin), (LOWER, UPPER)
+    best = climb(evaluate, evaluate(origin), scales, bounds, _TOLERANCE, steps)
+    return best, steepness(best, scales, bounds) < 3 * _TOLERANCE

@@ -1,4 +1,4 @@
-"""EM for the tables of pairs, sped up by SQUAREM (Varadhan and Roland, 2008). It takes only arrays.
+"""EM for the tables of pairs, sped up by SQUAREM. It takes only arrays.
 
 A state is one vector: r, λ = 1 − α − β, f0, f1, and then G0 at each lag. What is hidden is which
 values of a pair are poison. G0 is updated to the pairs that are clean, in the series or in the
@@ -9,6 +9,7 @@ import numpy as np
 
 from markov_poisoning.arrays import Array
 from markov_poisoning.estimation.compiled import compiled
+from markov_poisoning.estimation.squarem import leap
 
 RATE, FADING = 0, 1
 EDGE = 1e-4  # the least of r, α, β and of their complements
@@ -27,19 +28,15 @@ def converge(
     for _ in range(_MOST_ROUNDS):
         _step(state, once, data, hold_rate)
         _step(once, twice, data, hold_rate)
-        move = bend = 0.0
+        move = 0.0
         for i in range(leading):
             move += (once[i] - state[i]) ** 2
-            bend += (twice[i] - 2 * once[i] + state[i]) ** 2
         if move < 1e-12:
             return twice, True
-        length = min(max((move / (bend + 1e-300)) ** 0.5, 1.0), longest)
-        if length == longest:
+        if leap(state, once, twice, leading, longest) == longest:
             longest = min(2 * longest, 1000.0)
         for i in range(len(state)):
-            change, curve = once[i] - state[i], twice[i] - 2 * once[i] + state[i]
-            leap = state[i] + 2 * length * change + length**2 * curve
-            state[i] = leap if i == FADING else max(leap, 0.3 * twice[i])
+            state[i] = state[i] if i == FADING else max(state[i], 0.3 * twice[i])
         state[RATE] = min(state[RATE], (1 + twice[RATE]) / 2)
         state[FADING] = _allowed(state[FADING], state[RATE])
         _step(state, once, data, hold_rate)

@@ -16,9 +16,8 @@ from markov_poisoning.model.training import NoTraining
 from markov_poisoning.series.saved.record import Saved
 from markov_poisoning.series.saved.sequel import Sequel
 
-# A value's loss of log density when normal noise grows by a third, and its gain when that shrinks
-# by a third. No gain exceeds 0.5, however calm the values are.
-_NOISIER, _CALMER = 0.4, 0.28
+_NOISIER = 0.4  # a value's loss of log density when normal noise grows by a third
+_CALMER = 0.9  # the share of values above the old median density, when it shrinks by 60%
 _ERRORS = 4  # of that mean, which is of dependent terms
 _MUCH_POISON = 0.25  # of the new values, beyond twice the old share
 
@@ -123,4 +122,6 @@ class AppliedEstimate(Estimate):
         surprise, error = self.saved.learnt.surprise(densities)
         if surprise - _ERRORS * error > _NOISIER:
             return "the model predicts them far worse"
-        return "they are far calmer" if surprise + _ERRORS * error < -_CALMER else ""
+        calm = (densities > self.saved.learnt.log_density[0]).mean()
+        is_sure = calm > 0.5 + _ERRORS * 0.5 / len(densities) ** 0.5
+        return "they are far calmer" if calm > _CALMER and is_sure else ""

@@ -78,4 +78,4 @@ def test_the_gradient_matches_differences_with_gaps_and_an_atom(rng):
         return objective.evaluate(start.at(start.vector() + step)).log_likelihood
 
     differences = [(height(step) - height(-step)) / 2e-5 for step in 1e-5 * np.eye(9)]
-    np.testing.assert_allclose(objective.evaluate(start).gradient(), differences, atol=1e-4)
+    np.testing.assert_allclose(objective.evaluate(start).gradient, differences, atol=1e-4)

@@ -78,7 +78,7 @@ class Learnt:
         """How much less likely each value is than before, in logarithms; and the error of that."""
         median, mean, sd = self.log_density
         tamed = np.maximum(log_densities, median - _MOST_SURPRISE)
-        return mean - tamed.mean(), min(sd, tamed.std()) / len(tamed) ** 0.5
+        return mean - tamed.mean(), sd / len(tamed) ** 0.5
 
     def is_whole(self) -> bool:
         """Whether its arrays have the shapes that the compiled filter takes on trust."""

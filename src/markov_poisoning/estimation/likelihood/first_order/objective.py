@@ -58,6 +58,11 @@ class Evaluation:
     def log_likelihood(self) -> float:
         return self.posterior.log_likelihood
 
+    @property
+    def position(self) -> Array:
+        return self.parameters.vector()
+
+    @property
     def gradient(self) -> Array:
         """In the coordinates of `Parameters.vector`."""
         by_mean = self.sums[0] / self.parameters.sds

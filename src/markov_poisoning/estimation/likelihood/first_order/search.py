@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from markov_poisoning.arrays import Array
+from markov_poisoning.arrays import Array, even_stretches
 from markov_poisoning.estimation.likelihood.first_order.objective import (
     OUTLYING,
     Evaluation,
@@ -37,8 +37,8 @@ def maximise(objective: Objective) -> Evaluation:
 
 
 def _part_of(objective: Objective) -> Objective:
-    starts = np.linspace(0, len(objective.values) - _STRETCH, _SEARCH_SIZE // _STRETCH)
-    return objective.part((starts.astype(np.intp)[:, None] + np.arange(_STRETCH)).ravel())
+    count = _SEARCH_SIZE // _STRETCH
+    return objective.part(even_stretches(len(objective.values), count, _STRETCH))
 
 
 def _search(objective: Objective) -> Evaluation:

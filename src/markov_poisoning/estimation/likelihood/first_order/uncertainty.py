@@ -9,6 +9,7 @@ from markov_poisoning.estimation.likelihood.first_order.objective import (
     Objective,
     Parameters,
 )
+from markov_poisoning.estimation.maximum import observed_information
 from markov_poisoning.model.training import Training
 
 _GROUPS = 20
@@ -38,19 +39,15 @@ def _gradients(objective: Objective, parameters: Parameters, models: list[FirstO
     for model in models:
         densities = model.densities(model.scores(values), objective.timeline.times)
         densities *= (model.slopes(values) / slopes)[:, None]
-        gradients.append(objective.evaluate(parameters, densities).gradient())
+        gradients.append(objective.evaluate(parameters, densities).gradient)
     return np.array(gradients)
 
 
 def _inverse_information(objective: Objective, best: Evaluation) -> Array:
-    """By differences of the exact gradient. Components at their narrowest stay there."""
-    now, scales, gradient = best.parameters, best.scales(), best.gradient()
-    size, position = len(now.means), now.vector()
+    """Components at their narrowest stay there."""
+    now, scales, size = best.parameters, best.scales(), len(best.parameters.means)
     scales[2 + size : 2 + 2 * size] *= now.sds > objective.narrowest * (1 + 1e-6)
-    rows = [
-        (gradient - objective.evaluate(now.at(position + _STEP * step)).gradient()) * scales / _STEP
-        for step in np.diag(scales)
-    ]
-    curvatures, axes = np.linalg.eigh((np.array(rows) + np.array(rows).T) / 2)
-    axes *= scales[:, None]
+    curvatures, axes = observed_information(
+        lambda position: objective.evaluate(now.at(position)), best, scales, _STEP
+    )
     return (axes / np.maximum(np.abs(curvatures), _FLATTEST)) @ axes.T

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from markov_poisoning.arrays import Array, Flags, Integers
+from markov_poisoning.arrays import Array, Flags, Integers, even_stretches
 from markov_poisoning.estimation.likelihood.general.marginal import FARTHEST
 from markov_poisoning.estimation.likelihood.labels import GOLD, HIDDEN
 from markov_poisoning.estimation.likelihood.readings import Readings
@@ -45,10 +45,10 @@ class Observations:
         """About `size` positions in runs: evenly spread, and around the sharpest steps."""
         if len(self) <= size:
             return np.arange(len(self))
-        starts = np.linspace(0, len(self) - _STRETCH, size // _STRETCH - 1).astype(np.intp)
+        even = even_stretches(len(self), size // _STRETCH - 1, _STRETCH)
         sharpest = np.argpartition(np.abs(np.diff(self.values)), -_SHARPEST)[-_SHARPEST:]
         around = (sharpest[:, None] + np.arange(-_AROUND, _AROUND)).clip(0, len(self) - 1)
-        return np.union1d(starts[:, None] + np.arange(_STRETCH), around)
+        return np.union1d(even, around)
 
     def given(self, flagged: Flags) -> "Observations":
         values, times, _, *rest = self._columns()

@@ -20,7 +20,9 @@ from markov_poisoning.estimation.likelihood.general.starts import (
     plain_gold,
     start_from,
 )
+from markov_poisoning.estimation.squarem import leap
 
+_LONGEST_LEAP = 8.0  # in steps of EM, since only the chain sets the length
 SEARCH_SIZE = 20_000  # the form is chosen on stretches of a longer series
 MAX_ROUNDS = 25  # of accelerated EM. A fit that needs more is reported as not converged
 MOST_POISON = 0.9  # with more, the poison's mixture is merely fitting the series
@@ -121,21 +123,17 @@ def _alternates(posterior: Posterior) -> bool:
 
 
 def converge(posterior: Posterior) -> tuple[Posterior, bool]:
-    """EM with the model's form fixed, sped up by SQUAREM (Varadhan and Roland, 2008)."""
+    """EM with the model's form fixed, sped up by SQUAREM."""
     for _ in range(MAX_ROUNDS):
         once = smooth(posterior.data, next_model(posterior))
         twice, coordinates = next_model(once), Coordinates(posterior.model)
         if _settled(once, twice):
             return once, True
-        origin, first, second = map(coordinates.of, (posterior.model, once.model, twice))
-        move, bend = first - origin, second - 2 * first + origin
-        chain = coordinates.chain
-        length = np.clip(np.linalg.norm(move[chain]) / (np.linalg.norm(bend[chain]) + 1e-12), 1, 8)
-        leap = smooth(
-            once.data, coordinates.model_at(origin + 2 * length * move + length**2 * bend)
-        )
+        state, first, second = map(coordinates.of, (posterior.model, once.model, twice))
+        leap(state, first, second, leading=coordinates.chain.stop, longest=_LONGEST_LEAP)
+        landed = smooth(once.data, coordinates.model_at(state))
         # These steps do not quite climb the likelihood, so a small fall is no fault.
-        posterior = leap if leap.log_likelihood > once.log_likelihood - 1 else once
+        posterior = landed if landed.log_likelihood > once.log_likelihood - 1 else once
         posterior = smooth(posterior.data, next_model(posterior))
     return posterior, False
 
