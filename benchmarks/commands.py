@@ -10,8 +10,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+import numpy as np
 import psutil
-from outcome import ROOT, Outcome
+from outcome import ROOT, ROUNDS, Outcome
 
 BIN = Path(sys.executable).parent
 SCENARIO = {"alpha": 0.2, "beta": 0.4, "gold": {"phi": 0.7}, "poison": {"mean_ratio": 2}}
@@ -59,41 +60,24 @@ def own_study(folder: str, *arguments: str, every: float = 0.0, **settings: obje
     return snakemake(folder, *arguments, "--configfile", "study.yaml", every=every)
 
 
-def paper() -> Iterator[Outcome]:
-    with TemporaryDirectory() as two, TemporaryDirectory() as one, TemporaryDirectory() as plain:
-        parallel = snakemake(two, every=0.5)
-        alone = measure(plain, sys.executable, ROOT / "benchmarks/one_process.py")
-        serial = snakemake(one, cores=1, every=0.5)
-        summaries = {
-            Path(each, "results/paper/summary.csv").read_bytes() for each in (two, one, plain)
-        }
-        if len(summaries) > 1:
-            sys.exit("The three runs of the paper gave different summaries.")
-        what = "the paper, `--cores 2`"
-        yield Outcome(what, parallel.seconds, "the same work in one process", alone.seconds)
-        yield Outcome(what, parallel.seconds, "`--cores 1`", serial.seconds)
-        yield Outcome("its memory, all processes", parallel.total_mb, unit="MB")
-        yield Outcome("its scratch files", parallel.scratch_mb, unit="MB")
-        yield Outcome("a run with nothing to do", min(snakemake(two).seconds for _ in range(3)))
-
-
 def growth_in_replicates() -> Iterator[Outcome]:
-    with TemporaryDirectory() as first, TemporaryDirectory() as second:
-        usual = own_study(first, replicates=1000, every=0.05)
-        more = own_study(second, replicates=10_000, every=0.05)
-    yield Outcome("10,000 replicates", more.seconds, "1,000", usual.seconds)
-    yield Outcome("its largest job's memory", more.job_mb, "1,000", usual.job_mb, "MB")
+    def usage(replicates: int) -> list[float]:
+        with TemporaryDirectory() as folder:
+            found = own_study(folder, replicates=replicates, every=0.05)
+        return [found.seconds, found.job_mb]
+
+    more, usual = np.moveaxis([[usage(5000), usage(500)] for _ in range(ROUNDS)], 0, -1)
+    yield Outcome("5,000 replicates", more[0], "500", usual[0])
+    yield Outcome("its largest job's memory", more[1], "500", usual[1], "MB")
 
 
 def starting_up() -> Iterator[Outcome]:
+    many = {"scenarios": {f"A{index}": SCENARIO for index in range(200)}, "sizes": [1000, 5000]}
     with TemporaryDirectory() as folder:
-        smoke = snakemake(folder, "--configfile", ROOT / "config/smoke.yaml")
-        yield Outcome("the smoke study", smoke.seconds)
-        many = {f"A{index}": SCENARIO for index in range(200)}
-        planning = own_study(folder, "--dry-run", scenarios=many, sizes=[1000, 5000])
-        yield Outcome("planning 200 scenarios of two sizes", planning.seconds)
-        helping = min(measure(folder, BIN / "markov-poisoning", "--help").seconds for _ in range(3))
-        yield Outcome("`markov-poisoning --help`", helping)
+        planning = [own_study(folder, "--dry-run", **many).seconds for _ in range(ROUNDS)]
+        helping = [measure(folder, BIN / "markov-poisoning", "--help").seconds for _ in range(5)]
+    yield Outcome("planning 200 scenarios of two sizes", planning)
+    yield Outcome("`markov-poisoning --help`", helping)
 
 
 def arrow_buffers() -> Iterator[Outcome]:
@@ -101,18 +85,7 @@ def arrow_buffers() -> Iterator[Outcome]:
     start = "import numpy as np, pyarrow as pa, markov_poisoning.study.run.parquet as ours; "
     with TemporaryDirectory() as folder:
         by_hand, converted = (
-            min(measure(folder, sys.executable, "-c", start + call).seconds for _ in range(5))
+            [measure(folder, sys.executable, "-c", start + call).seconds for _ in range(5)]
             for call in ("ours.to_table({'x': np.ones(9)})", "pa.table({'x': np.ones(9)})")
         )
     yield Outcome("a job with raw Arrow buffers", by_hand, "pyarrow's converters", converted)
-
-
-def a_million_values() -> Iterator[Outcome]:
-    with TemporaryDirectory() as folder:
-        files = ("--out", "series.csv", "--clean", "clean.csv")
-        measure(folder, BIN / "markov-poisoning", "simulate", "S2", "--n", "1000000", *files)
-        for clean, words in (((), "alone"), (files[2:], "with two million clean ones")):
-            command = ("fit", "series.csv", *clean, "--out", "out")
-            usage = measure(folder, BIN / "markov-poisoning", *command, every=0.02)
-            yield Outcome(f"`fit --out` on a million values, {words}", usage.seconds)
-            yield Outcome("its memory", usage.total_mb, unit="MB")

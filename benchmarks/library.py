@@ -8,12 +8,10 @@ from typing import Any
 import numpy as np
 from direct import direct_fit
 from hmmlearn.hmm import GaussianHMM
-from outcome import ROOT, Outcome
+from outcome import ROOT, ROUNDS, Outcome, Rounds
 
 import markov_poisoning as mp
 from markov_poisoning.arrays import Array
-from markov_poisoning.estimation.contrast import integral
-from markov_poisoning.estimation.problem import Problem
 from markov_poisoning.study.run.cell import Cell
 from markov_poisoning.study.spec.load import load_study
 
@@ -21,16 +19,18 @@ N = 5000
 CELLS = [Cell.of(each, N) for each in load_study([ROOT / "config/config.yaml"]).scenarios[:6]]
 
 
-def best_times(*groups: list[Callable[[], Any]], rounds: int = 7) -> list[float]:
-    """Mean seconds a task for each group. Groups take turns, so that drift hits all alike."""
-    best = [np.full(len(group), np.inf) for group in groups]
-    for _ in range(rounds):
-        for group, times in zip(groups, best, strict=True):
-            for index, task in enumerate(group):
-                start = time.perf_counter()
-                task()
-                times[index] = min(times[index], time.perf_counter() - start)
-    return [float(times.mean()) for times in best]
+def in_turns(*groups: list[Callable[[], Any]], rounds: int = ROUNDS) -> list[Rounds]:
+    """Each group's mean seconds a task, in each round. They take turns, so drift hits all alike."""
+
+    def seconds(group: list[Callable[[], Any]]) -> float:
+        start = time.perf_counter()
+        for task in group:
+            task()
+        return (time.perf_counter() - start) / len(group)
+
+    for group in groups:  # which loads its modules and compiled code
+        group[0]()
+    return list(zip(*([*map(seconds, groups)] for _ in range(rounds)), strict=True))
 
 
 def data(replicates: int) -> list[tuple[Cell, Any, Array]]:
@@ -44,63 +44,31 @@ def data(replicates: int) -> list[tuple[Cell, Any, Array]]:
 def contrasts() -> Iterator[Outcome]:
     cases = data(3)
     for method in ("integral", "sup"):
-        for weight in ("uniform", "quantile"):
-            ours, direct = best_times(
-                *(
-                    [partial(fit, drawn.values, clean, method, weight) for _, drawn, clean in cases]
-                    for fit in (mp.fit, direct_fit)
-                )
-            )
-            yield Outcome(
-                f"`{method}` through `fit`, {weight}", ours, "direct transcription", direct
-            )
+        tasks = (
+            [partial(fit, drawn.values, clean, method, "uniform") for _, drawn, clean in cases]
+            for fit in (mp.fit, direct_fit)
+        )
+        ours, direct = in_turns(*tasks)
+        yield Outcome(f"`{method}`", ours, "direct transcription", direct)
 
 
 def pairwise() -> Iterator[Outcome]:
-    def fit(method: str, series: Array, clean: Array, with_intervals: bool) -> Any:
-        found = mp.fit(series, clean, method)
-        return found.intervals if with_intervals else found
-
     cases = data(3)
-    for with_intervals in (False, True):
-        ours, contrast = best_times(
-            *(
-                [partial(fit, method, z.values, clean, with_intervals) for _, z, clean in cases]
-                for method in ("pairwise", "integral")
-            ),
-            rounds=3,
-        )
-        yield Outcome(
-            "`pairwise`" + ", with intervals" * with_intervals, ours, "`integral`", contrast
-        )
-
-
-def one_replicate() -> Iterator[Outcome]:
-    rng = np.random.default_rng(0)
-
-    def whole(cell: Cell, number: int) -> None:
-        integral.estimate(Problem(cell.trajectory(number).values, cell.training(number)))
-
-    def draws(cell: Cell) -> None:
-        """Only what the simulator needs: a draw a stay, and poison only where it is seen."""
-        rng.standard_exponential(round(2 * N * cell.model.rate * cell.model.beta))
-        for size in (N, round(N * cell.model.rate), 2 * N, 2 * N, 2 * N):
-            rng.standard_normal(size)
-
-    ours, alone = best_times(
-        [partial(whole, cell, number) for cell in CELLS for number in range(1, 21)],
-        [partial(draws, cell) for cell in CELLS for _ in range(20)],
+    tasks = (
+        [partial(mp.fit, drawn.values, clean, method) for _, drawn, clean in cases]
+        for method in ("pairwise", "integral")
     )
-    yield Outcome("simulate, train and fit `integral`", ours, "its random numbers alone", alone)
+    ours, contrast = in_turns(*tasks)
+    yield Outcome("`pairwise`", ours, "`integral`", contrast)
 
 
 def likelihood() -> Iterator[Outcome]:
     cases = data(5)
-    errors: dict[str, list[tuple[float, float]]] = {"ours": [], "hmm": []}
+    errors: dict[str, dict[int, tuple[float, float]]] = {"ours": {}, "hmm": {}}
 
     def record(who: str, cell: Cell, drawn: Any, theta: Any, probabilities: Array) -> None:
         square = (theta[0] - cell.model.alpha) ** 2 + (theta[1] - cell.model.beta) ** 2
-        errors[who].append((square, np.mean((probabilities > 0.5) != drawn.poisoned)))
+        errors[who][id(drawn)] = square, np.mean((probabilities > 0.5) != drawn.poisoned)
 
     def ours(cell: Cell, drawn: Any, clean: Array) -> None:
         fit = mp.fit(drawn.values, clean)
@@ -114,10 +82,10 @@ def likelihood() -> Iterator[Outcome]:
         record("hmm", cell, drawn, theta, model.predict_proba(column)[:, poison])
 
     def accuracy(who: str) -> str:
-        square, wrong = np.mean(errors[who], axis=0)
+        square, wrong = np.mean([*errors[who].values()], axis=0)
         return f"RMSE {np.sqrt(square):.3f}, {wrong:.1%} mislabelled"
 
-    times = best_times(*([partial(fit, *case) for case in cases] for fit in (ours, hmm)), rounds=2)
+    times = in_turns(*([partial(fit, *case) for case in cases] for fit in (ours, hmm)))
     yield Outcome(
         f"`likelihood` ({accuracy('ours')})", times[0], f"hmmlearn ({accuracy('hmm')})", times[1]
     )
@@ -126,12 +94,10 @@ def likelihood() -> Iterator[Outcome]:
 def growth_in_n() -> Iterator[Outcome]:
     model, rng = CELLS[3].model, np.random.default_rng(0)
 
-    def task(method: str, size: int, trained: bool) -> Callable[[], Any]:
-        clean = model.gold.path(rng, 2 * size) if trained else None
+    def task(method: str, size: int) -> Callable[[], Any]:
+        clean = model.gold.path(rng, 2 * size)
         return partial(mp.fit, model.simulate(rng, size).values, clean, method)
 
-    for method, trained in (("integral", True), ("likelihood", True), ("likelihood", False)):
-        tasks = ([task(method, size, trained)] for size in (1_000_000, 100_000))
-        longer, shorter = best_times(*tasks, rounds=2)
-        what = f"`{method}`{'' if trained else ' with no clean data'}, a million values"
-        yield Outcome(what, longer, "100,000", shorter)
+    for method in ("integral", "likelihood"):
+        longer, shorter = in_turns(*([task(method, size)] for size in (1_000_000, 100_000)))
+        yield Outcome(f"`{method}`, a million values", longer, "100,000", shorter)

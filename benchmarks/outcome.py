@@ -1,27 +1,42 @@
 """One row of the benchmark table."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+import numpy as np
+
 ROOT = Path(__file__).resolve().parents[1]
 HEADER = "| what | takes | beside | which takes | ratio |\n|---|--:|---|--:|--:|"
+ROUNDS = 3
+Rounds = Sequence[float]
 
 
 @dataclass(frozen=True)
 class Outcome:
+    """Each amount is shown as the median of its rounds, and their range."""
+
     what: str
-    ours: float
+    ours: Rounds
     beside: str = ""
-    other: float | None = None
+    other: Rounds = ()
     unit: str = "s"
 
     def __str__(self) -> str:
         cells = [self.what, self._shown(self.ours), self.beside, "", ""]
-        if self.other is not None:
-            cells[3:] = self._shown(self.other), f"{self.ours / self.other:.2g}"
+        if len(self.other):
+            cells[3:] = self._shown(self.other), _spread(np.divide(self.ours, self.other), "", 2)
         return f"| {' | '.join(cells)} |"
 
-    def _shown(self, amount: float) -> str:
-        if self.unit == "s" and amount < 0.3:
-            return f"{1000 * amount:.3g} ms"
-        return f"{amount:.3g} {self.unit}" if amount < 100 else f"{amount:,.0f} {self.unit}"
+    def _shown(self, amounts: Rounds) -> str:
+        if self.unit == "s" and np.median(amounts) < 1:
+            return _spread(np.multiply(1000, amounts), " ms", 3)
+        return _spread(amounts, f" {self.unit}", 3)
+
+
+def _spread(amounts: Rounds, unit: str, digits: int) -> str:
+    low, median, high = (
+        f"{each:,.0f}" if each >= 99.5 else f"{each:#.{digits}g}".rstrip(".")
+        for each in np.quantile(amounts, [0, 0.5, 1])
+    )
+    return median + unit + f" ({low}–{high})" * (low != high)

@@ -7,24 +7,28 @@ os.environ["OPENBLAS_NUM_THREADS"] = os.environ["OMP_NUM_THREADS"] = "1"  # befo
 
 import commands
 import library
-import reading
+import released
 import studies
+import tables
 from outcome import HEADER
 
 BENCHMARKS = (
     library.contrasts,
     library.pairwise,
-    library.one_replicate,
     library.likelihood,
-    reading.dated_rows,
-    commands.paper,
+    released.papers_cells,
+    library.growth_in_n,
+    released.first_fit,
+    released.long_series,
+    tables.forty_columns,
+    tables.applying,
+    released.reading,
+    released.paper,
     studies.solve,
     studies.calling_r,
-    library.growth_in_n,
     commands.growth_in_replicates,
     commands.starting_up,
     commands.arrow_buffers,
-    commands.a_million_values,
 )
 
 print(HEADER)

@@ -78,7 +78,7 @@ def solve() -> Iterator[Outcome]:
     what = f"`solve` ({median}, covers {covered} of {SEEDS})"
     for name, rival in (("grid", "interpolated"), ("line", "with one straight line")):
         fits = 10 * ON_THE_GRID * found[name].var() / np.log(found["value"]).var()
-        yield Outcome(what, found["fits"].mean(), f"a ten-point grid, {rival}", fits, "fits")
+        yield Outcome(what, [found["fits"].mean()], f"a ten-point grid, {rival}", [fits], "fits")
 
 
 def calling_r() -> Iterator[Outcome]:
@@ -88,4 +88,4 @@ def calling_r() -> Iterator[Outcome]:
         Path(folder, "idle.R").write_text("idle <- function(series, training) c(0.2, 0.4)\n")
         own_study(folder, "collect", estimators=[{"r": "idle.R:idle"}], replicates=1000)
         seconds = pd.read_parquet(Path(folder, "results/bench/timings.parquet"))["seconds"]
-    yield Outcome("a fit in R that does nothing", seconds.mean())
+    yield Outcome("a fit in R that does nothing", seconds.to_numpy().reshape(5, -1).mean(axis=1))
