@@ -1,4 +1,4 @@
-"""Benchmarks beside the last release, which is taken from git. Each task is a process of its own."""
+"""Benchmarks beside the last release, which is taken from git. Each task has its own process."""
 
 import os
 import subprocess

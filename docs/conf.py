@@ -10,9 +10,9 @@ from latex2mathml.converter import convert
 project = html_title = "markov-poisoning"
 extensions = ["myst_parser"]
 root_doc = "README"
-include_patterns = ["README.md", "config/README.md", "docs/*.md"]
+include_patterns = ["README.md", "config/README.md", "docs/*.md", "benchmarks/**.md"]
 # The committed tables only, whatever other studies have been run here.
-_SHIPPED = ("paper", "audit", "coverage", "beyond", "detection", "dependent")
+_SHIPPED = ("paper", "audit", "coverage", "beyond", "detection", "dependent", "frontier")
 include_patterns += [f"results/{study}/tables/*.md" for study in _SHIPPED]
 myst_enable_extensions = ["dollarmath"]
 myst_heading_anchors = 3
@@ -27,9 +27,9 @@ def _complete(app: Any, name: str, source: list[str]) -> None:
     if name == root_doc:
         pages = re.findall(r"^\| \[.*?\]\((.*?)\.md\)", source[0], re.MULTILINE)
         source[0] += "\n".join(["", "```{toctree}", ":hidden:", *pages, "```", ""])
-    elif name.startswith("results/"):
-        _, study, _, table = name.split("/")
-        source[0] = f"---\norphan: true\n---\n# {study}: {table}\n\n{source[0]}"
+    elif name.startswith(("results/", "benchmarks/")):
+        title = ": ".join(name.removeprefix("results/").replace("/tables", "").split("/"))
+        source[0] = f"---\norphan: true\n---\n# {title}\n\n{source[0]}"
 
 
 def _inline(writer: Any, node: nodes.math) -> None:

@@ -1,5 +1,6 @@
 """The measured figures of the manual, from the committed results. cog writes them in."""
 
+import re
 from pathlib import Path
 
 import cog
@@ -10,6 +11,7 @@ from reference import markdown
 from markov_poisoning.study.spec.load import load_study
 
 ROOT = Path(__file__).parents[1]
+OURS = "markov-poisoning"
 PAPER = ["S0strong", "S0weak", "S1", "S2", "S3", "S4"]
 CASES = {
     "the paper's cells": PAPER,
@@ -33,6 +35,11 @@ def _table(header: list[str], rows: list[list[str]]) -> str:
     return "\n".join(f"| {' | '.join(cells)} |" for cells in lines)
 
 
+def _cells(table: str) -> list[list[str]]:
+    """Of a Markdown table's body."""
+    return [[cell.strip() for cell in line.split("|")[1:-1]] for line in table.splitlines()[2:]]
+
+
 def _rows(study: str, families: list[str], estimator: str) -> pd.DataFrame:
     summary = pd.read_csv(ROOT / f"results/{study}/summary.csv")
     family = summary["scenario"].str.replace(r"_(mean_ratio|phi)[-\d.]+$", "", regex=True)
@@ -50,10 +57,6 @@ def _span(values: pd.Series, form: str) -> str:
     return " to ".join(dict.fromkeys(format(end, form) for end in (values.min(), values.max())))
 
 
-def include(path: str) -> None:
-    _write((ROOT / path).read_text(encoding="utf-8"))
-
-
 def reference() -> None:
     _write(markdown())
 
@@ -61,17 +64,16 @@ def reference() -> None:
 def headlines() -> None:
     inside = pd.read_csv(ROOT / "results/audit/agreement.csv").groupby("reading", sort=False)
     as_written, *_, reread = inside["inside"].sum()
-    wrong = inside[["inside_at_next_n", "inside_at_previous_n"]].sum().iloc[-1]
     gains = [_rmse(PAPER, "integral") / _rmse(PAPER, each) for each in ("likelihood", "pairwise")]
     cases = pd.read_csv(ROOT / "benchmarks/real_series/cases.csv")
     f1 = cases.query("set == 'hearts' and poisoned >= 40").groupby("method")["f1"].mean()
-    rivals = f1[~f1.index.str.startswith("markov-poisoning")]
+    rivals = f1[~f1.index.str.startswith(OURS)]
     clean = pd.read_csv(ROOT / "results/detection/summary.csv").query(
         "parameter == 'alpha' and truth == 0"
     )
     faults = pd.read_csv(ROOT / "benchmarks/real_series/faults.csv")
     fields = faults.pivot_table("f1", "folder", "method")
-    ours, peers = fields.pop("markov-poisoning"), fields
+    ours, peers = fields.pop(OURS), fields
     best = peers.max(axis=1)
     unbeaten = [name.replace("_", ", ") for name in ours.index[best > ours]]
     losses = f" Another does better on: {'; '.join(unbeaten)}." if unbeaten else ""
@@ -80,16 +82,16 @@ def headlines() -> None:
 - **Real faults**, in {len(own)} series from rivers, eye trackers and surgery. Our flags have an F1 score of {ours.mean():.2f},
   where 1 is perfect, and {ours.min():.2f} in the worst field. The best of [{peers.shape[1]} general tools](docs/real-series.md) has {peers.mean().max():.2f}.{losses}
   We miss {1 - own["gross_found"].mean():.0%} of the gross faults, and flag {own["good_flagged"].mean():.1%} of the good values.
-- **Real heartbeats.** On ectopic beats we have {f1["markov-poisoning"]:.2f}, and the best of {len(rivals)} other methods has {rivals.max():.2f}.
+- **Real heartbeats.** On ectopic beats we have {f1[OURS]:.2f}, and the best of {len(rivals)} other methods has {rivals.max():.2f}.
   We developed our defaults on these records and on those faults, so expect less on yours.
 - **False alarms.** Poison was reported in {(clean["detected"] * clean["replicates"]).sum():.0f} of {clean["replicates"].sum()} [simulated clean series](docs/likelihood.md#is-there-any-poison),
   some of which drift, cycle, have heavy tails, or are rounded, held or floored.
 - **The paper's scenarios.** Our default estimator's error in α and β is [{gains[0]:.1f} times lower](docs/choosing.md) than
   that of the paper's better one, on the same data. The error of `pairwise`, which assumes no more
   than the paper does, is {gains[1]:.1f} times lower.
-- **The paper's tables.** They print {inside.size().iloc[0]} biases and sds. Its estimators as written reproduce {as_written}.
-  With three unconfirmed guesses at how the study was run, [{reread} agree](docs/reproduction.md); but then so do {wrong.min()} to {wrong.max()}
-  when held against the wrong sample size.
+- **The paper's tables do not reproduce as written.** Only {as_written} of their {inside.size().iloc[0]} figures agree with ours, within
+  simulation error. With [three guesses](docs/reproduction.md) at how the authors ran their study, {reread} do. The guesses
+  are unconfirmed, and they also make agreement easier.
 """)  # noqa: E501
 
 
@@ -109,10 +111,81 @@ and [the intervals' coverage](../results/detection/tables/coverage.md).
 """)  # noqa: E501
 
 
+def audit() -> None:
+    inside = pd.read_csv(ROOT / "results/audit/agreement.csv").groupby("reading", sort=False)
+    as_written, *later = inside["inside"].sum()
+    _write(
+        f"As written, {as_written} are inside. Adding the readings below in turn gives "
+        + ", then ".join(map(str, later))
+        + "."
+    )
+
+
+def faults() -> None:
+    rows = pd.read_csv(ROOT / "benchmarks/real_series/faults.csv")
+    f1 = rows.pivot_table("f1", "method", "folder")
+    ours, peers = f1.loc[OURS], f1.drop(OURS)
+    lines = [
+        [name, *map("{:.2f}".format, scores)]
+        for name, scores in (("ours", ours), ("the best of SaQC, ioos_qc and Hampel", peers.max()))
+    ]
+    worst = rows[rows["method"] == OURS]["good_flagged"].max()
+    _write(
+        _table(["F1", *(name.replace("_", ", ") for name in f1)], lines),
+        f"In the worst series we flag {worst:.1%} of the good values.",
+    )
+
+
+def poisoned() -> None:
+    summary = (ROOT / "benchmarks/real_series/summary.md").read_text(encoding="utf-8")
+    lines = []
+    for name, table in re.findall(r"\*\*(.+)\*\*\n\n((?:\|.*\n?)+)", summary):
+        rows = _cells(table)
+        (_, f1, mean, worst, *_), peers = rows[0], [row for row in rows if OURS not in row[0]]
+        best = max(peers, key=lambda row: row[1])
+        lines.append([name, f1, f"{mean}; {worst}", f"{best[1]} ({best[0]})"])
+    _write(_table(["set", "F1", "clean flagged: mean; worst", "the best other F1"], lines))
+
+
+def performance() -> None:
+    rows = _cells((ROOT / "benchmarks/results.md").read_text(encoding="utf-8"))
+
+    def line(start: str, rival: str, words: str = "") -> str:
+        what, takes, _, _, ratio = next(
+            row for row in rows if row[0].startswith(start) and row[2].startswith(rival)
+        )
+        against = f", which is {ratio} times {words}" * bool(words)
+        return f"- {what[0].upper()}{what[1:].partition(' (')[0]}: {takes}{against}."
+
+    lines = [
+        line("the paper", ""),
+        line("`integral`", "direct", "a direct transcription"),
+        line("`likelihood`", "hmmlearn", "hmmlearn"),
+        line("a million values with rare", "a Hampel", "a Hampel filter"),
+        line("a million values of S2", ""),
+        line("`clean`", "one core", "one core"),
+        line("`apply`", "fitting", "a fit"),
+        line("`read`", "`pandas", "pandas"),
+    ]
+    _write("\n".join(lines))
+
+
+def split() -> None:
+    rows = pd.read_csv(ROOT / "results/dependent/summary.csv").query("parameter == 'alpha'")
+    rows = rows[rows["scenario"].str.startswith("split")]
+    errors = np.exp(np.log(rows["joint_rmse"]).groupby(rows["estimator"]).mean())
+    five, two = (errors[f"extras:split_in_{size}"] / errors["h4m"] for size in (5, 2))
+    _write(
+        f"With blocks of 5 and of 2, [its error](../results/dependent/tables/gain_split.md) is "
+        f"{five:.1f} and {two:.1f} times ours\n"
+        "([paired differences](../results/dependent/tables/paired_split.md))."
+    )
+
+
 def plain() -> None:
     cases = pd.read_csv(ROOT / "benchmarks/real_series/plain.csv").query("set == 'draws'")
     shares = cases.groupby("method")["right"].mean()
-    ours, draws = shares.pop("markov-poisoning"), len(cases) // cases["method"].nunique()
+    ours, draws = shares.pop(OURS), len(cases) // cases["method"].nunique()
     _write(
         f"Of {draws} fresh draws we get {ours:.0%} right, and the best of the other tools "
         f"{shares.max():.0%}.\n[plain.csv](../benchmarks/real_series/plain.csv) has every draw."
@@ -154,7 +227,8 @@ def frontier() -> None:
     scarce = rows[rows["scenario"].str.startswith("scarce")]
     errors = scarce.pivot(index="training.size_ratio", columns="estimator", values="joint_rmse")
     excess = errors.drop("exact").rename(float).sort_index() / errors.loc["exact"]
-    enough = {name: excess.index[excess[name] < 1.25][0] for name in excess}
+    enough = {name: [*map("{:g}".format, excess.index[excess[name] < 1.25])] for name in excess}
+    beyond = f"over {excess.index.max():g}"
     found = pd.read_csv(ROOT / "results/frontier/solutions.csv")
     lengths = [
         [f"`{name}`", *(f"{r.value:,} ({r.lower:,} to {r.upper:,})" for r in answers.itertuples())]
@@ -162,34 +236,37 @@ def frontier() -> None:
     ]
     _write(
         f"Of these {works.size().max()} cells, the RMSE is under 0.1 in "
-        + ", ".join(f"{count} for `{name}`" for name, count in works.sum().items())
+        + ", ".join(f"{k} for `{name}`" for name, k in works.sum().sort_values()[::-1].items())
         + ".",
         "In S2, the error is within 25% of [its limit](../figures/frontier/scarce.png) once N/n is "
-        + ", ".join(f"{ratio:g} for `{name}`" for name, ratio in enough.items())
+        + ", ".join(f"{[*ratios, beyond][0]} for `{name}`" for name, ratios in enough.items())
         + ".",
         _table(["n for an RMSE of 0.02 in α", *found["scenario"].unique()], lengths),
     )
 
 
 def coverage() -> None:
-    def lowest(families: list[str], method: str) -> str:
-        more = _rows("coverage", families, method)
-        rows = more if len(more) else _rows("beyond", families, method)
-        worst = rows.loc[rows["coverage"].idxmin()]
-        return f"{100 * worst['coverage']:.0f} ± {100 * worst['coverage_mcse']:.0f}"
+    def lowest(method: str) -> str:
+        cells = []
+        for case, families in CASES.items():
+            more = _rows("coverage", families, method)
+            cells.append(
+                (more if len(more) else _rows("beyond", families, method)).assign(case=case)
+            )
+        worst = pd.concat(cells).sort_values("coverage").iloc[0]
+        share = f"{100 * worst['coverage']:.0f} ± {100 * worst['coverage_mcse']:.0f}%"
+        return f"- `{method}`: {share} ({worst['case']})."
 
-    methods = ["likelihood", "pairwise", "integral"]
-    rows = [[case, *(lowest(names, m) for m in methods)] for case, names in CASES.items()]
-    _write(_table(["case", *(f"`{each}`" for each in methods)], rows))
+    _write("\n".join(map(lowest, ["likelihood", "pairwise", "integral"])))
 
 
 def integral_coverage() -> None:
-    rows = []
-    for name in PAPER:
-        cells = _rows("coverage", [name], "integral")
-        spans = (_span(cells[column], ".1%") for column in ("coverage", "band_coverage"))
-        rows.append([name, *spans, _span(cells["band_width"], ".2f")])
-    _write(_table(["scenario", "intervals cover", "band covers", "its widest width"], rows))
+    cells = _rows("coverage", PAPER, "integral")
+    intervals, band = (_span(cells[column], ".0%") for column in ("coverage", "band_coverage"))
+    _write(
+        f"In the paper's 18 cells, by `make coverage`, the intervals cover {intervals} of the time. "
+        f"The band\ncovers {band}, but is {_span(cells['band_width'], '.2f')} wide at its widest."
+    )
 
 
 def dependent() -> None:

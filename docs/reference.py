@@ -9,18 +9,17 @@ from typing import Any
 
 import markov_poisoning as mp
 
-_SECTION = re.compile(r"^(Args|Attributes|Returns|Raises):\n((?:    .*\n?)+)", re.MULTILINE)
+_SECTION = re.compile(r"^(Args|Attributes|Returns):\n((?:    .*\n?)+)", re.MULTILINE)
 _ENTRY = re.compile(r"^    (\w[\w, ]*): (.*(?:\n        .*)*)", re.MULTILINE)
-_HEADINGS = {"Args": "argument", "Attributes": "attribute"}
 
 
 def markdown() -> str:
     parts = []
-    for name in ("read", "fit", "Fit", "InputError"):
+    for name in ("read", "fit", "Fit", "load", "clean", "Cleaned", "InputError"):
         item = getattr(mp, name)
         call = [_block(f"mp.{name}{_signature(item)}")] if inspect.isfunction(item) else []
         parts += [f"## `{name}`", *call, _SECTION.sub(_section, inspect.getdoc(item) or "").strip()]
-        if item is mp.Fit:
+        if item in (mp.Fit, mp.Cleaned):
             parts[-1] += "\n" + "\n".join(_members(item))
     return "\n\n".join(parts)
 
@@ -38,10 +37,10 @@ def _signature(function: Callable[..., Any]) -> str:
 
 def _section(match: re.Match[str]) -> str:
     title, body = match.groups()
-    if title not in _HEADINGS:
+    if title == "Returns":
         return f"**{title}:** {' '.join(body.split())}\n"
     rows = [_row(names.split(", "), text) for names, text in _ENTRY.findall(body)]
-    return "\n".join([f"| {_HEADINGS[title]} | meaning |", "|---|---|", *rows, ""])
+    return "\n".join([*rows, ""])
 
 
 def _members(cls: type) -> Iterator[str]:
@@ -52,4 +51,4 @@ def _members(cls: type) -> Iterator[str]:
 
 
 def _row(names: list[str], text: str) -> str:
-    return f"| {', '.join(f'`{name}`' for name in names)} | {' '.join(text.split())} |"
+    return f"- {', '.join(f'`{name}`' for name in names)}: {' '.join(text.split())}"

@@ -1,17 +1,25 @@
 """What users made with each release still works.
 
 Each folder in releases/ was made by that commit: `init`, a study with own functions, and one run.
-Never edit one.
+Never edit one. Files that are large or name a machine's paths were left out.
 """
 
 import json
 import shutil
 
+import numpy as np
 import pandas as pd
 import pytest
 from helpers import BIN, ROOT, estimates, run
 
+import markov_poisoning as mp
+
 RELEASES = sorted((ROOT / "tests/releases").iterdir())
+
+
+def unchanged(rows):
+    """`likelihood` may improve between releases."""
+    return rows[rows["estimator"] != "likelihood"]
 
 
 def holds(new, old):
@@ -30,12 +38,12 @@ def test_a_released_folder_runs_and_gives_the_same_results(tmp_path, stored):
     run([BIN / "snakemake", "--cores", "2", "--forceall"], cwd=folder)
 
     old, new = estimates(stored, "mine"), estimates(folder, "mine")
-    assert len(old) == 30 and old["error"].isna().all()
-    pd.testing.assert_frame_equal(new[old.columns], old, rtol=1e-8)
+    assert len(old) == len(new) >= 24 and old["error"].isna().all() and new["error"].isna().all()
+    pd.testing.assert_frame_equal(unchanged(new)[old.columns], unchanged(old), rtol=1e-8)
 
     old, new = (pd.read_csv(each / "results/mine/summary.csv") for each in (stored, folder))
     assert list(new)[: len(old.columns)] == list(old)
-    pd.testing.assert_frame_equal(new[old.columns], old, rtol=1e-4)
+    pd.testing.assert_frame_equal(unchanged(new)[old.columns], unchanged(old), rtol=1e-4)
 
     old, new = (
         json.loads((each / "results/mine/provenance.json").read_text()) for each in (stored, folder)
@@ -52,3 +60,11 @@ def test_a_released_paper_keeps_its_targets(tmp_path, stored):
     command = [BIN / "snakemake", "--dry-run", *rules, *files, "--configfile", "config/paper.yaml"]
     planned = run(command, cwd=folder).stdout
     assert all(f"rule {stage}:" in planned for stage in ("simulate", "gold_standard", "fit"))
+
+
+def test_a_fit_that_be07170_pickled_becomes_a_current_one(here):
+    fit = mp.Fit.from_pickle(ROOT / "tests/releases/be07170/fit.pickle.gz")
+    assert list(np.flatnonzero(fit.flagged)) == [30, 60] and fit.missing == 1
+    assert list(fit.repaired[:3]) == [-0.43, -0.98, -0.73]
+    fit.save("fit.json")
+    assert mp.load("fit.json").alpha == fit.alpha

@@ -95,6 +95,13 @@ def test_the_file_is_strict_json_that_does_not_grow_with_the_series(here):
     assert len(long) < 1.2 * len(short)
 
 
+def test_a_file_in_format_1_still_gives_what_it_gave():
+    earlier = mp.load(Path(__file__).with_name("saved_in_format_1.json"))  # never to be edited
+    fit = earlier.apply(KINDS["seasonal"][OLD:])
+    assert list(np.flatnonzero(fit.flagged) + OLD) == [1300, 1500]
+    assert list(fit.repaired.iloc[[100, 201]]) == pytest.approx([24.7239, 22.6615], abs=1e-3)
+
+
 def test_any_method_is_saved_and_only_the_likelihood_is_applied(here):
     rng = np.random.default_rng(0)
     fit = mp.fit(S2.simulate(rng, 1000).values, S2.gold.path(rng, 2000), "integral")

@@ -50,25 +50,19 @@ def fit(
 ) -> "Fit":
     """Estimate how `series` is poisoned, flag the poisoned values, and repair them.
 
-    A hidden chain turns to poison with probability alpha at each step, and back with
-    probability beta. While it is poisoned, i.i.d. draws of unknown law replace the values,
-    or land beside them.
-
     Args:
         series: An array or a list in time order, or a series of pandas, xarray or polars, or a
             table of a time and a value. NaN or None is a gap. Times give the order, and a skipped
             time is a gap too.
-        clean: A stretch of the same process without poison, if there is one. It may also be
-            the table that `markov-poisoning simulate --training` writes.
-        method: "likelihood" is the most accurate, and chooses a model of the clean process.
-            "pairwise" and the paper's contrasts, "integral" and "sup", need no model, but need
-            `clean`. "h4m" lets the poison be dependent. "sup_local" is for audits.
+        clean: A stretch of the same process without poison; or the table that
+            `markov-poisoning simulate --training` writes.
+        method: "likelihood" is the most accurate. "pairwise", "integral" and "sup" need no model,
+            but need `clean`. "h4m" lets the poison be dependent. "sup_local" is for audits.
         weight: The contrasts' knots: at the series' quantiles, or "uniform" as in the paper,
             which one wild value ruins.
         knots: The number of knots an axis, for the contrasts.
         delta: The contrasts search alpha and beta in [delta, 1 − delta].
-        test: With False, the likelihood's maximum is reported even where it is no evidence
-            of poison, as studies report it.
+        test: With False, the likelihood's maximum is reported even if it is no evidence of poison.
         missing: Numbers that mark a gap. In a pandas Series, −9999 and its kin do so already,
             unless this is False.
         tolerance: In the series' unit. A burst whose `size` is smaller is neither flagged nor
@@ -77,9 +71,6 @@ def fit(
             that is not known. The flags obey them, and "likelihood" also learns from them.
         model: For "likelihood": the choices to fix, such as `{"order": 2, "bounds": [0, None]}`.
             The others are made from the data. `Fit.model` lists them all.
-
-    Raises:
-        InputError: If an argument is unusable. The message says how to mend it.
     """
     options, prepared = Options(weight, knots, delta, test), prepare(series, "The series", missing)
     values = checked_series(prepared.axis.values, "The series")
@@ -150,8 +141,7 @@ class Fit:
     Attributes:
         alpha, beta: P(clean → poisoned) and P(poisoned → clean). A burst lasts 1/beta on average.
         rate: The poisoned share, alpha / (alpha + beta).
-        poison_coefficient: With "h4m", the correlation of neighbouring values of the poison. Its
-            interval tells whether the poison is independent. None for the other methods.
+        poison_coefficient: With "h4m", the correlation of neighbouring values of the poison.
         n, missing: The number of values, and of gaps.
         tolerance: As it was given, or 0.
         method, converged, on_boundary: How the estimate was reached.
@@ -265,7 +255,7 @@ class Fit:
         return lower, upper
 
     def summary(self) -> str:
-        """The worst bursts, the estimates, what was chosen and done, and the warnings, as text."""
+        """The worst bursts, the estimates, the model, the notes and the warnings."""
         return printout(self.method, self._findings, self.intervals, self._prepared, self.warnings)
 
     def plot(self) -> "Figure":

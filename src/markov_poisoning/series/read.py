@@ -26,28 +26,25 @@ def read(
     header: int | None = None,
     separator: str | None = None,
 ) -> pd.Series:
-    """Read one column of a file, as the command does.
+    """Read one column of a file. Options are needed only where a refusal or a warning names them.
 
     Args:
         path: A text table, a workbook, Parquet or JSON. It may be compressed.
-        column: Its name, or its number from 1. Needed only if several could be meant.
-        time: The column of times, if it is not found. With "none", the rows stay as they stand.
+        column: Its name, or its number from 1.
+        time: The column of times. With "none", the rows stay as they stand.
         where: In a table of several series, the one to keep: `{"station": "north"}`.
         missing: Numbers or words that mark a gap, besides −9999 and its kin: `[99, "ND"]`.
             With False, no number does.
-        dates: "dmy", "mdy" or "ymd", where the file leaves that in doubt.
-        decimal: "." or ",", where the file leaves that in doubt.
+        dates: "dmy", "mdy" or "ymd".
+        decimal: "." or ",".
         sheet: Of a workbook: its name, or its number from 1.
-        header: The line of the names, from 1, or 0 if there are none, where that is not found.
-        separator: Between the cells, such as ";", "tab" or "space", where that is not found.
+        header: The line of the names, from 1, or 0 if there are none.
+        separator: Between the cells, such as ";", "tab" or "space".
 
     Returns:
         The values in time order, with NaN at gaps and skipped times. `attrs["unit"]` has their
             unit, and `attrs["notes"]` says what was done. Reasons for doubt are raised as
             Python warnings, and `fit` repeats them.
-
-    Raises:
-        InputError: If the file cannot be read without a guess. The message says what to pass.
     """
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"The path is {path!r:.60}. Give the name of a file.")
