@@ -197,3 +197,14 @@ def test_each_step_of_a_logger_has_its_own_gaps(read, rng):
     with pytest.warns(UserWarning, match="30 minutes, then 10 minutes"):
         found = read(series.drop(times[[20, 100]]).to_csv())
     assert (found.index == times).all() and np.flatnonzero(found.isna()).tolist() == [20, 100]
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize("year", [123, 9999])
+def test_a_mistyped_year_loses_no_value(read, rng, year):
+    values = rng.normal(size=40).round(3)
+    rows = [
+        f"{2023 if k else year},{7 + k / 3 // 1},{k % 3}:20:00.5,{values[k]}" for k in range(40)
+    ]
+    found = read("\n".join(["year,doy,time,value", *rows]), "value")
+    assert sorted(found.dropna()) == sorted(values)

@@ -127,7 +127,7 @@ def read_clock(cells: dict[str, Cells], order: str | None) -> dict[str, pd.Index
         dates = {"": dates_from(parts)}
     if not np.any(seconds):
         return dates
-    into_day = pd.to_timedelta(seconds.clip(0, 1e6), "s").round("us")
+    into_day = pd.to_timedelta(seconds.clip(0, 1e6), "s").round("us").as_unit("us")
     return {each: days + into_day for each, days in dates.items()}
 
 

@@ -23,7 +23,7 @@ def doubts_of(axis: Axis, given: Array, source: str) -> Iterator[FitWarning]:
     places = axis.places[axis.places >= 0]
     if axis.moved > len(given) / 2 and np.mean(np.diff(places) <= 0) < 0.9:  # or it is newest first
         is_a_grid = axis.step and axis.skipped <= _FEW_GAPS * len(given)
-        after, before = (np.abs(np.diff(present(each))).mean() for each in (axis.values, given))
+        after, before = (np.abs(np.diff(present(each))).sum() for each in (axis.values, given))
         if after > (_ROUGHER if is_a_grid else 1 / _ROUGHER) * before:
             words = f"{source} has times, {span}, that put most of its rows in another order."
             yield warning("rows_reordered", f"{words} {advice}")

@@ -94,7 +94,8 @@ def dates_from(parts: dict[str, Array]) -> pd.DatetimeIndex:
     days = parts.get("day", parts.get("day of year", np.ones(len(years))))
     if by_week:  # ISO's first week has the 4th of January
         days = 7 * parts["week"] - 3 - (starts.day_of_week.to_numpy() + 3) % 7
-    return starts + pd.to_timedelta(days.clip(-7, 372) - 1, "D")
+    # In nanoseconds, a mistyped year would overflow.
+    return starts + pd.to_timedelta(days.clip(-7, 372) - 1, "D").round("us").as_unit("us")
 
 
 def seconds_from(parts: dict[str, Array], length: int) -> Array:

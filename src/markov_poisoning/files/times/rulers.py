@@ -134,7 +134,7 @@ def in_a_skipped_hour(times: pd.Index, empty: Flags) -> Flags:
             zoned = times[at_night].tz_localize(zone, ambiguous=True, nonexistent="NaT")
             found[at_night[zoned.isna()]] = True
     # An outage would not keep to just that hour.
-    beside = np.convolve(found, [1, 1, 1], "same") > 0
+    beside = np.convolve(found, [1, 1, 1])[1:-1] > 0
     return found & (not empty[beside & ~found].any())
 
 
