@@ -263,9 +263,10 @@ def coverage() -> None:
 def integral_coverage() -> None:
     cells = _rows("coverage", PAPER, "integral")
     intervals, band = (_span(cells[column], ".0%") for column in ("coverage", "band_coverage"))
+    width = _span(cells["band_width"], ".2f")
     _write(
-        f"In the paper's 18 cells, by `make coverage`, the intervals cover {intervals} of the time. "
-        f"The band\ncovers {band}, but is {_span(cells['band_width'], '.2f')} wide at its widest."
+        f"In the paper's 18 cells, by `make coverage`, the intervals cover {intervals} of the "
+        f"time. The band\ncovers {band}, but is {width} wide at its widest."
     )
 
 
