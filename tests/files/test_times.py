@@ -206,5 +206,9 @@ def test_a_mistyped_year_loses_no_value(read, rng, year):
     rows = [
         f"{2023 if k else year},{7 + k / 3 // 1},{k % 3}:20:00.5,{values[k]}" for k in range(40)
     ]
-    found = read("\n".join(["year,doy,time,value", *rows]), "value")
-    assert sorted(found.dropna()) == sorted(values)
+    try:
+        found = read("\n".join(["year,doy,time,value", *rows]), "value")
+    except mp.InputError as refusal:  # pandas 2 cannot hold such a year
+        assert f"line 2: '{year}" in str(refusal)
+    else:
+        assert sorted(found.dropna()) == sorted(values)

@@ -44,11 +44,7 @@ def _long_form(entry: Any) -> Any:
 
 
 Estimators = Annotated[
-    list[
-        Annotated[
-            EstimatorKeys, BeforeValidator(_long_form, json_schema_input_type=str | EstimatorKeys)
-        ]
-    ],
+    list[Annotated[EstimatorKeys, BeforeValidator(_long_form)]],
     Field(min_length=1, validate_default=True),
     BeforeValidator(lambda value: value if isinstance(value, list) else [value]),
 ]
