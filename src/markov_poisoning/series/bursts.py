@@ -60,3 +60,8 @@ def worst_first(bursts: dict[str, Any]) -> Iterator[tuple[int, int, float, str]]
     order = np.argsort(-np.abs(bursts["size"]) * np.sqrt(bursts["length"]), kind="stable")
     columns = (bursts[name][order].tolist() for name in ("start", "length", "size", "kind"))
     return zip(*columns, strict=True)
+
+
+def signed(size: float) -> str:
+    """To three digits, and in full below a million."""
+    return f"{float(f'{size:.3g}'):+,g}"

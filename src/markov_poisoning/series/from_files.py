@@ -2,6 +2,8 @@
 
 from dataclasses import replace
 
+import pyarrow as pa
+
 from markov_poisoning.errors import FitWarning, InputError
 from markov_poisoning.estimation.choices import checked_choices
 from markov_poisoning.estimation.problem import Options, Problem
@@ -30,6 +32,7 @@ def fit_files(
         raise InputError("--clean-column has no file to apply to. Add --clean, or remove it.")
     choices, tolerance = checked_choices(model_from(model)), checked_tolerance(tolerance)
     observed = read_series(series, request)
+    pa.default_memory_pool().release_unused()  # or Arrow keeps the cells' memory during the fit
     values = checked_series(observed.axis.values, observed.source)
     training, notes, warnings = _training(clean, request, clean_column)
     prepared = Prepared(

@@ -10,7 +10,7 @@ from markov_poisoning.arrays import MIN_VALUES, Array, present
 from markov_poisoning.errors import InputError
 from markov_poisoning.estimation.estimate import REGION_QUANTILE, Estimate, Intervals
 from markov_poisoning.plotting.style import BLUE, GREY, VERMILION, WIDTH, styled
-from markov_poisoning.series.bursts import worst_first
+from markov_poisoning.series.bursts import signed, worst_first
 from markov_poisoning.series.findings import Findings
 from markov_poisoning.series.prepared import Prepared
 
@@ -92,7 +92,7 @@ def _worst_bursts(bursts: dict[str, Any]) -> list[tuple[int, int, str]]:
         stop = start + length
         if all(start > end + _AROUND or stop < begin - _AROUND for begin, end, _ in chosen):
             extent = f", {length:,} long" if length > 1 else ""
-            chosen.append((start, stop, f"{kind.capitalize()}: {size:+.3g}{extent}"))
+            chosen.append((start, stop, f"{kind.capitalize()}: {signed(size)}{extent}"))
         if len(chosen) == 3:
             break
     return chosen

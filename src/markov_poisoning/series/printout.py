@@ -9,7 +9,7 @@ import numpy as np
 from markov_poisoning.arrays import runs_of
 from markov_poisoning.errors import printable
 from markov_poisoning.estimation.estimate import Intervals
-from markov_poisoning.series.bursts import worst_first
+from markov_poisoning.series.bursts import signed, worst_first
 from markov_poisoning.series.findings import Findings
 from markov_poisoning.series.prepared import Prepared
 
@@ -85,7 +85,7 @@ def _worst_bursts(findings: Findings, prepared: Prepared) -> list[str]:
     rows = [("position" if times is None else "start", "length", "size", "kind")]
     for start, length, size, kind in islice(worst_first(bursts), _LISTED):
         where = start + 1 if times is None else times[start]
-        rows.append((str(where), f"{length:,}", f"{size:+.3g}", kind))
+        rows.append((str(where), f"{length:,}", signed(size), kind))
     width = max(len(row[0]) for row in rows)
     flagged = (
         f"Flagged: {_counted(bursts['length'].sum(), 'value')}, in {_counted(count, 'burst')}."

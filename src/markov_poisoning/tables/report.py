@@ -7,6 +7,7 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
+from markov_poisoning.series.bursts import signed
 from markov_poisoning.series.bursts import worst_first as worst_bursts
 from markov_poisoning.series.exports import record_of
 from markov_poisoning.series.fit import Fit
@@ -56,7 +57,7 @@ def write_report(
     from jinja2 import Environment, StrictUndefined
 
     environment = Environment(autoescape=True, undefined=StrictUndefined, trim_blocks=True)
-    environment.filters |= {"grouped": "{:,}".format, "remarks": remarks_on}
+    environment.filters |= {"grouped": "{:,}".format, "remarks": remarks_on, "signed": signed}
     template = Path(__file__).with_name("report.html.jinja").read_text(encoding="utf-8")
     in_words = {source: left_out_in_words(reasons) for source, reasons in left_out.items()}
     page = environment.from_string(template).render(

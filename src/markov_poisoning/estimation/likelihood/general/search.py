@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -54,10 +55,17 @@ def without_chain(data: Observations, wild: Flags, fixed: Choices) -> Posterior:
     return improve_gold(smooth(data, replace(model, gold=gold)), _NULL_STEPS)
 
 
+class Beaten(NamedTuple):
+    """All that is kept of a fit that fell behind. Its table takes tens of megabytes."""
+
+    flagged: Flags
+    criterion: float
+
+
 def with_chain(
     data: Observations, guesses: list[Flags], fixed: Choices, blips: float
-) -> list[Posterior]:
-    """By successive halving: the best model, if any, and then those that fell behind."""
+) -> tuple[Posterior | None, list[Beaten]]:
+    """By successive halving: the best model, if any, and those that fell behind."""
     running = [each for flagged in guesses if (each := start_from(data, flagged, fixed))]
     if blips:  # the gold standard alone needed some, so the first start is also tried with them
         noisy = [
@@ -65,20 +73,21 @@ def with_chain(
             for each in running[:1]
         ]
         running = noisy if fixed.get("blips") else running + noisy
-    beaten: list[Posterior] = []
+    beaten: list[Beaten] = []
     places, behind = 4, _HOPELESS * len(data)
     while len(running) > 1:
         running.sort(key=_merit, reverse=True)
         close = [each for each in running if each.criterion() > running[0].criterion() - behind]
         kept = [each for i, each in enumerate(close) if not any(_alike(each, k) for k in close[:i])]
         kept = kept[:places]
-        beaten += [each for each in running if each not in kept]
+        beaten += [Beaten(e.poisoned > 0.5, e.criterion()) for e in running if e not in kept]
+        del running[:], close[:]
         early = places > 2
         running = [
             step(step(each, early=early), poison=len(kept) < 3, early=early) for each in kept
         ]
         places, behind = places - 1, behind / 3
-    return [_restarted(_grown(best)) for best in running] + beaten
+    return _restarted(_grown(running.pop())) if running else None, beaten
 
 
 def _restarted(best: Posterior) -> Posterior:

@@ -95,21 +95,22 @@ class Searcher:
 
     def with_chain(
         self, hint: Flags | None, blips: float
-    ) -> tuple[Candidate | None, list[Posterior]]:
+    ) -> tuple[Candidate | None, list[search.Beaten]]:
         """The best, and the fits from other starts."""
         starts = [
             *guesses(self._part, self._period),
             *([] if hint is None else [hint[self._chosen]]),
         ]
-        if not (found := search.with_chain(self._part, starts, self._fixed, blips)):
+        found, beaten = search.with_chain(self._part, starts, self._fixed, blips)
+        if not found:
             return None, []
-        best = straight = self._candidate(self._straight, self._data, found[0])
+        best = straight = self._candidate(self._straight, self._data, found)
         if bent := self._bent(straight):
             part = bent[1].part(self._chosen)
-            starts = [found[0].poisoned > 0.5, *islice(guesses(part, self._period), 2)]
-            for posterior in search.with_chain(part, starts, self._fixed, blips)[:1]:
+            starts = [found.poisoned > 0.5, *islice(guesses(part, self._period), 2)]
+            if posterior := search.with_chain(part, starts, self._fixed, blips)[0]:
                 best = self._better(best, self._candidate(*bent, posterior))
-        return self._pooled_if_alike(best, has_chain=True), found[1:] if best is straight else []
+        return self._pooled_if_alike(best, has_chain=True), beaten if best is straight else []
 
     def at_least_as_good(self, null: Candidate, chain: Candidate) -> Candidate:
         """The chain's search may have found a better gold standard, and that is no poison."""
@@ -163,8 +164,8 @@ class Searcher:
         return replace(found, pooled=pooled) if is_alike else found
 
 
-def _may_swap(best: Posterior, others: list[Posterior]) -> bool:
+def _may_swap(best: Posterior, others: list[search.Beaten]) -> bool:
     """Whether most values are flagged, or a fit with the roles the other way is nearly as good."""
     flagged, close = best.poisoned > 0.5, best.criterion() - math.log(len(best.data))
-    swapped = (each for each in others if np.mean((each.poisoned > 0.5) != flagged) > _SWAPPED)
-    return best.poisoned.mean() > 0.5 or any(each.criterion() > close for each in swapped)
+    swapped = (each for each in others if np.mean(each.flagged != flagged) > _SWAPPED)
+    return best.poisoned.mean() > 0.5 or any(each.criterion > close for each in swapped)
