@@ -90,20 +90,7 @@ def _sources(given: list[str], out: Path) -> dict[Path, str]:
         if not path.is_dir():
             found[path] = Path(path.name)
             continue
-        inside = {
-            each: each.relative_to(path) for each in sorted(path.rglob("*")) if each.is_file()
-        }
-        inside = {
-            each: name
-            for each, name in inside.items()
-            if each.suffix.lower() in _IN_A_FOLDER.split()
-            and not any(part.startswith((".", "~$")) for part in name.parts)
-            and (
-                out.resolve() == path.resolve()
-                or out.resolve() not in each.resolve().parents
-                or out.resolve() in path.resolve().parents
-            )
-        }
+        inside = _tables_in(path, out)
         if not inside:
             raise InputError(f"{path} holds no tables. Name the files.")
         found |= inside
@@ -115,6 +102,20 @@ def _sources(given: list[str], out: Path) -> dict[Path, str]:
                 "one, or give the folder that holds both."
             )
     return {name: str(path) for path, name in found.items()}
+
+
+def _tables_in(folder: Path, out: Path) -> dict[Path, Path]:
+    """Each with its name within the folder. Earlier results in `out` are not inputs."""
+    results = out.resolve()
+    is_all_in_out = folder.resolve().is_relative_to(results)
+    names = {each: each.relative_to(folder) for each in sorted(folder.rglob("*")) if each.is_file()}
+    return {
+        each: name
+        for each, name in names.items()
+        if each.suffix.lower() in _IN_A_FOLDER.split()
+        and not any(part.startswith((".", "~$")) for part in name.parts)
+        and (is_all_in_out or results not in each.resolve().parents)
+    }
 
 
 def _names(path: str, request: Request) -> list[str]:

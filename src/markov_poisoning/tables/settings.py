@@ -10,6 +10,7 @@ import yaml
 from markov_poisoning.errors import InputError, suggest
 from markov_poisoning.estimation.choices import Choices, checked_choices
 from markov_poisoning.files.formats.sources import content_of
+from markov_poisoning.files.reading import about
 from markov_poisoning.series.controls import checked_tolerance, literal
 
 _KEYS = ("tolerance", "bounds", "model")
@@ -80,9 +81,9 @@ def _read(path: str) -> Any:
             return [literal(item) if isinstance(item, str) else "…" for item in value]
         return literal(value) if isinstance(value, str) else value and "…"
 
+    with about(path):
+        content = content_of(path)
     try:
-        return typed(yaml.load(content_of(path), yaml.BaseLoader))
-    except InputError as error:
-        raise InputError(f"{path} {error}") from None
+        return typed(yaml.load(content, yaml.BaseLoader))
     except (yaml.YAMLError, RecursionError) as error:
         raise InputError(f"{path} is not YAML: {' '.join(str(error).split())}") from None

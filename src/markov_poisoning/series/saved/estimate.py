@@ -18,8 +18,9 @@ from markov_poisoning.series.saved.sequel import Sequel
 
 _NOISIER = 0.4  # a value's loss of log density when normal noise grows by a third
 _CALMER = 0.9  # the share of values above the old median density, when it shrinks by 60%
-_ERRORS = 4  # of that mean, which is of dependent terms
+_ERRORS = 4  # standard errors of either statistic: so many, as its terms are dependent
 _MUCH_POISON = 0.25  # of the new values, beyond twice the old share
+_NEARLY_ALL = 0.95  # so that a fit with much poison can still warn
 
 
 class AppliedEstimate(Estimate):
@@ -111,11 +112,12 @@ class AppliedEstimate(Estimate):
     def _how_unlike(self) -> str:
         if not (self.applied and self.new and self.saved.learnt):
             return ""
-        old, step = self.saved.ending and self.saved.ending.step, self.new.axis.step
-        if old and step and old.partition(",")[0] != step.partition(",")[0]:
-            return f"their step is {step}, and not {old}"
+        ending, step = self.saved.ending, self.new.axis.step
+        if ending and ending.differs_in_step(step):
+            return f"their step is {step}, and not {ending.step}"
         flagged = present(self.probabilities()) > 0.5
-        if len(flagged) >= MIN_VALUES and flagged.mean() > min(2 * self.rate + _MUCH_POISON, 0.95):
+        too_many = min(2 * self.rate + _MUCH_POISON, _NEARLY_ALL)
+        if len(flagged) >= MIN_VALUES and flagged.mean() > too_many:
             return f"{flagged.mean():.0%} are flagged, against {self.rate:.0%}"
         if len(densities := self.applied.log_densities) < MIN_VALUES:
             return ""

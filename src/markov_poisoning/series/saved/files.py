@@ -9,6 +9,7 @@ from markov_poisoning.errors import InputError, describe
 from markov_poisoning.estimation.likelihood.general.belief import BELIEF
 from markov_poisoning.estimation.likelihood.general.filter import STATES
 from markov_poisoning.files.formats.sources import content_of
+from markov_poisoning.files.reading import about
 from markov_poisoning.series.saved.codec import checksum, decode
 from markov_poisoning.series.saved.record import Saved
 from markov_poisoning.storage import FORMAT_VERSION
@@ -17,10 +18,8 @@ _PICKLE = b"\x80"
 
 
 def read_json(path: str) -> Any:
-    try:
+    with about(path):
         content = content_of(path)
-    except InputError as error:
-        raise InputError(f"{path} {error}") from None
     if content.startswith(_PICKLE):
         raise InputError(f"{path} is a pickle. If you trust it, open it with Fit.from_pickle.")
     try:

@@ -8,6 +8,7 @@ from typing import Any
 from markov_poisoning.errors import FitWarning, InputError, describe
 from markov_poisoning.estimation.problem import Options, Problem
 from markov_poisoning.files.formats.sources import content_of
+from markov_poisoning.files.reading import about
 from markov_poisoning.files.times.axis import Axis
 from markov_poisoning.model import training
 from markov_poisoning.series.prepared import Prepared
@@ -41,12 +42,12 @@ def pickled_inputs(path: str) -> tuple[str, Problem, Prepared, float]:
         kept = {each.name: vars(old)[each.name] for each in fields(kind) if each.name in vars(old)}
         return kind(**kept | changes)
 
+    with about(path):
+        content = content_of(path)
     try:
-        old = _InputsOnly(io.BytesIO(content_of(path))).load()
+        old = _InputsOnly(io.BytesIO(content)).load()
         problem = renewed(Problem, old._problem, options=renewed(Options, old._problem.options))
         prepared = renewed(Prepared, old._prepared, axis=renewed(Axis, old._prepared.axis))
         return old.method, problem, prepared, getattr(old, "tolerance", 0.0)
-    except InputError as error:
-        raise InputError(f"{path} {error}") from None
     except Exception as error:
         raise InputError(f"{path} is no pickled Fit ({describe(error)}). Fit again.") from None

@@ -23,6 +23,10 @@ class Ending:
         kind, plain = _comparable(times[-_KEPT:])
         return cls(kind, [str(time) for time in plain], step)
 
+    def differs_in_step(self, step: str | None) -> bool:
+        """If both are known. What follows a comma, such as daylight saving, is only a remark."""
+        return bool(step and self.step and step.partition(",")[0] != self.step.partition(",")[0])
+
     def index(self) -> pd.Index:
         if self.kind == "number":
             return pd.Index(np.array(self.times, dtype=float))
@@ -52,7 +56,7 @@ def sequel(ending: Ending | None, axis: Axis) -> Sequel:
     # A few new times show no step of their own, and so no gaps. The old ones do.
     joint = lay_out(old.append(times), np.append(np.zeros(len(old)), axis.values))
     after = Ending(kind, Ending.of(joint.times, None).times, ending.step)
-    if axis.step and ending.step and axis.step.partition(",")[0] != ending.step.partition(",")[0]:
+    if ending.differs_in_step(axis.step):
         return Sequel(axis, True, 1, Ending.of(axis.times, axis.step))
     places = joint.places[len(old) :]
     first = places[places >= 0].min(initial=len(joint.values))

@@ -81,7 +81,7 @@ def with_chain(
         kept = [each for i, each in enumerate(close) if not any(_alike(each, k) for k in close[:i])]
         kept = kept[:places]
         beaten += [Beaten(e.poisoned > 0.5, e.criterion()) for e in running if e not in kept]
-        del running[:], close[:]
+        del running[:], close[:]  # frees the beaten tables before the next ones are made
         early = places > 2
         running = [
             step(step(each, early=early), poison=len(kept) < 3, early=early) for each in kept
