@@ -14,12 +14,16 @@ from scipy.ndimage import median_filter
 
 from markov_poisoning.arrays import MIN_VALUES, Array, Flags, Integers, present
 from markov_poisoning.estimation.choices import Choices
+from markov_poisoning.estimation.likelihood.episodes.cut_off import RECURRING
 
 _TURNS = (360.0, 2 * math.pi)  # other turns are not guessed: two levels would pass for a seam
 _LEAST_VISITS = 3  # to a bound, or across a seam. Fewer could be one fault
 _OFTEN_HELD = 0.1  # of the readings. Rarer repeats are faults, not the logger's habit
 _COMMON_STEP = 0.05  # of the steps: so many of one size come from a grid, and not from chance
 _ONE_SIZE = 1.1  # a drift correction spreads them this far. Without a grid, the ratio is 2
+_DENSE = 4  # distinct values beside a bound, which must span less than the void beyond it
+_CLIFF = 0.05  # a pile's share times its void in usual steps: an uneven grid gives less
+_SLACK, _CODE = 0.01, 0.1  # in turns: a direction may be rounded past the seam, and a code lies far
 _COURSE = 9  # values, whose median direction one spike cannot turn
 
 
@@ -97,11 +101,10 @@ def choose_recording(series: Array, fixed: Choices) -> Recording:
     readings = values[_is_new(values)]
     resolution = max(fixed.get("resolution", _resolution(readings)), 1e-12 * _usual_step(values))
     turn = fixed["wraps_at"] if "wraps_at" in fixed else _turn(readings)
-    seam = -turn / 2 if turn and np.quantile(values, 0.02) < 0 else 0.0
-    recording = Recording(float(resolution), turn=turn, seam=seam)
+    recording = Recording(float(resolution), turn=turn, seam=_seam(readings, turn) if turn else 0.0)
 
     if "bounds" in fixed or not turn:
-        lower, upper = fixed.get("bounds") or (_floor(readings, 1), _floor(readings, -1))
+        lower, upper = fixed.get("bounds") or (_floor(values, 1), _floor(values, -1))
         floor, ceiling = -math.inf if lower is None else lower, math.inf if upper is None else upper
         recording = replace(recording, floor=floor, ceiling=ceiling)
 
@@ -139,33 +142,49 @@ def _resolution(readings: Array) -> float:
     return float(max(gap, low) if high < _ONE_SIZE * low else gap)
 
 
-def _floor(readings: Array, sign: int) -> float | None:
-    """The lowest of sign·readings, if they pile up there and reach it by ordinary steps."""
-    signed = sign * readings
-    lowest, step = signed.min(), _usual_step(readings)
-    distinct, visits = np.unique(signed, return_counts=True)
+def _floor(values: Array, sign: int) -> float | None:
+    """The lowest of sign·values, if they pile up there and reach it by ordinary steps.
+
+    Faults may lie beyond it. The pile is then a tall one, and has a void on that side.
+    """
+    distinct, counts = np.unique(sign * values, return_counts=True)
+    readings, shares = sign * values[_is_new(values)], counts / len(values)
+    k = 1 + np.flatnonzero(shares.cumsum()[: -_DENSE - 1] < RECURRING)
+    voids, step = distinct[k] - distinct[k - 1], _usual_step(readings)
+    is_sharp = (voids > distinct[k + _DENSE] - distinct[k]) & (shares[k] > 2 * shares[k + 1])
+    lowest = distinct[k[is_sharp & (shares[k] * voids > _CLIFF * step)].max(initial=0)]
+
+    visits = np.unique(readings[readings >= lowest], return_counts=True)[1]
     piles_up = visits[0] >= _LEAST_VISITS and (visits[0] > visits[1] or lowest == 0)
-    near = (signed > lowest) & (signed <= lowest + 1.5 * step)
-    leads_there = (signed[1:] == lowest) & near[:-1]
-    return (
-        float(sign * distinct[0]) if piles_up and leads_there.sum() >= _LEAST_VISITS - 1 else None
+    near = (readings > lowest) & (readings <= lowest + 1.5 * step)
+    leads_there = (readings[1:] == lowest) & near[:-1]
+    return float(sign * lowest) if piles_up and leads_there.sum() >= _LEAST_VISITS - 1 else None
+
+
+def _seam(readings: Array, turn: float) -> float:
+    """Directions run from 0, or from minus half a turn: whichever holds more of them."""
+    return max(
+        0.0, -turn / 2, key=lambda seam: np.sum((seam <= readings) & (readings <= seam + turn))
     )
 
 
 def _turn(readings: Array) -> float | None:
     """A full turn, if the series keeps crossing its seam by steps that are then ordinary."""
-    low, high = np.quantile(readings, [0.002, 0.998], method="nearest")
-    steps, usual = np.abs(np.diff(readings)), _usual_step(readings)
     for turn in _TURNS:
-        across = turn - steps[(steps > turn / 2) & (steps <= turn)]
-        fills_it = (
-            0 <= turn - (high - low) < usual + 0.01 * turn
-            and min(abs(low), abs(low + high)) < 0.02 * turn
-        )
+        beyond = np.abs((readings - _seam(readings, turn)) / turn - 0.5) - 0.5  # in turns
+        angles, is_near = readings[beyond <= _SLACK], beyond < _CODE
+        if np.mean(beyond > _SLACK) > RECURRING or is_near.sum() > len(angles):
+            continue
+        steps = np.abs(np.diff(angles))
+        around = np.abs(np.minimum(steps, turn - steps))
+        across = around[steps > turn / 2]
+        # A large step is likelier to cross the seam, so the usual one is weighted by its size.
+        usual = np.quantile(around, 0.5, weights=around + 1e-300, method="inverted_cdf")
+        fills_it = turn - np.ptp(angles) < _usual_step(angles) + _SLACK * turn
         if (
             fills_it
             and len(across) >= _LEAST_VISITS
-            and np.median(across) < min(4 * usual, turn / 4)
+            and np.median(across) < min(3 * usual, turn / 4)
         ):
             return turn
     return None

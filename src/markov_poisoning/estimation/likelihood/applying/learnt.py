@@ -52,7 +52,7 @@ class Learnt:
                 series, recording, nothing, recording.period(problem.model)
             ).habits
         if habits:
-            levels = np.quantile(clean.values, (np.arange(_LEVELS) + 0.5) / _LEVELS)
+            levels = np.quantile(clean.values, np.linspace(0, 1, _LEVELS))
             habits = replace(habits, levels=(levels - habits.centre) / habits.unit)
 
         data = observe(chain.readings, marginal, ties=chain.ties)

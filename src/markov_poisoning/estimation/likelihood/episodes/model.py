@@ -12,6 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from markov_poisoning.arrays import Array, Flags, Integers
+from markov_poisoning.estimation.likelihood.episodes.cut_off import RECURRING
 from markov_poisoning.estimation.likelihood.episodes.steps import Walk, cauchy, student
 
 ENTRY_RATE = 5e-4  # π: before seeing a series, we expect an episode in 2000 values
@@ -21,7 +22,6 @@ _AT_GOLD = 2.0  # in usual steps: a plateau that keeps coming so near holds seve
 _TO_ZERO, _NEAR_ZERO = 0.3, 0.01  # of episodes: a sensor that fails often reads zero, or within 1%
 _OFFSETS = 0.2  # of episodes: the gold standard shows through, shifted
 _ASTRAY = 0.02  # of episodes: the gold standard jumps while it is hidden
-RECURRING = 0.15  # of the time: a level that the series keeps for longer is one of its own
 PREVAILING = 0.3  # in all. Then it is so even if it is zero or never moves, as a pump at rest
 _BRIEF = 5  # values: a spike, whose level and return say little
 _JOINED = 40  # values. A longer jagged burst has enough of them for the chain to learn

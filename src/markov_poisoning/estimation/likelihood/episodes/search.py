@@ -7,6 +7,7 @@ import numpy as np
 from scipy.special import expit
 
 from markov_poisoning.arrays import Array, Flags, Integers, runs_of
+from markov_poisoning.estimation.likelihood.episodes.cut_off import cut_off
 from markov_poisoning.estimation.likelihood.episodes.habits import Habits
 from markov_poisoning.estimation.likelihood.episodes.model import (
     ENTRY_RATE,
@@ -87,7 +88,14 @@ def find_episodes(
         is_code[found.before] | is_code[found.after]
     )
     is_apart = stays_apart(walk, found)
-    probabilities, entry_rate = stuck, ENTRY_RATE
+    far = cut_off(values, walk.law.spreads[0], zero, known.levels if known else None)
+    for start, stop in runs_of(far):
+        edges = [each for each in (start, stop) if 0 < each < len(rows)]
+        usual = season[walk.times[edges] % len(season)]
+        far[start:stop] = (np.abs(walk.steps[edges] - usual) > np.abs(usual)).all()
+    far &= bool(known) or len(runs_of(far)) <= max(FREQUENT * len(rows), _MANY)
+    plain = np.maximum(stuck, np.repeat(far, np.diff(edges_of)) & ~clean)
+    probabilities, entry_rate = plain, ENTRY_RATE
     for number in range(_ROUNDS):
         outside = probabilities[rows] == 0
         counted = outside & np.roll(outside, 1)
@@ -101,7 +109,7 @@ def find_episodes(
         odds = evidence.log_odds(ordinary, jump_rates) + paid + math.log(entry_rate / ENTRY_RATE)
         by_reading, count = _choose(found, odds * allowed, is_apart, len(rows))
         probabilities = np.repeat(by_reading, np.diff(edges_of))
-        probabilities = np.maximum(probabilities, stuck)
+        probabilities = np.maximum(probabilities, plain)
         if number and np.array_equal(probabilities[rows] == 0, outside):
             break
         entry_rate = min((count + 1) / (len(rows) + 1 / ENTRY_RATE), _MOST_ENTRIES)
@@ -109,7 +117,7 @@ def find_episodes(
     learnt = (np.empty(0), repeats, jump_rates, entry_rate, are_rare)
     habits = known or Habits(centre, unit, walk.law, season, *learnt)
     pending = starts[(stops == len(series)) & (odds > -_RETURN)].min(initial=len(series))
-    return Episodes(probabilities if habits.are_rare else stuck, stuck > 0, habits, int(pending))
+    return Episodes(probabilities if habits.are_rare else plain, stuck > 0, habits, int(pending))
 
 
 def _paid_by_repeats(walk: Walk, found: Candidates, of_repeats: Array) -> Array:
@@ -200,13 +208,14 @@ def _ramp(walk: Walk, sharp: Integers, direction: int) -> Integers:
     z, origin = walk.values, sharp - (direction < 0)
     sign = direction * np.sign(walk.steps[sharp])
     lengths, going = np.zeros(len(sharp), dtype=np.intp), np.arange(len(sharp))
+    pause = _PAUSE if walk.law.is_coarse else 1  # in noise, a long wait would always find a step
     for k in range(1, _LONGEST_RAMP):
         reached = (origin[going] + direction * lengths[going]).clip(0, len(z) - 1)
         there = (origin[going] + direction * k).clip(0, len(z) - 1)
         usual = walk.spread(np.abs(walk.times[there] - walk.times[reached]))
         move = sign[going] * (z[there] - z[reached]) / usual
         lengths[going[move > _STEEP]] = k
-        going = going[(move > -_STEEP) & (k <= _PATIENCE * lengths[going] + _PAUSE)]
+        going = going[(move > -_STEEP) & (k <= _PATIENCE * lengths[going] + pause)]
         if not len(going):
             break
     covered = np.abs(z[origin + direction * lengths] - z[origin])

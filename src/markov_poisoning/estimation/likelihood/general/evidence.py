@@ -21,7 +21,7 @@ from markov_poisoning.estimation.likelihood.labels import POISONED
 _LEAST_MARGIN = 7.0  # BIC alone is too lenient with a short series
 _WILD = 5.0  # in sds of the prediction: normal noise goes further once in two million values
 _HEAVY = 5  # degrees of freedom, below which the tails say little of what is too far out
-_CLEAR = 2.0  # how many times the gold standard's own large residuals such poison must be
+_CLEAR = 3.0  # how many times the gold standard's own large residuals such poison must be
 _LASTING = 10  # values in a row: a state that lasts so long on average may be a level
 _ONE_SIDED = 0.4  # nine tenths of the poison lie on one side
 _TIMELESS = 0.2  # with less memory in both processes, the fit is a mere mixture
@@ -59,7 +59,7 @@ def objection(chain: Candidate, null: Candidate) -> str:
         )
     if dependence > _SMOOTH and not is_abrupt:
         return "Its unusual spells begin gently and move smoothly, so they are taken as its own."
-    if share < PREVAILING and _is_turbulence(fit):
+    if _is_turbulence(fit):
         return "Its rough spells are no wilder than its usual large steps, so they are left alone."
     if share < PREVAILING and _typical_distance(fit) > _WILD:
         return ""

@@ -84,7 +84,8 @@ def with_chain(
         del running[:], close[:]  # frees the beaten tables before the next ones are made
         early = places > 2
         running = [
-            step(step(each, early=early), poison=len(kept) < 3, early=early) for each in kept
+            _alternating_if_better(step(step(each, early=early), poison=len(kept) < 3, early=early))
+            for each in kept
         ]
         places, behind = places - 1, behind / 3
     return _restarted(_grown(running.pop())) if running else None, beaten
@@ -103,14 +104,18 @@ def _restarted(best: Posterior) -> Posterior:
 
 def _grown(best: Posterior) -> Posterior:
     for _ in range(MAX_ROUNDS // 3):
-        last, best = best, step(step(best, poison=True))
-        poison = best.model.poison
-        if not poison.alternating and best.model.gold.fixed.get("alternating", _alternates(best)):
-            model = replace(best.model, poison=replace(poison, alternating=True))
-            best = max(best, step(step(smooth(best.data, model))), key=Posterior.criterion)
+        last, best = best, _alternating_if_better(step(step(best, poison=True)))
         if best.criterion() - last.criterion() < 1:
             break
     return max(best, last, key=Posterior.criterion)
+
+
+def _alternating_if_better(found: Posterior) -> Posterior:
+    poison = found.model.poison
+    if poison.alternating or not found.model.gold.fixed.get("alternating", _alternates(found)):
+        return found
+    model = replace(found.model, poison=replace(poison, alternating=True))
+    return max(found, step(step(smooth(found.data, model))), key=Posterior.criterion)
 
 
 def _merit(posterior: Posterior) -> tuple[bool, float]:
