@@ -7,6 +7,7 @@ the values below its peak. So a wide, empty stretch of the sorted values marks t
 import numpy as np
 
 from markov_poisoning.arrays import Array, Flags, runs_of
+from markov_poisoning.estimation.likelihood.episodes.steps import Walk
 
 RECURRING = 0.15  # of the time: a level that the series keeps for longer is one of its own
 _VOID = 0.5  # of the range. A narrower one is common in the tail of a skewed law
@@ -16,28 +17,33 @@ _LEAST_LEVELS = 10  # distinct values: fewer show no range, as in a dry season's
 _LASTING = 15  # values at an end of the series: more may be a change of level that lasts
 
 
-def cut_off(values: Array, step: float, zero: float | None, levels: Array | None) -> Flags:
-    """`step` is the usual one. The range holds the `levels` of an earlier series, if given.
-
-    A series that keeps well away from `zero` is judged in logarithms too, as ratios matter there.
-    """
-    scales = [lambda x: x]
-    if zero is not None:
-        scales.append(lambda x: np.arcsinh((x - zero) / step))
-    found, distinct = np.zeros(len(values), dtype=bool), np.unique(values)
-    if levels is None:
-        core = np.quantile(values, [RECURRING, 1 - RECURRING], method="nearest")
-    else:
+def cut_off(
+    walk: Walk, season: Array, left: Flags, zero: float | None, levels: Array | None
+) -> Flags:
+    """The range is that of the values `left` by other episodes, and of any earlier `levels`."""
+    values, step = walk.values, walk.law.spreads[0]
+    found, distinct = np.zeros(len(values), dtype=bool), np.unique(values[left])
+    if levels is not None:
         distinct, core = np.union1d(distinct, levels), levels[[0, -1]]
+    elif left.any():
+        core = np.quantile(values[left], [RECURRING, 1 - RECURRING], method="nearest")
+    else:
+        return found
     is_wide = np.diff(distinct) > _UNCROSSED * step
-    for scale in scales:
-        ordered, scores = scale(distinct), scale(values)
+    expected = season[walk.times % len(season)]
+    is_seasonal = np.append(np.abs(walk.steps - expected) < np.abs(expected), False)
+
+    scales = [(distinct, values)]
+    if zero is not None:  # ratios matter too: from 50 down to 1 is far, even beside a peak of 500
+        scales.append((np.arcsinh((distinct - zero) / step), np.arcsinh((values - zero) / step)))
+    for ordered, scores in scales:
         low, high = _range(ordered, is_wide, *np.searchsorted(distinct, core))
         distances = np.maximum(low - scores, scores - high)
         for start, stop in runs_of(distances > 0):
             length, is_open = stop - start, start == 0 or stop == len(values)
-            is_far = distances[start:stop].min() * length > _LONE * _VOID * (high - low)
-            found[start:stop] |= is_far and not (is_open and length > _LASTING)
+            is_gold = (is_open and length > _LASTING) or is_seasonal[[start, stop]].any()
+            is_far = np.median(distances[start:stop]) * length > _LONE * _VOID * (high - low)
+            found[start:stop] |= is_far and not is_gold
     return found
 
 

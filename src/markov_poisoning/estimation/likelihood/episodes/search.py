@@ -88,14 +88,7 @@ def find_episodes(
         is_code[found.before] | is_code[found.after]
     )
     is_apart = stays_apart(walk, found)
-    far = cut_off(values, walk.law.spreads[0], zero, known.levels if known else None)
-    for start, stop in runs_of(far):
-        edges = [each for each in (start, stop) if 0 < each < len(rows)]
-        usual = season[walk.times[edges] % len(season)]
-        far[start:stop] = (np.abs(walk.steps[edges] - usual) > np.abs(usual)).all()
-    far &= bool(known) or len(runs_of(far)) <= max(FREQUENT * len(rows), _MANY)
-    plain = np.maximum(stuck, np.repeat(far, np.diff(edges_of)) & ~clean)
-    probabilities, entry_rate = plain, ENTRY_RATE
+    probabilities, entry_rate = stuck, ENTRY_RATE
     for number in range(_ROUNDS):
         outside = probabilities[rows] == 0
         counted = outside & np.roll(outside, 1)
@@ -109,15 +102,19 @@ def find_episodes(
         odds = evidence.log_odds(ordinary, jump_rates) + paid + math.log(entry_rate / ENTRY_RATE)
         by_reading, count = _choose(found, odds * allowed, is_apart, len(rows))
         probabilities = np.repeat(by_reading, np.diff(edges_of))
-        probabilities = np.maximum(probabilities, plain)
+        probabilities = np.maximum(probabilities, stuck)
         if number and np.array_equal(probabilities[rows] == 0, outside):
             break
         entry_rate = min((count + 1) / (len(rows) + 1 / ENTRY_RATE), _MOST_ENTRIES)
-    are_rare = count <= max(FREQUENT * len(rows), _MANY)
-    learnt = (np.empty(0), repeats, jump_rates, entry_rate, are_rare)
+    most = max(FREQUENT * len(rows), _MANY)
+    learnt = (np.empty(0), repeats, jump_rates, entry_rate, count <= most)
     habits = known or Habits(centre, unit, walk.law, season, *learnt)
     pending = starts[(stops == len(series)) & (odds > -_RETURN)].min(initial=len(series))
-    return Episodes(probabilities if habits.are_rare else plain, stuck > 0, habits, int(pending))
+    probabilities = probabilities if habits.are_rare else stuck.copy()
+    far = cut_off(walk, season, probabilities[rows] == 0, zero, known.levels if known else None)
+    if known or len(runs_of(far)) <= most:
+        probabilities[np.repeat(far, np.diff(edges_of)) & ~clean] = 1
+    return Episodes(probabilities, stuck > 0, habits, int(pending))
 
 
 def _paid_by_repeats(walk: Walk, found: Candidates, of_repeats: Array) -> Array:

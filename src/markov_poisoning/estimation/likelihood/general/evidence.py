@@ -59,11 +59,12 @@ def objection(chain: Candidate, null: Candidate) -> str:
         )
     if dependence > _SMOOTH and not is_abrupt:
         return "Its unusual spells begin gently and move smoothly, so they are taken as its own."
-    if _is_turbulence(fit):
+    is_near, gold = _is_near(fit), fit.model.gold
+    if is_near and gold.df < _HEAVY and gold.scale[1:].any():  # as a cloud is, in a clear sky
         return "Its rough spells are no wilder than its usual large steps, so they are left alone."
-    if share < PREVAILING and _typical_distance(fit) > _WILD:
+    if share < PREVAILING and not is_near and _typical_distance(fit) > _WILD:
         return ""
-    memory = max(np.abs(fit.model.gold.coefficients).max(), abs(1 - poison.alpha - poison.beta))
+    memory = max(np.abs(gold.coefficients).max(), abs(1 - poison.alpha - poison.beta))
     if (
         memory > _TIMELESS
         and share < MOST_POISON
@@ -81,12 +82,11 @@ def _typical_distance(fit: Posterior) -> float:
     return _quantile(np.abs(fit.residuals) / np.sqrt(fit.spread), 0.5, fit.by_poison)
 
 
-def _is_turbulence(fit: Posterior) -> bool:
-    """Whether the poison stands out only by coming in a calm, as a cloud does in a clear sky."""
-    gold, sizes = fit.model.gold, np.abs(fit.residuals)
+def _is_near(fit: Posterior) -> bool:
+    """Whether the poison is hardly larger than the gold standard's own large residuals."""
+    sizes = np.abs(fit.residuals)
     own = (fit.by_step + fit.by_jump + fit.by_blip) * (fit.data.censoring[fit.positions] == 0)
-    is_near = _quantile(sizes, 0.5, fit.by_poison) < _CLEAR * _quantile(sizes, 0.95, own)
-    return is_near and gold.df < _HEAVY and bool(gold.scale[1:].any())
+    return _quantile(sizes, 0.5, fit.by_poison) < _CLEAR * _quantile(sizes, 0.95, own)
 
 
 def _quantile(values: Array, level: float, weights: Array) -> float:

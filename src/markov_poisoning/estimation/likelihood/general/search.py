@@ -84,9 +84,10 @@ def with_chain(
         del running[:], close[:]  # frees the beaten tables before the next ones are made
         early = places > 2
         running = [
-            _alternating_if_better(step(step(each, early=early), poison=len(kept) < 3, early=early))
-            for each in kept
+            step(step(each, early=early), poison=len(kept) < 3, early=early) for each in kept
         ]
+        # A start that zigzags would lose to one that takes half of each burst for clean.
+        running = [_alternating_if_better(each) if _zigzags(each) else each for each in running]
         places, behind = places - 1, behind / 3
     return _restarted(_grown(running.pop())) if running else None, beaten
 
@@ -125,6 +126,13 @@ def _merit(posterior: Posterior) -> tuple[bool, float]:
 def _alike(first: Posterior, second: Posterior) -> bool:
     apart = np.abs(first.poisoned - second.poisoned).sum()
     return apart < _ALIKE * max(first.poisoned.sum(), second.poisoned.sum())
+
+
+def _zigzags(posterior: Posterior) -> bool:
+    """Whether its poison changes side from one value to the next, nine times in ten."""
+    low, flagged = posterior.by_value(posterior.residuals) < 0, posterior.poisoned > 0.5
+    changes = (low[1:] != low[:-1])[flagged[1:] & flagged[:-1]]
+    return changes.sum() > 0.9 * len(changes)
 
 
 def _alternates(posterior: Posterior) -> bool:
