@@ -72,9 +72,9 @@ def stuck_runs(
     ratio = np.log(catching_up + 1e-300) - np.log(
         student(walk.steps[ending], walk.scale[ending]) + 1e-300
     )
-    odds = evidence + np.log(ENTRY_RATE * length_prior(repeats, open_ended=True) / 2)
-    odds += ratio.clip(-_MOST_CATCHING_UP, _MOST_CATCHING_UP)
-    odds = np.minimum(odds, evidence - math.log(usual.size / _BY_CHANCE))
+    ratio = ratio.clip(-_MOST_CATCHING_UP, _MOST_CATCHING_UP)
+    odds = evidence + ratio + np.log(ENTRY_RATE * length_prior(repeats, open_ended=True) / 2)
+    odds = np.minimum(odds, evidence + ratio.clip(0) - math.log(usual.size / _BY_CHANCE))
     odds[resting] = -np.inf
     by_row = np.zeros((2, len(series)))
     by_row[:, seen[repeating]] = np.repeat([expit(odds) * (odds > 0), evidence], repeats, axis=1)
