@@ -23,6 +23,7 @@ _TO_ZERO, _NEAR_ZERO = 0.3, 0.01  # of episodes: a sensor that fails often reads
 _OFFSETS = 0.2  # of episodes: the gold standard shows through, shifted
 _ASTRAY = 0.02  # of episodes: the gold standard jumps while it is hidden
 PREVAILING = 0.3  # in all. Then it is so even if it is zero or never moves, as a pump at rest
+_DISTINCT = 3  # a smooth cycle spends about twice as long at its ends as in its middle
 _BRIEF = 5  # values: a spike, whose level and return say little
 _JOINED = 40  # values. A longer jagged burst has enough of them for the chain to learn
 _SAMPLED = 12  # values that stand for a plateau
@@ -82,6 +83,9 @@ class Evidence:
         self._is_level = (high - low < _LEVEL * self._distance) & (found.last - found.first > 3)
         prior = ENTRY_RATE * length_prior(found.after - found.before - 1, starts_in | ends_in)
         prior *= ~self._is_long | (self._distance > _AT_GOLD * self._scale)
+        # Long ramps that lead to no level plateau are the sides of a storm.
+        ramp = np.maximum(found.first - found.before, found.after - found.last) - 1
+        prior *= self._is_level | (ramp <= np.maximum(found.last - found.first, _BRIEF))
         self._log_prior = _log(prior * self._level_density(low, middle, high, zero, levels))
 
     def log_odds(self, ordinary: Array, jump_rates: Array) -> Array:
@@ -112,12 +116,14 @@ class Evidence:
         """h, from the plateau's range and its middle."""
         z, found, near = self._walk.values, self._found, _FOREIGN * self._scale
         density = 1 / (2 * _LOG_RANGE * (np.abs(self._entry_size) + self._scale))
-        # A level at which the series spends much of its other time is one of its own.
         levels = np.sort(z) if earlier is None else earlier
-        below, up_to = np.searchsorted(levels, [middle - near, middle + near])
-        share = (up_to - below) / len(levels)
+        way = np.linspace(middle, self._before, 3)
+        below, up_to = np.searchsorted(levels, [way - near, way + near])
+        share, *on_the_way = (up_to - below) / len(levels)
         others = share - (earlier is None) * (found.last + 1 - found.first) / len(z)
-        density *= ~self._is_long | (others < RECURRING)
+        # A level of the series' own takes much of its other time, and far more than the way there.
+        is_own = (others > RECURRING) & (others > _DISTINCT * np.min(on_the_way, axis=0))
+        density *= ~(self._is_long & is_own)
         if zero is not None:
             width = _NEAR_ZERO * np.abs(self._before - zero) + self._resolution
             exactly = ((low == zero) & (high == zero)) / self._resolution

@@ -17,7 +17,6 @@ from markov_poisoning.estimation.likelihood.episodes.steps import Walk, student
 from markov_poisoning.estimation.likelihood.recording import Recording
 
 _ROUNDING_SHOWS = 0.01  # a chance of a repeat, from which the series' other runs are a guide too
-_MANY_RUNS = 15  # with more they are a guide in any case, as repeats are then the sensor's habit
 _MOST_CATCHING_UP = 4.0  # in log odds: its two laws are too rough for more
 _NEARBY = (np.arange(-5, 0), np.arange(5))  # the moves on each side of a run that set its scale
 _BY_CHANCE = 0.02  # of clean series may hold a run as long as one that is flagged
@@ -54,10 +53,14 @@ def stuck_runs(
     usual_step[usual_step == 0] = unit * walk.law.spreads[0]  # new values may never have moved
     resolution = recording.resolution
     chance = resolution / np.hypot(resolution, math.sqrt(2 * math.pi) * usual_step)
+    # Rounding may be uneven, so a repeat is at least as likely as any other visit to that value.
+    visited = np.sort(values[~repeating])
+    visits = np.searchsorted(visited, values[runs[:, 0]], "right") - np.searchsorted(
+        visited, values[runs[:, 0]]
+    )
+    chance = np.maximum(chance, (visits - 1) / len(visited))
     if usual is None:
-        is_guide = len(runs) and (
-            recording.hold or len(runs) > _MANY_RUNS or np.median(chance) > _ROUNDING_SHOWS
-        )
+        is_guide = len(runs) and (recording.hold or np.median(chance) > _ROUNDING_SHOWS)
         least = _LONG_RUNS ** (1 / np.quantile(repeats, 1 - _LONG_RUNS)) if is_guide else 0.0
         resting = _is_at_rest(values, values[runs[:, 0]], repeats)
         usual = Repeats(least, np.unique(values[runs[resting, 0]]), len(seen))
