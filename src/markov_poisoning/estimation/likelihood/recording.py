@@ -135,8 +135,10 @@ def _resolution(readings: Array) -> float:
 
     Corrected data leave their grid, but a small step of one size is still common in them.
     """
-    distinct, steps = np.unique(readings), np.abs(np.diff(readings))
-    recurring = 1 - len(distinct) / len(readings)
+    distinct, visits = np.unique(readings, return_counts=True)
+    recurring, steps = 1 - len(distinct) / len(readings), np.abs(np.diff(readings))
+    if recurring > 0.5 and np.sum(visits > 1) > _DENSE:  # what comes once may be off the grid
+        distinct = distinct[visits > 1]
     gap = np.quantile(np.diff(distinct), recurring / 4, method="lower")
     low, high = np.quantile(steps, [_COMMON_STEP, 2 * _COMMON_STEP], method="lower")
     return float(max(gap, low) if high < _ONE_SIZE * low else gap)
@@ -151,7 +153,8 @@ def _floor(values: Array, sign: int) -> float | None:
     readings, shares = sign * values[_is_new(values)], counts / len(values)
     k = 1 + np.flatnonzero(shares.cumsum()[: -_DENSE - 1] < RECURRING)
     voids, step = distinct[k] - distinct[k - 1], _usual_step(readings)
-    is_sharp = (voids > distinct[k + _DENSE] - distinct[k]) & (shares[k] > 2 * shares[k + 1])
+    is_tall = (shares[k] > 2 * shares[k + 1]) | (distinct[k] == 0)
+    is_sharp = is_tall & (voids > distinct[k + _DENSE] - distinct[k])
     lowest = distinct[k[is_sharp & (shares[k] * voids > _CLIFF * step)].max(initial=0)]
 
     visits = np.unique(readings[readings >= lowest], return_counts=True)[1]

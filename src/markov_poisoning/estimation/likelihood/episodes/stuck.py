@@ -61,7 +61,9 @@ def stuck_runs(
     chance = np.maximum(chance, (visits - 1) / len(visited))
     if usual is None:
         is_guide = len(runs) and (recording.hold or np.median(chance) > _ROUNDING_SHOWS)
-        least = _LONG_RUNS ** (1 / np.quantile(repeats, 1 - _LONG_RUNS)) if is_guide else 0.0
+        # The longest is left out, or it would vouch for itself.
+        long = np.quantile(np.append(1, np.sort(repeats)[:-1]), 1 - _LONG_RUNS)
+        least = _LONG_RUNS ** (1 / long) if is_guide else 0.0
         resting = _is_at_rest(values, values[runs[:, 0]], repeats)
         usual = Repeats(least, np.unique(values[runs[resting, 0]]), len(seen))
     else:
