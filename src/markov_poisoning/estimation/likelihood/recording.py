@@ -160,8 +160,8 @@ def _floor(values: Array, sign: int) -> float | None:
     visits = np.unique(readings[readings >= lowest], return_counts=True)[1]
     piles_up = visits[0] >= _LEAST_VISITS and (visits[0] > visits[1] or lowest == 0)
     near = (readings > lowest) & (readings <= lowest + 1.5 * step)
-    leads_there = (readings[1:] == lowest) & near[:-1]
-    return float(sign * lowest) if piles_up and leads_there.sum() >= _LEAST_VISITS - 1 else None
+    gentle = np.sum((readings == lowest) * np.convolve(near, [1, 0, 1], "same"))  # in or out
+    return float(sign * lowest) if piles_up and gentle >= _LEAST_VISITS - 1 else None
 
 
 def _seam(readings: Array, turn: float) -> float:

@@ -60,8 +60,9 @@ def objection(chain: Candidate, null: Candidate) -> str:
     if dependence > _SMOOTH and not is_abrupt:
         return "Its unusual spells begin gently and move smoothly, so they are taken as its own."
     is_near, gold = _is_near(fit), fit.model.gold
-    if is_near and gold.df < _HEAVY and gold.scale[1:].any():  # as a cloud is, in a clear sky
-        return "Its rough spells are no wilder than its usual large steps, so they are left alone."
+    is_rough = gold.df < _HEAVY and gold.scale[1:].any()
+    if is_rough and (is_near or dependence > _SMOOTH):  # as clouds are, after a clear sky
+        return "It is calm and rough by turns, and its rough spells are taken as its own."
     if share < PREVAILING and not is_near and _typical_distance(fit) > _WILD:
         return ""
     memory = max(np.abs(gold.coefficients).max(), abs(1 - poison.alpha - poison.beta))
