@@ -12,7 +12,7 @@ from markov_poisoning.estimation.likelihood.episodes.search import best_disjoint
 from markov_poisoning.estimation.likelihood.first_order.copula import CopulaAR1
 from markov_poisoning.estimation.likelihood.first_order.markov_gold import _divergence
 from markov_poisoning.estimation.likelihood.free_step import FreeStep
-from markov_poisoning.estimation.likelihood.recording import choose_recording
+from markov_poisoning.estimation.likelihood.recording_selector import choose_recording
 from markov_poisoning.model.chain import simulate_chain
 
 

@@ -23,7 +23,8 @@ from markov_poisoning.estimation.likelihood.general.model import Model
 from markov_poisoning.estimation.likelihood.general.selector import Searcher, select
 from markov_poisoning.estimation.likelihood.progress import Progress
 from markov_poisoning.estimation.likelihood.readings import Readings
-from markov_poisoning.estimation.likelihood.recording import Recording, choose_recording
+from markov_poisoning.estimation.likelihood.recording import Recording
+from markov_poisoning.estimation.likelihood.recording_selector import choose_recording
 from markov_poisoning.estimation.problem import Problem
 
 _LITTLE = 0.1  # of the flags: episodes that add no more are no reason to leave the exact fit

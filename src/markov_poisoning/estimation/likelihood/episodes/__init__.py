@@ -2,5 +2,6 @@
 
 They are found first, under a gold standard that needs next to no fitting, because a fitted one
 would bend to absorb them. `steps` is that gold standard, `model` gives the odds of one episode,
-`search` finds the likeliest set of them, with the runs of `stuck`, and `confirm` checks each.
+`search` finds the likeliest set of them, with the runs of `stuck` and of `cut_off`, and `confirm`
+checks each.
 """

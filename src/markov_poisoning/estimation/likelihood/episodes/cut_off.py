@@ -50,16 +50,13 @@ def cut_off(
 def _range(ordered: Array, is_wide: Flags, low: int, high: int) -> tuple[float, float]:
     """From the positions `low` and `high`, outwards to the first void on each side."""
     wide = np.flatnonzero(is_wide)  # each lies between that position and the next
-    gaps = ordered[wide + 1] - ordered[wide]
+    lower, upper = ordered[wide], ordered[wide + 1]
+    widest = (upper - lower) / _VOID  # of the ranges beside which each gap is a void
     while True:
-        above = (wide >= max(high, low + _LEAST_LEVELS)) & (
-            gaps > _VOID * (ordered[wide] - ordered[low])
-        )
-        top = wide[above].min(initial=len(ordered) - 1)
-        below = (wide < min(low, top - _LEAST_LEVELS)) & (
-            gaps > _VOID * (ordered[top] - ordered[wide + 1])
-        )
-        bottom = wide[below].max(initial=-1) + 1
+        ends = (wide >= max(high, low + _LEAST_LEVELS)) & (lower - ordered[low] < widest)
+        top = wide[ends].min(initial=len(ordered) - 1)
+        ends = (wide < min(low, top - _LEAST_LEVELS)) & (ordered[top] - upper < widest)
+        bottom = wide[ends].max(initial=-1) + 1
         if (bottom, top) == (low, high):
             return ordered[low], ordered[high]
         low, high = bottom, top

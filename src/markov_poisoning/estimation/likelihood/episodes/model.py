@@ -18,14 +18,12 @@ from markov_poisoning.estimation.likelihood.episodes.steps import Walk, cauchy, 
 ENTRY_RATE = 5e-4  # π: before seeing a series, we expect an episode in 2000 values
 _LOG_RANGE = 10.0  # sizes are log-uniform, over about four orders of magnitude
 _FOREIGN = 3.0  # in spreads: a level nearer than this is one that the series visits by itself
-_AT_GOLD = 2.0  # in usual steps: a plateau that keeps coming so near holds several bursts
 _TO_ZERO, _NEAR_ZERO = 0.3, 0.01  # of episodes: a sensor that fails often reads zero, or within 1%
 _OFFSETS = 0.2  # of episodes: the gold standard shows through, shifted
 _ASTRAY = 0.02  # of episodes: the gold standard jumps while it is hidden
 PREVAILING = 0.3  # in all. Then it is so even if it is zero or never moves, as a pump at rest
 _DISTINCT = 3  # a smooth cycle spends about twice as long at its ends as in its middle
 _BRIEF = 5  # values: a spike, whose level and return say little
-_JOINED = 40  # values. A longer jagged burst has enough of them for the chain to learn
 _SAMPLED = 12  # values that stand for a plateau
 _LEVEL = 0.05  # the range of a level plateau, over its distance from the gold standard
 
@@ -58,11 +56,10 @@ class Evidence:
         walk: Walk,
         found: Candidates,
         resolution: float,
-        held: bool,
         zero: float | None,
         levels: Array | None,
     ) -> None:
-        self._walk, self._found, self._resolution, self._held = walk, found, resolution, held
+        self._walk, self._found, self._resolution = walk, found, resolution
         z, n = walk.values, len(walk.values)
         self._starts_in, self._ends_in = starts_in, ends_in = found.before < 0, found.after == n
         self._before = before = z[np.where(starts_in, found.after.clip(max=n - 1), found.before)]
@@ -82,7 +79,6 @@ class Evidence:
         low, middle, high = np.sort(plateau)[:, [1, _SAMPLED // 2, -2]].T
         self._is_level = (high - low < _LEVEL * self._distance) & (found.last - found.first > 3)
         prior = ENTRY_RATE * length_prior(found.after - found.before - 1, starts_in | ends_in)
-        prior *= ~self._is_long | (self._distance > _AT_GOLD * self._scale)
         # Long ramps that lead to no level plateau are the sides of a storm.
         ramp = np.maximum(found.first - found.before, found.after - found.last) - 1
         prior *= self._is_level | (ramp <= np.maximum(found.last - found.first, _BRIEF))
@@ -158,8 +154,7 @@ class Evidence:
         shifted = student(self._entry_size + self._exit_size, np.sqrt(2) * self._scale)
         jumped = self._walk.jump_density(change, self._scale, jump_rates / jump_rates.sum())
         replaced = (1 - _OFFSETS - _ASTRAY) * ran_on + _ASTRAY * jumped
-        density = replaced * self._foreign(_FOREIGN) + _OFFSETS * shifted * self._foreign(1)
-        return density + self._held * (change == 0) / (2 * self._resolution)
+        return replaced * self._foreign(_FOREIGN) + _OFFSETS * shifted * self._foreign(1)
 
     def _foreign(self, spreads: float) -> Array:
         """A smooth gate: near 1 if the plateau lies over so many `spreads` from the gold."""
@@ -168,15 +163,3 @@ class Evidence:
 
 def _log(density: Array) -> Array:
     return np.log(density + 1e-300)
-
-
-def stays_apart(walk: Walk, found: Candidates) -> Flags:
-    """Whether a brief candidate comes back to where it left, and none of its values before that."""
-    z, n, lengths = walk.values, len(walk.values), found.after - found.before - 1
-    before, after = z[found.before.clip(0)], z[found.after.clip(max=n - 1)]
-    reach = _FOREIGN * walk.spread(lengths + 1)
-    is_apart = (lengths <= _JOINED) & (np.abs(after - before) < reach)
-    for k in range(_JOINED):
-        near = np.abs(z[(found.before + 1 + k).clip(max=n - 1)] - before) < reach
-        is_apart &= ~near | (k >= lengths)
-    return is_apart

@@ -9,12 +9,7 @@ from scipy.special import expit
 from markov_poisoning.arrays import Array, Flags, Integers, runs_of
 from markov_poisoning.estimation.likelihood.episodes.cut_off import cut_off
 from markov_poisoning.estimation.likelihood.episodes.habits import Habits
-from markov_poisoning.estimation.likelihood.episodes.model import (
-    ENTRY_RATE,
-    Candidates,
-    Evidence,
-    stays_apart,
-)
+from markov_poisoning.estimation.likelihood.episodes.model import ENTRY_RATE, Candidates, Evidence
 from markov_poisoning.estimation.likelihood.episodes.steps import JUMP_SCALES, Walk, walk_of
 from markov_poisoning.estimation.likelihood.episodes.stuck import stuck_runs
 from markov_poisoning.estimation.likelihood.general.season import find_period, profile
@@ -26,14 +21,12 @@ _LONGEST_RAMP = 200  # steps: it bounds the work
 _LEAST_RAMP = 0.1  # of the sharp step: a smaller one is the gold standard's own slope
 _RAMP_TO_PLATEAU = 3  # the longest ramp, for each step on the plateau. A storm has no plateau
 _PATIENCE, _PAUSE = 1.5, 10  # a rounded ramp may rest for half its length so far, and ten steps
-_MINOR_STEP = 3  # a step this many times below its edge's mean is only on the way to a real edge
 _EDGES_AHEAD = 40  # that an edge is paired with
 _FARTHEST = 1e12  # in usual steps: wilder values are drawn in, so that sums stay exact
 _MOST_ENTRIES = 5e-3  # an episode in 200 values: a higher rate would let small ones feed it
 # Bursts that are frequent and many are left to the chain, which can learn their law.
 FREQUENT, _MANY = 0.02, 15
 _LEAST_JUMPS = 0.15  # of each size, for each episode: a series that has shown none may still jump
-_HABIT = 3  # stuck runs at one value, which make it a code of the sensor's
 _RETURN = 12.0  # in log odds: about the most that coming back adds to an episode
 _ROUNDS = 4  # of finding episodes, and counting the jumps that they leave
 
@@ -66,31 +59,51 @@ def find_episodes(
     walk = walk_of(values, clock[rows] + time, resolution, censored, known.law if known else None)
     zero = -centre / unit if recording.floor != 0 and not recording.turn else None
     season = known.season if known else _season(walk, period)
-    # Most of a whole series is its gold standard.
-    found = _candidates(walk, season, longest=math.inf if known else len(rows) / 2)
-    edges_of = np.concatenate([[0], rows[1:], [len(series)]])
-    starts, stops = edges_of[found.before + 1], edges_of[found.after]
-
-    evidence = Evidence(
-        walk, found, resolution, bool(recording.hold), zero, known.levels if known else None
-    )
-    stuck, of_repeats, repeats = stuck_runs(
+    levels, edges_of = known.levels if known else None, np.r_[0, rows[1:], len(series)]
+    stuck, repeats = stuck_runs(
         series, recording, rows, walk, unit, known.repeats if known else None
     )
     stuck *= ~clean
-    paid = _paid_by_repeats(walk, found, of_repeats[rows])
 
+    # Most of a whole series is its gold standard.
+    found = _candidates(walk, season, longest=math.inf if known else len(rows) / 2)
+    starts, stops = edges_of[found.before + 1], edges_of[found.after]
     labelled = np.append(0, np.cumsum(clean))
-    # An episode starts from the gold standard, and not from where the sensor keeps getting stuck.
-    places, visits = np.unique(series[runs_of(stuck > 0)[:, 0]], return_counts=True)
-    is_code = np.append(np.isin(series[rows], places[visits >= _HABIT]), False)
-    allowed = (labelled[stops] == labelled[starts]) & ~(
-        is_code[found.before] | is_code[found.after]
-    )
-    is_apart = stays_apart(walk, found)
-    probabilities, entry_rate = stuck, ENTRY_RATE
+    allowed = labelled[stops] == labelled[starts]
+    evidence = Evidence(walk, found, resolution, zero, levels)
+    best = _alternate(walk, found, evidence, allowed, stuck[rows] > 0, known)
+
+    most = max(FREQUENT * len(rows), _MANY)
+    learnt = (np.empty(0), repeats, best.jump_rates, best.entry_rate, best.episodes <= most)
+    habits = known or Habits(centre, unit, walk.law, season, *learnt)
+    by_reading = best.probabilities * habits.are_rare
+    far = cut_off(walk, season, by_reading + stuck[rows] == 0, zero, levels)
+    if known or len(runs_of(far)) <= most:
+        by_reading[far] = 1
+    probabilities = np.maximum(np.repeat(by_reading, np.diff(edges_of)) * ~clean, stuck)
+    pending = starts[(stops == len(series)) & (best.odds > -_RETURN)].min(initial=len(series))
+    return Episodes(probabilities, stuck > 0, habits, int(pending))
+
+
+class _Best(NamedTuple):
+    probabilities: Array  # of each reading's episode
+    episodes: int
+    odds: Array  # of each candidate
+    jump_rates: Array
+    entry_rate: float
+
+
+def _alternate(
+    walk: Walk,
+    found: Candidates,
+    evidence: Evidence,
+    allowed: Flags,
+    stuck: Flags,
+    known: Habits | None,
+) -> _Best:
+    """In turn: the best episodes given the rates of jumps and of entries, and those rates."""
+    outside, entry_rate = ~stuck, ENTRY_RATE
     for number in range(_ROUNDS):
-        outside = probabilities[rows] == 0
         counted = outside & np.roll(outside, 1)
         ordinary = walk.ordinary_density(counted)
         if known:
@@ -99,33 +112,16 @@ def find_episodes(
             # At first none is counted, or the edges of several episodes would vouch for each other.
             seen = walk.jump_rates(ordinary, counted) if number else np.zeros(len(JUMP_SCALES))
             jump_rates = np.maximum(seen, entry_rate * _LEAST_JUMPS)
-        odds = evidence.log_odds(ordinary, jump_rates) + paid + math.log(entry_rate / ENTRY_RATE)
-        by_reading, count = _choose(found, odds * allowed, is_apart, len(rows))
-        probabilities = np.repeat(by_reading, np.diff(edges_of))
-        probabilities = np.maximum(probabilities, stuck)
-        if number and np.array_equal(probabilities[rows] == 0, outside):
+        odds = evidence.log_odds(ordinary, jump_rates) + math.log(entry_rate / ENTRY_RATE)
+        probabilities, count = _choose(found, odds * allowed, len(stuck))
+        earlier, outside = outside, ~stuck & (probabilities == 0)
+        if number and np.array_equal(outside, earlier):
             break
-        entry_rate = min((count + 1) / (len(rows) + 1 / ENTRY_RATE), _MOST_ENTRIES)
-    most = max(FREQUENT * len(rows), _MANY)
-    learnt = (np.empty(0), repeats, jump_rates, entry_rate, count <= most)
-    habits = known or Habits(centre, unit, walk.law, season, *learnt)
-    pending = starts[(stops == len(series)) & (odds > -_RETURN)].min(initial=len(series))
-    probabilities = probabilities if habits.are_rare else stuck.copy()
-    far = cut_off(walk, season, probabilities[rows] == 0, zero, known.levels if known else None)
-    if known or len(runs_of(far)) <= most:
-        probabilities[np.repeat(far, np.diff(edges_of)) & ~clean] = 1
-    return Episodes(probabilities, stuck > 0, habits, int(pending))
+        entry_rate = min((count + 1) / (len(stuck) + 1 / ENTRY_RATE), _MOST_ENTRIES)
+    return _Best(probabilities, count, odds, jump_rates, entry_rate)
 
 
-def _paid_by_repeats(walk: Walk, found: Candidates, of_repeats: Array) -> Array:
-    """In log odds: a plateau that mostly repeats itself has paid for some of its start."""
-    changes, steps = np.cumsum(walk.steps != 0), found.last - found.first
-    is_flat = (steps > 0) & (2 * (changes[found.last] - changes[found.first]) <= steps)
-    middle = (found.first + found.last + 1) // 2
-    return is_flat * np.minimum(of_repeats[middle], -math.log(ENTRY_RATE))
-
-
-def _choose(found: Candidates, odds: Array, is_apart: Flags, n: int) -> tuple[Array, int]:
+def _choose(found: Candidates, odds: Array, n: int) -> tuple[Array, int]:
     """The probability of each reading's episode, and the number of episodes."""
     anchors = np.column_stack([found.before, found.after])  # two episodes may share one
     probabilities, count = np.zeros(n), 0
@@ -134,11 +130,7 @@ def _choose(found: Candidates, odds: Array, is_apart: Flags, n: int) -> tuple[Ar
             probabilities[found.before[each] + 1 : found.after[each]] = expit(odds[each])
         inside = np.append(probabilities > 0, False)
         used = inside | np.roll(inside, 1)
-        is_new = ~(used[found.entry] | used[found.exit])
-        # Jagged poison breaks into pieces. One that holds them all may take their outer edges.
-        pieces = np.append(0, np.cumsum(inside & ~np.roll(inside, 1)))
-        joins = is_apart & (pieces[found.after] > pieces[found.before + 1] + 1)
-        odds = odds * (is_new | joins) * ~inside[anchors].any(axis=1)
+        odds = odds * ~(used[found.entry] | used[found.exit] | inside[anchors].any(axis=1))
         count += len(chosen)
     return probabilities, count
 
@@ -173,9 +165,6 @@ def _candidates(walk: Walk, season: Array, longest: float) -> Candidates:
     sizes = np.minimum(np.abs(walk.steps), np.abs(unseasonal))
     sharp = np.flatnonzero(sizes > _SHARP * walk.scale)
     feet, heads = sharp - 1 - _ramp(walk, sharp, -1), sharp + _ramp(walk, sharp, 1)
-    mean_steps = np.abs(walk.values[heads] - walk.values[feet]) / (heads - feet)
-    leads = _MINOR_STEP * np.abs(walk.steps[sharp]) > mean_steps
-    sharp, feet, heads = sharp[leads], feet[leads], heads[leads]
     # The ends of the series are edges too.
     sharp, feet, heads = np.r_[0, sharp, n], np.r_[-1, feet, n - 1], np.r_[0, heads, n]
     entries = np.repeat(np.arange(len(sharp)), _EDGES_AHEAD)
@@ -185,19 +174,11 @@ def _candidates(walk: Walk, season: Array, longest: float) -> Candidates:
     last = np.maximum(feet[exits], sharp[entries])
     first = np.minimum(heads[entries], last)
     reach = _RAMP_TO_PLATEAU * (last - first + 1)
-    before = _far_end(walk, sharp[entries] - 1, feet[entries], reach)
-    after = _far_end(walk, sharp[exits], heads[exits], reach)
+    before = np.maximum(feet[entries], sharp[entries] - 1 - reach)
+    after = np.minimum(heads[exits], sharp[exits] + reach)
     possible = after - before - 1 < min(longest, n)
     columns = (before, first, last, after, sharp[entries], sharp[exits])
     return Candidates(*(each[possible] for each in columns))
-
-
-def _far_end(walk: Walk, near: Integers, far: Integers, reach: Integers) -> Integers:
-    """Of each ramp, cut to its `reach`. What is left must be steep too, or there is no ramp."""
-    cut = far.clip(near - reach, near + reach)
-    ends = np.array([near, cut]).clip(0, len(walk.values) - 1)
-    is_steep = np.ptp(walk.values[ends], axis=0) > _STEEP * walk.spread(np.ptp(ends, axis=0))
-    return np.where((cut == far) | is_steep, cut, near)
 
 
 def _ramp(walk: Walk, sharp: Integers, direction: int) -> Integers:

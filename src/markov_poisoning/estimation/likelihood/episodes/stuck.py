@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy.special import expit
 
-from markov_poisoning.arrays import Array, Flags, Integers, runs_of
+from markov_poisoning.arrays import Array, Integers, runs_of
 from markov_poisoning.estimation.likelihood.episodes.habits import Repeats
 from markov_poisoning.estimation.likelihood.episodes.model import (
     ENTRY_RATE,
@@ -31,10 +31,10 @@ def stuck_runs(
     walk: Walk,
     unit: float,
     usual: Repeats | None,
-) -> tuple[Array, Array, Repeats]:
-    """For each row: its probability of being a stuck repeat, if above a half; and the evidence.
+) -> tuple[Array, Repeats]:
+    """Each row's probability of being a stuck repeat, if above a half; and what is `usual`.
 
-    Last comes what is `usual`, which is learnt from the series unless it is given.
+    That is learnt from the series, unless it is given.
     """
     seen = np.flatnonzero(~np.isnan(series))
     values = series[seen]
@@ -44,52 +44,55 @@ def stuck_runs(
     first, last = (
         np.searchsorted(rows, seen[each], side="right") - 1 for each in (runs - [0, 1]).T
     )
-    moves = np.flatnonzero(walk.steps) if walk.steps.any() else np.zeros(1, dtype=np.intp)
-    following = np.searchsorted(moves, first, side="right")[:, None]
-    sides = (
-        np.abs(walk.steps[moves[(following + near).clip(0, len(moves) - 1)]]) for near in _NEARBY
-    )
-    usual_step = unit * np.min([np.median(steps, axis=1) for steps in sides], axis=0)
-    usual_step[usual_step == 0] = unit * walk.law.spreads[0]  # new values may never have moved
-    resolution = recording.resolution
-    chance = resolution / np.hypot(resolution, math.sqrt(2 * math.pi) * usual_step)
     # Rounding may be uneven, so a repeat is at least as likely as any other visit to that value.
-    visited = np.sort(values[~repeating])
-    visits = np.searchsorted(visited, values[runs[:, 0]], "right") - np.searchsorted(
-        visited, values[runs[:, 0]]
+    stuck_at, visited = values[runs[:, 0]], values[~repeating]
+    chance = np.maximum(
+        _chance_by_rounding(walk, first, recording.resolution / unit),
+        (_occurrences(stuck_at, visited) - 1) / len(visited),
     )
-    chance = np.maximum(chance, (visits - 1) / len(visited))
     if usual is None:
         is_guide = len(runs) and (recording.hold or np.median(chance) > _ROUNDING_SHOWS)
         # The longest is left out, or it would vouch for itself.
         long = np.quantile(np.append(1, np.sort(repeats)[:-1]), 1 - _LONG_RUNS)
         least = _LONG_RUNS ** (1 / long) if is_guide else 0.0
-        resting = _is_at_rest(values, values[runs[:, 0]], repeats)
-        usual = Repeats(least, np.unique(values[runs[resting, 0]]), len(seen))
-    else:
-        resting = np.isin(values[runs[:, 0]], usual.resting)
+        there = _occurrences(stuck_at, values) / len(values)
+        at_rest = (there > PREVAILING) & (there - repeats / len(values) > RECURRING)
+        usual = Repeats(least, np.unique(stuck_at[at_rest]), len(seen))
+
     evidence = _evidence(repeats, np.maximum(chance, usual.least_chance))
-    # A stuck sensor has to catch up, where a calm spell ends with an ordinary step.
-    ending = (last + 1).clip(max=len(rows) - 1)
-    catching_up = student(
-        walk.steps[ending], walk.spread(walk.times[ending] - walk.times[first] + 1), 2
+    catching_up = _catching_up(walk, first, last)
+    odds = evidence + np.minimum(
+        catching_up + np.log(ENTRY_RATE * length_prior(repeats, open_ended=True) / 2),
+        catching_up.clip(0) + math.log(_BY_CHANCE / usual.size),
     )
-    ratio = np.log(catching_up + 1e-300) - np.log(
-        student(walk.steps[ending], walk.scale[ending]) + 1e-300
-    )
-    ratio = ratio.clip(-_MOST_CATCHING_UP, _MOST_CATCHING_UP)
-    odds = evidence + ratio + np.log(ENTRY_RATE * length_prior(repeats, open_ended=True) / 2)
-    odds = np.minimum(odds, evidence + ratio.clip(0) - math.log(usual.size / _BY_CHANCE))
-    odds[resting] = -np.inf
-    by_row = np.zeros((2, len(series)))
-    by_row[:, seen[repeating]] = np.repeat([expit(odds) * (odds > 0), evidence], repeats, axis=1)
-    return by_row[0], by_row[1], usual
+    is_stuck = (odds > 0) & ~np.isin(stuck_at, usual.resting)
+    probabilities = np.zeros(len(series))
+    probabilities[seen[repeating]] = np.repeat(expit(odds) * is_stuck, repeats)
+    return probabilities, usual
 
 
-def _is_at_rest(values: Array, stuck_at: Array, repeats: Integers) -> Flags:
-    ordered = np.sort(values) if len(stuck_at) else stuck_at
-    there = np.searchsorted(ordered, stuck_at, "right") - np.searchsorted(ordered, stuck_at)
-    return (there > PREVAILING * len(values)) & (there - repeats > RECURRING * len(values))
+def _occurrences(each: Array, among: Array) -> Integers:
+    ordered = np.sort(among) if len(each) else each
+    return np.searchsorted(ordered, each, "right") - np.searchsorted(ordered, each)
+
+
+def _chance_by_rounding(walk: Walk, positions: Integers, resolution: float) -> Array:
+    """Of a repeat at each position, for normal steps as small as those on its calmer side."""
+    moves = np.flatnonzero(walk.steps) if walk.steps.any() else np.zeros(1, dtype=np.intp)
+    following = np.searchsorted(moves, positions, side="right")[:, None]
+    sides = (walk.steps[moves[(following + near).clip(0, len(moves) - 1)]] for near in _NEARBY)
+    step = np.min([np.median(np.abs(steps), axis=1) for steps in sides], axis=0)
+    step[step == 0] = walk.law.spreads[0]  # new values may never have moved
+    return resolution / np.hypot(resolution, math.sqrt(2 * math.pi) * step)
+
+
+def _catching_up(walk: Walk, first: Integers, last: Integers) -> Array:
+    """In log odds: a stuck sensor has to catch up, where a calm ends with an ordinary step."""
+    ending = (last + 1).clip(max=len(walk.steps) - 1)
+    step, lag = walk.steps[ending], walk.times[ending] - walk.times[first] + 1
+    if_stuck, if_calm = student(step, walk.spread(lag), 2), student(step, walk.scale[ending])
+    ratio = np.log(if_stuck + 1e-300) - np.log(if_calm + 1e-300)
+    return ratio.clip(-_MOST_CATCHING_UP, _MOST_CATCHING_UP)
 
 
 def _evidence(repeats: Integers, chance: Array) -> Array:

@@ -1,0 +1,110 @@
+"""Choosing how the values were recorded: their resolution, bounds, turn and hold."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from markov_poisoning.arrays import MIN_VALUES, Array, present
+from markov_poisoning.estimation.choices import Choices
+from markov_poisoning.estimation.likelihood.episodes.cut_off import RECURRING
+from markov_poisoning.estimation.likelihood.recording import Recording, is_new
+
+_TURNS = (360.0, 2 * math.pi)  # other turns are not guessed: two levels would pass for a seam
+_LEAST_VISITS = 3  # to a bound, or across a seam. Fewer could be one fault
+_OFTEN_HELD = 0.1  # of the readings. Rarer repeats are faults, not the logger's habit
+_COMMON_STEP = 0.05  # of the steps: so many of one size come from a grid, and not from chance
+_ONE_SIZE = 1.1  # a drift correction spreads them this far. Without a grid, the ratio is 2
+_DENSE = 4  # distinct values beside a bound, which must span less than the void beyond it
+_CLIFF = 0.05  # a pile's share times its void in usual steps: an uneven grid gives less
+_SLACK, _CODE = 0.01, 0.1  # in turns: a direction may be rounded past the seam, and a code lies far
+_CROSSING = 3  # times the usual step: a vane swings most in a calm, and may then cross
+
+
+def choose_recording(series: Array, fixed: Choices) -> Recording:
+    values = present(series)
+    readings = values[is_new(values)]
+    resolution = max(fixed.get("resolution", _resolution(readings)), 1e-12 * _usual_step(values))
+    turn = fixed["wraps_at"] if "wraps_at" in fixed else _turn(readings)
+    recording = Recording(float(resolution), turn=turn, seam=_seam(readings, turn) if turn else 0.0)
+
+    if "bounds" in fixed or not turn:
+        lower, upper = fixed.get("bounds") or (_floor(values, 1), _floor(values, -1))
+        floor, ceiling = -math.inf if lower is None else lower, math.inf if upper is None else upper
+        recording = replace(recording, floor=floor, ceiling=ceiling)
+
+    lengths = np.diff(np.flatnonzero(is_new(values)), append=len(values))
+    distinct, visits = np.unique(readings, return_counts=True)
+    # A sensor may sit at a bound, or stick at one value, without being held.
+    telling = (recording.censoring(readings) == 0) & (readings != distinct[visits.argmax()])
+    by_rounding = np.mean(np.abs(np.diff(readings)) < 2.5 * resolution)
+    seems_held = telling.sum() >= MIN_VALUES and (
+        np.mean(lengths[telling] > 1) > _OFTEN_HELD + 2 * by_rounding
+    )
+    if fixed.get("held", seems_held) and telling.any():
+        recording = replace(recording, hold=int(np.median(lengths[telling])))
+    return recording
+
+
+def _usual_step(values: Array) -> float:
+    steps = np.abs(np.diff(values))
+    return float(np.median(steps[steps > 0]))
+
+
+def _resolution(readings: Array) -> float:
+    """The least gap between distinct values; or a common one, the more that values recur.
+
+    Corrected data leave their grid, but a small step of one size is still common in them.
+    """
+    distinct, visits = np.unique(readings, return_counts=True)
+    recurring, steps = 1 - len(distinct) / len(readings), np.abs(np.diff(readings))
+    if recurring > 0.5 and np.sum(visits > 1) > _DENSE:  # what comes once may be off the grid
+        distinct = distinct[visits > 1]
+    gap = np.quantile(np.diff(distinct), recurring / 4, method="lower")
+    low, high = np.quantile(steps, [_COMMON_STEP, 2 * _COMMON_STEP], method="lower")
+    return float(max(gap, low) if high < _ONE_SIZE * low else gap)
+
+
+def _floor(values: Array, sign: int) -> float | None:
+    """The lowest of sign·values, if they pile up there and reach it by ordinary steps.
+
+    Faults may lie beyond it. The pile is then a tall one, and has a void on that side.
+    """
+    distinct, counts = np.unique(sign * values, return_counts=True)
+    readings, shares = sign * values[is_new(values)], counts / len(values)
+    k = 1 + np.flatnonzero(shares.cumsum()[: -_DENSE - 1] < RECURRING)
+    voids, step = distinct[k] - distinct[k - 1], _usual_step(readings)
+    is_tall = (shares[k] > 2 * shares[k + 1]) | (distinct[k] == 0)
+    is_sharp = is_tall & (voids > distinct[k + _DENSE] - distinct[k])
+    lowest = distinct[k[is_sharp & (shares[k] * voids > _CLIFF * step)].max(initial=0)]
+
+    visits = np.unique(readings[readings >= lowest], return_counts=True)[1]
+    piles_up = visits[0] >= _LEAST_VISITS and (visits[0] > visits[1] or lowest == 0)
+    near = (readings > lowest) & (readings <= lowest + 1.5 * step)
+    gentle = np.sum((readings == lowest) * np.convolve(near, [1, 0, 1])[1:-1])  # in or out
+    return float(sign * lowest) if piles_up and gentle >= _LEAST_VISITS - 1 else None
+
+
+def _seam(readings: Array, turn: float) -> float:
+    """Directions run from 0, or from minus half a turn: whichever holds more of them."""
+    signed, unsigned = np.abs(readings) <= turn / 2, np.abs(readings - turn / 2) <= turn / 2
+    return -turn / 2 if signed.sum() > unsigned.sum() else 0.0
+
+
+def _turn(readings: Array) -> float | None:
+    """A full turn, if the series keeps crossing its seam by steps that are then ordinary."""
+    for turn in _TURNS:
+        beyond = np.abs((readings - _seam(readings, turn)) / turn - 0.5) - 0.5  # in turns
+        angles, is_near = readings[beyond <= _SLACK], beyond < _CODE
+        if np.mean(beyond > _SLACK) > RECURRING or is_near.sum() > len(angles):
+            continue
+        steps = np.abs(np.diff(angles))
+        around = np.abs(np.minimum(steps, turn - steps))
+        across = around[steps > turn / 2]
+        # A large step is likelier to cross the seam, so the usual one is weighted by its size.
+        usual = np.quantile(around, 0.5, weights=around + 1e-300, method="inverted_cdf")
+        fills_it = turn - np.ptp(angles) < _usual_step(angles) + _SLACK * turn
+        ordinary = min(_CROSSING * usual, turn / 4)
+        if fills_it and len(across) >= _LEAST_VISITS and np.median(across) < ordinary:
+            return turn
+    return None
