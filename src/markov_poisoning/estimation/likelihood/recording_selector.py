@@ -13,6 +13,7 @@ from markov_poisoning.estimation.likelihood.recording import Recording, is_new
 _TURNS = (360.0, 2 * math.pi)  # other turns are not guessed: two levels would pass for a seam
 _LEAST_VISITS = 3  # to a bound, or across a seam. Fewer could be one fault
 _OFTEN_HELD = 0.1  # of the readings. Rarer repeats are faults, not the logger's habit
+_WHOLE = 0.9  # the quantile of the readings' lengths, beyond which the sensor may have been stuck
 _COMMON_STEP = 0.05  # of the steps: so many of one size come from a grid, and not from chance
 _ONE_SIZE = 1.1  # a drift correction spreads them this far. Without a grid, the ratio is 2
 _DENSE = 4  # distinct values beside a bound, which must span less than the void beyond it
@@ -42,7 +43,9 @@ def choose_recording(series: Array, fixed: Choices) -> Recording:
         np.mean(lengths[telling] > 1) > _OFTEN_HELD + 2 * by_rounding
     )
     if fixed.get("held", seems_held) and telling.any():
-        recording = replace(recording, hold=int(np.median(lengths[telling])))
+        # The median over rows, since faults that change in every row may be most of the readings.
+        rows = np.minimum(lengths[telling], np.quantile(lengths[telling], _WHOLE, method="lower"))
+        recording = replace(recording, hold=int(np.median(np.repeat(rows, rows))))
     return recording
 
 

@@ -6,7 +6,7 @@ the values below its peak. So a wide, empty stretch of the sorted values marks t
 
 import numpy as np
 
-from markov_poisoning.arrays import Array, Flags, runs_of
+from markov_poisoning.arrays import Array, Flags, Integers, runs_of
 from markov_poisoning.estimation.likelihood.episodes.steps import Walk
 
 RECURRING = 0.15  # of the time: a level that the series keeps for longer is one of its own
@@ -18,15 +18,18 @@ _LASTING = 15  # values at an end of the series: more may be a change of level t
 
 
 def cut_off(
-    walk: Walk, season: Array, left: Flags, zero: float | None, levels: Array | None
+    walk: Walk, season: Array, rows: Integers, zero: float | None, levels: Array | None
 ) -> Flags:
-    """The range is that of the values `left` by other episodes, and of any earlier `levels`."""
-    values, step = walk.values, walk.law.spreads[0]
+    """The range is that of any earlier `levels`, and of the values in the gold standard's `rows`.
+
+    Those are counted for each reading: several if it is held, and none in another episode.
+    """
+    values, step, left = walk.values, walk.law.spreads[0], rows > 0
     found, distinct = np.zeros(len(values), dtype=bool), np.unique(values[left])
     if levels is not None:
         distinct, core = np.union1d(distinct, levels), levels[[0, -1]]
     elif left.any():
-        core = np.quantile(values[left], [RECURRING, 1 - RECURRING], method="nearest")
+        core = np.quantile(np.repeat(values, rows), [RECURRING, 1 - RECURRING], method="nearest")
     else:
         return found
     is_wide = np.diff(distinct) > _UNCROSSED * step

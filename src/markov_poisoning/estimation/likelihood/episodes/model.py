@@ -48,18 +48,20 @@ def length_prior(length: Integers, open_ended: Flags | bool) -> Array:
 class Evidence:
     """The terms of each candidate's odds. `zero` is what a dead sensor reads, if that is odd.
 
-    `levels` are those of an earlier series. By default they are the walk's own.
+    `levels` are those of an earlier series. By default they are the walk's own, each for as many
+    `rows` as it is held.
     """
 
     def __init__(
         self,
         walk: Walk,
         found: Candidates,
+        rows: Integers,
         resolution: float,
         zero: float | None,
         levels: Array | None,
     ) -> None:
-        self._walk, self._found, self._resolution = walk, found, resolution
+        self._walk, self._found, self._rows, self._resolution = walk, found, rows, resolution
         z, n = walk.values, len(walk.values)
         self._starts_in, self._ends_in = starts_in, ends_in = found.before < 0, found.after == n
         self._before = before = z[np.where(starts_in, found.after.clip(max=n - 1), found.before)]
@@ -112,11 +114,12 @@ class Evidence:
         """h, from the plateau's range and its middle."""
         z, found, near = self._walk.values, self._found, _FOREIGN * self._scale
         density = 1 / (2 * _LOG_RANGE * (np.abs(self._entry_size) + self._scale))
-        levels = np.sort(z) if earlier is None else earlier
+        levels = np.sort(np.repeat(z, self._rows)) if earlier is None else earlier
         way = np.linspace(middle, self._before, 3)
         below, up_to = np.searchsorted(levels, [way - near, way + near])
         share, *on_the_way = (up_to - below) / len(levels)
-        others = share - (earlier is None) * (found.last + 1 - found.first) / len(z)
+        elapsed = np.append(0, self._rows.cumsum()) / self._rows.sum()
+        others = share - (earlier is None) * (elapsed[found.last + 1] - elapsed[found.first])
         # A level of the series' own takes much of its other time, and far more than the way there.
         is_own = (others > RECURRING) & (others > _DISTINCT * np.min(on_the_way, axis=0))
         density *= ~(self._is_long & is_own)

@@ -60,6 +60,7 @@ def find_episodes(
     zero = -centre / unit if recording.floor != 0 and not recording.turn else None
     season = known.season if known else _season(walk, period)
     levels, edges_of = known.levels if known else None, np.r_[0, rows[1:], len(series)]
+    lengths = np.diff(edges_of).clip(max=max(recording.hold, 1))  # in rows, but for gaps
     stuck, repeats = stuck_runs(
         series, recording, rows, walk, unit, known.repeats if known else None
     )
@@ -70,14 +71,14 @@ def find_episodes(
     starts, stops = edges_of[found.before + 1], edges_of[found.after]
     labelled = np.append(0, np.cumsum(clean))
     allowed = labelled[stops] == labelled[starts]
-    evidence = Evidence(walk, found, resolution, zero, levels)
+    evidence = Evidence(walk, found, lengths, resolution, zero, levels)
     best = _alternate(walk, found, evidence, allowed, stuck[rows] > 0, known)
 
-    most = max(FREQUENT * len(rows), _MANY)
+    most = max(FREQUENT * lengths.sum(), _MANY)
     learnt = (np.empty(0), repeats, best.jump_rates, best.entry_rate, best.episodes <= most)
     habits = known or Habits(centre, unit, walk.law, season, *learnt)
     by_reading = best.probabilities * habits.are_rare
-    far = cut_off(walk, season, by_reading + stuck[rows] == 0, zero, levels)
+    far = cut_off(walk, season, lengths * (by_reading + stuck[rows] == 0), zero, levels)
     if known or len(runs_of(far)) <= most:
         by_reading[far] = 1
     probabilities = np.maximum(np.repeat(by_reading, np.diff(edges_of)) * ~clean, stuck)
