@@ -3,7 +3,8 @@ name: coverage
 description: >-
   Do the integral estimator's 95% intervals and band cover in the paper's 18 cells, and does its
   limit covariance match the spread of the estimates? And do its intervals, and the pairwise
-  estimator's, cover on gold standards that are not the paper's, and with few, long bursts?
+  estimator's, cover on gold standards that are not the paper's, and with few, long bursts? With
+  exponential noise, the likelihood's are tried too.
 seed: 1
 replicates: 1000
 estimators: [integral]
@@ -39,7 +40,10 @@ scenarios:
     replicates: 400
     estimators: [pairwise, integral]
   ar2_cyclic: {<<: *other, gold: {process: arma, ar: [1.12, -0.6], noise: {mean: 1.6, sd: 0.8}}}
-  skewed_noise: {<<: *other, gold: {phi: 0.7, noise: {distribution: expon}}}
+  skewed_noise:
+    <<: *other
+    gold: {phi: 0.7, noise: {distribution: expon}}
+    estimators: [likelihood, pairwise, integral]
   # About 7 and 37 bursts. The pairwise estimator's penalty pulls away from so slow a chain.
   few_bursts:
     <<: *other

@@ -74,3 +74,43 @@ def test_each_way_of_recording_is_recognised(rng):
     for series, expected in recorded:
         fit = mp.fit(series)
         assert expected.items() <= fit.model.items() and not fit.flagged.any()
+
+
+def test_both_beats_of_a_long_bigeminy_are_flagged(rng):
+    rows = np.arange(1900)
+    faults = np.isin(rows // 100, [2, 3, 4, 5, 8, 9, 11, 12])
+    beats = 650 + plain.ar(rng, 1900, 0.99) + rng.normal(0, 2, 1900)
+    beats += faults * (np.where(rows % 2, 70, -200) + rng.normal(0, 3, 1900))
+    assert plain.is_right(mp.fit(beats).flagged, faults)
+
+
+def test_an_offset_within_the_range_of_a_cycle_is_found(rng):
+    series = 5 * np.sin(2 * np.pi * np.arange(1000) / 48) + rng.normal(0, 0.05, 1000)
+    series, faults = plain.spoilt(300 + series, [slice(391, 402)], lambda x: x - 9)
+    assert plain.is_right(mp.fit(series).flagged, faults)
+
+
+@pytest.mark.parametrize(
+    ("kind", "seed"),
+    [("storms_and_spikes", 1), ("sun_and_cloud", 7), ("floor_and_dropouts", 48)],
+    ids=["a storm that ends in a spike", "clouds after clear days", "one stay on the floor"],
+)
+def test_draws_that_look_like_faults_are_right(kind, seed):
+    values, faults = plain.draw(kind, seed)
+    assert plain.is_right(mp.fit(values).flagged, faults)
+
+
+def test_a_freeze_in_rounded_data_is_found_by_its_catching_up(rng):
+    series = (20 + 5 * np.sin(np.arange(3000) / 46) + 0.03 * plain.ar(rng, 3000, 0.9)).round(1)
+    series, faults = plain.spoilt(series, [slice(940, 1010)], lambda x: x[0])
+    assert plain.is_right(mp.fit(series).flagged, faults)
+
+
+def test_repeats_of_a_common_value_are_no_freeze(rng):
+    returns = rng.normal(size=3000) * (rng.random(3000) > 0.15)  # no trade, on some days
+    assert not mp.fit(returns, model={"chain": False}).flagged.any()
+
+
+def test_a_short_series_survives_a_start_that_flags_every_value():
+    series = np.r_[:8, -50, -50, 10:18, 7999, 7999]
+    assert np.flatnonzero(mp.fit(series).flagged).tolist() == [8, 9, 18, 19]

@@ -97,7 +97,8 @@ class Evidence:
             A storm explains a ramp only if it goes on to a peak. One that levels off takes a jump.
             """
             step = step.clip(0, len(density) - 1)
-            share = np.minimum(np.abs(walk.steps[step]) / (np.abs(size) + 1e-300), 1)
+            sharpest = np.abs(walk.steps[step])
+            share = sharpest / (np.maximum(np.abs(size), sharpest) + 1e-300)
             as_jump = walk.jump_density(size, walk.scale[step], jump_rates)
             as_jump += student(size, walk.spread(steps))
             return _log(np.where(self._is_level & (steps > 1), as_jump, density[step] * share))

@@ -96,7 +96,7 @@ def _restarted(best: Posterior) -> Posterior:
     """EM keeps to the flags that it has, so each half of the model is tried afresh once."""
     gold, poison = best.model.gold, best.model.poison
     models = [Model(gold, each) for each in Mixtures(best).flipped(poison)]
-    if gold.scale[1:].any():
+    if gold.scale[1:].any() and (best.poisoned <= 0.5).any():
         models.append(Model(plain_gold(best.data, best.poisoned > 0.5, gold.fixed), poison))
     tried = [step(step(smooth(best.data, model))) for model in models]
     rival = max(tried, key=_merit, default=best)
