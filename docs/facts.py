@@ -184,11 +184,11 @@ def split() -> None:
 
 def plain() -> None:
     cases = pd.read_csv(ROOT / "benchmarks/real_series/plain.csv").query("set == 'draws'")
-    shares = cases.groupby("method")["right"].mean()
-    ours, draws = shares.pop(OURS), len(cases) // cases["method"].nunique()
+    right = cases.groupby("method")["right"].sum()
+    ours, draws = right.pop(OURS), len(cases) // cases["method"].nunique()
     _write(
-        f"Of {draws} fresh draws we get {ours:.0%} right, and the best of the other tools "
-        f"{shares.max():.0%}.\n[plain.csv](../benchmarks/real_series/plain.csv) has every draw."
+        f"Of {draws} fresh draws we get {ours} right, and the best of the other tools "
+        f"{right.max()}.\n[plain.csv](../benchmarks/real_series/plain.csv) has every draw."
     )
 
 
