@@ -28,6 +28,7 @@ _MOST_ENTRIES = 5e-3  # an episode in 200 values: a higher rate would let small 
 FREQUENT, _MANY = 0.02, 15
 _LEAST_JUMPS = 0.15  # of each size, for each episode: a series that has shown none may still jump
 _RETURN = 12.0  # in log odds: about the most that coming back adds to an episode
+_AT_AN_END = 0.75  # the probability of a cut-off run there, which may yet be another level
 _ROUNDS = 4  # of finding episodes, and counting the jumps that they leave
 
 
@@ -80,7 +81,9 @@ def find_episodes(
     by_reading = best.probabilities * habits.are_rare
     far = cut_off(walk, season, lengths * (by_reading + stuck[rows] == 0), zero, levels)
     if known or len(runs_of(far)) <= most:
-        by_reading[far] = 1
+        for start, stop in runs_of(far):
+            sureness = _AT_AN_END if start == 0 or stop == len(rows) else 1
+            by_reading[start:stop] = by_reading[start:stop].clip(min=sureness)
     probabilities = np.maximum(np.repeat(by_reading, np.diff(edges_of)) * ~clean, stuck)
     pending = starts[(stops == len(series)) & (best.odds > -_RETURN)].min(initial=len(series))
     return Episodes(probabilities, stuck > 0, habits, int(pending))
