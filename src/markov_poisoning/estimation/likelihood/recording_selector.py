@@ -14,9 +14,11 @@ _TURNS = (360.0, 2 * math.pi)  # other turns are not guessed: two levels would p
 _LEAST_VISITS = 3  # to a bound, or across a seam. Fewer could be one fault
 _OFTEN_HELD = 0.1  # of the readings. Rarer repeats are faults, not the logger's habit
 _WHOLE = 0.9  # the quantile of the readings' lengths, beyond which the sensor may have been stuck
+_ON_A_GRID = 0.5  # of the readings: if more recur, so do nearly all points of the grid
 _COMMON_STEP = 0.05  # of the steps: so many of one size come from a grid, and not from chance
 _ONE_SIZE = 1.1  # a drift correction spreads them this far. Without a grid, the ratio is 2
 _DENSE = 4  # distinct values beside a bound, which must span less than the void beyond it
+_TALL = 2  # times the next value's share: rounding alone makes neighbours about as common
 _CLIFF = 0.05  # a pile's share times its void in usual steps: an uneven grid gives less
 _SLACK, _CODE = 0.01, 0.1  # in turns: a direction may be rounded past the seam, and a code lies far
 _CROSSING = 3  # times the usual step: a vane swings most in a calm, and may then cross
@@ -61,7 +63,9 @@ def _resolution(readings: Array) -> float:
     """
     distinct, visits = np.unique(readings, return_counts=True)
     recurring, steps = 1 - len(distinct) / len(readings), np.abs(np.diff(readings))
-    if recurring > 0.5 and np.sum(visits > 1) > _DENSE:  # what comes once may be off the grid
+    if (
+        recurring > _ON_A_GRID and np.sum(visits > 1) > _DENSE
+    ):  # what comes once may be off the grid
         distinct = distinct[visits > 1]
     gap = np.quantile(np.diff(distinct), recurring / 4, method="lower")
     low, high = np.quantile(steps, [_COMMON_STEP, 2 * _COMMON_STEP], method="lower")
@@ -77,7 +81,7 @@ def _floor(values: Array, sign: int) -> float | None:
     readings, shares = sign * values[is_new(values)], counts / len(values)
     k = 1 + np.flatnonzero(shares.cumsum()[: -_DENSE - 1] < RECURRING)
     voids, step = distinct[k] - distinct[k - 1], _usual_step(readings)
-    is_tall = (shares[k] > 2 * shares[k + 1]) | (distinct[k] == 0)
+    is_tall = (shares[k] > _TALL * shares[k + 1]) | (distinct[k] == 0)
     is_sharp = is_tall & (voids > distinct[k + _DENSE] - distinct[k])
     lowest = distinct[k[is_sharp & (shares[k] * voids > _CLIFF * step)].max(initial=0)]
 
@@ -104,10 +108,11 @@ def _turn(readings: Array) -> float | None:
         steps = np.abs(np.diff(angles))
         around = np.abs(np.minimum(steps, turn - steps))
         across = around[steps > turn / 2]
+        if len(across) < _LEAST_VISITS:
+            continue
         # A large step is likelier to cross the seam, so the usual one is weighted by its size.
         usual = np.quantile(around, 0.5, weights=around + 1e-300, method="inverted_cdf")
         fills_it = turn - np.ptp(angles) < _usual_step(angles) + _SLACK * turn
-        ordinary = min(_CROSSING * usual, turn / 4)
-        if fills_it and len(across) >= _LEAST_VISITS and np.median(across) < ordinary:
+        if fills_it and np.median(across) < min(_CROSSING * usual, turn / 4):
             return turn
     return None

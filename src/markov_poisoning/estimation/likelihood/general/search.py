@@ -31,6 +31,7 @@ _HOPELESS = 0.2  # a start so far behind, in log-likelihood a value, gets no fur
 _ALIKE = 0.1  # two starts whose flags differ by less than this share have found the same thing
 _TOLERANCE = 0.1  # on a step of α or β, in the standard errors that known states would give
 _NULL_STEPS = 5  # enough for a clean series; with many more, jumps learn to mimic regular poison
+_ZIGZAG = 0.9  # of the steps in bursts: independent poison changes side in half at most
 _FIRST_BLIP_RATE = 0.01  # EM cannot grow a rate from zero
 
 
@@ -129,10 +130,10 @@ def _alike(first: Posterior, second: Posterior) -> bool:
 
 
 def _zigzags(posterior: Posterior) -> bool:
-    """Whether its poison changes side from one value to the next, nine times in ten."""
+    """Whether its poison changes side at nearly every step of a burst."""
     low, flagged = posterior.by_value(posterior.residuals) < 0, posterior.poisoned > 0.5
     changes = (low[1:] != low[:-1])[flagged[1:] & flagged[:-1]]
-    return changes.sum() > 0.9 * len(changes)
+    return changes.sum() > _ZIGZAG * len(changes)
 
 
 def _alternates(posterior: Posterior) -> bool:
