@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-FORMAT_VERSION = 1  # of all that a study or `fit --out` stores
+FORMAT_VERSION = 1  # of a study's results. Saved fits have their own
 
 
 @contextmanager

@@ -9,8 +9,8 @@ import pytest
 from helpers import S2, gold_path
 
 import markov_poisoning as mp
-from markov_poisoning.estimation.likelihood.applying.carried import LAG
-from markov_poisoning.series.saved.codec import checksum
+from markov_poisoning.estimation.likelihood.state import LAG
+from markov_poisoning.series.saved.schema import checksum
 
 N, OLD = 1600, 1200
 TIMES = pd.date_range("2024-03-01", periods=N, freq="h", tz="Europe/Paris")
@@ -91,7 +91,7 @@ def test_the_file_is_strict_json_that_does_not_grow_with_the_series(here):
     for name, n in (("short", N), ("long", 10 * N)):
         mp.fit(values[:n]).save(name)
     short, long = Path("short").read_text(), Path("long").read_text()
-    assert json.loads(long, parse_constant=pytest.fail)["format_version"] == 1
+    assert json.loads(long, parse_constant=pytest.fail)["format_version"] == 2
     assert len(long) < 1.2 * len(short)
 
 
@@ -128,7 +128,7 @@ def test_a_file_may_be_laid_out_anew_but_not_changed(here):
     Path("fit.json").write_text(json.dumps(record, indent=4, sort_keys=True), encoding="utf-8-sig")
     assert mp.load("fit.json").alpha == fitted("seasonal").alpha
 
-    record["saved"]["learnt"]["model"]["gold"]["coefficients"].pop()
+    record["saved"]["fitted"]["model"]["gold"]["coefficients"].pop()
     for stated, cause in ((record["checksum"], "changed"), (checksum(record["saved"]), "size")):
         Path("fit.json").write_text(json.dumps(record | {"checksum": stated}))
         with pytest.raises(mp.InputError, match=f"fit.json is a damaged.*{cause}"):
@@ -137,7 +137,7 @@ def test_a_file_may_be_laid_out_anew_but_not_changed(here):
 
 @pytest.mark.parametrize(
     ("content", "message"),
-    [(b"{", "no saved fit"), (b'{"format_version": 2}', "Upgrade"), (b"\x80\x04", "from_pickle")],
+    [(b"{", "no saved fit"), (b'{"format_version": 3}', "Upgrade"), (b"\x80\x04", "from_pickle")],
 )
 def test_other_files_are_refused_by_cause(here, content, message):
     Path("fit.json").write_bytes(content)

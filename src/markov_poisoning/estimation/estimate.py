@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable
 
 import numpy as np
 
-from markov_poisoning.arrays import Array, Flags
+from markov_poisoning.arrays import Array, Flags, present
 from markov_poisoning.errors import FitWarning
 from markov_poisoning.estimation.choices import Choices
 from markov_poisoning.estimation.problem import Problem
@@ -16,6 +16,7 @@ PARAMETERS = ("alpha", "beta", "rate")
 LEVEL = 0.95
 NORMAL_QUANTILE = 1.959963984540054  # two-sided, at LEVEL
 REGION_QUANTILE = 5.991464547107979  # of χ² with two degrees of freedom, at LEVEL
+_BEYOND_THE_RANGE = 0.04  # of it: a trend may go on a little, and still round to within a twentieth
 
 
 class Estimate(ABC):
@@ -51,15 +52,32 @@ class Estimate(ABC):
     def repair(self, probabilities: Array | None = None) -> tuple[Array, Array]:
         """The hidden gold values and their sds, given the flags: its own, or the `probabilities`.
 
-        By default, under a first-order gold standard.
+        Whatever the method, other values stay as they are, and a repair keeps to their range.
         """
+        series = self.problem.series
+        given = self.probabilities() if probabilities is None else probabilities
+        if (is_kept := given <= 0.5).all():
+            return series.copy(), np.zeros(len(series))
+        repaired, sds = self.expected_gold(given)
+        sound = self.sound_values(given)
+        margin = _BEYOND_THE_RANGE * np.ptp(sound)
+        repaired = repaired.clip(sound.min() - margin, sound.max() + margin)
+        return np.where(is_kept, series, repaired), sds
+
+    def sound_values(self, probabilities: Array) -> Array:
+        """Values that show the gold standard's range: those that are not flagged, if any."""
+        series = self.problem.series
+        return series[probabilities <= 0.5] if (probabilities <= 0.5).any() else present(series)
+
+    def expected_gold(self, probabilities: Array) -> tuple[Array, Array]:
+        """The mean and sd of each hidden gold value. By default, under a first-order model."""
         from markov_poisoning.estimation.likelihood.first_order.copula import learn_copula
         from markov_poisoning.estimation.likelihood.general.model import GoldModel
-        from markov_poisoning.estimation.likelihood.general.repair import repair
+        from markov_poisoning.estimation.likelihood.general.repair import repair_plainly
 
         copula = learn_copula(self.problem.training.without_strays())
-        given = self.probabilities() if probabilities is None else probabilities
-        return repair(self.problem.series, given, copula, GoldModel.ar1(copula.correlation, 0, 1))
+        gold = GoldModel.ar1(copula.correlation, 0, 1)
+        return repair_plainly(self.problem.series, probabilities, copula, gold)
 
     def in_episodes(self) -> Flags:
         """The values in bursts that have a level of their own, and so need not be independent."""

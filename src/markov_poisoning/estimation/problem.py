@@ -4,7 +4,9 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from numbers import Integral, Real
 
-from markov_poisoning.arrays import Array
+import numpy as np
+
+from markov_poisoning.arrays import Array, Integers
 from markov_poisoning.errors import InputError, suggest
 from markov_poisoning.estimation.choices import Choices
 from markov_poisoning.estimation.contrast.surfaces import Surfaces, build_surfaces
@@ -47,6 +49,12 @@ class Problem:
     options: Options = field(default_factory=Options)
     model: Choices = field(default_factory=Choices)  # what the user fixed, of the likelihood's
     known: Array | None = None  # 1 for poison, 0 for a clean value, NaN where that is not known
+    steps: Integers | None = None  # the time of each value, where long gaps were shortened
+
+    @property
+    def times(self) -> Integers:
+        """Of each value, in steps since the first."""
+        return np.arange(len(self.series)) if self.steps is None else self.steps
 
     @cached_property
     def surfaces(self) -> Surfaces:

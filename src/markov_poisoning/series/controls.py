@@ -46,7 +46,7 @@ def checked_labels(given: Any, prepared: Prepared) -> Array | None:
             f"known is {labels[odd[0]]:g} at position {odd[0]}. Give True for poison, False for a "
             "clean value, or None."
         )
-    return axis.from_rows(labels)
+    return None if np.isnan(labels).all() else axis.from_rows(labels)
 
 
 def model_from(texts: list[str]) -> dict[str, Any]:

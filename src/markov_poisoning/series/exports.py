@@ -15,8 +15,7 @@ from markov_poisoning.files.reader import SeriesFile
 from markov_poisoning.files.times.axis import Axis
 from markov_poisoning.files.writer import unused, write_columns
 from markov_poisoning.series.fit import Fit
-from markov_poisoning.series.saved.codec import checksum, encode
-from markov_poisoning.storage import FORMAT_VERSION
+from markov_poisoning.series.saved.schema import VERSION, checksum, encode
 
 FIT_FILES = ("values.csv", "poison.csv", "fit.png", "fit.json", "bursts.csv")
 
@@ -26,7 +25,7 @@ def record_of(fit: Fit) -> dict[str, Any]:
     prepared, flagged = fit._prepared, fit._findings.probabilities > 0.5
     saved = encode(fit._saved)
     return {
-        "format_version": FORMAT_VERSION,
+        "format_version": VERSION,
         "method": fit.method,
         "column": prepared.name,
         "unit": prepared.unit or None,

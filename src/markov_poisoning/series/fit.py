@@ -79,7 +79,9 @@ def fit(
         clean = gold.axis.values
         prepared = replace(prepared, warnings=prepared.warnings + gold.warnings)
     training, labels = checked_training(clean, "The clean series"), checked_labels(known, prepared)
-    problem = Problem(values, training, options, checked_choices(model), labels)
+    problem = Problem(
+        values, training, options, checked_choices(model), labels, prepared.axis.steps
+    )
     return Fit(method, problem, prepared, checked_tolerance(tolerance))
 
 
@@ -109,7 +111,7 @@ def applied(earlier: "Fit", prepared: Prepared, follows: bool | None = None) -> 
     saved, values = earlier._saved, prepared.axis.values.clip(-LARGEST, LARGEST)
     new = sequel(saved.ending, replace(prepared.axis, values=values))
     if follows is not None and follows != new.follows:
-        new = replace(new, follows=follows, steps=1)
+        new = replace(new, follows=follows, steps=1 if follows else new.steps)
     name, unit = prepared.name or saved.name, prepared.unit or saved.unit
     prepared = replace(prepared, axis=new.axis, name=name, unit=unit)
     return Fit(earlier.method, AppliedEstimate(saved, new), prepared, earlier.tolerance)

@@ -43,7 +43,7 @@ def fit_files(
         observed.column,
         observed.unit,
     )
-    problem = Problem(values, training, options, choices, observed.known)
+    problem = Problem(values, training, options, choices, observed.known, observed.axis.steps)
     return observed, Fit(method, problem, prepared, tolerance)
 
 

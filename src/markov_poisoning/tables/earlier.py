@@ -10,7 +10,8 @@ from markov_poisoning.errors import InputError
 from markov_poisoning.files.formats.sources import at_home
 from markov_poisoning.series.saved.files import read_json, saved_in
 from markov_poisoning.series.saved.record import Saved
-from markov_poisoning.storage import FORMAT_VERSION, write_text
+from markov_poisoning.series.saved.schema import VERSION
+from markov_poisoning.storage import write_text
 from markov_poisoning.tables.tasks import labels_of
 
 FITS = "fits.json"
@@ -70,4 +71,4 @@ class Earlier:
 
 def write_fits(folder: Path, entries: Iterable[Entry]) -> None:
     lines = ",\n".join(json.dumps(each, allow_nan=False) for each in entries)
-    write_text(folder / FITS, f'{{"format_version": {FORMAT_VERSION}, "fits": [\n{lines}\n]}}\n')
+    write_text(folder / FITS, f'{{"format_version": {VERSION}, "fits": [\n{lines}\n]}}\n')

@@ -96,7 +96,13 @@ def _fit(task: Task, prepared: Prepared) -> Fit:
         saved = task.earlier if tolerance is None else replace(task.earlier, tolerance=tolerance)
         return applied(loaded(saved), prepared)
     values = checked_series(prepared.axis.values, "It")
-    problem = Problem(values, NoTraining(), Options("quantile", test=True), task.setting.model)
+    problem = Problem(
+        values,
+        NoTraining(),
+        Options("quantile", test=True),
+        task.setting.model,
+        steps=prepared.axis.steps,
+    )
     return Fit(DEFAULT_METHOD, problem, prepared, tolerance or 0.0)
 
 

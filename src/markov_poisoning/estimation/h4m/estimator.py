@@ -33,7 +33,7 @@ from markov_poisoning.estimation.h4m.objective import (
 )
 from markov_poisoning.estimation.likelihood.general.marginal import Marginal
 from markov_poisoning.estimation.likelihood.general.model import GoldModel
-from markov_poisoning.estimation.likelihood.general.repair import repair
+from markov_poisoning.estimation.likelihood.general.repair import repair_plainly
 from markov_poisoning.estimation.maximum import observed_information
 from markov_poisoning.estimation.problem import Problem
 from markov_poisoning.estimation.wilson import wilson_distance, wilson_intervals
@@ -101,11 +101,10 @@ class H4mEstimate(Estimate):
         probabilities[self._seen] = self._best.poisoned
         return probabilities
 
-    def repair(self, probabilities: Array | None = None) -> tuple[Array, Array]:
+    def expected_gold(self, probabilities: Array) -> tuple[Array, Array]:
         mean, log_sd, slope = self._best.position[GOLD]
         gold = GoldModel.ar1(math.tanh(slope), mean, math.exp(2 * log_sd))
-        given = self.probabilities() if probabilities is None else probabilities
-        return repair(self.problem.series, given, self._marginal, gold)
+        return repair_plainly(self.problem.series, probabilities, self._marginal, gold)
 
     def _law(self, process: slice) -> Normal:
         mean, log_sd, _ = self._best.position[process]

@@ -10,8 +10,8 @@ from markov_poisoning.arrays import Array, Flags, runs_of
 from markov_poisoning.estimation.choices import Choices
 from markov_poisoning.estimation.estimate import Estimate, Intervals
 from markov_poisoning.estimation.likelihood import wording
-from markov_poisoning.estimation.likelihood.chain_fit import ChainFit
-from markov_poisoning.estimation.likelihood.episodes.habits import Habits
+from markov_poisoning.estimation.likelihood.decoding import Decoding
+from markov_poisoning.estimation.likelihood.general.chain_fit import ChainFit
 from markov_poisoning.estimation.problem import Problem
 from markov_poisoning.estimation.smoothing import WeightedSample
 from markov_poisoning.estimation.wilson import wilson_distance, wilson_intervals
@@ -24,15 +24,13 @@ _NEVER_SEEN = 0.1  # an expected count of some move below this puts α or β at 
 class LikelihoodEstimate(Estimate):
     """α and β count all bursts: as starts over clean values, and as ends over poisoned ones."""
 
-    def __init__(
-        self, problem: Problem, episodes: Array, chain: ChainFit, habits: Habits | None
-    ) -> None:
-        self.episodes, self.habits = episodes, habits
-        self.problem, self.chain, self._episodes = problem, chain, episodes > 0
+    def __init__(self, problem: Problem, chain: ChainFit, decoding: Decoding) -> None:
+        self.problem, self.chain, self.decoding = problem, chain, decoding
+        self._episodes = decoding.in_episodes
         self.converged, self.uses_training = chain.converged, chain.uses_training
         self.roles_in_doubt = chain.roles_in_doubt
 
-        poisoned = np.where(self._episodes, episodes, chain.readings.by_row(chain.poisoned))
+        poisoned = decoding.probabilities.copy()
         if not (chain.has_chain or (poisoned > 0.5).any()):
             poisoned[:] = 0
         self._probabilities = np.where(np.isnan(problem.series), np.nan, poisoned)
@@ -60,9 +58,8 @@ class LikelihoodEstimate(Estimate):
     def probabilities(self) -> Array:
         return self._probabilities.copy()
 
-    def repair(self, probabilities: Array | None = None) -> tuple[Array, Array]:
-        given = self._probabilities if probabilities is None else probabilities
-        return self.chain.repair(self.problem.series, given)
+    def expected_gold(self, probabilities: Array) -> tuple[Array, Array]:
+        return self.decoding.repair(probabilities)
 
     def in_episodes(self) -> Flags:
         return self._episodes

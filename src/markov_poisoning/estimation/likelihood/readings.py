@@ -4,12 +4,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from markov_poisoning.arrays import MIN_VALUES, Array, Integers
-from markov_poisoning.estimation.likelihood.labels import CLEAN, FREE, GOLD, POISONED
+from markov_poisoning.arrays import MIN_VALUES, Array, Flags, Integers, runs_of
 from markov_poisoning.estimation.likelihood.recording import Recording
+from markov_poisoning.estimation.likelihood.roles import CLEAN, FREE, GOLD, POISONED
 from markov_poisoning.model.training import Training
 
 APART_IN_TIME = 10**6  # a gap across which nothing is remembered
+_BRIEF = 40  # values: a longer episode is too dependent to teach the chain its law
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,13 +23,30 @@ class Readings:
     clock: Integers  # the time of each row of the series
 
     @classmethod
-    def of(cls, series: Array, recording: Recording, labels: Array | None = None) -> "Readings":
+    def of(
+        cls,
+        series: Array,
+        recording: Recording,
+        steps: Integers | None = None,
+        labels: Array | None = None,
+    ) -> "Readings":
         """`labels` has 1 for poison, 0 for a clean value, and NaN where that is not known."""
-        rows, clock = recording.readings(series)
+        rows, clock = recording.readings(series, steps)
         known = np.full(len(rows), FREE)
         if labels is not None:
             known = np.select([labels[rows] == 1, labels[rows] == 0], [POISONED, CLEAN], FREE)
         return cls(recording, series[rows], clock[rows], known, rows, clock)
+
+    @classmethod
+    def around_episodes(
+        cls, series: Array, recording: Recording, steps: Integers, in_episode: Flags, known: Array
+    ) -> "Readings":
+        """A brief episode may be one of the chain's bursts, and shows its law. Others are gaps."""
+        series = series.copy()
+        for start, stop in runs_of(in_episode):
+            if stop - start > _BRIEF or recording.hold or series[start] == series[start - 1]:
+                series[start:stop] = np.nan
+        return cls.of(series, recording, steps, np.where(in_episode, 1, known))
 
     @classmethod
     def of_clean(cls, training: Training, recording: Recording, most: int) -> "Readings":
@@ -43,7 +61,7 @@ class Readings:
         rows = rows[:most]
         return cls(recording, values[rows], clock[rows], np.full(len(rows), GOLD), rows, clock)
 
-    def part(self, chosen: slice) -> "Readings":
+    def part(self, chosen: slice | Flags) -> "Readings":
         values, times = self.values[chosen], self.times[chosen]
         return replace(
             self, values=values, times=times, known=self.known[chosen], rows=self.rows[chosen]

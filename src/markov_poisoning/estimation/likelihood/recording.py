@@ -73,18 +73,23 @@ class Recording:
     def wrapped(self, values: Array) -> Array:
         return self.seam + (values - self.seam) % self.turn if self.turn else values
 
-    def readings(self, series: Array) -> tuple[Integers, Integers]:
-        """The rows that hold a new observation, and each row's time on the sensor's own clock."""
-        rows, clock = np.flatnonzero(~np.isnan(series)), np.arange(len(series))
+    def readings(self, series: Array, steps: Integers | None = None) -> tuple[Integers, Integers]:
+        """The rows that hold a new observation, and each row's time on the sensor's own clock.
+
+        The rows lie at those `steps`, or else follow each other from 0.
+        """
+        rows = np.flatnonzero(~np.isnan(series))
+        steps = np.arange(len(series)) if steps is None else steps
         if not self.hold or not len(rows):
-            return rows, clock
+            return rows, steps // max(self.hold, 1)
         rows = rows[is_new(series[rows]) | (self.censoring(series[rows]) != 0)]
         rows = rows[is_new(series[rows]) | is_new(rows // self.hold)]
-        ticks = np.round(np.diff(rows, prepend=0) / self.hold).clip(1).cumsum().astype(np.intp)
-        last = (np.searchsorted(rows, clock, side="right") - 1).clip(0)
-        before_next = np.append(ticks[1:] - 1, len(series) + ticks[-1])[last]
-        clock = np.minimum(ticks[last] + (clock - rows[last]) // self.hold, before_next)
-        return rows, clock - clock[0]
+        waits = np.diff(steps[rows], prepend=steps[0])
+        ticks = np.round(waits / self.hold).clip(1).cumsum().astype(np.intp)
+        last = (np.searchsorted(steps[rows], steps, side="right") - 1).clip(0)
+        before_next = np.append(ticks[1:] - 1, np.ptp(steps) + ticks[-1])[last]
+        clock = np.minimum(ticks[last] + (steps - steps[rows[last]]) // self.hold, before_next)
+        return rows, clock - clock[0] + steps[0] // self.hold
 
 
 def is_new(values: Array | Integers) -> Flags:

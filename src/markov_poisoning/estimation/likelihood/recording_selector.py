@@ -7,8 +7,8 @@ import numpy as np
 
 from markov_poisoning.arrays import MIN_VALUES, Array, present
 from markov_poisoning.estimation.choices import Choices
-from markov_poisoning.estimation.likelihood.episodes.cut_off import RECURRING
 from markov_poisoning.estimation.likelihood.recording import Recording, is_new
+from markov_poisoning.estimation.likelihood.roles import RECURRING
 
 _TURNS = (360.0, 2 * math.pi)  # other turns are not guessed: two levels would pass for a seam
 _LEAST_VISITS = 3  # to a bound, or across a seam. Fewer could be one fault

@@ -32,10 +32,15 @@ class Axis:
     skipped: int = 0  # times, which became gaps
     shortened: int = 0  # gaps
     step_changes: bool = False
+    steps: Integers | None = None  # since the first value, if any gap was shortened
 
     @classmethod
     def as_given(cls, values: Array, times: pd.Index | None = None) -> "Axis":
         return cls(values, times, np.arange(len(values)))
+
+    def clock(self) -> Integers:
+        """The time of each value, in steps since the first."""
+        return np.arange(len(self.values)) if self.steps is None else self.steps
 
     def rows(self) -> Integers:
         """For each value, a given row that has it; −1 for a skipped time."""
@@ -176,6 +181,8 @@ def _with_gaps(axis: Axis, ticks: Array, steps: Array, step: Array | float, rule
 
     rows = np.insert(np.arange(len(ticks)), previous + 1, len(ticks) + np.arange(len(added)))
     slots = np.append(np.flatnonzero(rows < len(ticks)), -1)
+    elapsed = np.ones(len(rows), dtype=np.intp)
+    elapsed[slots[before + 1]] += skips - gaps
     return replace(
         axis,
         values=np.insert(axis.values, previous + 1, np.nan),
@@ -183,6 +190,7 @@ def _with_gaps(axis: Axis, ticks: Array, steps: Array, step: Array | float, rule
         places=slots[axis.places],
         skipped=int(skips.sum()),
         shortened=int(np.count_nonzero(gaps < skips)),
+        steps=elapsed.cumsum() - 1 if (gaps < skips).any() else None,
     )
 
 

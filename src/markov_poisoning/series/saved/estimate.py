@@ -9,7 +9,7 @@ from markov_poisoning.arrays import MIN_VALUES, Array, Flags, present
 from markov_poisoning.errors import FitWarning, InputError, warning
 from markov_poisoning.estimation.choices import Choices, checked_choices
 from markov_poisoning.estimation.estimate import Estimate, Intervals
-from markov_poisoning.estimation.likelihood.applying.estimate import Applied
+from markov_poisoning.estimation.likelihood.decoding import Decoding, likeliest_phase
 from markov_poisoning.estimation.methods import DEFAULT_METHOD
 from markov_poisoning.estimation.problem import Problem
 from markov_poisoning.model.training import NoTraining
@@ -21,6 +21,14 @@ _CALMER = 0.9  # the share of values above the old median density, when it shrin
 _ERRORS = 4  # standard errors of either statistic: so many, as its terms are dependent
 _MUCH_POISON = 0.25  # of the new values, beyond twice the old share
 _NEARLY_ALL = 0.95  # so that a fit with much poison can still warn
+_MOST_SURPRISE = 6.0  # below the median log density, so that no single value is a change
+
+
+def usual_log_density(log_densities: Array) -> Array:
+    """Their median; and their mean and sd, with the lowest drawn in."""
+    median = np.median(log_densities)
+    tamed = np.maximum(log_densities, median - _MOST_SURPRISE)
+    return np.array([median, tamed.mean(), tamed.std()])
 
 
 class AppliedEstimate(Estimate):
@@ -34,44 +42,23 @@ class AppliedEstimate(Estimate):
         self.converged, self.on_boundary = self._known.converged, self._known.on_boundary
         self.poison_coefficient = self._known.poison_coefficient
         self.problem = Problem(new.axis.values if new else np.empty(0), NoTraining())
-        self.applied, self._skipped = None, 0
-        if new is None:
-            return
-        if saved.learnt is None or saved.carried is None:
-            raise InputError(
-                f"A fit by {self._known.method} cannot be applied to new values. Fit by the "
-                f"method {DEFAULT_METHOD}."
-            )
-        if new.follows:
-            self._skipped = new.steps - 1
-            self.applied = Applied(
-                saved.learnt, self._padded(new.axis.values, np.nan), saved.carried
-            )
-        else:
-            rows, hold = saved.carried.rows[-1] + new.steps, max(saved.learnt.recording.hold, 1)
-            self.applied = Applied(
-                saved.learnt, new.axis.values, None, saved.carried.time + rows // hold
-            )
-
-    def _padded(self, rows: Array | Flags, filler: float) -> Array:
-        """With the steps that were skipped before the first."""
-        return np.append(np.full(self._skipped, filler), rows)
+        self.decoding = _decoding(saved, new) if new else None
 
     def probabilities(self) -> Array:
-        return self.applied.probabilities[self._skipped :].copy() if self.applied else np.empty(0)
+        return self.decoding.probabilities.copy() if self.decoding else np.empty(0)
 
-    def repair(self, probabilities: Array | None = None) -> tuple[Array, Array]:
-        if not self.applied:
-            return np.empty(0), np.empty(0)
-        given = self.probabilities() if probabilities is None else probabilities
-        repaired, sds = self.applied.repair(self._padded(given, np.nan))
-        return repaired[self._skipped :], sds[self._skipped :]
+    def expected_gold(self, probabilities: Array) -> tuple[Array, Array]:
+        return self.decoding.repair(probabilities) if self.decoding else (np.empty(0), np.empty(0))
+
+    def sound_values(self, probabilities: Array) -> Array:
+        """A few new values do not show the range, so that of the fitted ones counts too."""
+        kept = self.problem.series[probabilities <= 0.5]
+        return np.append(kept, self.decoding.fitted.range()) if self.decoding else kept
 
     def saved_after(self, flagged: Flags) -> Saved:
-        if not (self.applied and self.new):
+        if not (self.decoding and self.new):
             return self.saved
-        carried = self.applied.carried_on(self._padded(flagged, 0) > 0)
-        return replace(self.saved, carried=carried, ending=self.new.ending)
+        return replace(self.saved, state=self.decoding.next_state(flagged), ending=self.new.ending)
 
     def intervals(self) -> Intervals:
         return {
@@ -110,7 +97,7 @@ class AppliedEstimate(Estimate):
             )
 
     def _how_unlike(self) -> str:
-        if not (self.applied and self.new and self.saved.learnt):
+        if not (self.decoding and self.new) or self.saved.log_density is None:
             return ""
         ending, step = self.saved.ending, self.new.axis.step
         if ending and ending.differs_in_step(step):
@@ -119,11 +106,26 @@ class AppliedEstimate(Estimate):
         too_many = min(2 * self.rate + _MUCH_POISON, _NEARLY_ALL)
         if len(flagged) >= MIN_VALUES and flagged.mean() > too_many:
             return f"{flagged.mean():.0%} are flagged, against {self.rate:.0%}"
-        if len(densities := self.applied.log_densities) < MIN_VALUES:
+        if len(densities := self.decoding.log_densities) < MIN_VALUES:
             return ""
-        surprise, error = self.saved.learnt.surprise(densities)
-        if surprise - _ERRORS * error > _NOISIER:
+        median, mean, sd = self.saved.log_density
+        surprise = mean - np.maximum(densities, median - _MOST_SURPRISE).mean()
+        if surprise - _ERRORS * sd / len(densities) ** 0.5 > _NOISIER:
             return "the model predicts them far worse"
-        calm = (densities > self.saved.learnt.log_density[0]).mean()
+        calm = (densities > median).mean()
         is_sure = calm > 0.5 + _ERRORS * 0.5 / len(densities) ** 0.5
         return "they are far calmer" if calm > _CALMER and is_sure else ""
+
+
+def _decoding(saved: Saved, new: Sequel) -> Decoding:
+    fitted, state, values = saved.fitted, saved.state, new.axis.values
+    if fitted is None or state is None:
+        raise InputError(
+            f"A fit by {saved.estimates.method} cannot be applied to new values. Fit by the "
+            f"method {DEFAULT_METHOD}."
+        )
+    if new.steps is not None:
+        first = state.last_step + new.steps
+    else:
+        first = state.last_step + 1 if new.follows else likeliest_phase(fitted, values)
+    return Decoding(fitted, values, first + new.axis.clock(), state=state if new.follows else None)

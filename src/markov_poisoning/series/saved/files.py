@@ -6,13 +6,11 @@ from typing import Any
 
 from markov_poisoning.arrays import MAX_VALUES
 from markov_poisoning.errors import InputError, describe
-from markov_poisoning.estimation.likelihood.general.belief import BELIEF
-from markov_poisoning.estimation.likelihood.general.filter import STATES
 from markov_poisoning.files.formats.sources import content_of
 from markov_poisoning.files.reading import about
-from markov_poisoning.series.saved.codec import checksum, decode
+from markov_poisoning.series.saved.migration import from_format_1
 from markov_poisoning.series.saved.record import Saved
-from markov_poisoning.storage import FORMAT_VERSION
+from markov_poisoning.series.saved.schema import VERSION, checksum, decode
 
 _PICKLE = b"\x80"
 
@@ -29,7 +27,7 @@ def read_json(path: str) -> Any:
         raise InputError(
             f"{path} is no saved fit. Give a file that `save` or --out wrote."
         ) from None
-    if version != FORMAT_VERSION:
+    if version not in (1, VERSION):
         raise InputError(f"{path} is in format {version!r:.20}, from a later release. Upgrade.")
     return record
 
@@ -40,7 +38,8 @@ def saved_in(record: Mapping[str, Any], source: str) -> Saved:
     try:
         if checksum(record["saved"]) != record["checksum"]:
             raise ValueError("it has changed since it was saved")
-        saved: Saved = decode(record["saved"], Saved)
+        is_old = record["format_version"] == 1
+        saved: Saved = decode(from_format_1(record["saved"]) if is_old else record["saved"], Saved)
         _require_whole(saved)
     except (LookupError, TypeError, ValueError, OverflowError) as error:
         raise InputError(
@@ -51,13 +50,11 @@ def saved_in(record: Mapping[str, Any], source: str) -> Saved:
 
 def _require_whole(saved: Saved) -> None:
     """Compiled code does not check the bounds of its arrays."""
-    carried = saved.carried
-    if saved.learnt and not saved.learnt.is_whole():
+    if saved.fitted and not saved.fitted.is_whole():
         raise ValueError("its model has arrays of the wrong size")
-    if carried:
-        length = len(carried.series()[0]) if 0 <= carried.rows[-1] <= 4 * MAX_VALUES else 0
-        if not 0 <= carried.settled < length:
+    if state := saved.state:
+        length = len(state.series()[0]) if 0 <= state.rows[-1] <= 4 * MAX_VALUES else 0
+        if not (0 if state.filtered else -1) <= state.settled < length:
             raise ValueError("its last rows are out of range")
-        states, width = [row[0] for row in carried.beliefs], 1 + BELIEF.itemsize // 8
-        if not set(states) <= set(range(STATES)) or carried.beliefs.size != len(states) * width:
-            raise ValueError("its beliefs are of the wrong size")
+        if state.filtered and not state.filtered.table()["probability"].sum() > 0:
+            raise ValueError("its filter has no state")

@@ -7,8 +7,8 @@ import numpy as np
 
 from markov_poisoning.arrays import Array, present
 from markov_poisoning.estimation.estimate import Estimate
-from markov_poisoning.estimation.likelihood.applying.carried import Carried
-from markov_poisoning.estimation.likelihood.applying.learnt import Learnt
+from markov_poisoning.estimation.likelihood.fitted import FittedModel
+from markov_poisoning.estimation.likelihood.state import FilterState
 from markov_poisoning.series.saved.sequel import Ending
 
 _KNOTS = 40  # of the poison's law, evenly spaced; and as many at quantiles
@@ -59,6 +59,7 @@ class Saved:
     name: str  # of the series
     unit: str
     tolerance: float
-    learnt: Learnt | None  # None from a method that cannot be applied
-    carried: Carried | None
+    fitted: FittedModel | None  # None from a method that cannot be applied, as are the next two
+    log_density: Array | None  # of one value given the past: its median, its mean and its sd
+    state: FilterState | None
     ending: Ending | None  # None if the series had no times

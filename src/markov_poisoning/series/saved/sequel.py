@@ -37,29 +37,33 @@ class Ending:
 class Sequel:
     axis: Axis  # of the new values
     follows: bool
-    steps: int  # from the last old row to the first new one. Negative if that is earlier
+    steps: int | None  # from the last old row to the first new one, if their times tell
     ending: Ending | None
 
 
 def sequel(ending: Ending | None, axis: Axis) -> Sequel:
     """Values that have no times, or none of the same kind, are taken to come next."""
     if axis.times is None:
-        return Sequel(axis, True, 1, None)
+        return Sequel(axis, True, None, None)
     kind, times = _comparable(axis.times)
     if ending is None or kind != ending.kind:
-        return Sequel(axis, True, 1, Ending.of(axis.times, axis.step))
+        return Sequel(axis, True, None, Ending.of(axis.times, axis.step))
     old = ending.index()
     if times[0] <= old[-1]:
-        steps = round((times[0] - old[-1]) / pd.Series(old).diff().median()) if len(old) > 1 else 0
+        both = old.union(times)
+        joint = lay_out(both, np.zeros(len(both)))
+        start, end = joint.clock()[joint.places[both.get_indexer([times[0], old[-1]])]]
+        steps = int(start - end)
         return Sequel(axis, False, steps, Ending.of(axis.times, axis.step))
 
     # A few new times show no step of their own, and so no gaps. The old ones do.
     joint = lay_out(old.append(times), np.append(np.zeros(len(old)), axis.values))
     after = Ending(kind, Ending.of(joint.times, None).times, ending.step)
     if ending.differs_in_step(axis.step):
-        return Sequel(axis, True, 1, Ending.of(axis.times, axis.step))
+        return Sequel(axis, True, None, Ending.of(axis.times, axis.step))
     places = joint.places[len(old) :]
     first = places[places >= 0].min(initial=len(joint.values))
+    clock = joint.clock()
     if len(joint.values) - first != len(axis.values):
         kept, moved = slice(first, None), np.where(places >= 0, places - first, -1)
         zone = getattr(axis.times, "tz", None)
@@ -72,11 +76,12 @@ def sequel(ending: Ending | None, axis: Axis) -> Sequel:
             times=filled.rename(axis.times.name),
             places=np.append(moved, -1)[axis.places],
             skipped=axis.skipped + len(joint.values) - first - len(axis.values),
+            steps=clock[kept] - clock[first],
         )
     return Sequel(
         replace(axis, step=axis.step or ending.step),
         True,
-        first - joint.places[len(old) - 1],
+        int(clock[min(first, len(clock) - 1)] - clock[joint.places[len(old) - 1]]),
         after,
     )
 

@@ -21,8 +21,8 @@ from markov_poisoning.estimation.likelihood.general.model import (
 )
 from markov_poisoning.estimation.likelihood.general.observations import Observations
 from markov_poisoning.estimation.likelihood.general.posterior import smooth
-from markov_poisoning.estimation.likelihood.general.repair import repair
-from markov_poisoning.estimation.likelihood.labels import CLEAN, FREE, GOLD, POISONED
+from markov_poisoning.estimation.likelihood.general.repair import repair_plainly
+from markov_poisoning.estimation.likelihood.roles import CLEAN, FREE, GOLD, POISONED
 from markov_poisoning.model.gold_standards import Arma
 from markov_poisoning.model.laws import Normal
 
@@ -69,7 +69,7 @@ def sum_over_paths(values, covariance, alpha=0.2, beta=0.4, allowed=lambda path:
     [([0.7], 1e-5), ([-0.6], 1e-5), ([1.1, -0.6], 0.02), ([0.5, -0.3, 0.5], 0.15)],
 )
 def test_the_filter_is_close_to_the_sum_over_all_paths(rng, ar, tolerance, gaps):
-    """Merging beliefs loses nothing at order 1, and more as the order nears the state's memory."""
+    """Merging states loses nothing at order 1, and more as the order nears the state's memory."""
     covariance = covariance_of(ar, 9)
     for _ in range(3):
         values = rng.multivariate_normal(np.zeros(9), covariance)
@@ -156,15 +156,15 @@ def test_the_repair_is_the_conditional_normal_law(rng, intercepts):
     expected = means[hidden] + gain @ (series - means)[~hidden]
 
     gold = replace(gold_of(ar), intercepts=intercepts)
-    repaired, sds = repair(10 + 2 * series, probabilities, Marginal(10, 2), gold)
+    repaired, sds = repair_plainly(10 + 2 * series, probabilities, Marginal(10, 2), gold)
     np.testing.assert_allclose(repaired[hidden], 10 + 2 * expected, atol=1e-3)
     np.testing.assert_allclose(sds[hidden], 2 * np.sqrt(np.diag(left)), rtol=1e-3)
     assert (repaired == 10 + 2 * series)[~hidden].all() and not sds[~hidden].any()
 
 
-@pytest.mark.parametrize("bend", [0.0, 0.8, -0.5])
-def test_the_marginal_inverts_and_has_its_slopes(bend):
-    marginal, values = Marginal(3, 2, bend, 0.2), np.linspace(-20, 20, 101)
+@pytest.mark.parametrize("transformation", [0.0, 0.8, -0.5])
+def test_the_marginal_inverts_and_has_its_slopes(transformation):
+    marginal, values = Marginal(3, 2, transformation, 0.2), np.linspace(-20, 20, 101)
     np.testing.assert_allclose(marginal.values_of(marginal.scores(values)), values, atol=1e-9)
     slopes = (marginal.scores(values + 1e-6) - marginal.scores(values)) / 1e-6
     np.testing.assert_allclose(np.log(2 * slopes), marginal.log_slopes(values), atol=1e-4)

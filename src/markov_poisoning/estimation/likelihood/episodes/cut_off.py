@@ -8,8 +8,8 @@ import numpy as np
 
 from markov_poisoning.arrays import Array, Flags, Integers, runs_of
 from markov_poisoning.estimation.likelihood.episodes.steps import Walk
+from markov_poisoning.estimation.likelihood.roles import RECURRING
 
-RECURRING = 0.15  # of the time: a level that the series keeps for longer is one of its own
 _VOID = 0.5  # of the range. A narrower one is common in the tail of a skewed law
 _UNCROSSED = 2.0  # in usual steps: the gold standard steps over a narrower void by itself
 _LONE = 4  # voids away for a lone value, and 4/k for a run of k: heavy tails give lone ones

@@ -12,16 +12,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from markov_poisoning.arrays import Array, Flags, Integers
-from markov_poisoning.estimation.likelihood.episodes.cut_off import RECURRING
 from markov_poisoning.estimation.likelihood.episodes.steps import Walk, cauchy, student
+from markov_poisoning.estimation.likelihood.roles import PREVAILING, RECURRING
 
 ENTRY_RATE = 5e-4  # π: before seeing a series, we expect an episode in 2000 values
 _LOG_RANGE = 10.0  # sizes are log-uniform, over about four orders of magnitude
 _FOREIGN = 3.0  # in spreads: a level nearer than this is one that the series visits by itself
 _TO_ZERO, _NEAR_ZERO = 0.3, 0.01  # of episodes: a sensor that fails often reads zero, or within 1%
 _OFFSETS = 0.2  # of episodes: the gold standard shows through, shifted
-_ASTRAY = 0.02  # of episodes: the gold standard jumps while it is hidden
-PREVAILING = 0.3  # in all. Then it is so even if it is zero or never moves, as a pump at rest
+_ASTRAY = 0.02  # of episodes: the gold standard shifts while it is hidden
 _DISTINCT = 3  # a smooth cycle spends about twice as long at its ends as in its middle
 _BRIEF = 5  # values: a spike, whose level and return say little
 _SAMPLED = 12  # values that stand for a plateau
@@ -86,26 +85,26 @@ class Evidence:
         prior *= self._is_level | (ramp <= np.maximum(found.last - found.first, _BRIEF))
         self._log_prior = _log(prior * self._level_density(low, middle, high, zero, levels))
 
-    def log_odds(self, ordinary: Array, jump_rates: Array) -> Array:
-        """Given each step's `ordinary` density, and the gold standard's rates of jumps."""
+    def log_odds(self, ordinary: Array, shift_rates: Array) -> Array:
+        """Given each step's `ordinary` density, and the gold standard's rates of shifts."""
         walk, found = self._walk, self._found
-        density = ordinary + walk.jump_density(walk.steps, walk.scale, jump_rates)
+        density = ordinary + walk.shift_density(walk.steps, walk.scale, shift_rates)
 
         def by_gold(step: Integers, size: Array, steps: Integers) -> Array:
             """log q of an edge: that of its sharpest step, spread over the whole edge.
 
-            A storm explains a ramp only if it goes on to a peak. One that levels off takes a jump.
+            A storm explains a ramp only if it goes on to a peak. One that levels off takes a shift.
             """
             step = step.clip(0, len(density) - 1)
             sharpest = np.abs(walk.steps[step])
             share = sharpest / (np.maximum(np.abs(size), sharpest) + 1e-300)
-            as_jump = walk.jump_density(size, walk.scale[step], jump_rates)
-            as_jump += student(size, walk.spread(steps))
-            return _log(np.where(self._is_level & (steps > 1), as_jump, density[step] * share))
+            as_shift = walk.shift_density(size, walk.scale[step], shift_rates)
+            as_shift += student(size, walk.spread(steps))
+            return _log(np.where(self._is_level & (steps > 1), as_shift, density[step] * share))
 
         entering = by_gold(found.entry, self._entry_size, found.first - found.before)
         leaving = by_gold(found.exit, self._exit_size, found.after - found.last)
-        two_edges = _log(self._return_density(jump_rates)) - entering - leaving
+        two_edges = _log(self._return_density(shift_rates)) - entering - leaving
         one_edge = np.log(self._foreign(_FOREIGN)) - np.where(self._starts_in, leaving, entering)
         return self._log_prior + np.where(self._starts_in | self._ends_in, one_edge, two_edges)
 
@@ -144,8 +143,8 @@ class Evidence:
         )
         return density * at_home.min(axis=0) / at_home[-1]
 
-    def _return_density(self, jump_rates: Array) -> Array:
-        """r: the gold standard ran on unseen, showed through shifted, or jumped meanwhile."""
+    def _return_density(self, shift_rates: Array) -> Array:
+        """r: the gold standard ran on unseen, showed through shifted, or shifted meanwhile."""
         z, found, change = self._walk.values, self._found, self._after - self._before
         # After a long episode the series must also stay back: one wild value ends no storm.
         earlier, later = (
@@ -155,10 +154,10 @@ class Evidence:
         ran_on = student(
             np.maximum(np.abs(change), self._is_long * np.abs(later - earlier)), self._spread
         )
-        shifted = student(self._entry_size + self._exit_size, np.sqrt(2) * self._scale)
-        jumped = self._walk.jump_density(change, self._scale, jump_rates / jump_rates.sum())
-        replaced = (1 - _OFFSETS - _ASTRAY) * ran_on + _ASTRAY * jumped
-        return replaced * self._foreign(_FOREIGN) + _OFFSETS * shifted * self._foreign(1)
+        offset = student(self._entry_size + self._exit_size, np.sqrt(2) * self._scale)
+        shifted = self._walk.shift_density(change, self._scale, shift_rates / shift_rates.sum())
+        replaced = (1 - _OFFSETS - _ASTRAY) * ran_on + _ASTRAY * shifted
+        return replaced * self._foreign(_FOREIGN) + _OFFSETS * offset * self._foreign(1)
 
     def _foreign(self, spreads: float) -> Array:
         """A smooth gate: near 1 if the plateau lies over so many `spreads` from the gold."""

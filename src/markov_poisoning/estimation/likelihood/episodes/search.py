@@ -8,12 +8,13 @@ from scipy.special import expit
 
 from markov_poisoning.arrays import Array, Flags, Integers, runs_of
 from markov_poisoning.estimation.likelihood.episodes.cut_off import cut_off
-from markov_poisoning.estimation.likelihood.episodes.habits import Habits
 from markov_poisoning.estimation.likelihood.episodes.model import ENTRY_RATE, Candidates, Evidence
-from markov_poisoning.estimation.likelihood.episodes.steps import JUMP_SCALES, Walk, walk_of
+from markov_poisoning.estimation.likelihood.episodes.parameters import EpisodeParameters
+from markov_poisoning.estimation.likelihood.episodes.steps import SHIFT_SCALES, Walk, walk_of
 from markov_poisoning.estimation.likelihood.episodes.stuck import stuck_runs
-from markov_poisoning.estimation.likelihood.general.season import find_period, profile
 from markov_poisoning.estimation.likelihood.recording import Recording
+from markov_poisoning.estimation.likelihood.roles import FREQUENT
+from markov_poisoning.estimation.likelihood.season import find_period, profile
 
 _SHARP = 4.0  # in usual steps. A smaller step could not pay for an episode's start
 _STEEP = 2.8  # in spreads: a ramp goes on while it outruns the series' usual moves by this much
@@ -24,40 +25,43 @@ _PATIENCE, _PAUSE = 1.5, 10  # a rounded ramp may rest for half its length so fa
 _EDGES_AHEAD = 40  # that an edge is paired with
 _FARTHEST = 1e12  # in usual steps: wilder values are drawn in, so that sums stay exact
 _MOST_ENTRIES = 5e-3  # an episode in 200 values: a higher rate would let small ones feed it
-# Bursts that are frequent and many are left to the chain, which can learn their law.
-FREQUENT, _MANY = 0.02, 15
-_LEAST_JUMPS = 0.15  # of each size, for each episode: a series that has shown none may still jump
+_MANY = 15  # episodes: fewer show the chain no law, however short the series
+_LEAST_READINGS = 3  # for an edge to have a value on each side
+_LEAST_SHIFTS = 0.15  # of each size, for each episode: a series that has shown none may still shift
 _RETURN = 12.0  # in log odds: about the most that coming back adds to an episode
 _AT_AN_END = 0.75  # the probability of a cut-off run there, which may yet be another level
-_ROUNDS = 4  # of finding episodes, and counting the jumps that they leave
+_ROUNDS = 4  # of finding episodes, and counting the shifts that they leave
 
 
 class Episodes(NamedTuple):
     probabilities: Array  # for each row, that of its episode, or 0
     stuck: Flags  # whether it is a stuck repeat
-    habits: Habits
+    parameters: EpisodeParameters | None
     pending: int  # the row from which an episode would stand, if the series yet came back
 
 
 def find_episodes(
     series: Array,
     recording: Recording,
-    clean: Flags,
-    period: int | None,
-    known: Habits | None = None,
-    time: int = 0,
+    steps: Integers,
+    labels: Array,
+    known: EpisodeParameters | None,
+    period: int | None = None,
+    learn: bool = False,
 ) -> Episodes:
-    """No episode holds a row that is known to be `clean`. The `period` is sought if it is None.
-
-    The series' habits are learnt, unless they are `known`; its first row is then at that `time`.
-    """
-    rows, clock = recording.readings(series)
+    """A value beyond a bound, or known to be poison, is certainly in one."""
+    impossible = recording.impossible(series) & (labels != 0)
+    certain = (impossible | (labels == 1)) & ~np.isnan(series)
+    series, clean = np.where(impossible, np.nan, series), labels == 0
+    rows, clock = recording.readings(series, steps)
+    if not (known or learn) or len(rows) < _LEAST_READINGS:
+        return Episodes(certain * 1.0, certain & False, known, len(series))
     unit = known.unit if known else float(np.median(np.diff(np.unique(series[rows]))))
     centre = known.centre if known else float(np.median(series[rows]))
     with np.errstate(over="ignore"):
         values = ((series[rows] - centre) / unit).clip(-_FARTHEST, _FARTHEST)
     resolution, censored = recording.resolution / unit, recording.censoring(series[rows]) != 0
-    walk = walk_of(values, clock[rows] + time, resolution, censored, known.law if known else None)
+    walk = walk_of(values, clock[rows], resolution, censored, known.law if known else None)
     zero = -centre / unit if recording.floor != 0 and not recording.turn else None
     season = known.season if known else _season(walk, period)
     levels, edges_of = known.levels if known else None, np.r_[0, rows[1:], len(series)]
@@ -76,9 +80,9 @@ def find_episodes(
     best = _alternate(walk, found, evidence, allowed, stuck[rows] > 0, known)
 
     most = max(FREQUENT * lengths.sum(), _MANY)
-    learnt = (np.empty(0), repeats, best.jump_rates, best.entry_rate, best.episodes <= most)
-    habits = known or Habits(centre, unit, walk.law, season, *learnt)
-    by_reading = best.probabilities * habits.are_rare
+    learnt = (np.empty(0), repeats, best.shift_rates, best.entry_rate, best.episodes <= most)
+    parameters = known or EpisodeParameters(centre, unit, walk.law, season, *learnt)
+    by_reading = best.probabilities * parameters.are_rare
     far = cut_off(walk, season, lengths * (by_reading + stuck[rows] == 0), zero, levels)
     if known or len(runs_of(far)) <= most:
         for start, stop in runs_of(far):
@@ -86,14 +90,15 @@ def find_episodes(
             by_reading[start:stop] = by_reading[start:stop].clip(min=sureness)
     probabilities = np.maximum(np.repeat(by_reading, np.diff(edges_of)) * ~clean, stuck)
     pending = starts[(stops == len(series)) & (best.odds > -_RETURN)].min(initial=len(series))
-    return Episodes(probabilities, stuck > 0, habits, int(pending))
+    probabilities = np.maximum(probabilities * ~np.isnan(series), certain)
+    return Episodes(probabilities, stuck > 0, parameters, int(pending))
 
 
 class _Best(NamedTuple):
     probabilities: Array  # of each reading's episode
     episodes: int
     odds: Array  # of each candidate
-    jump_rates: Array
+    shift_rates: Array
     entry_rate: float
 
 
@@ -103,26 +108,26 @@ def _alternate(
     evidence: Evidence,
     allowed: Flags,
     stuck: Flags,
-    known: Habits | None,
+    known: EpisodeParameters | None,
 ) -> _Best:
-    """In turn: the best episodes given the rates of jumps and of entries, and those rates."""
+    """In turn: the best episodes given the rates of shifts and of entries, and those rates."""
     outside, entry_rate = ~stuck, ENTRY_RATE
     for number in range(_ROUNDS):
         counted = outside & np.roll(outside, 1)
         ordinary = walk.ordinary_density(counted)
         if known:
-            jump_rates, entry_rate = known.jump_rates, known.entry_rate
+            shift_rates, entry_rate = known.shift_rates, known.entry_rate
         else:
             # At first none is counted, or the edges of several episodes would vouch for each other.
-            seen = walk.jump_rates(ordinary, counted) if number else np.zeros(len(JUMP_SCALES))
-            jump_rates = np.maximum(seen, entry_rate * _LEAST_JUMPS)
-        odds = evidence.log_odds(ordinary, jump_rates) + math.log(entry_rate / ENTRY_RATE)
+            seen = walk.shift_rates(ordinary, counted) if number else np.zeros(len(SHIFT_SCALES))
+            shift_rates = np.maximum(seen, entry_rate * _LEAST_SHIFTS)
+        odds = evidence.log_odds(ordinary, shift_rates) + math.log(entry_rate / ENTRY_RATE)
         probabilities, count = _choose(found, odds * allowed, len(stuck))
         earlier, outside = outside, ~stuck & (probabilities == 0)
         if number and np.array_equal(outside, earlier):
             break
         entry_rate = min((count + 1) / (len(stuck) + 1 / ENTRY_RATE), _MOST_ENTRIES)
-    return _Best(probabilities, count, odds, jump_rates, entry_rate)
+    return _Best(probabilities, count, odds, shift_rates, entry_rate)
 
 
 def _choose(found: Candidates, odds: Array, n: int) -> tuple[Array, int]:

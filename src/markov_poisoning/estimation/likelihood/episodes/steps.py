@@ -1,11 +1,11 @@
-"""The coarse gold standard against which episodes are judged: a random walk that can jump.
+"""The coarse gold standard against which episodes are judged: a random walk that can shift.
 
 Its step d_t has the density
 
     q(d_t) = (1 − ε)·[(1 − w)·t_ν(d_t; s_t) + w·t_ν(d_t; r_t)] + ε·J(d_t).
 
 s_t is the usual size of the steps before it, or of all steps. r_t follows the latest large one at
-once, so that a storm is surprising only at its onset. ε is the rate of jumps, and J a wide law for
+once, so that a storm is surprising only at its onset. ε is the rate of shifts, and J a wide law for
 their size.
 """
 
@@ -19,9 +19,9 @@ from markov_poisoning.arrays import Array, Flags, Integers
 
 _WINDOW = 25  # steps that set s_t: a ramp of up to 12 leaves their median alone
 _SURGING = 0.2  # w
-JUMP_SCALES = np.array([6.0, 40.0, 250.0])  # in usual steps, from where the t has faded
-_JUMP_DF = 2
-_FIRST_JUMP_RATE = 0.003  # of each size, before it is fitted
+SHIFT_SCALES = np.array([6.0, 40.0, 250.0])  # in usual steps, from where the t has faded
+_SHIFT_DF = 2
+_FIRST_SHIFT_RATE = 0.003  # of each size, before it is fitted
 _MEDIAN_TO_SD = 1.4826
 _MOST_PAIRS = 5000  # for the spread at one lag: its median is then good to 2%
 
@@ -49,27 +49,27 @@ class Walk:
     def spread(self, lag: Array | Integers) -> Array:
         return np.interp(lag, self.law.lags, self.law.spreads)
 
-    def jump_density(self, sizes: Array, scale: Array, rates: Array) -> Array:
+    def shift_density(self, sizes: Array, scale: Array, rates: Array) -> Array:
         """ε·J."""
-        return rates @ self._jumps(sizes, scale)
+        return rates @ self._shifts(sizes, scale)
 
-    def _jumps(self, sizes: Array, scale: Array) -> Array:
-        return student(sizes, np.outer(JUMP_SCALES, scale), _JUMP_DF)
+    def _shifts(self, sizes: Array, scale: Array) -> Array:
+        return student(sizes, np.outer(SHIFT_SCALES, scale), _SHIFT_DF)
 
     def ordinary_density(self, counted: Flags) -> Array:
-        """Of each step, if it is no jump. Only `counted` steps are the gold standard's."""
+        """Of each step, if it is no shift. Only `counted` steps are the gold standard's."""
         sizes = np.abs(self.steps) * counted / self.widening
         recent = np.max([np.pad(sizes, (k, 0))[:-k] / 2**k for k in range(1, 7)], axis=0)
         scales = self.scale, np.maximum(self.scale, recent * self.widening)
         calm, surging = (student(self.steps, scale, self.law.df) for scale in scales)
         return (1 - _SURGING) * calm + _SURGING * surging
 
-    def jump_rates(self, ordinary: Array, counted: Flags) -> Array:
+    def shift_rates(self, ordinary: Array, counted: Flags) -> Array:
         """ε for each size, by EM on the `counted` steps, but for the two edges on trial."""
         parts = np.vstack(
-            [ordinary[counted], self._jumps(self.steps[counted], self.scale[counted])]
+            [ordinary[counted], self._shifts(self.steps[counted], self.scale[counted])]
         )
-        rates = np.append(1, np.full(len(JUMP_SCALES), _FIRST_JUMP_RATE))
+        rates = np.append(1, np.full(len(SHIFT_SCALES), _FIRST_SHIFT_RATE))
         for _ in range(10):
             rates = rates * (parts @ (1 / (rates @ parts + 1e-300))) + 1e-9
             rates /= rates.sum()
@@ -120,8 +120,8 @@ def _best_law(sizes: Array, local: Array, steady: float) -> tuple[float, bool]:
 
     def log_likelihood(law: tuple[float, bool]) -> float:
         scale = local[sample] if law[1] else steady
-        jumps = _FIRST_JUMP_RATE * student(sizes[sample], JUMP_SCALES[0] * scale, _JUMP_DF)
-        return float(np.log(student(sizes[sample], scale, law[0]) + jumps + 1e-300).sum())
+        shifts = _FIRST_SHIFT_RATE * student(sizes[sample], SHIFT_SCALES[0] * scale, _SHIFT_DF)
+        return float(np.log(student(sizes[sample], scale, law[0]) + shifts + 1e-300).sum())
 
     return max([(5, True), (10, True), (10, False), (30, False)], key=log_likelihood)
 

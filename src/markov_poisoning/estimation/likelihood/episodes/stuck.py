@@ -6,15 +6,14 @@ import numpy as np
 from scipy.special import expit
 
 from markov_poisoning.arrays import Array, Integers, runs_of
-from markov_poisoning.estimation.likelihood.episodes.habits import Repeats
 from markov_poisoning.estimation.likelihood.episodes.model import (
     ENTRY_RATE,
-    PREVAILING,
-    RECURRING,
     length_prior,
 )
+from markov_poisoning.estimation.likelihood.episodes.parameters import Repeats
 from markov_poisoning.estimation.likelihood.episodes.steps import Walk, student
 from markov_poisoning.estimation.likelihood.recording import Recording
+from markov_poisoning.estimation.likelihood.roles import PREVAILING, RECURRING
 
 _ROUNDING_SHOWS = 0.01  # a chance of a repeat, from which the series' other runs are a guide too
 _MOST_CATCHING_UP = 4.0  # in log odds: its two laws are too rough for more

@@ -11,12 +11,12 @@ from scipy.special import ndtr
 
 from markov_poisoning.arrays import Array
 from markov_poisoning.estimation.choices import Choices
-from markov_poisoning.estimation.likelihood.chain_fit import ChainFit
 from markov_poisoning.estimation.likelihood.first_order.markov_gold import MarkovGold
 from markov_poisoning.estimation.likelihood.first_order.objective import FirstOrderGold, Objective
 from markov_poisoning.estimation.likelihood.first_order.optimiser import FINE, steepness
 from markov_poisoning.estimation.likelihood.first_order.search import maximise
 from markov_poisoning.estimation.likelihood.first_order.uncertainty import logit_covariance
+from markov_poisoning.estimation.likelihood.general.chain_fit import ChainFit
 from markov_poisoning.estimation.likelihood.general.model import (
     CONTEXTS,
     GoldModel,
@@ -53,11 +53,6 @@ class FirstOrderFit(ChainFit):
 
     def logit_covariance(self) -> Array:
         return logit_covariance(self.objective, self.best, self.training)
-
-    def repair(self, series: Array, probabilities: Array) -> tuple[Array, Array]:
-        if isinstance(self.marginal, MarkovGold):
-            return self.marginal.repair(series, probabilities)
-        return super().repair(series, probabilities)
 
     def poison_law(self) -> "FirstOrderFit":
         return self

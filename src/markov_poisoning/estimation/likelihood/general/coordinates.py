@@ -16,7 +16,7 @@ _BLOCK = 40  # values: beyond the memory of most chains and gold standards
 class Coordinates:
     """The chain's logits; φ, the intercept and the scale; the normals; and the log weights.
 
-    The innovations' shape, the rate of jumps and the season's shape are held as they are.
+    The innovations' shape, the rate of shifts and the season's shape are held as they are.
     """
 
     def __init__(self, model: Model) -> None:

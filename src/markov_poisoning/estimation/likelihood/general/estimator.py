@@ -7,15 +7,15 @@ from typing import Any
 import numpy as np
 
 from markov_poisoning.arrays import Array
-from markov_poisoning.estimation.likelihood.chain_fit import ChainFit
 from markov_poisoning.estimation.likelihood.general import search
+from markov_poisoning.estimation.likelihood.general.chain_fit import ChainFit
 from markov_poisoning.estimation.likelihood.general.long_series import polish
 from markov_poisoning.estimation.likelihood.general.observations import Observations
 from markov_poisoning.estimation.likelihood.general.posterior import Posterior, smooth_pieces
 from markov_poisoning.estimation.likelihood.general.uncertainty import logit_covariance
-from markov_poisoning.estimation.likelihood.labels import POISONED
 from markov_poisoning.estimation.likelihood.progress import Progress
 from markov_poisoning.estimation.likelihood.readings import Readings
+from markov_poisoning.estimation.likelihood.roles import POISONED
 from markov_poisoning.estimation.likelihood.ties import Ties
 
 

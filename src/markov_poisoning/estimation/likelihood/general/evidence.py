@@ -10,13 +10,12 @@ import numpy as np
 
 from markov_poisoning.arrays import Array
 from markov_poisoning.estimation.blocks import correlation
-from markov_poisoning.estimation.likelihood.episodes.model import PREVAILING, RECURRING
 from markov_poisoning.estimation.likelihood.free_step import FreeStep
 from markov_poisoning.estimation.likelihood.general.estimator import Candidate
 from markov_poisoning.estimation.likelihood.general.innovations import LIGHT
 from markov_poisoning.estimation.likelihood.general.posterior import Posterior
 from markov_poisoning.estimation.likelihood.general.search import MOST_POISON
-from markov_poisoning.estimation.likelihood.labels import POISONED
+from markov_poisoning.estimation.likelihood.roles import POISONED, PREVAILING, RECURRING
 
 _LEAST_MARGIN = 7.0  # BIC alone is too lenient with a short series
 _WILD = 5.0  # in sds of the prediction: normal noise goes further once in two million values
@@ -86,7 +85,7 @@ def _typical_distance(fit: Posterior) -> float:
 def _is_near(fit: Posterior) -> bool:
     """Whether the poison is hardly larger than the gold standard's own large residuals."""
     sizes = np.abs(fit.residuals)
-    own = (fit.by_step + fit.by_jump + fit.by_blip) * (fit.data.censoring[fit.positions] == 0)
+    own = (fit.by_step + fit.by_shift + fit.by_outlier) * (fit.data.censoring[fit.positions] == 0)
     return _quantile(sizes, 0.5, fit.by_poison) < _CLEAR * _quantile(sizes, 0.95, own)
 
 

@@ -1,7 +1,7 @@
 """Kim's (1994) filter and smoother, for a gold standard of higher order. It takes only arrays.
 
 A state is whether each of the last three gold values was hidden and, within a burst, its length.
-Each state carries one normal belief about x. Beliefs that meet in a state are merged, which loses
+Each state carries one filtered normal law of x. Laws that meet in a state are merged, which loses
 nothing for a Gaussian AR(1). Negligible moves are dropped, so rare poison costs little.
 """
 
@@ -12,31 +12,31 @@ import numpy as np
 
 from markov_poisoning.arrays import Array, Integers
 from markov_poisoning.estimation.compiled import compiled, part_of_kernel
-from markov_poisoning.estimation.likelihood.general.belief import (
-    BELIEF,
+from markov_poisoning.estimation.likelihood.general.innovations import normal_deviate
+from markov_poisoning.estimation.likelihood.general.kalman import (
+    FILTERED_STATE,
     advance,
     beyond,
     merge,
     predict,
 )
-from markov_poisoning.estimation.likelihood.general.innovations import normal_deviate
 from markov_poisoning.estimation.likelihood.general.model import CONTEXTS, SCALE_MEMORIES, SIZE
 from markov_poisoning.estimation.likelihood.general.moves import (
-    BLIP,
     GOES_ON,
-    JUMP,
     MOVES,
+    OUTLIER,
     POISON,
+    SHIFT,
     STEP,
     Gold,
     Poison,
-    blip_density,
-    jump_density,
+    outlier_density,
     relative_density,
+    shift_density,
     standing_apart,
     step_density,
 )
-from markov_poisoning.estimation.likelihood.labels import CLEAN, GOLD, POISONED
+from markov_poisoning.estimation.likelihood.roles import CLEAN, GOLD, POISONED
 
 LONGEST_GAP = 100  # after a longer one, the filter starts afresh
 _BURST, STATES = 7, 15  # from _BURST on, a state counts the length of a burst, from 3 to 10
@@ -72,15 +72,15 @@ class Series(NamedTuple):
 
 @compiled
 def forward(
-    series: Series, gold: Gold, poison: Poison, negligible: float, beliefs: Any, since: int
+    series: Series, gold: Gold, poison: Poison, negligible: float, filtered_states: Any, since: int
 ) -> tuple[Array, Any, Any]:
-    """Each value's density given the past, the moves' probabilities so far, and the last beliefs.
+    """Each value's density given the past, the moves' probabilities so far, and the last states.
 
-    It starts from the `beliefs` of the time `since`, and overwrites them.
+    It starts from the `filtered_states` of the time `since`, and overwrites them.
     """
     n, rows = len(series.values), 0
     table, densities = np.empty(n * STATES, dtype=ROW), np.zeros(n)
-    following, spare = np.zeros(STATES, dtype=BELIEF), np.zeros(2, dtype=BELIEF)
+    following, spare = np.zeros(STATES, dtype=FILTERED_STATE), np.zeros(2, dtype=FILTERED_STATE)
     moved, stationary = spare[0], spare[1]
     for t in range(n):
         elapsed = series.times[t] - (series.times[t - 1] if t else since)
@@ -88,12 +88,14 @@ def forward(
             _start(stationary, moved, gold, series.times[t])
         first = rows
         for state in range(STATES):
-            belief, row = beliefs[state], table[rows]
-            if belief.probability > 0:
-                _cross_gap(belief, stationary, moved, gold, series.times[t], elapsed)
+            filtered, row = filtered_states[state], table[rows]
+            if filtered.probability > 0:
+                _cross_gap(filtered, stationary, moved, gold, series.times[t], elapsed)
                 row.position, row.state = t, state
-                _expect(row, belief, gold, series.times[t], series.widths[t])
-                densities[t] += _weigh_moves(row, belief.probability, series, gold, poison, elapsed)
+                _expect(row, filtered, gold, series.times[t], series.widths[t])
+                densities[t] += _weigh_moves(
+                    row, filtered.probability, series, gold, poison, elapsed
+                )
                 rows += 1
 
         for state in range(STATES):
@@ -107,12 +109,12 @@ def forward(
                     pool = following[_successor(row.state, move)]
                     target = moved if pool.probability else pool
                     is_first = not pool.probability
-                    _update(target, beliefs[row.state], row, move, series, gold)
+                    _update(target, filtered_states[row.state], row, move, series, gold)
                     target.probability = share
                     if not is_first:
                         merge(pool, moved, gold.used)
-        beliefs, following = following, beliefs
-    return densities, table[:rows], beliefs
+        filtered_states, following = following, filtered_states
+    return densities, table[:rows], filtered_states
 
 
 @compiled
@@ -141,7 +143,7 @@ def backward(table: Any) -> None:
 
 @part_of_kernel
 def _successor(state: int, move: int) -> int:
-    hidden = move >= BLIP
+    hidden = move >= OUTLIER
     if state >= _BURST:
         return min(state + 1, STATES - 1) if hidden else _BURST - 1
     return (2 * state + hidden) % (_BURST + 1)
@@ -154,63 +156,63 @@ def _unseen_variance(gold: Gold, variance: float) -> float:
 
 
 @part_of_kernel
-def _run_unseen(belief: Any, moved: Any, gold: Gold, start: int, stop: int) -> None:
-    noise = _unseen_variance(gold, math.sqrt(belief.fast * belief.slow))
+def _run_unseen(filtered: Any, moved: Any, gold: Gold, start: int, stop: int) -> None:
+    noise = _unseen_variance(gold, math.sqrt(filtered.fast * filtered.slow))
     noise = (
         noise if gold.scale[1] or gold.scale[2] else _unseen_variance(gold, gold.typical_variance)
     )
     for time in range(start, stop):
-        mean, uncertainty = predict(belief, gold.coefficients, gold.used)
+        mean, uncertainty = predict(filtered, gold.coefficients, gold.used)
         mean += gold.intercepts[time % len(gold.intercepts)]
-        advance(moved, belief, gold.used, mean, uncertainty + noise, 0.0, 0.0)
-        _copy_law(belief, moved)
+        advance(moved, filtered, gold.used, mean, uncertainty + noise, 0.0, 0.0)
+        _copy_law(filtered, moved)
 
 
 @part_of_kernel
-def _copy_law(target: Any, belief: Any) -> None:
+def _copy_law(target: Any, filtered: Any) -> None:
     for i in range(SIZE):
-        target.expected[i] = belief.expected[i]
+        target.expected[i] = filtered.expected[i]
         for j in range(SIZE):
-            target.covariance[i, j] = belief.covariance[i, j]
-    target.fast, target.slow, target.surge = belief.fast, belief.slow, 0.0
+            target.covariance[i, j] = filtered.covariance[i, j]
+    target.fast, target.slow, target.surge = filtered.fast, filtered.slow, 0.0
 
 
 @part_of_kernel
-def _start(belief: Any, moved: Any, gold: Gold, time: int) -> None:
-    """From a vague belief about the level, towards the stationary law, if there is one."""
+def _start(filtered: Any, moved: Any, gold: Gold, time: int) -> None:
+    """From a vague law of the level, towards the stationary law, if there is one."""
     for i in range(SIZE):
-        belief.expected[i] = 0.0
+        filtered.expected[i] = 0.0
         for j in range(SIZE):
-            belief.covariance[i, j] = 1.0
-    belief.fast = belief.slow = gold.typical_variance
-    _run_unseen(belief, moved, gold, time - LONGEST_GAP, time)
+            filtered.covariance[i, j] = 1.0
+    filtered.fast = filtered.slow = gold.typical_variance
+    _run_unseen(filtered, moved, gold, time - LONGEST_GAP, time)
 
 
 @part_of_kernel
 def _cross_gap(
-    belief: Any, stationary: Any, moved: Any, gold: Gold, time: int, elapsed: int
+    filtered: Any, stationary: Any, moved: Any, gold: Gold, time: int, elapsed: int
 ) -> None:
-    if elapsed > LONGEST_GAP or abs(belief.expected[SIZE - 1]) > _LOST:
-        _copy_law(belief, stationary)
+    if elapsed > LONGEST_GAP or abs(filtered.expected[SIZE - 1]) > _LOST:
+        _copy_law(filtered, stationary)
     elif elapsed > 1:
-        _run_unseen(belief, moved, gold, time - elapsed + 1, time)
+        _run_unseen(filtered, moved, gold, time - elapsed + 1, time)
 
 
 @part_of_kernel
-def _expect(row: Any, belief: Any, gold: Gold, time: int, width: float) -> None:
+def _expect(row: Any, filtered: Any, gold: Gold, time: int, width: float) -> None:
     """The next gold value's predictive mean and variances, and what they were made from."""
-    mean, row.uncertainty = predict(belief, gold.coefficients, gold.used)
+    mean, row.uncertainty = predict(filtered, gold.coefficients, gold.used)
     row.prediction = mean + gold.intercepts[time % len(gold.intercepts)]
     for i in range(SIZE):
-        row.regressors[i] = belief.expected[i]
-    row.volatilities[0], row.volatilities[1] = belief.fast, belief.slow
-    log_variance = gold.scale[0] + gold.scale[3] * min(max(belief.expected[0], -FAR), FAR)
+        row.regressors[i] = filtered.expected[i]
+    row.volatilities[0], row.volatilities[1] = filtered.fast, filtered.slow
+    log_variance = gold.scale[0] + gold.scale[3] * min(max(filtered.expected[0], -FAR), FAR)
     for i in range(2):
         if gold.scale[1 + i]:  # a logarithm is dear
             log_variance += gold.scale[1 + i] * math.log(row.volatilities[i])
     row.variance = max(math.exp(min(log_variance, _WIDEST)), _least_variance(gold, width))
-    row.contexts[0], row.contexts[1] = max(1 - belief.low - belief.high, 0.0), belief.low
-    row.contexts[2], row.surge = belief.high, belief.surge
+    row.contexts[0], row.contexts[1] = max(1 - filtered.low - filtered.high, 0.0), filtered.low
+    row.contexts[2], row.surge = filtered.high, filtered.surge
 
 
 @part_of_kernel
@@ -241,43 +243,43 @@ def _weigh_moves(
     clean *= probability * (known != POISONED)
 
     going_on = GOES_ON * abs(row.surge)
-    jumping = gold.jump_rate + 2 * going_on * (row.surge * residual > 0)  # all on that one side
-    stepping = 1 - gold.jump_rate - gold.blip_rate - going_on
+    shifting = gold.shift_rate + 2 * going_on * (row.surge * residual > 0)  # all on that one side
+    stepping = 1 - gold.shift_rate - gold.outlier_rate - going_on
     row.moves[STEP] = clean * stepping * step_density(gold, residual, row.variance, spread, side)
-    row.moves[JUMP] = clean * jumping * jump_density(residual, spread, side)
-    blipping = clean * gold.blip_rate
-    row.moves[BLIP] = blipping * blip_density(residual, spread, side) if blipping else 0.0
+    row.moves[SHIFT] = clean * shifting * shift_density(residual, spread, side)
+    outlying = clean * gold.outlier_rate
+    row.moves[OUTLIER] = outlying * outlier_density(residual, spread, side) if outlying else 0.0
     row.moves[POISON] = probability * poisoned * (known != CLEAN)
-    return row.moves[STEP] + row.moves[JUMP] + row.moves[BLIP] + row.moves[POISON]
+    return row.moves[STEP] + row.moves[SHIFT] + row.moves[OUTLIER] + row.moves[POISON]
 
 
 @part_of_kernel
-def _update(after: Any, belief: Any, row: Any, move: int, series: Series, gold: Gold) -> None:
-    """The belief that a `move` leads to."""
+def _update(after: Any, filtered: Any, row: Any, move: int, series: Series, gold: Gold) -> None:
+    """The filtered state that a `move` leads to."""
     t = row.position
     residual, spread = series.values[t] - row.prediction, row.uncertainty + row.variance
     side, square = series.censoring[t], residual**2 / spread
     variance = row.uncertainty + _unseen_variance(gold, row.variance)
-    mean, shift, learnt = row.prediction, 0.0, 0.0
+    mean, correction, learnt = row.prediction, 0.0, 0.0
     if move == STEP and side:
         standardised = side * residual / math.sqrt(spread)
         deviate = normal_deviate(standardised, gold.df)
         excess, learnt = beyond(deviate)
-        shift = side * math.sqrt(spread) * (excess + max(standardised - deviate, 0.0))
+        correction = side * math.sqrt(spread) * (excess + max(standardised - deviate, 0.0))
     elif move == STEP:  # the further out a t is, the less it says of the values before it
         variance = row.uncertainty + max(1.0, (gold.df + square) / (gold.df + 1)) * row.variance
-        shift, learnt = residual, 1.0
-    elif move == JUMP:  # one jump keeps the slope, but several must not compound it
-        mean, learnt = mean + abs(row.surge) * (belief.expected[0] - mean), 1.0
-    advance(after, belief, gold.used, mean, variance, shift, learnt)
+        correction, learnt = residual, 1.0
+    elif move == SHIFT:  # one shift keeps the slope, but several must not compound it
+        mean, learnt = mean + abs(row.surge) * (filtered.expected[0] - mean), 1.0
+    advance(after, filtered, gold.used, mean, variance, correction, learnt)
 
-    if move == JUMP:
+    if move == SHIFT:
         after.surge = math.copysign(1.0, residual)
         for i in range(SIZE):
             after.expected[i] += series.values[t] - mean
     elif move == POISON:
         after.low, after.high = (1.0, 0.0) if residual < 0 else (0.0, 1.0)
-    if move <= JUMP and not side:
+    if move <= SHIFT and not side:
         # Bounded as the score of a t₅ is, so that one missed spike does not blind the filter.
         bounded = row.variance * 6 * square / (5 + square)
         bounded = max(bounded, _least_variance(gold, series.widths[t]))

@@ -1,6 +1,6 @@
 """One step towards the best gold standard, from the filter's table.
 
-The beliefs about x are held fixed, so the step is a weighted regression. Its equations are not
+The filtered states are held fixed, so the step is a weighted regression. Its equations are not
 quite the likelihood's own, but they have mean zero at the truth. With `grow`, BIC also chooses
 the order, the drift, the season, the moving scale, the tails and the skew.
 """
@@ -17,11 +17,11 @@ from markov_poisoning.estimation.likelihood.general.innovations import best_shap
 from markov_poisoning.estimation.likelihood.general.model import DAMPING, LAGS, SIZE, GoldModel
 from markov_poisoning.estimation.likelihood.general.posterior import Posterior
 
-# Of the values. Beside a chain, more jumps would take its bursts for changes of level.
-_MOST_JUMPS, _MOST_JUMPS_WITH_CHAIN = 0.05, 2e-4
-_FEW_JUMPS = 20  # fewer are discounted, or the edges of a few bursts would vouch for each other
-_MOST_BLIPS = 0.2  # more would be no blips, but the noise itself
-_LEAST_BLIPS = 40  # fewer show no habit of the sensor, and each is then judged as a fault
+# Of the values. Beside a chain, more level shifts would take in its bursts.
+_MOST_SHIFTS, _MOST_SHIFTS_WITH_CHAIN = 0.05, 2e-4
+_FEW_SHIFTS = 20  # fewer are discounted, or the edges of a few bursts would vouch for each other
+_MOST_OUTLIERS = 0.2  # more would be no additive outliers, but the noise itself
+_LEAST_OUTLIERS = 40  # fewer show no habit of the sensor, and each is then judged as a fault
 _LARGEST_ROOT = 1.002  # a step may pass the unit circle a little, or a fitted trend would be lost
 # Regressors in the order that they are tried, without drift and with it. The last is the intercept.
 _NESTED = (np.r_[SIZE, :LAGS], np.r_[SIZE, LAGS:SIZE, :LAGS])
@@ -36,15 +36,15 @@ def gold_step(
     may_skew &= not posterior.data.censoring.any()  # half of a law shows no skew
     gold, residuals = _mean_step(posterior, penalty)
     gold = _scale_step(posterior, gold, residuals, penalty, may_skew)
-    first_jumps = posterior.by_jump @ (1 - np.abs(posterior.table["surge"]))
-    first_jumps *= first_jumps / (first_jumps + _FEW_JUMPS)
-    blips = posterior.by_blip.sum() + 0.1 * gold.fixed.get("blips", False)
-    has_blips = gold.fixed.get("blips", blips >= _LEAST_BLIPS or not grow)
-    most_jumps = _MOST_JUMPS_WITH_CHAIN if len(posterior.model.poison.means) else _MOST_JUMPS
+    first_shifts = posterior.by_shift @ (1 - np.abs(posterior.table["surge"]))
+    first_shifts *= first_shifts / (first_shifts + _FEW_SHIFTS)
+    outliers = posterior.by_outlier.sum() + 0.1 * gold.fixed.get("blips", False)
+    has_outliers = gold.fixed.get("blips", outliers >= _LEAST_OUTLIERS or not grow)
+    most_shifts = _MOST_SHIFTS_WITH_CHAIN if len(posterior.model.poison.means) else _MOST_SHIFTS
     return replace(
         gold,
-        jump_rate=min((first_jumps + 0.1) / count, most_jumps),
-        blip_rate=min(has_blips * blips / count, _MOST_BLIPS),
+        shift_rate=min((first_shifts + 0.1) / count, most_shifts),
+        outlier_rate=min(has_outliers * outliers / count, _MOST_OUTLIERS),
     )
 
 

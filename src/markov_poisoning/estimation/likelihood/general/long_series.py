@@ -5,13 +5,13 @@ from dataclasses import replace
 import numpy as np
 
 from markov_poisoning.arrays import Array
-from markov_poisoning.estimation.likelihood.episodes.search import FREQUENT
 from markov_poisoning.estimation.likelihood.general.coordinates import Coordinates
 from markov_poisoning.estimation.likelihood.general.model import Model
 from markov_poisoning.estimation.likelihood.general.observations import Observations
 from markov_poisoning.estimation.likelihood.general.poison_step import chain_from, chain_moves
 from markov_poisoning.estimation.likelihood.general.posterior import smooth_pieces
 from markov_poisoning.estimation.likelihood.progress import Progress
+from markov_poisoning.estimation.likelihood.roles import FREQUENT
 
 _PASSES = 8  # over the whole series, each of which takes seconds
 _SAMPLE = 10  # pieces, evenly spread, that give the first step if bursts are frequent

@@ -8,19 +8,19 @@ import numpy as np
 from markov_poisoning.arrays import Array, Flags, Integers
 
 FARTHEST = 1e5  # in units: beyond it, sums of squares would swamp the filter's variances
-_LEAST_TRIPLES = 50  # of clean neighbours: fewer cannot show a bend
-_LEAST_GAIN = 0.05  # a value, in log-likelihood: a moving scale explains as much as a slight bend
+_LEAST_TRIPLES = 50  # of clean neighbours: fewer cannot show a curve
+_LEAST_GAIN = 0.05  # a value, in log-likelihood: a moving scale explains as much as a slight curve
 _GAPS = (0.03, 0.15, 0.7, 3.0)  # between the clean values and a logarithm's pole, in units
 
 
 @dataclass(frozen=True)
 class Marginal:
-    """log(1 + bend·u) / bend, for u = (value − centre) / unit; straight near its pole."""
+    """log(1 + λ·u) / λ, for u = (value − centre) / unit; straight near its pole."""
 
     centre: float
     unit: float
-    bend: float = 0.0
-    straight_below: float = 1.0  # in 1 + bend·u
+    transformation: float = 0.0  # λ
+    straight_below: float = 1.0  # in 1 + λ·u
 
     @classmethod
     def straight(cls, values: Array) -> "Marginal":
@@ -33,28 +33,31 @@ class Marginal:
 
     @property
     def is_curved(self) -> bool:
-        return self.bend != 0
+        return self.transformation != 0
 
     def scores(self, values: Array) -> Array:
         with np.errstate(over="ignore"):
             u = ((values - self.centre) / self.unit).clip(-FARTHEST, FARTHEST)
-        if not self.bend:
+        if not self.transformation:
             return u
-        inner = np.maximum(1 + self.bend * u, self.straight_below)
-        return (np.log(inner) + (1 + self.bend * u) / inner - 1) / self.bend
+        inner = np.maximum(1 + self.transformation * u, self.straight_below)
+        return (np.log(inner) + (1 + self.transformation * u) / inner - 1) / self.transformation
 
     def values_of(self, scores: Array) -> Array:
-        if self.bend:
-            curved = np.clip(self.bend * scores, math.log(self.straight_below), 50)
-            scores = (np.exp(curved) * (1 + self.bend * scores - curved) - 1) / self.bend
+        if self.transformation:
+            product = self.transformation * scores
+            curved = np.clip(product, math.log(self.straight_below), 50)
+            scores = (np.exp(curved) * (1 + product - curved) - 1) / self.transformation
         return self.centre + self.unit * scores
 
     def log_slopes(self, values: Array) -> Array:
         """Of `scores`, but for the unit."""
-        u = replace(self, bend=0.0).scores(values)
-        return -np.log(np.maximum(1 + self.bend * u, self.straight_below))
+        u = replace(self, transformation=0.0).scores(values)
+        return -np.log(np.maximum(1 + self.transformation * u, self.straight_below))
 
-    def best_bend(self, values: Array, times: Integers, clean: Flags, forced: bool) -> "Marginal":
+    def best_transformed(
+        self, values: Array, times: Integers, clean: Flags, forced: bool
+    ) -> "Marginal":
         """The map under which a heavy-tailed AR(2) best fits the `clean` values, if clearly so."""
         whole = clean[2:] & clean[1:-1] & clean[:-2] & (times[2:] - times[:-2] == 2)
         if whole.sum() < _LEAST_TRIPLES:
@@ -75,7 +78,9 @@ class Marginal:
             end = max(np.quantile(side * u[clean], 0.999), 0)
             if np.mean(side * u > end) < 0.05:  # or else the flags have made that end
                 options += [
-                    replace(self, bend=-side / (end + gap), straight_below=gap / (end + gap))
+                    replace(
+                        self, transformation=-side / (end + gap), straight_below=gap / (end + gap)
+                    )
                     for gap in _GAPS
                 ]
         best = max(options[1:] or options, key=log_likelihood)

@@ -8,8 +8,8 @@ The gold standard is
 - c_t is `intercepts`, which repeat with the season, and φ is `coefficients`.
 - v_t and w_t are running means of bounded squared innovations, and (ω, a, b, g) is `scale`.
 - e_t is normal or Student's t, and may be skewed: see `innovations`.
-- At `jump_rate` the level jumps, and takes all of x with it. A jump may go on in its direction.
-- At `blip_rate` a value is measured with a heavy-tailed error. That is noise, and not poison.
+- At `shift_rate` a level shift takes all of x with it. It may go on in its direction.
+- At `outlier_rate` a value is an additive outlier with a heavy tail. That is noise, not poison.
 
 The poison follows a Markov chain, and its law is a mixture. A normal in it is a law for the value
 or, if `relative`, for its distance from the hidden gold value. The chain moves in one of three
@@ -48,8 +48,8 @@ class GoldModel:
     typical_variance: float  # the geometric mean of s²
     df: float = NORMAL
     skew: float = 0.0
-    jump_rate: float = 0.0
-    blip_rate: float = 0.0
+    shift_rate: float = 0.0
+    outlier_rate: float = 0.0
     fixed: Choices = field(default_factory=Choices)  # the parts of its form that fitting must keep
 
     @classmethod
@@ -68,7 +68,7 @@ class GoldModel:
 
     def parameter_count(self) -> int:
         slopes = np.count_nonzero(self.coefficients) + np.count_nonzero(self.scale[1:])
-        shapes = (self.df < NORMAL) + bool(self.skew) + bool(self.blip_rate)
+        shapes = (self.df < NORMAL) + bool(self.skew) + bool(self.outlier_rate)
         return int(slopes + len(self.intercepts) + 1 + shapes)
 
     def choices(self) -> Choices:
@@ -79,7 +79,7 @@ class GoldModel:
             "moving_scale": bool(self.scale[1:].any()),
             "degrees_of_freedom": float(self.df) if self.df < NORMAL else None,
             "skew": bool(self.skew),
-            "blips": bool(self.blip_rate),
+            "blips": bool(self.outlier_rate),
         }
 
 

@@ -1,4 +1,7 @@
-"""The four ways in which a value can arise, and the density of each given a prediction."""
+"""The four ways in which a value can arise, and the density of each given a prediction.
+
+They are an ordinary step, a level shift, an additive outlier, and poison.
+"""
 
 import math
 from typing import Any, NamedTuple
@@ -8,12 +11,12 @@ from markov_poisoning.estimation.compiled import part_of_kernel
 from markov_poisoning.estimation.likelihood.general.innovations import normal_deviate, unskew
 from markov_poisoning.estimation.likelihood.general.model import APART
 
-STEP, JUMP, BLIP, POISON = MOVES = 0, 1, 2, 3
-GOES_ON = 0.5  # the chance that a jump is followed by another in its direction, as a storm rises
-_JUMP_SCALE = 10.0  # in innovations. Half of the jumps have it, and half the series' own unit
-_LARGEST_BLIP = 0.5  # in scores. What rivals the series' whole spread is no blip
-_FARTHEST_BLIP = 18.0  # in innovations. Nor is what stands that far out of a smooth series
-_BLIP_SCALE = 3.0  # in innovations. A blip is a t with two degrees of freedom
+STEP, SHIFT, OUTLIER, POISON = MOVES = 0, 1, 2, 3
+GOES_ON = 0.5  # the chance that a level shift is followed by another its way, as a storm rises
+_SHIFT_SCALE = 10.0  # in innovations. Half of the shifts have it, and half the series' own unit
+_LARGEST_OUTLIER = 0.5  # in scores. What rivals the series' whole spread is no noise
+_FARTHEST_OUTLIER = 18.0  # in innovations. Nor is what stands that far out of a smooth series
+_OUTLIER_SCALE = 3.0  # in innovations. Its error is a t with two degrees of freedom
 
 
 class Gold(NamedTuple):
@@ -26,8 +29,8 @@ class Gold(NamedTuple):
     typical_variance: float
     df: float
     skew: float
-    jump_rate: float
-    blip_rate: float
+    shift_rate: float
+    outlier_rate: float
     normalising_constant: float  # of the t
 
 
@@ -55,8 +58,8 @@ def step_density(gold: Gold, residual: float, variance: float, spread: float, si
 
 
 @part_of_kernel
-def jump_density(residual: float, spread: float, side: int) -> float:
-    small, density = _JUMP_SCALE * math.sqrt(spread), 0.0
+def shift_density(residual: float, spread: float, side: int) -> float:
+    small, density = _SHIFT_SCALE * math.sqrt(spread), 0.0
     for scale in (small, max(small, 1.0)):
         if side:
             density += math.atan2(scale, side * residual) / math.pi
@@ -66,11 +69,11 @@ def jump_density(residual: float, spread: float, side: int) -> float:
 
 
 @part_of_kernel
-def blip_density(residual: float, spread: float, side: int) -> float:
-    scale = _BLIP_SCALE * math.sqrt(spread)
+def outlier_density(residual: float, spread: float, side: int) -> float:
+    scale = _OUTLIER_SCALE * math.sqrt(spread)
     root = math.sqrt(2 + (residual / scale) ** 2)
     density = (1 - side * residual / scale / root) / 2 if side else 1 / (scale * root**3)
-    largest = min(_LARGEST_BLIP, _FARTHEST_BLIP * math.sqrt(spread))
+    largest = min(_LARGEST_OUTLIER, _FARTHEST_OUTLIER * math.sqrt(spread))
     return density / (1 + (residual / largest) ** 8)
 
 

@@ -15,7 +15,7 @@ from markov_poisoning.arrays import Array
 from markov_poisoning.estimation.likelihood.general.model import APART, CONTEXTS, PoisonModel
 from markov_poisoning.estimation.likelihood.general.moves import standing_apart
 from markov_poisoning.estimation.likelihood.general.posterior import Posterior, normal_density
-from markov_poisoning.estimation.likelihood.labels import GOLD
+from markov_poisoning.estimation.likelihood.roles import GOLD
 
 MAX_NORMALS = 6  # it bounds the work
 
@@ -32,7 +32,7 @@ def chain_moves(posterior: Posterior) -> tuple[Array, Array]:
     before = posterior.model.poison.entering[:, None]
     to_poison, to_clean = contexts * before, contexts * (1 - before)
     to_poison *= posterior.by_poison / (to_poison.sum(axis=0) + 1e-300)
-    to_clean *= (posterior.by_step + posterior.by_jump + posterior.by_blip) / (
+    to_clean *= (posterior.by_step + posterior.by_shift + posterior.by_outlier) / (
         to_clean.sum(axis=0) + 1e-300
     )
     return to_poison, to_clean

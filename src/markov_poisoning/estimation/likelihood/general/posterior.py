@@ -1,6 +1,7 @@
 """One pass of the filter over a series, with names for what it gives."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass, fields
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -8,7 +9,6 @@ import numpy as np
 from scipy.special import stdtr, stdtrit
 
 from markov_poisoning.arrays import Array, Integers
-from markov_poisoning.estimation.likelihood.general.belief import BELIEF
 from markov_poisoning.estimation.likelihood.general.filter import (
     FAR,
     STATES,
@@ -21,6 +21,7 @@ from markov_poisoning.estimation.likelihood.general.innovations import (
     tail_weights,
     unskew,
 )
+from markov_poisoning.estimation.likelihood.general.kalman import FILTERED_STATE
 from markov_poisoning.estimation.likelihood.general.model import LAGS, Model
 from markov_poisoning.estimation.likelihood.general.moves import POISON, Gold, Poison
 from markov_poisoning.estimation.likelihood.general.observations import Observations
@@ -31,10 +32,37 @@ _UNLIKELY = 1e-3  # a row's, given the whole series
 _PIECE, _MARGIN = 20_000, 500  # a long series is filtered in overlapping pieces, to bound memory
 
 
-class Past(NamedTuple):
-    """What the filter believed at an earlier time."""
+@dataclass(frozen=True, eq=False)
+class FilteredStates:
+    """The fields of `FILTERED_STATE`, with a row for each of the `states` that are possible."""
 
-    beliefs: Array  # a row for each state that is possible: its number, and then its `BELIEF`
+    states: Integers
+    probability: Array
+    expected: Array
+    covariance: Array
+    fast: Array
+    slow: Array
+    low: Array
+    high: Array
+    surge: Array
+
+    @classmethod
+    def of(cls, table: Any) -> "FilteredStates":
+        states = np.flatnonzero(table["probability"])
+        return cls(states, *(table[each.name][states] for each in fields(cls)[1:]))
+
+    def table(self) -> Any:
+        """As the compiled filter takes them. Arrays of the wrong shape raise an error here."""
+        table = np.zeros(STATES, dtype=FILTERED_STATE)
+        for each in fields(self)[1:]:
+            table[each.name][self.states] = getattr(self, each.name)
+        return table
+
+
+class Past(NamedTuple):
+    """Where the filter stood at an earlier time."""
+
+    filtered: FilteredStates
     time: int
 
 
@@ -49,7 +77,7 @@ class Posterior:
         self.poisoned = poisoned  # P(poisoned | series), for each value
         self.log_likelihood = float(log_densities.sum())
         self.positions: Integers = table["position"].copy()
-        self.by_step, self.by_jump, self.by_blip, self.by_poison = self._column("moves")
+        self.by_step, self.by_shift, self.by_outlier, self.by_poison = self._column("moves")
         self.uncertainty, self.variance = self._column("uncertainty"), self._column("variance")
         self.spread = self.uncertainty + self.variance  # the residual's variance
 
@@ -78,7 +106,7 @@ class Posterior:
 
     def by_value(self, rows: Array) -> Array:
         """The mean over the states at each time."""
-        shares = self.by_step + self.by_jump + self.by_blip + self.by_poison
+        shares = self.by_step + self.by_shift + self.by_outlier + self.by_poison
         return np.bincount(self.positions, shares * rows) / np.bincount(self.positions, shares)
 
     def unskewed(self, residuals: Array) -> tuple[Array, Array, Array]:
@@ -132,24 +160,19 @@ def smooth_pieces(
         yield Posterior(wider.part(inner), model, log_densities, poisoned, kept)
 
 
-def believe(data: Observations, model: Model, past: Past | None) -> Array:
-    """The beliefs after the last value, as `Past` holds them."""
-    beliefs = _forward(data, model, NEGLIGIBLE, past)[2]
-    rows = np.column_stack([np.arange(STATES), beliefs.view(float).reshape(STATES, -1)])
-    return rows[beliefs["probability"] > 0]
+def filtered_at_end(data: Observations, model: Model, past: Past | None) -> FilteredStates:
+    return FilteredStates.of(_forward(data, model, NEGLIGIBLE, past)[2])
 
 
 def _forward(data: Observations, model: Model, negligible: float, past: Past | None) -> Any:
-    beliefs = np.zeros(STATES, dtype=BELIEF)
     if past:
-        beliefs.view(float).reshape(STATES, -1)[past.beliefs[:, 0].astype(int)] = past.beliefs[
-            :, 1:
-        ]
+        filtered_states = past.filtered.table()
     else:
-        beliefs["probability"][0] = 1
+        filtered_states = np.zeros(STATES, dtype=FILTERED_STATE)
+        filtered_states["probability"][0] = 1
     since = past.time if past else int(data.times[0]) - 10**9
     series = Series(data.values, data.times, data.known, data.censoring, data.widths)
-    return forward(series, _gold(model), _poison(model, data), negligible, beliefs, since)
+    return forward(series, _gold(model), _poison(model, data), negligible, filtered_states, since)
 
 
 def poison_density(model: Model, data: Observations) -> Array:
@@ -176,9 +199,9 @@ def normal_density(offsets: Array, variances: Array) -> Array:
 def _gold(model: Model) -> Gold:
     gold = model.gold
     constant = np.exp(log_normalising_constant(gold.df))
-    # Where the gold standard forgets its level at once, a jump would be a spike by another name.
-    jump_rate = gold.jump_rate * np.clip(gold.coefficients.sum(), 0.01, 1) ** 2
-    numbers = (gold.typical_variance, gold.df, gold.skew, jump_rate, gold.blip_rate, constant)
+    # Where the gold standard forgets its level at once, a shift would be a spike by another name.
+    shift_rate = gold.shift_rate * np.clip(gold.coefficients.sum(), 0.01, 1) ** 2
+    numbers = (gold.typical_variance, gold.df, gold.skew, shift_rate, gold.outlier_rate, constant)
     read = gold.coefficients != 0
     read[:LAGS] = np.logical_or.accumulate(read[:LAGS][::-1])[::-1]
     return Gold(

@@ -4,11 +4,12 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from scipy.ndimage import maximum_filter1d
 
 from markov_poisoning.arrays import Array, Integers
 from markov_poisoning.estimation.compiled import compiled
-from markov_poisoning.estimation.likelihood.general.belief import beyond
 from markov_poisoning.estimation.likelihood.general.filter import LONGEST_GAP
+from markov_poisoning.estimation.likelihood.general.kalman import beyond
 from markov_poisoning.estimation.likelihood.general.model import (
     DAMPING,
     GAIN,
@@ -20,53 +21,55 @@ from markov_poisoning.estimation.likelihood.general.model import (
 from markov_poisoning.estimation.likelihood.general.observations import Observations, observe
 from markov_poisoning.estimation.likelihood.general.posterior import smooth_pieces
 from markov_poisoning.estimation.likelihood.readings import Readings
-from markov_poisoning.estimation.likelihood.recording import Recording
+from markov_poisoning.estimation.likelihood.recording import Recording, is_new
 
-_NODES = 15  # of the Gauss–Hermite rule, for a repair that is bent or bounded
+_NODES = 15  # of the Gauss–Hermite rule, for a repair that is transformed or bounded
 
 
 def repair(
-    series: Array,
-    probabilities: Array,
-    marginal: Any,
-    gold: GoldModel,
-    recording: Recording = Recording(),  # noqa: B008, as it is frozen
-    extremes: Array | None = None,
+    sound: Array, readings: Readings, marginal: Any, gold: GoldModel, extremes: Array
 ) -> tuple[Array, Array]:
-    """The series with the expected gold value at each flagged value and gap; and their sds.
+    """The series with the expected gold value wherever the `sound` values have a gap; and the sds.
 
-    A `gold` that was learnt from other values comes with their `extremes`, and is `stationary`.
+    The `gold` standard must be stationary, and its `extremes` show its range.
     """
-    hidden, repaired, sds = ~(probabilities <= 0.5), series.copy(), np.zeros(len(series))
-    if not hidden.any():
-        return repaired, sds
-    if hidden.all():
-        return np.full(len(series), np.nanmedian(series)), np.full(len(series), np.nanstd(series))
-    readings = Readings.of(recording.unwrapped(np.where(hidden, np.nan, series)), recording)
-    data = observe(readings, marginal)
-    gold = stationary(gold, data) if extremes is None else gold
-    means, spreads = _hidden_gold(data, gold, readings.clock[-1] + 1)
+    hidden, repaired, sds = np.isnan(sound), sound.copy(), np.zeros(len(sound))
+    recording = readings.recording
+    # Further away, a value says next to nothing of a hidden one.
+    is_near = maximum_filter1d(hidden, 2 * LONGEST_GAP * max(recording.hold, 1) + 1)
+    times = readings.clock[is_near]
+    times = times[is_new(times)]
+    data = observe(readings.part(is_near[readings.rows]), marginal)
+    wanted = np.searchsorted(times, readings.clock[hidden])
+    means, spreads = (each[wanted] for each in _hidden_gold(data, gold, times))
 
-    times = readings.clock[hidden]
     is_linear = not marginal.is_curved and recording.floor == -recording.ceiling == -np.inf
     nodes, weights = np.polynomial.hermite_e.hermegauss(2 if is_linear else _NODES)
-    values = np.array([marginal.values_of(means[times] + node * spreads[times]) for node in nodes])
-    if marginal.is_curved:  # a bend that was learnt within the data's range says little beyond it
-        seen = readings.values if extremes is None else np.append(readings.values, extremes)
-        low, high = seen.min(), seen.max()
-        values = values.clip(2 * low - high, 2 * high - low)
+    values = np.array([marginal.values_of(means + node * spreads) for node in nodes])
+    if marginal.is_curved:  # it was learnt within the data's range, and says little beyond it
+        seen = np.append(readings.values, extremes)
+        values = values.clip(seen.min() - np.ptp(seen), seen.max() + np.ptp(seen))
     values = values.clip(recording.floor, recording.ceiling)
     expected = np.average(values, axis=0, weights=weights).clip(recording.floor, recording.ceiling)
     variances = np.average((values - expected) ** 2, axis=0, weights=weights)
-    repaired[hidden] = recording.wrapped(expected)
+    repaired[hidden] = expected
     sds[hidden] = np.sqrt(np.maximum(variances, recording.resolution**2 / 12))
     return repaired, sds
+
+
+def repair_plainly(
+    series: Array, probabilities: Array, marginal: Any, gold: GoldModel
+) -> tuple[Array, Array]:
+    """`repair`, for the methods that know nothing of how values are recorded."""
+    sound = np.where(probabilities <= 0.5, series, np.nan)
+    readings = Readings.of(sound, Recording())
+    return repair(sound, readings, marginal, gold, marginal.values_of(np.array([-1.0, 1.0])))
 
 
 def stationary(gold: GoldModel, data: Observations) -> GoldModel:
     """With a mean in the data's range to return to, and no memory beyond the series' length."""
     slowest, coefficients = (
-        1 - 1 / (data.times[-1] - data.times[0] + LONGEST_GAP),
+        1 - 1 / (len(data) + LONGEST_GAP),
         gold.coefficients,
     )
     while (root := replace(gold, coefficients=coefficients).largest_root()) > slowest:
@@ -82,42 +85,41 @@ def stationary(gold: GoldModel, data: Observations) -> GoldModel:
     return replace(gold, coefficients=coefficients, intercepts=gold.intercepts + shift)
 
 
-def _hidden_gold(data: Observations, gold: GoldModel, length: int) -> tuple[Array, Array]:
-    """The mean and sd of the gold standard at each time below `length`, given the clean `data`."""
+def _hidden_gold(data: Observations, gold: GoldModel, times: Integers) -> tuple[Array, Array]:
+    """The mean and sd of the gold standard at the `times`, given the clean `data` among them."""
     # A t is a normal whose variance varies. The filter has seen by how much, where it is clean.
-    of_t = gold.df / (gold.df - 2)
-    variances, factors, jumps = np.empty(length), np.full(length, of_t), np.zeros(length)
-    model = Model(replace(gold, blip_rate=0.0), PoisonModel.strays(1e-9, 1))
+    of_t, length, seen = gold.df / (gold.df - 2), len(times), np.searchsorted(times, data.times)
+    variances = np.full(length, gold.typical_variance)
+    factors, shifts = np.full(length, of_t), np.zeros(length)
+    model = Model(replace(gold, outlier_rate=0.0), PoisonModel.strays(1e-9, 1))
     for piece in smooth_pieces(data.given(np.zeros(len(data), dtype=bool)), model):
-        times, outlying = piece.data.times, np.maximum(1 / piece.unskewed(piece.residuals)[2], 1)
-        variances[times] = np.bincount(
-            piece.positions, piece.variance * (piece.by_step + piece.by_jump)
-        )
-        factors[times] = np.bincount(piece.positions, piece.by_step * outlying + piece.by_jump)
-        jumps[times] = np.bincount(piece.positions, piece.by_jump * piece.residuals**2)
-    # In a gap, the scale is what the filter held on coming out of it; and so, in part, is any jump.
-    following = data.times[np.searchsorted(data.times, np.arange(length)).clip(max=len(data) - 1)]
-    elapsed = np.ones(length)
-    elapsed[data.times[1:]] = np.diff(data.times)
-    jumps = np.where(np.arange(length) <= following, (jumps / elapsed)[following], 0)
+        rows, by_step, by_shift = piece.positions, piece.by_step, piece.by_shift
+        places = np.searchsorted(times, piece.data.times)
+        outlying = np.maximum(1 / piece.unskewed(piece.residuals)[2], 1)
+        variances[places] = np.bincount(rows, piece.variance * (by_step + by_shift))
+        factors[places] = np.bincount(rows, by_step * outlying + by_shift)
+        shifts[places] = np.bincount(rows, by_shift * piece.residuals**2)
+    if len(seen):
+        # In a gap, the scale is the filter's on coming out of it. A level shift is spread over it.
+        following = seen[np.searchsorted(seen, np.arange(length)).clip(max=len(seen) - 1)]
+        shifts[seen[1:]] /= np.diff(seen)
+        shifts = np.where(np.arange(length) <= following, shifts[following], 0)
+        variances = variances[following]
+    shifts[1:] += np.diff(times) > 1  # where times are left out, the level starts afresh
 
     values, sides = np.full(length, np.nan), np.zeros(length, dtype=np.intp)
-    values[data.times], sides[data.times] = data.values, data.censoring
-    intercepts = gold.intercepts[np.arange(-LONGEST_GAP, length) % len(gold.intercepts)]
-    noise = np.pad(
-        variances[following] * factors,
-        (LONGEST_GAP, 0),
-        constant_values=of_t * gold.typical_variance,
-    )
+    values[seen], sides[seen] = data.values, data.censoring
+    phases = np.append(times[0] + np.arange(-LONGEST_GAP, 0), times) % len(gold.intercepts)
+    noise = np.append(np.full(LONGEST_GAP, of_t * gold.typical_variance), variances * factors)
     predictions, links, scores, information = _filter(
-        values, sides, gold.transition(), intercepts, noise, jumps
+        values, sides, gold.transition(), gold.intercepts[phases], noise, shifts
     )
     return _smoother(predictions, links, scores, information, gold.transition())
 
 
 @compiled
 def _filter(
-    values: Array, sides: Integers, step: Array, intercepts: Array, noise: Array, jumps: Array
+    values: Array, sides: Integers, step: Array, intercepts: Array, noise: Array, shifts: Array
 ) -> tuple[Array, Array, Array, Array]:
     """For each y: its predicted mean, its covariances with x, and its score and information.
 
@@ -137,7 +139,7 @@ def _filter(
             mean[i] += GAIN[i] * intercepts[t + LONGEST_GAP]
             for j in range(SIZE):
                 covariance[i, j] += noise[t + LONGEST_GAP] * GAIN[i] * GAIN[j]
-                covariance[i, j] += jumps[t] if t >= 0 else 0.0
+                covariance[i, j] += shifts[t] if t >= 0 else 0.0
         if t < 0:
             continue
         predictions[t], variance = mean[0], covariance[0, 0]

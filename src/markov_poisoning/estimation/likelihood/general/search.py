@@ -30,9 +30,9 @@ MOST_POISON = 0.9  # with more, the poison's mixture is merely fitting the serie
 _HOPELESS = 0.2  # a start so far behind, in log-likelihood a value, gets no further round
 _ALIKE = 0.1  # two starts whose flags differ by less than this share have found the same thing
 _TOLERANCE = 0.1  # on a step of α or β, in the standard errors that known states would give
-_NULL_STEPS = 5  # enough for a clean series; with many more, jumps learn to mimic regular poison
+_NULL_STEPS = 5  # enough for a clean series; with many more, shifts learn to mimic regular poison
 _ZIGZAG = 0.9  # of the steps in bursts: independent poison changes side in half at most
-_FIRST_BLIP_RATE = 0.01  # EM cannot grow a rate from zero
+_FIRST_OUTLIER_RATE = 0.01  # EM cannot grow a rate from zero
 
 
 def next_model(posterior: Posterior) -> Model:
@@ -52,7 +52,7 @@ def step(posterior: Posterior, *, poison: bool = False, early: bool = False) -> 
 def without_chain(data: Observations, wild: Flags, fixed: Choices) -> Posterior:
     """The best gold standard that has to explain every value, but for lone strays."""
     model = gold_given(data, wild, fixed, steps=1).model
-    gold = replace(model.gold, blip_rate=_FIRST_BLIP_RATE * fixed.get("blips", True))
+    gold = replace(model.gold, outlier_rate=_FIRST_OUTLIER_RATE * fixed.get("blips", True))
     return improve_gold(smooth(data, replace(model, gold=gold)), _NULL_STEPS)
 
 
@@ -64,13 +64,13 @@ class Beaten(NamedTuple):
 
 
 def with_chain(
-    data: Observations, guesses: list[Flags], fixed: Choices, blips: float
+    data: Observations, guesses: list[Flags], fixed: Choices, outliers: float
 ) -> tuple[Posterior | None, list[Beaten]]:
     """By successive halving: the best model, if any, and those that fell behind."""
     running = [each for flagged in guesses if (each := start_from(data, flagged, fixed))]
-    if blips:  # the gold standard alone needed some, so the first start is also tried with them
+    if outliers:  # the gold standard alone needed some, so the first start is also tried with them
         noisy = [
-            smooth(data, replace(each.model, gold=replace(each.model.gold, blip_rate=blips)))
+            smooth(data, replace(each.model, gold=replace(each.model.gold, outlier_rate=outliers)))
             for each in running[:1]
         ]
         running = noisy if fixed.get("blips") else running + noisy

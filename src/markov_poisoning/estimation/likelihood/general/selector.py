@@ -19,7 +19,6 @@ from markov_poisoning.estimation.likelihood.general.observations import (
     ties_in,
 )
 from markov_poisoning.estimation.likelihood.general.posterior import Posterior, smooth
-from markov_poisoning.estimation.likelihood.general.season import best_phase, find_period, profile
 from markov_poisoning.estimation.likelihood.general.starts import (
     gold_given,
     guesses,
@@ -27,6 +26,7 @@ from markov_poisoning.estimation.likelihood.general.starts import (
 )
 from markov_poisoning.estimation.likelihood.progress import Progress
 from markov_poisoning.estimation.likelihood.readings import APART_IN_TIME, Readings
+from markov_poisoning.estimation.likelihood.season import best_phase, find_period, profile
 from markov_poisoning.estimation.likelihood.ties import Ties
 from markov_poisoning.estimation.problem import Problem
 
@@ -34,15 +34,17 @@ _LEAST_CLEAN, _MOST_CLEAN = 2000, 20_000  # values that are pooled; between thes
 _SWAPPED = 0.6  # of the flags: another start that differs in more has the roles the other way
 
 
-def select(
+def select_general(
     readings: Readings, problem: Problem, hint: Flags | None, progress: Progress
 ) -> GeneralFit:
     """`hint` is one more guess at which of the readings are poison."""
     progress.advance("searching", 0.1)
     searcher, fixed = Searcher(readings, problem), problem.model
     null = searcher.without_chain()
-    blip_rate = null.posterior.model.gold.blip_rate
-    chain, beaten = searcher.with_chain(hint, blip_rate) if fixed.get("chain", True) else (None, [])
+    outlier_rate = null.posterior.model.gold.outlier_rate
+    chain, beaten = (
+        searcher.with_chain(hint, outlier_rate) if fixed.get("chain", True) else (None, [])
+    )
 
     why_not = ""
     if chain and problem.options.test and "chain" not in fixed:
@@ -89,27 +91,29 @@ class Searcher:
             return search.without_chain(data, next(guesses(data, self._period)), self._fixed)
 
         best = self._candidate(self._straight, self._data, fitted(self._part))
-        if bent := self._bent(best):
-            best = self._better(best, self._candidate(*bent, fitted(bent[1].part(self._chosen))))
+        if transformed := self._transformed(best):
+            best = self._better(
+                best, self._candidate(*transformed, fitted(transformed[1].part(self._chosen)))
+            )
         return self._pooled_if_alike(best, has_chain=False)
 
     def with_chain(
-        self, hint: Flags | None, blips: float
+        self, hint: Flags | None, outliers: float
     ) -> tuple[Candidate | None, list[search.Beaten]]:
         """The best, and the fits from other starts."""
         starts = [
             *guesses(self._part, self._period),
             *([] if hint is None else [hint[self._chosen]]),
         ]
-        found, beaten = search.with_chain(self._part, starts, self._fixed, blips)
+        found, beaten = search.with_chain(self._part, starts, self._fixed, outliers)
         if not found:
             return None, []
         best = straight = self._candidate(self._straight, self._data, found)
-        if bent := self._bent(straight):
-            part = bent[1].part(self._chosen)
+        if transformed := self._transformed(straight):
+            part = transformed[1].part(self._chosen)
             starts = [found.poisoned > 0.5, *islice(guesses(part, self._period), 2)]
-            if posterior := search.with_chain(part, starts, self._fixed, blips)[0]:
-                best = self._better(best, self._candidate(*bent, posterior))
+            if posterior := search.with_chain(part, starts, self._fixed, outliers)[0]:
+                best = self._better(best, self._candidate(*transformed, posterior))
         return self._pooled_if_alike(best, has_chain=True), beaten if best is straight else []
 
     def at_least_as_good(self, null: Candidate, chain: Candidate) -> Candidate:
@@ -127,18 +131,20 @@ class Searcher:
             marginal, self._ties[marginal], data, slopes * (self._part.censoring == 0), posterior
         )
 
-    def _bent(self, straight: Candidate) -> tuple[Marginal, Observations] | None:
+    def _transformed(self, straight: Candidate) -> tuple[Marginal, Observations] | None:
         wanted = self._fixed.get("transform")
         clean = (straight.posterior.poisoned <= 0.5) & (self._part.censoring == 0)
         values = self._readings.values[self._chosen]
-        marginal = self._straight.best_bend(values, self._part.times, clean, bool(wanted))
-        if wanted is False or not marginal.bend:
+        marginal = self._straight.best_transformed(values, self._part.times, clean, bool(wanted))
+        if wanted is False or not marginal.transformation:
             return None
         return marginal, self._observed(marginal)
 
-    def _better(self, straight: Candidate, bent: Candidate) -> Candidate:
+    def _better(self, straight: Candidate, transformed: Candidate) -> Candidate:
         return (
-            bent if self._fixed.get("transform") else max(straight, bent, key=Candidate.criterion)
+            transformed
+            if self._fixed.get("transform")
+            else max(straight, transformed, key=Candidate.criterion)
         )
 
     def _pooled_if_alike(self, found: Candidate, has_chain: bool) -> Candidate:

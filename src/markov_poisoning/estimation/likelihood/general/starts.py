@@ -10,14 +10,13 @@ from scipy.special import ndtri
 from markov_poisoning.arrays import Array, Flags, Integers
 from markov_poisoning.estimation.blocks import correlation
 from markov_poisoning.estimation.choices import Choices
-from markov_poisoning.estimation.likelihood.episodes.model import RECURRING
 from markov_poisoning.estimation.likelihood.general.gold_step import gold_step
 from markov_poisoning.estimation.likelihood.general.model import GoldModel, Model, PoisonModel
 from markov_poisoning.estimation.likelihood.general.observations import Observations
 from markov_poisoning.estimation.likelihood.general.poison_step import Mixtures
 from markov_poisoning.estimation.likelihood.general.posterior import Posterior, smooth
-from markov_poisoning.estimation.likelihood.general.season import profile
-from markov_poisoning.estimation.likelihood.labels import CLEAN, POISONED
+from markov_poisoning.estimation.likelihood.roles import CLEAN, POISONED, RECURRING
+from markov_poisoning.estimation.likelihood.season import profile
 
 # Until the search has settled, only rarer poison goes with skew, which would fit a guess's cut.
 RARE = 0.3
@@ -66,7 +65,7 @@ def plain_gold(data: Observations, flagged: Flags, fixed: Choices) -> GoldModel:
     gold = GoldModel.ar1(
         rho, *_moments(tame[~flagged], data.censoring[~flagged]), fixed.get("period") or 1
     )
-    return replace(gold, df=5.0, jump_rate=1e-4, fixed=fixed)
+    return replace(gold, df=5.0, shift_rate=1e-4, fixed=fixed)
 
 
 def gold_given(data: Observations, flagged: Flags, fixed: Choices, steps: int) -> Posterior:

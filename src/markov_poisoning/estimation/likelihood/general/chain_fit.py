@@ -6,7 +6,6 @@ from typing import Any
 from markov_poisoning.arrays import Array
 from markov_poisoning.estimation.choices import Choices
 from markov_poisoning.estimation.likelihood.general.model import Model
-from markov_poisoning.estimation.likelihood.general.repair import repair
 from markov_poisoning.estimation.likelihood.readings import Readings
 from markov_poisoning.estimation.likelihood.ties import Ties
 
@@ -39,7 +38,3 @@ class ChainFit(ABC):
     def poison_law(self) -> Any:
         """With a `cdf` and a `pdf`, if the model has one law for the poisoned values."""
         return None
-
-    def repair(self, series: Array, probabilities: Array) -> tuple[Array, Array]:
-        recording = self.readings.recording
-        return repair(series, probabilities, self.marginal, self.model.gold, recording)

@@ -14,7 +14,7 @@ from markov_poisoning.arrays import Array, Integers
 from markov_poisoning.estimation.compiled import part_of_kernel
 from markov_poisoning.estimation.likelihood.general.model import GAIN, KEEP, SIZE, SOURCE
 
-BELIEF = np.dtype(
+FILTERED_STATE = np.dtype(
     [
         ("probability", float),  # of the histories that it stands for
         ("expected", float, SIZE),  # the mean of x
@@ -24,74 +24,74 @@ BELIEF = np.dtype(
         ("slow", float),  # w
         ("low", float),  # P(the last value was poison, and lay low)
         ("high", float),
-        ("surge", float),  # P(the last move was a jump), with the jump's sign
+        ("surge", float),  # P(the last move was a shift), with the shift's sign
     ]
 )
 
 
 @part_of_kernel
-def predict(belief: Any, phi: Array, used: Integers) -> tuple[float, float]:
+def predict(filtered: Any, phi: Array, used: Integers) -> tuple[float, float]:
     """The mean and the variance of φ·x."""
     for i in range(SIZE):
-        belief.link[i] = 0.0
+        filtered.link[i] = 0.0
     for j in used:
         for i in range(SIZE):
-            belief.link[i] += belief.covariance[j, i] * phi[j]
+            filtered.link[i] += filtered.covariance[j, i] * phi[j]
     mean = variance = 0.0
     for j in used:
-        mean += phi[j] * belief.expected[j]
-        variance += phi[j] * belief.link[j]
+        mean += phi[j] * filtered.expected[j]
+        variance += phi[j] * filtered.link[j]
     return mean, max(variance, 0.0)
 
 
 @part_of_kernel
 def advance(
     after: Any,
-    belief: Any,
+    filtered: Any,
     used: Integers,
     mean: float,
     variance: float,
-    shift: float,
+    correction: float,
     learnt: float,
 ) -> None:
-    """The belief about the next x, where y was predicted with that `mean` and `variance`.
+    """The filtered state of the next x, where y was predicted with that `mean` and `variance`.
 
-    Seeing y moves its mean by `shift`, and removes the share `learnt` of its variance.
+    Seeing y moves its mean by `correction`, and removes the share `learnt` of its variance.
     """
     with_y = after.link
     for i in range(SIZE):
-        with_y[i] = KEEP[i] * belief.link[SOURCE[i]] + GAIN[i] * variance
-        after.expected[i] = KEEP[i] * belief.expected[SOURCE[i]] + GAIN[i] * mean
-        after.expected[i] += with_y[i] * (shift / variance)
+        with_y[i] = KEEP[i] * filtered.link[SOURCE[i]] + GAIN[i] * variance
+        after.expected[i] = KEEP[i] * filtered.expected[SOURCE[i]] + GAIN[i] * mean
+        after.expected[i] += with_y[i] * (correction / variance)
     precision = learnt / variance
     for j in used:
         keep, source, gain, link = KEEP[j], SOURCE[j], GAIN[j], with_y[j]
         by_link, by_gain = gain - precision * link, link - gain * variance
         for i in range(SIZE):
-            carried = keep * KEEP[i] * belief.covariance[source, SOURCE[i]]
+            carried = keep * KEEP[i] * filtered.covariance[source, SOURCE[i]]
             after.covariance[j, i] = carried + by_link * with_y[i] + by_gain * GAIN[i]
-    after.fast, after.slow = belief.fast, belief.slow
+    after.fast, after.slow = filtered.fast, filtered.slow
     after.low = after.high = after.surge = 0.0
 
 
 @part_of_kernel
-def merge(pool: Any, belief: Any, used: Integers) -> None:
+def merge(pool: Any, filtered: Any, used: Integers) -> None:
     """Make `pool` the normal with the first two moments of the mixture of both."""
-    pool.probability += belief.probability
-    share = belief.probability / pool.probability
+    pool.probability += filtered.probability
+    share = filtered.probability / pool.probability
     apart = pool.link
     for i in range(SIZE):
-        apart[i] = belief.expected[i] - pool.expected[i]
+        apart[i] = filtered.expected[i] - pool.expected[i]
         pool.expected[i] += share * apart[i]
     for j in used:
         for i in range(SIZE):
-            within = belief.covariance[j, i] - pool.covariance[j, i]
+            within = filtered.covariance[j, i] - pool.covariance[j, i]
             pool.covariance[j, i] += share * (within + (1 - share) * apart[j] * apart[i])
-    pool.fast += share * (belief.fast - pool.fast)
-    pool.slow += share * (belief.slow - pool.slow)
-    pool.low += share * (belief.low - pool.low)
-    pool.high += share * (belief.high - pool.high)
-    pool.surge += share * (belief.surge - pool.surge)
+    pool.fast += share * (filtered.fast - pool.fast)
+    pool.slow += share * (filtered.slow - pool.slow)
+    pool.low += share * (filtered.low - pool.low)
+    pool.high += share * (filtered.high - pool.high)
+    pool.surge += share * (filtered.surge - pool.surge)
 
 
 @part_of_kernel

@@ -14,13 +14,13 @@ class Repeats:
 
 
 @dataclass(frozen=True, eq=False)
-class Habits:
+class EpisodeParameters:
     centre: float
     unit: float  # the rest is in this unit, about that centre
     law: StepLaw
     season: Array  # the usual step at each phase
     levels: Array  # increasing, with as many in a range as the series spends of its time there
     repeats: Repeats
-    jump_rates: Array
+    shift_rates: Array
     entry_rate: float
     are_rare: bool  # or else all but stuck runs are left to the chain

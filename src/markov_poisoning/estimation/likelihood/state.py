@@ -1,10 +1,11 @@
-"""Where a series left off: the filter's beliefs, and the few values that it may yet judge anew."""
+"""Where a series left off: the filtered states, and the few values that may yet be judged anew."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
 from markov_poisoning.arrays import Array, Flags, Integers, runs_of
+from markov_poisoning.estimation.likelihood.general.posterior import FilteredStates
 
 LAG = 16  # readings at the end that later ones may still change the verdict on
 _CONTEXT = 26  # readings before those, which set the scale of an edge
@@ -12,7 +13,7 @@ _ENDS = 18  # rows that are kept at each end of a long burst
 
 
 @dataclass(frozen=True, eq=False)
-class Carried:
+class FilterState:
     """Rows count from the first that is kept. Between two that are kept, a line stands in."""
 
     rows: Integers
@@ -20,22 +21,19 @@ class Carried:
     scale: Array  # a centre and a unit
     latest: float  # exactly, for a stuck sensor to repeat
     flagged: Flags  # of the `rows`
-    settled: int  # the row up to which the `beliefs` have read; −1 if they have read none
-    time: int  # of the first row, on the sensor's clock
-    beliefs: Array  # each row is a state's `BELIEF`
+    settled: int  # the row up to which the filter has read; −1 if it has read none
+    last_step: int  # the time of the last row, in steps since the fitted series began
+    filtered: FilteredStates | None  # at the settled row
 
     @classmethod
     def of(
         cls,
         series: Array,
         flagged: Flags,
-        clock: Integers,
-        first: int,
         settled: int,
-        beliefs: Array,
-    ) -> "Carried":
-        """The rows from the `first` on. All else counts the rows as the `series` does."""
-        series, flagged = series[first:], flagged[first:]
+        last_step: int,
+        filtered: FilteredStates | None,
+    ) -> "FilterState":
         kept = np.ones(len(series), dtype=bool)
         for alike in (flagged, np.isnan(series), np.append(False, np.diff(series) == 0)):
             for start, stop in runs_of(alike):
@@ -43,8 +41,8 @@ class Carried:
         seen = series[~np.isnan(series)]
         scale = np.array([seen.mean(), seen.std() or 1] if len(seen) else [0, 1.0])
         scores, latest = (series[kept] - scale[0]) / scale[1], float(seen[-1]) if len(seen) else 0
-        times = max(settled - first, -1), int(clock[first])
-        return cls(np.flatnonzero(kept), scores, scale, latest, flagged[kept], *times, beliefs)
+        rows = np.flatnonzero(kept)
+        return cls(rows, scores, scale, latest, flagged[kept], settled, last_step, filtered)
 
     def series(self) -> tuple[Array, Flags]:
         """Its values and their flags, row by row."""

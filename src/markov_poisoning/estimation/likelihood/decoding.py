@@ -1,0 +1,200 @@
+"""From a fitted model, values and a filter state to probabilities, a repair and the next state.
+
+Nothing is estimated here. A fit ends by decoding its own series, and `apply` is decoding alone.
+"""
+
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from markov_poisoning.arrays import Array, Flags, Integers
+from markov_poisoning.estimation.likelihood.episodes.confirm import unconfirmed
+from markov_poisoning.estimation.likelihood.episodes.search import Episodes, find_episodes
+from markov_poisoning.estimation.likelihood.first_order.markov_gold import MarkovGold
+from markov_poisoning.estimation.likelihood.first_order.timeline import Timeline
+from markov_poisoning.estimation.likelihood.fitted import FittedModel
+from markov_poisoning.estimation.likelihood.general.marginal import Marginal
+from markov_poisoning.estimation.likelihood.general.observations import Observations, observe
+from markov_poisoning.estimation.likelihood.general.posterior import (
+    Past,
+    filtered_at_end,
+    poison_density,
+    smooth_pieces,
+)
+from markov_poisoning.estimation.likelihood.general.repair import repair
+from markov_poisoning.estimation.likelihood.readings import Readings
+from markov_poisoning.estimation.likelihood.roles import POISONED
+from markov_poisoning.estimation.likelihood.state import FilterState, rows_to_keep
+
+_PATIENCE = 200  # rows for which a doubtful edge waits for its return
+_FORGOTTEN = 600  # readings, after which the filter has forgotten how it started
+
+
+class Decoding:
+    """Of the `values`, which lie at those `steps` since the fitted series began.
+
+    `known` has 1 for poison, 0 for a clean value, and NaN where that is not known. The last rows
+    of the `state` are read again, before the values.
+    """
+
+    def __init__(
+        self,
+        fitted: FittedModel,
+        values: Array,
+        steps: Integers,
+        known: Array | None = None,
+        state: FilterState | None = None,
+    ) -> None:
+        self.fitted, self._state, self._values = fitted, state, values
+        earlier, self._earlier_flags = state.series() if state else (values[:0], values[:0] > 0)
+        if state:
+            skipped = min(steps[0] - state.last_step - 1, _FORGOTTEN)
+            earlier_steps = state.last_step + np.arange(1 - len(earlier), 1 + skipped)
+            earlier = np.append(earlier, np.full(skipped, np.nan))
+            steps = np.append(earlier_steps, steps)
+        self._steps, self._new = steps, slice(len(earlier), None)
+        self._series = self._unwrapped(earlier)
+        self._known = np.full(len(steps), np.nan)
+        if known is not None:
+            self._known[self._new] = known
+        self._episodes = self._find_episodes()
+        self._readings = Readings.around_episodes(
+            self._series, fitted.recording, steps, self._episodes > 0, self._known
+        )
+
+    def _unwrapped(self, earlier: Array) -> Array:
+        """By whole turns, to go on from the earlier values, or to lie where the fitted ones did."""
+        recording = self.fitted.recording
+        given = np.append(recording.wrapped(earlier), self._values)
+        if not (recording.turn and recording.on_the_circle(given).any()):
+            return given
+        series = recording.unwrapped(given)
+        if np.isfinite(earlier).any():
+            apart = earlier - series[: len(earlier)]
+        else:
+            apart = self.fitted.extremes.mean() - series
+        return series + recording.turn * np.round(np.nanmedian(apart) / recording.turn)
+
+    def _search(self, first: int = 0) -> Episodes:
+        """For episodes, from the row `first` on."""
+        series, steps, known = self._series[first:], self._steps[first:], self._known[first:]
+        return find_episodes(series, self.fitted.recording, steps, known, self.fitted.episodes)
+
+    def _find_episodes(self) -> Array:
+        search, fitted = self._search(), self.fitted
+        found, recording = search.probabilities, fitted.recording
+        sure = search.stuck | recording.impossible(self._series) | (self._known == 1)
+        possible = np.where(recording.impossible(self._series), np.nan, self._series)
+        readings = Readings.of(possible, recording, self._steps)
+        found[unconfirmed(readings, found > 0, sure, lambda: (fitted.marginal, fitted.model))] = 0
+        return found
+
+    def _observed(self, part: slice) -> Observations:
+        return observe(self._readings.part(part), self.fitted.marginal, self.fitted.ties)
+
+    @cached_property
+    def _past(self) -> tuple[Past | None, int]:
+        """The filtered states at the settled row, and the number of readings up to it."""
+        state, readings = self._state, self._readings
+        if not (state and state.filtered):
+            return None, 0
+        read = int(np.searchsorted(readings.rows, state.settled, side="right"))
+        return Past(state.filtered, int(readings.clock[state.settled])), read
+
+    @cached_property
+    def _by_kims_filter(self) -> tuple[Array, Array]:
+        """P(poisoned) and the log density of each reading, or zeros where it was settled."""
+        past, read = self._past
+        pieces = smooth_pieces(self._observed(slice(read, None)), self.fitted.model, past=past)
+        columns = [(each.poisoned, each.log_densities) for each in pieces]
+        poisoned, log_densities = np.hstack([np.zeros((2, read)), *columns])
+        return poisoned, log_densities
+
+    def _by_the_chain(self) -> Array:
+        """P(poisoned) for each reading."""
+        marginal, model = self.fitted.marginal, self.fitted.model
+        if isinstance(marginal, Marginal):
+            return self._by_kims_filter[0]
+        data = self._observed(slice(None))
+        gold = marginal.densities(data.values, data.times) * (data.known != POISONED)[:, None]
+        poison, chain = poison_density(model, data)[:, 0], model.poison
+        return Timeline(data.times).smooth(gold, poison, chain.alpha, chain.beta).poisoned
+
+    @cached_property
+    def _probabilities(self) -> Array:
+        found = self._episodes.copy()
+        if len(self._readings.rows):
+            found = np.where(found > 0, found, self._readings.by_row(self._by_the_chain()))
+        if self._state:
+            settled = slice(self._state.settled + 1)
+            found[settled] = self._earlier_flags[settled]
+        return np.where(np.isnan(self._series), np.nan, found)
+
+    @property
+    def probabilities(self) -> Array:
+        return self._probabilities[self._new]
+
+    @property
+    def in_episodes(self) -> Flags:
+        return self._episodes[self._new] > 0
+
+    @property
+    def log_densities(self) -> Array:
+        """Of each new reading outside long episodes, given the past."""
+        return self._by_kims_filter[1][self._readings.rows >= self._new.start]
+
+    def repair(self, probabilities: Array) -> tuple[Array, Array]:
+        """The expected gold value wherever these `probabilities` hide it, and its sd."""
+        fitted, given = self.fitted, self._probabilities.copy()
+        given[self._new] = probabilities
+        if isinstance(fitted.marginal, MarkovGold):
+            repaired, sds = fitted.marginal.repair(self._series, given)
+        else:
+            sound = np.where(given <= 0.5, self._series, np.nan)
+            readings = Readings.of(sound, fitted.recording, self._steps)
+            repaired, sds = repair(
+                sound, readings, fitted.marginal, fitted.stationary_gold, fitted.extremes
+            )
+        return fitted.recording.wrapped(repaired[self._new]), sds[self._new]
+
+    def next_state(self, flagged: Flags) -> FilterState:
+        """`flagged` is the final verdict on the values, once the user has had their say."""
+        series, readings, (past, read) = self._series, self._readings, self._past
+        flagged = np.append(self._probabilities[: self._new.start] > 0.5, flagged)
+        seen = Readings.of(series, self.fitted.recording, self._steps)
+        first, settled = rows_to_keep(seen.rows, self._unsettled())
+
+        filtered = past.filtered if past else None
+        stop = int(np.searchsorted(readings.rows, settled, side="right"))
+        if stop > read:
+            start = max(read, stop - _FORGOTTEN)
+            data = self._observed(slice(start, stop))
+            filtered = filtered_at_end(data, self.fitted.model, past if start == read else None)
+            settled = int(readings.rows[stop - 1])
+        elif self._state and past:
+            settled = self._state.settled
+        first = min(first, max(settled, 0))
+        last_step = int(self._steps[-1])
+        return FilterState.of(series[first:], flagged[first:], settled - first, last_step, filtered)
+
+    def _unsettled(self) -> Flags:
+        """The rows of runs that are judged as a whole, and so must not be cut in two."""
+        series, recent = self._series, max(len(self._series) - _PATIENCE, 0)
+        repeats = np.append(False, np.diff(series) == 0) & (not self.fitted.recording.hold)
+        unsettled = (self._episodes > 0) | repeats | np.isnan(series)
+        unsettled[recent + self._search(recent).pending :] = True
+        return unsettled
+
+
+def likeliest_phase(fitted: FittedModel, values: Array) -> int:
+    """The step of the season at which values that have no times are likeliest to begin."""
+    period, hold = len(fitted.model.gold.intercepts), max(fitted.recording.hold, 1)
+    readings = Readings.of(fitted.recording.unwrapped(values), fitted.recording)
+    data = observe(readings.part(slice(max(_FORGOTTEN, period))), fitted.marginal, fitted.ties)
+
+    def log_likelihood(phase: int) -> float:
+        pieces = smooth_pieces(replace(data, times=data.times + phase), fitted.model)
+        return sum(each.log_likelihood for each in pieces)
+
+    return hold * max(range(period), key=log_likelihood)
