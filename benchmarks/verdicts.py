@@ -41,8 +41,11 @@ def dead_at_a_floor(rng: Generator, n: int) -> Case:
 
 
 def _dips(rng: Generator, n: int) -> Array:
-    """Mostly near zero, and large and ragged in spells."""
-    return np.exp(rng.uniform(0.3, 0.45) * ar(rng, n, 0.9)) * np.abs(rng.normal(size=n))
+    """Mostly near zero, with brief spells that are many times larger."""
+    latent = ar(rng, n, phi := rng.uniform(0.7, 0.9)) * np.sqrt(1 - phi**2)
+    if rng.random() < 0.5:
+        return np.exp(rng.uniform(0.7, 1) * latent)
+    return 8 * np.maximum(latent - 1.5, 0) ** 2
 
 
 def long_low_spell(rng: Generator, n: int) -> Case:

@@ -8,20 +8,29 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from markov_poisoning.arrays import Array, neighbours, present
+from markov_poisoning.arrays import Array, neighbours, present, runs_of
 from markov_poisoning.errors import FitWarning, warning
 from markov_poisoning.estimation.blocks import correlation
 from markov_poisoning.estimation.contrast.marginal_test import marginals_differ
 from markov_poisoning.estimation.estimate import Estimate
 from markov_poisoning.estimation.methods import DEFAULT_METHOD, METHODS, Method
 from markov_poisoning.estimation.problem import Problem
+from markov_poisoning.series.findings import Findings
+from markov_poisoning.series.prepared import Prepared
+
+_MUCH = 0.05  # of the values: a working sensor seldom fails more often
+_LONG = 24  # values: a shorter stretch matters little, however unsure its repair
+_GUESSWORK = 1 / 12  # an sd, over the range: the band of ± 2 sds then covers a third of it
 
 
-def warnings_of(method: Method, problem: Problem, estimate: Estimate) -> Iterator[FitWarning]:
+def warnings_of(method: Method, problem: Problem, findings: Findings) -> Iterator[FitWarning]:
+    estimate = findings.estimate
     clean = problem.training.observations()[0] if problem.training.in_time_order else None
     if clean is not None and method.needs_training:
         yield from _of_relying_on(clean, problem.series)
-    yield from _of_the_estimate(estimate)
+    yield from _of_the_estimate(findings)
+    if problem.training.kind == "none" or not estimate.uses_training:
+        yield from _of_the_share(findings)
 
     if method.needs_training:
         if clean is None:
@@ -35,6 +44,43 @@ def warnings_of(method: Method, problem: Problem, estimate: Estimate) -> Iterato
         yield from _of_the_flagged(estimate)
     if estimate.alpha and not method.needs_training:
         yield from _of_coarse_values(present(problem.series))
+
+
+def long_gaps(findings: Findings, prepared: Prepared) -> Iterator[FitWarning]:
+    """Of long stretches that were filled with little more than the series' usual level."""
+    runs = runs_of(~(findings.probabilities <= 0.5))
+    if not len(runs := runs[np.diff(runs).ravel() >= _LONG]):
+        return
+    sound = findings.estimate.sound_values(findings.probabilities)
+    least = _GUESSWORK * np.ptp(np.quantile(sound, [0.001, 0.999], method="nearest"))
+    guessed = [
+        (stop - start, start)
+        for start, stop in runs
+        if findings.repair[1][start:stop].max() > least
+    ]
+    if guessed:
+        (length, start), times = max(guessed), prepared.axis.times
+        where = f"position {start + 1:,}" if times is None else times[start]
+        others = f" So it is in {len(guessed) - 1:,} more." * (len(guessed) > 1)
+        yield warning(
+            "long_gap",
+            f"A gap or a burst of {length:,} values, from {where}, is too long to repair: what "
+            f"fills it is mere guesswork.{others} Leave such stretches out of any analysis.",
+        )
+
+
+def _of_the_share(findings: Findings) -> Iterator[FitWarning]:
+    """Where no clean data show what the gold standard is like."""
+    known, flagged = findings.estimate.problem.known, findings.probabilities > 0.5
+    unasked = flagged if known is None else flagged & (known != 1)
+    if (share := unasked.sum() / len(present(findings.series))) >= _MUCH:
+        yield warning(
+            "much_flagged",
+            f"{share:.0%} of the values are flagged and changed. A sound series can look like "
+            "this, as overcast days do among sunny ones, so look at the plot. To overrule the "
+            "fit, set the model's chain or episodes to false, give a tolerance, or label good "
+            "values as known.",
+        )
 
 
 def _of_coarse_values(values: Array) -> Iterator[FitWarning]:
@@ -63,13 +109,19 @@ def _of_relying_on(clean: Array, series: Array) -> Iterator[FitWarning]:
         )
 
 
-def _of_the_estimate(estimate: Estimate) -> Iterator[FitWarning]:
+def _of_the_estimate(findings: Findings) -> Iterator[FitWarning]:
+    estimate = findings.estimate
     if not estimate.alpha:
-        yield warning(
-            "no_poison",
+        words = (
             "There is no evidence of poisoning: the series is explained as well without it. Beta "
-            "and the poison's law are then not identified.",
+            "and the poison's law are then not identified."
         )
+        if findings.suspect.any():
+            words = (
+                "Some values are suspect, and need a look: they may be faults. Beyond them there "
+                "is no evidence of poisoning, so beta and the poison's law are not identified."
+            )
+        yield warning("no_poison", words)
     elif not estimate.sees_poison:
         yield warning(
             "no_visible_poison",

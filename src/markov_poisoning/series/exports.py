@@ -47,6 +47,8 @@ def record_of(fit: Fit) -> dict[str, Any]:
         "warning_codes": [warning.code for warning in fit.warnings],
         "model": fit.model,
         "tolerance": fit.tolerance,
+        "suspect": int(fit._findings.suspect.sum()),
+        "stretches": len(fit._findings.stretches["start"]),
         "saved": saved,
         "checksum": checksum(saved),
     }
@@ -70,6 +72,7 @@ def write_fit(fit: Fit, series: SeriesFile, folder: Path) -> None:
         "flagged": np.where(np.isnan(probabilities), np.nan, probabilities > 0.5),
         "repaired": fit.repaired,
         "repaired_sd": fit.repaired_sd,
+        "suspect": np.where(np.isnan(probabilities), np.nan, fit.suspect),
     }
     name = unused(series.column, results)
     times, observed = _written_times(series, axis), axis.values

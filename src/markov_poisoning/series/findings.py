@@ -1,20 +1,29 @@
-"""An estimate's flags and repairs, once the user's labels and tolerance have had their say."""
+"""An estimate's flags and repairs, once the user has had their say; and what is suspect."""
 
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from markov_poisoning.arrays import Array
+from markov_poisoning.arrays import Array, Flags
 from markov_poisoning.estimation.estimate import Estimate
 from markov_poisoning.series.bursts import burst_columns
+from markov_poisoning.series.review import Limits, Review, ReviewState, learn_limits
 
 
 class Findings:
-    """All is on the time axis, and is computed when first used."""
+    """All is on the time axis, and is computed when first used.
 
-    def __init__(self, estimate: Estimate, tolerance: float) -> None:
-        self.estimate, self.tolerance = estimate, tolerance
+    New values are reviewed within the `earlier` limits, from the state that is given with them.
+    """
+
+    def __init__(
+        self,
+        estimate: Estimate,
+        tolerance: float,
+        earlier: tuple[Limits, ReviewState] | None = None,
+    ) -> None:
+        self.estimate, self.tolerance, self._earlier = estimate, tolerance, earlier
         self.series, self._known = estimate.problem.series, estimate.problem.known
 
     @cached_property
@@ -51,6 +60,26 @@ class Findings:
         return self._bursts(
             self.series, self.probabilities, self.repair[0] if has_any else self.series
         )
+
+    @cached_property
+    def review(self) -> Review:
+        kept = self.probabilities <= 0.5
+        if self._earlier:
+            return Review(self.series, kept, *self._earlier)
+        wraps = bool(self.estimate.choices().get("wraps_at"))
+        limits = learn_limits(self.estimate.sound_values(self.probabilities), wraps=wraps)
+        return Review(self.series, kept, limits, ReviewState.fresh())
+
+    @cached_property
+    def suspect(self) -> Flags:
+        """What the review finds, but for values that are known to be clean or are tolerated."""
+        review = self.review
+        found = review.is_flat | (np.abs(review.sizes) > self.tolerance)
+        return found if self._known is None else found & (self._known != 0)
+
+    @cached_property
+    def stretches(self) -> dict[str, Any]:
+        return self.review.stretches(self.suspect, ~np.isnan(self.series))
 
     def _bursts(self, series: Array, probabilities: Array, repaired: Array) -> dict[str, Any]:
         turn = self.estimate.choices().get("wraps_at")

@@ -21,7 +21,7 @@ from markov_poisoning.files.formats.sources import at_home
 from markov_poisoning.files.times.axis import Axis
 from markov_poisoning.model.training import Training
 from markov_poisoning.series.controls import checked_labels, checked_tolerance
-from markov_poisoning.series.diagnostics import warnings_of
+from markov_poisoning.series.diagnostics import long_gaps, warnings_of
 from markov_poisoning.series.findings import Findings
 from markov_poisoning.series.inputs import checked_series, checked_training, is_training_table
 from markov_poisoning.series.prepared import Prepared, prepare
@@ -48,7 +48,7 @@ def fit(
     known: ArrayLike | None = None,
     model: Mapping[str, Any] | None = None,
 ) -> "Fit":
-    """Estimate how `series` is poisoned, flag the poisoned values, and repair them.
+    """Estimate how `series` is poisoned, flag and repair the poison, and show what is suspect.
 
     Args:
         series: An array or a list in time order, or a series of pandas, xarray or polars, or a
@@ -62,7 +62,8 @@ def fit(
             which one wild value ruins.
         knots: The number of knots an axis, for the contrasts.
         delta: The contrasts search alpha and beta in [delta, 1 − delta].
-        test: With False, the likelihood's maximum is reported even if it is no evidence of poison.
+        test: With False, the likelihood's maximum is reported even if it is no evidence of poison,
+            and a value is flagged even if it does not stand out.
         missing: Numbers that mark a gap. In a pandas Series, −9999 and its kin do so already,
             unless this is False.
         tolerance: In the series' unit. A burst whose `size` is smaller is neither flagged nor
@@ -157,7 +158,8 @@ class Fit:
         self._problem = problem if isinstance(problem, Problem) else estimate.problem
         self.method, self._prepared, self._estimate = method, prepared, estimate
         self.notes = prepared.notes
-        self.tolerance, self._findings = tolerance, Findings(estimate, tolerance)
+        earlier = getattr(estimate, "earlier_review", None)
+        self.tolerance, self._findings = tolerance, Findings(estimate, tolerance, earlier)
         self.alpha, self.beta, self.rate = estimate.alpha, estimate.beta, estimate.rate
         self.poison_coefficient = estimate.poison_coefficient
         self.converged, self.on_boundary = estimate.converged, estimate.on_boundary
@@ -197,10 +199,19 @@ class Fit:
         return self._indexed(self._findings.probabilities, "flagged") > 0.5
 
     @cached_property
+    def suspect(self) -> Any:
+        """Whether each value is unusual, but left as it is. It is shaped like `probabilities`.
+
+        A person should look at these values. None of them is `flagged`.
+        """
+        return self._indexed(self._findings.suspect.astype(float), "suspect") > 0.5
+
+    @cached_property
     def repaired(self) -> Any:
         """The series with the expected gold value in place of each flagged value and gap.
 
-        All other values are exactly as they were. It is shaped like `probabilities`.
+        All other values are exactly as they were, and no repair lies over a twentieth of their
+        range beyond them. It is shaped like `probabilities`.
         """
         return self._indexed(self._findings.repair[0], "repaired")
 
@@ -217,7 +228,21 @@ class Fit:
         from 0. Then come its `length`, its mean `probability`, its `size` (the value less its
         repair, where they differ most) and its `kind`: spike, dropout, stuck, offset or noise.
         """
-        columns, index = dict(self._findings.bursts), self._prepared.index
+        return self._labelled(self._findings.bursts)
+
+    @cached_property
+    def review(self) -> pd.DataFrame:
+        """A row for each stretch of suspect values, worst first.
+
+        `start`, `end` and `length` are as in `bursts`. Its `kind` is flat (one value, for far too
+        long), shift (to another level) or excursion (far out and back). Its `size` is its farthest
+        departure from the level before it; or, if it is flat, from the series' median.
+        """
+        return self._labelled(self._findings.stretches)
+
+    def _labelled(self, stretches: dict[str, Any]) -> pd.DataFrame:
+        """With their ends as labels of the caller's index."""
+        columns, index = dict(stretches), self._prepared.index
         if index is not None:
             rows = self._prepared.axis.rows()
             columns |= {end: index[rows[columns[end]]].to_flat_index() for end in ("start", "end")}
@@ -237,9 +262,9 @@ class Fit:
         found = (
             estimate.doubts()
             if estimate.is_applied
-            else warnings_of(method, self._problem, estimate)
+            else warnings_of(method, self._problem, self._findings)
         )
-        return [*found, *self._prepared.warnings]
+        return [*found, *long_gaps(self._findings, self._prepared), *self._prepared.warnings]
 
     def poison_cdf(self, x: ArrayLike, *, raw: bool = False) -> Any:
         """The poison's cdf; NaN if there is none. With `raw`, it is not made monotone."""
@@ -257,11 +282,11 @@ class Fit:
         return lower, upper
 
     def summary(self) -> str:
-        """The worst bursts, the estimates, the model, the notes and the warnings."""
+        """The worst bursts and suspect stretches, then the estimates, model, notes and warnings."""
         return printout(self.method, self._findings, self.intervals, self._prepared, self.warnings)
 
     def plot(self) -> "Figure":
-        """The flagged series, its worst bursts, the poison's density and the confidence region."""
+        """The series with its verdicts, its worst bursts, the poison's density and the region."""
         from markov_poisoning.series.plot import plot_fit
 
         return plot_fit(self._findings, self.intervals, self._prepared)

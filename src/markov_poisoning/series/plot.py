@@ -1,4 +1,4 @@
-"""One figure of a fit: the flagged series, its worst bursts, the densities and the region."""
+"""One figure of a fit: the series and its verdicts, its worst bursts, the laws and the region."""
 
 from typing import Any
 
@@ -16,6 +16,7 @@ from markov_poisoning.series.prepared import Prepared
 
 _MOST_DRAWN = 20_000
 _MOST_MARKED = 3000  # more would hide the series
+_MOST_SHADED, _SUSPECT = 200, "#fbe3a6"  # stretches, the worst; and a pale orange
 _AROUND, _LONGEST_VIEW = 20, 400  # values in a close view of a burst
 
 
@@ -42,7 +43,7 @@ def plot_fit(findings: Findings, intervals: Intervals | None, prepared: Prepared
         figure = Figure(figsize=(WIDTH, (2.2, 4.4, 6.8)[count - 1]), layout="constrained")
         rows: Any = figure.add_gridspec(count, 1)
         axes = figure.add_subplot(rows[0])
-        _draw_series(axes, series, flagged, times, window)
+        _draw_series(axes, findings, times, window)
         axes.set(xlabel=time_label, ylabel=quantity)
         if has_laws:
             left, right = map(figure.add_subplot, rows[-1].subgridspec(1, 2))
@@ -127,9 +128,8 @@ def _label_dates(axes: Any, most: int) -> None:
     axes.xaxis.set_major_formatter(ConciseDateFormatter(locator))
 
 
-def _draw_series(
-    axes: Any, series: Array, flagged: Any, times: Any, window: tuple[float, float]
-) -> None:
+def _draw_series(axes: Any, findings: Findings, times: Any, window: tuple[float, float]) -> None:
+    series, flagged, stretches = findings.series, findings.probabilities > 0.5, findings.stretches
     shown = series.clip(*window)
     if len(series) <= _MOST_DRAWN:
         axes.plot(times, shown, color=BLUE, lw=0.4)
@@ -146,6 +146,10 @@ def _draw_series(
     title = f"{len(marked):,} of {len(present(series)):,} values flagged (▲)"
     if stride > 1:
         title += f", one in {stride} drawn"
+    if suspect := stretches["length"].sum():
+        title += f"; {suspect:,} suspect (shaded)"
+    for start, end in zip(stretches["start"][:_MOST_SHADED], stretches["end"], strict=False):
+        axes.axvspan(times[start], times[end], color=_SUSPECT, lw=2, zorder=0)
     if outside := int((present(shown) != present(series)).sum()):
         title += f"; {outside:,} off the scale, drawn at its edge"
     axes.set(title=title, ylim=window, xmargin=0.005)

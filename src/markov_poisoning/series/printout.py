@@ -3,6 +3,7 @@
 import textwrap
 from collections.abc import Callable, Sequence
 from itertools import islice
+from typing import Any
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from markov_poisoning.series.bursts import signed, worst_first
 from markov_poisoning.series.findings import Findings
 from markov_poisoning.series.prepared import Prepared
 
-_LISTED = 5  # bursts
+_LISTED = 5  # bursts, and suspect stretches
 _ASSUMED = (
     "With no clean stretch, the gold standard is taken to be what its own past predicts, and the "
     "poison what comes and goes without moving the later values."
@@ -38,10 +39,11 @@ def printout(
     missing = int(np.isnan(series).sum())
     gaps = f" ({missing:,} missing, left as gaps)" if missing else ""
     lines = [
-        f"{_counted(len(series) - missing, 'value')}{gaps}, fitted by {method}"
+        f"{_values(len(series) - missing)}{gaps}, fitted by {method}"
         if len(series)
         else f"A saved fit by {method}",
-        *_worst_bursts(findings, prepared),
+        *_worst(findings.bursts, "Flagged", ("burst", "bursts"), prepared),
+        *_worst(findings.stretches, "Suspect, and not changed", ("stretch", "stretches"), prepared),
         "",
         f"{'':<16}{'estimate':>9}   {'95% interval' if intervals else ''}".rstrip(),
         line("poisoned share", "rate", lambda share: f"{100 * share:.3g}%"),
@@ -78,24 +80,25 @@ def printout(
     return printable("\n".join(lines))
 
 
-def _worst_bursts(findings: Findings, prepared: Prepared) -> list[str]:
-    bursts, times = findings.bursts, prepared.axis.times
-    if not (count := len(bursts["start"])):
+def _worst(
+    runs: dict[str, Any], verdict: str, noun: tuple[str, str], prepared: Prepared
+) -> list[str]:
+    """A small table of bursts or of suspect stretches. The `noun` has its plural beside it."""
+    if not (count := len(runs["start"])):
         return []
+    times = prepared.axis.times
     rows = [("position" if times is None else "start", "length", "size", "kind")]
-    for start, length, size, kind in islice(worst_first(bursts), _LISTED):
+    for start, length, size, kind in islice(worst_first(runs), _LISTED):
         where = start + 1 if times is None else times[start]
         rows.append((str(where), f"{length:,}", signed(size), kind))
     width = max(len(row[0]) for row in rows)
-    flagged = (
-        f"Flagged: {_counted(bursts['length'].sum(), 'value')}, in {_counted(count, 'burst')}."
-    )
+    title = f"{verdict}: {_values(runs['length'].sum())}, in {count:,} {noun[count > 1]}."
     table = ["  {:>{width}}{:>9}{:>11}   {}".format(*row, width=width) for row in rows]
-    return ["", flagged + " The worst:" * (count > _LISTED), *table]
+    return ["", title + " The worst:" * (count > _LISTED), *table]
 
 
-def _counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+def _values(count: int) -> str:
+    return f"{count:,} value{'' if count == 1 else 's'}"
 
 
 def _digits(value: float) -> str:

@@ -8,9 +8,13 @@ _UNREMARKABLE = ("no_poison", "weak_dependence")  # in a table, most columns may
 
 
 def worst_first(outcomes: list[Outcome]) -> list[Outcome]:
-    """Failures, and then by the share flagged. A column that a group lacks is not listed."""
+    """Failures, and then by the share flagged or suspect. A group's absent column is omitted."""
     listed = (each for each in outcomes if each.count or each.failure)
-    return sorted(listed, key=lambda each: (not each.failure, -each.flagged / max(each.count, 1)))
+
+    def rank(each: Outcome) -> tuple[bool, float]:
+        return not each.failure, -(each.flagged + each.suspect) / max(each.count, 1)
+
+    return sorted(listed, key=rank)
 
 
 def remarks_on(outcome: Outcome) -> list[str]:
@@ -30,12 +34,21 @@ def listing(
     """`left_out` has each file's reasons. At `most` so many series that were cleaned are listed."""
     ranked = worst_first(outcomes)
     cleaned = [each for each in ranked if not each.failure]
-    rows = [("series", "values", "flagged", "share", "warnings")]
+    rows = [("series", "values", "flagged", "share", "suspect", "warnings")]
     for each in cleaned[:most]:
         numbers = f"{each.count:,}", f"{each.flagged:,}", f"{each.flagged / each.count:.1%}"
-        rows.append((" ".join(each.task.title.split()), *numbers, ", ".join(remarks_on(each))))
+        rows.append(
+            (
+                " ".join(each.task.title.split()),
+                *numbers,
+                f"{each.suspect:,}",
+                ", ".join(remarks_on(each)),
+            )
+        )
     width = max(len(row[0]) for row in rows)
-    lines = ["{:<{width}}{:>11}{:>9}{:>8}  {}".format(*row, width=width).rstrip() for row in rows]
+    lines = [
+        "{:<{width}}{:>11}{:>9}{:>8}{:>9}  {}".format(*row, width=width).rstrip() for row in rows
+    ]
     if rest := len(cleaned) - len(rows) + 1:
         lines.append(f"… and {rest:,} more, in the report.")
     by_words: dict[str, list[str]] = {}

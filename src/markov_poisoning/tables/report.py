@@ -15,7 +15,7 @@ from markov_poisoning.storage import write_text
 from markov_poisoning.tables.listing import left_out_in_words, remarks_on, worst_first
 from markov_poisoning.tables.tasks import Outcome
 
-_LISTED = 5  # bursts
+_LISTED = 5  # bursts, and suspect stretches
 _COLOURS = 32  # in a picture. Its palette makes it a third of the size
 
 
@@ -28,6 +28,7 @@ class Section:
     size: tuple[int, int]
     model: str
     bursts: list[tuple[str, int, float, str]]
+    stretches: list[tuple[str, int, float, str]]
 
     @classmethod
     def of(cls, fit: Fit) -> "Section":
@@ -43,12 +44,15 @@ class Section:
         image = Image.frombuffer("RGBA", size, pixels).convert("RGB")
         image.quantize(_COLOURS, Image.Quantize.FASTOCTREE).save(png := io.BytesIO(), "png")
         times = fit._prepared.axis.times
-        bursts = [
-            (str(start + 1 if times is None else times[start]), length, farthest, kind)
-            for start, length, farthest, kind in islice(worst_bursts(fit._findings.bursts), _LISTED)
-        ]
-        model = " ".join(fit._estimate.description())
-        return cls(record_of(fit), b64encode(png.getvalue()).decode(), size, model, bursts)
+        bursts, stretches = (
+            [
+                (str(start + 1 if times is None else times[start]), length, farthest, kind)
+                for start, length, farthest, kind in islice(worst_bursts(runs), _LISTED)
+            ]
+            for runs in (fit._findings.bursts, fit._findings.stretches)
+        )
+        picture, model = b64encode(png.getvalue()).decode(), " ".join(fit._estimate.description())
+        return cls(record_of(fit), picture, size, model, bursts, stretches)
 
 
 def write_report(

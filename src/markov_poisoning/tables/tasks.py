@@ -20,7 +20,6 @@ from markov_poisoning.series.saved.record import Saved
 from markov_poisoning.tables.settings import Setting
 
 GOOD, NOT_EVALUATED, SUSPECT, BAD, MISSING = 1, 2, 3, 4, 9  # QARTOD's flags
-_SURE = 0.9  # a flagged value that is less likely to be poison is only suspect
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,6 +53,7 @@ class Outcome:
     warnings: tuple[str, ...] = ()  # their codes
     flagged: int = 0
     count: int = 0  # of its values
+    suspect: int = 0
 
     def in_brief(self) -> "Outcome":
         """Without its arrays, once they are written."""
@@ -73,16 +73,19 @@ def outcome_of(task: Task, keep: Callable[[Fit], Any]) -> Outcome:
         fit = _fit(task, task.prepared)
         axis, findings = fit._prepared.axis, fit._findings
         chances, placed = axis.by_row(findings.probabilities), slice(len(axis.places))
+        is_suspect = axis.by_row(findings.suspect.astype(float)) == 1
         verdicts = np.select(
-            [np.isnan(chances), chances <= 0.5, chances < _SURE], [MISSING, GOOD, SUSPECT], BAD
+            [np.isnan(chances), chances > 0.5, is_suspect], [MISSING, BAD, SUSPECT], GOOD
         )
         kept, codes = keep(fit), tuple(each.code for each in fit.warnings)
         repaired[placed] = np.where(
-            verdicts == GOOD, repaired[placed], axis.by_row(findings.repair[0])
+            chances <= 0.5, repaired[placed], axis.by_row(findings.repair[0])
         )
         flags[placed] = verdicts
         flagged, count = int((chances > 0.5).sum()), int((chances >= 0).sum())
-        return Outcome(slim, repaired, flags, "", kept, codes, flagged, count)
+        return Outcome(
+            slim, repaired, flags, "", kept, codes, flagged, count, int(is_suspect.sum())
+        )
     except Exception as error:
         failure = str(error) if isinstance(error, InputError) else describe(error)
         return Outcome(slim, repaired, flags, failure)

@@ -5,7 +5,6 @@ import plain
 import pytest
 
 import markov_poisoning as mp
-from markov_poisoning.estimation.likelihood.episodes.cut_off import _range
 from markov_poisoning.estimation.likelihood.recording_selector import choose_recording
 from markov_poisoning.model.chain import simulate_chain
 

@@ -9,7 +9,6 @@ from functools import cached_property
 import numpy as np
 
 from markov_poisoning.arrays import Array, Flags, Integers
-from markov_poisoning.estimation.likelihood.episodes.confirm import unconfirmed
 from markov_poisoning.estimation.likelihood.episodes.search import Episodes, find_episodes
 from markov_poisoning.estimation.likelihood.first_order.markov_gold import MarkovGold
 from markov_poisoning.estimation.likelihood.first_order.timeline import Timeline
@@ -23,10 +22,12 @@ from markov_poisoning.estimation.likelihood.general.posterior import (
     smooth_pieces,
 )
 from markov_poisoning.estimation.likelihood.general.repair import repair
+from markov_poisoning.estimation.likelihood.prominence import prominence
 from markov_poisoning.estimation.likelihood.readings import Readings
 from markov_poisoning.estimation.likelihood.roles import POISONED
 from markov_poisoning.estimation.likelihood.state import FilterState, rows_to_keep
 
+_LEAST_READINGS = 3  # for an edge to have a value on each side
 _PATIENCE = 200  # rows for which a doubtful edge waits for its return
 _FORGOTTEN = 600  # readings, after which the filter has forgotten how it started
 
@@ -58,7 +59,11 @@ class Decoding:
         self._known = np.full(len(steps), np.nan)
         if known is not None:
             self._known[self._new] = known
-        self._episodes = self._find_episodes()
+        self._certain = fitted.recording.certain_poison(self._series, self._known)
+        self._found = self._search()
+        self._episodes = np.maximum(
+            self._found.probabilities if self._found else 0.0, self._certain
+        )
         self._readings = Readings.around_episodes(
             self._series, fitted.recording, steps, self._episodes > 0, self._known
         )
@@ -76,19 +81,13 @@ class Decoding:
             apart = self.fitted.extremes.mean() - series
         return series + recording.turn * np.round(np.nanmedian(apart) / recording.turn)
 
-    def _search(self, first: int = 0) -> Episodes:
+    def _search(self, first: int = 0) -> Episodes | None:
         """For episodes, from the row `first` on."""
-        series, steps, known = self._series[first:], self._steps[first:], self._known[first:]
-        return find_episodes(series, self.fitted.recording, steps, known, self.fitted.episodes)
-
-    def _find_episodes(self) -> Array:
-        search, fitted = self._search(), self.fitted
-        found, recording = search.probabilities, fitted.recording
-        sure = search.stuck | recording.impossible(self._series) | (self._known == 1)
-        possible = np.where(recording.impossible(self._series), np.nan, self._series)
-        readings = Readings.of(possible, recording, self._steps)
-        found[unconfirmed(readings, found > 0, sure, lambda: (fitted.marginal, fitted.model))] = 0
-        return found
+        recording, parameters = self.fitted.recording, self.fitted.episodes
+        series, steps = np.where(self._certain, np.nan, self._series)[first:], self._steps[first:]
+        if not parameters or len(recording.readings(series)[0]) < _LEAST_READINGS:
+            return None
+        return find_episodes(series, recording, steps, self._known[first:] == 0, parameters)
 
     def _observed(self, part: slice) -> Observations:
         return observe(self._readings.part(part), self.fitted.marginal, self.fitted.ties)
@@ -122,7 +121,7 @@ class Decoding:
         return Timeline(data.times).smooth(gold, poison, chain.alpha, chain.beta).poisoned
 
     @cached_property
-    def _probabilities(self) -> Array:
+    def _by_the_model(self) -> Array:
         found = self._episodes.copy()
         if len(self._readings.rows):
             found = np.where(found > 0, found, self._readings.by_row(self._by_the_chain()))
@@ -130,6 +129,19 @@ class Decoding:
             settled = slice(self._state.settled + 1)
             found[settled] = self._earlier_flags[settled]
         return np.where(np.isnan(self._series), np.nan, found)
+
+    @cached_property
+    def _probabilities(self) -> Array:
+        found, in_episode = self._by_the_model, self._episodes > 0
+        chances = prominence(self._series, found, in_episode, self.fitted.least_size)
+        # A stuck sensor shows by its repeats, whatever their size.
+        is_exempt = self._certain | self._found.stuck if self._found else self._certain
+        return np.where(is_exempt, found, found * chances)
+
+    @property
+    def model_probabilities(self) -> Array:
+        """P(poisoned) under the model alone, whether or not a burst stands out."""
+        return self._by_the_model[self._new]
 
     @property
     def probabilities(self) -> Array:
@@ -183,7 +195,8 @@ class Decoding:
         series, recent = self._series, max(len(self._series) - _PATIENCE, 0)
         repeats = np.append(False, np.diff(series) == 0) & (not self.fitted.recording.hold)
         unsettled = (self._episodes > 0) | repeats | np.isnan(series)
-        unsettled[recent + self._search(recent).pending :] = True
+        if found := self._search(recent):
+            unsettled[recent + found.pending :] = True
         return unsettled
 
 

@@ -30,11 +30,12 @@ class LikelihoodEstimate(Estimate):
         self.converged, self.uses_training = chain.converged, chain.uses_training
         self.roles_in_doubt = chain.roles_in_doubt
 
-        poisoned = decoding.probabilities.copy()
-        if not (chain.has_chain or (poisoned > 0.5).any()):
-            poisoned[:] = 0
-        self._probabilities = np.where(np.isnan(problem.series), np.nan, poisoned)
-        seen = self._probabilities[~np.isnan(problem.series)]
+        self._probabilities = decoding.probabilities
+        if not (chain.has_chain or (self._probabilities > 0.5).any()):
+            self._probabilities = self._probabilities * 0  # the posterior, as α is then 0
+        # A chain that was shown to be there counts all of its bursts, whatever their size.
+        self._counted = decoding.model_probabilities if chain.has_chain else self._probabilities
+        seen = self._counted[~np.isnan(problem.series)]
         self._visits = np.array([(1 - seen).sum(), seen.sum()])
 
         poison = chain.model.poison
@@ -72,7 +73,10 @@ class LikelihoodEstimate(Estimate):
         return choices | {"episodes": episodes}
 
     def description(self) -> list[str]:
-        choices, episodes = self.choices(), len(runs_of(self._episodes))
+        choices, episodes = (
+            self.choices(),
+            len(runs_of(self._episodes & (self._probabilities > 0.5))),
+        )
         sentences = [
             wording.describe_gold(choices),
             wording.describe_recording(self.chain.readings.recording),
@@ -122,9 +126,7 @@ class LikelihoodEstimate(Estimate):
     def _law(self) -> Any:
         fitted = self.chain.poison_law() if self._is_chain_alone else None
         seen = ~np.isnan(self.problem.series)
-        return fitted or WeightedSample(
-            self.problem.series[seen], self._probabilities[seen] + 1e-300
-        )
+        return fitted or WeightedSample(self.problem.series[seen], self._counted[seen] + 1e-300)
 
     def poison_cdf(self, x: Array) -> Array:
         return self._law.cdf(x) if self.alpha else np.full_like(x, np.nan)

@@ -55,6 +55,10 @@ class Recording:
     def impossible(self, values: Array) -> Flags:
         return (values < self.floor) | (values > self.ceiling)
 
+    def certain_poison(self, series: Array, known: Array) -> Flags:
+        """What the user has labelled as poison, and what lies beyond a bound unless labelled."""
+        return np.where(np.isnan(known), self.impossible(series), known == 1) & ~np.isnan(series)
+
     def unwrapped(self, series: Array) -> Array:
         """With each direction moved by whole turns, to lie nearest the course of its neighbours."""
         if not self.turn:
@@ -92,5 +96,10 @@ class Recording:
         return rows, clock - clock[0] + steps[0] // self.hold
 
 
-def is_new(values: Array | Integers) -> Flags:
+def is_new(values: Array | Integers | Flags) -> Flags:
     return np.append(True, values[1:] != values[:-1])
+
+
+def without_spikes(values: Array) -> Array:
+    """The median of each value and its two neighbours."""
+    return median_filter(values, 3, mode="mirror")

@@ -7,32 +7,39 @@ import numpy as np
 
 from markov_poisoning.arrays import MIN_VALUES, Array, present
 from markov_poisoning.estimation.choices import Choices
-from markov_poisoning.estimation.likelihood.recording import Recording, is_new
+from markov_poisoning.estimation.likelihood.recording import Recording, is_new, without_spikes
 from markov_poisoning.estimation.likelihood.roles import RECURRING
 
 _TURNS = (360.0, 2 * math.pi)  # other turns are not guessed: two levels would pass for a seam
 _LEAST_VISITS = 3  # to a bound, or across a seam. Fewer could be one fault
 _OFTEN_HELD = 0.1  # of the readings. Rarer repeats are faults, not the logger's habit
 _WHOLE = 0.9  # the quantile of the readings' lengths, beyond which the sensor may have been stuck
-_ON_A_GRID = 0.5  # of the readings: if more recur, so do nearly all points of the grid
+_SLICES = 20  # of the sorted readings, in each of which one void is measured
+_CLUSTERED = 10  # times the median gap. Without a grid, the void at a random point is 2.4 times it
 _COMMON_STEP = 0.05  # of the steps: so many of one size come from a grid, and not from chance
 _ONE_SIZE = 1.1  # a drift correction spreads them this far. Without a grid, the ratio is 2
 _DENSE = 4  # distinct values beside a bound, which must span less than the void beyond it
 _TALL = 2  # times the next value's share: rounding alone makes neighbours about as common
 _CLIFF = 0.05  # a pile's share times its void in usual steps: an uneven grid gives less
 _SLACK, _CODE = 0.01, 0.1  # in turns: a direction may be rounded past the seam, and a code lies far
+_ARC, _LOPSIDED = 0.05, 10  # in turns; and a ratio. Rain fills the arc on one side of zero only
 _CROSSING = 3  # times the usual step: a vane swings most in a calm, and may then cross
 
 
 def choose_recording(series: Array, fixed: Choices) -> Recording:
     values = present(series)
     readings = values[is_new(values)]
-    resolution = max(fixed.get("resolution", _resolution(readings)), 1e-12 * _usual_step(values))
+    step = _usual_step(readings)
+    # A few lone values beside a constant show no grid.
+    shows_grid = len(readings) > 2 * _LEAST_VISITS + 1 or np.ptp(without_spikes(values))
+    resolution = fixed.get("resolution", _resolution(readings) * (1 if shows_grid else 1e-3))
+    resolution = max(resolution, 1e-12 * step)
     turn = fixed["wraps_at"] if "wraps_at" in fixed else _turn(readings)
     recording = Recording(float(resolution), turn=turn, seam=_seam(readings, turn) if turn else 0.0)
 
     if "bounds" in fixed or not turn:
-        lower, upper = fixed.get("bounds") or (_floor(values, 1), _floor(values, -1))
+        ends = (_floor(values, sign, step, resolution) for sign in (1, -1))
+        lower, upper = fixed.get("bounds") or ends
         floor, ceiling = -math.inf if lower is None else lower, math.inf if upper is None else upper
         recording = replace(recording, floor=floor, ceiling=ceiling)
 
@@ -57,22 +64,21 @@ def _usual_step(values: Array) -> float:
 
 
 def _resolution(readings: Array) -> float:
-    """The least gap between distinct values; or a common one, the more that values recur.
+    """The usual void between values that cluster, as on a grid; or else their least gap.
 
     Corrected data leave their grid, but a small step of one size is still common in them.
     """
-    distinct, visits = np.unique(readings, return_counts=True)
-    recurring, steps = 1 - len(distinct) / len(readings), np.abs(np.diff(readings))
-    if (
-        recurring > _ON_A_GRID and np.sum(visits > 1) > _DENSE
-    ):  # what comes once may be off the grid
-        distinct = distinct[visits > 1]
-    gap = np.quantile(np.diff(distinct), recurring / 4, method="lower")
+    ordered, steps = np.sort(readings), np.abs(np.diff(readings))
+    gaps, ends = np.diff(ordered), np.quantile(ordered, np.linspace(0, 1, _SLICES + 1))
+    middles = (ends[1:] + ends[:-1]) / 2
+    above = np.searchsorted(ordered, middles[middles < ordered[-1]], side="right")
+    void = np.quantile(gaps[above - 1], 0.5, method="lower")
+    gap = void if void > _CLUSTERED * np.median(gaps) else gaps[gaps > 0].min()
     low, high = np.quantile(steps, [_COMMON_STEP, 2 * _COMMON_STEP], method="lower")
     return float(max(gap, low) if high < _ONE_SIZE * low else gap)
 
 
-def _floor(values: Array, sign: int) -> float | None:
+def _floor(values: Array, sign: int, step: float, resolution: float) -> float | None:
     """The lowest of sign·values, if they pile up there and reach it by ordinary steps.
 
     Faults may lie beyond it. The pile is then a tall one, and has a void on that side.
@@ -80,13 +86,15 @@ def _floor(values: Array, sign: int) -> float | None:
     distinct, counts = np.unique(sign * values, return_counts=True)
     readings, shares = sign * values[is_new(values)], counts / len(values)
     k = 1 + np.flatnonzero(shares.cumsum()[: -_DENSE - 1] < RECURRING)
-    voids, step = distinct[k] - distinct[k - 1], _usual_step(readings)
-    is_tall = (shares[k] > _TALL * shares[k + 1]) | (distinct[k] == 0)
-    is_sharp = is_tall & (voids > distinct[k + _DENSE] - distinct[k])
+    voids, is_tall = distinct[k] - distinct[k - 1], shares[k] > _TALL * shares[k + 1]
+    is_sharp = is_tall & (voids > np.maximum(distinct[k + _DENSE] - distinct[k], 2 * resolution))
     lowest = distinct[k[is_sharp & (shares[k] * voids > _CLIFF * step)].max(initial=0)]
 
     visits = np.unique(readings[readings >= lowest], return_counts=True)[1]
-    piles_up = visits[0] >= _LEAST_VISITS and (visits[0] > visits[1] or lowest == 0)
+    there, beside = counts[distinct >= lowest][:2]
+    piles_up = visits[0] >= _LEAST_VISITS and there > beside + 2 * math.sqrt(
+        beside
+    )  # beyond chance
     near = (readings > lowest) & (readings <= lowest + 1.5 * step)
     gentle = np.sum((readings == lowest) * np.convolve(near, [1, 0, 1])[1:-1])  # in or out
     return float(sign * lowest) if piles_up and gentle >= _LEAST_VISITS - 1 else None
@@ -105,6 +113,7 @@ def _turn(readings: Array) -> float | None:
         angles, is_near = readings[beyond <= _SLACK], beyond < _CODE
         if np.mean(beyond > _SLACK) > RECURRING or is_near.sum() > len(angles):
             continue
+        beside_seam = ((angles - _seam(readings, turn)) / turn + 0.5) % 1 - 0.5
         steps = np.abs(np.diff(angles))
         around = np.abs(np.minimum(steps, turn - steps))
         across = around[steps > turn / 2]
@@ -112,7 +121,7 @@ def _turn(readings: Array) -> float | None:
             continue
         # A large step is likelier to cross the seam, so the usual one is weighted by its size.
         usual = np.quantile(around, 0.5, weights=around + 1e-300, method="inverted_cdf")
-        fills_it = turn - np.ptp(angles) < _usual_step(angles) + _SLACK * turn
-        if fills_it and np.median(across) < min(_CROSSING * usual, turn / 4):
+        fewer, more = np.sort(np.histogram(beside_seam, [-_ARC, 0, _ARC])[0])
+        if more < _LOPSIDED * fewer and np.median(across) < min(_CROSSING * usual, turn / 4):
             return turn
     return None

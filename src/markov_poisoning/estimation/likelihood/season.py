@@ -7,18 +7,20 @@ import numpy as np
 from markov_poisoning.arrays import Array, Integers
 
 _LONGEST = 400  # steps: a day of five-minute values, or a year of days
+_SEARCHED = 200_000  # steps: 500 of the longest seasons
+_TAME = 4  # sds, at which a fault is cut off
 _CANDIDATES = 5  # peaks of the autocorrelation
 _LEAST_CYCLES = 8  # with fewer, a few faults that are evenly spaced would pass for a season
 
 
 def find_period(innovations: Array, times: Integers) -> int:
     """The period whose phases best explain the standardised `innovations`, by BIC; 1 if none."""
-    tame = innovations.clip(-4, 4)
+    near = times - times[0] < _SEARCHED
+    times, tame = times[near], innovations[near].clip(-_TAME, _TAME)
     tame -= tame.mean()
     longest = min(_LONGEST, len(tame) // _LEAST_CYCLES)
-    spread = np.zeros(min(times[-1] - times[0] + 1, 200_000) + longest)
-    near = times - times[0] < len(spread) - longest
-    spread[times[near] - times[0]] = tame[near]
+    spread = np.zeros(times[-1] - times[0] + 1 + longest)
+    spread[times - times[0]] = tame
     products = np.fft.irfft(np.abs(np.fft.rfft(spread)) ** 2)[2 : longest + 1]
     peaks = 2 + np.argsort(-products)[:_CANDIDATES]
     periods = {peak // k for peak in peaks.tolist() for k in range(1, peak) if peak % k == 0}

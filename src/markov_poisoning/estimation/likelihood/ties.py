@@ -59,4 +59,7 @@ def _interrupts(values: Array, value: float) -> bool:
     if not others.any():
         return True
     lingers = stays.sum() > _LINGERING * at_value.sum() and np.mean(others == 0) < _LINGERING / 2
-    return bool(lingers or np.median(steps[crosses]) > 2 * np.median(others[others > 0]))
+    return bool(
+        lingers
+        or np.quantile(steps[crosses], 0.5, method="lower") > 2 * np.median(others[others > 0])
+    )

@@ -13,6 +13,7 @@ from markov_poisoning.estimation.likelihood.decoding import Decoding, likeliest_
 from markov_poisoning.estimation.methods import DEFAULT_METHOD
 from markov_poisoning.estimation.problem import Problem
 from markov_poisoning.model.training import NoTraining
+from markov_poisoning.series.review import ReviewState
 from markov_poisoning.series.saved.record import Saved
 from markov_poisoning.series.saved.sequel import Sequel
 
@@ -43,6 +44,8 @@ class AppliedEstimate(Estimate):
         self.poison_coefficient = self._known.poison_coefficient
         self.problem = Problem(new.axis.values if new else np.empty(0), NoTraining())
         self.decoding = _decoding(saved, new) if new else None
+        is_afresh = new is not None and not new.follows
+        self.earlier_review = saved.limits, ReviewState.fresh() if is_afresh else saved.review_state
 
     def probabilities(self) -> Array:
         return self.decoding.probabilities.copy() if self.decoding else np.empty(0)

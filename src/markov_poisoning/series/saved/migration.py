@@ -14,6 +14,7 @@ _RENAMED = {
     "jump_rates": "level_shift_rates",
     "blip_rate": "additive_outlier_rate",
 }
+_NEVER = 1e-300  # a rate whose logarithm is still finite
 _REGRESSORS = 8  # of the gold standard, in both formats
 
 
@@ -21,11 +22,32 @@ def from_format_1(content: Any) -> dict[str, Any]:
     saved = _renamed(content)
     fitted, state = saved["fitted"], saved["state"]
     saved["log_density"] = fitted and fitted["log_density"]
+    if fitted:
+        fitted["least_size"] = 0
+        episodes = fitted["episodes"]
+        if episodes and not episodes["are_rare"]:  # all but stuck runs were left to the chain
+            episodes["entry_rate"] = _NEVER
+    saved["limits"] = _limits(fitted, saved["estimates"]["n"])
+    watch = {"level": "nan", "base": 0, "side": 0}
+    saved["review_state"] = {"recent": [], "run": 0, "excursion": watch, "shift": watch}
     if state:
         hold = max(fitted["recording"]["hold"], 1)
         state["last_step"] = state["time"] * hold + state["rows"][-1]
         state["filtered"] = _filtered_states(state["beliefs"]) if state["settled"] >= 0 else None
     return saved
+
+
+def _limits(fitted: Any, n: int) -> dict[str, Any]:
+    """Format 1 had no review. These limits are cautious ones, from the range that it does hold."""
+    limits = {"centre": 0, "memory": n, "flat": "inf", "excursion": "inf", "shift": "inf"}
+    if not fitted:
+        return limits
+    (low, high), recording = fitted["extremes"], fitted["recording"]
+    limits["centre"] = (low + high) / 2
+    if not recording["turn"] and high > low:
+        limits["excursion"] = limits["shift"] = high - low
+    # No run of one value was as long as the series, and a quarter of it is seldom a calm.
+    return limits | {"flat": n / 4}
 
 
 def _renamed(content: Any) -> Any:

@@ -9,6 +9,7 @@ from markov_poisoning.arrays import Array, present
 from markov_poisoning.estimation.estimate import Estimate
 from markov_poisoning.estimation.likelihood.fitted import FittedModel
 from markov_poisoning.estimation.likelihood.state import FilterState
+from markov_poisoning.series.review import Limits, ReviewState
 from markov_poisoning.series.saved.sequel import Ending
 
 _KNOTS = 40  # of the poison's law, evenly spaced; and as many at quantiles
@@ -62,4 +63,6 @@ class Saved:
     fitted: FittedModel | None  # None from a method that cannot be applied, as are the next two
     log_density: Array | None  # of one value given the past: its median, its mean and its sd
     state: FilterState | None
+    limits: Limits  # of the review
+    review_state: ReviewState
     ending: Ending | None  # None if the series had no times

@@ -13,7 +13,8 @@ from markov_poisoning.series.saved.sequel import Ending
 def saved_from(method: str, findings: Findings, prepared: Prepared) -> Saved:
     estimate, axis, flagged = findings.estimate, prepared.axis, findings.probabilities > 0.5
     if isinstance(estimate, AppliedEstimate):
-        return replace(estimate.saved_after(flagged), tolerance=findings.tolerance)
+        saved, review_state = estimate.saved_after(flagged), findings.review.next_state
+        return replace(saved, tolerance=findings.tolerance, review_state=review_state)
     fitted = log_density = state = None
     if isinstance(estimate, LikelihoodEstimate):
         decoding = estimate.decoding
@@ -27,5 +28,7 @@ def saved_from(method: str, findings: Findings, prepared: Prepared) -> Saved:
         fitted=fitted,
         log_density=log_density,
         state=state,
+        limits=findings.review.limits,
+        review_state=findings.review.next_state,
         ending=None if axis.times is None else Ending.of(axis.times, axis.step),
     )

@@ -26,6 +26,7 @@ from markov_poisoning.estimation.likelihood.general.posterior import FilteredSta
 from markov_poisoning.estimation.likelihood.recording import Recording
 from markov_poisoning.estimation.likelihood.state import FilterState
 from markov_poisoning.estimation.likelihood.ties import Ties
+from markov_poisoning.series.review import Limits, ReviewState, Watch
 from markov_poisoning.series.saved.record import Estimates, Saved
 from markov_poisoning.series.saved.sequel import Ending
 
@@ -38,12 +39,16 @@ def _keys(same: str, **others: str) -> dict[str, str]:
 
 
 KEYS: dict[type, dict[str, str]] = {
-    Saved: _keys("estimates name unit tolerance fitted log_density state ending"),
+    Saved: _keys(
+        "estimates name unit tolerance fitted log_density state limits review_state ending"
+    ),
     Estimates: _keys(
         "method n alpha beta poison_coefficient intervals covariance converged on_boundary model "
         "description poison"
     ),
-    FittedModel: _keys("recording marginal model ties episodes stationary_gold extremes"),
+    FittedModel: _keys(
+        "recording marginal model ties episodes least_size stationary_gold extremes"
+    ),
     Recording: _keys("resolution hold floor ceiling turn seam"),
     Marginal: _keys("centre unit transformation straight_below"),
     CopulaAR1: _keys("knots levels correlation"),
@@ -59,12 +64,15 @@ KEYS: dict[type, dict[str, str]] = {
     PoisonModel: _keys("entering weights means sds relative alternating low_share"),
     Ties: _keys("atoms widths resolution"),
     EpisodeParameters: _keys(
-        "centre unit law season levels repeats entry_rate are_rare", level_shift_rates="shift_rates"
+        "centre unit law season levels repeats entry_rate", level_shift_rates="shift_rates"
     ),
     StepLaw: _keys("lags spreads df is_local is_coarse"),
     Repeats: _keys("least_chance resting size"),
     FilterState: _keys("rows scores scale latest flagged settled last_step filtered"),
     FilteredStates: _keys("states probability expected covariance fast slow low high surge"),
+    Limits: _keys("centre memory flat excursion shift"),
+    ReviewState: _keys("recent run excursion shift"),
+    Watch: _keys("level base side"),
     Ending: _keys("kind times step"),
 }
 _DTYPES: dict[Any, type] = {Array: float, Integers: np.intp, Flags: bool}

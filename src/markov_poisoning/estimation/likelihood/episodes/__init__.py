@@ -1,7 +1,6 @@
 """Episodes: bursts with a level and a length of their own.
 
 They are found first, under a gold standard that needs next to no fitting, because a fitted one
-would bend to absorb them. `steps` is that gold standard, `model` gives the odds of one episode,
-`search` finds the likeliest set of them, with the runs of `stuck` and of `cut_off`, and `confirm`
-checks each.
+would absorb them. `steps` is that gold standard, `model` gives the odds of one episode, and
+`search` finds the likeliest set of them, with the runs of `stuck`.
 """

@@ -12,13 +12,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from markov_poisoning.arrays import Array, Flags, Integers
-from markov_poisoning.estimation.likelihood.episodes.steps import Walk, cauchy, student
+from markov_poisoning.estimation.likelihood.episodes.steps import Walk, student
 from markov_poisoning.estimation.likelihood.roles import PREVAILING, RECURRING
 
 ENTRY_RATE = 5e-4  # π: before seeing a series, we expect an episode in 2000 values
 _LOG_RANGE = 10.0  # sizes are log-uniform, over about four orders of magnitude
 _FOREIGN = 3.0  # in spreads: a level nearer than this is one that the series visits by itself
-_TO_ZERO, _NEAR_ZERO = 0.3, 0.01  # of episodes: a sensor that fails often reads zero, or within 1%
+_DEAD = 0.15  # of episodes: a sensor that fails often reads one value, such as zero
 _OFFSETS = 0.2  # of episodes: the gold standard shows through, shifted
 _ASTRAY = 0.02  # of episodes: the gold standard shifts while it is hidden
 _DISTINCT = 3  # a smooth cycle spends about twice as long at its ends as in its middle
@@ -45,7 +45,7 @@ def length_prior(length: Integers, open_ended: Flags | bool) -> Array:
 
 
 class Evidence:
-    """The terms of each candidate's odds. `zero` is what a dead sensor reads, if that is odd.
+    """The terms of each candidate's odds.
 
     `levels` are those of an earlier series. By default they are the walk's own, each for as many
     `rows` as it is held.
@@ -57,7 +57,7 @@ class Evidence:
         found: Candidates,
         rows: Integers,
         resolution: float,
-        zero: float | None,
+        censored: Flags,
         levels: Array | None,
     ) -> None:
         self._walk, self._found, self._rows, self._resolution = walk, found, rows, resolution
@@ -79,11 +79,12 @@ class Evidence:
         self._distance = np.sort(np.abs(plateau - between))[:, 1]  # one may pass through the gold
         low, middle, high = np.sort(plateau)[:, [1, _SAMPLED // 2, -2]].T
         self._is_level = (high - low < _LEVEL * self._distance) & (found.last - found.first > 3)
+        is_dead = (low == high) & (found.last > found.first) & ~censored[found.first]
         prior = ENTRY_RATE * length_prior(found.after - found.before - 1, starts_in | ends_in)
         # Long ramps that lead to no level plateau are the sides of a storm.
         ramp = np.maximum(found.first - found.before, found.after - found.last) - 1
         prior *= self._is_level | (ramp <= np.maximum(found.last - found.first, _BRIEF))
-        self._log_prior = _log(prior * self._level_density(low, middle, high, zero, levels))
+        self._log_prior = _log(prior * self._level_density(middle, is_dead, levels))
 
     def log_odds(self, ordinary: Array, shift_rates: Array) -> Array:
         """Given each step's `ordinary` density, and the gold standard's rates of shifts."""
@@ -108,10 +109,8 @@ class Evidence:
         one_edge = np.log(self._foreign(_FOREIGN)) - np.where(self._starts_in, leaving, entering)
         return self._log_prior + np.where(self._starts_in | self._ends_in, one_edge, two_edges)
 
-    def _level_density(
-        self, low: Array, middle: Array, high: Array, zero: float | None, earlier: Array | None
-    ) -> Array:
-        """h, from the plateau's range and its middle."""
+    def _level_density(self, middle: Array, is_dead: Flags, earlier: Array | None) -> Array:
+        """h, from the middle of the plateau, and whether that never moves."""
         z, found, near = self._walk.values, self._found, _FOREIGN * self._scale
         density = 1 / (2 * _LOG_RANGE * (np.abs(self._entry_size) + self._scale))
         levels = np.sort(np.repeat(z, self._rows)) if earlier is None else earlier
@@ -123,15 +122,14 @@ class Evidence:
         # A level of the series' own takes much of its other time, and far more than the way there.
         is_own = (others > RECURRING) & (others > _DISTINCT * np.min(on_the_way, axis=0))
         density *= ~(self._is_long & is_own)
-        if zero is not None:
-            width = _NEAR_ZERO * np.abs(self._before - zero) + self._resolution
-            exactly = ((low == zero) & (high == zero)) / self._resolution
-            density += (
-                _TO_ZERO
-                * (cauchy(z[found.first] - zero, width) + exactly)
-                / 2
-                * ((others < RECURRING) | (share < PREVAILING))
-            )
+        density += (
+            _DEAD
+            / self._resolution
+            * is_dead
+            * (share < PREVAILING)
+            * self._is_long
+            * self._is_level
+        )
         # The calm between two storms is no episode: the series is more at home there than nearby.
         at_home = (
             student(

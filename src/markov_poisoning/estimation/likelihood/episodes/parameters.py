@@ -1,4 +1,4 @@
-"""What the search for episodes learns of a series, and can hold fixed for new values."""
+"""What the search for episodes learns of a series, and holds fixed in decoding."""
 
 from dataclasses import dataclass
 
@@ -23,4 +23,3 @@ class EpisodeParameters:
     repeats: Repeats
     shift_rates: Array
     entry_rate: float
-    are_rare: bool  # or else all but stuck runs are left to the chain

@@ -6,14 +6,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import expit
 
-from markov_poisoning.arrays import Array, Flags, Integers, runs_of
-from markov_poisoning.estimation.likelihood.episodes.cut_off import cut_off
+from markov_poisoning.arrays import Array, Flags, Integers
 from markov_poisoning.estimation.likelihood.episodes.model import ENTRY_RATE, Candidates, Evidence
 from markov_poisoning.estimation.likelihood.episodes.parameters import EpisodeParameters
 from markov_poisoning.estimation.likelihood.episodes.steps import SHIFT_SCALES, Walk, walk_of
 from markov_poisoning.estimation.likelihood.episodes.stuck import stuck_runs
 from markov_poisoning.estimation.likelihood.recording import Recording
-from markov_poisoning.estimation.likelihood.roles import FREQUENT
 from markov_poisoning.estimation.likelihood.season import find_period, profile
 
 _SHARP = 4.0  # in usual steps. A smaller step could not pay for an episode's start
@@ -25,18 +23,15 @@ _PATIENCE, _PAUSE = 1.5, 10  # a rounded ramp may rest for half its length so fa
 _EDGES_AHEAD = 40  # that an edge is paired with
 _FARTHEST = 1e12  # in usual steps: wilder values are drawn in, so that sums stay exact
 _MOST_ENTRIES = 5e-3  # an episode in 200 values: a higher rate would let small ones feed it
-_MANY = 15  # episodes: fewer show the chain no law, however short the series
-_LEAST_READINGS = 3  # for an edge to have a value on each side
 _LEAST_SHIFTS = 0.15  # of each size, for each episode: a series that has shown none may still shift
 _RETURN = 12.0  # in log odds: about the most that coming back adds to an episode
-_AT_AN_END = 0.75  # the probability of a cut-off run there, which may yet be another level
-_ROUNDS = 4  # of finding episodes, and counting the shifts that they leave
+_ROUNDS = 4  # of finding episodes, and counting the level shifts that they leave
 
 
 class Episodes(NamedTuple):
     probabilities: Array  # for each row, that of its episode, or 0
     stuck: Flags  # whether it is a stuck repeat
-    parameters: EpisodeParameters | None
+    parameters: EpisodeParameters
     pending: int  # the row from which an episode would stand, if the series yet came back
 
 
@@ -44,28 +39,26 @@ def find_episodes(
     series: Array,
     recording: Recording,
     steps: Integers,
-    labels: Array,
+    clean: Flags,
     known: EpisodeParameters | None,
     period: int | None = None,
-    learn: bool = False,
 ) -> Episodes:
-    """A value beyond a bound, or known to be poison, is certainly in one."""
-    impossible = recording.impossible(series) & (labels != 0)
-    certain = (impossible | (labels == 1)) & ~np.isnan(series)
-    series, clean = np.where(impossible, np.nan, series), labels == 0
+    """No episode holds a row that is known to be `clean`.
+
+    The parameters are learnt unless they are `known`, and so is the `period` if it is None.
+    """
     rows, clock = recording.readings(series, steps)
-    if not (known or learn) or len(rows) < _LEAST_READINGS:
-        return Episodes(certain * 1.0, certain & False, known, len(series))
     unit = known.unit if known else float(np.median(np.diff(np.unique(series[rows]))))
     centre = known.centre if known else float(np.median(series[rows]))
     with np.errstate(over="ignore"):
         values = ((series[rows] - centre) / unit).clip(-_FARTHEST, _FARTHEST)
     resolution, censored = recording.resolution / unit, recording.censoring(series[rows]) != 0
-    walk = walk_of(values, clock[rows], resolution, censored, known.law if known else None)
-    zero = -centre / unit if recording.floor != 0 and not recording.turn else None
+    edges_of, hold = np.r_[0, rows[1:], len(series)], max(recording.hold, 1)
+    lengths = np.diff(edges_of).clip(max=hold)  # in rows, but for gaps
+    walk = walk_of(
+        values, clock[rows], lengths / hold, resolution, censored, known.law if known else None
+    )
     season = known.season if known else _season(walk, period)
-    levels, edges_of = known.levels if known else None, np.r_[0, rows[1:], len(series)]
-    lengths = np.diff(edges_of).clip(max=max(recording.hold, 1))  # in rows, but for gaps
     stuck, repeats = stuck_runs(
         series, recording, rows, walk, unit, known.repeats if known else None
     )
@@ -76,27 +69,19 @@ def find_episodes(
     starts, stops = edges_of[found.before + 1], edges_of[found.after]
     labelled = np.append(0, np.cumsum(clean))
     allowed = labelled[stops] == labelled[starts]
-    evidence = Evidence(walk, found, lengths, resolution, zero, levels)
+    evidence = Evidence(walk, found, lengths, resolution, censored, known.levels if known else None)
     best = _alternate(walk, found, evidence, allowed, stuck[rows] > 0, known)
 
-    most = max(FREQUENT * lengths.sum(), _MANY)
-    learnt = (np.empty(0), repeats, best.shift_rates, best.entry_rate, best.episodes <= most)
-    parameters = known or EpisodeParameters(centre, unit, walk.law, season, *learnt)
-    by_reading = best.probabilities * parameters.are_rare
-    far = cut_off(walk, season, lengths * (by_reading + stuck[rows] == 0), zero, levels)
-    if known or len(runs_of(far)) <= most:
-        for start, stop in runs_of(far):
-            sureness = _AT_AN_END if start == 0 or stop == len(rows) else 1
-            by_reading[start:stop] = by_reading[start:stop].clip(min=sureness)
-    probabilities = np.maximum(np.repeat(by_reading, np.diff(edges_of)) * ~clean, stuck)
+    parameters = known or EpisodeParameters(
+        centre, unit, walk.law, season, np.empty(0), repeats, best.shift_rates, best.entry_rate
+    )
+    probabilities = np.maximum(np.repeat(best.probabilities, np.diff(edges_of)), stuck)
     pending = starts[(stops == len(series)) & (best.odds > -_RETURN)].min(initial=len(series))
-    probabilities = np.maximum(probabilities * ~np.isnan(series), certain)
-    return Episodes(probabilities, stuck > 0, parameters, int(pending))
+    return Episodes(probabilities * ~np.isnan(series), stuck > 0, parameters, int(pending))
 
 
 class _Best(NamedTuple):
     probabilities: Array  # of each reading's episode
-    episodes: int
     odds: Array  # of each candidate
     shift_rates: Array
     entry_rate: float
@@ -127,7 +112,7 @@ def _alternate(
         if number and np.array_equal(outside, earlier):
             break
         entry_rate = min((count + 1) / (len(stuck) + 1 / ENTRY_RATE), _MOST_ENTRIES)
-    return _Best(probabilities, count, odds, shift_rates, entry_rate)
+    return _Best(probabilities, odds, shift_rates, entry_rate)
 
 
 def _choose(found: Candidates, odds: Array, n: int) -> tuple[Array, int]:

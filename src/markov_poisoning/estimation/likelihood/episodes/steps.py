@@ -16,6 +16,7 @@ import numpy as np
 from scipy.ndimage import median_filter
 
 from markov_poisoning.arrays import Array, Flags, Integers
+from markov_poisoning.estimation.likelihood.recording import without_spikes
 
 _WINDOW = 25  # steps that set s_t: a ramp of up to 12 leaves their median alone
 _SURGING = 0.2  # w
@@ -83,20 +84,22 @@ def student(x: Array, scale: Array | float, df: float = 5) -> Array:
     )
 
 
-def cauchy(x: Array, scale: Array | float) -> Array:
-    return scale / (math.pi * (scale**2 + x**2))
-
-
 def walk_of(
-    values: Array, times: Integers, resolution: float, censored: Flags, law: StepLaw | None = None
+    values: Array,
+    times: Integers,
+    durations: Array,
+    resolution: float,
+    censored: Flags,
+    law: StepLaw | None,
 ) -> Walk:
-    """Under the given `law`, or the likeliest."""
+    """Under the given `law`, or the likeliest. `durations` are below 1 where a hold ended early."""
     steps, elapsed = np.diff(values, prepend=values[0]), np.diff(times, prepend=times[0] - 1)
     # Repeats tell the scale only where rounding causes them, and then the resolution does as well.
-    coarse = law.is_coarse if law else _is_coarse(steps, resolution)
+    coarse = law.is_coarse if law else _is_coarse(values, resolution)
     moving = (steps != 0) | (coarse & ~censored)
     lags, spreads = (law.lags, law.spreads) if law else _spreads(values[moving], resolution)
     widening = np.interp(elapsed, lags, spreads) / spreads[0]
+    widening *= np.sqrt(np.minimum(durations, np.roll(durations, 1)))  # less time to move
 
     sizes, steady = np.abs(steps / widening), np.full(len(steps), spreads[0])
     local = steady
@@ -110,7 +113,8 @@ def walk_of(
     return Walk(values, times, steps, (local if law.is_local else steady) * widening, widening, law)
 
 
-def _is_coarse(steps: Array, resolution: float) -> bool:
+def _is_coarse(values: Array, resolution: float) -> bool:
+    steps = np.diff(without_spikes(values))
     return not steps.any() or bool(np.median(np.abs(steps[steps != 0])) < 2.5 * resolution)
 
 

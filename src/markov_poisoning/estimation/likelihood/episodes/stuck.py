@@ -50,12 +50,15 @@ def stuck_runs(
         (_occurrences(stuck_at, visited) - 1) / len(visited),
     )
     if usual is None:
-        is_guide = len(runs) and (recording.hold or np.median(chance) > _ROUNDING_SHOWS)
-        # The longest is left out, or it would vouch for itself.
-        long = np.quantile(np.append(1, np.sort(repeats)[:-1]), 1 - _LONG_RUNS)
-        least = _LONG_RUNS ** (1 / long) if is_guide else 0.0
-        there = _occurrences(stuck_at, values) / len(values)
-        at_rest = (there > PREVAILING) & (there - repeats / len(values) > RECURRING)
+        others = np.sort(repeats)[:-1]  # or the longest would vouch for itself
+        is_habit = (
+            recording.hold
+            or np.sum(repeats == 1) > _ROUNDING_SHOWS * len(values)
+            or others[:-1].sum() > RECURRING * np.sum(recording.censoring(values) == 0)
+        )
+        long = np.quantile(np.append(1, others), 1 - _LONG_RUNS)
+        least = _LONG_RUNS ** (1 / long) if is_habit else 0.0
+        at_rest = _occurrences(stuck_at, values) > PREVAILING * len(values)
         usual = Repeats(least, np.unique(stuck_at[at_rest]), len(seen))
 
     evidence = _evidence(repeats, np.maximum(chance, usual.least_chance))

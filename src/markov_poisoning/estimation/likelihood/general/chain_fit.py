@@ -21,6 +21,8 @@ class ChainFit(ABC):
     has_chain = True  # or only lone strays
     uses_training = True
     roles_in_doubt = False
+    is_vouched_for = True  # by clean data or labels, which show what the gold standard is like
+    stands_out = False  # whether its poison does, as a whole
     why_no_chain = ""  # a sentence, if a chain fitted better and was still turned down
 
     @abstractmethod

@@ -19,8 +19,15 @@ from markov_poisoning.estimation.likelihood.roles import POISONED, PREVAILING, R
 
 _LEAST_MARGIN = 7.0  # BIC alone is too lenient with a short series
 _WILD = 5.0  # in sds of the prediction: normal noise goes further once in two million values
+_OUTLYING = 3.0  # in sds of the prediction: nearer poison may be mere misfit of the gold standard
+_VISIBLE = 2.0  # in the same: most of any nearer poison looks like the gold standard
+_USUAL_STEP = 0.8  # a quantile of the clean steps. A holiday is no larger than a weekend's
 _HEAVY = 5  # degrees of freedom, below which the tails say little of what is too far out
-_CLEAR = 3.0  # how many times the gold standard's own large residuals such poison must be
+_STEADY = 0.1  # the sd of log s: a scale that moves less is as good as constant
+_LEAST_GAIN = 0.15  # over the rival, for each poisoned value: misfit alone gains less
+_CLEAR = 3.0  # a contrast: heavy tails alone do not reach it
+_GLARING = 10.0  # a contrast: nor do the clouds in a day of sunshine
+_TAIL, _BEYOND_THE_TAIL = 0.05, 3.5  # a share, and sds: rarer, nearer poison is a heavy tail
 _LASTING = 10  # values in a row: a state that lasts so long on average may be a level
 _ONE_SIDED = 0.4  # nine tenths of the poison lie on one side
 _TIMELESS = 0.2  # with less memory in both processes, the fit is a mere mixture
@@ -56,20 +63,16 @@ def objection(chain: Candidate, null: Candidate) -> str:
         return (
             "The series spends long spells at more than one level, which are all taken as its own."
         )
-    if dependence > _SMOOTH and not is_abrupt:
+    contrast, distance = _contrast(fit), _typical_distance(fit)
+    if dependence > _SMOOTH and not (is_abrupt and contrast > _GLARING):  # as storms and clouds are
         return "Its unusual spells begin gently and move smoothly, so they are taken as its own."
-    is_near, gold = _is_near(fit), fit.model.gold
-    is_rough = gold.df < _HEAVY and gold.scale[1:].any()
-    if is_rough and (is_near or dependence > _SMOOTH):  # as clouds are, after a clear sky
-        return "It is calm and rough by turns, and its rough spells are taken as its own."
-    if share < PREVAILING and not is_near and _typical_distance(fit) > _WILD:
+    if share < PREVAILING and contrast > _CLEAR and distance > _WILD:
         return ""
-    memory = max(np.abs(gold.coefficients).max(), abs(1 - poison.alpha - poison.beta))
-    if (
-        memory > _TIMELESS
-        and share < MOST_POISON
-        and chain.criterion() - _rival_criterion(null) > _margin_for(fit)
-    ):
+
+    gain = chain.criterion() - _rival_criterion(null) - _margin_for(fit)
+    is_clear = distance > _OUTLYING and gain > _LEAST_GAIN * fit.poisoned.sum()
+    memory = max(np.abs(fit.model.gold.coefficients).max(), abs(1 - poison.alpha - poison.beta))
+    if gain > 0 and memory > _TIMELESS and share < MOST_POISON and (is_clear or _is_plain(chain)):
         return ""
     return (
         "Its noise is not normal, or its steps are not linear. That explains it as well as "
@@ -77,16 +80,33 @@ def objection(chain: Candidate, null: Candidate) -> str:
     )
 
 
+def stands_out(fit: Posterior) -> bool:
+    """Whether the chain's poison stands out as a whole, so that no single value of it need."""
+    both_clean = (1 - fit.poisoned[1:]) * (1 - fit.poisoned[:-1])
+    usual_step = _quantile(np.abs(np.diff(fit.data.values)), _USUAL_STEP, both_clean)
+    is_visible = _quantile(np.abs(fit.residuals), 0.5, fit.by_poison) > usual_step
+    least = _VISIBLE if fit.poisoned.mean() > _TAIL else _BEYOND_THE_TAIL
+    is_a_heavy_tail = fit.model.gold.df < _HEAVY and _contrast(fit) < _CLEAR
+    return is_visible and _typical_distance(fit) > least and not is_a_heavy_tail
+
+
+def _is_plain(chain: Candidate) -> bool:
+    """Whether its gold standard is much like the paper's, with no sign of straining to fit."""
+    fit, gold = chain.posterior, chain.posterior.model.gold
+    is_steady = np.log(fit.variance).std() / 2 < _STEADY
+    return is_steady and gold.df > _HEAVY and not (gold.skew or chain.marginal.is_curved)
+
+
 def _typical_distance(fit: Posterior) -> float:
     """The median distance of the poison from the gold standard's prediction, in sds of that."""
     return _quantile(np.abs(fit.residuals) / np.sqrt(fit.spread), 0.5, fit.by_poison)
 
 
-def _is_near(fit: Posterior) -> bool:
-    """Whether the poison is hardly larger than the gold standard's own large residuals."""
+def _contrast(fit: Posterior) -> float:
+    """The poison's median size, over that of the gold standard's own large residuals."""
     sizes = np.abs(fit.residuals)
     own = (fit.by_step + fit.by_shift + fit.by_outlier) * (fit.data.censoring[fit.positions] == 0)
-    return _quantile(sizes, 0.5, fit.by_poison) < _CLEAR * _quantile(sizes, 0.95, own)
+    return _quantile(sizes, 0.5, fit.by_poison) / (_quantile(sizes, 0.95, own) + 1e-300)
 
 
 def _quantile(values: Array, level: float, weights: Array) -> float:

@@ -20,7 +20,12 @@ from markov_poisoning.estimation.likelihood.general.kalman import (
     merge,
     predict,
 )
-from markov_poisoning.estimation.likelihood.general.model import CONTEXTS, SCALE_MEMORIES, SIZE
+from markov_poisoning.estimation.likelihood.general.model import (
+    APART,
+    CONTEXTS,
+    SCALE_MEMORIES,
+    SIZE,
+)
 from markov_poisoning.estimation.likelihood.general.moves import (
     GOES_ON,
     MOVES,
@@ -33,7 +38,7 @@ from markov_poisoning.estimation.likelihood.general.moves import (
     outlier_density,
     relative_density,
     shift_density,
-    standing_apart,
+    smooth_gate,
     step_density,
 )
 from markov_poisoning.estimation.likelihood.roles import CLEAN, GOLD, POISONED
@@ -230,7 +235,7 @@ def _weigh_moves(
     residual, spread = series.values[t] - row.prediction, row.uncertainty + row.variance
     side, known = series.censoring[t], series.known[t]
     memory = 1.0 if elapsed == 1 else poison.autocorrelation ** min(elapsed - 1, 10**6)
-    gate = 0.0 if side else standing_apart(residual**2 / row.variance)
+    gate = 0.0 if side else smooth_gate(residual / (APART * math.sqrt(row.variance)))
     clean = poisoned = 0.0
     for context in range(CONTEXTS):
         if row.contexts[context] > 0:

@@ -11,10 +11,9 @@ from markov_poisoning.estimation.likelihood.general.observations import Observat
 from markov_poisoning.estimation.likelihood.general.poison_step import chain_from, chain_moves
 from markov_poisoning.estimation.likelihood.general.posterior import smooth_pieces
 from markov_poisoning.estimation.likelihood.progress import Progress
-from markov_poisoning.estimation.likelihood.roles import FREQUENT
 
 _PASSES = 8  # over the whole series, each of which takes seconds
-_SAMPLE = 10  # pieces, evenly spread, that give the first step if bursts are frequent
+_SAMPLE = 10  # pieces, evenly spread, that give the first step
 _NEAR = 1.0  # in standard errors of the chain: one more step from so near is enough
 
 
@@ -27,7 +26,7 @@ def polish(
     recounts the chain's moves. The others are Newton's, with the equations' own variance for their
     slope (Berndt, Hall, Hall and Hausman, 1974). The last is too small to move the probabilities.
     """
-    pieces = smooth_pieces(data, model, _SAMPLE if model.poison.alpha > FREQUENT else None)
+    pieces = smooth_pieces(data, model, _SAMPLE)
     entered, left = np.sum([np.sum(chain_moves(piece), axis=-1) for piece in pieces], axis=0)
     model = replace(model, poison=chain_from(entered, left, model.poison))
 

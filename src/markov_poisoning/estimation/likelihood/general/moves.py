@@ -9,7 +9,6 @@ from typing import Any, NamedTuple
 from markov_poisoning.arrays import Array, Integers
 from markov_poisoning.estimation.compiled import part_of_kernel
 from markov_poisoning.estimation.likelihood.general.innovations import normal_deviate, unskew
-from markov_poisoning.estimation.likelihood.general.model import APART
 
 STEP, SHIFT, OUTLIER, POISON = MOVES = 0, 1, 2, 3
 GOES_ON = 0.5  # the chance that a level shift is followed by another its way, as a storm rises
@@ -74,7 +73,7 @@ def outlier_density(residual: float, spread: float, side: int) -> float:
     root = math.sqrt(2 + (residual / scale) ** 2)
     density = (1 - side * residual / scale / root) / 2 if side else 1 / (scale * root**3)
     largest = min(_LARGEST_OUTLIER, _FARTHEST_OUTLIER * math.sqrt(spread))
-    return density / (1 + (residual / largest) ** 8)
+    return density * (1 - smooth_gate(residual / largest))
 
 
 @part_of_kernel
@@ -90,7 +89,7 @@ def relative_density(poison: Poison, context: int, residual: float, uncertainty:
 
 
 @part_of_kernel
-def standing_apart(squared_innovations: Any) -> Any:
-    """A smooth gate, which keeps relative poison `APART` from the prediction."""
-    power = (squared_innovations / APART**2) ** 4
+def smooth_gate(ratio: Any) -> Any:
+    """It rises steeply from 0 to 1, and is a half where the `ratio` is 1."""
+    power = ratio**8
     return power / (1 + power)

@@ -13,7 +13,7 @@ import numpy as np
 
 from markov_poisoning.arrays import Array
 from markov_poisoning.estimation.likelihood.general.model import APART, CONTEXTS, PoisonModel
-from markov_poisoning.estimation.likelihood.general.moves import standing_apart
+from markov_poisoning.estimation.likelihood.general.moves import smooth_gate
 from markov_poisoning.estimation.likelihood.general.posterior import Posterior, normal_density
 from markov_poisoning.estimation.likelihood.roles import GOLD
 
@@ -68,7 +68,7 @@ class Mixtures:
         )
         self.residuals, self.uncertainty = posterior.residuals[rows], posterior.uncertainty[rows]
         self.contexts = posterior.contexts[:, rows]
-        self._gate = standing_apart(self.residuals**2 / posterior.variance[rows])
+        self._gate = smooth_gate(self.residuals / (APART * np.sqrt(posterior.variance[rows])))
         self._inside = data.censoring[positions] == 0  # only strays reach a bound
         self._time = np.unique(positions, return_inverse=True)[1]
         self._clean = (1 - np.bincount(self._time, self.chances)).clip(1e-12)

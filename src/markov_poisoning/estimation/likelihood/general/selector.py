@@ -6,10 +6,10 @@ from itertools import islice
 
 import numpy as np
 
-from markov_poisoning.arrays import Flags, Integers
+from markov_poisoning.arrays import Flags, Integers, runs_of
 from markov_poisoning.estimation.likelihood.general import search
 from markov_poisoning.estimation.likelihood.general.estimator import Candidate, GeneralFit
-from markov_poisoning.estimation.likelihood.general.evidence import beats, objection
+from markov_poisoning.estimation.likelihood.general.evidence import beats, objection, stands_out
 from markov_poisoning.estimation.likelihood.general.marginal import Marginal
 from markov_poisoning.estimation.likelihood.general.model import Model, PoisonModel
 from markov_poisoning.estimation.likelihood.general.observations import (
@@ -31,6 +31,7 @@ from markov_poisoning.estimation.likelihood.ties import Ties
 from markov_poisoning.estimation.problem import Problem
 
 _LEAST_CLEAN, _MOST_CLEAN = 2000, 20_000  # values that are pooled; between these, as the series has
+_LEAST_LABELLED = 5  # bursts of known poison, to show what the rest of it looks like
 _SWAPPED = 0.6  # of the flags: another start that differs in more has the roles the other way
 
 
@@ -47,15 +48,17 @@ def select_general(
     )
 
     why_not = ""
+    is_taught = problem.known is not None and len(runs_of(problem.known == 1)) >= _LEAST_LABELLED
     if chain and problem.options.test and "chain" not in fixed:
         null = searcher.at_least_as_good(null, chain)
         fits_better = beats(chain, null)
-        is_taught = problem.known is not None and (problem.known == 1).any()  # not by time alone
         why_not = objection(chain, null) if fits_better and not is_taught else ""
         chain = chain if fits_better and not why_not else None
     found = chain or null
     fit = GeneralFit(readings, found, chain is not None, progress)
     fit.why_no_chain = why_not
+    fit.is_vouched_for = bool(chain and (chain.pooled or is_taught))
+    fit.stands_out = bool(chain and stands_out(chain.posterior))
     # A study's pairs are of the same process, but show too little of it to be pooled.
     fit.uses_training = bool(found.pooled) or problem.training.kind in ("pairs", "exact")
     fit.roles_in_doubt = bool(

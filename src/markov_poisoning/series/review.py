@@ -1,0 +1,197 @@
+"""The third verdict: stretches that a person should see, and that are left as they are.
+
+One channel cannot show whether a surge is a storm, or ten calm days a dead anemometer. Three
+tests look for such stretches among the values that were not flagged:
+
+    flat line    one value, for far longer than the series otherwise keeps to any
+    excursion    values far beyond both the recent level and the series' median
+    shift        the same of a running median, which shows a smaller change if it lasts
+
+Their limits are learnt from the fitted series, and stay fixed for new values.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.ndimage import median_filter
+
+from markov_poisoning.arrays import Array, Flags, runs_of
+
+_SHORTEST_FLAT = 24  # values: a day of hourly ones
+_FLAT_RATIO = 3.5  # times the longest ordinary run. Calm spells seldom differ by so much
+_MOST_FLATS = 3  # more long runs than this are a habit of the series
+_LEAST_RUNS = 50  # fewer do not show how long the series may rest
+
+_WINDOW = 25  # values in the running median, so that a shift must last for 13
+_BLOCKS = 30  # parts of the series. The recent level remembers about one
+_ORDINARY_PEAK = 0.8  # the quantile of the blocks' largest departures: faults may set the others
+_BEYOND_PEAKS = 2.0  # times that peak, so that showers and tides are no excursions
+_FAR = 4.0  # in median distances from the median: 2.7 sds, where a trend reaches 2
+_SHIFTED = 1.5  # in the same: one sd. A smaller shift does not show in a plot of the series
+_BEYOND_STEPS = 3.5  # in median steps, which in coarse values are the rounding
+_EDGE = 0.5  # of the limit: a stretch lasts while it is this far out
+_PLATEAU = 0.6  # of its peak: a shift stays that far out for half of its time, and a surge less
+
+
+@dataclass(frozen=True)
+class Limits:
+    centre: float  # the median
+    memory: float  # of the recent level, in values
+    flat: float  # a length
+    excursion: float  # a departure, in the series' unit
+    shift: float
+
+
+@dataclass(frozen=True)
+class Watch:
+    """Where the test for an excursion, or for a shift, stands after some values."""
+
+    level: float
+    base: float  # from which an open stretch departed
+    side: float  # −1 or 1 if a stretch is open, and otherwise 0
+
+
+@dataclass(frozen=True, eq=False)
+class ReviewState:
+    recent: Array  # the values that the running median still needs, less the centre
+    run: int  # of equal values, at their end
+    excursion: Watch
+    shift: Watch
+
+    @classmethod
+    def fresh(cls) -> "ReviewState":
+        return cls(np.empty(0), 0, Watch(0, 0, 0), Watch(math.nan, 0, 0))
+
+
+def learn_limits(values: Array, *, wraps: bool) -> Limits:
+    """From the values that were not flagged. A direction has no range to leave."""
+    centre, memory = float(np.median(values)), max(len(values) / _BLOCKS, _WINDOW)
+    offsets, steps = values - centre, np.abs(np.diff(values))
+    usual_step = np.median(steps[steps > 0]) if steps.any() else 0
+    spread = np.median(np.abs(offsets))
+
+    def limit(tested: Array, memory: float, spreads: float) -> float:
+        least = max(spreads * spread, _BEYOND_STEPS * usual_step)
+        departures = np.abs(tested - _bases(tested, _levels(tested, tested[0], memory)))
+        peaks = [block.max(initial=0) for block in np.array_split(departures, _BLOCKS)]
+        return math.inf if wraps else max(_BEYOND_PEAKS * np.quantile(peaks, _ORDINARY_PEAK), least)
+
+    flat = max(_FLAT_RATIO * _longest_ordinary_run(values), _SHORTEST_FLAT)
+    return Limits(
+        centre,
+        memory,
+        flat,
+        limit(offsets, memory, _FAR),
+        limit(_running_median(offsets), _WINDOW, _SHIFTED),
+    )
+
+
+def _longest_ordinary_run(values: Array) -> int:
+    """The longest run of one value, leaving out a few that are far longer than all the others."""
+    lengths = np.sort(_run_lengths(values))[::-1]
+    if len(lengths) < _LEAST_RUNS:
+        return lengths[0]
+    stands_apart = lengths[:_MOST_FLATS] >= _FLAT_RATIO * lengths[1 : _MOST_FLATS + 1]
+    return lengths[(1 + np.flatnonzero(stands_apart)).max(initial=0)]
+
+
+def _run_lengths(values: Array) -> Any:
+    return np.diff(np.flatnonzero(np.diff(values, prepend=np.nan, append=np.nan) != 0))
+
+
+def _running_median(values: Array) -> Array:
+    return median_filter(values, _WINDOW, mode="mirror")
+
+
+def _levels(offsets: Array, first: float, memory: float) -> Array:
+    """The running mean before each value, and after the last."""
+    first = offsets[0] if math.isnan(first) else first
+    return pd.Series(np.append(first, offsets)).ewm(com=memory, adjust=False).mean().to_numpy()
+
+
+def _bases(offsets: Array, levels: Array) -> Array:
+    """The nearest point between the recent level and the centre. To come back is no departure."""
+    return offsets.clip(np.minimum(levels[:-1], 0), np.maximum(levels[:-1], 0))
+
+
+def _flat_lines(offsets: Array, limit: float, state: ReviewState) -> tuple[Flags, int]:
+    """Whether each value lies in one; and the length of the last run."""
+    lengths = _run_lengths(offsets)
+    in_all = lengths.copy()
+    if len(state.recent) and state.recent[-1] == offsets[0]:
+        in_all[0] += state.run
+    return np.repeat(in_all >= limit, lengths), int(in_all[-1])
+
+
+def _departures(offsets: Array, limit: float, memory: float, watch: Watch) -> tuple[Array, Watch]:
+    """Each value's departure from the base of its stretch, or 0 if it lies in none."""
+    levels = _levels(offsets, watch.level, memory)
+    bases, found = _bases(offsets, levels), np.zeros(len(offsets))
+    openings: list[tuple[int, float, float]] = [(0, watch.base, watch.side)] if watch.side else []
+    for first in np.flatnonzero(np.abs(offsets - bases) > limit).tolist():
+        openings.append((first, bases[first], np.sign(offsets[first])))
+
+    start = stop = 0
+    last = Watch(levels[-1], 0, 0)
+    for first, base, side in openings:
+        if first >= stop:
+            edge = base + side * _EDGE * limit
+            start = first - _time_beyond(offsets[stop:first][::-1], edge, side)
+            stop = first + _time_beyond(offsets[first:], edge, side)
+            found[start:stop] = offsets[start:stop] - base
+            last = Watch(levels[-1], base, side * (stop == len(offsets)))
+    return found, last
+
+
+def _time_beyond(values: Array, edge: float, side: float) -> int:
+    """How many of the values lie beyond the edge before the first that does not."""
+    return int(np.argmin(np.append(side * (values - edge) > 0, False)))
+
+
+class Review:
+    """Of the values of a `series` that are `kept`. They go on from the `state`."""
+
+    def __init__(self, series: Array, kept: Flags, limits: Limits, state: ReviewState) -> None:
+        self.limits, self.next_state = limits, state
+        self.is_flat, self.sizes = np.zeros(len(series), dtype=bool), np.zeros(len(series))
+        if not kept.any():
+            return
+        offsets = series[kept] - limits.centre
+        with_recent = np.append(state.recent, offsets)
+        medians = _running_median(with_recent)[len(state.recent) :]
+
+        is_flat, run = _flat_lines(offsets, limits.flat, state)
+        excursions, excursion = _departures(
+            offsets, limits.excursion, limits.memory, state.excursion
+        )
+        shifts, shift = _departures(medians, limits.shift, _WINDOW, state.shift)
+
+        self.is_flat[kept] = is_flat
+        self.sizes[kept] = np.select(
+            [excursions != 0, shifts != 0], [excursions, shifts], is_flat * offsets
+        )
+        self.next_state = ReviewState(with_recent[-(_WINDOW // 2) :], run, excursion, shift)
+
+    def stretches(self, suspect: Flags, present: Flags) -> dict[str, Any]:
+        """A row for each run of `suspect` values, worst first. A gap does not end a run."""
+        seen, rows = np.flatnonzero(present), []
+        for start, stop in runs_of(suspect[seen]):
+            within = seen[start:stop]
+            sizes = self.sizes[within]
+            size = sizes[np.abs(sizes).argmax()]
+            lasts = len(within) > _WINDOW // 2 and np.median(
+                sizes * np.sign(size)
+            ) > _PLATEAU * abs(size)
+            kind = (
+                "flat" if self.is_flat[within].mean() > 0.5 else "shift" if lasts else "excursion"
+            )
+            rows.append((within[0], within[-1], len(within), size, kind))
+        rows.sort(key=lambda row: -abs(row[3]) * math.sqrt(row[2]))
+        types = {"start": np.intp, "end": np.intp, "length": np.intp, "size": float, "kind": str}
+        return {
+            name: np.array([row[k] for row in rows], dtype=kind)
+            for k, (name, kind) in enumerate(types.items())
+        }
