@@ -11,9 +11,9 @@ from markov_poisoning.arrays import Array, Flags
 from markov_poisoning.estimation.likelihood.general.moves import smooth_gate
 from markov_poisoning.estimation.likelihood.readings import Readings
 from markov_poisoning.estimation.likelihood.recording import is_new
+from markov_poisoning.estimation.likelihood.roles import POISONED
 
 _LARGE_STEP = 0.98  # the quantile of the steps: any higher one may be a fault that was missed
-_ON_TRIAL = 4  # the largest steps are left out, or two spikes would hide each other
 _FEW_STEPS = 25  # so few show little of their tail, and the large step is then doubled
 _BEYOND_STEPS = 1.5  # times that step, which in white noise is five sds
 _SURELY = 100  # times the least size: the chance is then 1, and a higher power could overflow
@@ -22,11 +22,9 @@ _BEYOND_ROUNDING = 3.5  # units: coarse values often move by two, and now and th
 
 def least_size(readings: Readings, *, beyond_steps: bool) -> float:
     """Of a burst that stands out from the rounding, and if asked from the series' steps too."""
-    steps = np.abs(np.diff(readings.values))[np.diff(readings.times) == 1]
-    steps, least = (
-        np.sort(steps[steps > 0])[:-_ON_TRIAL],
-        _BEYOND_ROUNDING * readings.recording.resolution,
-    )
+    outside = readings.part(readings.known != POISONED)  # of the episodes
+    steps = np.abs(np.diff(outside.values))[np.diff(outside.times) == 1]
+    steps, least = steps[steps > 0], _BEYOND_ROUNDING * readings.recording.resolution
     if not (beyond_steps and len(steps)):
         return least
     large = np.quantile(steps, _LARGE_STEP) * (1 + _FEW_STEPS / len(steps))

@@ -10,7 +10,7 @@ from markov_poisoning.estimation.likelihood.roles import CLEAN, FREE, GOLD, POIS
 from markov_poisoning.model.training import Training
 
 APART_IN_TIME = 10**6  # a gap across which nothing is remembered
-_BRIEF = 40  # values: a longer episode is too dependent to teach the chain its law
+BRIEF = 40  # values: a longer episode is too dependent to teach the chain its law
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,7 +44,7 @@ class Readings:
         """A brief episode may be one of the chain's bursts, and shows its law. Others are gaps."""
         series = series.copy()
         for start, stop in runs_of(in_episode):
-            if stop - start > _BRIEF or recording.hold or series[start] == series[start - 1]:
+            if stop - start > BRIEF or recording.hold or series[start] == series[start - 1]:
                 series[start:stop] = np.nan
         return cls.of(series, recording, steps, np.where(in_episode, 1, known))
 

@@ -113,7 +113,6 @@ def _turn(readings: Array) -> float | None:
         angles, is_near = readings[beyond <= _SLACK], beyond < _CODE
         if np.mean(beyond > _SLACK) > RECURRING or is_near.sum() > len(angles):
             continue
-        beside_seam = ((angles - _seam(readings, turn)) / turn + 0.5) % 1 - 0.5
         steps = np.abs(np.diff(angles))
         around = np.abs(np.minimum(steps, turn - steps))
         across = around[steps > turn / 2]
@@ -121,7 +120,8 @@ def _turn(readings: Array) -> float | None:
             continue
         # A large step is likelier to cross the seam, so the usual one is weighted by its size.
         usual = np.quantile(around, 0.5, weights=around + 1e-300, method="inverted_cdf")
-        fewer, more = np.sort(np.histogram(beside_seam, [-_ARC, 0, _ARC])[0])
+        from_seam = (angles - _seam(readings, turn)) / turn
+        fewer, more = sorted([np.sum(from_seam < _ARC), np.sum(from_seam > 1 - _ARC)])
         if more < _LOPSIDED * fewer and np.median(across) < min(_CROSSING * usual, turn / 4):
             return turn
     return None

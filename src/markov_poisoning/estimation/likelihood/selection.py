@@ -22,7 +22,7 @@ from markov_poisoning.estimation.likelihood.general.repair import stationary
 from markov_poisoning.estimation.likelihood.general.selector import select_general
 from markov_poisoning.estimation.likelihood.progress import Progress
 from markov_poisoning.estimation.likelihood.prominence import least_size
-from markov_poisoning.estimation.likelihood.readings import Readings
+from markov_poisoning.estimation.likelihood.readings import BRIEF, Readings
 from markov_poisoning.estimation.likelihood.recording import Recording
 from markov_poisoning.estimation.likelihood.recording_selector import choose_recording
 from markov_poisoning.estimation.likelihood.roles import FREQUENT
@@ -73,7 +73,9 @@ def _fitted(problem: Problem, chain: ChainFit, episodes: EpisodeParameters | Non
     clean = chain.readings.part(chain.poisoned <= max(0.5, chain.poisoned.min()))
     if episodes:
         levels = np.quantile(clean.values, np.linspace(0, 1, _LEVELS))
-        episodes = replace(episodes, levels=(levels - episodes.centre) / episodes.unit)
+        levels = (levels - episodes.centre) / episodes.unit
+        shortest = BRIEF if chain.model.poison.alpha > FREQUENT else 0
+        episodes = replace(episodes, levels=levels, shortest=shortest)
     gold = replace(chain.model.gold, fixed={})
     is_guarded = problem.options.test and not chain.is_vouched_for
     return FittedModel(

@@ -4,6 +4,8 @@ from typing import Any
 
 import numpy as np
 
+from markov_poisoning.arrays import MAX_VALUES
+
 _RENAMED = {
     "learnt": "fitted",
     "carried": "state",
@@ -14,7 +16,6 @@ _RENAMED = {
     "jump_rates": "level_shift_rates",
     "blip_rate": "additive_outlier_rate",
 }
-_NEVER = 1e-300  # a rate whose logarithm is still finite
 _REGRESSORS = 8  # of the gold standard, in both formats
 
 
@@ -24,9 +25,8 @@ def from_format_1(content: Any) -> dict[str, Any]:
     saved["log_density"] = fitted and fitted["log_density"]
     if fitted:
         fitted["least_size"] = 0
-        episodes = fitted["episodes"]
-        if episodes and not episodes["are_rare"]:  # all but stuck runs were left to the chain
-            episodes["entry_rate"] = _NEVER
+        if episodes := fitted["episodes"]:
+            episodes["shortest"] = 0 if episodes["are_rare"] else MAX_VALUES
     saved["limits"] = _limits(fitted, saved["estimates"]["n"])
     watch = {"level": "nan", "base": 0, "side": 0}
     saved["review_state"] = {"recent": [], "run": 0, "excursion": watch, "shift": watch}

@@ -64,7 +64,7 @@ KEYS: dict[type, dict[str, str]] = {
     PoisonModel: _keys("entering weights means sds relative alternating low_share"),
     Ties: _keys("atoms widths resolution"),
     EpisodeParameters: _keys(
-        "centre unit law season levels repeats entry_rate", level_shift_rates="shift_rates"
+        "centre unit law season levels repeats entry_rate shortest", level_shift_rates="shift_rates"
     ),
     StepLaw: _keys("lags spreads df is_local is_coarse"),
     Repeats: _keys("least_chance resting size"),

@@ -23,3 +23,4 @@ class EpisodeParameters:
     repeats: Repeats
     shift_rates: Array
     entry_rate: float
+    shortest: int = 0  # in rows: briefer bursts are the chain's, if it has many of them

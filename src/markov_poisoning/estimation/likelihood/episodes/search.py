@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import expit
 
-from markov_poisoning.arrays import Array, Flags, Integers
+from markov_poisoning.arrays import Array, Flags, Integers, runs_of
 from markov_poisoning.estimation.likelihood.episodes.model import ENTRY_RATE, Candidates, Evidence
 from markov_poisoning.estimation.likelihood.episodes.parameters import EpisodeParameters
 from markov_poisoning.estimation.likelihood.episodes.steps import SHIFT_SCALES, Walk, walk_of
@@ -75,7 +75,10 @@ def find_episodes(
     parameters = known or EpisodeParameters(
         centre, unit, walk.law, season, np.empty(0), repeats, best.shift_rates, best.entry_rate
     )
-    probabilities = np.maximum(np.repeat(best.probabilities, np.diff(edges_of)), stuck)
+    probabilities = np.repeat(best.probabilities, np.diff(edges_of))
+    for start, stop in runs_of(probabilities > 0):
+        probabilities[start:stop] *= stop - start >= parameters.shortest
+    probabilities = np.maximum(probabilities, stuck)
     pending = starts[(stops == len(series)) & (best.odds > -_RETURN)].min(initial=len(series))
     return Episodes(probabilities * ~np.isnan(series), stuck > 0, parameters, int(pending))
 

@@ -97,9 +97,11 @@ def walk_of(
     # Repeats tell the scale only where rounding causes them, and then the resolution does as well.
     coarse = law.is_coarse if law else _is_coarse(values, resolution)
     moving = (steps != 0) | (coarse & ~censored)
+    neighbours = np.sort([durations, np.roll(durations, 1)], axis=0)
+    moving &= neighbours[0] > 0.5  # brief readings may be most of them, and all be faults
     lags, spreads = (law.lags, law.spreads) if law else _spreads(values[moving], resolution)
     widening = np.interp(elapsed, lags, spreads) / spreads[0]
-    widening *= np.sqrt(np.minimum(durations, np.roll(durations, 1)))  # less time to move
+    widening *= np.sqrt(neighbours[0] / neighbours[1])  # a hold that is cut short is itself odd
 
     sizes, steady = np.abs(steps / widening), np.full(len(steps), spreads[0])
     local = steady

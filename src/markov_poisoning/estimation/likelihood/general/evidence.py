@@ -33,6 +33,7 @@ _ONE_SIDED = 0.4  # nine tenths of the poison lie on one side
 _TIMELESS = 0.2  # with less memory in both processes, the fit is a mere mixture
 _SMOOTH = 0.3  # the correlation of neighbours in a burst: well beyond what selection causes
 _ABRUPT = 2.0  # how many times the steps within a burst its edges must be
+_BEYOND_CHANCE = 3  # standard errors of that correlation
 _LEAST_PAIRS = 15  # of neighbours: fewer show no correlation
 
 
@@ -117,14 +118,16 @@ def _within_bursts(fit: Posterior) -> tuple[float, bool]:
     """Their neighbours' correlation if it is beyond chance, and whether they move abruptly."""
     flagged, values, residuals = fit.poisoned > 0.5, fit.data.values, fit.by_value(fit.residuals)
     within, edge = flagged[1:] & flagged[:-1], flagged[1:] != flagged[:-1]
+    steps = np.abs(np.diff(values))
+    within &= steps > 0  # a stuck sensor is dependent, and is poison
     if within.sum() < _LEAST_PAIRS:
         return 0.0, True
-    steps = np.abs(np.diff(values))
     # Poison is independent either in its values, or in its distances from the gold standard.
     dependence = min(
         correlation(each[:-1][within], each[1:][within]) for each in (values, residuals)
     )
-    dependence *= dependence > 3 / math.sqrt(within.sum())
+    if dependence < _BEYOND_CHANCE / math.sqrt(within.sum()):
+        dependence = 0.0
     inner = np.median(steps[within])
     is_jagged = inner > np.median(np.abs(residuals[flagged]))
     return dependence, is_jagged or not edge.any() or np.median(steps[edge]) > _ABRUPT * inner
