@@ -32,6 +32,7 @@ _BEYOND_PEAKS = 2.0  # times that peak, so that showers and tides are no excursi
 _FAR = 4.0  # in median distances from the median: 2.7 sds, where a trend reaches 2
 _SHIFTED = 1.5  # in the same: one sd. A smaller shift does not show in a plot of the series
 _BEYOND_STEPS = 3.5  # in median steps, which in coarse values are the rounding
+_NO_TIE = 1.0001  # rounded values could tie with a limit, and the unit would then decide
 _EDGE = 0.5  # of the limit: a stretch lasts while it is this far out
 _PLATEAU = 0.6  # of its peak: a shift stays that far out for half of its time, and a surge less
 
@@ -77,7 +78,8 @@ def learn_limits(values: Array, *, wraps: bool) -> Limits:
         least = max(spreads * spread, _BEYOND_STEPS * usual_step)
         departures = np.abs(tested - _bases(tested, _levels(tested, tested[0], memory)))
         peaks = [block.max(initial=0) for block in np.array_split(departures, _BLOCKS)]
-        return math.inf if wraps else max(_BEYOND_PEAKS * np.quantile(peaks, _ORDINARY_PEAK), least)
+        ordinary = np.quantile(peaks, _ORDINARY_PEAK)
+        return math.inf if wraps else _NO_TIE * max(_BEYOND_PEAKS * ordinary, least)
 
     flat = max(_FLAT_RATIO * _longest_ordinary_run(values), _SHORTEST_FLAT)
     return Limits(

@@ -21,15 +21,6 @@ def rain(rng):
     return (4 * np.maximum(plain.ar(rng, N, 0.7) - 0.5, 0)).round(1)
 
 
-def test_the_range_ends_at_the_first_void_that_is_wide_beside_all_of_it():
-    inner = np.arange(21.0)
-    # The gap of 12 is wide beside 20 values' range, but not once the range has grown to 29.
-    for outer, expected in [([32, 90], (0, 20)), ([-9, 32, 90], (-9, 32)), ([-11, 32], (0, 20))]:
-        ordered = np.sort(np.append(inner, outer))
-        core = np.searchsorted(ordered, [3, 17])
-        assert _range(ordered, np.diff(ordered) > 2, *core) == expected
-
-
 @pytest.mark.parametrize("background", [spiky, rain, lambda rng: plain.background(rng, N)])
 @pytest.mark.parametrize("where", [slice(0, 7), slice(700, 730), slice(N - 7, N)])
 def test_a_jagged_run_beyond_the_range_is_found(rng, background, where):

@@ -12,6 +12,7 @@ from markov_poisoning.estimation.estimate import Estimate, Intervals
 from markov_poisoning.estimation.likelihood import wording
 from markov_poisoning.estimation.likelihood.decoding import Decoding
 from markov_poisoning.estimation.likelihood.general.chain_fit import ChainFit
+from markov_poisoning.estimation.likelihood.numerics import TINY
 from markov_poisoning.estimation.problem import Problem
 from markov_poisoning.estimation.smoothing import WeightedSample
 from markov_poisoning.estimation.wilson import wilson_distance, wilson_intervals
@@ -126,7 +127,7 @@ class LikelihoodEstimate(Estimate):
     def _law(self) -> Any:
         fitted = self.chain.poison_law() if self._is_chain_alone else None
         seen = ~np.isnan(self.problem.series)
-        return fitted or WeightedSample(self.problem.series[seen], self._counted[seen] + 1e-300)
+        return fitted or WeightedSample(self.problem.series[seen], self._counted[seen] + TINY)
 
     def poison_cdf(self, x: Array) -> Array:
         return self._law.cdf(x) if self.alpha else np.full_like(x, np.nan)

@@ -9,7 +9,13 @@ from markov_poisoning.estimation.likelihood.episodes.parameters import EpisodePa
 from markov_poisoning.estimation.likelihood.first_order.copula import CopulaAR1
 from markov_poisoning.estimation.likelihood.first_order.markov_gold import MarkovGold
 from markov_poisoning.estimation.likelihood.general.marginal import Marginal
-from markov_poisoning.estimation.likelihood.general.model import CONTEXTS, SIZE, GoldModel, Model
+from markov_poisoning.estimation.likelihood.general.model import (
+    CONTEXTS,
+    SCALE_TERMS,
+    SIZE,
+    GoldModel,
+    Model,
+)
 from markov_poisoning.estimation.likelihood.recording import Recording
 from markov_poisoning.estimation.likelihood.ties import Ties
 
@@ -35,7 +41,7 @@ class FittedModel:
         poison, normals = self.model.poison, len(self.model.poison.means)
         golds = (self.model.gold, self.stationary_gold)
         return (
-            all((g.coefficients.shape, g.scale.shape) == ((SIZE,), (4,)) for g in golds)
+            all((g.coefficients.shape, g.scale.shape) == ((SIZE,), (SCALE_TERMS,)) for g in golds)
             and all(g.intercepts.ndim == 1 and len(g.intercepts) for g in golds)
             and poison.entering.shape == (CONTEXTS,)
             and poison.means.shape == poison.sds.shape == poison.relative.shape == (normals,)

@@ -12,6 +12,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from markov_poisoning.arrays import Array
+from markov_poisoning.estimation.likelihood.numerics import ROUNDOFF, SLIGHT, normal_density
+from markov_poisoning.estimation.likelihood.recording import ROUNDING_SD
 
 _MOST_PIECES, _MOST_NORMALS = 4, 8  # they bound the work; the criterion seldom asks for more
 _LEAST_PIECE = 30  # pairs: ten for each parameter of its line
@@ -27,19 +29,14 @@ class NormalMixture:
     sds: Array
 
     def parts(self, x: Array) -> Array:
-        squares = ((x[..., None] - self.means) / self.sds) ** 2
-        return (
-            np.exp(-0.5 * np.minimum(squares, 400))
-            * (self.weights / self.sds)
-            / math.sqrt(2 * math.pi)
-        )
+        return self.weights * normal_density(x[..., None] - self.means, self.sds**2)
 
     def improved(self, x: Array, counts: Array, narrowest: float) -> "NormalMixture":
         mixture = self
         for _ in range(_EM_STEPS if len(self.means) > 1 else 1):
             shares = mixture.parts(x)
             shares *= (counts / shares.sum(axis=1))[:, None]
-            sizes = shares.sum(axis=0) + 1e-9
+            sizes = shares.sum(axis=0) + SLIGHT
             means = x @ shares / sizes
             sds = np.sqrt(np.maximum(x**2 @ shares / sizes - means**2, narrowest**2))
             mixture = NormalMixture(sizes / sizes.sum(), means, sds)
@@ -84,7 +81,7 @@ class FreeStep:
         _, bins, counts = np.unique(
             (noise * _BINS).round(), return_inverse=True, return_counts=True
         )
-        narrowest = max(1 / _BINS, 0.7 * self.resolution / scales.min())
+        narrowest = max(1 / _BINS, ROUNDING_SD * self.resolution / scales.min())
         mixture = self.noise.improved(
             np.bincount(bins, noise) / counts, counts.astype(float), narrowest
         )
@@ -110,9 +107,9 @@ def _moments(x: Array, y: Array) -> Array:
 def _line(sums: Array, resolution: float) -> tuple[Array, Array, Array]:
     """The least-squares intercept and slope, and the residuals' sd."""
     x, y, xx, xy, yy = sums[1:] / np.maximum(sums[0], 1)
-    slope = (xy - x * y) / np.maximum(xx - x * x, 1e-12)
+    slope = (xy - x * y) / np.maximum(xx - x * x, ROUNDOFF)
     variance = yy - y * y - slope * (xy - x * y)
-    return y - slope * x, slope, np.sqrt(np.maximum(variance, resolution**2 / 6 + 1e-12))
+    return y - slope * x, slope, np.sqrt(np.maximum(variance, resolution**2 / 6 + ROUNDOFF))
 
 
 def _best_cuts(last: Array, following: Array, resolution: float) -> Array:

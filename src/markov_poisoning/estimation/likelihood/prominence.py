@@ -11,20 +11,18 @@ from markov_poisoning.arrays import Array, Flags
 from markov_poisoning.estimation.likelihood.general.moves import smooth_gate
 from markov_poisoning.estimation.likelihood.readings import Readings
 from markov_poisoning.estimation.likelihood.recording import is_new
-from markov_poisoning.estimation.likelihood.roles import POISONED
 
 _LARGE_STEP = 0.98  # the quantile of the steps: any higher one may be a fault that was missed
 _FEW_STEPS = 25  # so few show little of their tail, and the large step is then doubled
 _BEYOND_STEPS = 1.5  # times that step, which in white noise is five sds
 _SURELY = 100  # times the least size: the chance is then 1, and a higher power could overflow
-_BEYOND_ROUNDING = 3.5  # units: coarse values often move by two, and now and then by three
+_BEYOND_ROUNDING = 3.51  # units: coarse values may move by three. A size could tie with 3.5
 
 
-def least_size(readings: Readings, *, beyond_steps: bool) -> float:
-    """Of a burst that stands out from the rounding, and if asked from the series' steps too."""
-    outside = readings.part(readings.known != POISONED)  # of the episodes
-    steps = np.abs(np.diff(outside.values))[np.diff(outside.times) == 1]
-    steps, least = steps[steps > 0], _BEYOND_ROUNDING * readings.recording.resolution
+def least_size(clean: Readings, *, beyond_steps: bool) -> float:
+    """Of a burst that stands out from the rounding, and if asked from the `clean` steps too."""
+    steps = np.abs(np.diff(clean.values))[np.diff(clean.times) == 1]
+    steps, least = steps[steps > 0], _BEYOND_ROUNDING * clean.recording.resolution
     if not (beyond_steps and len(steps)):
         return least
     large = np.quantile(steps, _LARGE_STEP) * (1 + _FEW_STEPS / len(steps))

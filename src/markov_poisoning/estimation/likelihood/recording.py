@@ -15,6 +15,8 @@ from scipy.ndimage import median_filter
 from markov_poisoning.arrays import Array, Flags, Integers
 from markov_poisoning.estimation.choices import Choices
 
+ROUNDING_SD = 0.7  # of the resolution: a narrower normal would gain by sitting on one rounded value
+COARSE = 2.5  # times the resolution: steps below it are one or two units, and make repeats common
 _COURSE = 9  # values, whose median direction one spike cannot turn
 
 

@@ -7,13 +7,20 @@ import numpy as np
 
 from markov_poisoning.arrays import MIN_VALUES, Array, present
 from markov_poisoning.estimation.choices import Choices
-from markov_poisoning.estimation.likelihood.recording import Recording, is_new, without_spikes
+from markov_poisoning.estimation.likelihood.numerics import ROUNDOFF, weighted_quantile
+from markov_poisoning.estimation.likelihood.recording import (
+    COARSE,
+    Recording,
+    is_new,
+    without_spikes,
+)
 from markov_poisoning.estimation.likelihood.roles import RECURRING
 
 _TURNS = (360.0, 2 * math.pi)  # other turns are not guessed: two levels would pass for a seam
 _LEAST_VISITS = 3  # to a bound, or across a seam. Fewer could be one fault
 _OFTEN_HELD = 0.1  # of the readings. Rarer repeats are faults, not the logger's habit
 _WHOLE = 0.9  # the quantile of the readings' lengths, beyond which the sensor may have been stuck
+_FINE = 1e-3  # of a lone step: the resolution that is assumed where no grid shows
 _SLICES = 20  # of the sorted readings, in each of which one void is measured
 _CLUSTERED = 10  # times the median gap. Without a grid, the void at a random point is 2.4 times it
 _COMMON_STEP = 0.05  # of the steps: so many of one size come from a grid, and not from chance
@@ -32,8 +39,8 @@ def choose_recording(series: Array, fixed: Choices) -> Recording:
     step = _usual_step(readings)
     # A few lone values beside a constant show no grid.
     shows_grid = len(readings) > 2 * _LEAST_VISITS + 1 or np.ptp(without_spikes(values))
-    resolution = fixed.get("resolution", _resolution(readings) * (1 if shows_grid else 1e-3))
-    resolution = max(resolution, 1e-12 * step)
+    resolution = fixed.get("resolution", _resolution(readings) * (1 if shows_grid else _FINE))
+    resolution = max(resolution, ROUNDOFF * step)
     turn = fixed["wraps_at"] if "wraps_at" in fixed else _turn(readings)
     recording = Recording(float(resolution), turn=turn, seam=_seam(readings, turn) if turn else 0.0)
 
@@ -47,7 +54,7 @@ def choose_recording(series: Array, fixed: Choices) -> Recording:
     distinct, visits = np.unique(readings, return_counts=True)
     # A sensor may sit at a bound, or stick at one value, without being held.
     telling = (recording.censoring(readings) == 0) & (readings != distinct[visits.argmax()])
-    by_rounding = np.mean(np.abs(np.diff(readings)) < 2.5 * resolution)
+    by_rounding = np.mean(np.abs(np.diff(readings)) < COARSE * resolution)
     seems_held = telling.sum() >= MIN_VALUES and (
         np.mean(lengths[telling] > 1) > _OFTEN_HELD + 2 * by_rounding
     )
@@ -119,7 +126,7 @@ def _turn(readings: Array) -> float | None:
         if len(across) < _LEAST_VISITS:
             continue
         # A large step is likelier to cross the seam, so the usual one is weighted by its size.
-        usual = np.quantile(around, 0.5, weights=around + 1e-300, method="inverted_cdf")
+        usual = weighted_quantile(around, 0.5, around)
         from_seam = (angles - _seam(readings, turn)) / turn
         fewer, more = sorted([np.sum(from_seam < _ARC), np.sum(from_seam > 1 - _ARC)])
         if more < _LOPSIDED * fewer and np.median(across) < min(_CROSSING * usual, turn / 4):

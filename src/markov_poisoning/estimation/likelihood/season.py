@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from markov_poisoning.arrays import Array, Integers
+from markov_poisoning.estimation.likelihood.numerics import SLIGHT
 
 _LONGEST = 400  # steps: a day of five-minute values, or a year of days
 _SEARCHED = 200_000  # steps: 500 of the longest seasons
@@ -28,7 +29,7 @@ def find_period(innovations: Array, times: Integers) -> int:
     def criterion(period: int) -> float:
         phases = times % period
         explained = np.bincount(phases, tame) ** 2 @ (1 / np.bincount(phases).clip(1))
-        left = max(tame @ tame - explained, 1e-9)
+        left = max(tame @ tame - explained, SLIGHT)
         return len(tame) * math.log(left) + (period + 2 * (period > 1)) * math.log(len(tame))
 
     return min(sorted({1, *periods}), key=criterion)

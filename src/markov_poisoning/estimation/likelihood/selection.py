@@ -28,6 +28,7 @@ from markov_poisoning.estimation.likelihood.recording_selector import choose_rec
 from markov_poisoning.estimation.likelihood.roles import FREQUENT
 from markov_poisoning.estimation.problem import Problem
 
+_EXTREME = 0.001  # the share of the gold standard that lies beyond each of its extremes
 _LEVELS = 50  # quantiles that stand for the levels of the series: good to 2% of its time
 
 
@@ -44,7 +45,7 @@ def select(problem: Problem) -> tuple[FittedModel, ChainFit]:
         if exact and exact.model.poison.alpha > FREQUENT and _holds(exact, problem):
             return _fitted(problem, exact, None), exact
 
-        progress.advance("looking for episodes", 0.1)
+        progress.advance("looking for episodes")
         in_episode, episodes = _episodes(series, recording, problem, known)
         rest = Readings.around_episodes(series, recording, steps, in_episode, known)
         if not rest.can_be_fitted:  # what is left of the series must show the gold standard
@@ -84,11 +85,9 @@ def _fitted(problem: Problem, chain: ChainFit, episodes: EpisodeParameters | Non
         model=replace(chain.model, gold=gold),
         ties=chain.ties,
         episodes=episodes,
-        least_size=least_size(chain.readings, beyond_steps=not chain.stands_out)
-        if is_guarded
-        else 0.0,
+        least_size=least_size(clean, beyond_steps=not chain.stands_out) if is_guarded else 0.0,
         stationary_gold=stationary(gold, observe(clean, chain.marginal)),
-        extremes=np.quantile(clean.values, [0.001, 0.999]),
+        extremes=np.quantile(clean.values, [_EXTREME, 1 - _EXTREME]),
     )
 
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from markov_poisoning.arrays import Array, Flags, Integers, runs_of
 from markov_poisoning.estimation.likelihood.general.posterior import FilteredStates
+from markov_poisoning.estimation.likelihood.numerics import ROUNDOFF
 
 LAG = 16  # readings at the end that later ones may still change the verdict on
 _CONTEXT = 26  # readings before those, which set the scale of an edge
@@ -48,7 +49,7 @@ class FilterState:
         """Its values and their flags, row by row."""
         every = np.arange(self.rows[-1] + 1)
         values = self.scale[0] + self.scale[1] * np.interp(every, self.rows, self.scores)
-        values[np.abs(values - self.latest) < 1e-12 * np.abs(self.scale).sum()] = self.latest
+        values[np.abs(values - self.latest) < ROUNDOFF * np.abs(self.scale).sum()] = self.latest
         return values, self.flagged[np.searchsorted(self.rows, every)]
 
 

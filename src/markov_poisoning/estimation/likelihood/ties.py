@@ -5,9 +5,11 @@ from dataclasses import dataclass
 from itertools import islice
 
 import numpy as np
+from scipy.ndimage import maximum_filter
 from scipy.special import pdtrc
 
 from markov_poisoning.arrays import Array
+from markov_poisoning.estimation.likelihood.numerics import SLIGHT, weighted_quantile
 from markov_poisoning.model.training import Training
 
 NARROWEST = 0.02  # a normal's sd, in scores; without a bound, the likelihood has poles
@@ -29,10 +31,9 @@ NO_TIES = Ties(np.empty(0), np.empty(0), 0.0)
 def find_ties(values: Array, training: Training, to_scores: Callable[[Array], Array]) -> Ties:
     distinct, counts = np.unique(values, return_counts=True)
     gaps = np.pad(np.diff(to_scores(distinct)), 1, constant_values=np.inf)
-    widths = np.minimum(gaps[1:], gaps[:-1]).clip(1e-9, 1)
+    widths = np.minimum(gaps[1:], gaps[:-1]).clip(SLIGHT, 1)
 
-    padded = np.pad(counts, 2)
-    beside = np.max([padded[:-4], padded[1:-3], padded[3:-1], padded[4:]], axis=0)
+    beside = maximum_filter(counts, footprint=[1, 1, 0, 1, 1], mode="constant")
     repeated = np.flatnonzero(counts > 2)
     candidates = distinct[repeated]
     in_training = training.cdf(candidates) - training.cdf(np.nextafter(candidates, -np.inf))
@@ -45,10 +46,10 @@ def find_ties(values: Array, training: Training, to_scores: Callable[[Array], Ar
     atoms = np.sort(np.fromiter(islice(stuck, _MAX_ATOMS), dtype=np.intp))
 
     counts[atoms] = 1
-    resolution = np.quantile(widths, 0.5, weights=counts, method="inverted_cdf")
+    resolution = weighted_quantile(widths, 0.5, counts)
     # A far atom has no near neighbour, but must still be sharper than any normal could be.
     sharpened = np.minimum(widths[atoms], max(resolution, NARROWEST))
-    return Ties(distinct[atoms], sharpened, float(resolution))
+    return Ties(distinct[atoms], sharpened, resolution)
 
 
 def _interrupts(values: Array, value: float) -> bool:

@@ -13,6 +13,7 @@ import numpy as np
 
 from markov_poisoning.arrays import Array, Flags, Integers
 from markov_poisoning.estimation.likelihood.episodes.steps import Walk, student
+from markov_poisoning.estimation.likelihood.numerics import SLIGHT, TINY
 from markov_poisoning.estimation.likelihood.roles import PREVAILING, RECURRING
 
 ENTRY_RATE = 5e-4  # π: before seeing a series, we expect an episode in 2000 values
@@ -98,7 +99,7 @@ class Evidence:
             """
             step = step.clip(0, len(density) - 1)
             sharpest = np.abs(walk.steps[step])
-            share = sharpest / (np.maximum(np.abs(size), sharpest) + 1e-300)
+            share = sharpest / (np.maximum(np.abs(size), sharpest) + TINY)
             as_shift = walk.shift_density(size, walk.scale[step], shift_rates)
             as_shift += student(size, walk.spread(steps))
             return _log(np.where(self._is_level & (steps > 1), as_shift, density[step] * share))
@@ -137,7 +138,7 @@ class Evidence:
                 self._walk.law.spreads[-1],
                 df=2,
             )
-            + 1e-300
+            + TINY
         )
         return density * at_home.min(axis=0) / at_home[-1]
 
@@ -159,8 +160,8 @@ class Evidence:
 
     def _foreign(self, spreads: float) -> Array:
         """A smooth gate: near 1 if the plateau lies over so many `spreads` from the gold."""
-        return 1 / (1 + (spreads * self._spread / (self._distance + 1e-9 * self._spread)) ** 4)
+        return 1 / (1 + (spreads * self._spread / (self._distance + SLIGHT * self._spread)) ** 4)
 
 
 def _log(density: Array) -> Array:
-    return np.log(density + 1e-300)
+    return np.log(density + TINY)

@@ -16,7 +16,8 @@ import numpy as np
 from scipy.ndimage import median_filter
 
 from markov_poisoning.arrays import Array, Flags, Integers
-from markov_poisoning.estimation.likelihood.recording import without_spikes
+from markov_poisoning.estimation.likelihood.numerics import SLIGHT, TINY
+from markov_poisoning.estimation.likelihood.recording import COARSE, ROUNDING_SD, without_spikes
 
 _WINDOW = 25  # steps that set s_t: a ramp of up to 12 leaves their median alone
 _SURGING = 0.2  # w
@@ -72,7 +73,7 @@ class Walk:
         )
         rates = np.append(1, np.full(len(SHIFT_SCALES), _FIRST_SHIFT_RATE))
         for _ in range(10):
-            rates = rates * (parts @ (1 / (rates @ parts + 1e-300))) + 1e-9
+            rates = rates * (parts @ (1 / (rates @ parts + TINY))) + SLIGHT
             rates /= rates.sum()
         return np.maximum(rates[1:] - 2 / max(counted.sum(), 1), 0)
 
@@ -108,7 +109,7 @@ def walk_of(
     if moving.sum() >= (_WINDOW // 2 if law else 0):  # a few new steps show no scale of their own
         trailing = median_filter(sizes[moving], _WINDOW, mode="mirror", origin=_WINDOW // 2)
         usual = _MEDIAN_TO_SD * trailing[(np.cumsum(moving) - moving - 1).clip(0)]
-        local = np.maximum(usual, max(0.7 * resolution, spreads[0] / 2))
+        local = np.maximum(usual, max(ROUNDING_SD * resolution, spreads[0] / 2))
     law = law or StepLaw(
         lags, spreads, *_best_law(sizes[moving], local[moving], spreads[0]), coarse
     )
@@ -117,7 +118,7 @@ def walk_of(
 
 def _is_coarse(values: Array, resolution: float) -> bool:
     steps = np.diff(without_spikes(values))
-    return not steps.any() or bool(np.median(np.abs(steps[steps != 0])) < 2.5 * resolution)
+    return not steps.any() or bool(np.median(np.abs(steps[steps != 0])) < COARSE * resolution)
 
 
 def _best_law(sizes: Array, local: Array, steady: float) -> tuple[float, bool]:
@@ -127,7 +128,7 @@ def _best_law(sizes: Array, local: Array, steady: float) -> tuple[float, bool]:
     def log_likelihood(law: tuple[float, bool]) -> float:
         scale = local[sample] if law[1] else steady
         shifts = _FIRST_SHIFT_RATE * student(sizes[sample], SHIFT_SCALES[0] * scale, _SHIFT_DF)
-        return float(np.log(student(sizes[sample], scale, law[0]) + shifts + 1e-300).sum())
+        return float(np.log(student(sizes[sample], scale, law[0]) + shifts + TINY).sum())
 
     return max([(5, True), (10, True), (10, False), (30, False)], key=log_likelihood)
 
@@ -138,4 +139,4 @@ def _spreads(values: Array, resolution: float) -> tuple[Array, Array]:
     stride = 1 + len(values) // _MOST_PAIRS
     moves = (np.abs(values[lag::stride] - values[:-lag:stride]) for lag in lags)
     spreads = _MEDIAN_TO_SD * np.array([np.median(each) if len(each) else 0 for each in moves])
-    return lags.astype(float), np.maximum.accumulate(np.maximum(spreads, 0.7 * resolution))
+    return lags.astype(float), np.maximum.accumulate(np.maximum(spreads, ROUNDING_SD * resolution))

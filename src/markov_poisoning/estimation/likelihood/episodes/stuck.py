@@ -12,12 +12,12 @@ from markov_poisoning.estimation.likelihood.episodes.model import (
 )
 from markov_poisoning.estimation.likelihood.episodes.parameters import Repeats
 from markov_poisoning.estimation.likelihood.episodes.steps import Walk, student
+from markov_poisoning.estimation.likelihood.numerics import TINY
 from markov_poisoning.estimation.likelihood.recording import Recording
 from markov_poisoning.estimation.likelihood.roles import PREVAILING, RECURRING
 
-_ROUNDING_SHOWS = 0.01  # a chance of a repeat, from which the series' other runs are a guide too
+_COMMON = 0.01  # of the values: so many lone repeats are a habit, and the series' runs a guide
 _MOST_CATCHING_UP = 4.0  # in log odds: its two laws are too rough for more
-_NEARBY = (np.arange(-5, 0), np.arange(5))  # the moves on each side of a run that set its scale
 _BY_CHANCE = 0.02  # of clean series may hold a run as long as one that is flagged
 _LONG_RUNS = 0.1  # the share of the series' own runs, the longest, that sets that guide
 _CALM = 4.0  # the shape of the gamma law by which the chance of a repeat varies from run to run
@@ -45,15 +45,14 @@ def stuck_runs(
     )
     # Rounding may be uneven, so a repeat is at least as likely as any other visit to that value.
     stuck_at, visited = values[runs[:, 0]], values[~repeating]
-    chance = np.maximum(
-        _chance_by_rounding(walk, first, recording.resolution / unit),
-        (_occurrences(stuck_at, visited) - 1) / len(visited),
-    )
+    width = recording.resolution / unit
+    by_rounding = width / np.hypot(width, math.sqrt(2 * math.pi) * walk.scale[first])
+    chance = np.maximum(by_rounding, (_occurrences(stuck_at, visited) - 1) / len(visited))
     if usual is None:
         others = np.sort(repeats)[:-1]  # or the longest would vouch for itself
         is_habit = (
             recording.hold
-            or np.sum(repeats == 1) > _ROUNDING_SHOWS * len(values)
+            or np.sum(repeats == 1) > _COMMON * len(values)
             or others[:-1].sum() > RECURRING * np.sum(recording.censoring(values) == 0)
         )
         long = np.quantile(np.append(1, others), 1 - _LONG_RUNS)
@@ -78,22 +77,12 @@ def _occurrences(each: Array, among: Array) -> Integers:
     return np.searchsorted(ordered, each, "right") - np.searchsorted(ordered, each)
 
 
-def _chance_by_rounding(walk: Walk, positions: Integers, resolution: float) -> Array:
-    """Of a repeat at each position, for normal steps as small as those on its calmer side."""
-    moves = np.flatnonzero(walk.steps) if walk.steps.any() else np.zeros(1, dtype=np.intp)
-    following = np.searchsorted(moves, positions, side="right")[:, None]
-    sides = (walk.steps[moves[(following + near).clip(0, len(moves) - 1)]] for near in _NEARBY)
-    step = np.min([np.median(np.abs(steps), axis=1) for steps in sides], axis=0)
-    step[step == 0] = walk.law.spreads[0]  # new values may never have moved
-    return resolution / np.hypot(resolution, math.sqrt(2 * math.pi) * step)
-
-
 def _catching_up(walk: Walk, first: Integers, last: Integers) -> Array:
     """In log odds: a stuck sensor has to catch up, where a calm ends with an ordinary step."""
     ending = (last + 1).clip(max=len(walk.steps) - 1)
     step, lag = walk.steps[ending], walk.times[ending] - walk.times[first] + 1
     if_stuck, if_calm = student(step, walk.spread(lag), 2), student(step, walk.scale[ending])
-    ratio = np.log(if_stuck + 1e-300) - np.log(if_calm + 1e-300)
+    ratio = np.log(if_stuck + TINY) - np.log(if_calm + TINY)
     return ratio.clip(-_MOST_CATCHING_UP, _MOST_CATCHING_UP)
 
 

@@ -11,6 +11,7 @@ from markov_poisoning.estimation.likelihood.general.observations import observe,
 from markov_poisoning.estimation.likelihood.general.posterior import smooth, smooth_pieces
 from markov_poisoning.estimation.likelihood.general.search import MOST_POISON, SEARCH_SIZE
 from markov_poisoning.estimation.likelihood.general.starts import gold_given
+from markov_poisoning.estimation.likelihood.numerics import TINY
 from markov_poisoning.estimation.likelihood.readings import Readings
 
 _PROBE_SIZE = 5000  # values: a departure that they do not show hardly moves the estimate
@@ -42,8 +43,8 @@ def sees_poison(fit: FirstOrderFit) -> bool:
     """Whether it clearly beats its own gold standard alone, and one fitted to the series alone."""
     data = observe(fit.readings, fit.marginal)
     part = data.part(data.stretches(SEARCH_SIZE))
-    model = gold_given(part, np.zeros(len(part), dtype=bool), {}, steps=4).model
+    model = gold_given(part, np.zeros(len(part), dtype=bool), {}).model
     refitted = sum(piece.log_likelihood for piece in smooth_pieces(data, model))
-    own = np.log(fit.objective.gold_densities[:, 0] + 1e-300).sum()
+    own = np.log(fit.objective.gold_densities[:, 0] + TINY).sum()
     null = max(own, refitted - model.bic_penalty(len(data)))
     return fit.best.log_likelihood - fit.penalty - null > margin(len(data))

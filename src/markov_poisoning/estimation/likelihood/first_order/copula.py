@@ -19,7 +19,7 @@ from markov_poisoning.model.training import ExactLaw, Training
 MAX_LAGS = 40  # bounds the memory; the value after a longer burst counts as a fresh start
 _FORGOTTEN = 0.02  # ignoring a correlation this small costs 0.0002 in log-likelihood a burst
 _KNOT_COUNTS = (4, 6, 10, 16, 26)
-_FARTHEST_SCORE = 1e50  # keeps squares finite, however wild a value is
+FARTHEST_SCORE = 1e50  # keeps squares finite, however wild a value is
 _MAX_CORRELATION = 0.9999
 
 
@@ -51,7 +51,7 @@ class CopulaAR1:
         position, inner = self._positions(values)
         scores, beyond = self._curve(inner), position != inner
         scores[beyond] += self._curve(inner[beyond], 1) * (position - inner)[beyond]
-        return scores.clip(-_FARTHEST_SCORE, _FARTHEST_SCORE)
+        return scores.clip(-FARTHEST_SCORE, FARTHEST_SCORE)
 
     def values_of(self, scores: Array) -> Array:
         """The inverse of `scores`."""
@@ -92,7 +92,7 @@ class CopulaAR1:
         """Values in units of the knots' range, and the nearest points within that range."""
         with np.errstate(over="ignore"):
             position = (values - self.knots[0]) / (self.knots[-1] - self.knots[0])
-        return position.clip(-_FARTHEST_SCORE, _FARTHEST_SCORE), position.clip(0, 1)
+        return position.clip(-FARTHEST_SCORE, FARTHEST_SCORE), position.clip(0, 1)
 
     def _curve(self, x: Array, derivative: int = 0) -> Array:
         if self.is_curved:

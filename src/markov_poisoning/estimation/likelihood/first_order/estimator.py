@@ -23,6 +23,7 @@ from markov_poisoning.estimation.likelihood.general.model import (
     Model,
     PoisonModel,
 )
+from markov_poisoning.estimation.likelihood.numerics import SLIGHT
 from markov_poisoning.estimation.likelihood.readings import Readings
 from markov_poisoning.estimation.likelihood.ties import find_ties
 from markov_poisoning.model.training import Training
@@ -64,7 +65,7 @@ class FirstOrderFit(ChainFit):
         strays = best.posterior.poisoned * objective.floor / best.density
         notable = strays > 0.01
         places = np.concatenate([objective.ties.atoms, objective.values[notable]])
-        weights = np.concatenate([best.counts + 1e-9, strays[notable]])
+        weights = np.concatenate([best.counts + SLIGHT, strays[notable]])
         weights /= weights.sum()
         order = np.argsort(places)
         return weights[:size], places[order], weights[size:][order]

@@ -9,8 +9,13 @@ from scipy.special import ndtri, rel_entr
 
 from markov_poisoning.arrays import Array, Integers
 from markov_poisoning.estimation.blocks import correlation
-from markov_poisoning.estimation.likelihood.first_order.copula import MAX_LAGS, CopulaAR1
+from markov_poisoning.estimation.likelihood.first_order.copula import (
+    FARTHEST_SCORE,
+    MAX_LAGS,
+    CopulaAR1,
+)
 from markov_poisoning.estimation.likelihood.free_step import FreeStep
+from markov_poisoning.estimation.likelihood.numerics import LEAST_EXPONENT, TINY
 from markov_poisoning.model.training import Training
 
 _LEAST_PAIRS = 200  # fewer cannot tell a free step from the copula
@@ -35,7 +40,7 @@ class MarkovGold:
 
     def scores(self, values: Array) -> Array:
         with np.errstate(over="ignore"):
-            return ((values - self.centre) / self.unit).clip(-1e50, 1e50)
+            return ((values - self.centre) / self.unit).clip(-FARTHEST_SCORE, FARTHEST_SCORE)
 
     def values_of(self, scores: Array) -> Array:
         return self.centre + self.unit * scores
@@ -56,7 +61,7 @@ class MarkovGold:
         """Entry j has the chance of each cell after j + 1 steps. The last is the stationary law."""
         widths, within = np.diff(self.edges), (np.arange(_POINTS) + 0.5) / _POINTS
         ends = self.edges[:-1, None] + np.outer(widths, within)
-        masses = self.step.density(self._middles[:, None, None], ends).sum(axis=2) * widths + 1e-300
+        masses = self.step.density(self._middles[:, None, None], ends).sum(axis=2) * widths + TINY
         powers = [masses / masses.sum(axis=1, keepdims=True)]
         stationary = np.linalg.matrix_power(powers[0], 256).mean(axis=0)
         while len(powers) < MAX_LAGS - 1 and (
@@ -81,7 +86,9 @@ class MarkovGold:
             densities[back:, back - 1] = tables[steps - 1, cells[:-back], cells[back:]]
         next_to = np.flatnonzero(np.diff(times) == 1)
         densities[next_to + 1, 0] = self.step.density(scores[next_to], scores[next_to + 1])
-        return densities * ((scores > self.edges[0]) & (scores < self.edges[-1]))[:, None] + 1e-200
+        return densities * ((scores > self.edges[0]) & (scores < self.edges[-1]))[
+            :, None
+        ] + math.exp(LEAST_EXPONENT)
 
     def repair(self, series: Array, probabilities: Array) -> tuple[Array, Array]:
         """By the law of each hidden value, given the clean ones next before and after it."""
@@ -99,8 +106,7 @@ class MarkovGold:
                 for each in (times - anchors[after - 1], anchors[after] - times)
             )
             weights = (
-                self._powers[since, cells[after - 1]] * self._powers[until, :, cells[after]]
-                + 1e-300
+                self._powers[since, cells[after - 1]] * self._powers[until, :, cells[after]] + TINY
             )
             weights /= weights.sum(axis=1, keepdims=True)
             means = weights @ self._middles

@@ -15,12 +15,15 @@ from markov_poisoning.arrays import Array, Integers
 from markov_poisoning.estimation.likelihood.first_order.copula import CopulaAR1
 from markov_poisoning.estimation.likelihood.first_order.markov_gold import MarkovGold
 from markov_poisoning.estimation.likelihood.first_order.timeline import Posterior, Timeline
+from markov_poisoning.estimation.likelihood.numerics import LEAST_EXPONENT
+from markov_poisoning.estimation.likelihood.recording import ROUNDING_SD
 from markov_poisoning.estimation.likelihood.ties import NARROWEST, Ties
 
 FirstOrderGold = CopulaAR1 | MarkovGold
 
 LEAST = 1e-9  # of α, β, their complements and the weights
 OUTLYING = 4.0  # in scores
+_PRIOR_COUNT = 1e-3  # of each move and each part, so that EM rules none out
 _FLOOR = 1e-6  # the normal density about five standard deviations out
 
 
@@ -90,7 +93,7 @@ class Objective:
         self.at_atoms = [np.flatnonzero(values == atom) for atom in ties.atoms]
         self.off_atoms = ~np.isin(values, ties.atoms)
         # A normal narrower than the rounding would gain by sitting on one rounded value.
-        self.narrowest = max(NARROWEST, 0.7 * ties.resolution)
+        self.narrowest = max(NARROWEST, ROUNDING_SD * ties.resolution)
         outlying = self.scores[self.off_atoms & (np.abs(self.scores) > OUTLYING)]
         spread = np.median(np.abs(outlying - np.median(outlying))) if len(outlying) > 10 else 1
         self.floor = _FLOOR / max(1.0, float(spread))
@@ -111,7 +114,7 @@ class Objective:
         residuals = (self.scores - parameters.means[:, None]) / parameters.sds[:, None]
         squares = residuals**2
         # Far tails are cut off well under the floor: exp is slow where it underflows.
-        normals = np.exp(np.maximum(-0.5 * squares, -200))
+        normals = np.exp(np.maximum(-0.5 * squares, LEAST_EXPONENT))
         heights = parameters.weights[:size] / (parameters.sds * math.sqrt(2 * math.pi))
         density = heights @ normals + self.floor
         atom_heights = parameters.weights[size:] / self.ties.widths
@@ -123,7 +126,7 @@ class Objective:
 
         per_density = posterior.poisoned / density
         normals *= per_density
-        normals[squares > 400] = 0
+        normals[squares > -2 * LEAST_EXPONENT] = 0
         atom_counts = atom_heights * [per_density[where].sum() for where in self.at_atoms]
         counts = np.concatenate([heights * normals.sum(axis=1), atom_counts])
         sums = heights * np.array([np.vecdot(normals, residuals), np.vecdot(normals, squares)])
@@ -131,9 +134,9 @@ class Objective:
 
     def em_step(self, evaluation: Evaluation) -> Parameters:
         """A safe first approach to the maximum. It ignores gaps and the first state."""
-        now, moves = evaluation.parameters, np.maximum(evaluation.posterior.moves, 0) + 1e-3
+        now, moves = evaluation.parameters, np.maximum(evaluation.posterior.moves, 0) + _PRIOR_COUNT
         alpha, beta = (moves[[0, 1], [1, 0]] / moves.sum(axis=1)).clip(LEAST, 1 - LEAST).tolist()
-        counts = evaluation.counts + 1e-3
+        counts = evaluation.counts + _PRIOR_COUNT
         shift, square = evaluation.sums / counts[: len(now.means)]
         sds = np.maximum(now.sds * np.sqrt(np.maximum(square - shift**2, 0)), self.narrowest)
         return Parameters(alpha, beta, now.means + now.sds * shift, sds, counts / counts.sum())

@@ -10,6 +10,7 @@ from markov_poisoning.estimation.likelihood.general.model import CONTEXTS, Model
 from markov_poisoning.estimation.likelihood.general.poison_step import Mixtures, chain_moves
 from markov_poisoning.estimation.likelihood.general.posterior import Posterior
 
+_FAR = 30  # a logarithm: a leap may overshoot, and exp must stay finite
 _BLOCK = 40  # values: beyond the memory of most chains and gold standards
 
 
@@ -52,7 +53,7 @@ class Coordinates:
         coefficients, scale = gold.coefficients.copy(), gold.scale.copy()
         coefficients[self._lags], scale[self._scales] = lags, scales
         intercepts = gold.intercepts + intercept - gold.intercepts[0]
-        weights = softmax(weights.reshape(-1, poison.weights.shape[1]).clip(-30, 30), axis=1)
+        weights = softmax(weights.reshape(-1, poison.weights.shape[1]).clip(-_FAR, _FAR), axis=1)
         entering = expit(chain.clip(-16, 16))[self._chain_row]
         return Model(
             replace(gold, coefficients=coefficients, intercepts=intercepts, scale=scale),
@@ -61,7 +62,7 @@ class Coordinates:
                 entering=entering,
                 weights=weights[self._weight_row],
                 means=means,
-                sds=np.exp(sds.clip(-30, 30)),
+                sds=np.exp(sds.clip(-_FAR, _FAR)),
             ),
         )
 

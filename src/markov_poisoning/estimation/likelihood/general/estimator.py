@@ -13,6 +13,7 @@ from markov_poisoning.estimation.likelihood.general.long_series import polish
 from markov_poisoning.estimation.likelihood.general.observations import Observations
 from markov_poisoning.estimation.likelihood.general.posterior import Posterior, smooth_pieces
 from markov_poisoning.estimation.likelihood.general.uncertainty import logit_covariance
+from markov_poisoning.estimation.likelihood.numerics import SLIGHT
 from markov_poisoning.estimation.likelihood.progress import Progress
 from markov_poisoning.estimation.likelihood.readings import Readings
 from markov_poisoning.estimation.likelihood.roles import POISONED
@@ -37,7 +38,7 @@ class Candidate:
         is_open = ~(is_known | np.append(False, is_known[:-1]))  # the next value pays for its end
         # Its share of the parameters' penalty, and of the chances to start that were not taken.
         cost = poison.parameter_count() * math.log(len(is_known)) / 2 + poison.alpha * is_open.sum()
-        refund = cost * is_known.sum() / (fit.poisoned.sum() + 1e-9)
+        refund = cost * is_known.sum() / (fit.poisoned.sum() + SLIGHT)
         penalty = fit.model.bic_penalty(len(is_known)) - refund
         return float((fit.log_densities + self.log_slopes) @ is_open - penalty)
 
@@ -52,7 +53,7 @@ class GeneralFit(ChainFit):
         self.model, self.poisoned = self._best.model, self._best.poisoned[: len(data)]
         log_likelihood = self._best.log_densities[: len(data)].sum()
         if len(found.posterior.data) < len(data):
-            progress.advance("fitting", 0.1)
+            progress.advance("fitting")
             if has_chain:
                 log_likelihood, self.model, self.poisoned, self.converged = polish(
                     data, self.model, progress

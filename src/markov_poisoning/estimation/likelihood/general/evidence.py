@@ -15,6 +15,7 @@ from markov_poisoning.estimation.likelihood.general.estimator import Candidate
 from markov_poisoning.estimation.likelihood.general.innovations import LIGHT
 from markov_poisoning.estimation.likelihood.general.posterior import Posterior
 from markov_poisoning.estimation.likelihood.general.search import MOST_POISON
+from markov_poisoning.estimation.likelihood.numerics import SLIGHT, TINY, weighted_quantile
 from markov_poisoning.estimation.likelihood.roles import POISONED, PREVAILING, RECURRING
 
 _LEAST_MARGIN = 7.0  # BIC alone is too lenient with a short series
@@ -23,10 +24,11 @@ _OUTLYING = 3.0  # in sds of the prediction: nearer poison may be mere misfit of
 _VISIBLE = 2.0  # in the same: most of any nearer poison looks like the gold standard
 _USUAL_STEP = 0.8  # a quantile of the clean steps. A holiday is no larger than a weekend's
 _HEAVY = 5  # degrees of freedom, below which the tails say little of what is too far out
-_STEADY = 0.1  # the sd of log s: a scale that moves less is as good as constant
+_STEADY = 0.12  # the sd of log s: a scale that moves less is as good as constant
 _LEAST_GAIN = 0.15  # over the rival, for each poisoned value: misfit alone gains less
+_LARGE = 0.95  # the quantile of the gold standard's residuals that a contrast is taken against
 _CLEAR = 3.0  # a contrast: heavy tails alone do not reach it
-_GLARING = 10.0  # a contrast: nor do the clouds in a day of sunshine
+_GLARING = 10.0  # a contrast: nor do clouds, in the heavy tails of sunshine
 _TAIL, _BEYOND_THE_TAIL = 0.05, 3.5  # a share, and sds: rarer, nearer poison is a heavy tail
 _LASTING = 10  # values in a row: a state that lasts so long on average may be a level
 _ONE_SIDED = 0.4  # nine tenths of the poison lie on one side
@@ -57,7 +59,7 @@ def objection(chain: Candidate, null: Candidate) -> str:
     if chain.pooled and not null.pooled:  # the clean data vouch for this gold standard alone
         return ""
     fit = chain.posterior
-    share = np.average(fit.poisoned, weights=(fit.data.censoring == 0) + 1e-9)
+    share = np.average(fit.poisoned, weights=(fit.data.censoring == 0) + SLIGHT)
     poison, (dependence, is_abrupt) = fit.model.poison, _within_bursts(fit)
     is_a_level = poison.beta < 1 / _LASTING and abs(poison.low_share - 0.5) > _ONE_SIDED
     if is_a_level and share > (RECURRING if dependence > 0 else PREVAILING):
@@ -65,7 +67,8 @@ def objection(chain: Candidate, null: Candidate) -> str:
             "The series spends long spells at more than one level, which are all taken as its own."
         )
     contrast, distance = _contrast(fit), _typical_distance(fit)
-    if dependence > _SMOOTH and not (is_abrupt and contrast > _GLARING):  # as storms and clouds are
+    is_apart = is_abrupt and contrast > (_GLARING if fit.model.gold.df < _HEAVY else _CLEAR)
+    if dependence > _SMOOTH and not is_apart:  # as storms and clouds are
         return "Its unusual spells begin gently and move smoothly, so they are taken as its own."
     if share < PREVAILING and contrast > _CLEAR and distance > _WILD:
         return ""
@@ -84,8 +87,8 @@ def objection(chain: Candidate, null: Candidate) -> str:
 def stands_out(fit: Posterior) -> bool:
     """Whether the chain's poison stands out as a whole, so that no single value of it need."""
     both_clean = (1 - fit.poisoned[1:]) * (1 - fit.poisoned[:-1])
-    usual_step = _quantile(np.abs(np.diff(fit.data.values)), _USUAL_STEP, both_clean)
-    is_visible = _quantile(np.abs(fit.residuals), 0.5, fit.by_poison) > usual_step
+    usual_step = weighted_quantile(np.abs(np.diff(fit.data.values)), _USUAL_STEP, both_clean)
+    is_visible = weighted_quantile(np.abs(fit.residuals), 0.5, fit.by_poison) > usual_step
     least = _VISIBLE if fit.poisoned.mean() > _TAIL else _BEYOND_THE_TAIL
     is_a_heavy_tail = fit.model.gold.df < _HEAVY and _contrast(fit) < _CLEAR
     return is_visible and _typical_distance(fit) > least and not is_a_heavy_tail
@@ -95,23 +98,22 @@ def _is_plain(chain: Candidate) -> bool:
     """Whether its gold standard is much like the paper's, with no sign of straining to fit."""
     fit, gold = chain.posterior, chain.posterior.model.gold
     is_steady = np.log(fit.variance).std() / 2 < _STEADY
-    return is_steady and gold.df > _HEAVY and not (gold.skew or chain.marginal.is_curved)
+    is_symmetric = abs(gold.skew) < 0.5 and not chain.marginal.is_curved
+    return is_steady and is_symmetric and gold.df > _HEAVY
 
 
 def _typical_distance(fit: Posterior) -> float:
     """The median distance of the poison from the gold standard's prediction, in sds of that."""
-    return _quantile(np.abs(fit.residuals) / np.sqrt(fit.spread), 0.5, fit.by_poison)
+    return weighted_quantile(np.abs(fit.residuals) / np.sqrt(fit.spread), 0.5, fit.by_poison)
 
 
 def _contrast(fit: Posterior) -> float:
     """The poison's median size, over that of the gold standard's own large residuals."""
     sizes = np.abs(fit.residuals)
     own = (fit.by_step + fit.by_shift + fit.by_outlier) * (fit.data.censoring[fit.positions] == 0)
-    return _quantile(sizes, 0.5, fit.by_poison) / (_quantile(sizes, 0.95, own) + 1e-300)
-
-
-def _quantile(values: Array, level: float, weights: Array) -> float:
-    return float(np.quantile(values, level, weights=weights + 1e-300, method="inverted_cdf"))
+    return weighted_quantile(sizes, 0.5, fit.by_poison) / (
+        weighted_quantile(sizes, _LARGE, own) + TINY
+    )
 
 
 def _within_bursts(fit: Posterior) -> tuple[float, bool]:

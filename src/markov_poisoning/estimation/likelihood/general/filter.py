@@ -41,6 +41,7 @@ from markov_poisoning.estimation.likelihood.general.moves import (
     smooth_gate,
     step_density,
 )
+from markov_poisoning.estimation.likelihood.readings import APART_IN_TIME
 from markov_poisoning.estimation.likelihood.roles import CLEAN, GOLD, POISONED
 
 LONGEST_GAP = 100  # after a longer one, the filter starts afresh
@@ -234,7 +235,7 @@ def _weigh_moves(
     t = row.position
     residual, spread = series.values[t] - row.prediction, row.uncertainty + row.variance
     side, known = series.censoring[t], series.known[t]
-    memory = 1.0 if elapsed == 1 else poison.autocorrelation ** min(elapsed - 1, 10**6)
+    memory = 1.0 if elapsed == 1 else poison.autocorrelation ** min(elapsed - 1, APART_IN_TIME)
     gate = 0.0 if side else smooth_gate(residual / (APART * math.sqrt(row.variance)))
     clean = poisoned = 0.0
     for context in range(CONTEXTS):

@@ -14,14 +14,23 @@ import numpy as np
 from markov_poisoning.arrays import Array, Integers
 from markov_poisoning.estimation.choices import Choices
 from markov_poisoning.estimation.likelihood.general.innovations import best_shape
-from markov_poisoning.estimation.likelihood.general.model import DAMPING, LAGS, SIZE, GoldModel
+from markov_poisoning.estimation.likelihood.general.model import (
+    DAMPING,
+    LAGS,
+    SCALE_TERMS,
+    SIZE,
+    VOLATILITIES,
+    GoldModel,
+)
 from markov_poisoning.estimation.likelihood.general.posterior import Posterior
+from markov_poisoning.estimation.likelihood.numerics import ROUNDOFF, SLIGHT, TINY
 
 # Of the values. Beside a chain, more level shifts would take in its bursts.
 _MOST_SHIFTS, _MOST_SHIFTS_WITH_CHAIN = 0.05, 2e-4
 _FEW_SHIFTS = 20  # fewer are discounted, or the edges of a few bursts would vouch for each other
 _MOST_OUTLIERS = 0.2  # more would be no additive outliers, but the noise itself
 _LEAST_OUTLIERS = 40  # fewer show no habit of the sensor, and each is then judged as a fault
+_PRIOR_COUNT = 0.1  # of level shifts and of additive outliers: EM cannot grow a rate from zero
 _LARGEST_ROOT = 1.002  # a step may pass the unit circle a little, or a fitted trend would be lost
 # Regressors in the order that they are tried, without drift and with it. The last is the intercept.
 _NESTED = (np.r_[SIZE, :LAGS], np.r_[SIZE, LAGS:SIZE, :LAGS])
@@ -31,19 +40,19 @@ def gold_step(
     posterior: Posterior, *, grow: bool, may_skew: bool = True, caution: float = 1
 ) -> GoldModel:
     """BIC's penalty for each parameter is multiplied by `caution`."""
-    count = posterior.by_step.sum() + 1e-9
+    count = posterior.by_step.sum() + SLIGHT
     penalty = caution * math.log(count + 2) / 2 if grow else None
     may_skew &= not posterior.data.censoring.any()  # half of a law shows no skew
     gold, residuals = _mean_step(posterior, penalty)
     gold = _scale_step(posterior, gold, residuals, penalty, may_skew)
     first_shifts = posterior.by_shift @ (1 - np.abs(posterior.table["surge"]))
     first_shifts *= first_shifts / (first_shifts + _FEW_SHIFTS)
-    outliers = posterior.by_outlier.sum() + 0.1 * gold.fixed.get("blips", False)
+    outliers = posterior.by_outlier.sum() + _PRIOR_COUNT * gold.fixed.get("blips", False)
     has_outliers = gold.fixed.get("blips", outliers >= _LEAST_OUTLIERS or not grow)
     most_shifts = _MOST_SHIFTS_WITH_CHAIN if len(posterior.model.poison.means) else _MOST_SHIFTS
     return replace(
         gold,
-        shift_rate=min((first_shifts + 0.1) / count, most_shifts),
+        shift_rate=min((first_shifts + _PRIOR_COUNT) / count, most_shifts),
         outlier_rate=min(has_outliers * outliers / count, _MOST_OUTLIERS),
     )
 
@@ -55,7 +64,7 @@ def _mean_step(posterior: Posterior, penalty: float | None) -> tuple[GoldModel, 
     response = from_mode + gold.coefficients @ posterior.regressors
     weighted = design * weights
     gram, moments = weighted @ design.T, weighted @ response
-    gram += np.diag(1e-11 * np.diag(gram) + 1e-12)
+    gram += np.diag(1e-11 * np.diag(gram) + ROUNDOFF)
     used = np.flatnonzero(np.append(gold.coefficients, 1))
     if penalty:
         total, count = float(weights @ response**2), posterior.by_step.sum()
@@ -63,7 +72,7 @@ def _mean_step(posterior: Posterior, penalty: float | None) -> tuple[GoldModel, 
     solution = np.zeros(SIZE + 1)
     solution[used] = np.linalg.solve(gram[used][:, used], moments[used])
     # After hidden values the parameters have acted several times, so a full step would overshoot.
-    repeats = weights @ (posterior.spread / posterior.variance) / (weights.sum() + 1e-300)
+    repeats = weights @ (posterior.spread / posterior.variance) / (weights.sum() + TINY)
     same_form = np.array_equal(solution[:-1] != 0, gold.coefficients != 0)
     length = 1 / np.clip(repeats / 1.4, 1, 3) if same_form else 1
     grown = replace(
@@ -80,7 +89,7 @@ def _mean_step(posterior: Posterior, penalty: float | None) -> tuple[GoldModel, 
     sums, totals = (
         np.bincount(phases, each, len(gold.intercepts)) for each in (weights * offsets, weights)
     )
-    intercepts = (sums + 1e-9 * gold.intercepts) / (totals + 1e-9)
+    intercepts = (sums + SLIGHT * gold.intercepts) / (totals + SLIGHT)
     intercepts = unmoved + length * (intercepts - unmoved)
     by_skew = posterior.residuals - from_mode
     return replace(grown, intercepts=intercepts), offsets - intercepts[phases] + by_skew
@@ -94,7 +103,7 @@ def _best_regressors(
     for drift in [fixed["drift"]] if "drift" in fixed else (False, True):
         order = _NESTED[drift]
         gains = np.linalg.solve(np.linalg.cholesky(gram[order][:, order]), moments[order]) ** 2
-        squares = np.maximum(total - gains.cumsum(), 1e-12 * total + 1e-300)
+        squares = np.maximum(total - gains.cumsum(), ROUNDOFF * total + TINY)
         criteria = count / 2 * np.log(squares) + penalty * np.arange(len(order))
         size = len(order) - LAGS + fixed.get("order", 1 + criteria[-LAGS:].argmin())
         options.append((criteria[size - 1], order[:size]))
@@ -105,20 +114,23 @@ def _scale_step(
     posterior: Posterior, gold: GoldModel, residuals: Array, penalty: float | None, may_skew: bool
 ) -> GoldModel:
     """A scoring step for log s², and then the innovations' shape."""
-    chances, count = posterior.by_step, posterior.by_step.sum() + 1e-9
+    chances, count = posterior.by_step, posterior.by_step.sum() + SLIGHT
     design = np.vstack([np.ones(len(chances)), posterior.scale_regressors])
     information = gold.df / (gold.df + 3) / 2 * (1 + 0.3 * gold.skew**2)  # about log s²
     t, slopes, precisions = posterior.unskewed(residuals)
     scores = (precisions * t * slopes * residuals - 1) / 2
     now = gold.scale @ design
     response = now + np.minimum(scores, 10) / information
-    gram, moments = (design * chances) @ design.T + 1e-9 * np.eye(4), (design * chances) @ response
+    gram, moments = (
+        (design * chances) @ design.T + SLIGHT * np.eye(SCALE_TERMS),
+        (design * chances) @ response,
+    )
 
     def solve(used: list[int]) -> Array:
-        solution = np.zeros(4)
+        solution = np.zeros(SCALE_TERMS)
         solution[used] = np.linalg.solve(gram[used][:, used], moments[used])
-        if (slope := solution[1:3].sum()) > 1:  # it would feed on itself
-            solution[1:3] /= slope
+        if (slope := solution[VOLATILITIES].sum()) > 1:  # it would feed on itself
+            solution[VOLATILITIES] /= slope
             solution[0] = (moments[0] - gram[0, 1:] @ solution[1:]) / gram[0, 0]
         return solution
 
@@ -126,13 +138,15 @@ def _scale_step(
         misfit = information * (scale @ gram @ scale / 2 - scale @ moments)
         return (
             misfit + (penalty or 0) * np.count_nonzero(scale[1:])
-            if min(scale[1:3]) >= 0
+            if min(scale[VOLATILITIES]) >= 0
             else np.inf
         )
 
     moving = gold.fixed.get("moving_scale")
-    allowed = [i for i in (1, 2, 3) if (penalty or gold.scale[i]) and moving is not False]
-    sizes = range(bool(moving and allowed), 4)
+    allowed = [
+        i for i in range(1, SCALE_TERMS) if (penalty or gold.scale[i]) and moving is not False
+    ]
+    sizes = range(bool(moving and allowed), SCALE_TERMS)
     options = [[0, *used] for size in sizes for used in combinations(allowed, size)]
     scale = min(map(solve, options), key=criterion)
 

@@ -12,12 +12,15 @@ from scipy.special import gammaln
 
 from markov_poisoning.arrays import Array
 from markov_poisoning.estimation.compiled import part_of_kernel
+from markov_poisoning.estimation.likelihood.general.marginal import FARTHEST
 from markov_poisoning.estimation.likelihood.general.model import NORMAL, GoldModel
+from markov_poisoning.estimation.likelihood.numerics import SLIGHT
 
 # The shapes that are tried. Below three degrees of freedom, the tails would take in poison.
 _DFS = (3, 4, 5, 6.5, 9, 13, 20, NORMAL)
+_BINS = 10  # to an sd, and wider in the tails
 LIGHT = 9  # degrees of freedom. Heavier tails may have been learnt from faults that were missed
-_SKEWS = np.array([-3, -2.2, -1.5, -1, -0.6, -0.3, 0, 0.3, 0.6, 1, 1.5, 2.2, 3])
+_SKEWS = np.unique(np.outer([-1, 1], [0, 0.3, 0.6, 1, 1.5, 2.2, 3]))
 
 
 @part_of_kernel
@@ -48,9 +51,10 @@ def best_shape(
     z: Array, weights: Array, gold: GoldModel, penalty: float, may_skew: bool
 ) -> tuple[float, float, float]:
     """By BIC: the degrees of freedom, a skew near the present one, and the factor on s²."""
-    bins = np.floor(10 * np.arcsinh(z.clip(-1e5, 1e5))).astype(np.intp) + 125
+    bins = np.floor(_BINS * np.arcsinh(z.clip(-FARTHEST, FARTHEST))).astype(np.intp)
+    bins -= bins.min(initial=0)
     counts = np.bincount(bins, weights)
-    filled = counts > 1e-9
+    filled = counts > SLIGHT
     z, counts = np.bincount(bins, weights * z)[filled] / counts[filled], counts[filled]
     if not filled.any():
         return gold.df, gold.skew, 1.0

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from markov_poisoning.arrays import Array, Flags, Integers
+from markov_poisoning.estimation.likelihood.numerics import ROUNDOFF
 
 FARTHEST = 1e5  # in units: beyond it, sums of squares would swamp the filter's variances
 _LEAST_TRIPLES = 50  # of clean neighbours: fewer cannot show a curve
@@ -69,7 +70,7 @@ class Marginal:
             scores -= scores.mean(axis=1, keepdims=True)
             now, past = scores[0], scores[1:]
             residuals = now - np.linalg.lstsq(past @ past.T, past @ now)[0] @ past
-            scale = np.abs(residuals).mean() + 1e-12
+            scale = np.abs(residuals).mean() + ROUNDOFF
             t5 = -3 * np.log1p((residuals / scale) ** 2 / 5) - math.log(scale)
             return float((t5 + marginal.log_slopes(triples[0])).sum())
 

@@ -24,10 +24,13 @@ import numpy as np
 
 from markov_poisoning.arrays import Array, Flags
 from markov_poisoning.estimation.choices import MAX_ORDER, Choices
+from markov_poisoning.estimation.likelihood.numerics import ROUNDOFF
 
 LAGS = MAX_ORDER
 LEVEL_MEMORIES = (0.8, 0.95)  # of the running means: about 5 and 20 values
 SCALE_MEMORIES = (0.8, 0.97)  # about 5 and 30
+SCALE_TERMS = 4  # ω, a, b and g
+VOLATILITIES = slice(1, 1 + len(SCALE_MEMORIES))  # where a and b lie among them
 NORMAL = 1e6  # degrees of freedom
 CONTEXTS = 3
 APART = 4.0  # in innovations: nearer than this, relative poison would only fatten the gold's tails
@@ -55,7 +58,7 @@ class GoldModel:
     @classmethod
     def ar1(cls, rho: float, mean: float, variance: float, period: int = 1) -> "GoldModel":
         """The Gaussian AR(1) of that correlation, and that stationary mean and variance."""
-        noise = max(variance * (1 - rho**2), 1e-12)
+        noise = max(variance * (1 - rho**2), ROUNDOFF)
         intercepts, scale = np.full(period, mean * (1 - rho)), np.array([math.log(noise), 0, 0, 0])
         return cls(np.eye(SIZE)[0] * (rho or 1e-9), intercepts, scale, noise)
 
@@ -96,7 +99,7 @@ class PoisonModel:
     @classmethod
     def strays(cls, rate: float, points: int) -> "PoisonModel":
         """No chain: only lone values, which may lie anywhere."""
-        return cls(np.full(CONTEXTS, rate), np.tile(np.eye(points)[0] + 1e-12, (CONTEXTS, 1)))
+        return cls(np.full(CONTEXTS, rate), np.tile(np.eye(points)[0] + ROUNDOFF, (CONTEXTS, 1)))
 
     @property
     def alpha(self) -> float:

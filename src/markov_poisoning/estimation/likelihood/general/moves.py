@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 from markov_poisoning.arrays import Array, Integers
 from markov_poisoning.estimation.compiled import part_of_kernel
 from markov_poisoning.estimation.likelihood.general.innovations import normal_deviate, unskew
+from markov_poisoning.estimation.likelihood.numerics import LEAST_EXPONENT
 
 STEP, SHIFT, OUTLIER, POISON = MOVES = 0, 1, 2, 3
 GOES_ON = 0.5  # the chance that a level shift is followed by another its way, as a storm rises
@@ -53,7 +54,7 @@ def step_density(gold: Gold, residual: float, variance: float, spread: float, si
     if gold.skew:  # the sum of several innovations is less skewed than one
         t, _, factor = unskew(t, gold.skew * variance / spread, gold.df)
     exponent = -(gold.df + 1) / 2 * math.log1p(t**2 / gold.df)
-    return gold.normalising_constant * factor / sd * math.exp(max(exponent, -300))
+    return gold.normalising_constant * factor / sd * math.exp(max(exponent, LEAST_EXPONENT))
 
 
 @part_of_kernel
@@ -81,7 +82,7 @@ def relative_density(poison: Poison, context: int, residual: float, uncertainty:
     density = 0.0
     for k in range(len(poison.means)):
         variance = poison.sds[k] ** 2 + uncertainty
-        exponent = max(-0.5 * (residual - poison.means[k]) ** 2 / variance, -200)
+        exponent = max(-0.5 * (residual - poison.means[k]) ** 2 / variance, LEAST_EXPONENT)
         density += (
             poison.weights[context, k] * math.exp(exponent) / math.sqrt(2 * math.pi * variance)
         )

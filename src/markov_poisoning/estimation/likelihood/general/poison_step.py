@@ -14,26 +14,29 @@ import numpy as np
 from markov_poisoning.arrays import Array
 from markov_poisoning.estimation.likelihood.general.model import APART, CONTEXTS, PoisonModel
 from markov_poisoning.estimation.likelihood.general.moves import smooth_gate
-from markov_poisoning.estimation.likelihood.general.posterior import Posterior, normal_density
+from markov_poisoning.estimation.likelihood.general.posterior import Posterior
+from markov_poisoning.estimation.likelihood.numerics import ROUNDOFF, SLIGHT, TINY, normal_density
+from markov_poisoning.estimation.likelihood.recording import ROUNDING_SD
 from markov_poisoning.estimation.likelihood.roles import GOLD
 
 MAX_NORMALS = 6  # it bounds the work
 
 _STRAYS = 0.01  # their least share of up to 1000 values: one odd value must not end a burst
 _NARROWEST = 0.05  # a normal's sd, in innovations; without a bound, the likelihood has poles
+_PRIOR_COUNT = 0.01  # of each part of the mixture, so that none becomes impossible
 _LEAST = 1e-7  # of a probability
 
 
 def chain_moves(posterior: Posterior) -> tuple[Array, Array]:
     """The chance of a move to poison, and to clean, by context and row. Gaps do not count."""
     data = posterior.data
-    counted = (np.diff(data.times, prepend=-9) == 1) & (data.known < GOLD)
+    counted = (np.diff(data.times, prepend=data.times[0]) == 1) & (data.known < GOLD)
     contexts = posterior.contexts * counted[posterior.positions]
     before = posterior.model.poison.entering[:, None]
     to_poison, to_clean = contexts * before, contexts * (1 - before)
-    to_poison *= posterior.by_poison / (to_poison.sum(axis=0) + 1e-300)
+    to_poison *= posterior.by_poison / (to_poison.sum(axis=0) + TINY)
     to_clean *= (posterior.by_step + posterior.by_shift + posterior.by_outlier) / (
-        to_clean.sum(axis=0) + 1e-300
+        to_clean.sum(axis=0) + TINY
     )
     return to_poison, to_clean
 
@@ -45,7 +48,7 @@ def chain_step(posterior: Posterior, poison: PoisonModel) -> PoisonModel:
 
 def chain_from(entered: Array, left: Array, poison: PoisonModel) -> PoisonModel:
     """From the number of moves to poison, and to clean, in each context."""
-    visits = entered + left + 1e-9
+    visits = entered + left + SLIGHT
     low_share = visits[1] / visits[1:].sum()
     if not poison.alternating:
         entered[1:], visits[1:] = entered[1:].sum(), visits[1:].sum()
@@ -71,9 +74,9 @@ class Mixtures:
         self._gate = smooth_gate(self.residuals / (APART * np.sqrt(posterior.variance[rows])))
         self._inside = data.censoring[positions] == 0  # only strays reach a bound
         self._time = np.unique(positions, return_inverse=True)[1]
-        self._clean = (1 - np.bincount(self._time, self.chances)).clip(1e-12)
+        self._clean = (1 - np.bincount(self._time, self.chances)).clip(ROUNDOFF)
         self.innovation = math.sqrt(posterior.model.gold.typical_variance)
-        self.narrowest = max(0.7 * data.resolution, _NARROWEST * self.innovation)
+        self.narrowest = max(ROUNDING_SD * data.resolution, _NARROWEST * self.innovation)
         self.penalty = math.log(len(data)) / 2
         self._current = self._densities(posterior.model.poison)[-1].sum(axis=0)
 
@@ -111,10 +114,10 @@ class Mixtures:
         self, poison: PoisonModel, counts: Array, shares: Array, offsets: Array, variances: Array
     ) -> PoisonModel:
         precisions = shares / variances
-        shifts = np.vecdot(precisions, offsets) / (precisions.sum(axis=1) + 1e-300)
+        shifts = np.vecdot(precisions, offsets) / (precisions.sum(axis=1) + TINY)
         excess = (offsets - shifts[:, None]) ** 2 - variances
         growth = np.vecdot(precisions / variances, excess) / (
-            (precisions / variances).sum(axis=1) + 1e-300
+            (precisions / variances).sum(axis=1) + TINY
         )
         means = poison.means + shifts
         sds = np.sqrt(
@@ -122,7 +125,7 @@ class Mixtures:
         )
 
         # A little of the pooled weights keeps a part possible where it has not yet been seen.
-        pooled = counts.sum(axis=0) + 0.01
+        pooled = counts.sum(axis=0) + _PRIOR_COUNT
         pooled /= pooled.sum()
         weights = counts + 0.5 * pooled if poison.alternating else np.tile(pooled, (CONTEXTS, 1))
         near = poison.relative & (np.abs(means) < APART * self.innovation)
@@ -152,7 +155,8 @@ class Mixtures:
         shares = self.shares(poison)[2]
         count, sizes = len(poison.means), shares.sum(axis=1)
         yield from (without_normal(poison, k) for k in range(count))
-        yield from self.flipped(poison)
+        for k, is_relative in enumerate(poison.relative):
+            yield self.with_normal(without_normal(poison, k), shares[k], not is_relative)
         if count < MAX_NORMALS:
             yield self.with_normal(poison, shares[count], relative=False)  # for the strays
             if count:
@@ -162,22 +166,14 @@ class Mixtures:
                 halved = self.with_normal(without_normal(poison, k), shares[k] * lower, relative)
                 yield self.with_normal(halved, shares[k] * ~lower, relative)
 
-    def flipped(self, poison: PoisonModel) -> Iterator[PoisonModel]:
-        """With each normal in turn made relative if it was absolute, and the reverse."""
-        shares = self.shares(poison)[2]
-        for k, is_relative in enumerate(poison.relative):
-            yield self.with_normal(without_normal(poison, k), shares[k], not is_relative)
-
     def with_normal(self, poison: PoisonModel, shares: Array, relative: bool) -> PoisonModel:
         """With one more normal, which fits the rows in proportion to `shares`."""
-        places, total = self.residuals if relative else self.values, shares.sum() + 1e-300
+        places, total = self.residuals if relative else self.values, shares.sum() + TINY
         mean = shares @ places / total
         sd = max(math.sqrt(shares @ (places - mean) ** 2 / total), self.narrowest)
-        share = ((self.contexts @ shares + 0.01) / (self.contexts @ self.chances + 0.02)).clip(
-            0.01, 0.99
-        )
-        if not poison.alternating:
-            share[:] = np.clip(total / (self.chances.sum() + 1e-9), 0.01, 0.99)
+        contexts = self.contexts if poison.alternating else np.ones_like(self.contexts)
+        share = (contexts @ shares + _PRIOR_COUNT) / (contexts @ self.chances + 2 * _PRIOR_COUNT)
+        share = share.clip(_STRAYS, 1 - _STRAYS)
         weights = np.insert(poison.weights * (1 - share[:, None]), len(poison.means), share, axis=1)
         return replace(
             poison,

@@ -1,5 +1,6 @@
 """One pass of the filter over a series, with names for what it gives."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass, fields
 from functools import cached_property
@@ -23,8 +24,10 @@ from markov_poisoning.estimation.likelihood.general.innovations import (
 )
 from markov_poisoning.estimation.likelihood.general.kalman import FILTERED_STATE
 from markov_poisoning.estimation.likelihood.general.model import LAGS, Model
-from markov_poisoning.estimation.likelihood.general.moves import POISON, Gold, Poison
+from markov_poisoning.estimation.likelihood.general.moves import MOVES, POISON, Gold, Poison
 from markov_poisoning.estimation.likelihood.general.observations import Observations
+from markov_poisoning.estimation.likelihood.numerics import LEAST_EXPONENT, TINY, normal_density
+from markov_poisoning.estimation.likelihood.readings import APART_IN_TIME
 from markov_poisoning.model.chain import poisoned_share
 
 NEGLIGIBLE = 1e-5  # a move's probability, given the past
@@ -95,7 +98,7 @@ class Posterior:
         sides = self.data.censoring[self.positions]
         if len(rows := np.flatnonzero(sides)):
             df, scales = self.model.gold.df, -sides[rows] * np.sqrt(self.spread[rows])
-            tails = stdtr(df, residuals[rows] / scales).clip(1e-100)
+            tails = stdtr(df, residuals[rows] / scales).clip(math.exp(LEAST_EXPONENT))
             shares = np.random.default_rng(0).uniform(0.002, 1, len(self.data))[
                 self.positions[rows]
             ]
@@ -151,12 +154,12 @@ def smooth_pieces(
         positions, moves = table["position"], table["moves"]
         poisoned = np.bincount(positions, moves[:, POISON], len(wider))[inner].clip(0, 1)
         within = (positions >= inner.start) & (positions < inner.stop)
-        kept = table.view(f"V{table.itemsize}")[within & (moves @ np.ones(4) > _UNLIKELY)].view(
-            table.dtype
-        )
+        kept = table.view(f"V{table.itemsize}")[
+            within & (moves @ np.ones(len(MOVES)) > _UNLIKELY)
+        ].view(table.dtype)
         kept["position"] -= lead
         # A trial model may explode, and is then merely a very poor one.
-        log_densities = np.log(np.fmax(densities[inner], 1e-300))
+        log_densities = np.log(np.fmax(densities[inner], TINY))
         yield Posterior(wider.part(inner), model, log_densities, poisoned, kept)
 
 
@@ -170,7 +173,7 @@ def _forward(data: Observations, model: Model, negligible: float, past: Past | N
     else:
         filtered_states = np.zeros(STATES, dtype=FILTERED_STATE)
         filtered_states["probability"][0] = 1
-    since = past.time if past else int(data.times[0]) - 10**9
+    since = past.time if past else int(data.times[0]) - APART_IN_TIME
     series = Series(data.values, data.times, data.known, data.censoring, data.widths)
     return forward(series, _gold(model), _poison(model, data), negligible, filtered_states, since)
 
@@ -190,10 +193,6 @@ def smooth(data: Observations, model: Model, negligible: float = NEGLIGIBLE) -> 
     return Posterior(
         data, model, *(np.concatenate([getattr(each, name) for each in pieces]) for name in names)
     )
-
-
-def normal_density(offsets: Array, variances: Array) -> Array:
-    return np.exp(np.maximum(-0.5 * offsets**2 / variances, -200)) / np.sqrt(2 * np.pi * variances)
 
 
 def _gold(model: Model) -> Gold:

@@ -20,6 +20,7 @@ from markov_poisoning.estimation.likelihood.general.model import (
 )
 from markov_poisoning.estimation.likelihood.general.observations import Observations, observe
 from markov_poisoning.estimation.likelihood.general.posterior import smooth_pieces
+from markov_poisoning.estimation.likelihood.numerics import SLIGHT
 from markov_poisoning.estimation.likelihood.readings import Readings
 from markov_poisoning.estimation.likelihood.recording import Recording, is_new
 
@@ -91,7 +92,7 @@ def _hidden_gold(data: Observations, gold: GoldModel, times: Integers) -> tuple[
     of_t, length, seen = gold.df / (gold.df - 2), len(times), np.searchsorted(times, data.times)
     variances = np.full(length, gold.typical_variance)
     factors, shifts = np.full(length, of_t), np.zeros(length)
-    model = Model(replace(gold, outlier_rate=0.0), PoisonModel.strays(1e-9, 1))
+    model = Model(replace(gold, outlier_rate=0.0), PoisonModel.strays(SLIGHT, 1))
     for piece in smooth_pieces(data.given(np.zeros(len(data), dtype=bool)), model):
         rows, by_step, by_shift = piece.positions, piece.by_step, piece.by_shift
         places = np.searchsorted(times, piece.data.times)

@@ -18,9 +18,9 @@ from markov_poisoning.estimation.likelihood.general.starts import (
     RARE,
     gold_given,
     improve_gold,
-    plain_gold,
     start_from,
 )
+from markov_poisoning.estimation.likelihood.numerics import SLIGHT
 from markov_poisoning.estimation.squarem import leap
 
 _LONGEST_LEAP = 8.0  # in steps of EM, since only the chain sets the length
@@ -64,16 +64,10 @@ class Beaten(NamedTuple):
 
 
 def with_chain(
-    data: Observations, guesses: list[Flags], fixed: Choices, outliers: float
+    data: Observations, guesses: list[Flags], fixed: Choices
 ) -> tuple[Posterior | None, list[Beaten]]:
     """By successive halving: the best model, if any, and those that fell behind."""
     running = [each for flagged in guesses if (each := start_from(data, flagged, fixed))]
-    if outliers:  # the gold standard alone needed some, so the first start is also tried with them
-        noisy = [
-            smooth(data, replace(each.model, gold=replace(each.model.gold, outlier_rate=outliers)))
-            for each in running[:1]
-        ]
-        running = noisy if fixed.get("blips") else running + noisy
     beaten: list[Beaten] = []
     places, behind = 4, _HOPELESS * len(data)
     while len(running) > 1:
@@ -90,18 +84,7 @@ def with_chain(
         # A start that zigzags would lose to one that takes half of each burst for clean.
         running = [_alternating_if_better(each) if _zigzags(each) else each for each in running]
         places, behind = places - 1, behind / 3
-    return _restarted(_grown(running.pop())) if running else None, beaten
-
-
-def _restarted(best: Posterior) -> Posterior:
-    """EM keeps to the flags that it has, so each half of the model is tried afresh once."""
-    gold, poison = best.model.gold, best.model.poison
-    models = [Model(gold, each) for each in Mixtures(best).flipped(poison)]
-    if gold.scale[1:].any() and (best.poisoned <= 0.5).any():
-        models.append(Model(plain_gold(best.data, best.poisoned > 0.5, gold.fixed), poison))
-    tried = [step(step(smooth(best.data, model))) for model in models]
-    rival = max(tried, key=_merit, default=best)
-    return best if _merit(best) >= _merit(rival) else _grown(rival)
+    return _grown(running.pop()) if running else None, beaten
 
 
 def _grown(best: Posterior) -> Posterior:
@@ -140,7 +123,7 @@ def _alternates(posterior: Posterior) -> bool:
     """Whether what follows poison, be it clean, low or high, depends on the side that it lay on."""
     low = posterior.residuals < 0
     moves = np.array([posterior.by_step, posterior.by_poison * low, posterior.by_poison * ~low])
-    counts = posterior.contexts @ moves.T + 1e-9
+    counts = posterior.contexts @ moves.T + SLIGHT
     alike = np.outer(counts[1:].sum(axis=1), counts[1:].sum(axis=0)) / counts[1:].sum()
     return (counts[1:] * np.log(counts[1:] / alike)).sum() > math.log(len(posterior.data)) / 2
 

@@ -39,13 +39,10 @@ def select_general(
     readings: Readings, problem: Problem, hint: Flags | None, progress: Progress
 ) -> GeneralFit:
     """`hint` is one more guess at which of the readings are poison."""
-    progress.advance("searching", 0.1)
+    progress.advance("searching")
     searcher, fixed = Searcher(readings, problem), problem.model
     null = searcher.without_chain()
-    outlier_rate = null.posterior.model.gold.outlier_rate
-    chain, beaten = (
-        searcher.with_chain(hint, outlier_rate) if fixed.get("chain", True) else (None, [])
-    )
+    chain, beaten = searcher.with_chain(hint) if fixed.get("chain", True) else (None, [])
 
     why_not = ""
     is_taught = problem.known is not None and len(runs_of(problem.known == 1)) >= _LEAST_LABELLED
@@ -85,7 +82,7 @@ class Searcher:
         return observe(self._readings, marginal, self._ties[marginal])
 
     def _find_period(self) -> int:
-        given = gold_given(self._part, np.zeros(len(self._part), dtype=bool), {}, steps=3)
+        given = gold_given(self._part, np.zeros(len(self._part), dtype=bool), {})
         innovations = given.residuals / np.sqrt(given.spread)
         return find_period(innovations, self._part.times[given.positions])
 
@@ -100,22 +97,20 @@ class Searcher:
             )
         return self._pooled_if_alike(best, has_chain=False)
 
-    def with_chain(
-        self, hint: Flags | None, outliers: float
-    ) -> tuple[Candidate | None, list[search.Beaten]]:
+    def with_chain(self, hint: Flags | None) -> tuple[Candidate | None, list[search.Beaten]]:
         """The best, and the fits from other starts."""
         starts = [
             *guesses(self._part, self._period),
             *([] if hint is None else [hint[self._chosen]]),
         ]
-        found, beaten = search.with_chain(self._part, starts, self._fixed, outliers)
+        found, beaten = search.with_chain(self._part, starts, self._fixed)
         if not found:
             return None, []
         best = straight = self._candidate(self._straight, self._data, found)
         if transformed := self._transformed(straight):
             part = transformed[1].part(self._chosen)
             starts = [found.poisoned > 0.5, *islice(guesses(part, self._period), 2)]
-            if posterior := search.with_chain(part, starts, self._fixed, outliers)[0]:
+            if posterior := search.with_chain(part, starts, self._fixed)[0]:
                 best = self._better(best, self._candidate(*transformed, posterior))
         return self._pooled_if_alike(best, has_chain=True), beaten if best is straight else []
 
@@ -167,7 +162,7 @@ class Searcher:
 
         pooled = smooth(alone.data.followed_by(clean), alone.model)
         pooled = search.step(search.step(pooled)) if has_chain else improve_gold(pooled, 2)
-        apart = gold_given(clean, np.zeros(len(clean), dtype=bool), self._fixed, steps=4)
+        apart = gold_given(clean, np.zeros(len(clean), dtype=bool), self._fixed)
         penalty = apart.model.gold.parameter_count() * math.log(len(pooled.data)) / 2
         is_alike = pooled.log_likelihood > alone.log_likelihood + apart.log_likelihood - penalty
         return replace(found, pooled=pooled) if is_alike else found

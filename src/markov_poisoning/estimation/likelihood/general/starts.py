@@ -23,6 +23,8 @@ RARE = 0.3
 _STRAYS = 0.2  # expected in a series: in normal noise, one is flagged from about five sds
 _HAMPEL = ((7, 6), (51, 3.7))  # a window, and a cut in median distances: 4 sds, and 2.5
 _SPELL = 11  # values: their median shows a long burst that is too rare to make a cluster
+_GOLD_STEPS = 4  # of EM: with no poison to find, the gold standard settles in so few
+_FIRST_SHIFT_RATE = 1e-4  # EM cannot grow a rate from zero
 _LEAST_CLEAN = 8  # values: as many as there are regressors
 
 
@@ -65,10 +67,12 @@ def plain_gold(data: Observations, flagged: Flags, fixed: Choices) -> GoldModel:
     gold = GoldModel.ar1(
         rho, *_moments(tame[~flagged], data.censoring[~flagged]), fixed.get("period") or 1
     )
-    return replace(gold, df=5.0, shift_rate=1e-4, fixed=fixed)
+    return replace(gold, df=5.0, shift_rate=_FIRST_SHIFT_RATE, fixed=fixed)
 
 
-def gold_given(data: Observations, flagged: Flags, fixed: Choices, steps: int) -> Posterior:
+def gold_given(
+    data: Observations, flagged: Flags, fixed: Choices, steps: int = _GOLD_STEPS
+) -> Posterior:
     """The gold standard alone, if just the `flagged` values were poison."""
     flagged = flagged & ((~flagged).sum() >= _LEAST_CLEAN)
     strays = PoisonModel.strays(_STRAYS / max(len(data), 200), data.points.shape[1])
