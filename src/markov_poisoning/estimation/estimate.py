@@ -33,6 +33,7 @@ class Estimate(ABC):
     uses_training = True
     roles_in_doubt = False  # whether the poison could as well be the gold standard
     sees_poison = True  # False if it was made to estimate poison that it has no evidence of
+    too_small = 0  # values that α and β count as poison, but that do not stand out
     poison_coefficient: float | None = None  # from a method that lets the poison be dependent
 
     @property

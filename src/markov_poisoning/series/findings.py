@@ -66,8 +66,8 @@ class Findings:
         kept = self.probabilities <= 0.5
         if self._earlier:
             return Review(self.series, kept, *self._earlier)
-        wraps = bool(self.estimate.choices().get("wraps_at"))
-        limits = learn_limits(self.estimate.sound_values(self.probabilities), wraps=wraps)
+        turn = self.estimate.choices().get("wraps_at")
+        limits = learn_limits(self.estimate.sound_values(self.probabilities), turn)
         return Review(self.series, kept, limits, ReviewState.fresh())
 
     @cached_property

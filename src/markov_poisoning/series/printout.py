@@ -61,6 +61,11 @@ def printout(
     if not intervals:
         lines += ["", "The sup contrast has no limit theory, so it has no intervals."]
     sentences = estimate.description()
+    if estimate.too_small:
+        sentences.append(
+            f"Values that do not stand out are left alone ({estimate.too_small:,} of them), though "
+            "alpha and beta count them. Give a clean stretch to have them flagged."
+        )
     if small := len(runs_of(findings.left_alone)):
         sentences.append(
             f"Bursts under the tolerance of {findings.tolerance:g} are left alone ({small:,} of "

@@ -33,6 +33,7 @@ _FAR = 4.0  # in median distances from the median: 2.7 sds, where a trend reache
 _SHIFTED = 1.5  # in the same: one sd. A smaller shift does not show in a plot of the series
 _BEYOND_STEPS = 3.5  # in median steps, which in coarse values are the rounding
 _NO_TIE = 1.0001  # rounded values could tie with a limit, and the unit would then decide
+_OUTSET = 0.2  # of the values, whose median is the first level: a fault at the start then shows
 _EDGE = 0.5  # of the limit: a stretch lasts while it is this far out
 _PLATEAU = 0.6  # of its peak: a shift stays that far out for half of its time, and a surge less
 
@@ -67,19 +68,19 @@ class ReviewState:
         return cls(np.empty(0), 0, Watch(0, 0, 0), Watch(math.nan, 0, 0))
 
 
-def learn_limits(values: Array, *, wraps: bool) -> Limits:
-    """From the values that were not flagged. A direction has no range to leave."""
+def learn_limits(values: Array, turn: float | None) -> Limits:
+    """From the values that were not flagged. A direction may swing by a whole `turn`."""
     centre, memory = float(np.median(values)), max(len(values) / _BLOCKS, _WINDOW)
     offsets, steps = values - centre, np.abs(np.diff(values))
     usual_step = np.median(steps[steps > 0]) if steps.any() else 0
     spread = np.median(np.abs(offsets))
 
     def limit(tested: Array, memory: float, spreads: float) -> float:
-        least = max(spreads * spread, _BEYOND_STEPS * usual_step)
-        departures = np.abs(tested - _bases(tested, _levels(tested, tested[0], memory)))
+        least = max(spreads * spread, _BEYOND_STEPS * usual_step, turn or 0)
+        departures = np.abs(tested - _bases(tested, _levels(tested, math.nan, memory)))
         peaks = [block.max(initial=0) for block in np.array_split(departures, _BLOCKS)]
         ordinary = np.quantile(peaks, _ORDINARY_PEAK)
-        return math.inf if wraps else _NO_TIE * max(_BEYOND_PEAKS * ordinary, least)
+        return _NO_TIE * max(_BEYOND_PEAKS * ordinary, least)
 
     flat = max(_FLAT_RATIO * _longest_ordinary_run(values), _SHORTEST_FLAT)
     return Limits(
@@ -109,8 +110,9 @@ def _running_median(values: Array) -> Array:
 
 
 def _levels(offsets: Array, first: float, memory: float) -> Array:
-    """The running mean before each value, and after the last."""
-    first = offsets[0] if math.isnan(first) else first
+    """The running mean before each value, and after the last. A `first` of NaN is estimated."""
+    if math.isnan(first):
+        first = np.median(offsets[: 1 + int(_OUTSET * len(offsets))])
     return pd.Series(np.append(first, offsets)).ewm(com=memory, adjust=False).mean().to_numpy()
 
 

@@ -7,7 +7,7 @@ from helpers import S1, S2, draw_problem, paper_model
 
 import markov_poisoning as mp
 from markov_poisoning.estimation.likelihood.estimator import estimate
-from markov_poisoning.estimation.likelihood.first_order import optimiser, search
+from markov_poisoning.estimation.likelihood.first_order import search
 from markov_poisoning.model.gold_standards import GaussianAR1
 from markov_poisoning.model.laws import Mixture, Named, Normal, Rescaled
 from markov_poisoning.model.poisoning import Model
@@ -111,7 +111,7 @@ def test_searching_on_stretches_finds_the_same_maximum(rng, monkeypatch):
 
 
 def test_running_out_of_steps_is_not_convergence(rng, monkeypatch):
-    monkeypatch.setattr(optimiser, "MAX_STEPS", 1)
+    monkeypatch.setattr(search, "MAX_STEPS", 1)
     fit = mp.fit(S1.simulate(rng, 3000).values, S1.gold.path(rng, 6000))
     assert not fit.converged
     assert any("did not converge" in warning for warning in fit.warnings)

@@ -1,9 +1,9 @@
-"""The likelihood estimator, which is not in the paper. docs/likelihood.md states its model.
+"""The likelihood estimator, which is not in the paper. docs/likelihood.md gives its steps.
 
     the gold standard     `general.model`; or, learnt from clean data, `first_order`
     how it is recorded    `recording`
     the poison            `episodes`, and the chain of `general.model`
 
-`estimator` and `general.selector` choose a model. The filters and the fitting take one, and
-`applying` runs a fitted one on new values.
+`selection` turns data into a `fitted` model. `decoding` turns that model, and any values, into
+probabilities and a repair.
 """

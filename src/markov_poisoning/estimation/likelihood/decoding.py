@@ -60,10 +60,8 @@ class Decoding:
         if known is not None:
             self._known[self._new] = known
         self._certain = fitted.recording.certain_poison(self._series, self._known)
-        self._found = self._search()
-        self._episodes = np.maximum(
-            self._found.probabilities if self._found else 0.0, self._certain
-        )
+        self._found = found = self._search()
+        self._episodes = np.maximum(found.probabilities if found else 0.0, self._certain)
         self._readings = Readings.around_episodes(
             self._series, fitted.recording, steps, self._episodes > 0, self._known
         )

@@ -36,6 +36,7 @@ class LikelihoodEstimate(Estimate):
             self._probabilities = self._probabilities * 0  # the posterior, as α is then 0
         # A chain that was shown to be there counts all of its bursts, whatever their size.
         self._counted = decoding.model_probabilities if chain.has_chain else self._probabilities
+        self.too_small = int(np.sum((self._counted > 0.5) & (self._probabilities <= 0.5)))
         seen = self._counted[~np.isnan(problem.series)]
         self._visits = np.array([(1 - seen).sum(), seen.sum()])
 
@@ -74,15 +75,12 @@ class LikelihoodEstimate(Estimate):
         return choices | {"episodes": episodes}
 
     def description(self) -> list[str]:
-        choices, episodes = (
-            self.choices(),
-            len(runs_of(self._episodes & (self._probabilities > 0.5))),
-        )
+        flagged = self._probabilities > 0.5
         sentences = [
-            wording.describe_gold(choices),
+            wording.describe_gold(self.choices()),
             wording.describe_recording(self.chain.readings.recording),
             wording.describe_poison(self.chain.model.poison) if self.chain.has_chain else "",
-            wording.describe_episodes(episodes),
+            wording.describe_episodes(len(runs_of(self._episodes & flagged))),
             self.chain.why_no_chain,
         ]
         return [each for each in sentences if each]

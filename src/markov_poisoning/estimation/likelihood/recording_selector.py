@@ -99,9 +99,7 @@ def _floor(values: Array, sign: int, step: float, resolution: float) -> float | 
 
     visits = np.unique(readings[readings >= lowest], return_counts=True)[1]
     there, beside = counts[distinct >= lowest][:2]
-    piles_up = visits[0] >= _LEAST_VISITS and there > beside + 2 * math.sqrt(
-        beside
-    )  # beyond chance
+    piles_up = visits[0] >= _LEAST_VISITS and there > _TALL * (beside + 1)
     near = (readings > lowest) & (readings <= lowest + 1.5 * step)
     gentle = np.sum((readings == lowest) * np.convolve(near, [1, 0, 1])[1:-1])  # in or out
     return float(sign * lowest) if piles_up and gentle >= _LEAST_VISITS - 1 else None

@@ -46,7 +46,7 @@ def find_ties(values: Array, training: Training, to_scores: Callable[[Array], Ar
     atoms = np.sort(np.fromiter(islice(stuck, _MAX_ATOMS), dtype=np.intp))
 
     counts[atoms] = 1
-    resolution = weighted_quantile(widths, 0.5, counts)
+    resolution = weighted_quantile(widths, 0.5, counts.astype(float))
     # A far atom has no near neighbour, but must still be sharper than any normal could be.
     sharpened = np.minimum(widths[atoms], max(resolution, NARROWEST))
     return Ties(distinct[atoms], sharpened, resolution)

@@ -80,7 +80,7 @@ class Evidence:
         self._distance = np.sort(np.abs(plateau - between))[:, 1]  # one may pass through the gold
         low, middle, high = np.sort(plateau)[:, [1, _SAMPLED // 2, -2]].T
         self._is_level = (high - low < _LEVEL * self._distance) & (found.last - found.first > 3)
-        is_dead = (low == high) & (found.last > found.first) & ~censored[found.first]
+        is_dead = (low == high) & self._is_level & self._is_long & ~censored[found.first]
         prior = ENTRY_RATE * length_prior(found.after - found.before - 1, starts_in | ends_in)
         # Long ramps that lead to no level plateau are the sides of a storm.
         ramp = np.maximum(found.first - found.before, found.after - found.last) - 1
@@ -123,14 +123,7 @@ class Evidence:
         # A level of the series' own takes much of its other time, and far more than the way there.
         is_own = (others > RECURRING) & (others > _DISTINCT * np.min(on_the_way, axis=0))
         density *= ~(self._is_long & is_own)
-        density += (
-            _DEAD
-            / self._resolution
-            * is_dead
-            * (share < PREVAILING)
-            * self._is_long
-            * self._is_level
-        )
+        density += is_dead * (share < PREVAILING) * _DEAD / self._resolution
         # The calm between two storms is no episode: the series is more at home there than nearby.
         at_home = (
             student(

@@ -6,10 +6,7 @@ import numpy as np
 from scipy.special import expit
 
 from markov_poisoning.arrays import Array, Integers, runs_of
-from markov_poisoning.estimation.likelihood.episodes.model import (
-    ENTRY_RATE,
-    length_prior,
-)
+from markov_poisoning.estimation.likelihood.episodes.model import ENTRY_RATE, length_prior
 from markov_poisoning.estimation.likelihood.episodes.parameters import Repeats
 from markov_poisoning.estimation.likelihood.episodes.steps import Walk, student
 from markov_poisoning.estimation.likelihood.numerics import TINY

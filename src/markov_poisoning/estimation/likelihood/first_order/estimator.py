@@ -13,8 +13,7 @@ from markov_poisoning.arrays import Array
 from markov_poisoning.estimation.choices import Choices
 from markov_poisoning.estimation.likelihood.first_order.markov_gold import MarkovGold
 from markov_poisoning.estimation.likelihood.first_order.objective import FirstOrderGold, Objective
-from markov_poisoning.estimation.likelihood.first_order.optimiser import FINE, steepness
-from markov_poisoning.estimation.likelihood.first_order.search import maximise
+from markov_poisoning.estimation.likelihood.first_order.search import FINE, maximise, steepness
 from markov_poisoning.estimation.likelihood.first_order.uncertainty import logit_covariance
 from markov_poisoning.estimation.likelihood.general.chain_fit import ChainFit
 from markov_poisoning.estimation.likelihood.general.model import (

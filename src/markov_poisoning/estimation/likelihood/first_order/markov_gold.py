@@ -86,9 +86,8 @@ class MarkovGold:
             densities[back:, back - 1] = tables[steps - 1, cells[:-back], cells[back:]]
         next_to = np.flatnonzero(np.diff(times) == 1)
         densities[next_to + 1, 0] = self.step.density(scores[next_to], scores[next_to + 1])
-        return densities * ((scores > self.edges[0]) & (scores < self.edges[-1]))[
-            :, None
-        ] + math.exp(LEAST_EXPONENT)
+        is_on_the_grid = (scores > self.edges[0]) & (scores < self.edges[-1])
+        return densities * is_on_the_grid[:, None] + math.exp(LEAST_EXPONENT)
 
     def repair(self, series: Array, probabilities: Array) -> tuple[Array, Array]:
         """By the law of each hidden value, given the clean ones next before and after it."""

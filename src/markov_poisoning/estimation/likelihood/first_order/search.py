@@ -1,4 +1,7 @@
-"""Finding the poison's mixture: start with one normal, and add more while BIC improves."""
+"""Finding the poison's mixture: start with one normal, and add more while BIC improves.
+
+Each start takes a few steps of EM, and the best goes on by L-BFGS-B.
+"""
 
 import math
 from collections.abc import Iterator
@@ -7,17 +10,12 @@ from dataclasses import replace
 import numpy as np
 
 from markov_poisoning.arrays import Array, even_stretches
+from markov_poisoning.estimation import maximum
 from markov_poisoning.estimation.likelihood.first_order.objective import (
     OUTLYING,
     Evaluation,
     Objective,
     Parameters,
-)
-from markov_poisoning.estimation.likelihood.first_order.optimiser import (
-    FINE,
-    ROUGH,
-    towards_maximum,
-    warm_up,
 )
 from markov_poisoning.estimation.likelihood.numerics import weighted_quantile
 
@@ -29,6 +27,8 @@ _AIC_PENALTY = 3.0  # for a normal's three parameters
 _COMMON = 0.4  # α and β, in the start that takes half of the values for poison
 _NEW_WEIGHT = 0.02  # of an added normal: small, so that EM starts from nearly the same fit
 _ONE_SD = 0.16  # the share of a normal law that lies over one sd below its mean
+ROUGH, FINE = 0.05, 0.002  # on the gradient, in log-likelihood for each standard error
+MAX_STEPS = 50  # between two rescalings of the coordinates
 
 
 def maximise(objective: Objective) -> Evaluation:
@@ -116,3 +116,31 @@ def _larger_starts(objective: Objective, current: Evaluation) -> Iterator[Parame
         sds[halves] = max(sds[split] / math.sqrt(2), objective.narrowest)
         weights[halves] /= 2
         yield replace(now, means=means, sds=sds, weights=weights)
+
+
+def warm_up(objective: Objective, start: Parameters, steps: int) -> Evaluation:
+    evaluation = objective.evaluate(start)
+    for _ in range(steps):
+        evaluation = objective.evaluate(objective.em_step(evaluation))
+    return evaluation
+
+
+def steepness(objective: Objective, evaluation: Evaluation) -> float:
+    bounds = objective.bounds(evaluation.parameters)
+    return maximum.steepness(evaluation, evaluation.scales(), bounds)
+
+
+def towards_maximum(
+    objective: Objective, start: Evaluation, tolerance: float, rounds: int
+) -> Evaluation:
+    """The best point reached. Only `steepness` tells whether it is a maximum."""
+
+    def evaluate(position: Array) -> Evaluation:
+        return objective.evaluate(start.parameters.at(position))
+
+    best, bounds = start, objective.bounds(start.parameters)
+    for _ in range(rounds):
+        if steepness(objective, best) <= tolerance:
+            break
+        best = maximum.climb(evaluate, best, best.scales(), bounds, tolerance / 2, MAX_STEPS)
+    return best

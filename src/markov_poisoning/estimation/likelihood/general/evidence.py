@@ -110,10 +110,9 @@ def _typical_distance(fit: Posterior) -> float:
 def _contrast(fit: Posterior) -> float:
     """The poison's median size, over that of the gold standard's own large residuals."""
     sizes = np.abs(fit.residuals)
-    own = (fit.by_step + fit.by_shift + fit.by_outlier) * (fit.data.censoring[fit.positions] == 0)
-    return weighted_quantile(sizes, 0.5, fit.by_poison) / (
-        weighted_quantile(sizes, _LARGE, own) + TINY
-    )
+    own = fit.by_gold * (fit.data.censoring[fit.positions] == 0)
+    large = weighted_quantile(sizes, _LARGE, own) + TINY
+    return weighted_quantile(sizes, 0.5, fit.by_poison) / large
 
 
 def _within_bursts(fit: Posterior) -> tuple[float, bool]:

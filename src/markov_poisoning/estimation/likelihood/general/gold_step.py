@@ -121,10 +121,8 @@ def _scale_step(
     scores = (precisions * t * slopes * residuals - 1) / 2
     now = gold.scale @ design
     response = now + np.minimum(scores, 10) / information
-    gram, moments = (
-        (design * chances) @ design.T + SLIGHT * np.eye(SCALE_TERMS),
-        (design * chances) @ response,
-    )
+    weighted = design * chances
+    gram, moments = weighted @ design.T + SLIGHT * np.eye(SCALE_TERMS), weighted @ response
 
     def solve(used: list[int]) -> Array:
         solution = np.zeros(SCALE_TERMS)
@@ -143,9 +141,8 @@ def _scale_step(
         )
 
     moving = gold.fixed.get("moving_scale")
-    allowed = [
-        i for i in range(1, SCALE_TERMS) if (penalty or gold.scale[i]) and moving is not False
-    ]
+    terms = range(1, SCALE_TERMS) if moving is not False else ()
+    allowed = [i for i in terms if penalty or gold.scale[i]]
     sizes = range(bool(moving and allowed), SCALE_TERMS)
     options = [[0, *used] for size in sizes for used in combinations(allowed, size)]
     scale = min(map(solve, options), key=criterion)

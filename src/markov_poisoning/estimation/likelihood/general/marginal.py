@@ -78,12 +78,9 @@ class Marginal:
         for side in (-1, 1):
             end = max(np.quantile(side * u[clean], 0.999), 0)
             if np.mean(side * u > end) < 0.05:  # or else the flags have made that end
-                options += [
-                    replace(
-                        self, transformation=-side / (end + gap), straight_below=gap / (end + gap)
-                    )
-                    for gap in _GAPS
-                ]
+                for gap in _GAPS:
+                    pole = end + gap
+                    options.append(Marginal(self.centre, self.unit, -side / pole, gap / pole))
         best = max(options[1:] or options, key=log_likelihood)
         penalty = max(math.log(whole.sum()), _LEAST_GAIN * whole.sum())
         return best if forced or log_likelihood(best) - log_likelihood(self) > penalty else self

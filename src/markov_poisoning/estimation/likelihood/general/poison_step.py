@@ -35,9 +35,7 @@ def chain_moves(posterior: Posterior) -> tuple[Array, Array]:
     before = posterior.model.poison.entering[:, None]
     to_poison, to_clean = contexts * before, contexts * (1 - before)
     to_poison *= posterior.by_poison / (to_poison.sum(axis=0) + TINY)
-    to_clean *= (posterior.by_step + posterior.by_shift + posterior.by_outlier) / (
-        to_clean.sum(axis=0) + TINY
-    )
+    to_clean *= posterior.by_gold / (to_clean.sum(axis=0) + TINY)
     return to_poison, to_clean
 
 

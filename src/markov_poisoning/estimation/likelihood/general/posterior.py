@@ -81,6 +81,7 @@ class Posterior:
         self.log_likelihood = float(log_densities.sum())
         self.positions: Integers = table["position"].copy()
         self.by_step, self.by_shift, self.by_outlier, self.by_poison = self._column("moves")
+        self.by_gold = self.by_step + self.by_shift + self.by_outlier
         self.uncertainty, self.variance = self._column("uncertainty"), self._column("variance")
         self.spread = self.uncertainty + self.variance  # the residual's variance
 
@@ -109,7 +110,7 @@ class Posterior:
 
     def by_value(self, rows: Array) -> Array:
         """The mean over the states at each time."""
-        shares = self.by_step + self.by_shift + self.by_outlier + self.by_poison
+        shares = self.by_gold + self.by_poison
         return np.bincount(self.positions, shares * rows) / np.bincount(self.positions, shares)
 
     def unskewed(self, residuals: Array) -> tuple[Array, Array, Array]:
@@ -154,9 +155,8 @@ def smooth_pieces(
         positions, moves = table["position"], table["moves"]
         poisoned = np.bincount(positions, moves[:, POISON], len(wider))[inner].clip(0, 1)
         within = (positions >= inner.start) & (positions < inner.stop)
-        kept = table.view(f"V{table.itemsize}")[
-            within & (moves @ np.ones(len(MOVES)) > _UNLIKELY)
-        ].view(table.dtype)
+        is_likely = within & (moves @ np.ones(len(MOVES)) > _UNLIKELY)
+        kept = table.view(f"V{table.itemsize}")[is_likely].view(table.dtype)
         kept["position"] -= lead
         # A trial model may explode, and is then merely a very poor one.
         log_densities = np.log(np.fmax(densities[inner], TINY))

@@ -19,11 +19,7 @@ from markov_poisoning.estimation.likelihood.general.observations import (
     ties_in,
 )
 from markov_poisoning.estimation.likelihood.general.posterior import Posterior, smooth
-from markov_poisoning.estimation.likelihood.general.starts import (
-    gold_given,
-    guesses,
-    improve_gold,
-)
+from markov_poisoning.estimation.likelihood.general.starts import gold_given, guesses, improve_gold
 from markov_poisoning.estimation.likelihood.progress import Progress
 from markov_poisoning.estimation.likelihood.readings import APART_IN_TIME, Readings
 from markov_poisoning.estimation.likelihood.season import best_phase, find_period, profile
@@ -91,10 +87,9 @@ class Searcher:
             return search.without_chain(data, next(guesses(data, self._period)), self._fixed)
 
         best = self._candidate(self._straight, self._data, fitted(self._part))
-        if transformed := self._transformed(best):
-            best = self._better(
-                best, self._candidate(*transformed, fitted(transformed[1].part(self._chosen)))
-            )
+        if curved := self._transformed(best):
+            posterior = fitted(curved[1].part(self._chosen))
+            best = self._better(best, self._candidate(*curved, posterior))
         return self._pooled_if_alike(best, has_chain=False)
 
     def with_chain(self, hint: Flags | None) -> tuple[Candidate | None, list[search.Beaten]]:
@@ -107,11 +102,11 @@ class Searcher:
         if not found:
             return None, []
         best = straight = self._candidate(self._straight, self._data, found)
-        if transformed := self._transformed(straight):
-            part = transformed[1].part(self._chosen)
+        if curved := self._transformed(straight):
+            part = curved[1].part(self._chosen)
             starts = [found.poisoned > 0.5, *islice(guesses(part, self._period), 2)]
             if posterior := search.with_chain(part, starts, self._fixed)[0]:
-                best = self._better(best, self._candidate(*transformed, posterior))
+                best = self._better(best, self._candidate(*curved, posterior))
         return self._pooled_if_alike(best, has_chain=True), beaten if best is straight else []
 
     def at_least_as_good(self, null: Candidate, chain: Candidate) -> Candidate:
@@ -138,12 +133,9 @@ class Searcher:
             return None
         return marginal, self._observed(marginal)
 
-    def _better(self, straight: Candidate, transformed: Candidate) -> Candidate:
-        return (
-            transformed
-            if self._fixed.get("transform")
-            else max(straight, transformed, key=Candidate.criterion)
-        )
+    def _better(self, straight: Candidate, curved: Candidate) -> Candidate:
+        is_fixed = self._fixed.get("transform")
+        return curved if is_fixed else max(straight, curved, key=Candidate.criterion)
 
     def _pooled_if_alike(self, found: Candidate, has_chain: bool) -> Candidate:
         """With the clean data added, unless BIC prefers a gold standard of their own for them."""
