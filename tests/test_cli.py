@@ -30,7 +30,15 @@ def test_fit_prints_and_writes_what_the_library_gives(command, method):
         *(fit.alpha, fit.beta, fit.rate, 1000, fit.warnings)
     ]
     rows, poison = pd.read_csv("out/values.csv"), pd.read_csv("out/poison.csv")
-    assert list(rows) == ["time", "value", "probability", "flagged", "repaired", "repaired_sd"]
+    assert list(rows) == [
+        "time",
+        "value",
+        "probability",
+        "flagged",
+        "repaired",
+        "repaired_sd",
+        "suspect",
+    ]
     np.testing.assert_allclose(rows["probability"], fit.probabilities, atol=1e-6)
     assert (rows["flagged"] == pd.read_csv("series.csv")["poisoned"]).mean() > 0.8
     np.testing.assert_allclose(poison["density"], fit.poison_pdf(poison["value"]), atol=1e-9)
@@ -60,6 +68,7 @@ def test_gaps_and_users_text_survive_in_the_output(command, rng):
         "flagged",
         "repaired",
         "repaired_sd",
+        "suspect",
     ]
     assert rows["$label^"].tolist() == [f"'{label}" for label in labels]
     assert rows.iloc[4, 1:4].isna().all() and len(rows) == 300

@@ -68,3 +68,32 @@ def test_a_fit_that_be07170_pickled_becomes_a_current_one(here):
     assert list(fit.repaired[:3]) == [-0.43, -0.98, -0.73]
     fit.save("fit.json")
     assert mp.load("fit.json").alpha == fit.alpha
+
+
+FITS = ROOT / "tests/releases/52a75f7/fits"
+
+
+def test_a_seasonal_fit_that_52a75f7_saved_gives_what_it_gave_and_is_saved_anew(here):
+    new = pd.read_csv(FITS / "new.csv", index_col="time", parse_dates=True)["load"]
+    expected, earlier = pd.read_csv(FITS / "applied.csv"), mp.load(FITS / "fit.json")
+    assert earlier.model["period"] == 24
+    earlier.save("fit.json")
+    for fit in (earlier.apply(new), mp.load("fit.json").apply(new)):
+        assert list(fit.flagged) == list(expected["flagged"]) and not fit.suspect.any()
+        np.testing.assert_allclose(fit.repaired, expected["repaired"], atol=1e-3)
+    assert earlier.apply(new + 100 * (np.arange(len(new)) > 50)).suspect.iloc[60:70].all()
+
+
+def test_a_fit_that_52a75f7_saved_but_could_not_load_is_loaded():
+    fit = mp.load(FITS / "fit_after_ten_values.json")
+    assert (fit.alpha, fit.model) == ((first := mp.load(FITS / "fit.json")).alpha, first.model)
+    assert fit.apply([20.0, 500, 20]).flagged[1]
+
+
+def test_the_fits_of_a_table_that_52a75f7_cleaned_are_applied(command):
+    shutil.copy(FITS / "new.csv", "new.csv")
+    shutil.copy(FITS / "fits.json", "fits.json")
+    command("clean new.csv --using fits.json --cores 1 --out out")
+    table = pd.read_csv("out/new.csv")
+    assert np.flatnonzero(table["load_flag"] == 4).tolist() == [40, 130]
+    assert np.flatnonzero(table["wind_flag"] != 1).tolist() == [110]

@@ -1,4 +1,5 @@
 import json
+from dataclasses import fields
 from functools import cache
 from itertools import pairwise
 from pathlib import Path
@@ -10,7 +11,7 @@ from helpers import S2, gold_path
 
 import markov_poisoning as mp
 from markov_poisoning.estimation.likelihood.state import LAG
-from markov_poisoning.series.saved.schema import checksum
+from markov_poisoning.series.saved.schema import KEYS, checksum
 
 N, OLD = 1600, 1200
 TIMES = pd.date_range("2024-03-01", periods=N, freq="h", tz="Europe/Paris")
@@ -59,11 +60,72 @@ def test_pieces_passed_through_files_agree_with_one_go_but_for_the_lag(kind, her
             np.testing.assert_allclose(ours, expected, atol=0.01)
 
 
-def test_a_fit_applied_to_its_own_series_finds_what_it_found():
-    fit = fitted("the paper's")
-    again = fit.apply(KINDS["the paper's"][:OLD])
+@pytest.mark.parametrize("with_clean", [False, True])
+@pytest.mark.parametrize("kind", ["the paper's", "held"])
+def test_a_loaded_fit_applied_to_its_own_series_finds_what_it_found(rng, here, kind, with_clean):
+    fit = mp.fit(KINDS[kind], S2.gold.path(rng, N) if with_clean else None)
+    fit.save("fit.json")
+    again = mp.load("fit.json").apply(KINDS[kind])
     assert "start afresh" in again.summary()
-    np.testing.assert_allclose(again.probabilities[LAG:], fit.probabilities[LAG:], atol=1e-4)
+    np.testing.assert_array_equal(again.probabilities, fit.probabilities)
+
+
+def in_season(rng, steps, period=24):
+    """A sharp season, in which a wrong phase would put a repair out by several units."""
+    profile = np.random.default_rng(0).normal(20, 5, period)
+    return profile[steps % period] + rng.normal(0, 0.1, len(steps))
+
+
+def assert_in_phase(fit, values, gap):
+    assert not fit.flagged.any() and not fit.suspect.any()
+    assert np.asarray(fit.repaired)[gap] == pytest.approx(values[gap], abs=0.5)
+
+
+@pytest.mark.parametrize(
+    ("frequency", "period", "first", "follows"),
+    [
+        ("h", 24, 700 + 30_007, None),
+        ("h", 24, 700 + 5, False),
+        ("h", 24, -1001, None),
+        ("MS", 12, 7, None),
+    ],
+    ids=["after a long gap", "told not to follow", "earlier", "months within the old ones"],
+)
+def test_the_phase_of_the_season_comes_from_the_times(rng, frequency, period, first, follows):
+    def series(steps):
+        times = pd.date_range("1900", periods=steps[-1] + 1100, freq=frequency)[steps + 1008]
+        return pd.Series(in_season(rng, steps, period), times)
+
+    fit, new = mp.fit(series(np.arange(700))), series(first + np.arange(60))
+    assert fit.model["period"] == period
+    gap = np.isin(np.arange(60), [30, 31, 32, 33])
+    assert_in_phase(fit.apply(new.mask(gap), follows=follows), new.to_numpy(), gap)
+
+
+def test_the_phase_survives_a_long_gap_within_a_series(rng):
+    steps = np.r_[:400, 50_005:50_405]
+    values, gap = in_season(rng, steps), np.isin(np.arange(800), [100, 101, 600, 601])
+    times = pd.Timestamp("2000") + pd.to_timedelta(steps, "h")
+    assert_in_phase(mp.fit(pd.Series(values, times).mask(gap)), values, gap)
+
+
+def test_values_with_no_times_that_do_not_follow_on_show_their_own_phase(rng):
+    fit, new = mp.fit(in_season(rng, np.arange(700))), in_season(rng, 17 + np.arange(100))
+    gap = np.isin(np.arange(100), [50, 51, 52])
+    assert_in_phase(fit.apply(np.where(gap, np.nan, new), follows=False), new, gap)
+
+
+@pytest.mark.parametrize("new", [[20.0], [np.nan], [np.nan] * 30, [1e9] * 3, np.arange(10.0)])
+@pytest.mark.parametrize("kind", ["seasonal", "held"])
+def test_a_fit_of_next_to_nothing_is_saved_and_goes_on(here, kind, new):
+    fitted(kind).apply(new, follows=False).save("fit.json")
+    later = mp.load("fit.json").apply(KINDS[kind][OLD:].to_numpy())
+    assert later.flagged[[100, 300]].all()
+
+
+def test_the_schema_names_every_attribute():
+    for kind, keys in KEYS.items():
+        assert {each.name for each in fields(kind)} - {"fixed"} == set(keys.values())
 
 
 def test_one_value_is_judged_by_the_last_ones_only_if_its_time_follows_on():
@@ -95,8 +157,9 @@ def test_the_file_is_strict_json_that_does_not_grow_with_the_series(here):
     assert len(long) < 1.2 * len(short)
 
 
-def test_a_file_in_format_1_still_gives_what_it_gave():
-    earlier = mp.load(Path(__file__).with_name("saved_in_format_1.json"))  # never to be edited
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_file_in_each_format_still_gives_what_it_gave(version):
+    earlier = mp.load(Path(__file__).with_name(f"saved_in_format_{version}.json"))  # never edited
     fit = earlier.apply(KINDS["seasonal"][OLD:])
     assert list(np.flatnonzero(fit.flagged) + OLD) == [1300, 1500]
     assert list(fit.repaired.iloc[[100, 201]]) == pytest.approx([24.7239, 22.6615], abs=1e-3)

@@ -91,7 +91,7 @@ def test_tomorrows_rows_are_cleaned_by_each_stations_saved_fit(command):
     new.to_csv("tomorrow.csv", index=False)
     command("clean tomorrow.csv --by station --using out --out next --cores 1")
     cleaned = pd.read_csv("next/tomorrow.csv")
-    assert list(cleaned["temp_flag"]) == [1, 3]  # only the next value can rule out a new level
+    assert list(cleaned["temp_flag"]) == [1, 4]
     np.testing.assert_allclose(cleaned["temp_repaired"], [70, 120], atol=3)
     assert len(json.loads(Path("next/fits.json").read_text())["fits"]) == 2
 

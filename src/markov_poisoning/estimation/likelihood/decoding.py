@@ -22,7 +22,7 @@ from markov_poisoning.estimation.likelihood.general.posterior import (
     smooth_pieces,
 )
 from markov_poisoning.estimation.likelihood.general.repair import repair
-from markov_poisoning.estimation.likelihood.prominence import prominence
+from markov_poisoning.estimation.likelihood.prominence import on_the_steps_scale, prominence
 from markov_poisoning.estimation.likelihood.readings import Readings
 from markov_poisoning.estimation.likelihood.roles import POISONED
 from markov_poisoning.estimation.likelihood.state import FilterState, rows_to_keep
@@ -130,11 +130,13 @@ class Decoding:
 
     @cached_property
     def _probabilities(self) -> Array:
-        found, in_episode = self._by_the_model, self._episodes > 0
-        chances = prominence(self._series, found, in_episode, self.fitted.least_size)
-        # A stuck sensor shows by its repeats, whatever their size.
-        is_exempt = self._certain | self._found.stuck if self._found else self._certain
-        return np.where(is_exempt, found, found * chances)
+        fitted, found, in_episode = self.fitted, self._by_the_model, self._episodes > 0
+        scores = on_the_steps_scale(self._series, fitted.marginal, fitted.model.gold)
+        beyond_steps = prominence(scores, found, in_episode, fitted.least_size)
+        if self._found:
+            beyond_steps[self._found.stuck] = 1  # a stuck sensor shows by its repeats
+        beyond_rounding = prominence(self._series, found, in_episode, fitted.least_change)
+        return np.where(self._certain, found, found * beyond_steps * beyond_rounding)
 
     @property
     def model_probabilities(self) -> Array:

@@ -106,20 +106,17 @@ class LikelihoodEstimate(Estimate):
             return wilson_intervals(self.alpha, self.beta, self._logit_covariance)
         # The rule of three, for bursts plain enough to be seen.
         alpha = min(3 / self._visits[0], 1.0)
-        return {
-            "alpha": (0.0, alpha),
-            "beta": (0.0, 1.0),
-            "rate": (0.0, poisoned_share(alpha, self.beta)),
-        }
+        rate = poisoned_share(alpha, self.beta)
+        return {"alpha": (0.0, alpha), "beta": (0.0, 1.0), "rate": (0.0, rate)}
 
     def covariance(self) -> Array | None:
         slopes = np.array([self.alpha * (1 - self.alpha), self.beta * (1 - self.beta)])
         return self._logit_covariance * np.outer(slopes, slopes) if self.alpha else None
 
     def distance(self) -> Callable[[Array, Array], Array] | None:
-        return (
-            wilson_distance(self.alpha, self.beta, self._logit_covariance) if self.alpha else None
-        )
+        if not self.alpha:
+            return None
+        return wilson_distance(self.alpha, self.beta, self._logit_covariance)
 
     @cached_property
     def _law(self) -> Any:

@@ -27,7 +27,8 @@ class FittedModel:
     model: Model  # of the gold standard and the chain, on the marginal's scores
     ties: Ties
     episodes: EpisodeParameters | None  # None if all poison is the chain's
-    least_size: float  # of a burst that stands out; or 0, if none need
+    least_size: float  # of a value that stands out from the steps; 0 if none need
+    least_change: float  # in the series' unit, of one that stands out from the rounding
     stationary_gold: GoldModel  # for repairs, which must not drift off in a long gap
     extremes: Array  # of the gold standard: its quantiles 0.001 and 0.999
 

@@ -31,13 +31,8 @@ class Recording:
 
     def choices(self) -> Choices:
         bounds = [float(end) if math.isfinite(end) else None for end in (self.floor, self.ceiling)]
-        held = bool(self.hold)
-        return {
-            "resolution": self.resolution,
-            "held": held,
-            "bounds": bounds,
-            "wraps_at": self.turn,
-        }
+        rounding: Choices = {"resolution": self.resolution, "held": bool(self.hold)}
+        return rounding | {"bounds": bounds, "wraps_at": self.turn}
 
     @property
     def is_plain(self) -> bool:

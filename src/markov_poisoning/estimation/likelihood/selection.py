@@ -21,7 +21,11 @@ from markov_poisoning.estimation.likelihood.general.observations import observe
 from markov_poisoning.estimation.likelihood.general.repair import stationary
 from markov_poisoning.estimation.likelihood.general.selector import select_general
 from markov_poisoning.estimation.likelihood.progress import Progress
-from markov_poisoning.estimation.likelihood.prominence import least_size
+from markov_poisoning.estimation.likelihood.prominence import (
+    BEYOND_ROUNDING,
+    least_size,
+    on_the_steps_scale,
+)
 from markov_poisoning.estimation.likelihood.readings import BRIEF, Readings
 from markov_poisoning.estimation.likelihood.recording import Recording
 from markov_poisoning.estimation.likelihood.recording_selector import choose_recording
@@ -78,6 +82,7 @@ def _fitted(problem: Problem, chain: ChainFit, episodes: EpisodeParameters | Non
         shortest = BRIEF if chain.model.poison.alpha > FREQUENT else 0
         episodes = replace(episodes, levels=levels, shortest=shortest)
     gold = replace(chain.model.gold, fixed={})
+    least = least_size(on_the_steps_scale(clean.values, chain.marginal, gold), clean.times)
     is_guarded = problem.options.test and not chain.is_vouched_for
     return FittedModel(
         recording=clean.recording,
@@ -85,7 +90,8 @@ def _fitted(problem: Problem, chain: ChainFit, episodes: EpisodeParameters | Non
         model=replace(chain.model, gold=gold),
         ties=chain.ties,
         episodes=episodes,
-        least_size=least_size(clean, beyond_steps=not chain.stands_out) if is_guarded else 0.0,
+        least_size=least if is_guarded and not chain.stands_out else 0.0,
+        least_change=BEYOND_ROUNDING * clean.recording.resolution * is_guarded,
         stationary_gold=stationary(gold, observe(clean, chain.marginal)),
         extremes=np.quantile(clean.values, [_EXTREME, 1 - _EXTREME]),
     )

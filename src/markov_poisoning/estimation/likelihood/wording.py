@@ -53,13 +53,9 @@ def describe_poison(poison: PoisonModel) -> str:
 
 
 def describe_episodes(count: int) -> str:
-    if count == 1:
-        return "One burst is an episode, with a level and a length of its own."
-    return (
-        f"{count:,} bursts are episodes, each with a level and a length of its own."
-        if count
-        else ""
-    )
+    if count > 1:
+        return f"{count:,} bursts are episodes, each with a level and a length of its own."
+    return "One burst is an episode, with a level and a length of its own." if count else ""
 
 
 def _listed(present: dict[str, Any]) -> str:

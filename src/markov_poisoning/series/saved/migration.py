@@ -24,7 +24,7 @@ def from_format_1(content: Any) -> dict[str, Any]:
     fitted, state = saved["fitted"], saved["state"]
     saved["log_density"] = fitted and fitted["log_density"]
     if fitted:
-        fitted["least_size"] = 0
+        fitted["least_size"] = fitted["least_change"] = 0
         if episodes := fitted["episodes"]:
             episodes["shortest"] = 0 if episodes["are_rare"] else MAX_VALUES
     saved["limits"] = _limits(fitted, saved["estimates"]["n"])

@@ -47,7 +47,7 @@ KEYS: dict[type, dict[str, str]] = {
         "description poison"
     ),
     FittedModel: _keys(
-        "recording marginal model ties episodes least_size stationary_gold extremes"
+        "recording marginal model ties episodes least_size least_change stationary_gold extremes"
     ),
     Recording: _keys("resolution hold floor ceiling turn seam"),
     Marginal: _keys("centre unit transformation straight_below"),

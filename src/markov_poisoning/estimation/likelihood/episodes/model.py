@@ -61,7 +61,7 @@ class Evidence:
         censored: Flags,
         levels: Array | None,
     ) -> None:
-        self._walk, self._found, self._rows, self._resolution = walk, found, rows, resolution
+        self._walk, self._found, self._resolution = walk, found, resolution
         z, n = walk.values, len(walk.values)
         self._starts_in, self._ends_in = starts_in, ends_in = found.before < 0, found.after == n
         self._before = before = z[np.where(starts_in, found.after.clip(max=n - 1), found.before)]
@@ -73,9 +73,11 @@ class Evidence:
         self._is_long = found.after - found.before > _BRIEF
 
         shares = np.linspace(0, 1, _SAMPLED)
-        plateau = z[
-            found.first[:, None] + np.outer(found.last - found.first, shares).round().astype(int)
-        ]
+        self._elapsed = elapsed = np.append(0, rows.cumsum())  # so that a held value counts in full
+        span = elapsed[found.last + 1] - 1 - elapsed[found.first]
+        sampled = elapsed[found.first, None] + np.outer(span, shares).round().astype(np.intp)
+        self._by_row = np.repeat(z, rows)
+        plateau = self._by_row[sampled]
         between = before[:, None] + np.outer(after - before, shares)
         self._distance = np.sort(np.abs(plateau - between))[:, 1]  # one may pass through the gold
         low, middle, high = np.sort(plateau)[:, [1, _SAMPLED // 2, -2]].T
@@ -112,13 +114,13 @@ class Evidence:
 
     def _level_density(self, middle: Array, is_dead: Flags, earlier: Array | None) -> Array:
         """h, from the middle of the plateau, and whether that never moves."""
-        z, found, near = self._walk.values, self._found, _FOREIGN * self._scale
+        found, near = self._found, _FOREIGN * self._scale
         density = 1 / (2 * _LOG_RANGE * (np.abs(self._entry_size) + self._scale))
-        levels = np.sort(np.repeat(z, self._rows)) if earlier is None else earlier
+        levels = np.sort(self._by_row) if earlier is None else earlier
         way = np.linspace(middle, self._before, 3)
         below, up_to = np.searchsorted(levels, [way - near, way + near])
         share, *on_the_way = (up_to - below) / len(levels)
-        elapsed = np.append(0, self._rows.cumsum()) / self._rows.sum()
+        elapsed = self._elapsed / self._elapsed[-1]
         others = share - (earlier is None) * (elapsed[found.last + 1] - elapsed[found.first])
         # A level of the series' own takes much of its other time, and far more than the way there.
         is_own = (others > RECURRING) & (others > _DISTINCT * np.min(on_the_way, axis=0))
@@ -137,11 +139,11 @@ class Evidence:
 
     def _return_density(self, shift_rates: Array) -> Array:
         """r: the gold standard ran on unseen, showed through shifted, or shifted meanwhile."""
-        z, found, change = self._walk.values, self._found, self._after - self._before
+        elapsed, found, change = self._elapsed, self._found, self._after - self._before
         # After a long episode the series must also stay back: one wild value ends no storm.
         earlier, later = (
-            np.median(z[(anchor[:, None] + side * np.arange(3)).clip(0, len(z) - 1)], axis=1)
-            for anchor, side in ((found.before, -1), (found.after, 1))
+            np.median(self._by_row.take(row[:, None] + side * np.arange(3), mode="clip"), axis=1)
+            for row, side in ((elapsed[found.before + 1] - 1, -1), (elapsed[found.after], 1))
         )
         ran_on = student(
             np.maximum(np.abs(change), self._is_long * np.abs(later - earlier)), self._spread

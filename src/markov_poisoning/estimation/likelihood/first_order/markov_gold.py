@@ -75,11 +75,8 @@ class MarkovGold:
 
     def densities(self, scores: Array, times: Integers) -> Array:
         """(n, lags). Column k conditions on the observation k + 1 back, and the last on nothing."""
-        tables, cells, lags = (
-            self._powers / np.diff(self.edges),
-            self._cells(scores),
-            len(self._powers),
-        )
+        tables, lags = self._powers / np.diff(self.edges), len(self._powers)
+        cells = self._cells(scores)
         densities = np.repeat(tables[-1, 0, cells][:, None], lags, axis=1)
         for back in range(1, lags):
             steps = np.minimum(times[back:] - times[:-back], lags)

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from markov_poisoning.arrays import Array
+from markov_poisoning.arrays import Array, Integers
 from markov_poisoning.estimation.blocks import correlation
 from markov_poisoning.estimation.likelihood.free_step import FreeStep
 from markov_poisoning.estimation.likelihood.general.estimator import Candidate
@@ -22,7 +22,8 @@ _LEAST_MARGIN = 7.0  # BIC alone is too lenient with a short series
 _WILD = 5.0  # in sds of the prediction: normal noise goes further once in two million values
 _OUTLYING = 3.0  # in sds of the prediction: nearer poison may be mere misfit of the gold standard
 _VISIBLE = 2.0  # in the same: most of any nearer poison looks like the gold standard
-_USUAL_STEP = 0.8  # a quantile of the clean steps. A holiday is no larger than a weekend's
+_USUAL_STEP = 0.8  # a quantile of the steps that the gold standard foresees, as it does a weekend
+_LOST = 0.75  # of that step: smaller poison is lost among such steps, as holidays are
 _HEAVY = 5  # degrees of freedom, below which the tails say little of what is too far out
 _STEADY = 0.12  # the sd of log s: a scale that moves less is as good as constant
 _LEAST_GAIN = 0.15  # over the rival, for each poisoned value: misfit alone gains less
@@ -54,15 +55,16 @@ def beats(chain: Candidate, null: Candidate) -> bool:
     return chain.criterion() - null.criterion() > _margin_for(chain.posterior)
 
 
-def objection(chain: Candidate, null: Candidate) -> str:
+def objection(chain: Candidate, null: Candidate, rows: Integers) -> str:
     """Why a chain that fits better is still no poison, as a sentence; or nothing."""
     if chain.pooled and not null.pooled:  # the clean data vouch for this gold standard alone
         return ""
     fit = chain.posterior
-    share = np.average(fit.poisoned, weights=(fit.data.censoring == 0) + SLIGHT)
+    share = np.average(fit.poisoned, weights=rows * (fit.data.censoring == 0) + SLIGHT)
     poison, (dependence, is_abrupt) = fit.model.poison, _within_bursts(fit)
     is_a_level = poison.beta < 1 / _LASTING and abs(poison.low_share - 0.5) > _ONE_SIDED
-    if is_a_level and share > (RECURRING if dependence > 0 else PREVAILING):
+    is_held = rows.max() > 1 and share > 0.5  # what is held for most of the time is no fault
+    if is_held or (is_a_level and share > (RECURRING if dependence > 0 else PREVAILING)):
         return (
             "The series spends long spells at more than one level, which are all taken as its own."
         )
@@ -86,12 +88,13 @@ def objection(chain: Candidate, null: Candidate) -> str:
 
 def stands_out(fit: Posterior) -> bool:
     """Whether the chain's poison stands out as a whole, so that no single value of it need."""
-    both_clean = (1 - fit.poisoned[1:]) * (1 - fit.poisoned[:-1])
-    usual_step = weighted_quantile(np.abs(np.diff(fit.data.values)), _USUAL_STEP, both_clean)
-    is_visible = weighted_quantile(np.abs(fit.residuals), 0.5, fit.by_poison) > usual_step
+    foreseen = np.abs(fit.table["prediction"] - fit.regressors[0])
+    usual_step = weighted_quantile(foreseen, _USUAL_STEP, fit.by_step)
+    size = weighted_quantile(np.abs(fit.residuals), 0.5, fit.by_poison)
     least = _VISIBLE if fit.poisoned.mean() > _TAIL else _BEYOND_THE_TAIL
-    is_a_heavy_tail = fit.model.gold.df < _HEAVY and _contrast(fit) < _CLEAR
-    return is_visible and _typical_distance(fit) > least and not is_a_heavy_tail
+    is_rough = fit.model.gold.df < _HEAVY and fit.model.gold.scale[1:].any()
+    is_a_heavy_tail = is_rough and _contrast(fit) < _CLEAR
+    return size > _LOST * usual_step and _typical_distance(fit) > least and not is_a_heavy_tail
 
 
 def _is_plain(chain: Candidate) -> bool:

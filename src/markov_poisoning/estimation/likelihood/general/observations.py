@@ -73,9 +73,8 @@ def observe(readings: Readings, marginal: Any, ties: Ties = NO_TIES) -> Observat
         return marginal.scores(values).clip(-FARTHEST, FARTHEST)
 
     scores, censoring = scores_of(values), recording.censoring(values)
-    widths = scores_of(values + recording.resolution / 2) - scores_of(
-        values - recording.resolution / 2
-    )
+    half = recording.resolution / 2
+    widths = scores_of(values + half) - scores_of(values - half)
     strays = _STRAY_SCALE / (np.pi * (_STRAY_SCALE**2 + scores**2))
     points = [np.where(censoring, _STRAYS_AT_BOUND, strays)]
     points += [

@@ -146,10 +146,8 @@ def smooth_pieces(
     starts = range(0, len(data), _PIECE)
     for start in starts[:: max(len(starts) // about, 1) if about else 1]:
         lead = min(start, _MARGIN)
-        wider, inner = (
-            data.part(slice(start - lead, start + _PIECE + _MARGIN)),
-            slice(lead, lead + _PIECE),
-        )
+        wider = data.part(slice(start - lead, start + _PIECE + _MARGIN))
+        inner = slice(lead, lead + _PIECE)
         densities, table, _ = _forward(wider, model, negligible, None if start else past)
         backward(table)
         positions, moves = table["position"], table["moves"]

@@ -69,10 +69,7 @@ def repair_plainly(
 
 def stationary(gold: GoldModel, data: Observations) -> GoldModel:
     """With a mean in the data's range to return to, and no memory beyond the series' length."""
-    slowest, coefficients = (
-        1 - 1 / (len(data) + LONGEST_GAP),
-        gold.coefficients,
-    )
+    slowest, coefficients = 1 - 1 / (len(data) + LONGEST_GAP), gold.coefficients
     while (root := replace(gold, coefficients=coefficients).largest_root()) > slowest:
         coefficients = coefficients * (slowest / root - 1e-6) ** DAMPING
     # The intercept makes up for the change, where the data lie.
@@ -128,12 +125,8 @@ def _filter(
     """
     n, work = len(values), np.empty((SIZE + 1, SIZE))
     mean, covariance = np.zeros(SIZE), np.ones((SIZE, SIZE))
-    predictions, links, scores, information = (
-        np.empty(n),
-        np.empty((n, SIZE)),
-        np.zeros(n),
-        np.zeros(n),
-    )
+    predictions, links = np.empty(n), np.empty((n, SIZE))
+    scores, information = np.zeros(n), np.zeros(n)
     for t in range(-LONGEST_GAP, n):
         _transform(step, mean, covariance, work)
         for i in range(SIZE):

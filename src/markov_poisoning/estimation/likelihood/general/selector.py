@@ -45,7 +45,7 @@ def select_general(
     if chain and problem.options.test and "chain" not in fixed:
         null = searcher.at_least_as_good(null, chain)
         fits_better = beats(chain, null)
-        why_not = objection(chain, null) if fits_better and not is_taught else ""
+        why_not = objection(chain, null, searcher.rows) if fits_better and not is_taught else ""
         chain = chain if fits_better and not why_not else None
     found = chain or null
     fit = GeneralFit(readings, found, chain is not None, progress)
@@ -68,6 +68,8 @@ class Searcher:
         self._data = self._observed(self._straight)
         self._chosen: Integers = self._data.stretches(search.SEARCH_SIZE)
         self._part = self._data.part(self._chosen)
+        waits = np.diff(readings.rows, append=len(readings.clock))[self._chosen]
+        self.rows = waits.clip(max=max(readings.recording.hold, 1))  # that each held value fills
         self._fixed = problem.model.copy()
         self._fixed["period"] = self._period = (
             readings.recording.period(problem.model) or self._find_period()
@@ -94,10 +96,9 @@ class Searcher:
 
     def with_chain(self, hint: Flags | None) -> tuple[Candidate | None, list[search.Beaten]]:
         """The best, and the fits from other starts."""
-        starts = [
-            *guesses(self._part, self._period),
-            *([] if hint is None else [hint[self._chosen]]),
-        ]
+        starts = list(guesses(self._part, self._period))
+        if hint is not None:
+            starts.append(hint[self._chosen])
         found, beaten = search.with_chain(self._part, starts, self._fixed)
         if not found:
             return None, []
