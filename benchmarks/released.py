@@ -12,7 +12,7 @@ import numpy as np
 from commands import BIN, Usage, measure
 from outcome import ROOT, ROUNDS, Outcome
 
-RELEASE = "be07170"
+RELEASE = "52a75f7"
 _SCRATCH = TemporaryDirectory()
 
 

@@ -16,6 +16,7 @@ from markov_poisoning.arrays import Array, Flags
 
 Found = tuple[Flags, Array | None]
 HAMPEL_SETTINGS = list(product((5, 7, 11, 21, 51, 101), (2, 2.5, 3, 4, 5, 7)))
+HAMPEL_PIECE = 50_000  # values at a time, or the filter would be slowed by its memory
 UNI_LOF_THRESH = 1.5
 UNI_LOF_SETTINGS = (
     "flagUniLOF with its defaults, which estimate the cutoff. Where that fails, thresh is "
@@ -43,14 +44,13 @@ def warm_up() -> None:
     ours(np.append(np.sin(np.arange(99)), 9))
 
 
-def _windows(series: Array, width: int) -> Array:
-    return np.lib.stride_tricks.sliding_window_view(np.pad(series, width // 2, "reflect"), width)
-
-
 def hampel(series: Array, width: int = 11, threshold: float = 3) -> Found:
-    windows = _windows(series, width)
-    median = np.median(windows, axis=1)
-    sd = 1.4826 * np.median(np.abs(windows - median[:, None]), axis=1)
+    windows = np.lib.stride_tricks.sliding_window_view(np.pad(series, width // 2, "reflect"), width)
+    median, sd = np.empty((2, len(series)))
+    for start in range(0, len(series), HAMPEL_PIECE):
+        piece = slice(start, start + HAMPEL_PIECE)
+        median[piece] = np.median(windows[piece], axis=1)
+        sd[piece] = 1.4826 * np.median(np.abs(windows[piece] - median[piece, None]), axis=1)
     flagged = np.abs(series - median) > threshold * sd
     return flagged, np.where(flagged, median, series)
 

@@ -53,6 +53,10 @@ def _rmse(families: list[str], estimator: str) -> float:
     return float(np.exp(np.log(squares).mean() / 2))
 
 
+def _real(which: str) -> pd.DataFrame:
+    return pd.read_csv(ROOT / "benchmarks/real_series/faults.csv").query(which)
+
+
 def _span(values: pd.Series, form: str) -> str:
     return " to ".join(dict.fromkeys(format(end, form) for end in (values.min(), values.max())))
 
@@ -71,19 +75,22 @@ def headlines() -> None:
     clean = pd.read_csv(ROOT / "results/detection/summary.csv").query(
         "parameter == 'alpha' and truth == 0"
     )
-    faults = pd.read_csv(ROOT / "benchmarks/real_series/faults.csv")
+    faults, sound = _real("set != 'good'"), _real("set == 'good'").query("method == @OURS")
     fields = faults.pivot_table("f1", "folder", "method")
     ours, peers = fields.pop(OURS), fields
-    best = peers.max(axis=1)
-    unbeaten = [name.replace("_", ", ") for name in ours.index[best > ours]]
+    unbeaten = [name.replace("_", ", ") for name in ours.index[peers.max(axis=1) > ours]]
     losses = f" Another does better on: {'; '.join(unbeaten)}." if unbeaten else ""
-    own = faults.query("method == 'markov-poisoning'")
+    own = faults.query("method == @OURS")
+    aside = own[own["set_aside"]]
     _write(f"""
-- **Real faults**, in {len(own)} series from rivers, eye trackers and surgery. Our flags have an F1 score of {ours.mean():.2f},
-  where 1 is perfect, and {ours.min():.2f} in the worst field. The best of [{peers.shape[1]} general tools](docs/real-series.md) has {peers.mean().max():.2f}.{losses}
-  We miss {1 - own["gross_found"].mean():.0%} of the gross faults, and flag {own["good_flagged"].mean():.1%} of the good values.
+- **Real faults**, in {len(own)} series from {len(ours)} fields. Our flags have an F1 score of {ours.mean():.2f}, where 1 is perfect,
+  and from {ours.min():.2f} to {ours.max():.2f} by field. The best of [{peers.shape[1]} general tools](docs/real-series.md) has {peers.mean().max():.2f}.{losses}
+  Of the gross faults, {own["gross_found"].mean():.0%} are flagged, and {own["gross_shown"].mean():.0%} are flagged or suspect. In the two fields that played
+  no part in choosing the defaults, F1 is {ours[aside["folder"].unique()].mean():.2f}, and {aside["gross_shown"].mean():.0%} of the gross faults are flagged or suspect.
+- **Sound series.** In {len(sound)} real ones, we change {sound["good_flagged"].mean():.2%} of the values on average, and {sound["good_flagged"].max():.1%} at worst.
+  Another {sound["good_suspect"].mean():.1%} are suspect. All but {sound["set_aside"].sum()} of these series were used in choosing the defaults.
 - **Real heartbeats.** On ectopic beats we have {f1[OURS]:.2f}, and the best of {len(rivals)} other methods has {rivals.max():.2f}.
-  We developed our defaults on these records and on those faults, so expect less on yours.
+  We developed our defaults on these records, so expect less on yours.
 - **False alarms.** Poison was reported in {(clean["detected"] * clean["replicates"]).sum():.0f} of {clean["replicates"].sum()} [simulated clean series](docs/likelihood.md#is-there-any-poison),
   some of which drift, cycle, have heavy tails, or are rounded, held or floored.
 - **The paper's scenarios.** Our default estimator's error in α and β is [{gains[0]:.1f} times lower](docs/choosing.md) than
@@ -122,17 +129,36 @@ def audit() -> None:
 
 
 def faults() -> None:
-    rows = pd.read_csv(ROOT / "benchmarks/real_series/faults.csv")
-    f1 = rows.pivot_table("f1", "method", "folder")
-    ours, peers = f1.loc[OURS], f1.drop(OURS)
+    rows = _real("set != 'good'")
+    lines = []
+    for field, cases in rows.groupby("folder", sort=False):
+        own, peers = cases[cases["method"] == OURS], cases[cases["method"] != OURS]
+        name = field.replace("_", ", ") + " (set aside)" * bool(own["set_aside"].any())
+        scores = (own["f1"].mean(), peers.groupby("method")["f1"].mean().max())
+        gross = own[["gross_found", "gross_shown"]].mean()
+        shares = ["–" if np.isnan(share) else f"{share:.0%}" for share in gross]
+        good = [f"{share:.1%}" for share in own[["good_flagged", "good_suspect"]].mean()]
+        lines.append([name, str(len(own)), *map("{:.2f}".format, scores), *shares, *good])
+    header = ["field", "series", "our F1", "best F1 of SaQC, ioos_qc and Hampel"]
+    _write(_table([*header, "gross flagged", "gross shown", "good flagged", "good suspect"], lines))
+
+
+def sound() -> None:
+    rows = _real("set == 'good'")
     lines = [
-        [name, *map("{:.2f}".format, scores)]
-        for name, scores in (("ours", ours), ("the best of SaQC, ioos_qc and Hampel", peers.max()))
+        [
+            name,
+            f"{shares.mean():.2%}",
+            f"{shares.max():.1%}",
+            f"{sum(shares > 0.01)} of {len(shares)}",
+        ]
+        for name, shares in rows.groupby("method", sort=False)["good_flagged"]
     ]
-    worst = rows[rows["method"] == OURS]["good_flagged"].max()
+    own = rows[rows["method"] == OURS]
     _write(
-        _table(["F1", *(name.replace("_", ", ") for name in f1)], lines),
-        f"In the worst series we flag {worst:.1%} of the good values.",
+        _table(["tool", "flagged: mean", "worst", "series with over 1% flagged"], lines),
+        f"We also call {own['good_suspect'].mean():.2%} of the values suspect, in "
+        f"{own['stretches'].mean():.1f} stretches a series.",
     )
 
 
@@ -183,12 +209,14 @@ def split() -> None:
 
 
 def plain() -> None:
-    cases = pd.read_csv(ROOT / "benchmarks/real_series/plain.csv").query("set == 'draws'")
-    right = cases.groupby("method")["right"].sum()
-    ours, draws = right.pop(OURS), len(cases) // cases["method"].nunique()
+    cases, lines = pd.read_csv(ROOT / "benchmarks/real_series/plain.csv"), []
+    for name, group in (("plain.py", "draws"), ("verdicts.py", "verdict draws")):
+        right = cases[cases["set"] == group].groupby("method")["right"]
+        counts = right.sum()
+        lines.append([name, *map(str, (right.size().max(), counts.pop(OURS), counts.max()))])
     _write(
-        f"Of {draws} fresh draws we get {ours} right, and the best of the other tools "
-        f"{right.max()}.\n[plain.csv](../benchmarks/real_series/plain.csv) has every draw."
+        _table(["kinds of", "fresh draws", "we get right", "the best other tool"], lines),
+        "[plain.csv](../benchmarks/real_series/plain.csv) has every draw.",
     )
 
 

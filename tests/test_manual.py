@@ -33,7 +33,9 @@ def outputs(page, folder):
                 ).stdout
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/tutorial-study.md", "docs/tutorial-series.md"])
+@pytest.mark.parametrize(
+    "page", ["README.md", "docs/tutorial-study.md", "docs/tutorial-series.md", "docs/verdicts.md"]
+)
 def test_a_page_works_as_written(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     shutil.copytree(ROOT / "docs", tmp_path / "docs")

@@ -78,7 +78,7 @@ def _of_the_share(findings: Findings) -> Iterator[FitWarning]:
             "much_flagged",
             f"{share:.0%} of the values are flagged and changed. A sound series can look like "
             "this, as overcast days do among sunny ones, so look at the plot. To overrule the "
-            "fit, set the model's chain or episodes to false, give a tolerance, or label good "
+            "fit, set the model's chain and episodes to false, give a tolerance, or label good "
             "values as known.",
         )
 

@@ -47,7 +47,7 @@ from markov_poisoning.estimation.likelihood.roles import CLEAN, GOLD, POISONED
 LONGEST_GAP = 100  # after a longer one, the filter starts afresh
 _BURST, STATES = 7, 15  # from _BURST on, a state counts the length of a burst, from 3 to 10
 FAR = 5.0  # a score beyond this changes the scale no further
-_WIDEST = 20.0  # of log s²: beyond it, the covariances would lose all precision
+WIDEST = 20.0  # of log s²: beyond it, the covariances would lose all precision
 _FINEST = 1e-11  # of s²: below it, rounding errors in the covariances would outweigh it
 _LOST = 1e7  # a level far beyond any score: a trial model has exploded, and starts afresh
 _CALMEST = 0.02  # of the typical variance: a run of equal values must not shrink it to nothing
@@ -216,7 +216,7 @@ def _expect(row: Any, filtered: Any, gold: Gold, time: int, width: float) -> Non
     for i in range(2):
         if gold.scale[1 + i]:  # a logarithm is dear
             log_variance += gold.scale[1 + i] * math.log(row.volatilities[i])
-    row.variance = max(math.exp(min(log_variance, _WIDEST)), _least_variance(gold, width))
+    row.variance = max(math.exp(min(log_variance, WIDEST)), _least_variance(gold, width))
     row.contexts[0], row.contexts[1] = max(1 - filtered.low - filtered.high, 0.0), filtered.low
     row.contexts[2], row.surge = filtered.high, filtered.surge
 

@@ -13,6 +13,7 @@ import numpy as np
 
 from markov_poisoning.arrays import Array, Integers
 from markov_poisoning.estimation.choices import Choices
+from markov_poisoning.estimation.likelihood.general.filter import WIDEST
 from markov_poisoning.estimation.likelihood.general.innovations import best_shape
 from markov_poisoning.estimation.likelihood.general.model import (
     DAMPING,
@@ -156,5 +157,5 @@ def _scale_step(
             z, sharp if sharp.sum() > 30 else chances, gold, penalty, may_skew
         )
     scale[0] += math.log(factor)
-    typical = max(factor * math.exp(chances @ log_variance / count), 1e-14)
+    typical = max(factor * math.exp(min(chances @ log_variance / count, WIDEST)), 1e-14)
     return replace(gold, scale=scale, typical_variance=typical, df=df, skew=skew)
