@@ -111,9 +111,9 @@ def detection() -> None:
         by_name.loc["added_mean6"],
     )
     _write(f"""
-`make detection` runs this on {len(clean)} [kinds of clean series](../results/detection/tables/size.md). Poison is reported in
-{np.average(clean["detected"], weights=clean["replicates"]):.1%} of them, and in {worst:.0%} of the worst kind. The test is cautious: about four bursts are found in
-{mild["detected"]:.0%} of series if they lie four shocks out, and in {plain["detected"]:.0%} at six. See [its power](../results/detection/tables/power.md),
+`make detection` runs this on {len(clean)} [kinds of clean series](../results/detection/tables/size.md). Poison is falsely reported in
+{np.average(clean["detected"], weights=clean["replicates"]):.1%} of the series, and in {worst:.0%} for the worst kind. The test is cautious. In series with about four bursts, poison is
+reported in {mild["detected"]:.0%} if they lie four standard deviations of the innovations out, and in {plain["detected"]:.0%} at six. See [its power](../results/detection/tables/power.md),
 and [the intervals' coverage](../results/detection/tables/coverage.md).
 """)  # noqa: E501
 

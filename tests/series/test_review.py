@@ -112,9 +112,10 @@ def test_clean_gives_flag_3_and_keeps_the_value(doubtful, command):
         lambda rng: 0.01 * ROWS + plain.ar(rng, N, 0.5),
         lambda rng: np.exp(ROWS / 1000 + 0.01 * plain.ar(rng, N, 0.9)),
         lambda rng: np.maximum(np.sin(ROWS / 15), 0) * rng.uniform(0.5, 1, N),
+        lambda rng: np.maximum(ROWS - 1600, 0) ** 2 / 1e6 * (1 + 0.001 * rng.random(N)),
         lambda rng: 25 * (ROWS % 200 < 60) + plain.ar(rng, N, 0.5),
     ],
-    ids=["a trend", "growth", "nights", "a pump"],
+    ids=["a trend", "growth", "nights", "one night", "a pump"],
 )
 def test_what_a_series_does_all_along_is_not_suspect(rng, sound):
     assert not suspects(reviewed(sound(rng))).any()

@@ -18,11 +18,12 @@ import numpy as np
 import pandas as pd
 from scipy.ndimage import median_filter
 
-from markov_poisoning.arrays import Array, Flags, runs_of
+from markov_poisoning.arrays import Array, Flags, Integers, runs_of
 
 _SHORTEST_FLAT = 24  # values: a day of hourly ones
 _FLAT_RATIO = 3.5  # times the longest ordinary run. Calm spells seldom differ by so much
 _MOST_FLATS = 3  # more long runs than this are a habit of the series
+_TAKE_OFF = 8  # steps: by chance, so many are seldom all under half the usual one
 _LEAST_RUNS = 50  # fewer do not show how long the series may rest
 
 _WINDOW = 25  # values in the running median, so that a shift must last for 13
@@ -82,7 +83,8 @@ def learn_limits(values: Array, turn: float | None) -> Limits:
         ordinary = np.quantile(peaks, _ORDINARY_PEAK)
         return _NO_TIE * max(_BEYOND_PEAKS * ordinary, least)
 
-    flat = max(_FLAT_RATIO * _longest_ordinary_run(values), _SHORTEST_FLAT)
+    ordinary = max(_longest_ordinary_run(values), _longest_rest(values, usual_step))
+    flat = max(_FLAT_RATIO * ordinary, _SHORTEST_FLAT)
     return Limits(
         centre,
         memory,
@@ -101,7 +103,15 @@ def _longest_ordinary_run(values: Array) -> int:
     return lengths[(1 + np.flatnonzero(stands_apart)).max(initial=0)]
 
 
-def _run_lengths(values: Array) -> Any:
+def _longest_rest(values: Array, usual_step: float) -> int:
+    """The longest run that ends gently, as a night does. A dead sensor resumes at full pace."""
+    lengths, steps = _run_lengths(values)[:-1], np.abs(np.diff(values))
+    following = lengths.cumsum()[:, None] - 1 + np.arange(_TAKE_OFF)
+    is_gentle = (steps.take(following, mode="clip") < usual_step / 2).all(axis=1)
+    return lengths[is_gentle].max(initial=0)
+
+
+def _run_lengths(values: Array) -> Integers:
     return np.diff(np.flatnonzero(np.diff(values, prepend=np.nan, append=np.nan) != 0))
 
 
@@ -138,7 +148,7 @@ def _departures(offsets: Array, limit: float, memory: float, watch: Watch) -> tu
     for first in np.flatnonzero(np.abs(offsets - bases) > limit).tolist():
         openings.append((first, bases[first], np.sign(offsets[first])))
 
-    start = stop = 0
+    stop = 0
     last = Watch(levels[-1], 0, 0)
     for first, base, side in openings:
         if first >= stop:
@@ -152,7 +162,10 @@ def _departures(offsets: Array, limit: float, memory: float, watch: Watch) -> tu
 
 def _time_beyond(values: Array, edge: float, side: float) -> int:
     """How many of the values lie beyond the edge before the first that does not."""
-    return int(np.argmin(np.append(side * (values - edge) > 0, False)))
+    reach = _WINDOW  # it doubles, so that a brief stretch costs little in a long series
+    while (is_beyond := side * (values[:reach] - edge) > 0).all() and reach < len(values):
+        reach *= 2
+    return int(np.argmin(np.append(is_beyond, False)))
 
 
 class Review:
@@ -186,16 +199,16 @@ class Review:
             within = seen[start:stop]
             sizes = self.sizes[within]
             size = sizes[np.abs(sizes).argmax()]
-            lasts = len(within) > _WINDOW // 2 and np.median(
-                sizes * np.sign(size)
-            ) > _PLATEAU * abs(size)
-            kind = (
-                "flat" if self.is_flat[within].mean() > 0.5 else "shift" if lasts else "excursion"
-            )
-            rows.append((within[0], within[-1], len(within), size, kind))
+            rows.append((within[0], within[-1], len(within), size, self._kind(within, size)))
         rows.sort(key=lambda row: -abs(row[3]) * math.sqrt(row[2]))
         types = {"start": np.intp, "end": np.intp, "length": np.intp, "size": float, "kind": str}
         return {
             name: np.array([row[k] for row in rows], dtype=kind)
             for k, (name, kind) in enumerate(types.items())
         }
+
+    def _kind(self, rows: Integers, size: float) -> str:
+        if self.is_flat[rows].mean() > 0.5:
+            return "flat"
+        stays_out = np.median(self.sizes[rows] / size) > _PLATEAU
+        return "shift" if stays_out and len(rows) > _WINDOW // 2 else "excursion"
