@@ -1,6 +1,7 @@
 """The simplest fit: a first-order gold standard that is learnt from clean data, and then held.
 
-The poison is a mixture of normals and atoms, and `filter` does the sum over paths exactly.
+The poison is a mixture of normals and atoms, and `filter` does the sum over paths exactly. The
+covariance is the inverse observed information, plus the training noise.
 """
 
 import math
@@ -12,9 +13,13 @@ from scipy.special import ndtr
 from markov_poisoning.arrays import Array
 from markov_poisoning.estimation.choices import Choices
 from markov_poisoning.estimation.likelihood.first_order.markov_gold import MarkovGold
-from markov_poisoning.estimation.likelihood.first_order.objective import FirstOrderGold, Objective
+from markov_poisoning.estimation.likelihood.first_order.objective import (
+    Evaluation,
+    FirstOrderGold,
+    Objective,
+    Parameters,
+)
 from markov_poisoning.estimation.likelihood.first_order.search import FINE, maximise, steepness
-from markov_poisoning.estimation.likelihood.first_order.uncertainty import logit_covariance
 from markov_poisoning.estimation.likelihood.general.chain_fit import ChainFit
 from markov_poisoning.estimation.likelihood.general.model import (
     CONTEXTS,
@@ -25,9 +30,14 @@ from markov_poisoning.estimation.likelihood.general.model import (
 from markov_poisoning.estimation.likelihood.numerics import SLIGHT
 from markov_poisoning.estimation.likelihood.readings import Readings
 from markov_poisoning.estimation.likelihood.ties import find_ties
+from markov_poisoning.estimation.maximum import observed_information
 from markov_poisoning.model.training import Training
 
 _STRAYS = 1e-4  # their weight in the general form, which stands in for the objective's floor
+_GROUPS = 20
+_PIECE = 50_000  # a long series is taken in pieces, to save a second table of its densities
+_STEP = 1e-3  # in standard errors
+_FLATTEST = 1e-5  # curvature, relative to known states: flatter directions get wide intervals
 
 
 class FirstOrderFit(ChainFit):
@@ -82,3 +92,38 @@ class FirstOrderFit(ChainFit):
     def pdf(self, x: Array) -> Array:
         heights = self._masses[0] / (self.best.parameters.sds * math.sqrt(2 * math.pi))
         return np.exp(-0.5 * self._residuals(x) ** 2) @ heights * self.marginal.slopes(x)
+
+
+def logit_covariance(objective: Objective, best: Evaluation, training: Training) -> Array:
+    """The covariance of (logit α̂, logit β̂)."""
+    inverse = _inverse_information(objective, best)[:2]
+    models = [objective.gold.learnt_from(rest) for rest in training.leave_outs(_GROUPS)]
+    if not models:
+        return inverse[:, :2]
+    # The training noise: how far one Newton step moves the estimate when the gold standard is
+    # learnt without a part of its data.
+    size = len(objective.values)
+    pieces = map(objective.part, np.array_split(np.arange(size), 1 + size // _PIECE))
+    gradients = sum(_gradients(piece, best.parameters, models) for piece in pieces)
+    return inverse[:, :2] + (_GROUPS - 1) * np.cov(inverse @ np.transpose(gradients), bias=True)
+
+
+def _gradients(objective: Objective, parameters: Parameters, models: list[FirstOrderGold]) -> Array:
+    """The gradient under each gold standard. The poison keeps the scale of scores that it has."""
+    values, gradients = objective.values, []
+    slopes = objective.gold.slopes(values)
+    for model in models:
+        densities = model.densities(model.scores(values), objective.timeline.times)
+        densities *= (model.slopes(values) / slopes)[:, None]
+        gradients.append(objective.evaluate(parameters, densities).gradient)
+    return np.array(gradients)
+
+
+def _inverse_information(objective: Objective, best: Evaluation) -> Array:
+    """Components at their narrowest stay there."""
+    now, scales, size = best.parameters, best.scales(), len(best.parameters.means)
+    scales[2 + size : 2 + 2 * size] *= now.sds > objective.narrowest * (1 + 1e-6)
+    curvatures, axes = observed_information(
+        lambda position: objective.evaluate(now.at(position)), best, scales, _STEP
+    )
+    return (axes / np.maximum(np.abs(curvatures), _FLATTEST)) @ axes.T

@@ -91,10 +91,8 @@ class MarkovGold:
         repaired, sds = series.copy(), np.zeros(len(series))
         clean, lags = np.flatnonzero(probabilities <= 0.5), len(self._powers)
         cells = np.pad(self._cells(self.scores(series[clean])), 1, constant_values=_CELLS // 2)
-        anchors, hidden = (
-            np.r_[-lags, clean, len(series) + lags],
-            np.flatnonzero(~(probabilities <= 0.5)),
-        )
+        anchors = np.r_[-lags, clean, len(series) + lags]
+        hidden = np.flatnonzero(~(probabilities <= 0.5))
         for times in np.array_split(hidden, 1 + len(hidden) // 10_000):
             after = np.searchsorted(anchors, times)
             since, until = (

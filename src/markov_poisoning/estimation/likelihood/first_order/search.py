@@ -17,7 +17,7 @@ from markov_poisoning.estimation.likelihood.first_order.objective import (
     Objective,
     Parameters,
 )
-from markov_poisoning.estimation.likelihood.numerics import weighted_quantile
+from markov_poisoning.estimation.likelihood.numerics import ROUNDOFF
 
 MAX_COMPONENTS = 8
 _SEARCH_SIZE = 50_000  # a longer series is searched on stretches of it, and polished on all
@@ -25,7 +25,7 @@ _STRETCH = 1000
 _ENOUGH_POISON = 500  # values in those stretches, to show its law
 _AIC_PENALTY = 3.0  # for a normal's three parameters
 _COMMON = 0.4  # α and β, in the start that takes half of the values for poison
-_NEW_WEIGHT = 0.02  # of an added normal: small, so that EM starts from nearly the same fit
+_BINS = 192  # of the values, over which a new normal's gain is summed
 _ONE_SD = 0.16  # the share of a normal law that lies over one sd below its mean
 ROUGH, FINE = 0.05, 0.002  # on the gradient, in log-likelihood for each standard error
 MAX_STEPS = 50  # between two rescalings of the coordinates
@@ -71,7 +71,8 @@ def _first_starts(objective: Objective) -> Iterator[Parameters]:
     stuck = np.array([len(where) for where in objective.at_atoms]) / n
 
     def start(alpha: float, beta: float, poison: Array) -> Parameters:
-        middle, sd = _normal_for(poison, np.ones(len(poison)), max(0.5, objective.narrowest))
+        low, middle, high = np.quantile(poison, [_ONE_SD, 0.5, 1 - _ONE_SD])
+        sd = max((high - low) / 2, 0.5, objective.narrowest)
         weights = np.append(alpha, stuck)
         return Parameters(alpha, beta, np.array([middle]), np.array([sd]), weights / weights.sum())
 
@@ -91,20 +92,12 @@ def _first_starts(objective: Objective) -> Iterator[Parameters]:
     yield start(min(count / n, 0.5), 0.5, scores[surprising])
 
 
-def _normal_for(scores: Array, weights: Array, narrowest: float) -> tuple[float, float]:
-    """A mean and an sd from weighted quantiles, which no stray can move."""
-    low, middle, high = (weighted_quantile(scores, q, weights) for q in (_ONE_SD, 0.5, 1 - _ONE_SD))
-    return middle, max((high - low) / 2, narrowest)
-
-
 def _larger_starts(objective: Objective, current: Evaluation) -> Iterator[Parameters]:
-    """One more normal: where the mixture fits worst, or by splitting the one with most values."""
+    """One more normal: where it promises most, or by splitting the one with most values."""
     now = current.parameters
     size = len(now.means)
-    # The derivative of the log-likelihood in the poison's density, at each value.
-    sensitivity = current.posterior.poisoned / current.density
-    mean, sd = _normal_for(objective.scores, sensitivity, objective.narrowest)
-    weights = np.insert(now.weights, size, _NEW_WEIGHT) / (1 + _NEW_WEIGHT)
+    mean, sd, weight = _most_promising_normal(objective, current)
+    weights = np.insert(now.weights, size, weight) / (1 + weight)
     means, sds = np.append(now.means, mean), np.append(now.sds, sd)
     yield replace(now, means=means, sds=sds, weights=weights)
     if size:
@@ -112,10 +105,44 @@ def _larger_starts(objective: Objective, current: Evaluation) -> Iterator[Parame
         means, sds = np.append(now.means, now.means[split]), np.append(now.sds, now.sds[split])
         weights = np.insert(now.weights, size, now.weights[split])
         halves = [split, size]
-        means[halves] += np.array([-1, 1]) * sds[split] / math.sqrt(2)  # which keeps the variance
-        sds[halves] = max(sds[split] / math.sqrt(2), objective.narrowest)
+        means[halves] += [-0.7 * sds[split], 0.7 * sds[split]]
+        sds[halves] = max(0.7 * sds[split], objective.narrowest)
         weights[halves] /= 2
         yield replace(now, means=means, sds=sds, weights=weights)
+
+
+def _most_promising_normal(objective: Objective, current: Evaluation) -> tuple[float, ...]:
+    """The mean, sd and weight that promise the largest gain, among a few hundred.
+
+    Adding a density w·φ gains about Σ log(1 + w·φ·s) − w·ΣP, where s = P(poisoned) / f1 is the
+    derivative of the log-likelihood in f1 at each value. The sum is taken over bins.
+    """
+    order = np.argsort(objective.scores)
+    scores, density = objective.scores[order], current.density[order]
+    poisoned = current.posterior.poisoned[order] + ROUNDOFF
+    total = poisoned.sum()
+    strays = poisoned * objective.floor / density
+    # Bins and candidates are spread over the poison, the strays and the whole series alike.
+    attention = np.cumsum(poisoned / total + strays / (strays.sum() + 1) + 1 / len(scores))
+    starts = np.unique(np.searchsorted(attention, np.linspace(0, attention[-1], _BINS + 1)[:-1]))
+    centres = scores[(starts + np.append(starts[1:], len(scores))) // 2]
+    sensitivity = poisoned / density
+    first, second = np.add.reduceat([sensitivity, sensitivity**2], starts, axis=1)
+    typical, effective_count = second / first, first**2 / second  # of s in each bin
+
+    spans = [
+        (i, i + width) for width in (8, 24, 64, 128) for i in range(0, _BINS - width, width // 2)
+    ]
+    spans += [(0, _BINS - 1), (4, _BINS - 5)]
+    low, high = centres[np.transpose(spans) * len(centres) // _BINS]  # equal bins were merged
+    means, sds = (low + high) / 2, np.maximum((high - low) / 2, objective.narrowest)
+    normals = np.exp(-0.5 * ((centres - means[:, None]) / sds[:, None]) ** 2)
+    normals /= sds[:, None] * math.sqrt(2 * math.pi)
+    weights = np.array([0.003, 0.02, 0.1, 0.4])
+    added = weights[:, None, None] * normals  # w·φ, by weight, candidate and bin
+    gains = np.log1p(added * typical) @ effective_count - weights[:, None] * total
+    weight, best = np.unravel_index(gains.argmax(), gains.shape)
+    return float(means[best]), float(sds[best]), float(weights[weight])
 
 
 def warm_up(objective: Objective, start: Parameters, steps: int) -> Evaluation:

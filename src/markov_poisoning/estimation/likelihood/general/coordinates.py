@@ -1,4 +1,4 @@
-"""A model of fixed form as one vector, and the estimating equations in the same order."""
+"""A model of fixed form as one vector, its estimating equations, and their sandwich covariance."""
 
 from dataclasses import replace
 
@@ -8,10 +8,11 @@ from scipy.special import expit, logit, softmax
 from markov_poisoning.arrays import Array, Flags
 from markov_poisoning.estimation.likelihood.general.model import CONTEXTS, Model
 from markov_poisoning.estimation.likelihood.general.poison_step import Mixtures, chain_moves
-from markov_poisoning.estimation.likelihood.general.posterior import Posterior
+from markov_poisoning.estimation.likelihood.general.posterior import Posterior, smooth
 
 _FAR = 30  # a logarithm: a leap may overshoot, and exp must stay finite
 _BLOCK = 40  # values: beyond the memory of most chains and gold standards
+_STEP = 0.1  # in standard errors: pruning makes the filter too rough for much less
 
 
 class Coordinates:
@@ -97,3 +98,37 @@ class Coordinates:
         of_poison[:, mixtures.rows] = of_mixture
         tied = np.eye(self.chain.stop)[self._chain_row].T
         return np.vstack([tied @ of_chain, of_mean, of_scale, of_poison])
+
+
+def logit_covariance(posterior: Posterior) -> Array:
+    """Of (logit α̂, logit β̂), with the noise of learning the gold standard."""
+    data, model = posterior.data, posterior.model
+    coordinates = Coordinates(model)
+    terms, position = coordinates.equations(posterior), coordinates.of(model)
+    blocks = coordinates.block_sums(posterior)
+    totals = blocks.sum(axis=1)
+    blocks -= blocks.mean(axis=1, keepdims=True)
+
+    # In whitened coordinates, as φ's are nearly collinear. The added units bound a flat one's step.
+    variances, axes = np.linalg.eigh(terms @ terms.T + np.eye(len(terms)))
+    axes /= np.sqrt(variances.clip(1))
+
+    def slope(axis: Array) -> Array:
+        moved = smooth(data, coordinates.model_at(position + _STEP * axis))
+        return axes.T @ (totals - coordinates.equations(moved).sum(axis=1)) / _STEP
+
+    jacobian = np.transpose([slope(axis) for axis in axes.T])
+    inverse = _to_theta(model) @ axes[coordinates.chain] @ np.linalg.pinv(jacobian, rcond=1e-4)
+    noise = inverse @ axes.T @ blocks
+    return noise @ noise.T
+
+
+def _to_theta(model: Model) -> Array:
+    """The derivatives of (logit α, logit β) in the chain's logits."""
+    poison = model.poison
+    if not poison.alternating:
+        return np.diag([1.0, -1.0])
+    slopes = (
+        poison.entering[1:] * (1 - poison.entering[1:]) * [poison.low_share, 1 - poison.low_share]
+    )
+    return np.array([[1, 0, 0], [0, *(-slopes / (poison.beta * (1 - poison.beta)))]])

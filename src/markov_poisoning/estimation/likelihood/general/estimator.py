@@ -9,12 +9,11 @@ import numpy as np
 from markov_poisoning.arrays import Array
 from markov_poisoning.estimation.likelihood.general import search
 from markov_poisoning.estimation.likelihood.general.chain_fit import ChainFit
-from markov_poisoning.estimation.likelihood.general.coordinates import Coordinates
+from markov_poisoning.estimation.likelihood.general.coordinates import Coordinates, logit_covariance
 from markov_poisoning.estimation.likelihood.general.model import Model
 from markov_poisoning.estimation.likelihood.general.observations import Observations
 from markov_poisoning.estimation.likelihood.general.poison_step import chain_from, chain_moves
 from markov_poisoning.estimation.likelihood.general.posterior import Posterior, smooth_pieces
-from markov_poisoning.estimation.likelihood.general.uncertainty import logit_covariance
 from markov_poisoning.estimation.likelihood.numerics import SLIGHT
 from markov_poisoning.estimation.likelihood.progress import Progress
 from markov_poisoning.estimation.likelihood.readings import Readings

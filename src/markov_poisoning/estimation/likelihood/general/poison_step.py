@@ -62,11 +62,8 @@ class Mixtures:
         chances = posterior.by_poison
         self.rows = rows = np.flatnonzero(chances > 1e-4)
         data, positions = posterior.data, posterior.positions[rows]
-        self.chances, self.values, self.points = (
-            chances[rows],
-            data.values[positions],
-            data.points[positions].T,
-        )
+        self.chances, self.values = chances[rows], data.values[positions]
+        self.points = data.points[positions].T
         self.residuals, self.uncertainty = posterior.residuals[rows], posterior.uncertainty[rows]
         self.contexts = posterior.contexts[:, rows]
         self._gate = smooth_gate(self.residuals / (APART * np.sqrt(posterior.variance[rows])))
