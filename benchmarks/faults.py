@@ -31,7 +31,7 @@ PEERS = {
     "SaQC's UniLOF": rivals.uni_lof,
     "ioos_qc's QARTOD tests": rivals.qartod_tests,
 }
-SEEDS = range(100, 120)
+SEEDS = range(200, 220)
 REAL = ("faults", "more_faults", "good")
 SET_ASIDE = ("grid", "groundwater")  # sources that played no part in choosing the defaults
 Case = dict[str, Any]

@@ -92,8 +92,9 @@ def test_a_common_lone_repeat_is_no_stuck_sensor(rng):
     assert not mp.fit(1000 + (rng.normal(size=3000) * trading).cumsum()).flagged.any()
 
 
-def test_an_uneven_grid_is_found_beneath_its_jitter(rng):
-    series = 0.01 * (np.linspace(0, 300, 4000) + rng.normal(0, 0.3, 4000)).round()
+@pytest.mark.parametrize("levels", [120, 300, 401])
+def test_an_uneven_grid_is_found_beneath_its_jitter(rng, levels):
+    series = 0.01 * (np.linspace(0, levels, 4000) + rng.normal(0, 0.3, 4000)).round()
     recording = choose_recording(series + 3e-5 * rng.integers(-3, 4, 4000), {})
     assert recording.resolution == pytest.approx(0.01, rel=0.05) and recording.is_plain
 

@@ -30,12 +30,14 @@ _WINDOW = 25  # values in the running median, so that a shift must last for 13
 _BLOCKS = 30  # parts of the series. The recent level remembers about one
 _ORDINARY_PEAK = 0.8  # the quantile of the blocks' largest departures: faults may set the others
 _BEYOND_PEAKS = 2.0  # times that peak, so that showers and tides are no excursions
+_BEYOND_WANDER = 2.5  # the same for a shift, as a wandering level makes small ones by chance
 _FAR = 4.0  # in median distances from the median: 2.7 sds, where a trend reaches 2
 _SHIFTED = 1.0  # in the same. A smaller shift does not show in a plot of the series
 _BEYOND_STEPS = 3.5  # in median steps, which in coarse values are the rounding
 _NO_TIE = 1.0001  # rounded values could tie with a limit, and the unit would then decide
 _OUTSET = 0.2  # of the values, whose median is the first level: a fault at the start then shows
 _EDGE = 0.5  # of the limit: a stretch lasts while it is this far out
+_FADED = 0.1  # of its peak: a stretch that comes back ends there, however slow its tail
 _PLATEAU = 0.6  # of its peak: a shift stays that far out for half of its time, and a surge less
 
 
@@ -76,12 +78,12 @@ def learn_limits(values: Array, turn: float | None) -> Limits:
     usual_step = np.median(steps[steps > 0]) if steps.any() else 0
     spread = np.median(np.abs(offsets))
 
-    def limit(tested: Array, memory: float, spreads: float) -> float:
+    def limit(tested: Array, memory: float, spreads: float, times: float) -> float:
         least = max(spreads * spread, _BEYOND_STEPS * usual_step, turn or 0)
         departures = np.abs(tested - _bases(tested, _levels(tested, math.nan, memory)))
         peaks = [block.max(initial=0) for block in np.array_split(departures, _BLOCKS)]
         ordinary = np.quantile(peaks, _ORDINARY_PEAK)
-        return _NO_TIE * max(_BEYOND_PEAKS * ordinary, least)
+        return _NO_TIE * max(times * ordinary, least)
 
     ordinary = max(_longest_ordinary_run(values), _longest_rest(values, usual_step))
     flat = max(_FLAT_RATIO * ordinary, _SHORTEST_FLAT)
@@ -89,8 +91,8 @@ def learn_limits(values: Array, turn: float | None) -> Limits:
         centre,
         memory,
         flat,
-        limit(offsets, memory, _FAR),
-        limit(_running_median(offsets), _WINDOW, _SHIFTED),
+        limit(offsets, memory, _FAR, _BEYOND_PEAKS),
+        limit(_running_median(offsets), _WINDOW, _SHIFTED, _BEYOND_WANDER),
     )
 
 
@@ -155,6 +157,9 @@ def _departures(offsets: Array, limit: float, memory: float, watch: Watch) -> tu
             edge = base + side * _EDGE * limit
             start = first - _time_beyond(offsets[stop:first][::-1], edge, side)
             stop = first + _time_beyond(offsets[first:], edge, side)
+            if first < stop < len(offsets):
+                departures = side * (offsets[first:stop] - base)
+                stop = first + 1 + np.flatnonzero(departures > _FADED * departures.max())[-1]
             found[start:stop] = offsets[start:stop] - base
             last = Watch(levels[-1], base, side * (stop == len(offsets)))
     return found, last

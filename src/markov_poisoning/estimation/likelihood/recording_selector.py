@@ -77,8 +77,9 @@ def _resolution(readings: Array) -> float:
     """
     ordered, steps = np.sort(readings), np.abs(np.diff(readings))
     gaps, ends = np.diff(ordered), np.quantile(ordered, np.linspace(0, 1, _SLICES + 1))
-    middles = (ends[1:] + ends[:-1]) / 2
-    above = np.searchsorted(ordered, middles[middles < ordered[-1]], side="right")
+    # At a different place in each slice, or an even trend could put them all on the grid.
+    points = ends[:-1] + np.diff(ends) * (np.arange(_SLICES) + 0.5) / _SLICES
+    above = np.searchsorted(ordered, points[points < ordered[-1]], side="right")
     void = np.quantile(gaps[above - 1], 0.5, method="lower")
     gap = void if void > _CLUSTERED * np.median(gaps) else gaps[gaps > 0].min()
     low, high = np.quantile(steps, [_COMMON_STEP, 2 * _COMMON_STEP], method="lower")
