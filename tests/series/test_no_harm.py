@@ -88,7 +88,7 @@ def test_holidays_that_are_smaller_than_weekends_stay(rng):
 
 
 def test_a_long_run_within_the_rounding_of_its_neighbours_is_suspect_and_not_changed(rng):
-    ph = (8 + 0.03 * plain.ar(rng, 4000, 0.9)).round(1)
+    ph = (8 + 0.08 * plain.ar(rng, 4000, 0.7)).round(1)
     ph[1999:2501] = [8.0, *np.full(500, 8.1), 8.0]
     fit = mp.fit(ph)
     assert not fit.flagged.any() and fit.suspect[2000:2500].all()
