@@ -82,11 +82,14 @@ def headlines() -> None:
     losses = f" Another does better on: {'; '.join(unbeaten)}." if unbeaten else ""
     own = faults.query("method == @OURS")
     aside = own[own["set_aside"]]
+    new = aside["folder"].unique()
     _write(f"""
 - **Real faults**, in {len(own)} series from {len(ours)} fields. Our flags have an F1 score of {ours.mean():.2f}, where 1 is perfect,
   and from {ours.min():.2f} to {ours.max():.2f} by field. The best of [{peers.shape[1]} general tools](docs/real-series.md) has {peers.mean().max():.2f}.{losses}
-  Of the gross faults, {own["gross_found"].mean():.0%} are flagged, and {own["gross_shown"].mean():.0%} are flagged or suspect. In the two fields that played
-  no part in choosing the defaults, F1 is {ours[aside["folder"].unique()].mean():.2f}, and {aside["gross_shown"].mean():.0%} of the gross faults are flagged or suspect.
+  Of the gross faults, {own["gross_found"].mean():.0%} are flagged, and {own["gross_shown"].mean():.0%} are flagged or suspect.
+- **New fields.** Two of those fields, with {len(aside)} series, played no part in choosing the defaults. There our F1 is {ours[new].mean():.2f},
+  and the best other tool's is {peers.loc[new].mean().max():.2f}. Only {aside["gross_shown"].count()} of the series have gross faults, of which {aside["gross_shown"].mean():.0%} are flagged or suspect.
+  The price is that {aside["good_suspect"].mean():.0%} of the good values are suspect too.
 - **Sound series.** In {len(sound)} real ones, we change {sound["good_flagged"].mean():.2%} of the values on average, and {sound["good_flagged"].max():.1%} at worst.
   Another {sound["good_suspect"].mean():.1%} are suspect. All but {sound["set_aside"].sum()} of these series were used in choosing the defaults.
 - **Real heartbeats.** On ectopic beats we have {f1[OURS]:.2f}, and the best of {len(rivals)} other methods has {rivals.max():.2f}.

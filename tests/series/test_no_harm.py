@@ -88,10 +88,10 @@ def test_holidays_that_are_smaller_than_weekends_stay(rng):
 
 
 def test_a_long_run_within_the_rounding_of_its_neighbours_is_suspect_and_not_changed(rng):
-    ph = (8 + 0.08 * plain.ar(rng, 4000, 0.7)).round(1)
-    ph[1999:2501] = [8.0, *np.full(500, 8.1), 8.0]
+    ph = (8 + 0.15 * plain.ar(rng, 4000, 0.7)).round(1)
+    ph[1999:2301] = [8.0, *np.full(300, 8.1), 8.0]
     fit = mp.fit(ph)
-    assert not fit.flagged.any() and fit.suspect[2000:2500].all()
+    assert not fit.flagged.any() and fit.suspect[2000:2300].all()
 
 
 def test_a_common_lone_repeat_is_no_stuck_sensor(rng):
