@@ -24,7 +24,7 @@ from markov_poisoning.estimation.likelihood.numerics import SLIGHT
 from markov_poisoning.estimation.squarem import leap
 
 _LONGEST_LEAP = 8.0  # in steps of EM, since only the chain sets the length
-SEARCH_SIZE = 10_000  # the form is chosen on stretches of a longer series
+SEARCH_SIZE = 20_000  # the form is chosen on stretches of a longer series
 MAX_ROUNDS = 25  # of accelerated EM. A fit that needs more is reported as not converged
 MOST_POISON = 0.9  # with more, the poison's mixture is merely fitting the series
 _HOPELESS = 0.2  # a start so far behind, in log-likelihood a value, gets no further round
