@@ -4,6 +4,7 @@ channels: [conda-forge]
 dependencies:
   - python>=3.11
   - charset-normalizer>=3.4
+  - filelock>=3.13
   - jinja2>=3.1
   - joblib>=1.4
   - matplotlib>=3.10.7
