@@ -8,13 +8,15 @@ import os
 import sys
 import zipfile
 import zlib
+from contextlib import suppress
 from pathlib import Path, PurePosixPath
-from typing import Any
+from typing import IO, Any
 
 from markov_poisoning.errors import InputError, describe
 
 MAX_BYTES = 500_000_000  # before unpacking, and after
 _PIECE = 2**26
+_OPENING = 8  # bytes, which are enough to tell any format
 ZIP = b"PK\x03\x04"
 _STREAMS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"\xfd7zXZ\0": lzma.open}
 _STREAMS |= {b"BZh%d1AY" % level: bz2.open for level in range(1, 10)}
@@ -55,16 +57,31 @@ def content_of(path: str) -> bytes:
         ) from None
 
 
+def opening_of(path: str) -> bytes:
+    """The first bytes of what `content_of` gives; or none, if they cannot be had."""
+    if path == "-" or not at_home(path).is_file():  # a pipe can be read only once
+        return b""
+    with suppress(*_DAMAGE), at_home(path).open("rb") as file:
+        opening = file.peek(_OPENING)[:_OPENING]
+        for mark, opener in _STREAMS.items():
+            if opening.startswith(mark):
+                return opener(file).read(_OPENING)
+        if opening.startswith(ZIP):
+            return _only_member(zipfile.ZipFile(file)).read(_OPENING)
+        return opening
+    return b""
+
+
 def _within_limit(file: Any, verb: str) -> bytes:
     """In pieces, since one read would reserve the whole limit."""
     pieces, size = [], 0
     while piece := file.read(_PIECE):
         pieces.append(piece)
-        _check_size(size := size + len(piece), verb)
+        check_size(size := size + len(piece), verb)
     return b"".join(pieces)
 
 
-def _check_size(size: int, verb: str) -> None:
+def check_size(size: int, verb: str) -> None:
     if size > MAX_BYTES:
         raise InputError(f"{verb} over the limit of {MAX_BYTES // 10**6} MB. Keep only the series.")
 
@@ -76,7 +93,7 @@ def _unpacked(content: bytes) -> bytes:
     if content[257:262] == b"ustar":
         raise InputError("is a tar archive. Unpack it, and name the file with the series.")
     if content.startswith(ZIP) and not _is_workbook(content):
-        content = _only_member(zipfile.ZipFile(io.BytesIO(content)))
+        content = _within_limit(_only_member(zipfile.ZipFile(io.BytesIO(content))), "unpacks to")
         if content.startswith(ZIP) and not _is_workbook(content):
             raise InputError("is a zip inside a zip. Unpack it, and name the file with the series.")
     return content
@@ -84,11 +101,11 @@ def _unpacked(content: bytes) -> bytes:
 
 def _is_workbook(content: bytes) -> bool:
     archive = zipfile.ZipFile(io.BytesIO(content))
-    _check_size(sum(part.file_size for part in archive.infolist()), "unpacks to")
+    check_size(sum(part.file_size for part in archive.infolist()), "unpacks to")
     return bool({"[Content_Types].xml", "mimetype"} & set(archive.namelist()))
 
 
-def _only_member(archive: zipfile.ZipFile) -> bytes:
+def _only_member(archive: zipfile.ZipFile) -> IO[bytes]:
     files = [part.filename for part in archive.infolist() if not part.is_dir()]
     data = [name for name in files if not PurePosixPath(name).name.lower().startswith(_NOTES)]
     if len(data) != 1:
@@ -96,5 +113,4 @@ def _only_member(archive: zipfile.ZipFile) -> bytes:
             f"is a zip of {len(files)} files ({', '.join(files[:5])}). Unpack it, and name the one "
             "with the series."
         )
-    with archive.open(data[0]) as member:
-        return _within_limit(member, "unpacks to")
+    return archive.open(data[0])

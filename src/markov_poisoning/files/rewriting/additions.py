@@ -1,5 +1,6 @@
 """The columns to add, with repairs written as their neighbours are."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -26,7 +27,9 @@ class Addition:
 
     @property
     def is_changed(self) -> Flags:
-        return (self.repaired != self.values) & ~np.isnan(self.repaired)
+        """Where a value is replaced, a gap is filled, or a value is taken out with no repair."""
+        stays_a_gap = np.isnan(self.values) & np.isnan(self.repaired)
+        return (self.repaired != self.values) & ~stays_a_gap
 
     def _style(self) -> tuple[str, str]:
         """The decimal mark, and the format that gives a repair as many digits as the source has."""
@@ -58,7 +61,10 @@ class Addition:
         (mark, form), is_changed, suffix = self._style(), self.is_changed, self.source.suffix
         if suffix and pc.any(pc.ends_with(self.cells, f" {suffix}")).as_py():
             suffix = f" {suffix}"
-        repairs = [format(x, form).replace(".", mark) + suffix for x in self.repaired[is_changed]]
+        repairs = [
+            "" if math.isnan(repair) else format(repair, form).replace(".", mark) + suffix
+            for repair in self.repaired[is_changed].tolist()
+        ]
         return pc.replace_with_mask(
             self.cells, pa.array(is_changed), pa.array(repairs, pa.string())
         )

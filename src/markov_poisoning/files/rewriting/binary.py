@@ -62,9 +62,11 @@ def write_workbook(
             _put(page, line, column, text)
     for number, each in enumerate(additions):
         rows = zip(lines.tolist(), each.rounded().tolist(), each.flags.tolist(), strict=True)
-        for line, value, flag in rows:
+        for (line, value, flag), is_changed in zip(rows, each.is_changed, strict=True):
             source = page.cell(line, each.source.index + 1)
-            cell = _put(page, line, left + 2 * number, source.value if math.isnan(value) else value)
+            if math.isnan(value):
+                value = None if is_changed else source.value
+            cell = _put(page, line, left + 2 * number, value)
             cell.number_format = source.number_format
             _put(page, line, left + 2 * number + 1, flag)
     book.save(path)

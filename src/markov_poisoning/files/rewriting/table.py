@@ -27,12 +27,14 @@ def name_of_copy(name: Path) -> Path:
 
 def write_table(
     path: Path, sheet: Sheet, layout: Layout, table: Table, additions: list[Addition]
-) -> None:
+) -> list[str]:
+    """Write the copy, and return sentences that name what it lacks of the original."""
     if not (sheet.text or sheet.content):
         columns = {each.name: cells for each, cells in table.cells.items()}
         for each in additions:
             columns |= dict(zip(each.names, (each.written(), each.flags), strict=True))
-        return write_columns(path, columns)
+        write_columns(path, columns)
+        return []
     with atomic(path) as partial:
         if sheet.text:
             write_text(partial, sheet, layout, table.lines, additions)
@@ -40,4 +42,4 @@ def write_table(
             write_parquet(partial, sheet, table.lines, additions)
         else:
             write_workbook(partial, sheet, layout, table.lines, additions)
-    return None
+    return []
