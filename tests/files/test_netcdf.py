@@ -7,8 +7,11 @@ import numpy as np
 import pytest
 import xarray as xr
 
+import markov_poisoning as mp
 from markov_poisoning.errors import InputError
 from markov_poisoning.files.formats.netcdf import dataset_in
+from markov_poisoning.files.formats.opening import open_sheet
+from markov_poisoning.files.request import Request
 from markov_poisoning.files.rewriting.netcdf import write_netcdf
 
 with warnings.catch_warnings(action="ignore"):  # it may have been built against another numpy
@@ -89,3 +92,31 @@ def test_only_netcdf_needs_the_extra(here, monkeypatch):
     assert dataset_in("text.nc") is None and dataset_in("absent.nc") is None
     with pytest.raises(InputError, match=r"pip install 'markov-poisoning\[netcdf\]'"):
         dataset_in("in.nc")
+
+
+def test_a_small_file_with_a_long_header_is_whole(here):
+    dataset = xr.Dataset({"level": ("time", [1.5, 2.5])}, attrs={"history": "made " * 500})
+    dataset.to_netcdf("in.nc", format="NETCDF3_CLASSIC")
+    assert dataset_in("in.nc").identical(dataset)
+
+
+@pytest.mark.parametrize("form", ["NETCDF3_CLASSIC", "NETCDF4"])
+def test_a_variable_is_read_as_a_column_and_a_dimension_selects_its_rows(here, form):
+    stations(form)
+    north = mp.read("in.nc", column="temp", where={"station": "north"})
+    np.testing.assert_allclose(north, TEMPERATURES[:, 0])
+    assert north.index[29] == np.datetime64("2024-03-01")
+    assert mp.read("in.nc", column="level").iloc[1] == np.float32(0.1)
+    sheet = open_sheet("in.nc", Request(column="temp"))
+    assert dict(zip(sheet.header, sheet.units, strict=True))["temp"] == "degC"
+    with pytest.raises(InputError, match="station"):
+        mp.read("in.nc", column="temp")
+
+
+@pytest.mark.parametrize(
+    "about", [{"calendar": "360_day"}, {"calendar": "noleap"}, {"units": "moons since the flood"}]
+)
+def test_times_of_another_calendar_keep_their_spacing(here, about):
+    stations(**about)
+    south = mp.read("in.nc", column="temp", where={"station": "south"})
+    np.testing.assert_allclose(south, TEMPERATURES[:, 1])

@@ -3,25 +3,28 @@
 import json
 import re
 from collections.abc import Iterator
-from itertools import islice
+from itertools import chain, count, islice
 from typing import Any
 
 from markov_poisoning.arrays import MAX_VALUES, MIN_VALUES
 from markov_poisoning.errors import InputError
-from markov_poisoning.files.formats.sheet import TOO_LONG, Sheet, as_text
+from markov_poisoning.files.formats.sheet import MOST_NAMED, TOO_LONG, Sheet, as_text, some_of
 
 _OPENING = re.compile(rb'\s*(\{\s*"|\[\s*([\[{"]|null|NaN|-?\d[\d.e+-]*\s*[,\]]))')
 Record = dict[str, Any]
 
 
-def json_sheet(text: bytes) -> Sheet | None:
-    """None if the text is not JSON."""
+def json_sheet(text: bytes, may_be_text: bool) -> Sheet | None:
+    """None if the text is not JSON. What only starts as JSON is refused, unless it may be text."""
     if not _OPENING.match(text):
         return None
     try:
-        records = max(_tables(_parsed(text.decode())), key=len, default=[])
+        tables = _tables(_parsed(text.decode()), around=[])
+        records, around = max(tables, key=lambda table: len(table[0]), default=([], []))
         names = list({name: None for record in islice(records, 10_000) for name in record})
     except json.JSONDecodeError as error:
+        if may_be_text:
+            return None
         raise InputError(
             f"line {error.lineno}: is not valid JSON ({error.msg}). Mend it, or save it as CSV."
         ) from None
@@ -35,7 +38,14 @@ def json_sheet(text: bytes) -> Sheet | None:
     def cells(record: Record) -> list[str]:
         return [as_text(record.get(name)) for name in names]
 
-    return Sheet(lambda: enumerate(map(cells, records), 1), header=names, unit="record")
+    lack = f"The copy is CSV, and lacks what surrounds the records: {some_of(around)}."
+    return Sheet(
+        lambda: enumerate(map(cells, records), 1),
+        header=names,
+        unit="record",
+        records=records,
+        lacks=(lack,) if around else (),
+    )
 
 
 def _parsed(text: str) -> Any:
@@ -48,31 +58,37 @@ def _parsed(text: str) -> Any:
     return documents[0] if len(documents) == 1 else documents
 
 
-def _tables(node: Any) -> Iterator[list[Record]]:
-    """Each thing at or below `node` that could be the table, the outermost first."""
+def _tables(node: Any, around: list[str]) -> Iterator[tuple[list[Record], list[str]]]:
+    """Each possible table at or below `node`, the outermost first, with the names around it."""
+    children: Record = {}
     if isinstance(node, list):
-        yield [_record(item) for item in node]
-        children = node if len(node) < MIN_VALUES else []
+        yield [_record(item) for item in node], around
+        if len(node) < MIN_VALUES:
+            children = {f"item {number}": item for number, item in enumerate(node, 1)}
     elif not isinstance(node, dict):
         return
     elif len(node) >= MIN_VALUES and all(key[:1].isdigit() for key in node):
-        yield [{"time": key} | _record(item) for key, item in node.items()]
-        children = []
+        yield [{"time": key} | _record(item) for key, item in node.items()], around
     else:
-        yield _from_columns(node)
-        children = list(node.values())
-    for child in children:
-        yield from _tables(child)
+        records, used = _from_columns(node)
+        yield records, around + [key for key in node if key not in used]
+        children = node
+    for name, child in children.items():
+        siblings = islice((key for key in children if key != name), MOST_NAMED + 1)
+        yield from _tables(child, [*around, *siblings])
 
 
-def _from_columns(node: Record) -> list[Record]:
-    """From lists side by side; or, as pandas writes them, from mappings with the same keys."""
+def _from_columns(node: Record) -> tuple[list[Record], set[str]]:
+    """From lists side by side; or, as pandas writes them, from mappings with the same keys.
+
+    The keys that they were made from come with the records.
+    """
     length = max((len(each) for each in node.values() if isinstance(each, list | dict)), default=0)
     lists = {key: each for key, each in node.items() if isinstance(each, list)}
     lists = {key: each for key, each in lists.items() if len(each) == length}
     if lists:
         names = node.get("columns") if isinstance(node.get("columns"), list) else None
-        return [
+        records = [
             {
                 name: value
                 for key, item in zip(lists, items, strict=True)
@@ -80,17 +96,20 @@ def _from_columns(node: Record) -> list[Record]:
             }
             for items in zip(*lists.values(), strict=True)
         ]
+        return records, {*lists, "columns"} if names else set(lists)
     keyed = {key: each for key, each in node.items() if isinstance(each, dict)}
     times = max(keyed.values(), key=len, default={})
     if not all(time[:1].isdigit() and not isinstance(times[time], dict) for time in times):
-        return []
-    return [{"time": time} | {key: each.get(time) for key, each in keyed.items()} for time in times]
+        return [], set()
+    records = [{"time": at} | {key: each.get(at) for key, each in keyed.items()} for at in times]
+    return records, {key for key, each in keyed.items() if each.keys() <= times.keys()}
 
 
 def _record(item: Any, name: str = "value", names: list[Any] | None = None) -> Record:
     """Flat, with names such as "main.temp" for what is nested."""
     if isinstance(item, list):
-        return dict(zip(map(str, names or range(1, len(item) + 1)), item, strict=False))
+        labels = chain(names or [], count(len(names or []) + 1))  # numbers, where names run out
+        return dict(zip(map(str, labels), item, strict=False))
     if not isinstance(item, dict):
         return {name: item}
     flat: Record = {}

@@ -13,6 +13,8 @@ from markov_poisoning.errors import InputError, describe
 from markov_poisoning.files.cells.numbers import Cells
 from markov_poisoning.files.formats.sheet import TOO_LONG, Sheet, as_text
 
+PARQUET = b"PAR1"
+ROWS_AT_ONCE = 2000  # are turned into text, as often only the first are wanted
 _DAMAGE = (OSError, ValueError, KeyError, OverflowError, pa.ArrowException)
 
 
@@ -24,8 +26,7 @@ def parquet_sheet(content: bytes) -> Sheet:
 
     try:
         file = pq.ParquetFile(io.BytesIO(content))
-        schema = file.schema_arrow
-        names = schema.names
+        names = file.schema_arrow.names
     except _DAMAGE as error:
         raise unreadable(error) from None
     if file.metadata.num_rows > MAX_VALUES:
@@ -33,16 +34,15 @@ def parquet_sheet(content: bytes) -> Sheet:
 
     def cells() -> Iterator[list[str]]:
         try:
-            for batch in file.iter_batches(2000):
-                columns = (each.to_pylist() for each in map(_written, batch.columns, schema))
-                yield from map(list, zip(*columns, strict=True))
+            for batch in file.iter_batches(ROWS_AT_ONCE):
+                yield from rows_of(batch)
         except _DAMAGE as error:
             raise unreadable(error) from None
 
     def quick_columns(first: int, indices: list[int]) -> list[Cells] | None:
         try:
             table = file.read([names[index] for index in indices])
-            return [_written(table[names[i]].combine_chunks(), schema.field(i)) for i in indices]
+            return [cells_of(table, names[index]) for index in indices]
         except _DAMAGE:
             return None
 
@@ -50,6 +50,15 @@ def parquet_sheet(content: bytes) -> Sheet:
     return Sheet(
         lambda: enumerate(cells(), 1), header=header, quick_columns=quick_columns, content=content
     )
+
+
+def rows_of(batch: pa.RecordBatch) -> Iterator[list[str]]:
+    columns = (each.to_pylist() for each in map(_written, batch.columns, batch.schema))
+    return map(list, zip(*columns, strict=True))
+
+
+def cells_of(table: pa.Table, column: int | str) -> Cells:
+    return _written(table[column].combine_chunks(), table.field(column))
 
 
 def _written(column: pa.Array, field: pa.Field) -> Cells:

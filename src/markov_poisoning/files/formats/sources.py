@@ -39,6 +39,11 @@ def at_home(path: str | Path) -> Path:
 
 def content_of(path: str) -> bytes:
     """Of a file, or of standard input for "-"."""
+    return content_and_notes(path)[0]
+
+
+def content_and_notes(path: str) -> tuple[bytes, list[str]]:
+    """The content, and the names of the files that lie beside it in a zip, such as a README."""
     try:
         if path == "-":
             content = _within_limit(sys.stdin.buffer, "is")
@@ -67,7 +72,7 @@ def opening_of(path: str) -> bytes:
             if opening.startswith(mark):
                 return opener(file).read(_OPENING)
         if opening.startswith(ZIP):
-            return _only_member(zipfile.ZipFile(file)).read(_OPENING)
+            return _only_member(zipfile.ZipFile(file))[0].read(_OPENING)
         return opening
     return b""
 
@@ -86,17 +91,19 @@ def check_size(size: int, verb: str) -> None:
         raise InputError(f"{verb} over the limit of {MAX_BYTES // 10**6} MB. Keep only the series.")
 
 
-def _unpacked(content: bytes) -> bytes:
+def _unpacked(content: bytes) -> tuple[bytes, list[str]]:
+    notes: list[str] = []
     for mark, opener in _STREAMS.items():
         if content.startswith(mark):
             content = _within_limit(opener(io.BytesIO(content)), "unpacks to")
     if content[257:262] == b"ustar":
         raise InputError("is a tar archive. Unpack it, and name the file with the series.")
     if content.startswith(ZIP) and not _is_workbook(content):
-        content = _within_limit(_only_member(zipfile.ZipFile(io.BytesIO(content))), "unpacks to")
+        member, notes = _only_member(zipfile.ZipFile(io.BytesIO(content)))
+        content = _within_limit(member, "unpacks to")
         if content.startswith(ZIP) and not _is_workbook(content):
             raise InputError("is a zip inside a zip. Unpack it, and name the file with the series.")
-    return content
+    return content, notes
 
 
 def _is_workbook(content: bytes) -> bool:
@@ -105,7 +112,8 @@ def _is_workbook(content: bytes) -> bool:
     return bool({"[Content_Types].xml", "mimetype"} & set(archive.namelist()))
 
 
-def _only_member(archive: zipfile.ZipFile) -> IO[bytes]:
+def _only_member(archive: zipfile.ZipFile) -> tuple[IO[bytes], list[str]]:
+    """The one file of data, and the names of the others."""
     files = [part.filename for part in archive.infolist() if not part.is_dir()]
     data = [name for name in files if not PurePosixPath(name).name.lower().startswith(_NOTES)]
     if len(data) != 1:
@@ -113,4 +121,4 @@ def _only_member(archive: zipfile.ZipFile) -> IO[bytes]:
             f"is a zip of {len(files)} files ({', '.join(files[:5])}). Unpack it, and name the one "
             "with the series."
         )
-    return archive.open(data[0])
+    return archive.open(data[0]), [name for name in files if name != data[0]]

@@ -9,6 +9,8 @@ import numpy as np
 
 from markov_poisoning.errors import InputError
 
+MARK = "\ufeff"  # the byte-order mark
+LINE_END = re.compile(r"(\r{0,3}\n|\r)")  # each of these is one newline in `Text.utf8`
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32-le",
     codecs.BOM_UTF32_BE: "utf-32-be",
@@ -26,24 +28,42 @@ _MOST_BINARY = 0.02  # of the bytes. A damaged line of text has fewer
 class Text:
     utf8: bytes  # with every kind of line end as a newline, and no byte-order mark
     encoding: str
-    mark: str  # that it had
-    line_end: str  # its first
+    original: bytes
 
     @classmethod
-    def of(cls, content: bytes, column: str | None) -> "Text":
+    def of(cls, original: bytes, column: str | None) -> "Text":
         """Plain ASCII is not even copied. The name of a `column` may show the code page."""
-        encoding, mark = "utf-8", ""
+        content, encoding = original, "utf-8"
         if not content.isascii() or b"\0" in content[:2000]:
             encoding = _encoding(content, column)
-            text = content.decode(encoding, errors="replace")
-            content, mark = text.lstrip("\ufeff").encode(), "\ufeff" * text.startswith("\ufeff")
-        if b"\0" in (content := content.rstrip(b"\0\x1a")):
-            content = _without_padding(content)
-        if b"\r" not in content:
-            return cls(content, encoding, mark, "\n")
-        line_end = "\r\n" if b"\r\n" in content else "\r"
-        content = content.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
-        return cls(content, encoding, mark, line_end)
+            content = content.decode(encoding, errors="replace").lstrip(MARK).encode()
+        content = _without_padding(content)
+        if b"\r" in content:
+            for line_end in (b"\r\r\n", b"\r\n", b"\r"):
+                content = content.replace(line_end, b"\n")
+        return cls(content, encoding, original)
+
+    def exact(self) -> tuple[str, bool]:
+        """The text with its own line ends and mark, and whether it has all of the original.
+
+        Bytes that mean nothing in the encoding are kept, and `encoded` gives them back.
+        """
+        try:
+            text, is_whole = self.original.decode(self.encoding, self._keeping), True
+        except UnicodeDecodeError:
+            text, is_whole = self.original.decode(self.encoding, "replace"), False
+        if "\0" in text or text.endswith("\x1a"):
+            unpadded = _without_padding(text.encode(errors="surrogatepass"))
+            return unpadded.decode(errors="surrogatepass"), False
+        return text, is_whole
+
+    def encoded(self, text: str) -> bytes:
+        return text.encode(self.encoding, self._keeping)
+
+    @property
+    def _keeping(self) -> str:
+        """Python's name for the way to carry bytes through that cannot be decoded."""
+        return "surrogatepass" if self.encoding in _MARKS.values() else "surrogateescape"
 
     def count_lines(self) -> int:
         """Up to the last that is not empty."""
@@ -56,9 +76,11 @@ class Text:
 
 def _without_padding(content: bytes) -> bytes:
     """A logger that loses power leaves NULs, and goes on after them with a new row."""
+    if b"\0" not in (content := content.rstrip(b"\0\x1a")):
+        return content
     start = content[:10_000].replace(b"\0", b"")
     if len(_BINARY.findall(start)) > _MOST_BINARY * len(start):
-        raise InputError("is not text, Parquet or a workbook. Save it as CSV.")
+        raise InputError("is not text, Parquet, NetCDF or a workbook. Save it as CSV.")
     content = re.sub(rb"(?<=\n)\0+\r?\n", b"", content)
     return re.sub(rb'(?<=[^\n\0])\0{8,}+(?=[-\d"])', b"\n", content).replace(b"\0", b"")
 

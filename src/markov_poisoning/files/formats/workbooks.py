@@ -19,7 +19,8 @@ from markov_poisoning.files.formats.sources import ZIP
 from markov_poisoning.files.request import Request
 
 MAX_CELLS = 20_000_000  # in the rectangle around a sheet's values, all of which is allocated
-_FILLED = rb'r="([A-Z]{%b})(\d+)"[^>]*+(?<!/)>(?!</)'  # a cell that has more than a format
+_FILLED = re.compile(rb'r="([A-Z]{1,3})(\d+)"[^>]*+(?<!/)>(?!</)')  # a cell with more than a format
+_FAR = re.compile(rb'r="[A-Z](?:[A-Z]|\d{6})')  # a cell beyond column Z or row 99,999
 _ODS_TAG = re.compile(rb"<\w+:(table|table-row|(?:covered-)?table-cell)((?:\s[^>]*+)?)/?>")
 _REPEATED = re.compile(rb"""number-\w+-repeated\s*=\s*["'](\d{1,18})""")
 
@@ -109,18 +110,17 @@ def _check_areas(archive: zipfile.ZipFile) -> None:
             for rows, columns in _ods_areas(xml) if name == "content.xml" else _xlsx_area(xml):
                 if rows * columns > MAX_CELLS:
                     raise InputError(
-                        f"has a sheet with values as far as column {_letters(columns)} and row "
-                        f"{rows:,}, which is over the limit of {MAX_CELLS:,} cells. Clear the "
+                        f"has a sheet with values as far as column {column_letters(columns)} and "
+                        f"row {rows:,}, which is over the limit of {MAX_CELLS:,} cells. Clear the "
                         "stray cells, or save the series as CSV."
                     )
 
 
 def _xlsx_area(xml: bytes) -> Iterator[tuple[int, int]]:
-    """Only if it is wide enough to matter."""
-    if wide := {match[1] for match in re.finditer(_FILLED % b"2,3", xml)}:
-        letters = max(wide, key=lambda each: (len(each), each))
-        columns = sum((code - 64) * 26**place for place, code in enumerate(reversed(letters)))
-        yield max(int(match[2]) for match in re.finditer(_FILLED % b"1,3", xml)), columns
+    """Only if it is wide or long enough to matter."""
+    if _FAR.search(xml) and (places := _FILLED.findall(xml)):
+        columns = max(map(column_number, {letters.decode() for letters, _ in places}))
+        yield max(int(row) for _, row in places), columns
 
 
 def _ods_areas(xml: bytes) -> Iterator[tuple[int, int]]:
@@ -138,5 +138,9 @@ def _ods_areas(xml: bytes) -> Iterator[tuple[int, int]]:
                 yield row, (widest := max(widest, column))
 
 
-def _letters(column: int) -> str:
-    return _letters((column - 1) // 26) + chr(65 + (column - 1) % 26) if column else ""
+def column_number(letters: str) -> int:
+    return sum((ord(letter) - 64) * 26**place for place, letter in enumerate(reversed(letters)))
+
+
+def column_letters(column: int) -> str:
+    return column_letters((column - 1) // 26) + chr(65 + (column - 1) % 26) if column else ""

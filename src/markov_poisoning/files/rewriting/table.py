@@ -1,25 +1,32 @@
-"""Which format a table is written back in, and under which name."""
+"""Which format a table is written back in, under which name, and what the copy lacks."""
 
+import ast
+import io
+import json
 from pathlib import Path
 
-from markov_poisoning.files.formats.opening import PARQUET
-from markov_poisoning.files.formats.sheet import Sheet
+import numpy as np
+import pyarrow as pa
+
+from markov_poisoning.arrays import Integers
+from markov_poisoning.files.formats.parquet import PARQUET
+from markov_poisoning.files.formats.sheet import Sheet, some_of
 from markov_poisoning.files.layout.columns import Layout
 from markov_poisoning.files.layout.table import Table
 from markov_poisoning.files.rewriting.additions import Addition
-from markov_poisoning.files.rewriting.binary import write_parquet, write_workbook
 from markov_poisoning.files.rewriting.text import write_text
-from markov_poisoning.files.writer import write_columns
+from markov_poisoning.files.rewriting.workbook import write_workbook
+from markov_poisoning.files.writer import inert, unused, write_columns
 from markov_poisoning.storage import atomic
 
 _ARCHIVES = (".gz", ".bz2", ".xz", ".zip")
-_BECOMES = dict.fromkeys([".xls", ".ods", ".xlsm", ".xlsb"], ".xlsx") | dict.fromkeys(
+_BECOMES = dict.fromkeys([".xls", ".ods", ".xlsb"], ".xlsx") | dict.fromkeys(
     [".json", ".jsonl", ".ndjson"], ".csv"
 )
 
 
 def name_of_copy(name: Path) -> Path:
-    """It is unpacked. Any workbook becomes xlsx, and JSON becomes CSV."""
+    """It is unpacked. Other kinds of workbook become xlsx, and JSON becomes CSV."""
     if name.suffix.lower() in _ARCHIVES:
         name = name.with_suffix("" if Path(name.stem).suffix else ".csv")
     return name.with_suffix(_BECOMES.get(name.suffix.lower(), name.suffix))
@@ -29,17 +36,95 @@ def write_table(
     path: Path, sheet: Sheet, layout: Layout, table: Table, additions: list[Addition]
 ) -> list[str]:
     """Write the copy, and return sentences that name what it lacks of the original."""
-    if not (sheet.text or sheet.content):
-        columns = {each.name: cells for each, cells in table.cells.items()}
-        for each in additions:
-            columns |= dict(zip(each.names, (each.written(), each.flags), strict=True))
-        write_columns(path, columns)
-        return []
     with atomic(path) as partial:
         if sheet.text:
-            write_text(partial, sheet, layout, table.lines, additions)
+            lacks = write_text(partial, sheet, layout, table.lines, additions)
+        elif sheet.records:
+            lacks = _write_records(partial, sheet, table.lines, additions)
         elif sheet.content.startswith(PARQUET):
-            write_parquet(partial, sheet, table.lines, additions)
+            lacks = _write_parquet(partial, sheet, table.lines, additions)
         else:
-            write_workbook(partial, sheet, layout, table.lines, additions)
-    return []
+            lacks = write_workbook(partial, sheet, layout, table.lines, additions)
+    return [*sheet.lacks, *lacks]
+
+
+def _positions(lines: Integers, row_count: int) -> pa.Array:
+    """Where each of a file's rows lies among the `lines` that were cleaned; null for the others."""
+    positions = np.full(row_count, -1)
+    positions[lines - 1] = np.arange(len(lines))
+    return pa.array(positions, mask=positions < 0)
+
+
+def _write_records(
+    path: Path, sheet: Sheet, lines: Integers, additions: list[Addition]
+) -> list[str]:
+    """JSON's records become CSV, with a column for each key that any of them has."""
+    names = dict.fromkeys(name for record in sheet.records for name in record)
+    columns = {
+        name: pa.array([_as_cell(record.get(name)) for record in sheet.records], pa.string())
+        for name in names
+    }
+    guarded = [name for name, cells in columns.items() if not inert(cells).equals(cells)]
+
+    by_row = _positions(lines, len(sheet.records))
+    for each in additions:
+        columns[unused(each.names[0], columns)] = each.written().take(by_row).fill_null("")
+        columns[unused(each.names[1], columns)] = pa.array(each.flags).take(by_row)
+    write_columns(path, columns)
+    if not guarded:
+        return []
+    return [
+        "The copy is CSV, and has an apostrophe before text that a spreadsheet would run as a "
+        f"formula, in: {some_of(guarded)}."
+    ]
+
+
+def _as_cell(value: object) -> str:
+    if isinstance(value, list | dict):
+        value = json.dumps(value, ensure_ascii=False)
+    # JSON may hold half of a character, which UTF-8 can only spell out.
+    return "" if value is None else str(value).encode(errors="backslashreplace").decode()
+
+
+def _write_parquet(
+    path: Path, sheet: Sheet, lines: Integers, additions: list[Addition]
+) -> list[str]:
+    import pyarrow.parquet as pq
+
+    table = pq.ParquetFile(io.BytesIO(sheet.content)).read()
+    by_row = _positions(lines, len(table))
+    # How pandas is to read the columns' labels: a description for each of their levels.
+    for_pandas = table.schema.pandas_metadata or {}
+    levels = for_pandas.get("column_indexes", [])
+
+    for each in additions:
+        source = table.field(each.source.index)
+        repaired = pa.array(each.rounded(), from_pandas=True)
+        if pa.types.is_floating(source.type):
+            repaired = repaired.cast(source.type)
+        flags = pa.array(each.flags, pa.int8())
+        for name, values in zip(each.names, (repaired, flags), strict=True):
+            if len(levels) > 1:
+                name = _in_levels(name, source.name, len(levels), table.column_names)
+            table = table.append_column(name, values.take(by_row))
+
+    lacks = []
+    if levels and levels[-1]["numpy_type"] not in ("object", "str", "string"):
+        levels[-1] |= {"pandas_type": "unicode", "numpy_type": "object", "metadata": None}
+        metadata = table.schema.metadata | {b"pandas": json.dumps(for_pandas)}
+        table = table.replace_schema_metadata(metadata)
+        lacks = ["The copy's columns are labelled with text, as the added ones have to be."]
+    pq.write_table(table, path)
+    return lacks
+
+
+def _in_levels(name: str, source: str, depth: int, taken: list[str]) -> str:
+    """A name as pandas stores one of several levels, such as "('north', 'temp_flag')"."""
+    if source.startswith("("):
+        *upper, last = ast.literal_eval(source)
+    else:  # the source is the index
+        upper, last = [""] * (depth - 1), source
+    last = f"{last}{name.removeprefix(source)}"
+    while (label := str((*upper, last))) in taken:
+        last += "_"
+    return label

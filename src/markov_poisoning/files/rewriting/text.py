@@ -10,6 +10,7 @@ from markov_poisoning.files.cells.kinds import is_comment
 from markov_poisoning.files.cells.numbers import Cells
 from markov_poisoning.files.formats.delimited import BLANKS, NO_DELIMITER, WORD, ends_in_quote
 from markov_poisoning.files.formats.sheet import Sheet
+from markov_poisoning.files.formats.text import LINE_END, MARK
 from markov_poisoning.files.layout.columns import Layout
 from markov_poisoning.files.rewriting.additions import Addition, headings
 from markov_poisoning.files.writer import inert, quoted
@@ -17,11 +18,16 @@ from markov_poisoning.files.writer import inert, quoted
 
 def write_text(
     path: Path, sheet: Sheet, layout: Layout, lines: Integers, additions: list[Addition]
-) -> None:
+) -> list[str]:
+    """Write the copy, and return what it lacks."""
     assert sheet.text
-    text, delimiter = sheet.text.utf8.decode(errors="replace").split("\n"), sheet.delimiter
+    exact, is_whole = sheet.text.exact()
+    mark = MARK * exact.startswith(MARK)
+    pieces = LINE_END.split(exact.removeprefix(mark))  # lines, and between them their own ends
+    text, delimiter, encoding = pieces[::2], sheet.delimiter, sheet.text.encoding
+    growing = [*lines.tolist(), *layout.header_lines[:1]]
     if delimiter == NO_DELIMITER:  # one column, which may have decimal commas
-        delimiter = ";" if any("," in text[line - 1] for line in lines) else ","
+        delimiter = ";" if any("," in text[line - 1] for line in growing) else ","
     first = text[lines[0] - 1].strip()
     quotes_all = (
         first.startswith('"')
@@ -33,7 +39,11 @@ def write_text(
         if delimiter == BLANKS:  # an empty cell would shift the others
             columns = [pc.if_else(pc.equal(each, ""), "NA", each) for each in columns]
         cells = (quoted(inert(column), delimiter, quotes_all) for column in columns)
-        return pc.binary_join_element_wise("", *cells, delimiter).to_pylist()
+        endings = pc.binary_join_element_wise("", *cells, delimiter)
+        if pc.all(pc.string_is_ascii(endings)).as_py():
+            return endings.to_pylist()
+        # A character that could not be read cannot be written either.
+        return [each.encode(encoding, "replace").decode(encoding) for each in endings.to_pylist()]
 
     columns = [
         c for each in additions for c in (each.written(), pa.array(each.flags).cast("string"))
@@ -51,7 +61,7 @@ def write_text(
         ):
             shapes[line] = max(len(cells), 1), line == last + 1
         last = line
-    width = max(shapes[line][0] for line in (*lines, *layout.header_lines[:1]))
+    width = max(shapes[line][0] for line in growing)
     for line, (length, is_single) in shapes.items():
         own, ending = text[line - 1], endings.get(line, blank)
         if delimiter == BLANKS and line in endings:  # a remark must stay last
@@ -66,5 +76,6 @@ def write_text(
             closing = '"' * (is_single and ends_in_quote(own, delimiter))
             text[line - 1] = own + closing + delimiter * (width - length) + ending
 
-    whole = sheet.text.mark + sheet.text.line_end.join(text)
-    path.write_bytes(whole.encode(sheet.text.encoding, errors="replace"))
+    pieces[::2] = text
+    path.write_bytes(sheet.text.encoded(mark + "".join(pieces)))
+    return [] if is_whole else ["The copy lacks bytes that are no text, such as NULs for padding."]
