@@ -49,11 +49,14 @@ def describe(error: BaseException) -> str:
 
 def as_keywords(message: str) -> str:
     """With the command's flags as Python's keywords: `--dates dmy` becomes dates='dmy'."""
-    flags = "--(column|time|where|missing|dates|decimal|sheet|header|separator|by)"
+    flags = "--(column|time-format|time|where|missing|dates|decimal|sheet|header|separator|by)"
+
+    def name(match: re.Match[str]) -> str:
+        return match[1].replace("-", "_")
 
     def keyword(match: re.Match[str]) -> str:
         value = shlex.split(match[2])[0]
-        return f"{match[1]}={value if match[1] == 'header' else repr(value)}"
+        return f"{name(match)}={value if match[1] == 'header' else repr(value)}"
 
     message = re.sub(rf"`{flags} ('.*?'|[^\s'\"`\\]+)`", keyword, message)
-    return re.sub(rf"(?<!\S){flags}\b", r"the argument \1", message)
+    return re.sub(rf"(?<!\S){flags}\b", lambda match: f"the argument {name(match)}", message)

@@ -5,6 +5,8 @@ import pandas as pd
 import pytest
 
 import markov_poisoning as mp
+from markov_poisoning.files.reader import read_series
+from markov_poisoning.files.request import Request
 
 SKIPPED = [7, 30, 31, 32]
 
@@ -212,3 +214,84 @@ def test_a_mistyped_year_loses_no_value(read, rng, year):
         assert f"line 2: '{year}" in str(refusal)
     else:
         assert sorted(found.dropna()) == sorted(values)
+
+
+def without_zeros(form):
+    return HALF_HOURS.strftime(form).astype(int)
+
+
+@pytest.mark.parametrize(
+    ("columns", "form", "time"),
+    [
+        ({"a": "%Y%j", "b": without_zeros("%H%M")}, "%Y%j %H%M", None),
+        ({"a": "%Y%j", "b": without_zeros("%H%M") * 1.0}, "%Y%j,%H%M", "b"),
+        ({"id": np.full(120, 101), "a": "%y", "b": "%j", "c": "%H%M"}, "%y %j %H%M", "a"),
+        ({"a": without_zeros("%H%M%S"), "b": without_zeros("%m%d%y")}, "%H%M%S %m%d%y", None),
+        ({"a": "day %j of %Y at %I.%M%p"}, "day %j of %Y at %I.%M%p", "a"),
+        ({"a": "%Y/%d/%m %H:%M:%S.000"}, "%Y/%d/%m %T.%f", None),
+        ({"a": "%a %d %B", "b": "%Y", "c": "%H%MZ"}, "%A %-d %B %Y %H%MZ", None),
+        ({"a": "%Y-%m-%d", "b": "%M past %H"}, "%M past %H", None),
+        ({"a": "%y%d%m", "b": "%H:%M"}, "%y%d%m", None),
+    ],
+)
+def test_a_format_has_the_last_word_on_the_times(read, rng, columns, form, time):
+    text, values = spoilt(rng, HALF_HOURS, **columns)
+    found = read(text, None if "id" not in columns else "value", time=time, time_format=form)
+    np.testing.assert_array_equal(found, values)
+    assert (found.index == HALF_HOURS).all()
+
+
+@pytest.mark.parametrize("start", ["2023-12-20", "2024-02-10", "2023-02-10"])
+@pytest.mark.parametrize("form", ["%b %d %H:%M", "%j %H"])
+def test_a_format_without_a_year_runs_through_new_year_and_february(read, rng, start, form):
+    times = pd.date_range(start, periods=60, freq="12h").strftime(form)
+    series = pd.Series(rng.normal(size=60), times.rename("when"), name="x")
+    found = read(series.drop(times[9]).to_csv(), time_format=form)
+    np.testing.assert_array_equal(found, series.mask(times == times[9]))
+
+
+def test_a_format_honours_an_offset_and_the_hour_24(read):
+    rows = [f"31.12.2022 {hour}00 -05:30,{hour % 7}" for hour in range(1, 25)]
+    found = read("\n".join(rows), time_format="%d.%m.%Y %H%M %z")
+    assert found.index[-1] == pd.Timestamp("2023-01-01 05:30Z") and len(found) == 24
+
+
+@pytest.mark.parametrize(
+    ("last", "keywords", "words"),
+    [
+        ("2023107,2460", {}, "line 25: '2023107 2460' is no time.*argument time_format '%Y%j"),
+        ("2023366,0", {}, "line 25: '2023366 0' is no time"),
+        ("", {"time_format": "%d.%m.%Y"}, r"no times that match.*column 1 \(a\) has '2023107'"),
+        ("", {"time_format": "%Y%q"}, "unknown code %q"),
+        ("", {"time_format": "%Y-%M-%d"}, "has %d without %m"),
+        ("", {"time_format": "%m %H:%m"}, "gives the month twice"),
+        ("", {"time_format": "yyyy-mm-dd"}, "has no code"),
+        ("", {"time": "none"}, "time='none' says to ignore them"),
+        ("", {"dates": "dmy"}, "dates='dmy' does not agree"),
+        ("", {"dates": "dmy", "time_format": "%m/%d/%y"}, "dates='dmy' does not agree"),
+    ],
+)
+def test_a_format_that_cannot_be_followed_is_refused(read, last, keywords, words):
+    rows = ["a,b,x", *(f"2023107,{hour}30,{hour % 7}.5" for hour in range(23)), f"{last},1.5"]
+    with pytest.raises(mp.InputError, match=words):
+        read("\n".join(rows), **{"time_format": "%Y%j %H%M"} | keywords)
+
+
+@pytest.mark.parametrize(
+    ("form", "given", "order"),
+    [
+        ("%d/%m/%Y %H:%M", None, "dmy"),
+        ("%m/%d/%y %H:%M", None, "mdy"),
+        ("%y/%m/%d %H:%M", "ymd", "ymd"),
+        ("%d %b %Y %H:%M", None, None),
+        ("%Y-%m-%d %H:%M", "dmy", None),
+        ("%Y/%m/%d %H:%M", "dmy", None),
+    ],
+)
+def test_the_order_of_the_dates_and_the_codes_are_reported(tmp_path, rng, form, given, order):
+    series = pd.Series(rng.normal(size=120), HALF_HOURS.strftime(form), name="x")
+    series.iloc[5] = -9999
+    series.to_csv(tmp_path / "data")
+    found = read_series(str(tmp_path / "data"), Request(dates=given))
+    assert (found.dates, found.codes) == (order, (-9999,))
+    assert (found.axis.times == HALF_HOURS).all()

@@ -37,6 +37,8 @@ class SeriesFile:
     notes: list[str]
     warnings: list[FitWarning]
     known: Array | None = None  # on the axis: 1 for poison, 0 for clean, NaN if not known
+    dates: str | None = None  # as in an Account
+    codes: tuple[float, ...] = ()
 
 
 def read_series(path: str, request: Request) -> SeriesFile:
@@ -59,9 +61,18 @@ def read_series(path: str, request: Request) -> SeriesFile:
         if len(reading.labelled_by) == 1 and not axis.skipped:
             labels = table.cells[reading.labelled_by[0]].take(axis.rows())
         known = [axis.from_rows(_known(table, each)[: len(axis.places)]) for each in reading.others]
-    name, notes, warnings = column.name or "value", account.notes, account.warnings
     return SeriesFile(
-        source, name, column.unit, axis, reading.time_name, labels, notes, warnings, *known
+        source,
+        column.name or "value",
+        column.unit,
+        axis,
+        reading.time_name,
+        labels,
+        account.notes,
+        account.warnings,
+        known[0] if known else None,
+        account.dates,
+        account.codes,
     )
 
 

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import pyarrow.compute as pc
 
-from markov_poisoning.arrays import MIN_VALUES, Array, Flags, present
+from markov_poisoning.arrays import MIN_VALUES, Array, Flags, Integers, present
 from markov_poisoning.errors import FitWarning, InputError, warning
 from markov_poisoning.files.cells.codes import without_codes
 from markov_poisoning.files.cells.kinds import kind_of
@@ -24,9 +24,9 @@ from markov_poisoning.files.layout.table import (
     Table,
     read_rows,
 )
-from markov_poisoning.files.request import IGNORE_TIMES, NO_TIME, Request, flag
+from markov_poisoning.files.request import GIVE_FORMAT, IGNORE_TIMES, NO_TIME, Request, flag
 from markov_poisoning.files.times.axis import Axis, DisagreementError
-from markov_poisoning.files.times.clock import Clock, best_axis, read_clock
+from markov_poisoning.files.times.clock import FORMATTED, Clock, best_axis, read_clock
 from markov_poisoning.files.times.doubts import doubts_of
 from markov_poisoning.files.times.rulers import as_one_year
 
@@ -43,9 +43,11 @@ _ORDERS = {"dmy": "day, month, year", "mdy": "month, day, year", "ymd": "year, m
 class Account:
     notes: list[str] = field(default_factory=list)
     warnings: list[FitWarning] = field(default_factory=list)
+    dates: str | None = None  # the order by which they were read, if their form leaves it open
+    codes: tuple[float, ...] = ()  # the numbers that were taken as gaps
 
     def copy(self) -> "Account":
-        return Account([*self.notes], [*self.warnings])
+        return replace(self, notes=[*self.notes], warnings=[*self.warnings])
 
 
 @contextmanager
@@ -81,6 +83,7 @@ class Reading:
     ) -> None:
         self.source, self.request, self.sheet, self.layout = source, request, sheet, layout
         self.values, self.clock, self.others = values, clock, others
+        self._form = request.form if any(part.startswith(FORMATTED) for part in clock) else None
         rest = [each for each in layout.columns if each not in (*values, *others)]
         texts = [each for each in rest[:1] if each.kind == "text" and each.index < values[0].index]
         self.labelled_by = list(clock.values()) or texts
@@ -160,7 +163,7 @@ class Reading:
         if not self.clock or self.request.time == NO_TIME or not len(table):
             return {}
         cells = {part: table.cells[column] for part, column in self.clock.items()}
-        readings = read_clock(cells, self.request.dates)
+        readings = read_clock(cells, self.request.dates, self._form)
         times = next(iter(readings.values()))
         times = times.dropna() if times.hasnans else times
         if "counter" in self.clock:
@@ -168,11 +171,11 @@ class Reading:
             if not (one_way and times.is_unique):
                 groups.refuse_series_at_one_time(table, self.groupings, *readings.values())
                 return {}
-        if len(times) < len(table) / 2:
+        if len(times) < len(table) / 2 and not self._form:
             words = (
                 f"{self.source} has times that are not understood, such as "
                 f"{self._written(table, len(table) // 2)!r}, so any disorder or skips go unseen. "
-                "Write them as 2024-01-31 15:30."
+                f"To use them, {GIVE_FORMAT}."
             )
             account.warnings.append(warning("times_not_understood", words))
             return {}
@@ -194,13 +197,26 @@ class Reading:
             is_own = pc.is_in(labels, pc.unique(labels.filter(timed))).to_numpy(False)
             foreign |= ~is_own & ~table.equal(column, "") & table.equal(self.labelled_by[0], "")
         stray = ~timed & ~foreign & ~np.all([table.equal(each, "") for each in self.values], axis=0)
-        if stray[: np.flatnonzero(timed)[-1]].any() or stray.sum() > _MOST_BELOW:
-            row = int(stray.argmax())
+        rows = np.flatnonzero(stray)
+        if len(rows) and not self._are_notes_below(table, rows, timed):
+            cell = f"{table.place(rows[0])}: {self._written(table, rows[0])!r}"
+            if self._form:
+                raise InputError(
+                    f"{cell} is no time that matches --time-format {self._form.text!r}. Correct "
+                    "the format or the cell, or remove the row."
+                )
             raise InputError(
-                f"{table.place(row)}: {self._written(table, row)!r} is not a time. Correct it "
-                f"or remove the row, or {IGNORE_TIMES}."
+                f"{cell} is not a time. Correct it or remove the row, {GIVE_FORMAT}, or "
+                f"{IGNORE_TIMES}."
             )
         return table.only(~foreign, OTHER_RECORDS).only(timed[~foreign], "with no time")
+
+    def _are_notes_below(self, table: Table, rows: Integers, timed: Flags) -> bool:
+        """Whether rows without a time are a few totals or notes that follow the data."""
+        if len(rows) > _MOST_BELOW or timed[rows[0] :].any() or not timed.any():
+            return False
+        # What starts with a digit is meant as a time, and the user's format must hold for it.
+        return not (self._form and any(self._written(table, row)[:1].isdigit() for row in rows))
 
     def _start_of_summary(self, table: Table) -> int:
         """The first of the last rows that is called a total or the like, or lacks its label."""
@@ -224,7 +240,9 @@ class Reading:
             account.notes.append(f"Quality marks passed over: {marked:,}.")
         if empty := int(np.isnan(values).sum()):
             account.notes.append(f"Cells with no value taken as gaps: {empty:,}.")
-        values, notes, warnings = without_codes(values, codes, self.source or "It")
+        given = values
+        values, notes, warnings = without_codes(given, codes, self.source or "It")
+        account.codes = tuple(np.unique(present(given[np.isnan(values)])).tolist())
         account.notes += notes
         account.warnings += warnings
         return values
@@ -259,7 +277,7 @@ class Reading:
                 f"{table.unit}s {table.lines[first]} and {table.lines[second]}: the time "
                 f"{self._written(table, first)!r} has two values, {values[first]:g} and "
                 f"{values[second]:g}. Keep one. If the times are too coarse to tell the rows "
-                f"apart, {IGNORE_TIMES}."
+                f"apart, {IGNORE_TIMES}. If a part of them was missed, {GIVE_FORMAT}."
             ) from None
         if found is None:
             first, second, *_ = readings.values()
@@ -272,7 +290,9 @@ class Reading:
                 + "."
             )
         axis, guess = found
+        account.dates = guess or next(iter(readings)) or None
         order = f", read as {_ORDERS[guess]}" if guess else ""
+        order += f", in the format {self._form.text!r}" if self._form else ""
         columns = "columns" if len(self.clock) > 1 else "column"
         account.notes += [
             f"The times are {columns} {listed(self.labelled_by)}{order}.",

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 
 from markov_poisoning.errors import InputError
 from markov_poisoning.files.cells.codes import Codes
+from markov_poisoning.files.cells.time_format import TimeFormat
 
 DATE_ORDERS = ("mdy", "dmy", "ymd")
 NO_TIME = "none"
@@ -27,6 +28,7 @@ class Request:
     column_flag: str = "--column"
     borrowed: bool = False  # it was meant for another file, so what does not apply is passed over
     any_column: bool = False  # whether the only possible column may stand in for the named one
+    time_format: str | None = None
 
     def __post_init__(self) -> None:
         if self.decimal not in (None, ".", ","):
@@ -41,6 +43,20 @@ class Request:
             raise InputError(
                 f"--separator is {self.separator!r}. Give one sign such as ; or else tab or space."
             )
+        if (form := self.form) and self.time == NO_TIME:
+            raise InputError(
+                f"--time-format says how to read the times, but {flag('time', NO_TIME)} says to "
+                "ignore them. Remove one of the two."
+            )
+        if form and form.has_date and self.dates and not form.agrees_with(self.dates):
+            raise InputError(
+                f"{flag('dates', self.dates)} does not agree with --time-format {form.text!r}, "
+                "which says by itself how the dates are written. Remove one of the two."
+            )
+
+    @property
+    def form(self) -> TimeFormat | None:
+        return None if self.time_format is None else TimeFormat.of(self.time_format)
 
     @property
     def delimiter(self) -> str:
@@ -60,4 +76,5 @@ def flag(name: str, value: str) -> str:
     return f"`--{name} {shlex.quote(value)}`"
 
 
+GIVE_FORMAT = "say how the times are written with --time-format"
 IGNORE_TIMES = f"take the rows as they stand with {flag('time', NO_TIME)}"

@@ -25,6 +25,7 @@ def read(
     sheet: str | int | None = None,
     header: int | None = None,
     separator: str | None = None,
+    time_format: str | None = None,
 ) -> pd.Series:
     """Read one column of a file. Options are needed only where a refusal or a warning names them.
 
@@ -40,6 +41,8 @@ def read(
         sheet: Of a workbook: its name, or its number from 1.
         header: The line of the names, from 1, or 0 if there are none.
         separator: Between the cells, such as ";", "tab" or "space".
+        time_format: How the times are written, in the codes of strptime: "%Y%j %H%M". They may
+            be spread over neighbouring columns.
 
     Returns:
         The values in time order, with NaN at gaps and skipped times. `attrs["unit"]` has their
@@ -61,6 +64,7 @@ def read(
             sheet=_text(sheet),
             header=header,
             separator=separator,
+            time_format=_text(time_format),
         )
         found = read_series(os.fspath(path), request)
     except InputError as error:

@@ -9,6 +9,7 @@ import pyarrow as pa
 from markov_poisoning.arrays import Array, present
 from markov_poisoning.files.cells.months import month_of
 from markov_poisoning.files.cells.numbers import Cells, rough_numbers
+from markov_poisoning.files.cells.time_format import TimeFormat
 from markov_poisoning.files.layout.columns import Column
 from markov_poisoning.files.layout.names import TIME_NAME
 from markov_poisoning.files.times.axis import Axis, lay_out
@@ -17,6 +18,7 @@ from markov_poisoning.files.times.parts import (
     PARTS,
     WITHIN_DAY,
     dates_from,
+    exact_dates_from,
     named_parts,
     seconds_from,
     unnamed_parts,
@@ -31,10 +33,13 @@ _WITH_TIME = re.compile(r".*:.*|\d{8}.+")
 _MIDNIGHT = re.compile(r"[ T]0?0:00(:00)?$| 12:00(:00)? AM")
 _OF_DAY = re.compile(r"(1899-12-3\d |1900-01-0\d |\d+ days?,? |\d+\.)?\d{1,6}:\d\d.*")
 _DOTTED_TIME = re.compile(r"([01]?\d|2[0-4])\.[0-5]\d\.[0-5]\d")
+_MOST_COLUMNS = 30  # from the left, among which the parts of a time are sought
 
 # Its columns by what they give: a "date", a "time of day", any of PARTS, or a plain "number".
-# A "counter" is a number that may be no time at all.
+# A "counter" is a number that may be no time at all. The columns that the user's format spells
+# are "formatted 1", "formatted 2" and so on.
 Clock = dict[str, Column]
+FORMATTED = "formatted"
 
 
 def find_clock(columns: list[Column], *, insist: bool = False) -> Clock:
@@ -53,8 +58,7 @@ def find_clock(columns: list[Column], *, insist: bool = False) -> Clock:
     elif "year" not in clock or len(clock) == 1:
         clock = {}
     if of_day:
-        calendar = {part: column for part, column in clock.items() if part not in WITHIN_DAY}
-        clock = calendar | {"time of day": of_day[0]}
+        clock = _calendar(clock) | {"time of day": of_day[0]}
     if clock:
         return clock
 
@@ -71,6 +75,58 @@ def find_clock(columns: list[Column], *, insist: bool = False) -> Clock:
         return {"counter": rising[0]}
     unread = [each for each in columns if each.kind == "text" and _ONLY_TIME.fullmatch(each.name)]
     return {"date": unread[0]} if unread else {}
+
+
+def formatted_clock(columns: list[Column], form: TimeFormat, named: Column | None) -> Clock:
+    """The neighbouring columns that fit a format best, among them any that is `named`.
+
+    If the format gives only the date or only the time of day, other columns may give the rest.
+    """
+    columns = [each for each in columns if each.sample]
+    starts = [k for k, each in enumerate(columns) if k < _MOST_COLUMNS or each is named]
+    spans = [columns[k : k + 1 + more] for k in starts for more in range(len(form.parts))]
+    spans = [span for span in spans if named is None or named in span]
+    scores = [_fit_of(span, form) for span in spans]
+    if not any(scores):
+        return {}
+    best = spans[int(np.argmax(scores))]
+    clock = {f"{FORMATTED} {k}": column for k, column in enumerate(best, 1)}
+    rest = [each for each in columns if each not in best]
+    if not form.has_date:
+        return _calendar(find_clock(rest)) | clock
+    if not form.has_time and {"day", "day of year"} & set(form.parts):
+        return clock | _within_day(rest)
+    return clock
+
+
+def _fit_of(span: list[Column], form: TimeFormat) -> float:
+    """The share of its rows that fit. Numbers may fit by chance, so being in order counts too."""
+    rows = min(len(each.sample) for each in span)
+    cells = [pa.array([cell + each.suffix for cell in each.sample[:rows]]) for each in span]
+    parts = form.read(cells)
+    if np.isnan(next(iter(parts.values()))).all():
+        return 0
+    times = _formatted(parts, form)
+    return float(times.notna().mean()) * (1 + _share_in_order(times))
+
+
+def _share_in_order(times: pd.Index) -> float:
+    """The share of the steps that go the usual way, be that forwards or backwards."""
+    earlier, later = times[:-1], times[1:]
+    return float(max((later > earlier).sum(), (later < earlier).sum()) / max(len(later), 1))
+
+
+def _calendar(clock: Clock) -> Clock:
+    """Those of its columns that give the day, if any do."""
+    if "date" not in clock and "year" not in clock:
+        return {}
+    return {part: each for part, each in clock.items() if part not in (*WITHIN_DAY, "time of day")}
+
+
+def _within_day(columns: list[Column]) -> Clock:
+    """The columns that give the time of day, beside a date."""
+    of_day = [each for each in columns if each.mostly(_OF_DAY)]
+    return {"time of day": of_day[0]} if of_day else _parts(columns, has_date=True, has_time=False)
 
 
 def runs_one_way(column: Column) -> bool:
@@ -94,7 +150,7 @@ def _parts(columns: list[Column], has_date: bool, has_time: bool) -> Clock:
     """By their names; or else, where those give no time, by how their numbers run."""
     usable = [
         each
-        for each in columns[:30]
+        for each in columns[:_MOST_COLUMNS]
         if each.kind == "number" or any(map(month_of, each.sample[:1]))
     ]
     samples = [present(rough_numbers(pa.array(each.sample, pa.string()))) for each in usable]
@@ -106,7 +162,9 @@ def _parts(columns: list[Column], has_date: bool, has_time: bool) -> Clock:
     return {part: usable[position] for part, position in found.items()}
 
 
-def read_clock(cells: dict[str, Cells], order: str | None) -> dict[str, pd.Index]:
+def read_clock(
+    cells: dict[str, Cells], order: str | None, form: TimeFormat | None = None
+) -> dict[str, pd.Index]:
     """The possible readings of a clock's cells, with NaN or NaT for a row that has no time."""
     if "number" in cells or "counter" in cells:
         return {"": _plain(rough_numbers(*cells.values()), "number" in cells)}
@@ -115,20 +173,44 @@ def read_clock(cells: dict[str, Cells], order: str | None) -> dict[str, pd.Index
         seconds = read_times_of_day(cells["time of day"])
     else:
         seconds = seconds_from(parts, len(next(iter(cells.values()))))
-    if len(cells) == 1 and "time of day" in cells:
-        return {"": pd.to_timedelta(_past_midnights(seconds), "s").round("us")}
 
+    dates: dict[str, pd.DatetimeIndex] = {}
+    if form:
+        spelt = [each for part, each in cells.items() if part.startswith(FORMATTED)]
+        times = _formatted(form.read(spelt), form)
+        if form.has_date:
+            dates = {"": times}
+        else:
+            seconds = times.total_seconds().to_numpy()
     if "date" in cells and _SERIAL.fullmatch(cells["date"][len(seconds) // 2].as_py()):
         days = pd.to_timedelta(rough_numbers(cells["date"]).clip(0, 1e5), "D")
         dates = {"": pd.Timestamp("1899-12-30") + days.round("100ms")}
     elif "date" in cells:
         dates = read_moments(cells["date"], order)
-    else:
+    elif "year" in parts:
         dates = {"": dates_from(parts)}
+
+    if not dates:
+        return {"": _durations(_past_midnights(seconds))}
     if not np.any(seconds):
         return dates
-    into_day = pd.to_timedelta(seconds.clip(0, 1e6), "s").round("us").as_unit("us")
-    return {each: days + into_day for each, days in dates.items()}
+    return {each: days + _durations(seconds.clip(0, 1e6)) for each, days in dates.items()}
+
+
+def _formatted(parts: dict[str, Array], form: TimeFormat) -> pd.Index:
+    """The moments that a format has read; or, if it has no date, the times since midnight."""
+    lengths = {"hour": 3600, "minute": 60, "second": 1, "offset": -1}
+    seconds = np.zeros(len(next(iter(parts.values()))))
+    for part in lengths.keys() & parts.keys():
+        seconds += lengths[part] * parts[part]
+    if not form.has_date:
+        return _durations(seconds)
+    moments = exact_dates_from(parts) + _durations(seconds)
+    return moments.tz_localize("UTC" if "offset" in parts else None)
+
+
+def _durations(seconds: Array) -> pd.TimedeltaIndex:
+    return pd.to_timedelta(seconds, "s").round("us").as_unit("us")
 
 
 def best_axis(readings: dict[str, pd.Index], values: Array) -> tuple[Axis, str] | None:

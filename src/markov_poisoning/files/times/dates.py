@@ -30,13 +30,16 @@ _TIME_OF_DAY = (
 
 
 def read_moments(cells: Cells, order: str | None) -> dict[str, pd.DatetimeIndex]:
-    """Each different reading of the cells, by the order of day, month and year that gives it."""
+    """Each different reading of the cells, by the order of day, month and year that gives it.
+
+    That order is "" for dates that are written so that it does not matter.
+    """
     if len(cells) and COMPACT.fullmatch(cells[len(cells) // 2].as_py().replace(":", "")):
         cells = _spelt_out(cells)
     for iso in _ISO_TYPES:
         with suppress(pa.ArrowInvalid):
             cells[:10].cast(iso)  # a cast that fails still reads every cell
-            return {"ymd": pd.DatetimeIndex(cells.cast(iso).to_pandas())}
+            return {"": pd.DatetimeIndex(cells.cast(iso).to_pandas())}
 
     parts = _extract(cells, _MOMENT)
     ahead = _number(parts["ahead"]) * 3600 + _number(parts["more"]) * 60
@@ -46,9 +49,10 @@ def read_moments(cells: Cells, order: str | None) -> dict[str, pd.DatetimeIndex]
     dates = pc.binary_join_element_wise(parts["date"], parts["year"], "").dictionary_encode()
     written = dates.dictionary.to_pylist()
     dotted = any(re.search(r"\d\.\d", text) for text in written[:3])  # so day first
+    orders = [order] if order else sorted(DATE_ORDERS, key=lambda o: dotted and o != "dmy")
 
     readings: dict[str, pd.DatetimeIndex] = {}
-    for each in [order] if order else sorted(DATE_ORDERS, key=lambda o: dotted and o != "dmy"):
+    for each in orders if any(map(_depends_on_order, written)) else [""]:
         fields = [_fields(text, each) for text in written]
         years = whole_years(np.array([np.nan if each is None else each[0] for each in fields]))
         days = np.array(list(map(_day, years, fields)), dtype="datetime64[D]")
@@ -103,6 +107,12 @@ def _seconds(parts: dict[str, Cells]) -> Array:
     afternoon, of_twelve = pc.equal(half, "p"), pc.not_equal(half, "")
     hours = np.where(of_twelve.to_numpy(False), hours % 12 + 12 * afternoon.to_numpy(False), hours)
     return 3600 * hours + 60 * _number(parts["minute"]) + _number(parts["second"])
+
+
+def _depends_on_order(text: str) -> bool:
+    """Whether a date has two short numbers, and no year of four digits before them."""
+    lengths = [len(number) for number in re.findall(r"\d+", text)]
+    return sum(length <= 2 for length in lengths) > 1 and lengths[0] != 4
 
 
 def _fields(text: str, order: str) -> tuple[int, str, list[int]] | None:

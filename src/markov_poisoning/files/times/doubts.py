@@ -6,7 +6,7 @@ import numpy as np
 
 from markov_poisoning.arrays import Array, present
 from markov_poisoning.errors import FitWarning, warning
-from markov_poisoning.files.request import IGNORE_TIMES
+from markov_poisoning.files.request import GIVE_FORMAT, IGNORE_TIMES
 from markov_poisoning.files.times.axis import Axis
 
 _FEW_GAPS = 0.2  # of the rows. Misread times would hardly sort onto a fuller grid
@@ -15,7 +15,7 @@ _ROUGHER = 1.5  # times the usual step between values, in the file's order
 
 def doubts_of(axis: Axis, given: Array, source: str) -> Iterator[FitWarning]:
     """`given` has the values in the file's order."""
-    advice = f"Check the years and --dates, or {IGNORE_TIMES}."
+    advice = f"Check the years and --dates, {GIVE_FORMAT}, or {IGNORE_TIMES}."
     span = f"from {axis.times[0]} to {axis.times[-1]}"
     if axis.skipped > len(given):
         words = f"{source} has {len(given):,} rows, but its times, {span}, skip {axis.skipped:,}."

@@ -21,6 +21,7 @@ PARTS = {  # a word of its column's name, and its least and greatest value
     "second": ("second|sec|ss|sekunde|seconde", 0, 61),
 }
 _IN_ORDER = 0.95  # the excess of rising steps over falling ones, or the reverse
+_LEAP_YEAR = 1904  # too early to be taken for the true year of a logger's file
 WITHIN_DAY = ("hour", "minute", "second")
 # The orders in which loggers write parts that have no name, or none that we know.
 _ORDERS = (
@@ -96,6 +97,30 @@ def dates_from(parts: dict[str, Array]) -> pd.DatetimeIndex:
         days = 7 * parts["week"] - 3 - (starts.day_of_week.to_numpy() + 3) % 7
     # In nanoseconds, a mistyped year would overflow.
     return starts + pd.to_timedelta(days.clip(-7, 372) - 1, "D").round("us").as_unit("us")
+
+
+def exact_dates_from(parts: dict[str, Array]) -> pd.DatetimeIndex:
+    """NaT for a day that its month or year does not have. The year may be left out."""
+    if "year" not in parts:
+        parts = parts | {"year": _stand_in_years(parts)}
+    dates = dates_from(parts)
+    for part, found in (("day", dates.day), ("day of year", dates.day_of_year)):
+        if part in parts:
+            dates = dates.where(found == parts[part])
+    return dates
+
+
+def _stand_in_years(parts: dict[str, Array]) -> Array:
+    """Years that run on at each New Year, and make a leap year of one that has the extra day."""
+    if "month" in parts:
+        season = parts["month"] / 12
+        is_extra = (parts["month"] == 2) & (parts.get("day", 1) == 29)
+    else:
+        season = parts["day of year"] / 366
+        is_extra = parts["day of year"] == 366
+    dated, years = ~np.isnan(season), np.full(len(season), np.nan)
+    years[dated] = np.rint(np.unwrap(season[dated], period=1) - season[dated])
+    return _LEAP_YEAR + years - (years[is_extra][0] if is_extra.any() else -1)
 
 
 def seconds_from(parts: dict[str, Array], length: int) -> Array:
