@@ -25,6 +25,7 @@ def split_lines(text: bytes, delimiter: str) -> Iterator[tuple[int, list[str]]]:
     lines = io.TextIOWrapper(io.BytesIO(text), "utf-8", "replace")
     number = int(bool(DECLARED.match(text)) and bool(lines.readline()))
     ahead: list[str] = []
+    width = 0  # of the row before
     while line := ahead.pop(0) if ahead else lines.readline():
         number += 1
         if delimiter == BLANKS:
@@ -34,11 +35,12 @@ def split_lines(text: bytes, delimiter: str) -> Iterator[tuple[int, list[str]]]:
         cells = _quoted([line], delimiter, number) if '"' in line else line.split(delimiter)
         if '"' in line and cells[-1].endswith("\n"):  # the quote is still open
             ahead += islice(iter(lines.readline, ""), _MOST_LINES_IN_A_CELL - len(ahead))
-            if more := _lines_in_quote(line, ahead, delimiter):
+            if more := _lines_in_quote(line, ahead, delimiter, width):
                 cells = _quoted([line, *ahead[:more]], delimiter, number)
                 number, ahead = number + more, ahead[more:]
             else:
                 cells[-1:] = cells[-1].split(delimiter)
+        width = len(cells)
         yield number, [] if line == "\n" else list(map(str.strip, cells))
 
 
@@ -58,18 +60,26 @@ def _quoted(lines: list[str], delimiter: str, number: int) -> list[str]:
         raise InputError(f"line {number}: is too long. Save the file with a row a line.") from None
 
 
-def _lines_in_quote(line: str, ahead: list[str], delimiter: str) -> int:
+def _lines_in_quote(line: str, ahead: list[str], delimiter: str, width: int) -> int:
     """How many more lines belong to its row; none if they never close it, or are rows like it."""
 
     def opening(text: str) -> str:
         return kind_of(text.partition(delimiter)[0].strip('" \n'))
 
     before = line.rpartition('"')[0].count(delimiter)
+    could_be_whole = line.count(delimiter) + 1 >= max(width, 2)
+    # A quote after text, at the end of a cell. One that stands alone may be a ditto mark.
+    closing = re.compile(rf'(?:[^"]|"")*+(?<!{re.escape(delimiter)})"({re.escape(delimiter)}|$)')
     for count, other in enumerate(ahead, 1):
         starts_alike = (
             opening(other) == opening(line) != "text" and other.count(delimiter) >= before
         )
-        if starts_alike or other.count(delimiter) == line.count(delimiter) > 0:
+        is_as_wide = could_be_whole and other.count(delimiter) == line.count(delimiter)
+        if closing.match(other):
+            is_a_row = starts_alike and is_as_wide
+        else:
+            is_a_row = starts_alike or is_as_wide
+        if is_a_row:
             return 0
         if other.count('"') % 2:
             return count

@@ -38,13 +38,16 @@ def write_table(
     """Write the copy, and return sentences that name what it lacks of the original."""
     with atomic(path) as partial:
         if sheet.text:
-            lacks = write_text(partial, sheet, layout, table.lines, additions)
+            suffix, lacks = ".csv", write_text(partial, sheet, layout, table.lines, additions)
         elif sheet.records:
-            lacks = _write_records(partial, sheet, table.lines, additions)
+            suffix, lacks = ".csv", _write_records(partial, sheet, table.lines, additions)
         elif sheet.content.startswith(PARQUET):
-            lacks = _write_parquet(partial, sheet, table.lines, additions)
+            suffix, lacks = ".parquet", _write_parquet(partial, sheet, table.lines, additions)
         else:
-            lacks = write_workbook(partial, sheet, layout, table.lines, additions)
+            suffix, lacks = ".xlsx", write_workbook(partial, sheet, layout, table.lines, additions)
+    # Some loggers call their text .xls, and a zip's name does not tell what it holds.
+    if path.suffix.lower() in {".csv", ".parquet", ".xlsx"} - {suffix}:
+        lacks.append(f"The copy's name belies its format. Rename it to end in {suffix}.")
     return [*sheet.lacks, *lacks]
 
 
