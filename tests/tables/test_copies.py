@@ -105,6 +105,12 @@ def test_text_keeps_each_line_end_and_bytes_that_are_not_of_its_encoding():
     assert "NULs" in copy("in.csv")[0]
 
 
+def test_a_semicolon_in_every_quoted_cell_is_no_separator():
+    TABLE.assign(note="wet; cold").to_csv("in.csv", index=False, quoting=csv.QUOTE_NONNUMERIC)
+    copy("in.csv")
+    np.testing.assert_array_equal(pd.read_csv("out/in.csv")["temp_repaired"], REPAIRED)
+
+
 def test_ditto_marks_do_not_join_rows():
     Path("in.csv").write_text("site,temp,note\n" + "".join(f'A,{x},"\n' for x in TABLE["temp"]))
     copy("in.csv")
@@ -143,6 +149,13 @@ def test_pandas_opens_parquet_whatever_the_labels_of_its_columns(labels, expecte
     new = pd.read_parquet("out/in.parquet")
     assert list(new) == expected and new.index.equals(TIMES)
     np.testing.assert_array_equal(new[expected[1]], REPAIRED)
+
+
+def test_parquet_from_spark_keeps_a_far_date():
+    table = TABLE.assign(until=np.datetime64("9999-12-31", "us"))
+    table.to_parquet("in.parquet", use_deprecated_int96_timestamps=True)
+    copy("in.parquet")
+    assert pd.read_parquet("out/in.parquet")["until"].equals(table["until"])
 
 
 def workbook():

@@ -11,6 +11,7 @@ from markov_poisoning.files.formats.delimited import BLANKS, DECLARED, NO_DELIMI
 
 _LINES_JUDGED = 300
 _ROOM_FOR_COMMENTS = 1000
+_QUOTED_AMONG_COMMAS = re.compile(r'(?<=,)"([^"\n]|"")*+"(?![^,\n])')  # any sign in it is text
 
 
 def choose_separator(text: bytes, decimal: str | None) -> str:
@@ -24,11 +25,11 @@ def choose_separator(text: bytes, decimal: str | None) -> str:
     # The lower half, where titles and headers are over.
     data = "".join(uncommented[len(uncommented) // 2 :])
 
-    def split(delimiter: str) -> list[list[str]]:
-        return [cells for _, cells in split_lines(data.encode(), delimiter)]
+    def split(delimiter: str, rows: str = data) -> list[list[str]]:
+        return [cells for _, cells in split_lines(rows.encode(), delimiter)]
 
-    def width(delimiter: str) -> int:
-        return mode([len(cells) for cells in split(delimiter)] or [1])
+    def width(delimiter: str, rows: str = data) -> int:
+        return mode([len(cells) for cells in split(delimiter, rows)] or [1])
 
     def understood(delimiter: str) -> bool:
         kinds = [kind_of(cell) for cells in split(delimiter) for cell in cells]
@@ -36,7 +37,7 @@ def choose_separator(text: bytes, decimal: str | None) -> str:
         return kinds.count("text") + dates <= 0.1 * len(kinds)
 
     for delimiter in "\t;|":
-        if width(delimiter) > 1:
+        if width(delimiter, _QUOTED_AMONG_COMMAS.sub("", data)) > 1:
             return delimiter
     above = [line.strip() for line in lines[:50] if kind_of(line.strip()) == "text"]
     if (

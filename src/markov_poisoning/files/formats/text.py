@@ -10,7 +10,7 @@ import numpy as np
 from markov_poisoning.errors import InputError
 
 MARK = "\ufeff"  # the byte-order mark
-LINE_END = re.compile(r"(\r{0,3}\n|\r)")  # each of these is one newline in `Text.utf8`
+LINE_END = re.compile(r"(\n|\r\r?\r?\n|\r)")  # each of these is one newline in `Text.utf8`
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32-le",
     codecs.BOM_UTF32_BE: "utf-32-be",

@@ -9,6 +9,7 @@ import numpy as np
 import pyarrow as pa
 
 from markov_poisoning.arrays import Integers
+from markov_poisoning.errors import InputError
 from markov_poisoning.files.formats.parquet import PARQUET
 from markov_poisoning.files.formats.sheet import Sheet, some_of
 from markov_poisoning.files.layout.columns import Layout
@@ -43,8 +44,10 @@ def write_table(
             suffix, lacks = ".csv", _write_records(partial, sheet, table.lines, additions)
         elif sheet.content.startswith(PARQUET):
             suffix, lacks = ".parquet", _write_parquet(partial, sheet, table.lines, additions)
-        else:
+        elif sheet.content:
             suffix, lacks = ".xlsx", write_workbook(partial, sheet, layout, table.lines, additions)
+        else:
+            raise InputError("is NetCDF, which is copied only from a file of its own. Save it so.")
     # Some loggers call their text .xls, and a zip's name does not tell what it holds.
     if path.suffix.lower() in {".csv", ".parquet", ".xlsx"} - {suffix}:
         lacks.append(f"The copy's name belies its format. Rename it to end in {suffix}.")
@@ -94,7 +97,7 @@ def _write_parquet(
 ) -> list[str]:
     import pyarrow.parquet as pq
 
-    table = pq.ParquetFile(io.BytesIO(sheet.content)).read()
+    table = _whole_parquet(sheet.content)
     by_row = _positions(lines, len(table))
     # How pandas is to read the columns' labels: a description for each of their levels.
     for_pandas = table.schema.pandas_metadata or {}
@@ -119,6 +122,19 @@ def _write_parquet(
         lacks = ["The copy's columns are labelled with text, as the added ones have to be."]
     pq.write_table(table, path)
     return lacks
+
+
+def _whole_parquet(content: bytes) -> pa.Table:
+    import pyarrow.parquet as pq
+
+    file = pq.ParquetFile(io.BytesIO(content))
+    table = file.read()
+    # Spark's old type of time can hold the year 9999, which overflows if read in nanoseconds.
+    if any(column.physical_type == "INT96" for column in file.schema):
+        coarse = pq.ParquetFile(io.BytesIO(content), coerce_int96_timestamp_unit="us").read()
+        if not table.cast(coarse.schema, safe=False).equals(coarse):
+            return coarse
+    return table
 
 
 def _in_levels(name: str, source: str, depth: int, taken: list[str]) -> str:

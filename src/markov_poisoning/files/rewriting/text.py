@@ -1,5 +1,6 @@
 """A text file with columns added. Each of its lines stays as it was, and only grows."""
 
+from collections.abc import Container
 from pathlib import Path
 
 import pyarrow as pa
@@ -53,14 +54,7 @@ def write_text(
         (endings[line],) = joined([pa.array([cell]) for cell in cells])
     (blank,) = joined([pa.array([""])] * len(columns))
 
-    # For each row that can grow: its cells, and whether it is a single line.
-    shapes, last = {}, 0
-    for line, cells in sheet.rows():
-        if line in endings or (
-            line > layout.first_line and len(cells) > 1 and not is_comment(cells[0])
-        ):
-            shapes[line] = max(len(cells), 1), line == last + 1
-        last = line
+    shapes = _shapes(sheet, layout, endings)
     width = max(shapes[line][0] for line in growing)
     for line, (length, is_single) in shapes.items():
         own, ending = text[line - 1], endings.get(line, blank)
@@ -79,3 +73,19 @@ def write_text(
     pieces[::2] = text
     path.write_bytes(sheet.text.encoded(mark + "".join(pieces)))
     return [] if is_whole else ["The copy lacks bytes that are no text, such as NULs for padding."]
+
+
+def _shapes(sheet: Sheet, layout: Layout, filled: Container[int]) -> dict[int, tuple[int, bool]]:
+    """For each row that can grow: how many cells it has, and whether it is a single line."""
+    # If the quick reader takes the data, each line of them is a whole row like the first.
+    uniform = sheet.quick_columns(layout.first_line, [0])
+    shapes, last = {}, 0
+    for line, cells in sheet.rows():
+        if uniform and line == layout.first_line:
+            data = range(line, line + len(uniform[0]))
+            return shapes | dict.fromkeys(data, (len(cells), True))
+        is_another_row = line > layout.first_line and len(cells) > 1
+        if line in filled or (is_another_row and not is_comment(cells[0])):
+            shapes[line] = max(len(cells), 1), line == last + 1
+        last = line
+    return shapes
