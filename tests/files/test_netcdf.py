@@ -1,8 +1,8 @@
 import gzip
 import sys
-import warnings
 from pathlib import Path
 
+import netCDF4
 import numpy as np
 import pytest
 import xarray as xr
@@ -13,9 +13,6 @@ from markov_poisoning.files.formats.netcdf import dataset_in
 from markov_poisoning.files.formats.opening import open_sheet
 from markov_poisoning.files.request import Request
 from markov_poisoning.files.rewriting.netcdf import write_netcdf
-
-with warnings.catch_warnings(action="ignore"):  # it may have been built against another numpy
-    import netCDF4
 
 FORMATS = ["NETCDF3_CLASSIC", "NETCDF3_64BIT_OFFSET", "NETCDF3_64BIT_DATA", "NETCDF4"]
 PACKED = np.arange(120, dtype="i2").reshape(60, 2) * 7 % 101

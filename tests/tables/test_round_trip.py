@@ -10,6 +10,7 @@ import zipfile
 from pathlib import Path
 from xml.sax.saxutils import escape
 
+import netCDF4
 import numpy as np
 import openpyxl
 import pandas as pd
@@ -115,10 +116,30 @@ def through_json_lines(rng, clean):
     return through_json(rng, clean, ".jsonl")
 
 
-OTHERS = [through_xlsx, through_ods, through_parquet, through_json, through_json_lines]
+def through_netcdf(rng, clean):
+    def rows_of(path):
+        with netCDF4.Dataset(path) as file:
+            columns = [[name, *each[:].tolist()] for name, each in file.variables.items()]
+        return [list(row) for row in zip(*columns, strict=True)]
+
+    names, *rows = random_table(rng)
+    table = pd.DataFrame(rows, columns=names).astype({"time": "datetime64[ns]"})
+    table.set_index("time").to_xarray().to_netcdf("in.nc")
+    clean("in.nc")
+    return rows_of("in.nc"), rows_of("out/in.nc")
 
 
-@pytest.mark.parametrize(("seed", "through"), list(enumerate(OTHERS + [through_text] * 8)))
+OTHERS = [
+    through_xlsx,
+    through_ods,
+    through_parquet,
+    through_json,
+    through_json_lines,
+    through_netcdf,
+]
+
+
+@pytest.mark.parametrize(("seed", "through"), list(enumerate(OTHERS + [through_text] * 7)))
 def test_each_cell_comes_back(command, seed, through):
     def clean(name):
         command(f"clean {name} --column temp --cores 1 --out out")

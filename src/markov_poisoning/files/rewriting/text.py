@@ -79,7 +79,7 @@ def _shapes(sheet: Sheet, layout: Layout, filled: Container[int]) -> dict[int, t
     """For each row that can grow: how many cells it has, and whether it is a single line."""
     # If the quick reader takes the data, each line of them is a whole row like the first.
     uniform = sheet.quick_columns(layout.first_line, [0])
-    shapes, last = {}, 0
+    shapes, last = dict[int, tuple[int, bool]](), 0
     for line, cells in sheet.rows():
         if uniform and line == layout.first_line:
             data = range(line, line + len(uniform[0]))
