@@ -197,14 +197,18 @@ def test_a_workbook_keeps_its_formulas_drawings_and_macros():
 
 def test_added_columns_pass_merged_and_hidden_cells_but_not_a_stray_format():
     book, page = workbook()
-    page.merge_cells("C3:E4")
-    page.column_dimensions["F"].hidden = True
+    page.merge_cells("C3:F4")
     page["G2"].number_format = page["Z1048576"].number_format = "0.0"
     book.save("in.xlsx")
     copy("in.xlsx")
     page = openpyxl.load_workbook("out/in.xlsx").active
     assert [page[place].value for place in ("G1", "G2", "H2")] == ["temp_repaired", 0.25, 1]
-    assert str(page.merged_cells) == "C3:E4" and page["Z1048576"].number_format == "0.0"
+    assert str(page.merged_cells) == "C3:F4" and page["Z1048576"].number_format == "0.0"
+
+    page.column_dimensions["I"].hidden = True
+    page.parent.save("in.xlsx")
+    copy("in.xlsx")
+    assert openpyxl.load_workbook("out/in.xlsx").active["J1"].value == "temp_repaired"
 
     page["Z1048576"] = "stray"
     page.parent.save("in.xlsx")
