@@ -71,3 +71,108 @@ def test_stations_are_noticed_without_times_but_a_quality_flag_is_no_station(rea
     with pytest.raises(mp.InputError, match="several series"):
         read(table.to_csv(index=False))
     assert len(read(table.rename(columns={"site_id": "quality"}).to_csv(index=False))) == 40
+
+
+LEVELS = np.random.default_rng(3).normal(50, 2, 60).round(2)
+HOURS = pd.date_range("2023-04-17", periods=60, freq="h")
+
+
+def rows_like(form):
+    """In the form, {0} is the time, {1} the level, {2} another measurement and {3} a count."""
+    columns = zip(HOURS, LEVELS, (LEVELS[::-1] * 9).round(1), range(60), strict=True)
+    return [form.format(*row) for row in columns]
+
+
+@pytest.mark.parametrize(
+    ("above", "form"),
+    [
+        ("% level: at the weir\nDay Hour level flow\n--- ---- ----- ----", "{0} {1} {2}"),
+        ("Date: start of trial\nn level flow q", "{3} {1} {2} 0"),
+        ("Time is in hours\nn level flow q", "{3} {1} {2} 0"),
+        ("; Site: Mill\n; n level flow", "{3} {1} {2}"),
+        ("id DATE TIME level flow", "A {0} {1} {2}"),
+        ("Time of the visit, by boat, in calm weather.\nwhen,level,flow", "{0},{1},{2}"),
+        ("Well,Date,Top,Bottom\nW1,2020-02-03,4,3\n\nwhen,level,flow,", "{0},{1},{2},"),
+        ("Date;Gain;Offset\n2020-02-03;0,9;0,1\nwhen;level;flow", "{0};{1};{2}"),
+        ("Time,Name,Owner\nnoon,weir,agency\n\nwhen,level,flow", "{0},{1},{2}"),
+        ("Date,level", "{0},{1},{2},0"),
+        ("Date\tlevel", "{0}\t{1}\t{2}"),
+        ("Date;Time;level", "M2;{0:%d.%m.%Y;%H:%M};{1};{2};{3}"),
+        ("Timestamp,level,flow", "{0:%F,%T},{1},{2}"),
+        ("# time level", "{0:%FT%T} {1} {2} 0"),
+        ("n,level,flow", "{3},{1},{2},0"),
+    ],
+)
+def test_the_names_are_those_of_the_data(read, above, form):
+    found = read("\n".join([above, *rows_like(form)]), "level")
+    assert found.name == "level" and found.tolist() == LEVELS.tolist()
+
+
+@pytest.mark.parametrize(
+    ("above", "form"),
+    [
+        ("Readings of level", "{3} {1} {2}"),
+        ("Units: m l/s", "{3} {1} {2}"),
+        ("Point,Gain,Offset\n1,0.99,0\n2,1.01,0\n", "{0},{1},{2}"),
+        ("Site,Larkfen", "{0},{1},{2}"),
+    ],
+)
+def test_prose_and_other_tables_name_no_column(read, above, form):
+    found = read("\n".join([above, *rows_like(form)]), 2)
+    assert found.name == "value" and found.tolist() == LEVELS.tolist()
+
+
+@pytest.mark.parametrize(
+    ("form", "record", "places"),
+    [
+        ("{3} {1} {2}", "9041 2023 17", [0]),
+        ("{3} {1} {2}", "9041 2023 17", [0, 0, 33]),
+        ("{3},{1},{2}", "-999,3000,27000", [60]),
+        ("101,{1},{2},{3}", "124,50.1,450.5,7", [12, 25, 38, 51]),
+        ("D,{1},{2},{3}", "S,600.5,5400.5,60", [60]),
+        ("{2} {1}", "60 1", [0]),
+    ],
+)
+@pytest.mark.filterwarnings("ignore:.*may stand for a missing one")
+def test_a_header_or_summary_in_numbers_is_skipped_with_a_warning(read, form, record, places):
+    rows = rows_like(form)
+    for place in places:
+        rows.insert(place, record)
+    with pytest.warns(UserWarning, match=f"line {places[0] + 1} "):
+        assert read("\n".join(rows), 2).tolist() == LEVELS.tolist()
+    assert len(read("\n".join(rows), 2, time="none", header=0)) == len(rows)
+
+
+@pytest.mark.parametrize(
+    ("header", "form", "fault"),
+    [
+        ("", "{3},{1},{2}", "30,0,0"),
+        ("battery,level,flow", "12,{1},{2}", "0,0,0"),
+        ("type,level,flow", "N,{1},{2}", "V,0,0"),
+        ("", "0,{1},{2}", "7,0,0"),
+    ],
+)
+def test_a_fault_in_all_sensors_is_no_other_record(read, header, form, fault):
+    rows = rows_like(form)
+    rows[30] = fault
+    assert read("\n".join([header, *rows]), 2).iloc[30] == 0
+
+
+@pytest.mark.parametrize("mark", [" M", "M", " e", " QC"])
+@pytest.mark.parametrize("form", ["{1}", "{0},{1},{2}"])
+@pytest.mark.parametrize("above", ["level", "wrist\n17-Apr-2023\n09:30\n4\nQ1002\nM"])
+def test_a_mark_after_a_number_is_passed_over(read, mark, form, above):
+    rows = rows_like(form)
+    for k in (0, 20, 21):
+        rows[k] = rows_like(form.replace("{1}", "{1}" + mark))[k]
+    found = read("\n".join([above, *rows]), None if form == "{1}" else 2)
+    assert found.tolist() == LEVELS.tolist()
+    assert "Quality marks passed over: 3." in found.attrs["notes"]
+
+
+def test_a_mark_between_blanks_shifts_no_column_and_a_thousand_is_no_mark(read):
+    rows = rows_like("{3} {1} {2}")
+    rows[9] = f"9 {LEVELS[9]} M 450"
+    assert read("\n".join(rows), 2).tolist() == LEVELS.tolist()
+    with pytest.raises(mp.InputError, match=r"'1\.2 K' is not a number"):
+        read("\n".join([*rows_like("{1}"), "1.2 K"]))

@@ -29,6 +29,9 @@ FORMS = [
     *("%d.%m.%y %H:%M:%S", "%d.%m.%Y %H.%M", "%d-%b-%y %H:%M", "%b %d, %Y %I:%M %p"),
     *("%A, %B %d, %Y %H:%M", "%a %b %d %H:%M:%S %Y", "%Y%m%d%H%M", "%Y%m%dT%H%M%S"),
     *("%Y-%m-%d %H:%M:%S,%f", "%Y-%m-%d %H:%M EST", "%Y年%m月%d日 %H:%M"),
+    *("%Y-%m-%d_%H-%M-%S", "%Y:%m:%d %H:%M", "%d/%m/%Y %Hh%M", "%Y_%m_%d_%H_%M", "%Y%m%d-%H%M%S"),
+    *("%Y-%m-%d-%H.%M.%S.%f", "%d-%b-%Y %H%M", "%H:%M %d/%m/%Y", "%Y-%m-%d %H:%M:%S:000"),
+    *("%Y%m%d_%H-%M", "%Y.%m.%d %Hh%Mm%Ss"),
 ]
 SPLITS = [
     {"Date": "%d/%m/%Y", "Time": "%I:%M %p"},
@@ -39,6 +42,9 @@ SPLITS = [
     {"Date": (HALF_HOURS.normalize() - pd.Timestamp("1899-12-30")).days, "Time": "%H:%M"},
     {"STN": np.full(120, "De Bilt"), "YYYYMMDD": "%Y%m%d", "HH": "%H", "MM": "%M"},
     {"year": "%Y", "doy": "%j", "hhmm": "%H%M"},
+    *({"Date": "%d.%m.%y", "Time": form} for form in ("%H.%M.%S", "%H-%M-%S", "%Hh%M", "%H.%M")),
+    {"Time": "%H.%M.%S", "Date": "%d.%m.%y"},
+    {"Date": "%d:%m:%Y", "Time": "%H:%M:%S"},
 ]
 
 
@@ -295,3 +301,52 @@ def test_the_order_of_the_dates_and_the_codes_are_reported(tmp_path, rng, form, 
     found = read_series(str(tmp_path / "data"), Request(dates=given))
     assert (found.dates, found.codes) == (order, (-9999,))
     assert (found.axis.times == HALF_HOURS).all()
+
+
+@pytest.mark.parametrize(
+    "form", ["%b %y", "%m/%y", "%y-%b", "%y %B", "%y/%m", "%m-%y", "%b%y", "%b '%y"]
+)
+@pytest.mark.parametrize("start", ["1996", "2001"])
+def test_a_month_may_have_a_year_of_two_digits(read, rng, form, start):
+    times = pd.date_range(start, periods=60, freq="MS")
+    series = pd.Series(rng.normal(size=60), times.strftime(form).rename("period"), name="x")
+    found = read(series.drop(series.index[9]).to_csv())
+    np.testing.assert_array_equal(found, series.mask(times == times[9]))
+    assert (found.index == times).all()
+
+
+@pytest.mark.parametrize("form", ["%b-%d", "%d %b", "%m/%d", "%d/%m"])
+@pytest.mark.parametrize("days", [24, 100])
+def test_the_days_of_a_year_are_not_taken_for_months(read, rng, form, days):
+    times = pd.date_range("2023", periods=days).strftime(form)
+    series = pd.Series(rng.normal(size=days), times.rename("date"), name="x")
+    with pytest.warns(UserWarning, match="not understood.*time_format"):
+        np.testing.assert_array_equal(read(series.to_csv()), series)
+
+
+@pytest.mark.parametrize("form", ["%H.%M.%S", "%H-%M-%S", "%Hh%M", "%Hh%Mm%Ss", "%H-%M"])
+def test_a_time_of_day_alone_may_have_other_signs(read, rng, form):
+    times = pd.date_range("2023-04-17 10:00", periods=100, freq="min")
+    series = pd.Series(rng.normal(size=100), times.strftime(form).rename("time"), name="x")
+    found = read(series.drop(series.index[9]).to_csv())
+    assert (found.index == times - times.normalize()).all()
+
+
+@pytest.mark.parametrize("form", ["%d.%m.%y", "%y-%m-%d", "%m-%d-%y"])
+@pytest.mark.parametrize("frequency", ["D", "MS"])
+def test_dates_that_look_like_times_of_day_stay_dates(read, rng, form, frequency):
+    times = pd.date_range("2019-03-01", periods=50, freq=frequency)
+    series = pd.Series(rng.normal(size=50), times.strftime(form).rename("time"), name="x")
+    order = "".join(filter(str.isalpha, form))
+    assert (read(series.to_csv(), dates=order).index == times).all()
+
+
+@pytest.mark.parametrize("start", ["2023-01-09 22:50", "2023-01-01 20:00", "2023-07-04 23:00"])
+@pytest.mark.parametrize(
+    "form", ["%Y %j %m %d %H %M", "%Y %m %d %j %H %M", "%Y %j %H %M", "%Y %m %d %H %M"]
+)
+def test_a_day_of_the_year_is_told_from_a_month(read, rng, start, form):
+    times, values = pd.date_range(start, periods=400, freq="min"), rng.normal(size=400)
+    rows = [f"{time} {value}" for time, value in zip(times.strftime(form), values, strict=True)]
+    found = read("\n".join(rows))
+    assert found.tolist() == values.tolist() and (found.index == times).all()

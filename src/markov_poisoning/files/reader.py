@@ -52,7 +52,8 @@ def read_series(path: str, request: Request) -> SeriesFile:
         account.notes.append(f"The values are column {column}{title}{unit}.")
 
         table, readings = reading.timed(reading.rows(account), account)
-        if np.isnan(values := reading.numbers(table, column, account)).all():
+        values = reading.numbers(table, column, account)
+        if np.isnan(values).all() and not account.codes:
             raise InputError(
                 f"has no values in column {column}. Check the file and {request.column_flag}."
             )
@@ -92,7 +93,7 @@ def _open(path: str, source: str, request: Request) -> Reading:
     sheet = sheet if request.header else upright(sheet)
     layout = find_layout(sheet, request)
     if request.column is None and (long := unfolded(sheet, layout)):
-        sheet, layout = long, find_layout(long, request)
+        sheet, layout = long, replace(find_layout(long, request), declared=layout.declared)
     column = value_column(layout, request)
     known = [layout.one_called(request.known, "--known")] if request.known else []
     if column in known:

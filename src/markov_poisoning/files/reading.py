@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 
 from markov_poisoning.arrays import MIN_VALUES, Array, Flags, Integers, present
 from markov_poisoning.errors import FitWarning, InputError, warning
-from markov_poisoning.files.cells.codes import without_codes
+from markov_poisoning.files.cells.codes import Codes, without_codes
 from markov_poisoning.files.cells.kinds import kind_of
 from markov_poisoning.files.cells.numbers import count_marked, plain_numbers, to_numbers
 from markov_poisoning.files.formats.sheet import Sheet
@@ -104,7 +104,7 @@ class Reading:
             if layout.called(name) or not request.borrowed
         }
         needed = [*self.values, *self.labelled_by, *self.groupings, *self.others, *where, *also]
-        table = read_rows(self.sheet, layout, needed)
+        table = self._of_one_type(needed, [*where, *self.others], account)
         headers, column = np.full(len(table), False), self.values[0]
         for alias in set(column.aliases):
             if kind_of(alias) == "text":
@@ -114,6 +114,28 @@ class Reading:
             table = groups.selected(table, column, value)
         account.warnings += self._doubts_of_the_layout(table)
         return table
+
+    def _of_one_type(self, needed: list[Column], chosen: list[Column], account: Account) -> Table:
+        """Without the headers and summaries that look like data. Labels may be `chosen` instead."""
+        sheet, layout = self.sheet, self.layout
+        key = groups.record_key(layout)
+        if key is None or key in chosen or self.values == [key] or self.request.time == NO_TIME:
+            return read_rows(sheet, layout, needed)
+        table = read_rows(sheet, layout, [*needed, key])
+        if not (is_odd := groups.odd_in_key(table, key)).any():
+            return table
+        measured = groups.measured_columns(layout)
+        whole = read_rows(sheet, layout, [*needed, key, *measured])
+        is_odd = np.isin(whole.lines, table.lines[is_odd])
+        if not (foreign := groups.of_other_types(whole, is_odd, measured)).any():
+            return table
+        words = (
+            f"{self.source} has rows that are unlike the rest in column {key}, from "
+            f"{whole.place(int(foreign.argmax()))} on. They were skipped as headers or summaries: "
+            f"{foreign.sum():,}. If they are data, {IGNORE_TIMES}."
+        )
+        account.warnings.append(warning("header_in_doubt", words))
+        return whole.only(~foreign, OTHER_RECORDS)
 
     def _doubts_of_the_layout(self, table: Table) -> Iterator[FitWarning]:
         source, sheet, layout = self.source, self.sheet, self.layout
@@ -230,20 +252,23 @@ class Reading:
         return start
 
     def numbers(self, table: Table, column: Column, account: Account) -> Array:
-        cells, codes = table.cells[column], self.request.codes
+        cells = table.cells[column]
+        declared = self.layout.codes_for(column) if self.request.codes.usual else []
+        codes = sum(declared, start=self.request.codes)
         if codes.words:
             cells = pc.if_else(pc.is_in(cells, pc.cast(list(codes.words), "string")), "", cells)
-        if column.suffix:
-            cells = pc.replace_substring_regex(cells, rf"[\s\pZ]?\Q{column.suffix}\E$", "")
-        values = to_numbers(cells, table.place, self.request.decimal, self.sheet.delimiter == ";")
-        if plain_numbers(cells[:100_000]) is None and (marked := count_marked(cells)):
+        decimal, semicolons = self.request.decimal, self.sheet.delimiter == ";"
+        values = to_numbers(cells, table.place, decimal, semicolons, column.suffix)
+        if plain_numbers(cells[:100_000]) is None and (
+            marked := count_marked(cells, column.suffix)
+        ):
             account.notes.append(f"Quality marks passed over: {marked:,}.")
         if empty := int(np.isnan(values).sum()):
             account.notes.append(f"Cells with no value taken as gaps: {empty:,}.")
         given = values
         values, notes, warnings = without_codes(given, codes, self.source or "It")
         account.codes = tuple(np.unique(present(given[np.isnan(values)])).tolist())
-        account.notes += notes
+        account.notes += _notes_of_declared(declared, account.codes, table, column) + notes
         account.warnings += warnings
         return values
 
@@ -306,6 +331,16 @@ class Reading:
 
     def _written(self, table: Table, row: int) -> str:
         return " ".join(table.cell(row, column) for column in self.labelled_by).strip()[:60]
+
+
+def _notes_of_declared(
+    declared: list[Codes], taken: tuple[float, ...], table: Table, column: Column
+) -> list[str]:
+    """Only of the codes that the column has."""
+    codes = sum(declared, start=Codes())
+    found = [f"{each:.12g}" for each in codes.numbers if each in taken]
+    found += [repr(each) for each in codes.words if table.equal(column, each).any()]
+    return [f"The file declares {each} as a missing value." for each in found]
 
 
 def _ends_in_its_sum(values: Array) -> bool:

@@ -1,7 +1,7 @@
 """Numbers such as −9999, which loggers write where they have no value."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -15,7 +15,37 @@ _CANDIDATES = np.array([*_NINES, *(-each for each in _NINES), *_OTHERS])
 _PLAUSIBLE = (99, 99.9, -99, 999)  # as a humidity, a signal's strength or a pressure
 _MOST_CODES = 3  # on one side
 _LEAST_DISTINCT = 8  # with fewer other values, the series may be one of categories
+_LONGEST_LINE = 500  # characters, within which a declaration is sought
 _FILL = 1e20  # from here on, any repeated value is a code: netCDF's 9.97e36, say
+
+_MISSING_WORD = (
+    r"missing|no[-_ ]?data|no[-_ ]?value|fillvalue|fehl(?:wert|kenn)\w*|fehlende\w*"
+    r"|(?:bad|error|invalid|null|nan?|dummy|void|undefined|absent)[-_ ]?(?:flag|value|data|code)"
+    r"|fill[-_ ]value(?![\s:=]+0\.?0*$)"  # a fill of zero is what a gap is to be replaced by
+    r"|null(?:\s*\.)?|undef|manquant\w*|faltante\w*|mancant\w*|ausente\w*|ontbrekend\w*"
+)
+_LINKING_WORD = (
+    r"values?|data|codes?|flags?|indicators?|markers?|numbers?|readings?|observations?|entries"
+    r"|measurements?|points?|samples?|records?|days?|months?|is|are|was|were|be|been|ha(?:s|ve)"
+    r"|as|by|with|to|an?|the|of|or|for|set|coded|denote[ds]|indicate[ds]|represent(?:s|ed)|means"
+    r"|marks|marked|flagged|given|shown|stands|replaced|filled|written|recorded|reported|used"
+    r"|bad|invalid|werte?|sind|mit|als|valeurs?|valore?s?|waarden?"
+)
+_LINK = rf"""(?:[\s:=_"'()\[\]]|-(?![\d.])|(?:{_LINKING_WORD})(?![a-z]))*"""
+_CODE = r"[-+]?\d+(?:[.,]\d*)?(?:e[-+]?\d+)?"
+_CODES = rf"(?P<codes>(?>{_CODE})(?:[fds]?(?:[,;]?\s+(?:or\s+|and\s+)?)(?>{_CODE}))*)"
+_MENTION = rf"(?<![a-z])(?:{_MISSING_WORD})"
+_MEANS = r"\W?\s*(?:=|is |for |means|marks|indicates|denotes|represents|stands)"
+_DECLARATIONS = (
+    rf"{_MENTION}{_LINK}{_CODES}(?![-/:]\d|\s?%|\s(?:of|out)\b)",  # missing_value = -99.9
+    rf"(?<![\w.:/-])(?P<codes>{_CODE})(?={_MEANS}){_LINK}{_MENTION}",  # -1 means no data
+    rf"""{_MENTION}{_LINK}[:=]\s*["']?(?P<codes>[^\s\d"']+)["';\s]*$""",  # Missing data: ND
+)
+# How many are missing is often stated in the same words. A small, plain number is such a count.
+_COUNT = (
+    rf"(?:number of|no\. of|count of|percent\w*(?: of)?|total|anzahl|\bn|\bnum)[ _]{_MENTION}"
+    r"|missing(?: \w+s| data)?[\s:=]+(?:[0-8]?\d|9[0-8])(?:\s|$)"
+)
 
 
 @dataclass(frozen=True)
@@ -25,6 +55,11 @@ class Codes:
     numbers: tuple[float, ...] = ()
     words: tuple[str, ...] = ()
     usual: bool = True  # whether to look for −9999 and its kin too
+
+    def __add__(self, other: "Codes") -> "Codes":
+        numbers = tuple(dict.fromkeys(self.numbers + other.numbers))
+        words = tuple(dict.fromkeys(self.words + other.words))
+        return Codes(numbers, words, self.usual and other.usual)
 
     @classmethod
     def given(cls, missing: Any) -> "Codes":
@@ -40,6 +75,18 @@ class Codes:
             tuple(each for each in listed if each not in numbers and each != "none"),
             usual=bool(listed) and "none" not in listed,
         )
+
+
+def declared_in(line: str) -> Codes:
+    """The codes that a line such as "missing_value = -99.9" or "-1 means no data" declares."""
+    line = line[:_LONGEST_LINE].replace("−", "-")
+    if not re.search(_MENTION, line, re.I) or re.search(_COUNT, line, re.I):
+        return Codes()
+    for declaration in _DECLARATIONS:
+        if found := re.search(declaration, line, re.I):
+            numbers = [each.rstrip(".,") for each in re.findall(_CODE, found["codes"].lower())]
+            return replace(Codes.given(numbers or found["codes"]), usual=True)
+    return Codes()
 
 
 def without_codes(
@@ -94,15 +141,18 @@ def _suspects(values: Array) -> list[tuple[float, bool]]:
     single = distinct.clip(-1e38, 1e38).astype(np.float32)  # as some formats store them
     coded = np.isin(single, _CANDIDATES.astype(np.float32))
     coded |= (np.abs(distinct) >= _FILL) & np.isfinite(distinct) & (counts > 1)
-    if coded.all() or not coded.any():
+    if not coded.any():
         return []
+    if coded.all():  # a share in percent may stay at 99.99
+        return [(code, not 0 < code < 100) for code in distinct.tolist()]
     low, high = np.quantile(distinct[~coded], [0.01, 0.99]).tolist()
     margin = (high - low) / 2
     found = []
     for code, count in zip(distinct[coded].tolist(), counts[coded], strict=True):
         beyond = not low - margin <= code <= high + margin
         alone = np.abs(distinct[~coded] - code).min() > 0.02 * abs(code)
-        clear = (beyond and alone) or (code <= -999 and low >= 0)
+        prevails = count > len(values) / 2
+        clear = (alone and (beyond or prevails)) or (code <= -999 and low >= 0)
         if clear or count > 2 * counts[~coded].max() + 2:
             found.append((code, clear))
     return found

@@ -21,10 +21,11 @@ NUMBER = re.compile(
 _QUALITY_MARK = re.compile(r"(?<=\d) ?([*#†‡?!]{1,3}|[(\[][A-Za-z]{1,2}[)\]])$")
 _WITH_UNIT = re.compile(r"(.{0,30}?\d)\s?((?:[°‰℃℉]|[^\W\d_])(?:[^\W\d_]|[°/·]){0,9}[23]?)")
 _DATE = re.compile(
-    r"([a-z]{3,9},? )?\d{1,4}([-/.]) ?\d{1,2}\2 ?\d{1,4}\.?([ T,_].*)?"
+    r"([a-z]{3,9},? )?\d{1,4}([-/.:_]) ?\d{1,2}\2 ?\d{1,4}\.?([ T,_].*|[-.:]\d\d.*)?"
+    r"|\d\d? ?h ?\d\d( ?m(in)?( ?\d\d ?s?)?)?|\d\d?:\d\d(:\d\d)? \d+[-/.]\w+[-/.]\d+"
     r"|(\d+ days?,? |\d+\.)?\d+:\d\d(:\d\d)?([.,]\d+)?(\s?[ap]\.?m\.?)?(\s?[-–]\s?\d+:\d\d)?"
     r"|\d{4}[-/ ]?[qmw/-]\d{1,2}|\d{4}-\d{3}([ T].*)?|(q\d[- ]|\d\d?/)\d{4}"
-    r"|\d{8}[T _:]\d{4,6}Z?|\d{8} \d+:\d\d.*|\d{4}年.*",
+    r"|\d{8}[-T _:]\d{4,6}Z?|\d{8}[-T _]\d\d?[-:._h]\d\d.*|\d{4}年.*",
     re.IGNORECASE,
 )
 _WORD = r"[^\W\d_]{3,12}"
@@ -69,7 +70,9 @@ def _kind_of_shape(cell: str) -> str:
     named = _WITH_MONTH.fullmatch(cell)
     if _DATE.fullmatch(cell) or (named and month_of(named[1] or named[2])):
         return "date"
-    return "quantity" if unit_in(cell) else "text"
+    if unit := unit_in(cell):
+        return "date" if month_of(unit) else "quantity"
+    return "text"
 
 
 def unit_in(cell: str) -> str:

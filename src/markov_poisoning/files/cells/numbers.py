@@ -17,23 +17,29 @@ from markov_poisoning.files.cells.months import month_of
 
 Cells: TypeAlias = pa.StringArray
 
-_LETTER_MARK = re.compile(r"(?<=\d) ?[AEPRepr]$")  # approved, estimated, provisional, revised
+_STATUS = " ?[AEPRepr]"  # approved, estimated, provisional, revised
+# Never K, which stands for thousands; nor, straight after a digit, one that hexadecimals have.
+_MARK = f"(?:{_STATUS}| [A-JL-Za-jl-z]| [A-JL-Z][A-Z]|[G-JL-Z])"
 _EITHER = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")  # 1.234: a fraction, or over a thousand
 
 
 def to_numbers(
-    cells: Cells, place: Callable[[int], str], decimal: str | None, semicolons: bool
+    cells: Cells,
+    place: Callable[[int], str],
+    decimal: str | None,
+    semicolons: bool,
+    suffix: str = "",
 ) -> Array:
     """NaN where a value is missing. `place` names the line of a cell, from its position."""
     values = plain_numbers(cells) if decimal != "," and not semicolons else None
     if values is None:
         coded = cells.dictionary_encode()
-        numbers, distinct = coded.indices.to_numpy(), coded.dictionary.to_pylist()
+        numbers, distinct = coded.indices.to_numpy(), coded.dictionary
 
         def first_place(number: int) -> str:
             return place(int(np.argmax(numbers == number)))
 
-        values = _parse(distinct, first_place, decimal, semicolons)[numbers]
+        values = _parse(distinct, first_place, decimal, semicolons, suffix)[numbers]
     if len(infinite := np.flatnonzero(np.isinf(values))):
         row = int(infinite[0])
         raise InputError(
@@ -43,12 +49,22 @@ def to_numbers(
     return values
 
 
-def count_marked(cells: Cells) -> int:
+def _without_marks(cells: Cells, suffix: str) -> Cells:
+    """Without the column's unit, or the letters that mark some numbers as in "71 M".
+
+    In a column with a unit, most letters would be another unit, and stay to be refused.
+    """
+    if suffix:
+        cells = pc.replace_substring_regex(cells, rf"[\s\pZ]?\Q{suffix}\E$", "")
+    return pc.replace_substring_regex(cells, rf"(\d){_STATUS if suffix else _MARK}$", r"\1")
+
+
+def count_marked(cells: Cells, suffix: str) -> int:
     """The numbers that have a quality mark."""
-    return (
-        pc.sum(pc.match_substring_regex(cells, r"\d ?([*#†‡?!AEPRepr]|[a-zA-Z][)\]])$")).as_py()
-        or 0
-    )
+    letters = _STATUS if suffix else _MARK
+    is_marked = pc.match_substring_regex(cells, rf"\d({letters}| ?[*#†‡?!]| ?[(\[]\pL+[)\]])$")
+    is_unit = pc.ends_with(cells, suffix or "\n")
+    return pc.sum(pc.and_not(is_marked, is_unit)).as_py() or 0
 
 
 def plain_numbers(cells: Cells) -> Array | None:
@@ -62,9 +78,10 @@ def plain_numbers(cells: Cells) -> Array | None:
 
 
 def _parse(
-    cells: list[str], place: Callable[[int], str], decimal: str | None, semicolons: bool
+    distinct: Cells, place: Callable[[int], str], decimal: str | None, semicolons: bool, suffix: str
 ) -> Array:
-    texts = [bare(_LETTER_MARK.sub("", cell)) for cell in cells]
+    cells = distinct.to_pylist()
+    texts = [bare(cell) for cell in _without_marks(distinct, suffix).to_pylist()]
     witness: dict[str, int] = {}  # for each mark, the first cell where it must be the decimal one
     doubtful = None
     for index, text in enumerate(texts):
@@ -114,10 +131,8 @@ def rough_numbers(cells: Cells, suffix: str = "") -> Array:
         return np.where(np.isfinite(numbers), numbers, np.nan)
     coded = cells.dictionary_encode()
     texts = [
-        bare_cell
-        if kind_of(bare_cell := cell.removesuffix(suffix).strip()) == "number"
-        else str(month_of(cell) or "")
-        for cell in coded.dictionary.to_pylist()
+        cell if kind_of(cell) == "number" else str(month_of(cell) or "")
+        for cell in _without_marks(coded.dictionary, suffix).to_pylist()
     ]
     for decimal in (None, ".", ","):
         with suppress(InputError):

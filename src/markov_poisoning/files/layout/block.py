@@ -5,7 +5,7 @@ from collections import Counter
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import groupby
+from itertools import groupby, pairwise
 
 from markov_poisoning.files.cells.kinds import (
     LOGGERS_WORDS,
@@ -20,7 +20,8 @@ from markov_poisoning.files.formats.sheet import Row
 TYPED = ("number", "quantity", "date")
 _SAMPLE, _MOST_CELLS_JUDGED = 300, 100_000
 _MOST_IN_A_TITLE = 2  # lone numbers above a column's name, such as a year
-_REACH = 3  # ranges beyond a column's values, within which a number is like them
+_MOST_SETTINGS = 30
+REACH = 3  # ranges beyond a column's values, within which a number is like them
 _SPOILT_NUMBER = re.compile(
     r"(\D* )?[-<>~]?\d+[.,]\d+\W*|[<>] ?\w+|(?i:n\.?d\.?|bdl|bql|lo[dq]|trace|err(or)?)"
 )
@@ -68,8 +69,9 @@ class Block:
         start = next(
             (k for k in range(start, self.members[-1]) if self.holds(rows[k])), self.members[-1]
         )
-        if start == 0 and rows[0][-1] in LOGGERS_WORDS and "number" not in map(kind_of, rows[0]):
-            return 1  # a column may be called Ice
+        is_a_word = rows[start][-1] in LOGGERS_WORDS and "number" not in map(kind_of, rows[start])
+        if is_a_word and (start == 0 or len(self.kinds) == rows.count(rows[start]) == 1):
+            return start + 1  # a column may be called Ice, and a setting may be M
         # Spoilt first rows must not pass for more of the header, and vanish without a word.
         while start > max(self.earliest, 1) and len(rows[start - 2]) == len(rows[start - 1]) >= len(
             self.kinds
@@ -78,6 +80,12 @@ class Block:
                 break
             start -= 1
         return start
+
+    def has_blank_below(self, line: int) -> bool:
+        """Whether more empty lines follow it than lie between the rows of data."""
+        lines = [number for number, _ in self.rows]
+        spacing = min((b - a for a, b in pairwise(lines[self.start :])), default=1)
+        return lines[lines.index(line) + 1] - line > spacing
 
     def _is_spoilt(self, cells: list[str]) -> bool:
         numeric = (k for k, kind in enumerate(self.kinds) if kind == "number")
@@ -100,7 +108,8 @@ class Block:
         if not typed or typed[-1] >= len(cells) or is_comment(cells[0]):
             return False
         found = {k: kind_of(cells[k]) for k in typed}
-        odd = {cells[k] for k in typed if found[k] not in (self.kinds[k], "number", "missing")}
+        unusual = [k for k in typed if found[k] not in (self.kinds[k], "number", "missing")]
+        odd = {cells[k] for k in unusual if not self._is_marked(cells, k)}
         dates = [found[k] for k in typed if self.kinds[k] == "date"]
         if dates:
             return dates[0] == "date" and (found[typed[0]] == "date" or 2 * len(odd) <= len(typed))
@@ -110,12 +119,20 @@ class Block:
             and 2 * len(odd) <= len(typed)
         )
 
+    def _is_marked(self, cells: list[str], column: int) -> bool:
+        """Whether a number has a letter that others below have too, unlike the name "2 m"."""
+        mark = unit_in(cells[column])
+        others = (self.rows[k][1] for k in self.members if self.rows[k][1] != cells)
+        return bool(mark) and any(
+            unit_in("".join(row[column : column + 1])) == mark for row in others
+        )
+
     def is_like(self, cell: str, column: int) -> bool:
         """Whether a number lies about where that column's do."""
         value, *others = _floats([cell, *self.samples[column]]) or [0]
         if not others:
             return True
-        reach = _REACH * (max(others) - min(others))
+        reach = REACH * (max(others) - min(others))
         return min(others) - reach <= value <= max(others) + reach
 
 
@@ -160,9 +177,12 @@ def _are_parted(earlier: Block, words: list[list[str]], later: Block) -> bool:
     if len(filled) > 1 or not filled:
         return any(are_names(cells, len(filled)) for cells in words)
     cells = [cell for k in earlier.members for cell in earlier.rows[k][1] if cell]
-    is_title = len(cells) <= _MOST_IN_A_TITLE and not all(
+    is_unlike = len(cells) <= _MOST_IN_A_TITLE and not all(
         later.is_like(c, filled[0]) for c in cells
     )
+    # A logger may list its settings, one to a line, with the time at which it started.
+    are_settings = len(cells) <= _MOST_SETTINGS and "date" in map(kind_of, cells)
+    is_title = is_unlike or (are_settings and later.kinds[filled[0]] != "date")
     return bool(words) and (is_title or any(are_names(each, 2) for each in words))
 
 

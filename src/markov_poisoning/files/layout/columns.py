@@ -1,10 +1,12 @@
 """A sheet's columns: what they are called, what they hold, and which one a name means."""
 
+import re
 import unicodedata
 from dataclasses import dataclass
 from re import Pattern
 
 from markov_poisoning.errors import InputError, suggest
+from markov_poisoning.files.cells.codes import Codes
 from markov_poisoning.files.formats.sheet import Row
 
 
@@ -21,6 +23,13 @@ class Column:
     def __str__(self) -> str:
         return f"{self.index + 1}" + (f" ({' '.join(self.name.split())})" if self.name else "")
 
+    def is_named_in(self, text: str) -> bool:
+        """By its number or its name, but not as in "missing value" if it is called value."""
+        if re.search(rf"\bcol(umn)?[ _]?{self.index + 1}\b", text, re.IGNORECASE):
+            return True
+        is_telling = self.kind == "number" and self.name.lower() not in ("", "value", "data")
+        return is_telling and bool(re.search(rf"(?<!\w){re.escape(self.name)}(?!\w)", text))
+
     def mostly(self, pattern: Pattern[str]) -> bool:
         return sum(bool(pattern.fullmatch(cell)) for cell in self.sample) > 0.7 * len(self.sample)
 
@@ -34,6 +43,7 @@ class Layout:
     record_type: str | None = None
     names_in_doubt: bool = False
     rivals: tuple[int, ...] = ()  # the lines at which other tables start, above this one
+    declared: tuple[tuple[str, Codes], ...] = ()  # the lines above that declare missing codes
 
     def called(self, wanted: str) -> list[Column]:
         """By its name, or else by that in another case, by another header row, or by number."""
@@ -47,6 +57,14 @@ class Layout:
             or [column for column in self.columns if wanted.strip() == str(column.index + 1)]
             or [column for column in self.columns if folded(wanted) in map(folded, column.aliases)]
         )
+
+    def codes_for(self, column: Column) -> list[Codes]:
+        """Those that are declared for it, or for no column in particular."""
+        found = []
+        for text, codes in self.declared:
+            if column.is_named_in(text) or not any(c.is_named_in(text) for c in self.columns):
+                found.append(codes)
+        return found
 
     def one_called(self, wanted: str, option: str) -> Column:
         if not (found := self.called(wanted)):

@@ -3,10 +3,11 @@
 from collections import Counter
 from contextlib import suppress
 from dataclasses import replace
-from itertools import islice
+from itertools import islice, takewhile
 
 from markov_poisoning.arrays import MIN_VALUES
 from markov_poisoning.errors import InputError
+from markov_poisoning.files.cells.codes import Codes, declared_in
 from markov_poisoning.files.cells.kinds import is_comment, kind_of, unit_in
 from markov_poisoning.files.formats.sheet import MOST_ROWS_JUDGED, Row, Sheet
 from markov_poisoning.files.layout.block import Block, find_blocks
@@ -21,6 +22,14 @@ _NO_VALUES = "has no values. Check that it is the right file."
 
 def find_layout(sheet: Sheet, request: Request) -> Layout:
     """Of the longest table; or of the one that has the column, or the header, that was given."""
+    layout = _chosen_layout(sheet, request)
+    above = takewhile(lambda row: row[0] < layout.first_line, sheet.rows())
+    lines = (" ".join(cells).strip() for _, cells in islice(above, MOST_ROWS_JUDGED))
+    declared = [(line, codes) for line in lines if (codes := declared_in(line)) != Codes()]
+    return replace(layout, declared=tuple(declared))
+
+
+def _chosen_layout(sheet: Sheet, request: Request) -> Layout:
     line = request.header if sheet.header is None else None
     top = _top(sheet, request.codes.words, line or 1)
     rows = [row for row in top if any(row[1])]
@@ -30,8 +39,7 @@ def find_layout(sheet: Sheet, request: Request) -> Layout:
     if line:
         return _layout(blocks[0], sheet, line, top)
 
-    # A brief table is a rival only if it is dated, as an earlier part of the series would be.
-    tables = [b for b in blocks if _length(b) >= (2 if b.kinds[0] == "date" else MIN_VALUES // 2)]
+    tables = list(filter(_may_be_meant, blocks))
     tables = sorted(tables, key=_length, reverse=True) or [max(blocks, key=_length)]
     layouts = [_layout(tables[0], sheet, line, top)]
     for other in tables[1:_MOST_TABLES]:
@@ -41,6 +49,12 @@ def find_layout(sheet: Sheet, request: Request) -> Layout:
     layouts = [each for each in layouts if wanted and each.called(wanted)] or layouts
     starts = (min(each.header_lines, default=each.first_line) for each in layouts[1:])
     return replace(layouts[0], rivals=tuple(k for k in starts if k < layouts[0].first_line))
+
+
+def _may_be_meant(block: Block) -> bool:
+    """A brief table counts only if it has dated values, as an earlier part of the series would."""
+    is_dated = block.kinds[0] == "date" and len(block.kinds) > 1
+    return _length(block) >= (2 if is_dated else MIN_VALUES // 2)
 
 
 def _length(block: Block) -> int:

@@ -1,12 +1,19 @@
-"""Long tables, which hold several series and a column that tells them apart."""
+"""Tables that hold several series or types of record, and a column that tells them apart."""
 
 import re
+from collections import Counter
 
+import numpy as np
 import pandas as pd
+import pyarrow as pa
 import pyarrow.compute as pc
 
+from markov_poisoning.arrays import Array, Flags, present
 from markov_poisoning.errors import InputError, suggest
+from markov_poisoning.files.cells.numbers import rough_numbers
+from markov_poisoning.files.layout.block import REACH
 from markov_poisoning.files.layout.columns import Column, Layout
+from markov_poisoning.files.layout.names import TIME_NAME
 from markov_poisoning.files.layout.table import Table
 from markov_poisoning.files.request import flag
 
@@ -15,7 +22,11 @@ SERIES_NAME = re.compile(
     r"|subject|patient|buoy|gauge|well|city|country|host|metric|tag)\W?_?(id|no|name|code|number)?",
     re.IGNORECASE,
 )
+_TYPE_NAME = re.compile(r"(rec(ord)?|report|array|table|row|line)[ _]?(type|id)?", re.IGNORECASE)
 _MOST_COLUMNS = 30
+_MOST = 0.8  # of the rows. Headers and summaries are far fewer than the readings
+_LONGEST_RUN = 4  # of headers or summaries. More rows together are the next day's, say
+_MOST_TURNS = 4  # in a sample of a column that counts: at midnight, or around a header
 _LEAST_ROWS = 3  # with a label. On fewer, it is a slip of the pen
 
 
@@ -72,3 +83,65 @@ def _several(table: Table, column: Column) -> InputError:
     )
     error.finding, error.name = finding, name
     return error
+
+
+def record_key(layout: Layout) -> Column | None:
+    """The column that would show a header or a summary that is as wide as the data.
+
+    It keeps to one label, or counts. A measurement would not do, since a fault may strike all the
+    sensors at once.
+    """
+    named = [each for each in layout.columns if _TYPE_NAME.fullmatch(each.name)]
+    key = (named or layout.columns)[0]
+    may_be_measured = key.name and not named and not TIME_NAME.fullmatch(key.name)
+    return key if _is_steady(key) and not may_be_measured else None
+
+
+def measured_columns(layout: Layout) -> list[Column]:
+    numeric = [each for each in layout.columns[:_MOST_COLUMNS] if each.kind == "number"]
+    return [each for each in numeric if not _is_steady(each)]
+
+
+def _is_steady(column: Column) -> bool:
+    if column.kind not in ("number", "text"):
+        return False
+    label, count = Counter(column.sample).most_common(1)[0]
+    if count > _MOST * len(column.sample):
+        return label.isalnum() and label != "0"  # as rain mostly is
+    steps = np.diff(present(rough_numbers(pa.array(column.sample, pa.string()))))
+    return len(steps) > 0 and bool(min(sum(steps > 0), sum(steps < 0)) <= _MOST_TURNS)
+
+
+def odd_in_key(table: Table, key: Column) -> Flags:
+    """The few rows, alone or in brief runs, whose key is not of the usual sort."""
+    cells = table.cells[key]
+    label, count = Counter(key.sample).most_common(1)[0]
+    if count > _MOST * len(key.sample):
+        is_odd = ~table.equal(key, label) & ~table.equal(key, "")
+    else:
+        is_odd = _lies_far_out(numbers := rough_numbers(cells), numbers)
+    ends = np.flatnonzero(np.diff(is_odd, prepend=False, append=False))
+    for start, stop in ends.reshape(-1, 2):
+        is_odd[start:stop] = stop - start <= _LONGEST_RUN
+    return is_odd & (is_odd.sum() < (1 - _MOST) * len(table))
+
+
+def of_other_types(table: Table, is_odd: Flags, measured: list[Column]) -> Flags:
+    """The odd rows, if they recur as a daily summary does; else those with unlike values too."""
+    spacings = Counter(np.diff(np.flatnonzero(is_odd)).tolist())
+    del spacings[1]
+    if any(count > max(1, spacings.total() / 2) for count in spacings.values()):
+        return is_odd
+    columns = [rough_numbers(table.cells[each], each.suffix) for each in measured]
+    unlike = sum(_lies_far_out(numbers, numbers[~is_odd]) for numbers in columns)
+    return is_odd & (2 * unlike >= max(len(measured), 1))
+
+
+def _lies_far_out(numbers: Array, usual: Array) -> Flags:
+    """Far beyond the range of the central ones among the `usual`."""
+    sample = present(usual[:: 1 + len(usual) // 10_000])
+    if not len(sample):
+        return np.full(len(numbers), False)
+    low, high = np.quantile(sample, [1 - _MOST, _MOST])
+    reach = REACH * (high - low)
+    return (numbers < low - reach) | (numbers > high + reach)

@@ -9,7 +9,8 @@ from markov_poisoning.files.cells.kinds import LOGGERS_WORDS, bare, is_comment, 
 from markov_poisoning.files.formats.delimited import BLANKS
 from markov_poisoning.files.formats.sheet import Row, Sheet
 from markov_poisoning.files.layout.aligned import column_spans, names_above
-from markov_poisoning.files.layout.block import TYPED, Block
+from markov_poisoning.files.layout.block import TYPED, Block, are_names
+from markov_poisoning.files.request import flag
 
 TIME_NAME = re.compile(
     r"_?(time|date|date.?time|time.?stamp|ts|t|epoch|unix|elapsed|year|yy|zeit|datum|fecha)"
@@ -17,7 +18,15 @@ TIME_NAME = re.compile(
     re.IGNORECASE,
 )
 _DATE_TIME = re.compile("date time ", re.IGNORECASE)
+_PART_OF_A_TIME = re.compile(
+    r"dat[eu]|time|stamp|zeit|fecha|\b(data|day|hour|heure|h?ora|tid|tijd|utc|gmt)\b", re.IGNORECASE
+)
+_RULE = re.compile(r"[#%]?[-=_*+| ]*[-=_*]{4}[-=_*+| ]*")  # a line that is drawn under the names
+# These are in most sentences, and are neither a name nor a unit, as "in" and "as" are.
+_SMALL_WORDS = {"the", "of", "and", "is", "are", "was", "were", "by", "for", "with", "over", "at"}
+_SMALL_WORDS |= {"der", "und", "von", "des", "les", "et", "du", "del", "los"}
 _MOST_ROWS = 6  # in a header
+_COMMENT_SIGNS = ("#", "%", "*", "!", ";")
 _FIELD_FORMAT = re.compile(r"\d+[sdn]")  # RDB files state each column's width and type
 _UNIT = re.compile(
     r"[(\[].*[)\]]|\S{0,6}[/°%²³µ]\S{0,6}|(?i:deg.{0,3}|[cmk]?[mg]|m?s|ppm|h?pa|m?v)"
@@ -48,7 +57,8 @@ def find_names(block: Block, sheet: Sheet, line: int | None) -> Names:
         above = [row for row in block.rows[: block.start] if row[0] >= line][:_MOST_ROWS]
         header = [(row[0], cells) for row in above if (cells := _aligned(row, block, sheet))]
         if not header or header[0][0] != line:
-            header.insert(0, (line, [re.sub(r"^[#%/]+\s*", "", cell) for cell in above[0][1]]))
+            names = [re.sub(r"^[#%/]+\s*", "", cell) for cell in above[0][1]]
+            header.insert(0, (line, _placed_by_times(names, block) or names))
         return _from_header(block.start, header, 0)
     header = _header_rows(block, sheet)
     is_plain = any(not is_comment(dict(block.rows)[line][0]) for line, _ in header)
@@ -70,29 +80,104 @@ def _from_header(start: int, header: list[Row], best: int) -> Names:
 
 def _header_rows(block: Block, sheet: Sheet) -> list[Row]:
     """The nearest rows above the data that fit its columns, up to one that does not."""
-    above = block.rows[: block.start]
+    above = [row for row in block.rows[: block.start] if not _RULE.fullmatch("".join(row[1]))]
     while above and _is_record(above[-1][1], block):
         above = above[:-1]
     found: list[Row] = []
     for row in reversed(above[-_MOST_ROWS:]):
         cells = None if _is_record(row[1], block) else _aligned(row, block, sheet)
+        cells = None if cells and _is_prose(cells) else cells
         if found and (not cells or is_comment(row[1][0]) > is_comment(above[-1][1][0])):
+            break
+        is_apart = block.has_blank_below(row[0]) or _holds_values(row[1])
+        if is_apart and any(_is_whole_header(lower, block) for _, lower in found):
             break
         if cells:
             found.insert(0, (row[0], cells))
-    if not found and above and sheet.delimiter == ",":
-        (line, cells), width = above[-1], _filled_width(block)
-        if (
-            1 < len(cells) < width
-            and not is_comment(cells[0])
-            and "number" not in map(kind_of, cells)
-        ):
+    return _below_any_table(found, block) or _short_header(above[-_MOST_ROWS:], block, sheet)
+
+
+def _is_prose(cells: list[str]) -> bool:
+    """Whether it is a sentence or a fact, which falls into as many cells as the data by chance."""
+    filled = [cell for cell in cells if cell]
+    keys = [cell for cell in filled if cell.endswith((":", "="))]
+    is_a_fact = 0 < len(keys) <= len(filled) / 2 and keys[0] in filled[:-1]
+    words = " ".join(filled).split()
+    is_a_sentence = _SMALL_WORDS & set(words) and re.search(r"[a-z]{4}\.$", words[-1])
+    return bool(is_a_fact or is_a_sentence or _SMALL_WORDS & set(filled))
+
+
+def _holds_values(cells: list[str]) -> bool:
+    kinds = [kind_of(cell) for cell in cells if cell]
+    return 2 * sum(kind in ("number", "date") for kind in kinds) >= len(kinds)
+
+
+def _names_a_time(cells: list[str]) -> bool:
+    return any(TIME_NAME.fullmatch(cell) and cell.lower() not in ("t", "ts") for cell in cells)
+
+
+def _is_whole_header(cells: list[str], block: Block) -> bool:
+    """Whether it has a name for each column, and cannot be their units."""
+    names = [cell for cell, kind in zip(cells, block.kinds, strict=False) if kind != "missing"]
+    has_units = any(map(_UNIT.fullmatch, names)) and not _names_a_time(names)
+    return all(names) and are_names(names, len(names)) and not has_units
+
+
+def _below_any_table(found: list[Row], block: Block) -> list[Row]:
+    """Without names that have values and an empty line below them, unless they name a time."""
+    for k, (line, cells) in reversed(list(enumerate(found))[1:]):
+        is_last_record = _holds_values(cells) and block.has_blank_below(line)
+        if is_last_record and not any(_names_a_time(upper) for _, upper in found[:k]):
+            return found[k + 1 :]
+    return found
+
+
+def _short_header(above: list[Row], block: Block, sheet: Sheet) -> list[Row]:
+    """The nearest row of names that leaves some of the columns unnamed, if there is one."""
+    width, is_ambiguous = _filled_width(block), _may_have_decimal_commas(block, sheet)
+    for line, cells in reversed(above):
+        cells = [re.sub(r"^[#%/]+\s*", "", cells[0]), *cells[1:]]
+        cells = cells[1:] if sheet.delimiter == BLANKS and not cells[0] else cells
+        if not (len(cells) < width and are_names(cells, 2)) or _is_prose(cells):
+            continue
+        is_commented = is_comment(dict(above)[line][0])
+        if is_ambiguous and not is_commented:
             raise InputError(
                 f"line {line}: has {len(cells)} names, but the rows have {width} cells. If commas "
-                "are also its decimal marks, save it with semicolons between the columns. If those "
-                "are no names, give their line with --header, or 0 for none."
+                "are also its decimal marks, save it with semicolons between the columns. If the "
+                f"last cells have no names, pass {flag('header', str(line))}. If those are no "
+                "names, give their line with --header, or 0 for none."
             )
-    return found
+        # Any title splits into words, so there only the name of a time shows a header.
+        is_loose = is_commented or sheet.delimiter == BLANKS or 2 * len(cells) <= width
+        if placed := _placed_by_times(cells, block):
+            return [(line, placed)]
+        if "date" not in block.kinds and (_names_a_time(cells) or not is_loose):
+            return [(line, cells)]
+    return []
+
+
+def _may_have_decimal_commas(block: Block, sheet: Sheet) -> bool:
+    """Whether two neighbouring columns could be the halves of one number."""
+    samples = [
+        each for each, kind in zip(block.samples, block.kinds, strict=True) if kind == "number"
+    ]
+    if sheet.delimiter != "," or any("." in cell for sample in samples for cell in sample):
+        return False
+    return ("number", "number") in pairwise(block.kinds)
+
+
+def _placed_by_times(names: list[str], block: Block) -> list[str] | None:
+    """Too few names, set so that those of the times stand above the dates; None if none does."""
+    dates = [k for k, kind in enumerate(block.kinds) if kind == "date"]
+    timed = [k for k, name in enumerate(names) if _PART_OF_A_TIME.search(name)]
+    if not dates or not timed or timed[0] > dates[0]:
+        return None
+    placed = [""] * (dates[0] - timed[0]) + names
+    following = dates[0] + 1
+    if following in dates and timed[0] + 1 not in timed:  # one name for the date and its time
+        placed.insert(following, "")
+    return placed if len(placed) <= len(block.kinds) else None
 
 
 def _is_record(cells: list[str], block: Block) -> bool:
@@ -113,23 +198,36 @@ def _aligned(row: Row, block: Block, sheet: Sheet) -> list[str] | None:
     is_loose, is_commented = delimiter in (BLANKS, "\t"), is_comment(cells[0]) and cells[0] != "#"
     if is_commented:  # as numpy writes its header
         cells = [cells[0].lstrip("#/% "), *cells[1:]]
-    elif cells[0] == "#" and len(cells) == len(block.kinds) + 1 and is_loose:
+    elif cells[0] in _COMMENT_SIGNS and len(cells) > len(block.kinds) and is_loose:
         cells, is_commented = cells[1:], True
-    elif delimiter == BLANKS and len(cells) == width + 1 and _DATE_TIME.match(" ".join(cells)):
-        cells = [" ".join(cells[:2]), *cells[2:]]  # as their cells are joined
-    if delimiter == BLANKS and (len(cells) != width or (cells[0] == "#" and width > 1)):
+    if delimiter == BLANKS:
+        cells = _joined_like_the_data(cells, block)
+    if delimiter == BLANKS and (len(cells) != width or (cells[0] in _COMMENT_SIGNS and width > 1)):
         data = [sheet.line(number) for number, _ in block.rows[block.start :][:50]]
         if (spans := column_spans(data, width)) and (
             placed := names_above(sheet.line(line), spans)
         ):
             return placed
-    if len(cells) == width - 1 and is_loose and not is_comment(row[1][0]) and _has_row_names(block):
+    lacks_one = len(cells) == width - 1 and not is_comment(row[1][0])
+    if lacks_one and is_loose and _has_row_names(block) and not _placed_by_times(cells, block):
         return ["", *cells]
     is_a_fact = is_comment(row[1][0]) and any(cell.endswith(":") for cell in cells)
     is_a_fact |= is_commented and any(cells[width:])
     is_a_title = sum(kind != "missing" for kind in block.kinds) > 1 and not any(cells[1:])
     fits = len(cells) == width if delimiter == BLANKS else len(cells) >= width
-    return cells if fits and not (is_a_fact or is_a_title) else None
+    is_a_remark = cells[0] in _COMMENT_SIGNS[1:] and delimiter == BLANKS
+    return cells if fits and not (is_a_fact or is_a_title or is_a_remark) else None
+
+
+def _joined_like_the_data(names: list[str], block: Block) -> list[str]:
+    """Between blanks, a date and its time are one cell, though each may have a name."""
+    joined = [
+        k for k, sample in enumerate(block.samples) if block.kinds[k] == "date" and " " in sample[0]
+    ]
+    if len(names) == _filled_width(block) + len(joined) or _DATE_TIME.match(" ".join(names)):
+        for k in joined:
+            names = [*names[:k], " ".join(names[k : k + 2]), *names[k + 2 :]]
+    return names
 
 
 def _has_row_names(block: Block) -> bool:
@@ -146,10 +244,9 @@ def _likeness_to_names(cells: list[str], kinds: list[str]) -> float:
         cell for cell in named if kind_of(cell) in ("text", "quantity") or cell in LOGGERS_WORDS
     }
     units = [word for word in words if _UNIT.fullmatch(word) or _FIELD_FORMAT.fullmatch(word)]
-    timed = any(TIME_NAME.fullmatch(cell) and cell.lower() not in ("t", "ts") for cell in named)
     dated = "date" in map(kind_of, named)  # as in "Date, 2024-01-01" above the header
     overhang = any(cells[len(kinds) :])
-    return len(words) - len(units) / 2 + 2 * (timed and not dated) - overhang / 2
+    return len(words) - len(units) / 2 + 2 * (_names_a_time(named) and not dated) - overhang / 2
 
 
 def _from_channels(block: Block, sheet: Sheet, after: int) -> Names | None:
@@ -182,7 +279,7 @@ def _from_channels(block: Block, sheet: Sheet, after: int) -> Names | None:
 
 
 def _from_numbers(block: Block) -> Names | None:
-    """Such as depths or years: in order, and beside an empty corner or unlike their columns."""
+    """Depths or years, in order beside an empty corner; or any numbers unlike their columns."""
     line, cells = block.rows[block.start]
     has_corner = not cells[0] and all(block.samples[0])
     labels = {k: cell for k, cell in enumerate(cells[: len(block.kinds)]) if kind_of(cell) in TYPED}
@@ -195,6 +292,11 @@ def _from_numbers(block: Block) -> Names | None:
     )
     is_unlike = len(labels) > 1 and not any(block.is_like(cell, k) for k, cell in labels.items())
     is_counted = cells[1:] == [*map(str, range(len(cells) - 1))]  # as pandas names unnamed columns
-    if labels and is_ordered and (is_unlike or (has_corner and (len(labels) > 1 or is_counted))):
+    are_labels = is_unlike or (has_corner and (len(labels) > 1 or is_counted))
+    # A row of codes repeats one number, and a series that settles is odd in its next row too.
+    following = block.rows[min(block.start + 1, len(block.rows) - 1)][1]
+    stands_alone = all(block.is_like(cell, k) for k, cell in enumerate(following) if k in labels)
+    are_facts = is_unlike and stands_alone and len(set(numbers)) > 1
+    if are_facts or (labels and is_ordered and are_labels):
         return Names(block.start + 1, cells, [], [cells], (line,), are_numbers=not has_corner)
     return None

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 import pyarrow as pa
@@ -18,6 +19,7 @@ from markov_poisoning.files.layout.columns import Column, Layout
 
 OTHER_TABLE, OTHER_RECORDS = "of another table", "of another record type"
 REPEATED_HEADER, _NOTES = "of header again", "of notes"
+_MARKS = set("ABCDEFGHIJLMNOPQRSTUVWXYZ*#?!")
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,6 +94,8 @@ def read_rows(sheet: Sheet, layout: Layout, columns: list[Column]) -> Table:
         if reason:
             skipped[reason] += 1
             continue
+        if len(row) > width and sheet.delimiter == BLANKS:
+            row = _with_marks_joined(row, width)
         if len(row) != width:
             _require_no_spill(row, f"{sheet.unit} {line}", sheet.delimiter, layout)
             row = row + [""] * width
@@ -102,6 +106,17 @@ def read_rows(sheet: Sheet, layout: Layout, columns: list[Column]) -> Table:
     arrays = {column: pa.array(cells, pa.string()) for column, cells in found.items()}
     table = Table(np.array(numbers, dtype=np.intp), arrays, sheet.unit, skipped, next_table)
     return table if sheet.header else _without_spacing(table, alone)
+
+
+def _with_marks_joined(row: list[str], width: int) -> list[str]:
+    """Between blanks, "71 M" falls into two cells. It is one, if that leaves the row whole."""
+    joined = row[:1]
+    for before, cell in pairwise(row):
+        if cell in _MARKS and kind_of(before) == "number":
+            joined[-1] += f" {cell}"
+        else:
+            joined.append(cell)
+    return joined if len(joined) == width else row
 
 
 def _require_no_spill(row: list[str], place: str, delimiter: str, layout: Layout) -> None:

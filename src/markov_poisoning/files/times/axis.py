@@ -11,6 +11,7 @@ from markov_poisoning.files.times.rulers import Ruler, in_a_skipped_hour, ruler_
 
 _CUTS = (101, 10, 1)  # the lengths that long gaps are cut to. The filters forget within the first
 _REGIME = 12  # equal steps in a row, which are the logger's setting and no run of gaps
+_LEAST_STEPS = 5  # fewer may be alike by chance
 _WINDOW = 30  # steps, over which jitter must not add up
 
 
@@ -92,6 +93,8 @@ def _laid_out(times: pd.Index, values: Array) -> Axis:
         axis = _in_order(axis, ticks)
         ticks = ticks[axis.rows()]
     empty = np.isnan(axis.values)
+    if np.count_nonzero(~empty) <= _LEAST_STEPS:  # then only the empty rows can show the step
+        empty[:] = False
     steps = np.diff(ticks[~empty] if empty.any() else ticks)
     if (local := _changing_step(np.diff(ticks))) is not None:
         words = ", then ".join(map(ruler.in_words, local[np.diff(local, prepend=0) != 0][:5]))
@@ -135,7 +138,7 @@ def regular_step(steps: Array) -> float | None:
     Either nearly all `steps` are whole multiples of it, or they jitter about a fixed grid.
     Heartbeats do neither: their departures add up.
     """
-    if len(steps) < 5:
+    if len(steps) < _LEAST_STEPS:
         return None
     if np.mean(steps == steps.min()) > 0.8:
         return float(steps.min())

@@ -13,7 +13,7 @@ from markov_poisoning.files.cells.time_format import TimeFormat
 from markov_poisoning.files.layout.columns import Column
 from markov_poisoning.files.layout.names import TIME_NAME
 from markov_poisoning.files.times.axis import Axis, lay_out
-from markov_poisoning.files.times.dates import COMPACT, read_moments, read_times_of_day
+from markov_poisoning.files.times.dates import COMPACT, read_moments, read_months, read_times_of_day
 from markov_poisoning.files.times.parts import (
     PARTS,
     WITHIN_DAY,
@@ -30,9 +30,16 @@ _ONLY_TIME = re.compile(  # where "time_to_failure" and "T (°C)" are not
 )
 _SERIAL = re.compile(r"[2-6]\d{4}([.,]\d+)?")  # a spreadsheet's count of days, from 1954 to 2091
 _WITH_TIME = re.compile(r".*:.*|\d{8}.+")
-_MIDNIGHT = re.compile(r"[ T]0?0:00(:00)?$| 12:00(:00)? AM")
-_OF_DAY = re.compile(r"(1899-12-3\d |1900-01-0\d |\d+ days?,? |\d+\.)?\d{1,6}:\d\d.*")
-_DOTTED_TIME = re.compile(r"([01]?\d|2[0-4])\.[0-5]\d\.[0-5]\d")
+_OF_DAY = re.compile(
+    r"(1899-12-3\d |1900-01-0\d |\d+ days?,? |\d+\.)?\d{1,6}:\d\d.*|\d\d? ?[hH] ?\d\d.*"
+)
+_DATE_WITH_COLONS = re.compile(  # or one that follows its time
+    r"((19|20)\d\d:(0\d|1[0-2]):[0-3]\d|\d\d:\d\d:\d{4}|\S+ \d+[-/.]\w+[-/.]\d+)(\D.*)?"
+)
+_TIME_OR_DATE = re.compile(r"([01]?\d|2[0-4])[-._][0-5]\d[-._][0-5]\d([.,]\d+)?")
+_HOUR_AND_MINUTE = re.compile(r"([01]?\d|2[0-4])[-_][0-5]\d")
+_RANGE_OF_HOURS = re.compile("|".join(f"0?{hour}-0?{hour + 1}" for hour in range(24)))
+_NEARLY_ALL = 0.95  # of a sample, which may have a slip or two
 _MOST_COLUMNS = 30  # from the left, among which the parts of a time are sought
 
 # Its columns by what they give: a "date", a "time of day", any of PARTS, or a plain "number".
@@ -45,14 +52,13 @@ FORMATTED = "formatted"
 def find_clock(columns: list[Column], *, insist: bool = False) -> Clock:
     """Empty if no column tells the time, unless told to `insist` that the first does."""
     dated = [each for each in columns if _holds_dates(each)]
-    of_day = [each for each in dated if each.mostly(_OF_DAY)]
-    of_day += [each for each in dated[1:] if each.mostly(_DOTTED_TIME)]  # alone, it is a date
+    of_day = [each for each in dated if _holds_times_of_day(each, dated)]
     rest = [each for each in columns if each not in dated]
     dated = [each for each in dated if each not in of_day]
     clock = _parts(rest, has_date=bool(dated), has_time=bool(of_day))
     if dated:
         date = max(dated, key=lambda column: len(set(column.sample)))
-        if date.mostly(_WITH_TIME) and not all(map(_MIDNIGHT.search, date.sample[:50])):
+        if _has_its_own_times(date):
             return {"date": date}
         clock = {"date": date} | clock
     elif "year" not in clock or len(clock) == 1:
@@ -125,13 +131,13 @@ def _calendar(clock: Clock) -> Clock:
 
 def _within_day(columns: list[Column]) -> Clock:
     """The columns that give the time of day, beside a date."""
-    of_day = [each for each in columns if each.mostly(_OF_DAY)]
+    of_day = [each for each in columns if _holds_times_of_day(each, columns)]
     return {"time of day": of_day[0]} if of_day else _parts(columns, has_date=True, has_time=False)
 
 
 def runs_one_way(column: Column) -> bool:
     """Whether its numbers only rise or only fall. They may tie if its name suggests a time."""
-    steps = np.diff(present(rough_numbers(pa.array(column.sample, pa.string()))))
+    steps = np.diff(present(rough_numbers(_sample(column))))
     if TIME_NAME.fullmatch(column.name) or column.name.lower() in ("index", "step", "day", "hour"):
         steps = steps[steps != 0]
     return len(steps) > 3 and bool((steps > 0).all() or (steps < 0).all())
@@ -143,7 +149,47 @@ def _holds_dates(column: Column) -> bool:
     if column.kind == "number" and column.mostly(COMPACT):
         named = column.index == 0 or re.search("(?i)dat|time|month|yyyy", column.name)
         return bool(named) or (len(column.sample[0]) >= 8 and len(set(column.sample)) > 1)
+    if column.kind == "text":  # such cells as 01/23 and 10-30 are times only by how they run
+        return bool(read_months(_sample(column), None)) or _has_hours_and_minutes(column)
     return column.kind == "date"
+
+
+def _sample(column: Column) -> Cells:
+    return pa.array(column.sample, pa.string())
+
+
+def _has_its_own_times(date: Column) -> bool:
+    """Whether its dates come with times of day, other than the midnight that some programs add."""
+    times = next(iter(read_moments(_sample(date), None).values())).dropna()
+    if not len(times):
+        return date.mostly(_WITH_TIME)
+    local = times.tz_localize(None)
+    return bool((local != local.normalize()).any())
+
+
+def _has_hours_and_minutes(column: Column) -> bool:
+    """As in 10-30, and unlike a range of hours such as 10-11."""
+    if not (_ONLY_TIME.fullmatch(column.name) and column.mostly(_HOUR_AND_MINUTE)):
+        return False
+    return not column.mostly(_RANGE_OF_HOURS)
+
+
+def _holds_times_of_day(column: Column, dated: list[Column]) -> bool:
+    if column.mostly(_OF_DAY) and not column.mostly(_DATE_WITH_COLONS):
+        return True
+    if not column.mostly(_TIME_OR_DATE):
+        return _has_hours_and_minutes(column) and not read_months(_sample(column), None)
+    as_times = pd.Index(_past_midnights(read_times_of_day(_sample(column))))
+    as_dates = list(read_moments(_sample(column), None).values())
+    fit_as_times = sum(map(bool, map(_TIME_OR_DATE.fullmatch, column.sample)))
+    if as_dates[0].notna().sum() < _NEARLY_ALL * fit_as_times:
+        return True
+    # Where a date repeats from row to row, the column that does not is its time of day.
+    is_finer = any(len(set(each.sample)) < len(set(column.sample)) for each in dated)
+    order_of_times = _share_in_order(as_times) * fit_as_times / len(column.sample)
+    order_of_dates = max(map(_share_in_order, as_dates))
+    is_better = order_of_times >= order_of_dates if is_finer else order_of_times > order_of_dates
+    return is_better and order_of_times > _NEARLY_ALL
 
 
 def _parts(columns: list[Column], has_date: bool, has_time: bool) -> Clock:
@@ -153,7 +199,7 @@ def _parts(columns: list[Column], has_date: bool, has_time: bool) -> Clock:
         for each in columns[:_MOST_COLUMNS]
         if each.kind == "number" or any(map(month_of, each.sample[:1]))
     ]
-    samples = [present(rough_numbers(pa.array(each.sample, pa.string()))) for each in usable]
+    samples = [present(rough_numbers(_sample(each))) for each in usable]
     found = named_parts(
         [each.name for each in usable], samples, WITHIN_DAY if has_date else (*PARTS,)
     )
@@ -186,7 +232,8 @@ def read_clock(
         days = pd.to_timedelta(rough_numbers(cells["date"]).clip(0, 1e5), "D")
         dates = {"": pd.Timestamp("1899-12-30") + days.round("100ms")}
     elif "date" in cells:
-        dates = read_moments(cells["date"], order)
+        months = {} if np.any(seconds) else read_months(cells["date"], order)
+        dates = months or read_moments(cells["date"], order)
     elif "year" in parts:
         dates = {"": dates_from(parts)}
 

@@ -3,6 +3,7 @@
 import re
 from contextlib import suppress
 from datetime import date, timedelta
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
@@ -14,17 +15,33 @@ from markov_poisoning.files.cells.months import month_of
 from markov_poisoning.files.cells.numbers import Cells
 from markov_poisoning.files.request import DATE_ORDERS
 
-COMPACT = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])([0-3]\d([T _:]?[0-2]\d([0-5]\d){0,2}Z?)?)?")
+COMPACT = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])([0-3]\d([-T _:]?[0-2]\d([0-5]\d){0,2}Z?)?)?")
 _ISO_TYPES = [pa.timestamp(unit, zone) for unit in ("us", "ns") for zone in (None, "UTC")]
-_MOMENT = (
-    r"(?i)^(?P<date>.+?)(?:[ T,_:]+(?P<hour>\d{1,2})[:.](?P<minute>\d\d)"
-    r"(?:[:.](?P<second>\d\d(?:[.,]\d+)?))?[\s\pZ]*(?:(?P<half>[ap])\.?m\.?)?"
+_AFTER_THE_TIME = (
+    r"[\s\pZ]*(?:(?P<half>[ap])\.?m\.?)?"
     r" ?(?P<zone>[a-z]{0,5})(?:(?P<sign>[-+])(?P<ahead>\d\d?):?(?P<more>\d\d)?)?"
-    r"(?P<year> \d{4})?(?: - .*)?)?$"
+    r"(?P<year> \d{4})?(?: - .*)?"
 )
+_MOMENT = (
+    r"(?i)^(?P<date>.{5,}?|.+)(?:[ T,_:]+(?P<hour>\d{1,2})[:.](?P<minute>\d\d)"
+    rf"(?:[:.](?P<second>\d\d(?:[.,]\d+)?))?{_AFTER_THE_TIME})?$"
+)
+# After a whole date, a time may have almost any signs within it, or none: 10-30-00, 10h30, 1030.
+_WHOLE_DATE = r"\d{1,4}[-/.:_ ]+(?:\d\d?|\pL{3,})[-/.:_ ]+\d{1,4}|\d{8}"
+_MOMENT_WITH_OTHER_SIGNS = (
+    rf"(?i)^(?P<date>{_WHOLE_DATE})(?:[-T,_:. ]+(?P<hour>[01]\d|2[0-4]|\d)"
+    r"(?:(?:[-:._ ]| ?h ?)?(?P<minute>[0-5]\d)"
+    r"(?:(?:[-:._ ]| ?m(?:in)? ?)?(?P<second>[0-5]\d(?:[.,:]\d+)?))?)?"
+    rf"{_AFTER_THE_TIME})?$"
+)
+_TIME_FIRST = r"^(\d\d?:\d\d(?::\d\d)?) (\d+[-/.]\w+[-/.]\d+)$"
+_OTHER_SIGNS = r"(?i)^(\d\d?)(?:[-._]| ?h ?)(\d\d)(?:(?:[-._]| ?m(?:in)? ?)(\d\d))?"
+_PAIR = re.compile(r"([^\W\d_]{3,12}|\d\d?)\.?[-/.'’ ]{0,2}([^\W\d_]{3,12}|\d\d?)\.?")
+_MONTH_CHANGES = 0.6  # of the steps. It does so at most half of the time between days of the year
+_CELLS_TRIED = 100
 _TIME_OF_DAY = (
     r"(?i)^(?:(?P<days>\d+)(?: days?,? |\.))?"
-    r"(?P<hour>\d+):(?P<minute>\d\d(?:[.,]\d+)?)(?::(?P<second>\d\d(?:[.,]\d+)?))?"
+    r"(?P<hour>\d+):(?P<minute>\d\d(?:[.,]\d+)?)(?::(?P<second>\d\d(?:[.,:]\d+)?))?"
     r"[\s\pZ]*(?:(?P<half>[ap])\.?m\.?)?"
 )
 
@@ -41,7 +58,7 @@ def read_moments(cells: Cells, order: str | None) -> dict[str, pd.DatetimeIndex]
             cells[:10].cast(iso)  # a cast that fails still reads every cell
             return {"": pd.DatetimeIndex(cells.cast(iso).to_pandas())}
 
-    parts = _extract(cells, _MOMENT)
+    parts = _parts_of_moments(cells)
     ahead = _number(parts["ahead"]) * 3600 + _number(parts["more"]) * 60
     behind = pc.equal(parts["sign"], "-").to_numpy(False)
     since_midnight = pd.to_timedelta(_seconds(parts) - np.where(behind, -ahead, ahead), "s")
@@ -64,10 +81,63 @@ def read_moments(cells: Cells, order: str | None) -> dict[str, pd.DatetimeIndex]
     return {each: moments for each, moments in readings.items() if moments.isna().sum() == fewest}
 
 
+def _parts_of_moments(cells: Cells) -> dict[str, Cells]:
+    """By the pattern that finds the most times of day in the first cells."""
+    if pc.any(pc.match_substring_regex(cells[:_CELLS_TRIED], _TIME_FIRST)).as_py():
+        cells = pc.replace_substring_regex(cells, _TIME_FIRST, r"\2 \1")
+
+    def times_found(pattern: str) -> int:
+        return sum(map(bool, _extract(cells[:_CELLS_TRIED], pattern)["hour"].to_pylist()))
+
+    return _extract(cells, max((_MOMENT, _MOMENT_WITH_OTHER_SIGNS), key=times_found))
+
+
+def read_months(cells: Cells, order: str | None) -> dict[str, pd.DatetimeIndex]:
+    """Each reading of cells such as Jan-23 or 01/23 as months with a year of two digits.
+
+    There is none if they run as the days of a year do, which are written in the same ways.
+    """
+    if not len(cells) or not (middle := _PAIR.fullmatch(cells[len(cells) // 2].as_py())):
+        return {}
+    is_named = any(map(str.isalpha, middle.groups()))
+    coded = cells.dictionary_encode()
+    pairs = [_PAIR.fullmatch(text) for text in coded.dictionary.to_pylist()]
+    readings = {}
+    for each in [order] if order else ["mdy", "ymd"]:
+        found = np.array([_year_and_month(pair, each) for pair in pairs])
+        years, months = found[~np.isnan(found[:, 0])].T
+        if len(years) < len(pairs) / 2 or not _run_as_months(years, months, is_named):
+            continue
+        firsts = pd.DataFrame({"year": whole_years(found[:, 0]), "month": found[:, 1], "day": 1})
+        starts = pd.DatetimeIndex(pd.to_datetime(firsts, errors="coerce"))
+        readings["" if is_named else each] = starts[coded.indices.to_numpy()]
+    return readings
+
+
+def _year_and_month(pair: re.Match[str] | None, order: str) -> tuple[float, float]:
+    if pair:
+        first, second = pair.groups()
+        year_leads = second.isalpha() or (order == "ymd" and first.isdecimal())
+        year, month = (first, second) if year_leads else (second, first)
+        number = int(month) if month.isdecimal() else month_of(month)
+        if number is not None and year.isdecimal() and len(year) == 2:
+            return int(year), number
+    return np.nan, np.nan
+
+
+def _run_as_months(years: Array, months: Array, is_named: bool) -> bool:
+    """Whether the month changes at nearly each step, or is named beside what can be no day."""
+    if not ((months >= 1) & (months <= 12)).all():
+        return False
+    changes = sum(before != after for before, after in pairwise(months))
+    are_no_days = is_named and ((years < 1) | (years > 31)).any()
+    return bool(are_no_days or changes > _MONTH_CHANGES * (len(months) - 1))
+
+
 def read_times_of_day(cells: Cells) -> Array:
     """In seconds, or NaN. A date before the time is passed over, as spreadsheets add one."""
     cells = pc.replace_substring_regex(cells, r"^\S{8,10}[ T](\d+:)", r"\1")
-    cells = pc.replace_substring_regex(cells, r"^(\d\d?)\.(\d\d)\.(\d\d)$", r"\1:\2:\3")
+    cells = pc.replace_substring_regex(cells, _OTHER_SIGNS, r"\1:\2:\3")
     parts = _extract(cells, _TIME_OF_DAY)
     seconds = _seconds(parts) + 86_400 * _number(parts["days"])
     return np.where(pc.equal(parts["hour"], "").to_numpy(False), np.nan, seconds)
@@ -85,7 +155,7 @@ def whole_years(years: Array) -> Array:
 def _spelt_out(cells: Cells) -> Cells:
     """202301010030 as 2023-01-01 00:30:00."""
     digits = pc.replace_substring_regex(cells, r"^(\d{6})$", r"\101")
-    digits = pc.utf8_rpad(pc.replace_substring_regex(digits, "[TZ _:]", ""), 14, "0")
+    digits = pc.utf8_rpad(pc.replace_substring_regex(digits, "[-TZ _:]", ""), 14, "0")
     pairs = r"(\d\d)" * 5
     return pc.replace_substring_regex(digits, rf"^([12]\d\d\d){pairs}$", r"\1-\2-\3 \4:\5:\6")
 
@@ -106,7 +176,8 @@ def _seconds(parts: dict[str, Cells]) -> Array:
     hours, half = _number(parts["hour"]), pc.utf8_lower(parts["half"])
     afternoon, of_twelve = pc.equal(half, "p"), pc.not_equal(half, "")
     hours = np.where(of_twelve.to_numpy(False), hours % 12 + 12 * afternoon.to_numpy(False), hours)
-    return 3600 * hours + 60 * _number(parts["minute"]) + _number(parts["second"])
+    seconds = pc.replace_substring(parts["second"], ":", ".")  # some write 10:30:15:250
+    return 3600 * hours + 60 * _number(parts["minute"]) + _number(seconds)
 
 
 def _depends_on_order(text: str) -> bool:
@@ -117,13 +188,14 @@ def _depends_on_order(text: str) -> bool:
 
 def _fields(text: str, order: str) -> tuple[int, str, list[int]] | None:
     """A date's year, what its other numbers count, and those numbers."""
+    text = re.sub(r"^(\d{4})(\d\d)(\d\d)$", r"\1-\2-\3", text)
     numbers, words = re.findall(r"\d{1,9}", text), re.findall(r"[^\W\d_]+", text.casefold())
     named = [str(month) for month in map(month_of, words) if month]
     if not numbers:
         return None
     year_leads = len(numbers[0]) == 4 or (order == "ymd" and len(numbers[-1]) < 4)
     year = numbers.pop(0 if year_leads else -1)
-    if named and not numbers and len(year) < 4 and not re.fullmatch(r"\w{3}-\d\d", text):
+    if named and not numbers and len(year) < 4:
         return None  # a day and a month, with no year
     if not named and len(numbers) == 2 and not year_leads and order == "dmy":
         numbers.reverse()

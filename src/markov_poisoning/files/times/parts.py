@@ -5,7 +5,7 @@ import re
 import numpy as np
 import pandas as pd
 
-from markov_poisoning.arrays import Array
+from markov_poisoning.arrays import Array, present
 from markov_poisoning.files.cells.months import without_accents
 from markov_poisoning.files.times.dates import whole_years
 
@@ -24,7 +24,10 @@ _IN_ORDER = 0.95  # the excess of rising steps over falling ones, or the reverse
 _LEAP_YEAR = 1904  # too early to be taken for the true year of a logger's file
 WITHIN_DAY = ("hour", "minute", "second")
 # The orders in which loggers write parts that have no name, or none that we know.
+# Of those that fit equally well, the first is taken.
 _ORDERS = (
+    ("year", "day of year", "month", "day", "hour", "minute", "second"),
+    ("year", "month", "day", "day of year", "hour", "minute", "second"),
     ("year", "month", "day", "hour", "minute", "second"),
     ("year", "day of year", "hour", "minute", "second"),
 )
@@ -58,26 +61,46 @@ def _likeness(name: str, sample: Array, part: str) -> int:
 
 
 def unnamed_parts(samples: list[Array]) -> dict[str, int]:
-    """The fewest whole columns, from a year's on, that give nearly each row its time in turn."""
+    """Whole columns, from a year's on, in the order of parts that leaves the fewest breaks."""
     is_year = [
         len(each) > 0 and each.min() >= 1700 and _is_within(each, "year") for each in samples[:3]
     ]
     if not any(is_year):
         return {}
     first = is_year.index(True)
-    for order in _ORDERS:
-        rank = np.zeros(len(samples[first]), dtype=object)
-        for count, (part, sample) in enumerate(zip(order, samples[first:], strict=False), 1):
-            if len(sample) != len(rank) or (sample % 1).any() or not _is_within(sample, part):
-                break
-            rank = rank * 10**6 + sample.clip(0, 10**6).astype(int)
-            if len(rank) > 3 and abs(np.sign(np.diff(rank)).mean()) > _IN_ORDER:
-                return (
-                    dict(zip(order[:count], range(first, first + count), strict=True))
-                    if count > 1
-                    else {}
-                )
+    readings = [_leading_parts(order, samples[first:]) for order in _ORDERS]
+    best = min(filter(None, readings), key=_breaks, default={})
+    return {part: first + k for k, part in enumerate(best)}
+
+
+def _leading_parts(order: tuple[str, ...], samples: list[Array]) -> dict[str, Array]:
+    """The fewest columns that, as those parts, give nearly each row its time in turn."""
+    parts: dict[str, Array] = {}
+    rank = np.zeros(len(samples[0]), dtype=object)
+    for part, sample in zip(order, samples, strict=False):
+        if len(sample) != len(rank) or (sample % 1).any() or not _is_within(sample, part):
+            break
+        parts[part] = sample
+        rank = rank * 10**6 + sample.clip(0, 10**6).astype(int)
+        if {"day", "day of year"} <= set(order) and not _has_one_day_twice(parts):
+            continue
+        if len(rank) > 3 and abs(np.sign(np.diff(rank)).mean()) > _IN_ORDER:
+            return parts if len(parts) > 1 else {}
     return {}
+
+
+def _has_one_day_twice(parts: dict[str, Array]) -> bool:
+    """Whether the day of the year is the very day that the month and its day give."""
+    if not {"day", "day of year"} <= set(parts):
+        return False
+    return float(np.mean(dates_from(parts).day_of_year == parts["day of year"])) > _IN_ORDER
+
+
+def _breaks(parts: dict[str, Array]) -> int:
+    """The steps between its times that are far from the usual one."""
+    days = (dates_from(parts) - pd.Timestamp(0).as_unit("s")).total_seconds().to_numpy()
+    steps = np.abs(np.diff(days + seconds_from(parts, len(days))))
+    return int(np.count_nonzero(~np.isclose(steps, np.median(steps), rtol=0.5)))
 
 
 def _is_within(sample: Array, part: str) -> bool:
@@ -130,6 +153,17 @@ def seconds_from(parts: dict[str, Array], length: int) -> Array:
         hours = hours // 10_000 + hours // 100 % 100 / 60 + hours % 100 / 3600
     elif latest > 24:  # and so is 1530
         hours = hours // 100 + hours % 100 / 60
+    elif _has_minutes_as_decimals(hours):  # and 15.30
+        hours = hours // 1 + np.round(hours % 1 * 100) / 60
     elif latest < 1:  # a spreadsheet's fraction of a day
         hours = np.round(hours * 86_400, 1) / 3600
     return 3600 * hours + 60 * parts.get("minute", 0) + parts.get("second", 0)
+
+
+def _has_minutes_as_decimals(hours: Array) -> bool:
+    """Whether they stop short of .60, and step more evenly as minutes than as hundredths."""
+    hundredths = np.unique(present(hours * 100).round(6))
+    if (hundredths % 1).any() or (hundredths % 100 >= 60).any() or not (hundredths % 100).any():
+        return False
+    minutes = hundredths // 100 * 60 + hundredths % 100
+    return len(np.unique(np.diff(minutes))) < len(np.unique(np.diff(hundredths)))
