@@ -100,7 +100,12 @@ def rows_like(form):
         ("Date;Time;level", "M2;{0:%d.%m.%Y;%H:%M};{1};{2};{3}"),
         ("Timestamp,level,flow", "{0:%F,%T},{1},{2}"),
         ("# time level", "{0:%FT%T} {1} {2} 0"),
-        ("n,level,flow", "{3},{1},{2},0"),
+        ("n,level,flow\ns,m,l/s", "{3},{1},{2},0"),
+        ("time\tlevel\tflow", "{3}\t{1}\t{2}\t0"),
+        ("time\tlevel", "r{3}\t{3}\t{1}"),
+        ("Well,Date,Top,Bottom\nW1,2020-02-03,4,3\n\nDate,level", "{0},{1},{2},0"),
+        ("Well,Date,Top,Bottom\nW1,2020-02-03,4,3\n\nWell,Date,level,", "W1,{0},{1},{2}"),
+        ("Date of issue: today, by Smith, Marine Lab\nT,level,et", "{0},{1},{2}"),
     ],
 )
 def test_the_names_are_those_of_the_data(read, above, form):
@@ -131,6 +136,7 @@ def test_prose_and_other_tables_name_no_column(read, above, form):
         ("101,{1},{2},{3}", "124,50.1,450.5,7", [12, 25, 38, 51]),
         ("D,{1},{2},{3}", "S,600.5,5400.5,60", [60]),
         ("{2} {1}", "60 1", [0]),
+        ("{2} {1}", "1681722000.000 1681722000.000", [0, 0]),
     ],
 )
 @pytest.mark.filterwarnings("ignore:.*may stand for a missing one")
@@ -141,6 +147,18 @@ def test_a_header_or_summary_in_numbers_is_skipped_with_a_warning(read, form, re
     with pytest.warns(UserWarning, match=f"line {places[0] + 1} "):
         assert read("\n".join(rows), 2).tolist() == LEVELS.tolist()
     assert len(read("\n".join(rows), 2, time="none", header=0)) == len(rows)
+
+
+def test_a_record_whose_type_is_a_summary_is_skipped(read):
+    rows = rows_like("{0},reading,{1}")
+    rows.insert(24, "2023-04-17 23:59:00,daily total,1200")
+    found = read("\n".join(["time,type,level", *rows]))
+    assert found.tolist() == LEVELS.tolist()
+    assert "1 of another record type" in " ".join(found.attrs["notes"])
+
+
+def test_a_shower_at_the_start_is_no_header(read):
+    assert read("2.5\n" + "0\n" * 40).iloc[0] == 2.5
 
 
 @pytest.mark.parametrize(

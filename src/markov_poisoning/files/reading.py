@@ -31,11 +31,6 @@ from markov_poisoning.files.times.doubts import doubts_of
 from markov_poisoning.files.times.rulers import as_one_year
 
 _MOST_BELOW = 20  # rows of totals and notes
-_SUMMARY = re.compile(
-    r"(grand )?(totals?|sum(me)?|gesamt|mean|average|avg|median|count|min(imum)?|max(imum)?"
-    r"|st(d|d?\.? ?dev)|sd)\b.*",
-    re.IGNORECASE,
-)
 _ORDERS = {"dmy": "day, month, year", "mdy": "month, day, year", "ymd": "year, month, day"}
 
 
@@ -168,6 +163,7 @@ class Reading:
     def timed(self, table: Table, account: Account) -> tuple[Table, dict[str, pd.Index]]:
         """The rows of one series' data, and the possible readings of their clock, if any."""
         if self.request.time != NO_TIME:
+            table = table.only(~groups.labelled_as_summaries(table, self.groupings), OTHER_RECORDS)
             groups.refuse_labelled_series(table, self.groupings)
         readings = self._times(table, account)
         if readings:
@@ -245,7 +241,7 @@ class Reading:
         start = len(table)
         for row in range(len(table) - 1, max(len(table) - _MOST_BELOW, 0), -1):
             label = self._written(table, row)
-            if _SUMMARY.fullmatch(label) or (not label and self._written(table, row - 1)):
+            if groups.SUMMARY.fullmatch(label) or (not label and self._written(table, row - 1)):
                 start = row
             elif len(label) > 1 or label.isdigit():
                 break

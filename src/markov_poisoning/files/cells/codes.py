@@ -77,6 +77,10 @@ class Codes:
         )
 
 
+def is_usual_code(number: float) -> bool:
+    return number in _CANDIDATES
+
+
 def declared_in(line: str) -> Codes:
     """The codes that a line such as "missing_value = -99.9" or "-1 means no data" declares."""
     line = line[:_LONGEST_LINE].replace("−", "-")

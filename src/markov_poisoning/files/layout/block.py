@@ -129,14 +129,15 @@ class Block:
 
     def is_like(self, cell: str, column: int) -> bool:
         """Whether a number lies about where that column's do."""
-        value, *others = _floats([cell, *self.samples[column]]) or [0]
+        value, *others = floats([cell, *self.samples[column]]) or [0]
         if not others:
             return True
         reach = REACH * (max(others) - min(others))
         return min(others) - reach <= value <= max(others) + reach
 
 
-def _floats(cells: list[str]) -> list[float]:
+def floats(cells: list[str]) -> list[float]:
+    """The numbers among them."""
     found = []
     for cell in cells:
         with suppress(ValueError):

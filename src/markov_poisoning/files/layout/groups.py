@@ -23,6 +23,12 @@ SERIES_NAME = re.compile(
     re.IGNORECASE,
 )
 _TYPE_NAME = re.compile(r"(rec(ord)?|report|array|table|row|line)[ _]?(type|id)?", re.IGNORECASE)
+_KIND_NAME = re.compile(r".*type|kind|tag|label|", re.IGNORECASE)
+SUMMARY = re.compile(
+    r"(grand |daily |sub)?(totals?|sum(me|mary)?|gesamt|mean|average|avg|median|count|min(imum)?"
+    r"|max(imum)?|st(d|d?\.? ?dev)|sd)\b.*",
+    re.IGNORECASE,
+)
 _MOST_COLUMNS = 30
 _MOST = 0.8  # of the rows. Headers and summaries are far fewer than the readings
 _LONGEST_RUN = 4  # of headers or summaries. More rows together are the next day's, say
@@ -83,6 +89,15 @@ def _several(table: Table, column: Column) -> InputError:
     )
     error.finding, error.name = finding, name
     return error
+
+
+def labelled_as_summaries(table: Table, columns: list[Column]) -> Flags:
+    """The few rows that one of the `columns`, if it gives their type, calls a total or the like."""
+    found = np.full(len(table), False)
+    for column in (each for each in columns if _KIND_NAME.fullmatch(each.name)):
+        for label in filter(SUMMARY.fullmatch, pc.unique(table.cells[column]).to_pylist()):
+            found |= table.equal(column, label)
+    return found & (found.sum() < (1 - _MOST) * len(table))
 
 
 def record_key(layout: Layout) -> Column | None:

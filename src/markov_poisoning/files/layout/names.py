@@ -2,14 +2,15 @@
 
 import re
 from dataclasses import dataclass, field
-from itertools import pairwise
+from itertools import groupby, pairwise, takewhile
 
 from markov_poisoning.errors import InputError
-from markov_poisoning.files.cells.kinds import LOGGERS_WORDS, bare, is_comment, kind_of
+from markov_poisoning.files.cells.codes import is_usual_code
+from markov_poisoning.files.cells.kinds import LOGGERS_WORDS, is_comment, kind_of
 from markov_poisoning.files.formats.delimited import BLANKS
 from markov_poisoning.files.formats.sheet import Row, Sheet
 from markov_poisoning.files.layout.aligned import column_spans, names_above
-from markov_poisoning.files.layout.block import TYPED, Block, are_names
+from markov_poisoning.files.layout.block import TYPED, Block, are_names, floats
 from markov_poisoning.files.request import flag
 
 TIME_NAME = re.compile(
@@ -19,12 +20,14 @@ TIME_NAME = re.compile(
 )
 _DATE_TIME = re.compile("date time ", re.IGNORECASE)
 _PART_OF_A_TIME = re.compile(
-    r"dat[eu]|time|stamp|zeit|fecha|\b(data|day|hour|heure|h?ora|tid|tijd|utc|gmt)\b", re.IGNORECASE
+    r"dat[eu]|time|stamp|zeit|fecha|\b(when|data|day|hour|heure|h?ora|tid|tijd|utc|gmt)\b",
+    re.IGNORECASE,
 )
 _RULE = re.compile(r"[#%]?[-=_*+| ]*[-=_*]{4}[-=_*+| ]*")  # a line that is drawn under the names
-# These are in most sentences, and are neither a name nor a unit, as "in" and "as" are.
-_SMALL_WORDS = {"the", "of", "and", "is", "are", "was", "were", "by", "for", "with", "over", "at"}
-_SMALL_WORDS |= {"der", "und", "von", "des", "les", "et", "du", "del", "los"}
+_COUNTER_NAME = re.compile(r"index|sample|scan|record|step|counter|n[or]?\.?", re.IGNORECASE)
+# No name starts with one of these. Such words as "in", "at" and "et" are units or names.
+_SMALL_WORDS = {"the", "of", "and", "is", "are", "was", "were", "by", "for", "with", "und"}
+_LEAST_DISTINCT = 8  # values. Fewer, as in a dry spell, say little of what a column may hold
 _MOST_ROWS = 6  # in a header
 _COMMENT_SIGNS = ("#", "%", "*", "!", ";")
 _FIELD_FORMAT = re.compile(r"\d+[sdn]")  # RDB files state each column's width and type
@@ -89,12 +92,20 @@ def _header_rows(block: Block, sheet: Sheet) -> list[Row]:
         cells = None if cells and _is_prose(cells) else cells
         if found and (not cells or is_comment(row[1][0]) > is_comment(above[-1][1][0])):
             break
-        is_apart = block.has_blank_below(row[0]) or _holds_values(row[1])
-        if is_apart and any(_is_whole_header(lower, block) for _, lower in found):
+        if _ends_a_table(row, block) and any(_is_whole_header(lower, block) for _, lower in found):
             break
         if cells:
             found.insert(0, (row[0], cells))
-    return _below_any_table(found, block) or _short_header(above[-_MOST_ROWS:], block, sheet)
+    found = _below_any_table(found, block)
+    if found and not (len(found) > 1 and _ends_a_table(found[-1], block)):
+        return found
+    nearer = [row for row in above[-_MOST_ROWS:] if not found or row[0] > found[-1][0]]
+    return _short_header(nearer, block, sheet) or found
+
+
+def _ends_a_table(row: Row, block: Block) -> bool:
+    """Whether it may be the last row of a smaller table, or of a paragraph, above the header."""
+    return block.has_blank_below(row[0]) or _holds_values(row[1])
 
 
 def _is_prose(cells: list[str]) -> bool:
@@ -102,9 +113,11 @@ def _is_prose(cells: list[str]) -> bool:
     filled = [cell for cell in cells if cell]
     keys = [cell for cell in filled if cell.endswith((":", "="))]
     is_a_fact = 0 < len(keys) <= len(filled) / 2 and keys[0] in filled[:-1]
+    is_a_fact &= not _names_a_time([cell for cell in filled if cell not in keys])
     words = " ".join(filled).split()
     is_a_sentence = _SMALL_WORDS & set(words) and re.search(r"[a-z]{4}\.$", words[-1])
-    return bool(is_a_fact or is_a_sentence or _SMALL_WORDS & set(filled))
+    runs_on = any(cell.partition(" ")[0] in _SMALL_WORDS for cell in filled)
+    return bool(is_a_fact or is_a_sentence or runs_on)
 
 
 def _holds_values(cells: list[str]) -> bool:
@@ -117,10 +130,15 @@ def _names_a_time(cells: list[str]) -> bool:
 
 
 def _is_whole_header(cells: list[str], block: Block) -> bool:
-    """Whether it has a name for each column, and cannot be their units."""
+    """Whether it names the time or else each column, and is not mostly units."""
     names = [cell for cell, kind in zip(cells, block.kinds, strict=False) if kind != "missing"]
-    has_units = any(map(_UNIT.fullmatch, names)) and not _names_a_time(names)
-    return all(names) and are_names(names, len(names)) and not has_units
+    is_whole = all(names) or _names_a_time(names)
+    return is_whole and are_names(names, len(names)) and not _are_units(names)
+
+
+def _are_units(cells: list[str]) -> bool:
+    units = [cell for cell in cells if _UNIT.fullmatch(cell)]
+    return 2 * len(units) >= len(cells) and not _names_a_time(cells)
 
 
 def _below_any_table(found: list[Row], block: Block) -> list[Row]:
@@ -134,14 +152,14 @@ def _below_any_table(found: list[Row], block: Block) -> list[Row]:
 
 def _short_header(above: list[Row], block: Block, sheet: Sheet) -> list[Row]:
     """The nearest row of names that leaves some of the columns unnamed, if there is one."""
-    width, is_ambiguous = _filled_width(block), _may_have_decimal_commas(block, sheet)
+    width = _filled_width(block)
     for line, cells in reversed(above):
         cells = [re.sub(r"^[#%/]+\s*", "", cells[0]), *cells[1:]]
         cells = cells[1:] if sheet.delimiter == BLANKS and not cells[0] else cells
-        if not (len(cells) < width and are_names(cells, 2)) or _is_prose(cells):
+        if len(cells) >= width or not are_names(cells, 2) or _is_prose(cells) or _are_units(cells):
             continue
         is_commented = is_comment(dict(above)[line][0])
-        if is_ambiguous and not is_commented:
+        if not is_commented and _may_have_decimal_commas(block, sheet, width - len(cells)):
             raise InputError(
                 f"line {line}: has {len(cells)} names, but the rows have {width} cells. If commas "
                 "are also its decimal marks, save it with semicolons between the columns. If the "
@@ -157,14 +175,14 @@ def _short_header(above: list[Row], block: Block, sheet: Sheet) -> list[Row]:
     return []
 
 
-def _may_have_decimal_commas(block: Block, sheet: Sheet) -> bool:
-    """Whether two neighbouring columns could be the halves of one number."""
+def _may_have_decimal_commas(block: Block, sheet: Sheet, spare: int) -> bool:
+    """Whether the cells that are `spare` could each be the second half of a number."""
     samples = [
         each for each, kind in zip(block.samples, block.kinds, strict=True) if kind == "number"
     ]
     if sheet.delimiter != "," or any("." in cell for sample in samples for cell in sample):
         return False
-    return ("number", "number") in pairwise(block.kinds)
+    return 2 * spare <= len(samples) and ("number", "number") in pairwise(block.kinds)
 
 
 def _placed_by_times(names: list[str], block: Block) -> list[str] | None:
@@ -209,7 +227,7 @@ def _aligned(row: Row, block: Block, sheet: Sheet) -> list[str] | None:
         ):
             return placed
     lacks_one = len(cells) == width - 1 and not is_comment(row[1][0])
-    if lacks_one and is_loose and _has_row_names(block) and not _placed_by_times(cells, block):
+    if lacks_one and is_loose and _has_row_names(block, cells):
         return ["", *cells]
     is_a_fact = is_comment(row[1][0]) and any(cell.endswith(":") for cell in cells)
     is_a_fact |= is_commented and any(cells[width:])
@@ -221,6 +239,8 @@ def _aligned(row: Row, block: Block, sheet: Sheet) -> list[str] | None:
 
 def _joined_like_the_data(names: list[str], block: Block) -> list[str]:
     """Between blanks, a date and its time are one cell, though each may have a name."""
+    if len(names) > _filled_width(block):  # a unit in brackets belongs to the name before it
+        names = re.sub(r"\0(?=[(\[])", " ", "\0".join(names)).split("\0")
     joined = [
         k for k, sample in enumerate(block.samples) if block.kinds[k] == "date" and " " in sample[0]
     ]
@@ -230,8 +250,13 @@ def _joined_like_the_data(names: list[str], block: Block) -> list[str]:
     return names
 
 
-def _has_row_names(block: Block) -> bool:
-    """R gives them no name."""
+def _has_row_names(block: Block, names: list[str]) -> bool:
+    """R gives them no name, so that the first name is that of the second column."""
+    if placed := _placed_by_times(names, block):
+        return placed == ["", *names]
+    should_count = _names_a_time(names[:1]) or _COUNTER_NAME.fullmatch(names[0])
+    if should_count and not _are_in_order([key for key, _ in groupby(floats(block.samples[1]))]):
+        return False
     first = block.samples[0]
     is_counting = all(map(str.isdecimal, first)) and first == sorted(first, key=int)
     return len(set(first)) == len(first) and (is_counting or block.kinds[0] in ("text", "date"))
@@ -279,24 +304,53 @@ def _from_channels(block: Block, sheet: Sheet, after: int) -> Names | None:
 
 
 def _from_numbers(block: Block) -> Names | None:
-    """Depths or years, in order beside an empty corner; or any numbers unlike their columns."""
-    line, cells = block.rows[block.start]
+    """Depths or years, in order; or a few rows of facts such as a serial number and a rate."""
+    top = block.rows[block.start :][: _MOST_ROWS + 1]
+    line, cells = top[0]
+    labels = _numbers_in(cells, block)
     has_corner = not cells[0] and all(block.samples[0])
-    labels = {k: cell for k, cell in enumerate(cells[: len(block.kinds)]) if kind_of(cell) in TYPED}
-    try:
-        numbers = [float(bare(cell).replace(",", ".")) for cell in labels.values()]
-    except ValueError:
-        return None
-    is_ordered = all(a < b for a, b in pairwise(numbers)) or all(
-        a > b for a, b in pairwise(numbers)
-    )
     is_unlike = len(labels) > 1 and not any(block.is_like(cell, k) for k, cell in labels.items())
     is_counted = cells[1:] == [*map(str, range(len(cells) - 1))]  # as pandas names unnamed columns
     are_labels = is_unlike or (has_corner and (len(labels) > 1 or is_counted))
-    # A row of codes repeats one number, and a series that settles is odd in its next row too.
-    following = block.rows[min(block.start + 1, len(block.rows) - 1)][1]
-    stands_alone = all(block.is_like(cell, k) for k, cell in enumerate(following) if k in labels)
-    are_facts = is_unlike and stands_alone and len(set(numbers)) > 1
-    if are_facts or (labels and is_ordered and are_labels):
+
+    facts = list(takewhile(lambda row: _are_facts(row[1], block), top[:-1]))
+    # A series that has yet to settle is unlike the rest for longer.
+    following = _numbers_in(top[len(facts)][1], block)
+    if not all(block.is_like(cell, k) for k, cell in following.items()):
+        facts = []
+    if len(facts) < 2 and labels and are_labels and _are_in_order(floats([*labels.values()])):
         return Names(block.start + 1, cells, [], [cells], (line,), are_numbers=not has_corner)
+    if facts:
+        lines = tuple(line for line, _ in facts)
+        return Names(block.start + len(facts), lines=lines, are_numbers=True)
     return None
+
+
+def _numbers_in(cells: list[str], block: Block) -> dict[int, str]:
+    """By their columns; none if the row has a date."""
+    typed = {k: cell for k, cell in enumerate(cells[: len(block.kinds)]) if kind_of(cell) in TYPED}
+    return typed if len(floats([*typed.values()])) == len(typed) else {}
+
+
+def _are_facts(cells: list[str], block: Block) -> bool:
+    """Whether all its numbers are unlike their columns, and not in the way of a fault.
+
+    A fault gives codes or zeros, or a wild number that is written as the others are.
+    """
+    found = _numbers_in(cells, block)
+    numbers = {each for each in floats([*found.values()]) if each and not is_usual_code(each)}
+    if not numbers or any(block.is_like(cell, k) for k, cell in found.items()):
+        return False
+    samples = {k: set(block.samples[k]) for k in found}
+    if all(len(sample) < _LEAST_DISTINCT for sample in samples.values()):
+        return False
+    is_written_alike = any(_decimals(found[k]) in map(_decimals, samples[k]) for k in found)
+    return len(numbers) > 1 or not is_written_alike
+
+
+def _decimals(cell: str) -> int:
+    return len(cell.replace(",", ".").partition(".")[2])
+
+
+def _are_in_order(numbers: list[float]) -> bool:
+    return all(a < b for a, b in pairwise(numbers)) or all(a > b for a, b in pairwise(numbers))

@@ -27,6 +27,7 @@ WITHIN_DAY = ("hour", "minute", "second")
 # Of those that fit equally well, the first is taken.
 _ORDERS = (
     ("year", "day of year", "month", "day", "hour", "minute", "second"),
+    ("year", "day of year", "day", "month", "hour", "minute", "second"),
     ("year", "month", "day", "day of year", "hour", "minute", "second"),
     ("year", "month", "day", "hour", "minute", "second"),
     ("year", "day of year", "hour", "minute", "second"),
@@ -91,7 +92,7 @@ def _leading_parts(order: tuple[str, ...], samples: list[Array]) -> dict[str, Ar
 
 def _has_one_day_twice(parts: dict[str, Array]) -> bool:
     """Whether the day of the year is the very day that the month and its day give."""
-    if not {"day", "day of year"} <= set(parts):
+    if not {"month", "day", "day of year"} <= set(parts):
         return False
     return float(np.mean(dates_from(parts).day_of_year == parts["day of year"])) > _IN_ORDER
 
