@@ -157,6 +157,13 @@ def test_a_record_whose_type_is_a_summary_is_skipped(read):
     assert "1 of another record type" in " ".join(found.attrs["notes"])
 
 
+def test_joined_files_and_a_total_raise_no_doubt(read):
+    rows = rows_like("{0:%Y,%j,%H},{1}")
+    for place in (45, 30, 15, 0):
+        rows.insert(place, "year,doy,hour,level")
+    assert read("\n".join([*rows, "Total,,,3000"])).tolist() == LEVELS.tolist()
+
+
 def test_a_shower_at_the_start_is_no_header(read):
     assert read("2.5\n" + "0\n" * 40).iloc[0] == 2.5
 
@@ -191,6 +198,7 @@ def test_a_mark_after_a_number_is_passed_over(read, mark, form, above):
 def test_a_mark_between_blanks_shifts_no_column_and_a_thousand_is_no_mark(read):
     rows = rows_like("{3} {1} {2}")
     rows[9] = f"9 {LEVELS[9]} M 450"
+    rows[12] += " M"
     assert read("\n".join(rows), 2).tolist() == LEVELS.tolist()
     with pytest.raises(mp.InputError, match=r"'1\.2 K' is not a number"):
         read("\n".join([*rows_like("{1}"), "1.2 K"]))

@@ -10,6 +10,7 @@ import pyarrow.compute as pc
 
 from markov_poisoning.arrays import Array, Flags, present
 from markov_poisoning.errors import InputError, suggest
+from markov_poisoning.files.cells.kinds import kind_of
 from markov_poisoning.files.cells.numbers import rough_numbers
 from markov_poisoning.files.layout.block import REACH
 from markov_poisoning.files.layout.columns import Column, Layout
@@ -132,13 +133,25 @@ def odd_in_key(table: Table, key: Column) -> Flags:
     cells = table.cells[key]
     label, count = Counter(key.sample).most_common(1)[0]
     if count > _MOST * len(key.sample):
-        is_odd = ~table.equal(key, label) & ~table.equal(key, "")
+        others = [
+            each for each in pc.unique(cells).to_pylist() if _is_other_label(each, label, key)
+        ]
+        is_odd = pc.is_in(cells, pa.array(others, pa.string())).to_numpy(False, writable=True)
     else:
         is_odd = _lies_far_out(numbers := rough_numbers(cells), numbers)
     ends = np.flatnonzero(np.diff(is_odd, prepend=False, append=False))
     for start, stop in ends.reshape(-1, 2):
         is_odd[start:stop] = stop - start <= _LONGEST_RUN
     return is_odd & (is_odd.sum() < (1 - _MOST) * len(table))
+
+
+def _is_other_label(cell: str, usual: str, key: Column) -> bool:
+    """A repeated header or a total is known for what it is, and needs no warning."""
+    return (
+        kind_of(cell) == key.kind
+        and cell not in (usual, *key.aliases)
+        and not SUMMARY.fullmatch(cell)
+    )
 
 
 def of_other_types(table: Table, is_odd: Flags, measured: list[Column]) -> Flags:

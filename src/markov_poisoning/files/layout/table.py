@@ -94,7 +94,7 @@ def read_rows(sheet: Sheet, layout: Layout, columns: list[Column]) -> Table:
         if reason:
             skipped[reason] += 1
             continue
-        if len(row) > width and sheet.delimiter == BLANKS:
+        if sheet.delimiter == BLANKS and len(row) > width and _MARKS & set(row[:width]):
             row = _with_marks_joined(row, width)
         if len(row) != width:
             _require_no_spill(row, f"{sheet.unit} {line}", sheet.delimiter, layout)
@@ -124,7 +124,8 @@ def _require_no_spill(row: list[str], place: str, delimiter: str, layout: Layout
     width = layout.columns[-1].index + 1
     spills = bool(delimiter) and any(row[width:])
     if delimiter == BLANKS:
-        is_remark = len(row) > width and all(kind_of(cell) == "text" for cell in row[width:])
+        are_words = all(kind_of(cell) == "text" or cell in _MARKS for cell in row[width:])
+        is_remark = len(row) > width and are_words
         spills = len(row) > 1 and not (is_remark and kind_of(row[width - 1]) != "text")
     if spills and not _is_note(row, layout):
         raise InputError(
