@@ -1,5 +1,6 @@
 """Models, study files and commands that many tests share."""
 
+import shutil
 import subprocess
 import sys
 from dataclasses import asdict
@@ -87,6 +88,21 @@ def run(command, status=0, **options):
     done = subprocess.run(command, capture_output=True, text=True, check=False, **options)
     assert done.returncode == status, done.stdout[-3000:] + done.stderr[-3000:]
     return done
+
+
+def installed_wheel(folder):
+    """Build the wheel and install it under `folder`. Gives the place to put on PYTHONPATH."""
+    site = folder / "site"
+    run([sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", folder], cwd=ROOT)
+    install = [sys.executable, "-m", "pip", "install", "--no-deps", "--no-index"]
+    run([*install, "--target", site, next(folder.glob("*.whl"))])
+    # numba's compiled code goes with the date of its source. Lending both saves half a minute.
+    for compiled in (ROOT / "src").rglob("*.nb[ic]"):
+        source = compiled.parents[1] / f"{compiled.name.partition('.')[0]}.py"
+        if source.exists():
+            shutil.copy(compiled, site / compiled.relative_to(ROOT / "src"))
+            shutil.copystat(source, site / source.relative_to(ROOT / "src"))
+    return site
 
 
 def snakemake(folder, *arguments, cores=2, status=0, **options):

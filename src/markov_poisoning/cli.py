@@ -1,7 +1,9 @@
 """The `markov-poisoning` command. Each subcommand imports what it needs, so --help is quick."""
 
 import shlex
+import signal
 import sys
+from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
 
@@ -25,12 +27,18 @@ app = typer.Typer(
 Time = Annotated[str | None, Option(help="The column of times; none keeps the order.")]
 Missing = Annotated[list[str] | None, Option(help="A code for a gap, or none.")]
 Dates = Annotated[str | None, Option(help="dmy, mdy or ymd, if ambiguous.")]
+TimeFormat = Annotated[str | None, Option(help="How times are written, as in '%Y%j %H%M'.")]
 Sheet = Annotated[str | None, Option(help="Of a workbook: a name, or a number.")]
 Decimal = Annotated[str | None, Option(help="The decimal mark, . or , if ambiguous.")]
 Header = Annotated[int | None, Option(help="The line of the names, or 0 for none.")]
 Separator = Annotated[str | None, Option(help="Between cells, as in ; or tab.")]
 Tolerance = Annotated[float | None, Option(help="Leave smaller bursts alone.")]
 Model = Annotated[list[str] | None, Option(help="KEY=VALUE: fix part of the model.")]
+
+
+class Alarm(StrEnum):
+    SUSPECT = "suspect"
+    BAD = "bad"
 
 
 @app.command()
@@ -40,6 +48,7 @@ def fit(
     column: Annotated[str | None, Option(help="The column's name, or its number from 1.")] = None,
     clean_column: Annotated[str | None, Option(help="If it differs in the clean file.")] = None,
     time: Time = None,
+    time_format: TimeFormat = None,
     where: Annotated[list[str] | None, Option(help="COLUMN=VALUE: keep only such rows.")] = None,
     missing: Missing = None,
     dates: Dates = None,
@@ -74,12 +83,26 @@ def fit(
         outputs = (out / name for name in exports.FIT_FILES)
         refuse_overwriting(outputs, filter(None, (series, clean, using)))
     reading = (Codes.given(missing or None), dates, decimal, sheet, header, separator)
-    request = Request(column, time, conditions(where or []), *reading, known)
+    request = Request(
+        column, time, conditions(where or []), *reading, known, time_format=time_format
+    )
+    options = Options(weight, knots, delta, test)
     if using:
-        _refuse_beside_using(clean=clean, model=model, known=known, method=method != DEFAULT_METHOD)
+        _refuse_beside_using(
+            {
+                "--clean": clean,
+                "--clean-column": clean_column,
+                "--model": model,
+                "--known": known,
+                "--method": method != DEFAULT_METHOD,
+                "--weight": weight != "quantile",
+                "--knots": knots != Options.knots,
+                "--delta": delta != Options.delta,
+                "--no-test": not test,
+            }
+        )
         observed, result = apply_to_file(using, series, request, tolerance)
     else:
-        options = Options(weight, knots, delta, test)
         observed, result = fit_files(
             series, clean, request, clean_column, method, options, model or [], tolerance
         )
@@ -95,16 +118,27 @@ def fit(
 
 @app.command()
 def clean(
+    context: typer.Context,
     files: Annotated[list[str], Argument(help="Tables, or folders of them.")],
     out: Annotated[Path, Option(help="A folder for their copies, the report and the fits.")],
     column: Annotated[list[str] | None, Option(help="By default, all that are measured.")] = None,
     by: Annotated[list[str] | None, Option(help="A column that tells series apart.")] = None,
     options: Annotated[str | None, Option(help="A YAML file of options by column.")] = None,
     using: Annotated[str | None, Option(help="An earlier --out: apply its fits.")] = None,
+    decisions: Annotated[
+        str | None, Option(help="A file like events.csv, whose verdicts overrule the fits.")
+    ] = None,
+    max_gap: Annotated[
+        str | None, Option(help="Leave longer gaps empty: a time such as 6h, or rows.")
+    ] = None,
+    fail_on: Annotated[
+        Alarm | None, Option(help="Exit with status 3 if any value is this bad, or worse.")
+    ] = None,
     cores: Annotated[int | None, Option(help="By default, all.")] = None,
     tolerance: Tolerance = None,
     model: Model = None,
     time: Time = None,
+    time_format: TimeFormat = None,
     missing: Missing = None,
     dates: Dates = None,
     sheet: Sheet = None,
@@ -112,32 +146,47 @@ def clean(
     header: Header = None,
     separator: Separator = None,
 ) -> None:
-    """Copy FILES with each measured column flagged and repaired. Status 1 says that one failed."""
+    """Copy FILES with each measured column flagged and repaired.
+
+    Status 1 says that a file or a series failed, and 3 that --fail-on raised the alarm.
+    """
     from markov_poisoning.files.cells.codes import Codes
     from markov_poisoning.files.formats.sources import at_home
     from markov_poisoning.files.request import Request
     from markov_poisoning.series.controls import model_from
-    from markov_poisoning.tables.command import clean_files
-    from markov_poisoning.tables.earlier import Earlier
-    from markov_poisoning.tables.plan import Plan
+    from markov_poisoning.tables.command import Order, clean_files
+    from markov_poisoning.tables.evaluation import checked_cores
     from markov_poisoning.tables.settings import Settings
-    from markov_poisoning.tables.tasks import checked_cores
 
     if using:
-        _refuse_beside_using(model=model)
+        _refuse_beside_using({"--model": model})
     reading = (Codes.given(missing or None), dates, decimal, sheet, header, separator)
-    settings = Settings.of(options, tolerance, model_from(model or []))
-    plan = Plan(column or [], by or [], settings, Earlier.of(using) if using else None)
-    request = Request(None, time, {}, *reading)
-    account, is_whole = clean_files(files, at_home(out), request, plan, checked_cores(cores))
-    print(printable(account))
-    if not is_whole:
+    request = Request(None, time, {}, *reading, time_format=time_format)
+    settings = Settings.of(column, by, options, tolerance, model_from(model or []), max_gap)
+    cores, typed = checked_cores(cores), _as_typed(context)
+    run = clean_files(Order(files, at_home(out), request, settings, using, decisions, cores, typed))
+    print(run)
+    if fail_on and (alarms := run.alarms(fail_on)):
+        others = f" and {len(alarms) - 1:,} more" if len(alarms) > 1 else ""
+        print(printable(f"Alarm (--fail-on {fail_on}): {alarms[0]}{others}."), file=sys.stderr)
+        raise typer.Exit(3)
+    if not run.is_whole:
         raise typer.Exit(1)
 
 
-def _refuse_beside_using(**given: object) -> None:
-    for name in filter(given.get, given):
-        raise InputError(f"--{name} has no effect with --using, which fits nothing. Remove one.")
+def _as_typed(context: typer.Context) -> str:
+    """The command with the arguments and options that it was given, as a shell would take it."""
+    words = ["markov-poisoning", "clean", *context.params["files"]]
+    for name, given in context.params.items():
+        if name != "files" and given is not None:
+            for value in given if isinstance(given, list | tuple) else [given]:
+                words += [f"--{name.replace('_', '-')}", str(value)]
+    return shlex.join(words)
+
+
+def _refuse_beside_using(given: dict[str, object]) -> None:
+    for option in filter(given.get, given):
+        raise InputError(f"{option} has no effect with --using, which fits nothing. Remove one.")
 
 
 @app.command()
@@ -188,6 +237,8 @@ def main() -> None:
     reconfigure = getattr(sys.stdout, "reconfigure", None)
     if reconfigure:
         reconfigure(errors="replace")  # a terminal's code page may lack a letter of a name
+    # A scheduler's stop then unwinds as Ctrl-C does: the workers end, and no file is left half.
+    signal.signal(signal.SIGTERM, lambda number, frame: sys.exit(128 + number))
     try:
         make_caches_writable()
         app(prog_name="markov-poisoning")

@@ -101,7 +101,8 @@ def test_clean_gives_flag_3_and_keeps_the_value(doubtful, command):
     assert (table["wind_flag"] == 1 + 2 * fit.suspect + 3 * fit.flagged).all()
     assert np.flatnonzero(table["wind_repaired"] != table["wind"]).tolist() == [2000]
     assert printed.splitlines()[1].split()[-1] == str(fit.suspect.sum())
-    assert "<th>suspect stretches</th>" in Path("out/report.html").read_text(encoding="utf-8")
+    page = Path("out/report.html").read_text(encoding="utf-8")
+    assert page.index("One value, for unusually long") < page.index("All series, worst first")
     command("fit in.csv --out one")
     assert (pd.read_csv("one/values.csv")["suspect"] == fit.suspect).all()
 

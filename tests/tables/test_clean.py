@@ -10,7 +10,7 @@ from helpers import gold_path, logger_table
 import markov_poisoning as mp
 from markov_poisoning.tables.measured import why_not_measured
 
-GOOD, NOT_EVALUATED, BAD, MISSING = 1, 2, 4, 9
+GOOD, NOT_EVALUATED, SUSPECT, BAD, MISSING = 1, 2, 3, 4, 9
 
 
 def rows_with(flag, flags):
@@ -74,6 +74,47 @@ def test_groups_are_told_apart_by_a_column_an_index_level_or_a_dimension():
     assert rows_with(BAD, mp.clean(array.to_dataset()).flags["temp"].sel(station="down")) == [100]
 
 
+def test_columns_that_are_left_out_come_back_exactly(here):
+    table = logger_table()[["time", "temp"]].assign(zip="01234", id=2**62 + np.arange(500))
+    table.to_csv("in.csv", index=False)
+    from_file = mp.clean("in.csv").repaired
+    assert set(from_file["zip"]) == {"01234"}
+    assert list(map(int, from_file["id"])) == list(table["id"])
+
+    polars = pl.from_pandas(table).with_columns(
+        day=pl.col("time").dt.date(),
+        state=pl.Series(["on", "off"] * 250, dtype=pl.Enum(["off", "on", "unused"])),
+        status=pl.Series([None, 1] * 250, dtype=pl.Int16),
+    )
+    repaired = mp.clean(polars.lazy()).repaired
+    assert repaired.drop("temp").equals(polars.drop("temp")) and repaired.schema == polars.schema
+    np.testing.assert_array_equal(repaired["temp"], mp.clean(table).repaired["temp"])
+
+
+def test_xarrays_flags_say_what_they_mean_and_survive_a_file(here):
+    array = logger_table().set_index("time")["temp"].to_xarray()
+    array.attrs = {"units": "°C", "valid_range": [15, 40]}
+    array.encoding = {"dtype": "int16", "scale_factor": 0.5, "add_offset": 20, "_FillValue": -1}
+    flags, fit = mp.clean(array).flags, mp.fit(array)
+    assert list(flags.attrs.pop("flag_values")) == [1, 2, 3, 4, 9]
+    assert flags.attrs == {"flag_meanings": "good not_evaluated suspect bad missing"}
+    assert fit.flagged.attrs["flag_meanings"] == "not_flagged flagged"
+    for result in (flags, fit.probabilities, fit.repaired_sd):
+        result.to_netcdf("result.nc")
+        stored = xr.load_dataarray("result.nc")
+        np.testing.assert_array_equal(stored, result)
+        assert not {"units", "valid_range"} & stored.attrs.keys()
+
+
+def test_a_constant_is_a_side_column_unless_it_varies_elsewhere_or_is_asked_for():
+    table = stations().assign(height=lambda rows: np.where(rows["station"] == "up", 812.5, 3.5))
+    table.loc[table["station"] == "up", "temp"] = 17.5
+    cleaned = mp.clean(table, by="station")
+    assert cleaned.left_out["height"] == "constant" and not cleaned.failures
+    assert rows_with(SUSPECT, cleaned.flags["temp"]) == list(range(0, 1000, 2))
+    assert set(mp.clean(table, "height", by="station").flags["height"]) == {SUSPECT}
+
+
 def test_options_differ_by_column(here):
     (here / "options.yaml").write_text("temp: {tolerance: 2e1}\nlevel: {bounds: [0, null]}")
     cleaned = mp.clean(logger_table(), options="options.yaml", model={"order": 2})
@@ -127,7 +168,14 @@ def test_bad_input_is_refused_by_cause(table, arguments, message):
         ("pump", (gold_path(0) > 20) * 1.0, "a flag, by its few values"),
         ("air_quality", gold_path(0), ""),
         ("NO", gold_path(0).round(), ""),
-        ("dead_sensor", np.full(500, 7.0), ""),
+        ("level_of_quality", np.full(500, 7.5), "constant"),
+        ("strain", 1e-9 * gold_path(0), ""),
+        ("air quality", (5 * gold_path(0)).round(), ""),
+        ("Cd", (10 * gold_path(0)).round(), ""),
+        ("Sn", (10 * gold_path(0)).round(), ""),
+        ("ambient NO", gold_path(0).round(), ""),
+        ("flow_cd", (gold_path(0) // 2 - 10).clip(0), "a flag"),
+        ("cast no", np.arange(500.0) // 40, "an identifier"),
     ],
 )
 def test_what_is_measured(name, values, reason):

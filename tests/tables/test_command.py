@@ -2,15 +2,23 @@ import csv
 import json
 import os
 import re
+import subprocess
+import time
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
-from helpers import logger_table
+import xarray as xr
+from helpers import BIN, gold_path, logger_table
 
 import markov_poisoning as mp
+from markov_poisoning.tables import from_file
+from markov_poisoning.tables.earlier import SavedFits
+from markov_poisoning.tables.folder import ResultsFolder
 
 ADDED = ["temp_repaired", "temp_flag", "level_repaired", "level_flag"]
 CLEAN = "clean --cores 1 --out out "
@@ -122,8 +130,159 @@ def test_a_stop_before_a_file_is_whole_leaves_the_earlier_one(command, monkeypat
 
     table = logger_table()[["time", "temp"]]
     {"in.csv": table.to_csv, "in.xlsx": table.to_excel, "in.parquet": table.to_parquet}[name](name)
-    Path("out").mkdir()
-    Path("out", name).write_text("earlier")
-    monkeypatch.setattr(os, "replace", stop)
-    command(CLEAN + name, 130)
-    assert [each.read_text() for each in Path("out").iterdir()] == ["earlier"]
+    command(CLEAN + name)
+    earlier = contents("out")
+    with monkeypatch.context() as patch:
+        patch.setattr(os, "replace", stop)
+        command(CLEAN + name + " --tolerance 99", 130)
+    assert contents("out") == earlier
+    command(CLEAN + name)  # which still owns the copy
+
+
+def contents(folder):
+    """Those of its files, but for the ledger and the lock."""
+    files = (each for each in Path(folder).rglob("*") if each.is_file())
+    return {each: each.read_bytes() for each in files if "written-by" not in each.name}
+
+
+def small_table(seed=0):
+    return logger_table(seed)[["time", "temp"]]
+
+
+@pytest.mark.parametrize(
+    ("theirs", "line"),
+    [
+        ("b.csv", "b.json --out ."),
+        ("raw/site2/b.csv", "raw --out raw/site2"),
+        ("out/report.html", "b.json --out out"),
+        ("out/fits.json", "b.json --out out"),
+        ("out/events.csv", "b.json --out out"),
+    ],
+)
+def test_a_file_of_the_users_is_refused_before_any_work(command, theirs, line):
+    Path("raw").mkdir()
+    small_table().to_csv("raw/b.csv", index=False)
+    small_table().to_json("b.json", orient="records", date_format="iso")
+    Path(theirs).parent.mkdir(exist_ok=True)
+    small_table(1).to_csv(theirs, index=False)
+    before = contents(".")
+    assert f"{theirs} was not written by `clean`" in command(f"clean {line}", 2)
+    assert contents(".") == before
+
+
+def test_a_copy_is_replaced_unless_the_user_has_changed_it(command):
+    small_table().to_csv("a.csv", index=False)
+    command(CLEAN + "a.csv")
+    Path("out/.written-by-clean").unlink()  # as in a folder of the first release
+    small_table().to_csv("out/b.csv", index=False)
+    command(CLEAN + "a.csv --tolerance 99")
+    assert 4 not in set(pd.read_csv("out/a.csv")["temp_flag"])
+
+    Path("a.csv").rename("b.csv")
+    assert "out/b.csv was not written by" in command(CLEAN + "b.csv", 2)
+    Path("b.csv").rename("a.csv")
+    with Path("out/a.csv").open("a") as copy:
+        copy.write("checked by me\n")
+    assert "out/a.csv has changed since" in command(CLEAN + "a.csv", 2)
+
+
+def test_runs_into_one_folder_keep_each_others_fits_and_events_even_if_they_overlap(
+    command, monkeypatch
+):
+    for seed, name in enumerate("abc"):
+        small_table(seed).to_csv(f"{name}.csv", index=False)
+    command(CLEAN + "a.csv")
+    add_fits = ResultsFolder.add_fits
+
+    def after_another_run(*arguments):
+        monkeypatch.setattr(ResultsFolder, "add_fits", add_fits)
+        command(CLEAN + "c.csv")
+        add_fits(*arguments)
+
+    monkeypatch.setattr(ResultsFolder, "add_fits", after_another_run)
+    command(CLEAN + "b.csv")
+    command(CLEAN + "a.csv")
+    fits = json.loads(Path("out/fits.json").read_text())["fits"]
+    assert sorted(each["file"] for each in fits) == ["a.csv", "b.csv", "c.csv"]
+    assert sorted(pd.read_csv("out/events.csv")["file"]) == ["a.csv", "b.csv", "c.csv"]
+
+
+def test_writers_to_one_folder_take_turns(here):
+    def add(name):
+        entry = {"file": name, "group": [], "column": "temp"}
+        ResultsFolder(here).add_fits([], SavedFits([entry], [], []), False)
+
+    names = [f"{k}.csv" for k in range(12)]
+    with ThreadPoolExecutor(6) as threads:
+        list(threads.map(add, names))
+    assert {each["file"] for each in ResultsFolder(here).fits().entries} == set(names)
+
+
+def test_all_that_a_folder_holds_is_cleaned_or_named(command):
+    small_table().to_csv("events.csv", index=False)
+    assert "events.csv, events_.csv, fits.json" in command(CLEAN + "events.csv")
+    assert "temp_flag" in pd.read_csv("out/events.csv") and len(pd.read_csv("out/events_.csv")) == 1
+    Path("out/photo.jpg").write_bytes(b"")
+    printed = command("clean out --out again --cores 1")
+    assert "out/events_.csv, out/fits.json, out/report.html (the account of an" in printed
+    assert "Skipped: out/photo.jpg" in printed and "Wrote events.csv," in printed
+
+
+@pytest.mark.parametrize("stage", ["open_sheet", "write_table"])
+def test_an_unforeseen_failure_of_one_file_does_not_stop_the_others(command, monkeypatch, stage):
+    real = getattr(from_file, stage)
+
+    def fail_once(path, *arguments):
+        if Path(path).name == "a.csv":
+            raise AttributeError("out of the blue")
+        return real(path, *arguments)
+
+    monkeypatch.setattr(from_file, stage, fail_once)
+    for name in ("a.csv", "b.csv"):
+        small_table().to_csv(name, index=False)
+    assert "a.csv. AttributeError: out of the blue" in command(CLEAN + "a.csv b.csv", 1)
+    assert pd.read_csv("out/b.csv")["temp_flag"][100] == 4
+
+
+def test_a_netcdf_file_comes_back_with_flags_for_each_station(command):
+    temp = np.array([logger_table(seed)["temp"] for seed in (1, 2)])
+    variables = {
+        "temp": (("station", "time"), temp, {"units": "degC"}),
+        "level": ("time", logger_table()["level"]),
+        "name": ("station", np.array([b"up", b"down"])),
+    }
+    xr.Dataset(variables, {"time": logger_table()["time"]}).to_netcdf("in.nc")
+    assert "name (without a time)" in command(CLEAN + "in.nc")
+    copy = xr.load_dataset("out/in.nc")
+    xr.testing.assert_identical(copy[list(variables)], xr.load_dataset("in.nc"))
+    assert np.argwhere(copy["temp_flag"].values == 4).tolist() == [[0, 100], [1, 100]]
+    assert copy["temp_repaired"].units == "degC" and copy["level_flag"].dims == ("time",)
+    np.testing.assert_allclose(copy["temp_repaired"][1], mp.fit(temp[1]).repaired)
+    assert list(pd.read_csv("out/events.csv")["group"].fillna("")) == ["up", "down", ""]
+
+
+@pytest.mark.skipif(not Path("/proc/self").exists(), reason="It finds the workers in /proc.")
+def test_a_schedulers_stop_ends_the_workers(here):
+    def in_group(group):
+        found = []
+        for stat in Path("/proc").glob("[0-9]*/stat"):
+            with suppress(OSError):
+                state, _, own = stat.read_text().rpartition(")")[2].split()[:3]
+                if int(own) == group and state != "Z":
+                    found.append(stat.with_name("cmdline").read_text())
+        return found
+
+    def wait_until(is_reached):
+        deadline = time.monotonic() + 60  # only so that a failure ends
+        while not is_reached():
+            assert time.monotonic() < deadline
+            time.sleep(0.05)
+
+    pd.DataFrame({f"x{k}": gold_path(k) for k in range(60)}).to_csv("in.csv", index=False)
+    line = [BIN / "markov-poisoning", "clean", "in.csv", "--out", "out", "--cores", "2"]
+    with subprocess.Popen(line, start_new_session=True, stderr=subprocess.DEVNULL) as run:
+        wait_until(lambda: sum("LokyProcess" in each for each in in_group(run.pid)) == 2)
+        time.sleep(0.5)  # for the pool to finish starting
+        run.terminate()
+    assert run.returncode == 143
+    wait_until(lambda: not in_group(run.pid))

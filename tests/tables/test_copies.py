@@ -176,21 +176,27 @@ def write_zip(name, parts):
             file.writestr(part, content)
 
 
-def test_a_workbook_keeps_its_formulas_drawings_and_macros():
+def test_a_workbook_keeps_its_formulas_and_drawings_and_names_its_macros():
     book, page = workbook()
     page["C2"], page["B6"] = "=B2*2", "=B5+1"  # the first has no stored value
     (chart := LineChart()).add_data(Reference(page, 2, 1, 2, 31))
     page.add_chart(chart)
     book.save(saved := io.BytesIO())
-    old = parts_of(saved) | {"xl/vbaProject.bin": b"macros"}
+    old = parts_of(saved)
     old[SHEET] = re.sub(rb"B5\+1</f><v ?(/>|></v>)", b"B5+1</f><v>4.25</v>", old[SHEET])
-    write_zip("in.xlsm", old)
+    types = old["[Content_Types].xml"].replace(
+        b"openxmlformats-officedocument.spreadsheetml.sheet.main",
+        b"ms-excel.sheet.macroEnabled.main",
+    )
+    macros = b'<Default Extension="bin" ContentType="application/vnd.ms-office.vbaProject"/>'
+    types = types.replace(b"</Types>", macros + b"</Types>")
+    write_zip("in.xlsm", old | {"[Content_Types].xml": types, "xl/vbaProject.bin": b"macros"})
 
-    assert copy("in.xlsm") == []
-    assert parts_of("out/in.xlsm") | {SHEET: b""} == old | {SHEET: b""}
-    page = openpyxl.load_workbook("out/in.xlsm").active
+    assert copy("in.xlsm") == ["The copy is xlsx, and lacks the workbook's macros."]
+    assert parts_of("out/in.xlsx") | {SHEET: b""} == old | {SHEET: b""}
+    page = openpyxl.load_workbook("out/in.xlsx").active
     assert (page["C2"].value, page["B6"].value, len(page._charts)) == ("=B2*2", "=B5+1", 1)
-    new = read_workbook("out/in.xlsm")
+    new = read_workbook("out/in.xlsx")
     np.testing.assert_array_equal(new["temp"], TABLE["temp"])
     np.testing.assert_array_equal(new["temp_repaired"], REPAIRED)
 

@@ -1,14 +1,11 @@
 import os
 import sys
 
-from helpers import BIN, ROOT, estimates, run
+from helpers import BIN, estimates, installed_wheel, run
 
 
 def test_an_installed_wheel_carries_the_workflow_and_needs_no_home_nor_a_plain_path(tmp_path):
-    site, folder = tmp_path / "site", tmp_path / "study"
-    run([sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", tmp_path], cwd=ROOT)
-    install = [sys.executable, "-m", "pip", "install", "--no-deps", "--no-index", "--target", site]
-    run([*install, next(tmp_path.glob("*.whl"))])
+    site, folder = installed_wheel(tmp_path), tmp_path / "study"
     # The wheel comes first on the path, and borrows only its dependencies from this environment.
     environment = os.environ | {"PYTHONPATH": str(site)}
     run([site / "bin/markov-poisoning", "init", folder], env=environment)

@@ -8,6 +8,7 @@ from typing import Any
 import matplotlib as mpl
 import numpy as np
 from matplotlib.figure import Figure
+from matplotlib.font_manager import findfont, get_font
 from matplotlib.ticker import LogLocator, NullFormatter
 
 from markov_poisoning.estimation.methods import METHODS
@@ -45,6 +46,12 @@ def styled() -> Iterator[None]:
     defaults: Any = {key: value for key, value in mpl.rcParamsDefault.items() if key != "backend"}
     with mpl.rc_context(defaults | _SETTINGS):
         yield
+
+
+def drawable(text: str) -> str:
+    """The text if the figures' font has all its letters, and else nothing: they would be boxes."""
+    font = get_font(findfont("DejaVu Sans"))
+    return text if all(font.get_char_index(ord(letter)) for letter in text) else ""
 
 
 def panels(rows: int, columns: int, height: float, **sharing: Any) -> tuple[Figure, Any]:

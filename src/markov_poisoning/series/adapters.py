@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from markov_poisoning.errors import InputError
@@ -32,6 +33,19 @@ def as_pandas(given: Any, name: str) -> Any:
     series = pd.Series(line.to_numpy(), times_of(line, line.dims[0]), name=given.name)
     series.attrs = {"unit": str(given.attrs.get("units", ""))}
     return series
+
+
+def on_the_grid_of(array: Any, values: np.ndarray) -> Any:
+    """The values with an xarray's coordinates, but without its units, valid range or packing."""
+    return type(array)(values.reshape(array.shape), array.coords, array.dims, array.name)
+
+
+def flag_attributes(meanings: dict[int, str]) -> dict[str, Any]:
+    """The attributes by which the CF conventions say what each flag means."""
+    return {
+        "flag_values": np.array(list(meanings), dtype=np.int8),
+        "flag_meanings": " ".join(meanings.values()),
+    }
 
 
 def times_of(array: Any, dimension: Any) -> pd.Index:

@@ -30,7 +30,9 @@ def burst_columns(
 
     values, gold = series[flagged], repaired[flagged]
     steps, good = np.diff(series, prepend=np.nan), series[probabilities <= 0.5]
-    hold = np.median(np.diff(np.flatnonzero(steps != 0), append=len(series)))
+    changes = np.flatnonzero(steps != 0)
+    sound_runs = np.diff(changes, append=len(series))[~flagged[changes]]
+    hold = np.median(sound_runs) if len(sound_runs) else 1  # the rows that one reading fills
     moves = np.abs(np.diff(good))
     usual_step = np.median(np.append(moves[moves > 0], 0))
     repeats, inner_steps = steps[flagged] == 0, np.abs(np.diff(departures, prepend=0))

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from markov_poisoning.arrays import Array, neighbours, present, runs_of
+from markov_poisoning.arrays import Array, Flags, neighbours, present, runs_of
 from markov_poisoning.errors import FitWarning, warning
 from markov_poisoning.estimation.blocks import correlation
 from markov_poisoning.estimation.contrast.marginal_test import marginals_differ
@@ -46,9 +46,11 @@ def warnings_of(method: Method, problem: Problem, findings: Findings) -> Iterato
         yield from _of_coarse_values(present(problem.series))
 
 
-def long_gaps(findings: Findings, prepared: Prepared) -> Iterator[FitWarning]:
+def long_gaps(
+    findings: Findings, prepared: Prepared, left_empty: Flags | bool = False
+) -> Iterator[FitWarning]:
     """Of long stretches that were filled with little more than the series' usual level."""
-    runs = runs_of(~(findings.probabilities <= 0.5))
+    runs = runs_of(~((findings.probabilities <= 0.5) | left_empty))
     if not len(runs := runs[np.diff(runs).ravel() >= _LONG]):
         return
     sound = findings.estimate.sound_values(findings.probabilities)

@@ -49,6 +49,7 @@ def record_of(fit: Fit) -> dict[str, Any]:
         "tolerance": fit.tolerance,
         "suspect": int(fit._findings.suspect.sum()),
         "stretches": len(fit._findings.stretches["start"]),
+        **({"reading": prepared.how_read} if prepared.how_read else {}),
         "saved": saved,
         "checksum": checksum(saved),
     }

@@ -15,6 +15,7 @@ class Findings:
     """All is on the time axis, and is computed when first used.
 
     New values are reviewed within the `earlier` limits, from the state that is given with them.
+    The `doubted` values are suspect on the user's word, unless they are flagged.
     """
 
     def __init__(
@@ -22,7 +23,9 @@ class Findings:
         estimate: Estimate,
         tolerance: float,
         earlier: tuple[Limits, ReviewState] | None = None,
+        doubted: Flags | None = None,
     ) -> None:
+        self._doubted = doubted
         self.estimate, self.tolerance, self._earlier = estimate, tolerance, earlier
         self.series, self._known = estimate.problem.series, estimate.problem.known
 
@@ -75,7 +78,11 @@ class Findings:
         """What the review finds, but for values that are known to be clean or are tolerated."""
         review = self.review
         found = review.is_flat | (np.abs(review.sizes) > self.tolerance)
-        return found if self._known is None else found & (self._known != 0)
+        if self._known is not None:
+            found &= self._known != 0
+        if self._doubted is not None:
+            found |= self._doubted & (self.probabilities <= 0.5)
+        return found
 
     @cached_property
     def stretches(self) -> dict[str, Any]:

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from markov_poisoning.arrays import LARGEST, MIN_VALUES, Array, present
+from markov_poisoning.arrays import LARGEST, MIN_VALUES, Array, Flags, present
 from markov_poisoning.errors import FitWarning, InputError, suggest
 from markov_poisoning.estimation.choices import checked_choices
 from markov_poisoning.estimation.estimate import Estimate, Intervals
@@ -20,6 +20,7 @@ from markov_poisoning.estimation.problem import Options, Problem
 from markov_poisoning.files.formats.sources import at_home
 from markov_poisoning.files.times.axis import Axis
 from markov_poisoning.model.training import Training
+from markov_poisoning.series.adapters import flag_attributes, on_the_grid_of
 from markov_poisoning.series.controls import checked_labels, checked_tolerance
 from markov_poisoning.series.diagnostics import long_gaps, warnings_of
 from markov_poisoning.series.findings import Findings
@@ -103,7 +104,14 @@ def loaded(saved: "Saved") -> "Fit":
     return fit
 
 
-def applied(earlier: "Fit", prepared: Prepared, follows: bool | None = None) -> "Fit":
+def applied(
+    earlier: "Fit",
+    prepared: Prepared,
+    follows: bool | None = None,
+    known: Array | None = None,
+    doubted: Flags | None = None,
+) -> "Fit":
+    """The `earlier` fit on new values. `known` and `doubted` have an entry for each given row."""
     from markov_poisoning.series.saved.estimate import AppliedEstimate
     from markov_poisoning.series.saved.sequel import sequel
 
@@ -115,7 +123,8 @@ def applied(earlier: "Fit", prepared: Prepared, follows: bool | None = None) -> 
         new = replace(new, follows=follows, steps=1 if follows else new.steps)
     name, unit = prepared.name or saved.name, prepared.unit or saved.unit
     prepared = replace(prepared, axis=new.axis, name=name, unit=unit)
-    return Fit(earlier.method, AppliedEstimate(saved, new), prepared, earlier.tolerance)
+    estimate = AppliedEstimate(saved, new, None if known is None else new.axis.from_rows(known))
+    return Fit(earlier.method, estimate, prepared, earlier.tolerance, doubted)
 
 
 def _estimated(method: str, problem: Problem) -> Estimate:
@@ -152,14 +161,21 @@ class Fit:
     """
 
     def __init__(
-        self, method: str, problem: Problem | Estimate, prepared: Prepared, tolerance: float = 0
+        self,
+        method: str,
+        problem: Problem | Estimate,
+        prepared: Prepared,
+        tolerance: float = 0,
+        doubted: Flags | None = None,
     ) -> None:
         estimate = _estimated(method, problem) if isinstance(problem, Problem) else problem
         self._problem = problem if isinstance(problem, Problem) else estimate.problem
         self.method, self._prepared, self._estimate = method, prepared, estimate
         self.notes = prepared.notes
         earlier = getattr(estimate, "earlier_review", None)
-        self.tolerance, self._findings = tolerance, Findings(estimate, tolerance, earlier)
+        if doubted is not None:
+            doubted = prepared.axis.from_rows(np.where(doubted, 1.0, np.nan)) == 1
+        self.tolerance, self._findings = tolerance, Findings(estimate, tolerance, earlier, doubted)
         self.alpha, self.beta, self.rate = estimate.alpha, estimate.beta, estimate.rate
         self.poison_coefficient = estimate.poison_coefficient
         self.converged, self.on_boundary = estimate.converged, estimate.on_boundary
@@ -196,7 +212,7 @@ class Fit:
     @cached_property
     def flagged(self) -> Any:
         """Whether each value is more likely poisoned than not, shaped like `probabilities`."""
-        return self._indexed(self._findings.probabilities, "flagged") > 0.5
+        return self._marks(self._findings.probabilities > 0.5, "flagged")
 
     @cached_property
     def suspect(self) -> Any:
@@ -204,7 +220,7 @@ class Fit:
 
         A person should look at these values. None of them is `flagged`.
         """
-        return self._indexed(self._findings.suspect.astype(float), "suspect") > 0.5
+        return self._marks(self._findings.suspect, "suspect")
 
     @cached_property
     def repaired(self) -> Any:
@@ -252,8 +268,14 @@ class Fit:
         """From the time axis to the caller's index and order."""
         axis, index = self._prepared.axis, self._prepared.index
         if (like := self._prepared.like) is not None:
-            return like.copy(data=axis.by_row(values).reshape(like.shape)).rename(name).drop_attrs()
+            return on_the_grid_of(like, axis.by_row(values)).rename(name)
         return values if index is None else pd.Series(axis.by_row(values), index, name=name)
+
+    def _marks(self, marked: Flags, name: str) -> Any:
+        marks = self._indexed(marked.astype(float), name) == 1
+        if self._prepared.like is None:
+            return marks
+        return marks.assign_attrs(flag_attributes({0: f"not_{name}", 1: name}))
 
     @cached_property
     def warnings(self) -> list[FitWarning]:

@@ -11,9 +11,10 @@ from markov_poisoning.files.reader import SeriesFile, read_series, read_table
 from markov_poisoning.files.request import Request
 from markov_poisoning.model.training import EXACT_COLUMNS, PAIRS_COLUMNS, NoTraining, Training
 from markov_poisoning.series.controls import checked_tolerance, model_from
-from markov_poisoning.series.fit import Fit, applied, load
+from markov_poisoning.series.fit import Fit, applied, loaded
 from markov_poisoning.series.inputs import checked_series, checked_training
 from markov_poisoning.series.prepared import Prepared
+from markov_poisoning.series.saved.files import how_read, read_as_before, read_json, saved_in
 
 
 def fit_files(
@@ -35,13 +36,10 @@ def fit_files(
     pa.default_memory_pool().release_unused()  # or Arrow keeps the cells' memory during the fit
     values = checked_series(observed.axis.values, observed.source)
     training, notes, warnings = _training(clean, request, clean_column)
-    prepared = Prepared(
-        observed.axis,
-        None,
-        observed.notes + notes,
-        observed.warnings + warnings,
-        observed.column,
-        observed.unit,
+    prepared = replace(
+        _prepared(observed, request),
+        notes=observed.notes + notes,
+        warnings=observed.warnings + warnings,
     )
     problem = Problem(values, training, options, choices, observed.known, observed.axis.steps)
     return observed, Fit(method, problem, prepared, tolerance)
@@ -50,14 +48,26 @@ def fit_files(
 def apply_to_file(
     saved: str, series: str, request: Request, tolerance: float | None
 ) -> tuple[SeriesFile, Fit]:
-    earlier = load(saved)
+    record = read_json(saved)
+    earlier = loaded(saved_in(record, saved))
     if tolerance is not None:
         earlier.tolerance = checked_tolerance(tolerance)
     if request.column is None:
         request = replace(request, column=earlier._prepared.name or None, any_column=True)
-    new = read_series(series, request)
-    prepared = Prepared(new.axis, None, new.notes, new.warnings, new.column, new.unit)
+
+    def read(request: Request) -> tuple[SeriesFile, Prepared]:
+        new = read_series(series, request)
+        return new, _prepared(new, request)
+
+    new, prepared = read_as_before(read, request, record.get("reading"))
     return new, applied(earlier, prepared)
+
+
+def _prepared(file: SeriesFile, request: Request) -> Prepared:
+    options = how_read(request, file.dates, file.codes)
+    return Prepared(
+        file.axis, None, file.notes, file.warnings, file.column, file.unit, how_read=options
+    )
 
 
 def _training(

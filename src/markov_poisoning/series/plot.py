@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from markov_poisoning.arrays import MIN_VALUES, Array, present
 from markov_poisoning.errors import InputError
 from markov_poisoning.estimation.estimate import REGION_QUANTILE, Estimate, Intervals
-from markov_poisoning.plotting.style import BLUE, GREY, VERMILION, WIDTH, styled
+from markov_poisoning.plotting.style import BLUE, GREY, VERMILION, WIDTH, drawable, styled
 from markov_poisoning.series.bursts import signed, worst_first
 from markov_poisoning.series.findings import Findings
 from markov_poisoning.series.prepared import Prepared
@@ -33,9 +33,9 @@ def plot_fit(findings: Findings, intervals: Intervals | None, prepared: Prepared
         shown_range(series, clean),
         _times(prepared.axis.times, len(series)),
     )
-    quantity = " ".join((prepared.name or "value").split())[
-        :60
-    ] + f" ({prepared.unit[:20]})" * bool(prepared.unit)
+    quantity = drawable(" ".join(prepared.name.split())[:60]) or "value"
+    if unit := drawable(prepared.unit[:20]):
+        quantity += f" ({unit})"
     bursts = _worst_bursts(findings.bursts)
     has_laws = intervals is not None and len(present(series)) >= MIN_VALUES and bool(np.ptp(clean))
     count = 1 + bool(bursts) + has_laws
@@ -83,7 +83,7 @@ def _times(index: Any, length: int) -> tuple[Any, str]:
     if index.dtype.kind == "m":
         return index.total_seconds().to_numpy() / 3600, "hours"
     local = index.tz_localize(None) if index.dtype.kind == "M" else index
-    return local.to_numpy(), str(index.name or "time")
+    return local.to_numpy(), drawable(str(index.name or "")) or "time"
 
 
 def _worst_bursts(bursts: dict[str, Any]) -> list[tuple[int, int, str]]:
@@ -116,15 +116,19 @@ def _draw_burst(
     axes.plot(times, repaired, color=BLUE, lw=0.9)
     axes.plot(times[flagged], values[flagged], "^", color=VERMILION, ms=3)
     if times.dtype.kind == "M":
-        _label_dates(axes, 4)
+        _label_dates(axes, 5)
     else:
         axes.locator_params("x", nbins=3)
         axes.ticklabel_format(axis="x", useOffset=False, style="plain")
 
 
 def _label_dates(axes: Any, most: int) -> None:
-    locator = AutoDateLocator(minticks=1, maxticks=most)
-    axes.xaxis.set_major_locator(locator)
+    """With about so many ticks at most, or with more if that leaves one, which shows no scale."""
+    first, last = axes.get_xlim()
+    for ticks in ({"minticks": 2, "maxticks": most}, {"minticks": 3, "maxticks": most + 2}):
+        axes.xaxis.set_major_locator(locator := AutoDateLocator(**ticks))
+        if sum(first <= tick <= last for tick in locator()) > 1:
+            break
     axes.xaxis.set_major_formatter(ConciseDateFormatter(locator))
 
 

@@ -29,6 +29,7 @@ class Prepared:
     name: str = ""
     unit: str = ""
     like: Any = None  # the caller's xarray object, whose form the results take
+    how_read: dict[str, Any] = field(default_factory=dict)  # the file's options, for its sequels
 
 
 def prepare(given: Any, name: str, missing: Any) -> Prepared:
@@ -58,7 +59,9 @@ def _only_series(frame: pd.DataFrame, name: str) -> pd.Series:
 def _prepare(given: Any, name: str, missing: Any) -> Prepared:
     values, is_pandas = as_column(given, name), isinstance(given, pd.Series)
     was_read = given.attrs.get("markov_poisoning", {}) if is_pandas else {}
-    codes = Codes(usual=False) if was_read and missing is None else Codes.given(missing)
+    codes = missing if isinstance(missing, Codes) else Codes.given(missing)
+    if was_read and codes == Codes() and missing is not True:  # `read` has dealt with them
+        codes = Codes(usual=False)
     # In a bare array, a wild value has always been poison. It stays so, with a warning.
     values, notes, warnings = without_codes(values, codes, name, act=is_pandas or bool(missing))
     warnings = [warning(each.code, as_keywords(each)) for each in warnings]

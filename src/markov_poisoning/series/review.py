@@ -215,5 +215,7 @@ class Review:
     def _kind(self, rows: Integers, size: float) -> str:
         if self.is_flat[rows].mean() > 0.5:
             return "flat"
+        if not size:  # nothing stands out, but the user doubts it
+            return "excursion"
         stays_out = np.median(self.sizes[rows] / size) > _PLATEAU
         return "shift" if stays_out and len(rows) > _WINDOW // 2 else "excursion"

@@ -1,74 +1,221 @@
-"""The saved fits of an earlier cleaning, and which of them is for a series."""
+"""The saved fits of earlier cleanings, and which of them a new series may use.
+
+A file's own fit is that of the same name, or of the same name but for a date. Any other is a guess.
+It is made only if no other file could be meant, and is given up if the new values speak against it.
+"""
 
 import json
-from collections.abc import Iterable
+import re
+from collections import Counter
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 from typing import Any
 
 from markov_poisoning.errors import InputError
+from markov_poisoning.estimation.choices import checked_choices
+from markov_poisoning.files.cells.codes import Codes
 from markov_poisoning.files.formats.sources import at_home
+from markov_poisoning.files.rewriting.table import name_of_copy
+from markov_poisoning.files.times.axis import Axis
 from markov_poisoning.series.saved.files import read_json, saved_in
 from markov_poisoning.series.saved.record import Saved
 from markov_poisoning.series.saved.schema import VERSION
+from markov_poisoning.series.saved.sequel import sequel
 from markov_poisoning.storage import write_text
-from markov_poisoning.tables.tasks import labels_of
+from markov_poisoning.tables.events import Decision
+from markov_poisoning.tables.settings import Gap, Settings, checked_gap
 
 FITS = "fits.json"
-Entry = dict[str, Any]  # a fit's record, with its "file", "group" and "column"
+# A fit's record, with its "file", "group" and "column". Its "origin" is the file that was fitted.
+Entry = dict[str, Any]
+
+SAME, OF_ANOTHER_DATE, ALIKE, UNRELATED = range(4)  # how two files' names compare
+_DATE = re.compile(
+    r"(?<!\d)((19|20)\d\d([-_./]?)[01]\d\3[0-3]\d|(19|20)\d\d[-_./][01]\d"
+    r"|[0-3]\d[-_.][0-3]\d[-_.](19|20)\d\d)(?!\d)"
+)
+_FIT_IT = "If it is a new sensor, clean it without --using, into the folder that holds the fits."
 
 
-def entry_of(source: str, group: Any, column: Any, record: dict[str, Any]) -> Entry:
-    return record | {"file": source, "group": labels_of(group), "column": str(column)}
+@cache
+def _parts(name: str) -> list[str]:
+    """The words and numbers in a file's name, without its dates and its suffixes."""
+    stem = name_of_copy(Path(name)).with_suffix("").as_posix() if Path(name).name else ""
+    return re.findall(r"\d+|[^\W\d_]+", _DATE.sub(" ", stem).casefold())
+
+
+def distance(name: str, other: str) -> tuple[int, int]:
+    """How two files' names compare; and if they are alike, in how many parts they differ."""
+    if name == other:
+        return SAME, 0
+    if _parts(name) == _parts(other):
+        return OF_ANOTHER_DATE, 0
+    ours, theirs = Counter(_parts(name)), Counter(_parts(other))
+    fewer, more = sorted(({x for x in parts if x.isalpha()} for parts in (ours, theirs)), key=len)
+    if fewer == more or (fewer and fewer < more):
+        return ALIKE, (ours - theirs).total() + (theirs - ours).total()
+    return UNRELATED, 0
+
+
+def _origin(entry: Entry) -> str:
+    return str(entry.get("origin", entry["file"]))
+
+
+def _distance_to(entry: Entry, file: str) -> tuple[int, int]:
+    return min(distance(file, str(entry["file"])), distance(file, _origin(entry)))
+
+
+def _nearest(entries: list[Entry], file: str) -> list[Entry]:
+    least = min((_distance_to(each, file) for each in entries), default=None)
+    return [each for each in entries if _distance_to(each, file) == least]
 
 
 @dataclass(frozen=True)
-class Earlier:
-    path: Path
+class Loan:
+    """A saved fit for a new series, and what was kept beside it."""
+
+    saved: Saved
+    file: str  # whose it was
+    origin: str
+    is_guess: bool
+    codes: tuple[float, ...]
+    max_gap: Gap | None
+    open_gap: int
+
+    def require_later(self, axis: Axis) -> None:
+        """Two files with values for the same times may be of two sensors."""
+        if self.is_guess and not sequel(self.saved.ending, axis).follows:
+            raise InputError(self.refusal("its times do not come after that file's"))
+
+    def refusal(self, reason: str) -> str:
+        return (
+            f"It has no saved fit of its own, and may not continue {self.file}: {reason}. If it "
+            f"does, give it that name. {_FIT_IT}"
+        )
+
+
+@dataclass(frozen=True)
+class SavedFits:
+    """What fits.json holds."""
+
     entries: list[Entry]
+    decisions: list[Decision]
+    matched: list[Decision]  # those of the decisions that have matched some value
 
     @classmethod
-    def of(cls, folder: str | Path) -> "Earlier":
-        path = at_home(folder) / FITS if at_home(folder).is_dir() else at_home(folder)
-        entries = read_json(str(path)).get("fits")
-        if not isinstance(entries, list) or not all(
-            isinstance(each, dict) and {"file", "group", "column"} <= set(each) for each in entries
-        ):
-            raise InputError(f"{path} holds no table's fits. Give a folder that `clean` wrote.")
-        return cls(path, entries)
-
-    @property
-    def columns(self) -> set[str]:
-        return {str(each["column"]) for each in self.entries}
-
-    def _find(self, source: str, group: list[str], column: str) -> list[Entry]:
-        """That of the file of the same name; or else those of all files."""
-        found = [
-            each for each in self.entries if (each["group"], each["column"]) == (group, column)
-        ]
-        return [each for each in found if each["file"] == source] or found
-
-    def fit_for(self, source: str, group: Any, column: Any) -> Saved:
-        found = self._find(source, labels_of(group), str(column))
-        if not found:
-            raise InputError("It has no saved fit. Clean it without --using.")
-        if len(found) > 1:
+    def read(cls, path: Path) -> "SavedFits":
+        record = read_json(str(path))
+        try:
+            entries, stored = record["fits"], record.get("decisions", [])
+            if not all({"file", "group", "column"} <= each.keys() for each in entries):
+                raise KeyError
+            decisions = [Decision(**each["row"]) for each in stored]
+            matched = [Decision(**each["row"]) for each in stored if each["matched"]]
+        except (KeyError, TypeError, AttributeError):
             raise InputError(
-                f"It has saved fits from several files, such as {found[0]['file']} and "
-                f"{found[1]['file']}. Give the new file the name of the one that it continues."
-            )
-        return saved_in(found[0], str(self.path))
+                f"{path} holds no table's fits. Give a folder that `clean` wrote."
+            ) from None
+        return cls(entries, decisions, matched)
 
-    def not_renewed_by(self, new: list[Entry]) -> list[Entry]:
-        """So that a sensor which is silent today still has its fit tomorrow."""
-        used = {
-            id(old)
-            for each in new
-            for old in self._find(each["file"], each["group"], each["column"])
-        }
-        return [each for each in self.entries if id(each) not in used]
+    def write(self, path: Path) -> None:
+        stored = [{"row": x.as_stored(), "matched": x in self.matched} for x in self.decisions]
+        fits, decisions = (
+            ",\n".join(json.dumps(each, allow_nan=False) for each in listed)
+            for listed in (self.entries, stored)
+        )
+        head = f'{{"format_version": {VERSION}, "fits": ['
+        write_text(path, f'{head}\n{fits}\n], "decisions": [\n{decisions}\n]}}\n')
 
 
-def write_fits(folder: Path, entries: Iterable[Entry]) -> None:
-    lines = ",\n".join(json.dumps(each, allow_nan=False) for each in entries)
-    write_text(folder / FITS, f'{{"format_version": {VERSION}, "fits": [\n{lines}\n]}}\n')
+def renewed(old: Iterable[Entry], new: list[Entry]) -> list[Entry]:
+    """The `new` fits, after the `old` ones that they neither replace nor continue.
+
+    So a sensor that is silent today still has its fit tomorrow.
+    """
+
+    def identities(entry: Entry) -> set[str]:
+        series = entry["group"], entry["column"]
+        return {json.dumps([name, series]) for name in (entry["file"], _origin(entry))}
+
+    replaced = set[str]().union(*map(identities, new))
+    return [each for each in old if not identities(each) & replaced] + new
+
+
+class Earlier:
+    """The fits in an earlier results folder, as they are lent to today's `files`."""
+
+    def __init__(
+        self, folder: str, files: list[str], columns_of: Callable[[str], list[str]]
+    ) -> None:
+        self.path = at_home(folder) / FITS if at_home(folder).is_dir() else at_home(folder)
+        self.fits, self._files, self._columns_of = SavedFits.read(self.path), files, columns_of
+        self.columns: dict[str, list[Entry]] = {}
+        for entry in self.fits.entries:
+            self.columns.setdefault(str(entry["column"]), []).append(entry)
+
+    def require_agreement(self, settings: Settings) -> None:
+        """Refuse options for the model unless the saved fits were made with them."""
+        for column, entries in self.columns.items():
+            for key, value in settings.for_column(column).model.items():
+                if any(checked_choices(each.get("model")).get(key) != value for each in entries):
+                    raise InputError(
+                        f"The options set {key} for {column}, and its saved fit has another. "
+                        "--using fits nothing, so remove that option, or fit again with it."
+                    )
+
+    def causes_of(self, file: str, column: str) -> tuple[str, ...]:
+        """The columns that it depended on, in the most similar file."""
+        nearest = _nearest(self.columns.get(column, []), file)
+        return tuple(nearest[-1].get("depends_on", ())) if nearest else ()
+
+    def how_read(self, file: str) -> dict[str, Any]:
+        """The options on which the series of the most similar files agree, `by` among them."""
+        nearest = _nearest(self.fits.entries, file)
+        first, *others = [each.get("reading", {}) for each in nearest] or [{}]
+        agreed = {key: x for key, x in first.items() if all(o.get(key) == x for o in others)}
+        common = [
+            x for x in first.get("missing", []) if all(x in o.get("missing", []) for o in others)
+        ]
+        return agreed | {"missing": common}
+
+    def loan_for(self, file: str, group: list[str], column: str) -> Loan:
+        of_series = [each for each in self.columns.get(column, []) if each["group"] == group]
+        if not of_series:
+            raise InputError(f"It has no saved fit. {_FIT_IT}")
+        *others, entry = _nearest(of_series, file)
+        is_guess = _distance_to(entry, file)[0] > OF_ANOTHER_DATE
+        if is_guess:
+            self._require_no_rival(entry, others, file, is_grouped=bool(group))
+        return Loan(
+            saved_in(entry, str(self.path)),
+            entry["file"],
+            _origin(entry),
+            is_guess,
+            Codes.given(entry.get("reading", {}).get("missing")).numbers,
+            checked_gap(entry.get("max_gap")),
+            entry.get("open_gap", 0),
+        )
+
+    def _require_no_rival(
+        self, entry: Entry, as_near: list[Entry], file: str, is_grouped: bool
+    ) -> None:
+        """Refuse a guess if another saved file suits as well, or another new file suits better."""
+        for other in as_near:
+            if distance(_origin(other), _origin(entry))[0] > OF_ANOTHER_DATE:
+                raise InputError(
+                    f"It has saved fits from several files, such as {other['file']} and "
+                    f"{entry['file']}. Give the new file the name of the one that it continues. "
+                    + _FIT_IT
+                )
+        own = _distance_to(entry, file)
+        # Of files with unrelated names, either may be the sequel, unless a group's label tells.
+        is_tie_open = own[0] == UNRELATED and not is_grouped
+        for rival in self._files:
+            is_as_near = _distance_to(entry, rival) < own or (is_tie_open and rival != file)
+            if is_as_near and entry["column"] in self._columns_of(rival):
+                raise InputError(
+                    f"It has no saved fit of its own, and that of {entry['file']} may belong to "
+                    f"{rival}. {_FIT_IT}"
+                )

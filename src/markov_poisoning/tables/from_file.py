@@ -1,4 +1,4 @@
-"""A file's table as tasks, and as it is written back."""
+"""A file's table as a source of series, and as it is written back."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -7,155 +7,174 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pyarrow.compute as pc
 
 from markov_poisoning.arrays import Array, Integers
 from markov_poisoning.errors import InputError
+from markov_poisoning.files.cells.codes import Codes, without_codes
 from markov_poisoning.files.cells.numbers import rough_numbers
 from markov_poisoning.files.choice import clock_beside
+from markov_poisoning.files.formats.netcdf import dataset_in
 from markov_poisoning.files.formats.opening import open_sheet
-from markov_poisoning.files.layout.columns import Column
+from markov_poisoning.files.layout.columns import Column, Layout
 from markov_poisoning.files.layout.finding import find_layout
 from markov_poisoning.files.layout.groups import SeveralSeriesError
 from markov_poisoning.files.layout.table import Table
-from markov_poisoning.files.reading import Account, Reading, about
+from markov_poisoning.files.reading import Account, Reading
 from markov_poisoning.files.request import Request, flag
-from markov_poisoning.files.rewriting.additions import Addition
+from markov_poisoning.files.rewriting.additions import MISSING, Addition
 from markov_poisoning.files.rewriting.table import write_table
 from markov_poisoning.files.writer import unused
 from markov_poisoning.series.prepared import Prepared
+from markov_poisoning.series.saved.files import how_read
 from markov_poisoning.tables import measured
-from markov_poisoning.tables.plan import Plan
-from markov_poisoning.tables.tasks import MISSING, NOT_EVALUATED, Outcome, Task
+from markov_poisoning.tables.evaluation import Outcome, gathered
+from markov_poisoning.tables.from_frame import NetcdfFile, with_repairs
+from markov_poisoning.tables.settings import Settings
+from markov_poisoning.tables.tasks import Reader, Source
+
+_EXACT_DIGITS = 15  # that a float always keeps
+
+
+def open_table(
+    path: str, name: str, request: Request, settings: Settings
+) -> "TableFile | NetcdfFile":
+    """The file at `path`. Its notes and warnings call it by `name`."""
+    if (dataset := dataset_in(path)) is not None:
+        return NetcdfFile(path, dataset, request, settings)
+    return TableFile(path, name, request, settings)
+
+
+def column_names(path: str, request: Request | None = None) -> list[str]:
+    """Those of a file's columns, or none if it cannot be read."""
+    request = request or Request()
+    try:
+        if (dataset := dataset_in(path)) is not None:
+            return list(map(str, dataset))
+        return list(_named(find_layout(open_sheet(path, request), request)))
+    except Exception:  # the file is reported when its turn comes
+        return []
+
+
+def _named(layout: Layout) -> dict[str, Column]:
+    """The columns, each under a name of its own. One that has none goes by its number."""
+    named: dict[str, Column] = {}
+    for column in layout.columns:
+        named[unused(column.name or str(column.index + 1), named)] = column
+    return named
 
 
 class TableFile:
-    """Messages call it by its `path`, and tasks by its `name`."""
+    def __init__(self, path: str, name: str, request: Request, settings: Settings) -> None:
+        sheet = open_sheet(path, request)
+        first_asked = next(map(str, settings.columns), None)
+        self._layout = layout = find_layout(sheet, replace(request, column=first_asked))
+        self._named, self._request = _named(layout), request
+        names = {column: name for name, column in self._named.items()}
+        by = [layout.one_called(str(each), "--by") for each in settings.by]
+        asked = [layout.one_called(str(each), "--column") for each in settings.columns]
+        clock = clock_beside([*asked, *by], layout, request)
 
-    def __init__(self, path: str, name: str, request: Request, plan: Plan) -> None:
-        self.name, self._plan, self._account = name, plan, Account()
-        with about(path):
-            sheet = open_sheet(path, request)
-            self.layout = layout = find_layout(
-                sheet, replace(request, column=next(map(str, plan.columns), None))
+        reasons = {
+            each: "" if each.kind in ("number", "missing") else measured.TEXT
+            for each in layout.columns
+        }
+        reasons |= dict.fromkeys(clock.values(), measured.TIME) | dict.fromkeys(by, measured.GROUP)
+        numeric = asked or [each for each, reason in reasons.items() if not reason]
+        if not numeric:
+            raise InputError(
+                "has no column of numbers beside its times. Check that it is the right file."
             )
-            self.names = self._names()
-            self._by = [layout.one_called(str(each), "--by") for each in plan.by]
-            asked = [layout.one_called(str(each), "--column") for each in plan.columns]
-            clock = clock_beside([*asked, *self._by], layout, request)
-            self.left_out = dict.fromkeys(clock.values(), measured.TIME)
-            self.left_out |= dict.fromkeys(self._by, measured.GROUP)
-            free = [each for each in layout.columns if each not in self.left_out]
-            numeric = asked or [each for each in free if each.kind in ("number", "missing")]
-            self.left_out |= {
-                each: measured.NOT_ASKED if asked else measured.TEXT
-                for each in free
-                if each not in numeric
-            }
-            if not numeric:
-                raise InputError(
-                    "has no column of numbers beside its times. Check that it is the right file."
-                )
+        self._reading, self._account = (
+            Reading(name, request, sheet, layout, numeric, clock, by),
+            Account(),
+        )
+        self._table = self._reading.rows(self._account, also=layout.columns)
+        self._by = [names[each] for each in by]
 
-            self._reading = Reading(name, request, sheet, layout, numeric, clock, self._by)
-            self.table = self._reading.rows(self._account, also=layout.columns)
-            self._groups = self._timed_groups()
-            self.columns = list(dict.fromkeys(asked)) or self._measured(numeric)
+        self.columns = {names[each]: reason for each, reason in reasons.items()}
+        self.asked = [names[each] for each in asked]
+        labels = (self._table.cells[each].to_pandas() for each in by)
+        self.keys = [each.where(each != "") for each in labels]
+        self.length = len(self._table)
 
-    def _names(self) -> dict[Column, str]:
-        names: dict[Column, str] = {}
-        for column in self.layout.columns:
-            names[column] = unused(column.name or str(column.index + 1), names.values())
-        return names
+    @property
+    def sources(self) -> list[Source]:
+        return [self]
 
-    def _timed_groups(self) -> list[tuple[object, Table, dict[str, pd.Index], Account]]:
-        """Each one's label, rows, times and account. Rows without a label are of none."""
-        parts: dict[object, Table] = {None: self.table}
-        if self._by:
-            labels = pd.DataFrame(
-                {each.index: self.table.cells[each].to_pandas() for each in self._by}
-            )
-            members = labels.where(labels != "").groupby(list(labels), sort=False).indices
-            parts = {label: self.table.take(rows) for label, rows in members.items()}
-        groups = []
-        for label, part in parts.items():
-            try:
-                account = self._account.copy()
-                groups.append((label, *self._reading.timed(part, account), account))
-            except SeveralSeriesError as several:
-                raise InputError(_by_advice(several)) from None
-        if not any(len(table) for _, table, *_ in groups):
-            raise InputError("has no rows of data. Check that it is the right file, and --by.")
-        return groups
+    def rough(self, column: str) -> Array:
+        own = self._named[column]
+        values = rough_numbers(self._table.cells[own], own.suffix)
+        return without_codes(values, self._request.codes, column)[0]
 
-    def _measured(self, numeric: list[Column]) -> list[Column]:
-        for column in numeric:
-            values = partial(self._fullest, column)
-            if reason := self._plan.why_left_out(self.names[column], values):
-                self.left_out[column] = reason
-        return [each for each in numeric if each not in self.left_out]
-
-    def _fullest(self, column: Column) -> Array:
-        """The column's numbers in the group that has most of them."""
-        found = (rough_numbers(table.cells[column], column.suffix) for _, table, *_ in self._groups)
-        return max(found, key=lambda values: np.isfinite(values).sum())
-
-    def tasks(self) -> list[Task]:
-        return [
-            self._plan.task(
-                self.name,
-                self.names[column],
-                label,
-                np.searchsorted(self.table.lines, table.lines),
-                partial(self._read, column, table, readings, account.copy()),
-            )
-            for label, table, readings, account in self._groups
-            for column in self.columns
-        ]
+    def reader(self, rows: Integers) -> tuple[Integers, Reader]:
+        part, account = self._table.take(rows) if self.keys else self._table, self._account.copy()
+        try:
+            part, readings = self._reading.timed(part, account)
+        except SeveralSeriesError as several:
+            raise InputError(_by_advice(several)) from None
+        data_rows = np.searchsorted(self._table.lines, part.lines)
+        return data_rows, partial(self._read, part, readings, account)
 
     def _read(
-        self, column: Column, table: Table, readings: dict[str, pd.Index], account: Account
+        self,
+        part: Table,
+        readings: dict[str, pd.Index],
+        account: Account,
+        name: str,
+        codes: tuple[float, ...],
     ) -> tuple[Array, Callable[[], Prepared]]:
+        account, column = account.copy(), self._named[name]
+        values = self._reading.numbers(part, column, account)
+        codes = codes if self._request.codes.usual else ()  # --missing none has the last word
+        values, notes, _ = without_codes(values, Codes(codes, usual=False), name)
+        account.notes += notes
+
         def prepare() -> Prepared:
             try:
-                axis = self._reading.axis(table, readings, values, account)
+                axis = self._reading.axis(part, readings, values, account)
             except SeveralSeriesError as several:
                 raise InputError(f"The table {_by_advice(several)}") from None
-            return Prepared(
-                axis, None, account.notes, account.warnings, self.names[column], column.unit
-            )
+            options = how_read(self._request, account.dates, account.codes + codes)
+            options |= {"by": self._by} if self._by else {}
+            notes, warnings = account.notes, account.warnings
+            return Prepared(axis, None, notes, warnings, name, column.unit, how_read=options)
 
-        values = self._reading.numbers(table, column, account)
         return values, prepare
 
-    def results(self, outcomes: list[Outcome], column: Column) -> tuple[Array, Array, Integers]:
-        """Its values, repairs and flags, for each row of the table."""
-        values, repaired = np.full((2, len(self.table)), np.nan)
-        flags = np.full(len(self.table), NOT_EVALUATED)
-        for each in (each for each in outcomes if each.task.column == self.names[column]):
-            rows = each.task.rows
-            values[rows], repaired[rows], flags[rows] = each.task.values, each.repaired, each.flags
-        return values, repaired, np.where(self.table.equal(column, ""), MISSING, flags)
+    def _results(self, outcomes: list[Outcome], name: str) -> tuple[Array, Array, Integers]:
+        values, repaired, flags = gathered(outcomes, name, self.length)
+        return values, repaired, np.where(self._table.equal(self._named[name], ""), MISSING, flags)
 
-    def write(self, path: Path, outcomes: list[Outcome]) -> None:
-        taken, additions = set(self.names.values()), []
-        for column in self.columns:
-            stem = self.names[column]
-            names = unused(f"{stem}_repaired", taken), unused(f"{stem}_flag", taken)
-            additions.append(
-                Addition(column, names, self.table.cells[column], *self.results(outcomes, column))
+    def write(self, path: Path, outcomes: list[Outcome]) -> list[str]:
+        """Write the copy, and return sentences that name what it lacks of the original."""
+        cleaned, additions = {each.task.column for each in outcomes}, []
+        taken = set(self._named)
+        for name in dict.fromkeys([*self.asked, *self._named]):
+            if name in cleaned:
+                column, cells = self._named[name], self._table.cells[self._named[name]]
+                added = unused(f"{name}_repaired", taken), unused(f"{name}_flag", taken)
+                additions.append(Addition(column, added, cells, *self._results(outcomes, name)))
+        named = {replace(x, name=name): self._table.cells[x] for name, x in self._named.items()}
+        table = replace(self._table, cells=named)
+        return write_table(path, self._reading.sheet, self._layout, table, additions)
+
+    def results(self, outcomes: list[Outcome]) -> tuple[pd.DataFrame, pd.DataFrame]:
+        """The repaired table and its flags, for Python."""
+        cleaned, columns = {each.task.column for each in outcomes}, {}
+        for name, column in self._named.items():
+            is_a_number = column.kind == "number" and (name in cleaned or self._is_plain(column))
+            cells = self._table.cells[column]
+            columns[name] = (
+                rough_numbers(cells, column.suffix) if is_a_number else cells.to_pandas()
             )
-        cells = {
-            replace(each, name=name): self.table.cells[each] for each, name in self.names.items()
-        }
-        write_table(
-            path, self._reading.sheet, self.layout, replace(self.table, cells=cells), additions
-        )
+        return with_repairs(pd.DataFrame(columns), outcomes)
 
-    def reasons(self) -> dict[str, str]:
-        """Why each column was left out, in the table's order."""
-        return {
-            name: self.left_out[each] for each, name in self.names.items() if each in self.left_out
-        }
+    def _is_plain(self, column: Column) -> bool:
+        """Whether floats would hold all that its cells say: no leading zero, word or long code."""
+        cells = self._table.cells[column]
+        plain = rf"^(-?(0|[1-9]\d{{0,{_EXACT_DIGITS - 1}}})([.,]\d+)?([eE][-+]?\d+)?)?$"
+        return bool(pc.all(pc.match_substring_regex(cells, plain)).as_py())
 
 
 def _by_advice(several: SeveralSeriesError) -> str:

@@ -1,9 +1,16 @@
-"""What became of each series of a table, worst first, in a few lines."""
+"""An account of a cleaning in words: each series, worst first, and all that was passed over."""
+
+from collections.abc import Collection
+from dataclasses import dataclass, field
+from pathlib import Path
 
 from markov_poisoning.errors import printable
-from markov_poisoning.tables.tasks import Outcome
+from markov_poisoning.tables.evaluation import DECIDED, Outcome
+from markov_poisoning.tables.events import Decision
+from markov_poisoning.tables.tasks import Job
 
-_MOST_NOTES = 5  # on what was left out, on the terminal. The report has each file's
+_LISTED = 20  # series, on the terminal
+_MOST_NOTES = 5  # on what was left out or lent, on the terminal. The report has each file's
 _UNREMARKABLE = ("no_poison", "weak_dependence")  # in a table, most columns may be clean
 
 
@@ -18,7 +25,18 @@ def worst_first(outcomes: list[Outcome]) -> list[Outcome]:
 
 
 def remarks_on(outcome: Outcome) -> list[str]:
-    return [code for code in dict.fromkeys(outcome.warnings) if code not in _UNREMARKABLE]
+    """The codes of those of its warnings that deserve a look."""
+    codes = dict.fromkeys(each.code for each in outcome.warnings)
+    return [code for code in codes if code not in _UNREMARKABLE]
+
+
+def unused_options(
+    job: Job, outcomes: list[Outcome], matched_before: Collection[Decision] = ()
+) -> list[str]:
+    """A sentence for each decision, and each column's options, that had no effect."""
+    matched = {*matched_before, *(decision for each in outcomes for decision in each.matched)}
+    unmatched = [each.as_unmatched() for each in job.decisions if each not in matched]
+    return job.settings.without_effect(each.task.column for each in outcomes) + unmatched
 
 
 def left_out_in_words(reasons: dict[str, str]) -> str:
@@ -58,7 +76,73 @@ def listing(
     for words, (first, *others) in list(by_words.items())[: most and _MOST_NOTES]:
         of = f" of {first}" + f" and {len(others)} more" * bool(others)
         notes += [f"Left out{of * (len(by_words) > 1)}: {words}."] * bool(words)
+    notes += [f"No values: {each.task.title}." for each in outcomes if each.is_silent]
     notes += [
         f"Not evaluated: {each.task.title}. {each.failure}" for each in ranked if each.failure
     ]
     return printable("\n".join([*lines * bool(cleaned), *[""] * bool(notes and cleaned), *notes]))
+
+
+@dataclass
+class Run:
+    """What the command did."""
+
+    out: Path
+    command: str
+    outcomes: list[Outcome] = field(default_factory=list)
+    left_out: dict[str, dict[str, str]] = field(default_factory=dict)  # each file's reasons
+    written: list[str] = field(default_factory=list)  # the copies' names
+    failures: list[str] = field(default_factory=list)  # of whole files
+    notes: list[str] = field(default_factory=list)
+    skipped: dict[str, list[str]] = field(default_factory=dict)  # paths, by the reason
+    events: str = ""  # the name of their file
+
+    def skip(self, path: Path, reason: str) -> None:
+        self.skipped.setdefault(reason, []).append(str(path))
+
+    def skips(self) -> list[str]:
+        return [f"Skipped: {', '.join(paths)} ({why})." for why, paths in self.skipped.items()]
+
+    def loans(self) -> list[str]:
+        """A sentence for each file that was cleaned with the fits of another name."""
+        tasks = (each.task for each in self.outcomes if each.kept)
+        pairs = dict.fromkeys((task.file, task.loan.file) for task in tasks if task.loan)
+        return [f"{new} was cleaned with the fits of {old}." for new, old in pairs if new != old]
+
+    def alarms(self, level: str) -> list[str]:
+        """The titles of the series with bad values; or, at the level "suspect", with any doubt.
+
+        What the user has decided raises no alarm, as they know of it.
+        """
+        titles = []
+        for each in self.outcomes:
+            verdicts = {event.verdict for event in each.events if event.kind != DECIDED}
+            if each.is_silent:
+                verdicts.add("suspect")
+            if verdicts & {"bad", level}:
+                titles.append(each.task.title)
+        return titles
+
+    @property
+    def options(self) -> dict[str, list[str]]:
+        """The titles of the series that had each set of options, given today or remembered."""
+        titles: dict[str, list[str]] = {}
+        for each in self.outcomes:
+            if in_words := str(each.task.options):
+                titles.setdefault(in_words, []).append(each.task.title)
+        return titles
+
+    @property
+    def is_whole(self) -> bool:
+        """Whether every file and every series was cleaned."""
+        return not self.failures and not any(each.failure for each in self.outcomes)
+
+    def __str__(self) -> str:
+        loans = self.loans()
+        if len(loans) > _MOST_NOTES:
+            loans[_MOST_NOTES:] = ["The report says whose fits the other files had."]
+        copies = self.written[0] if len(self.written) == 1 else f"{len(self.written):,} files"
+        lines = [listing(self.outcomes, self.left_out, _LISTED), *loans, *self.notes]
+        lines += [*self.skips(), *self.failures]
+        lines.append(f"\nWrote {copies}, {self.events}, fits.json and report.html in {self.out}")
+        return printable("\n".join(lines))

@@ -1,22 +1,37 @@
-"""report.html: every series that was cleaned, worst first, in one file that opens offline."""
+"""report.html: what needs a look, and then every series, in one file that opens offline."""
 
 import io
+import math
 from base64 import b64encode
 from dataclasses import dataclass
-from itertools import islice
+from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
 from markov_poisoning.series.bursts import signed
-from markov_poisoning.series.bursts import worst_first as worst_bursts
 from markov_poisoning.series.exports import record_of
 from markov_poisoning.series.fit import Fit
 from markov_poisoning.storage import write_text
-from markov_poisoning.tables.listing import left_out_in_words, remarks_on, worst_first
-from markov_poisoning.tables.tasks import Outcome
+from markov_poisoning.tables.evaluation import DECIDED, INHERITED, Outcome
+from markov_poisoning.tables.events import Event
+from markov_poisoning.tables.listing import Run, left_out_in_words, remarks_on, worst_first
+from markov_poisoning.tables.measured import CONSTANT
 
-_LISTED = 5  # bursts, and suspect stretches
+_LEADING = 12  # events of each verdict at the top: about a screen of them
+_LISTED = 5  # events of each verdict, under a series' picture
 _COLOURS = 32  # in a picture. Its palette makes it a third of the size
+_WHAT_HAPPENED = {
+    "spike": "A brief spike",
+    "dropout": "A dropout towards zero",
+    "stuck": "Stuck at one value",
+    "offset": "An offset from its level",
+    "noise": "Erratic values",
+    "flat": "One value, for unusually long",
+    "shift": "A shift to another level",
+    "excursion": "Far from its level, and back",
+    DECIDED: "Marked by your decision",
+    INHERITED: "Follows a column it depends on",
+}
 
 
 @dataclass(frozen=True)
@@ -27,8 +42,6 @@ class Section:
     picture: str  # a PNG, in base 64
     size: tuple[int, int]
     model: str
-    bursts: list[tuple[str, int, float, str]]
-    stretches: list[tuple[str, int, float, str]]
 
     @classmethod
     def of(cls, fit: Fit) -> "Section":
@@ -43,28 +56,55 @@ class Section:
             pixels, size = canvas.print_to_buffer()
         image = Image.frombuffer("RGBA", size, pixels).convert("RGB")
         image.quantize(_COLOURS, Image.Quantize.FASTOCTREE).save(png := io.BytesIO(), "png")
-        times = fit._prepared.axis.times
-        bursts, stretches = (
-            [
-                (str(start + 1 if times is None else times[start]), length, farthest, kind)
-                for start, length, farthest, kind in islice(worst_bursts(runs), _LISTED)
-            ]
-            for runs in (fit._findings.bursts, fit._findings.stretches)
-        )
         picture, model = b64encode(png.getvalue()).decode(), " ".join(fit._estimate.description())
-        return cls(record_of(fit), picture, size, model, bursts, stretches)
+        return cls(record_of(fit), picture, size, model)
 
 
-def write_report(
-    path: Path, outcomes: list[Outcome], left_out: dict[str, dict[str, str]], unread: list[str]
-) -> None:
+def _worst_events(outcome: Outcome, verdict: str) -> list[Event]:
+    """As a sum of squared errors would rank them."""
+    events = (each for each in outcome.events if each.verdict == verdict)
+    return sorted(events, key=lambda each: -abs(each.size) * math.sqrt(each.length))[:_LISTED]
+
+
+def _leading_events(series: list[Outcome], verdict: str) -> list[tuple[int, Event]]:
+    """Each with its series' number. The longest come first, since sizes have different units."""
+    events = [
+        (number, event)
+        for number, outcome in enumerate(series, 1)
+        for event in outcome.events
+        if event.verdict == verdict and event.kind != DECIDED
+    ]
+    return sorted(events, key=lambda pair: -pair[1].length)
+
+
+def write_report(path: Path, run: Run) -> None:
     from jinja2 import Environment, StrictUndefined
 
     environment = Environment(autoescape=True, undefined=StrictUndefined, trim_blocks=True)
-    environment.filters |= {"grouped": "{:,}".format, "remarks": remarks_on, "signed": signed}
+    environment.filters |= {
+        "grouped": "{:,}".format,
+        "remarks": remarks_on,
+        "signed": signed,
+        "in_words": left_out_in_words,
+        "worst": _worst_events,
+    }
     template = Path(__file__).with_name("report.html.jinja").read_text(encoding="utf-8")
-    in_words = {source: left_out_in_words(reasons) for source, reasons in left_out.items()}
+    series = worst_first(run.outcomes)
+    constants = [
+        f"{file}, {column}"
+        for file, reasons in run.left_out.items()
+        for column, reason in reasons.items()
+        if reason == CONSTANT
+    ]
     page = environment.from_string(template).render(
-        series=worst_first(outcomes), left_out=in_words, unread=unread
+        run=run,
+        series=series,
+        silent=[each.task.title for each in run.outcomes if each.is_silent],
+        constants=constants,
+        suspect=_leading_events(series, "suspect"),
+        bad=_leading_events(series, "bad"),
+        most=_LEADING,
+        happened=_WHAT_HAPPENED,
+        version=version("markov-poisoning"),
     )
     write_text(path, page.encode(errors="replace").decode())

@@ -1,10 +1,14 @@
-"""The options of a table's fits, for all its columns and for each."""
+"""What was asked of a cleaning: which columns, in which groups, and with what options for each."""
 
 import os
+import re
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import dataclass, field, replace
+from graphlib import CycleError, TopologicalSorter
+from numbers import Integral
+from typing import Any, TypeAlias
 
+import pandas as pd
 import yaml
 
 from markov_poisoning.errors import InputError, suggest
@@ -13,52 +17,117 @@ from markov_poisoning.files.formats.sources import content_of
 from markov_poisoning.files.reading import about
 from markov_poisoning.series.controls import checked_tolerance, literal
 
-_KEYS = ("tolerance", "bounds", "model")
+_KEYS = ("tolerance", "bounds", "model", "depends_on")
+Gap: TypeAlias = int | pd.Timedelta  # a number of rows, or a time
 
 
 @dataclass(frozen=True)
-class Setting:
+class ColumnOptions:
+    """None stands for an option that was not given, for which a saved fit's own then holds."""
+
     tolerance: float | None = None
     model: Choices = field(default_factory=Choices)
+    max_gap: Gap | None = None
+    depends_on: tuple[str, ...] | None = None
+
+    def __str__(self) -> str:
+        options = {"tolerance": self.tolerance, **self.model, "max_gap": self.max_gap}
+        options["depends_on"] = ", ".join(self.depends_on or ()) or None
+        return "; ".join(f"{key}: {value}" for key, value in options.items() if value is not None)
 
 
 @dataclass(frozen=True)
 class Settings:
-    usual: Setting
-    by_column: dict[str, Setting]
+    columns: list[Any]  # none for all that are measured
+    by: list[Any]
+    usual: ColumnOptions
+    by_column: dict[str, ColumnOptions]
 
     @classmethod
-    def of(cls, options: Any, tolerance: Any, model: Any) -> "Settings":
+    def of(
+        cls, columns: Any, by: Any, options: Any, tolerance: Any, model: Any, max_gap: Any
+    ) -> "Settings":
         """`options` maps a column to its own, or is a YAML file that does."""
-        usual = Setting(
-            None if tolerance is None else checked_tolerance(tolerance), checked_choices(model)
+        usual = ColumnOptions(
+            None if tolerance is None else checked_tolerance(tolerance),
+            checked_choices(model),
+            checked_gap(max_gap),
         )
-        source = os.fspath(options) if isinstance(options, str | os.PathLike) else "options"
+        source = "options"
         if isinstance(options, str | os.PathLike):
+            source = os.fspath(options)
             options = _read(source)
         if not isinstance(options, Mapping | None):
             raise InputError(f"{source} must map columns to options, as in turb: {{tolerance: 5}}.")
         by_column = {}
         for name, own in (options or {}).items():
             try:
-                by_column[str(name)] = _setting(own, usual)
+                by_column[str(name)] = _column_options(own, usual)
             except InputError as error:
                 raise InputError(f"{source}, column {name}: {error}") from None
-        return cls(usual, by_column)
+        causes_first({name: own.depends_on or () for name, own in by_column.items()})
+        return cls(listed(columns), listed(by), usual, by_column)
 
-    def for_column(self, name: str) -> Setting:
+    def for_column(self, name: str) -> ColumnOptions:
         folded = {key.casefold(): own for key, own in self.by_column.items()}
         return self.by_column.get(name) or folded.get(name.casefold(), self.usual)
 
     def require_known(self, names: Iterable[str]) -> None:
+        """Refuse options that name a column which no table has."""
         known = {name.casefold(): name for name in names}
-        for name in self.by_column:
-            if name.casefold() not in known:
-                advice = suggest(name, known.values())
-                raise InputError(f"The options name {name!r}, which is no column. {advice}")
+        for column, own in self.by_column.items():
+            for name in (column, *(own.depends_on or ())):
+                if name.casefold() not in known:
+                    advice = suggest(name, known.values())
+                    raise InputError(f"The options name {name!r}, which is no column. {advice}")
+
+    def without_effect(self, cleaned: Iterable[Any]) -> list[str]:
+        """A sentence for each column that has options, and is not among those `cleaned`."""
+        folded = {str(name).casefold() for name in cleaned}
+        return [
+            f"The options for {name} had no effect, as that column was left out."
+            for name in self.by_column
+            if name.casefold() not in folded
+        ]
 
 
-def _setting(own: Any, usual: Setting) -> Setting:
+def listed(given: Any) -> list[Any]:
+    if given is None:
+        return []
+    return list(given) if pd.api.types.is_list_like(given) else [given]
+
+
+def causes_first(depends_on: Mapping[str, Iterable[str]]) -> list[str]:
+    """The columns' names, casefolded, with each after those that it depends on."""
+    graph = {name.casefold(): map(str.casefold, causes) for name, causes in depends_on.items()}
+    try:
+        return list(TopologicalSorter(graph).static_order())
+    except CycleError as cycle:
+        circle = " on ".join(reversed(cycle.args[1]))
+        raise InputError(f"depends_on goes in a circle: {circle}. Remove one link.") from None
+
+
+def checked_gap(given: Any) -> Gap | None:
+    if given is None:
+        return None
+    text = str(given).strip()
+    if isinstance(given, Integral | str) and text.isdecimal():
+        return int(text)
+    try:
+        # pandas would take a bare number for nanoseconds, and has no lower case for days or weeks.
+        if re.search("[a-zA-Z:]", text):
+            gap = pd.Timedelta(re.sub(r"(?<=[\d ])[dw](?![a-z])", lambda m: m[0].upper(), text))
+            if gap >= pd.Timedelta(0):
+                return gap
+    except (ValueError, OverflowError):
+        pass
+    raise InputError(
+        f"The longest gap to fill is {given!r:.60}. Give a time such as 6h, 30min or 2d, or a "
+        "whole number of rows."
+    )
+
+
+def _column_options(own: Any, usual: ColumnOptions) -> ColumnOptions:
     if not isinstance(own, Mapping):
         raise InputError(f"Its options are {own!r:.60}. Give a mapping, such as {{tolerance: 5}}.")
     for key in own:
@@ -67,19 +136,24 @@ def _setting(own: Any, usual: Setting) -> Setting:
             advice = f"Write model: {{{key}: …}}." if is_of_model else suggest(str(key), _KEYS)
             raise InputError(f"There is no option {key!r}. {advice}")
     bounds = checked_choices({"bounds": own["bounds"]} if "bounds" in own else None)
-    tolerance = checked_tolerance(own["tolerance"]) if "tolerance" in own else usual.tolerance
-    return Setting(tolerance, usual.model | checked_choices(own.get("model")) | bounds)
+    return replace(
+        usual,
+        tolerance=checked_tolerance(own["tolerance"]) if "tolerance" in own else usual.tolerance,
+        model=usual.model | checked_choices(own.get("model")) | bounds,
+        depends_on=tuple(map(str, listed(own["depends_on"]))) if "depends_on" in own else None,
+    )
 
 
 def _read(path: str) -> Any:
     """All is read as text first, so that a column called NO keeps its name and 1e3 is a number."""
 
-    def typed(value: Any, depth: int = 0) -> Any:
+    def typed(value: Any, depth: int = 0, key: str = "") -> Any:
         if isinstance(value, dict) and depth < 3:
-            return {key: typed(item, depth + 1) for key, item in value.items()}
+            return {key: typed(item, depth + 1, key) for key, item in value.items()}
+        read = str if key == "depends_on" else literal
         if isinstance(value, list):
-            return [literal(item) if isinstance(item, str) else "…" for item in value]
-        return literal(value) if isinstance(value, str) else value and "…"
+            return [read(item) if isinstance(item, str) else "…" for item in value]
+        return read(value) if isinstance(value, str) else value and "…"
 
     with about(path):
         content = content_of(path)

@@ -1,133 +1,199 @@
-"""One series of a table, what becomes of it, and many of them over several cores."""
+"""A table divided into series: its rows grouped, its columns chosen, and a task made of each.
 
-from collections.abc import Callable, Iterable, Iterator
+Files, frames and xarray's variables all come through here. Each only says how it is read.
+"""
+
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
-from tqdm import tqdm
+import pandas as pd
 
-from markov_poisoning.arrays import Array, Integers
-from markov_poisoning.errors import InputError, describe
-from markov_poisoning.estimation.likelihood.progress import HAS_OWN_BAR
-from markov_poisoning.estimation.methods import DEFAULT_METHOD
-from markov_poisoning.estimation.problem import Options, Problem
-from markov_poisoning.model.training import NoTraining
-from markov_poisoning.series.fit import Fit, applied, loaded
-from markov_poisoning.series.inputs import checked_series
+from markov_poisoning.arrays import Array, Integers, present
+from markov_poisoning.errors import InputError
 from markov_poisoning.series.prepared import Prepared
-from markov_poisoning.series.saved.record import Saved
-from markov_poisoning.tables.settings import Setting
+from markov_poisoning.tables import measured
+from markov_poisoning.tables.earlier import Earlier, Loan
+from markov_poisoning.tables.events import Decision
+from markov_poisoning.tables.settings import ColumnOptions, Settings, causes_first
 
-GOOD, NOT_EVALUATED, SUSPECT, BAD, MISSING = 1, 2, 3, 4, 9  # QARTOD's flags
+# From a column, and codes that mark its gaps, to its values and a way to put them on their times.
+Reader = Callable[[Any, tuple[float, ...]], tuple[Array, Callable[[], Prepared]]]
+
+
+class Source(Protocol):
+    """A table as it was given."""
+
+    columns: dict[Any, str]  # why each cannot be a measurement, or nothing if it holds numbers
+    asked: list[Any]  # the columns that the user named
+    keys: list[Any]  # arrays that tell its series apart, with no value for a row that is of none
+    length: int
+
+    def rough(self, column: Any) -> Array:
+        """Its numbers, with NaN for anything else."""
+
+    def reader(self, rows: Integers) -> tuple[Integers, Reader]:
+        """Those of one group's rows that hold data, and how to read a column of them."""
 
 
 @dataclass(frozen=True, eq=False)
 class Task:
-    source: str
-    column: Any
+    file: str
     group: Any  # None if the table has no groups
+    column: Any
     rows: Integers  # of the table
     values: Array  # of those rows. NaN is missing
-    prepared: Prepared | str  # or else why it cannot be fitted
-    setting: Setting
-    earlier: Saved | None = None  # a fit to apply
+    prepared: Prepared | None  # None if it has no values, or they cannot be read
+    refusal: str  # why it cannot be fitted, if that is known already
+    options: ColumnOptions
+    decisions: list[Decision]
+    loan: Loan | None = None  # a fit to apply
     share: float = 1.0  # of the whole work
 
     @property
+    def name(self) -> tuple[str, str, str]:
+        """Its file, group and column, as events.csv has them."""
+        return self.file, ", ".join(labels_of(self.group)), str(self.column)
+
+    @property
     def title(self) -> str:
-        return ", ".join(filter(None, (self.source, *labels_of(self.group), str(self.column))))
+        return ", ".join(filter(None, self.name))
+
+
+Family = list[Task]  # of one group's rows, each after those that it depends on
 
 
 def labels_of(group: Any) -> list[str]:
     return [] if group is None else list(map(str, group if isinstance(group, tuple) else [group]))
 
 
-@dataclass(frozen=True, eq=False)
-class Outcome:
-    task: Task
-    repaired: Array  # by the task's rows
-    flags: Integers
-    failure: str = ""
-    kept: Any = None  # what the caller wanted of the fit
-    warnings: tuple[str, ...] = ()  # their codes
-    flagged: int = 0
-    count: int = 0  # of its values
-    suspect: int = 0
+@dataclass(frozen=True)
+class Division:
+    families: list[Family]
+    left_out: dict[str, str]  # why each other column was, in the table's order
 
-    def in_brief(self) -> "Outcome":
-        """Without its arrays, once they are written."""
-        task = replace(self.task, rows=np.empty(0, dtype=np.intp), values=np.empty(0))
-        return replace(self, task=task, repaired=task.values, flags=task.rows)
+    @property
+    def tasks(self) -> list[Task]:
+        return [task for family in self.families for task in family]
+
+    def as_share(self, share: float) -> list[Family]:
+        """Its families, as that `share` of the whole work."""
+        each = share / len(self.tasks)
+        return [[replace(task, share=each) for task in family] for family in self.families]
 
 
-def outcome_of(task: Task, keep: Callable[[Fit], Any]) -> Outcome:
-    """Whatever goes wrong is a failure of this series alone."""
-    flags, repaired = np.where(np.isnan(task.values), MISSING, NOT_EVALUATED), task.values.copy()
-    slim, token = replace(task, prepared="", earlier=None), HAS_OWN_BAR.set(True)
-    try:
-        if isinstance(task.prepared, str):  # which is empty if a group merely lacks this column
-            if task.prepared and np.isnan(task.values).all():  # its cells could not be read
-                flags[:] = NOT_EVALUATED
-            return Outcome(slim, repaired, flags, task.prepared)
-        fit = _fit(task, task.prepared)
-        axis, findings = fit._prepared.axis, fit._findings
-        chances, placed = axis.by_row(findings.probabilities), slice(len(axis.places))
-        is_suspect = axis.by_row(findings.suspect.astype(float)) == 1
-        verdicts = np.select(
-            [np.isnan(chances), chances > 0.5, is_suspect], [MISSING, BAD, SUSPECT], GOOD
-        )
-        kept, codes = keep(fit), tuple(each.code for each in fit.warnings)
-        repaired[placed] = np.where(
-            chances <= 0.5, repaired[placed], axis.by_row(findings.repair[0])
-        )
-        flags[placed] = verdicts
-        flagged, count = int((chances > 0.5).sum()), int((chances >= 0).sum())
-        return Outcome(
-            slim, repaired, flags, "", kept, codes, flagged, count, int(is_suspect.sum())
-        )
-    except Exception as error:
-        failure = str(error) if isinstance(error, InputError) else describe(error)
-        return Outcome(slim, repaired, flags, failure)
-    finally:
-        HAS_OWN_BAR.reset(token)
+@dataclass(frozen=True)
+class Job:
+    """All that the user gave beside the tables."""
 
+    settings: Settings
+    decisions: list[Decision]
+    earlier: Earlier | None = None
 
-def _fit(task: Task, prepared: Prepared) -> Fit:
-    tolerance = task.setting.tolerance
-    if task.earlier:
-        saved = task.earlier if tolerance is None else replace(task.earlier, tolerance=tolerance)
-        return applied(loaded(saved), prepared)
-    values = checked_series(prepared.axis.values, "It")
-    problem = Problem(
-        values,
-        NoTraining(),
-        Options("quantile", test=True),
-        task.setting.model,
-        steps=prepared.axis.steps,
-    )
-    return Fit(DEFAULT_METHOD, problem, prepared, tolerance or 0.0)
+    def divide(self, file: str, sources: list[Source]) -> Division:
+        """A file has several `sources` if its variables lie on different dimensions."""
+        families, left_out = list[Family](), dict[str, str]()
+        for source in sources:
+            groups = {label: source.reader(rows) for label, rows in _groups(source).items()}
+            members = [rows for rows, _ in groups.values()]
+            if not any(map(len, members)):
+                raise InputError("has no rows of data. Check that it is the right file, and --by.")
+            reasons = self._reasons(file, source, members)
+            left_out |= {str(column): reason for column, reason in reasons.items() if reason}
+            chosen = [column for column, reason in reasons.items() if not reason]
+            for group, (rows, read) in groups.items():
+                families += _families([self._task(file, group, x, rows, read) for x in chosen])
+        return Division(families, left_out)
 
+    def _reasons(self, file: str, source: Source, groups: list[Integers]) -> dict[Any, str]:
+        """Why each column is left out, or nothing if it is cleaned. Those asked for come first."""
+        reasons = dict.fromkeys(source.asked, "")
+        for column, reason in source.columns.items():
+            if column in reasons:
+                continue
+            if self.settings.columns and reason not in (measured.TIME, measured.GROUP):
+                reasons[column] = measured.NOT_ASKED
+            elif reason:
+                reasons[column] = reason
+            elif self.earlier:  # a few new values cannot show what a column is
+                reasons[column] = "" if str(column) in self.earlier.columns else measured.NOT_SAVED
+            else:
+                values = source.rough(column)
+                telling = max((present(values[rows]) for rows in groups), key=_how_telling)
+                reasons[column] = measured.why_not_measured(str(column), telling)
 
-def outcomes_of(tasks: Iterable[Task], keep: Callable[[Fit], Any], cores: Any) -> Iterator[Outcome]:
-    """In order. Tasks are taken only as workers need them, so files are read one by one."""
-    from joblib import Parallel, delayed
-    from joblib.externals.loky.process_executor import TerminatedWorkerError
+        # A column that another depends on is cleaned too, since its flags are needed.
+        numeric = {str(each).casefold(): each for each, why in source.columns.items() if not why}
+        needed = [column for column, reason in reasons.items() if not reason]
+        for column in needed:
+            for cause in map(numeric.get, map(str.casefold, self._causes_of(file, column))):
+                if cause is not None and cause not in needed:
+                    needed.append(cause)
+        return reasons | dict.fromkeys(needed, "")
 
-    jobs = Parallel(cores or -1, return_as="generator", batch_size=1, max_nbytes=None)
-    form = "cleaning {bar} {percentage:3.0f}% {elapsed}, {remaining} left"
-    with tqdm(total=1.000001, bar_format=form, leave=False, disable=None) as bar:
+    def _causes_of(self, file: str, column: Any) -> tuple[str, ...]:
+        given = self.settings.for_column(str(column)).depends_on
+        if given is None and self.earlier:
+            return self.earlier.causes_of(file, str(column))
+        return given or ()
+
+    def _task(self, file: str, group: Any, column: Any, rows: Integers, read: Reader) -> Task:
+        """If the series cannot be read, or has no saved fit to apply, the task says why."""
+        options, loan, refusal = self.settings.for_column(str(column)), None, ""
+        options = replace(options, depends_on=self._causes_of(file, column))
         try:
-            for outcome in jobs(delayed(outcome_of)(task, keep) for task in tasks):
-                bar.update(outcome.task.share)
-                yield outcome
-        except TerminatedWorkerError:
-            raise InputError(
-                "A worker was killed, perhaps for lack of memory. Use fewer cores."
-            ) from None
+            if self.earlier:
+                loan = self.earlier.loan_for(file, labels_of(group), str(column))
+        except InputError as error:
+            refusal = str(error)
+        if loan and options.max_gap is None:
+            options = replace(options, max_gap=loan.max_gap)
+
+        values, prepared = np.full(len(rows), np.nan), None
+        try:
+            values, prepare = read(column, loan.codes if loan else ())
+            if np.isnan(values).all():  # as where a station lacks this sensor
+                refusal = ""
+            else:
+                prepared = prepare()
+                if loan:
+                    loan.require_later(prepared.axis)
+        except InputError as error:
+            refusal = str(error)
+        task = Task(file, group, column, rows, values, prepared, refusal, options, [], loan)
+        return replace(task, decisions=[x for x in self.decisions if x.concerns(*task.name)])
 
 
-def checked_cores(given: Any) -> int | None:
-    if given is not None and (type(given) is not int or given < 1):
-        raise InputError(f"cores is {given!r:.60}. Give a whole number, 1 or more.")
-    return given
+def _groups(source: Source) -> dict[Any, Integers]:
+    """The rows of each group, in the order in which the groups first appear."""
+    if not source.keys:
+        return {None: np.arange(source.length)}
+    keys = pd.DataFrame(dict(enumerate(source.keys)))
+    return dict(keys.groupby(list(keys), sort=False, observed=True).indices)
+
+
+def _how_telling(values: Array) -> tuple[bool, int]:
+    """A column is judged by its longest group, among those in which it varies."""
+    return bool(len(values) and values.min() < values.max()), len(values)
+
+
+def _families(tasks: list[Task]) -> list[Family]:
+    """One group's tasks. Those that `depends_on` links go to one worker, and the others apart."""
+    causes = {str(task.column): task.options.depends_on or () for task in tasks}
+    known = {name.casefold() for name in causes}
+    order = causes_first({name: own for name, own in causes.items() if own})
+    linked, apart = [], []
+    for task in tasks:
+        if absent := [name for name in causes[str(task.column)] if name.casefold() not in known]:
+            refusal = (
+                f"It depends on {absent[0]}, which is no column of numbers in the same table. "
+                "Correct its depends_on."
+            )
+            apart.append([replace(task, refusal=refusal)])
+        elif str(task.column).casefold() in order:
+            linked.append(task)
+        else:
+            apart.append([task])
+    linked.sort(key=lambda task: order.index(str(task.column).casefold()))
+    return [linked, *apart] if linked else apart

@@ -153,8 +153,9 @@ class Decoding:
 
     @property
     def log_densities(self) -> Array:
-        """Of each new reading outside long episodes, given the past."""
-        return self._by_kims_filter[1][self._readings.rows >= self._new.start]
+        """Of each new reading given the past, but for long episodes and known poison."""
+        rows = self._readings.rows
+        return self._by_kims_filter[1][(rows >= self._new.start) & (self._known[rows] != 1)]
 
     def repair(self, probabilities: Array) -> tuple[Array, Array]:
         """The expected gold value wherever these `probabilities` hide it, and its sd."""

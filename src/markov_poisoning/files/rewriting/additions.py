@@ -11,6 +11,14 @@ from markov_poisoning.arrays import Array, Flags, Integers
 from markov_poisoning.files.cells.numbers import Cells
 from markov_poisoning.files.layout.columns import Column, Layout
 
+GOOD, NOT_EVALUATED, SUSPECT, BAD, MISSING = 1, 2, 3, 4, 9  # QARTOD's flags
+MEANINGS = {
+    GOOD: "good",
+    NOT_EVALUATED: "not_evaluated",
+    SUSPECT: "suspect",
+    BAD: "bad",
+    MISSING: "missing",
+}
 _MOST_DECIMALS = 15
 
 
@@ -27,9 +35,8 @@ class Addition:
 
     @property
     def is_changed(self) -> Flags:
-        """Where a value is replaced, a gap is filled, or a value is taken out with no repair."""
-        stays_a_gap = np.isnan(self.values) & np.isnan(self.repaired)
-        return (self.repaired != self.values) & ~stays_a_gap
+        """Where a cell gives way to a repair, or to nothing, as a code such as -999 must."""
+        return (self.repaired != self.values) & (self.flags != NOT_EVALUATED)
 
     def _style(self) -> tuple[str, str]:
         """The decimal mark, and the format that gives a repair as many digits as the source has."""
@@ -47,9 +54,8 @@ class Addition:
         )
         decimals = min(np.char.str_len(ends[is_fraction]).max(initial=0), _MOST_DECIMALS)
         is_scientific = (exponents != "").sum() > len(seen) / 2
-        return "," if "," in marks[
-            is_fraction
-        ] else ".", f"z.{decimals}{'e' if is_scientific else 'f'}"
+        mark = "," if "," in marks[is_fraction] else "."
+        return mark, f"z.{decimals}{'e' if is_scientific else 'f'}"
 
     def rounded(self) -> Array:
         rounded, form = self.repaired.copy(), self._style()[1]

@@ -25,7 +25,7 @@ def write_netcdf(path: Path, source: str, added: "xr.Dataset") -> None:
                     _append(file, variable)
         except (OSError, RuntimeError) as error:
             raise InputError(
-                f"{source} cannot be extended as NetCDF ({describe(error)}). Save it again as "
+                f"cannot be extended as NetCDF ({describe(error)}). Save it again as "
                 "NetCDF-4, or check the room on the disk."
             ) from None
 

@@ -21,7 +21,7 @@ from markov_poisoning.files.writer import inert, unused, write_columns
 from markov_poisoning.storage import atomic
 
 _ARCHIVES = (".gz", ".bz2", ".xz", ".zip")
-_BECOMES = dict.fromkeys([".xls", ".ods", ".xlsb"], ".xlsx") | dict.fromkeys(
+_BECOMES = dict.fromkeys([".xls", ".ods", ".xlsm", ".xlsb"], ".xlsx") | dict.fromkeys(
     [".json", ".jsonl", ".ndjson"], ".csv"
 )
 

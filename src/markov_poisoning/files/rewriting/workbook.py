@@ -1,7 +1,7 @@
 """A workbook with columns added.
 
 An xlsx file is a zip of XML parts. The new cells go into the text of one sheet's part, and every
-other part is copied. A library would keep only what it understands of charts, macros and the like.
+other part is copied. A library would keep only what it understands of charts and the like.
 """
 
 import io
@@ -23,7 +23,9 @@ from markov_poisoning.files.formats.workbooks import column_letters, column_numb
 from markov_poisoning.files.layout.columns import Layout
 from markov_poisoning.files.rewriting.additions import Addition, headings
 
-_BOOK = "xl/workbook.xml"
+_BOOK, _LINKS, _TYPES = "xl/workbook.xml", "xl/_rels/workbook.xml.rels", "[Content_Types].xml"
+_WITH_MACROS = b"vnd.ms-excel.sheet.macroEnabled.main"
+_WITHOUT_MACROS = b"vnd.openxmlformats-officedocument.spreadsheetml.sheet.main"
 _LAST_COLUMN = 16_384  # of any sheet, which is XFD
 _LONGEST_TITLE = 31  # of a sheet
 _NOT_IN_A_TITLE = re.compile(r"[\\*?:/\[\]]")
@@ -63,11 +65,23 @@ def write_workbook(
         ]
     old = zipfile.ZipFile(io.BytesIO(content))
     part = _part_of(old, title)
-    xml = _with_columns(old.read(part).decode(), layout, lines.tolist(), additions)
+    parts = {name: old.read(name) for name in old.namelist()}
+    parts[part] = _with_columns(parts[part].decode(), layout, lines.tolist(), additions).encode()
+    if _WITH_MACROS in parts[_TYPES]:
+        parts = _without_macros(parts)
+        lacks.append("The copy is xlsx, and lacks the workbook's macros.")
     with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED) as new:
-        for name in dict.fromkeys(old.namelist()):
-            new.writestr(name, xml if name == part else old.read(name))
+        for name, data in parts.items():
+            new.writestr(name, data)
     return lacks
+
+
+def _without_macros(parts: dict[str, bytes]) -> dict[str, bytes]:
+    """The parts of an xlsm file as those of an xlsx, which Excel will not open if it has macros."""
+    kept = {name: data for name, data in parts.items() if "vbaProject" not in name}
+    for index in (_TYPES, _LINKS):
+        kept[index] = re.sub(rb"<[^<>]*vbaProject[^<>]*/>", b"", kept[index])
+    return kept | {_TYPES: kept[_TYPES].replace(_WITH_MACROS, _WITHOUT_MACROS)}
 
 
 def _part_of(book: zipfile.ZipFile, title: str) -> str:
@@ -75,7 +89,7 @@ def _part_of(book: zipfile.ZipFile, title: str) -> str:
     sheets = ElementTree.fromstring(book.read(_BOOK)).iterfind(".//{*}sheet")
     entry = next(each for each in sheets if each.get("name") == title)
     key = next(value for name, value in entry.items() if name.endswith("}id"))
-    links = ElementTree.fromstring(book.read("xl/_rels/workbook.xml.rels"))
+    links = ElementTree.fromstring(book.read(_LINKS))
     target = next(each.attrib["Target"] for each in links if each.get("Id") == key)
     wanted = posixpath.normpath(posixpath.join("/xl", target)).lstrip("/")
     return next(name for name in book.namelist() if name.casefold() == wanted.casefold())
@@ -112,7 +126,7 @@ def _with_columns(xml: str, layout: Layout, lines: list[int], additions: list[Ad
             style = f' s="{_attribute(attributes, "s") or 0}"'
             if math.isfinite(repair):
                 put(line, column, style, f"<{prefix}v>{repair!r}</{prefix}v>")
-            elif not is_changed:  # the source's own word or code for a gap
+            elif not is_changed:  # a cell that could not be read
                 kind = f' t="{_attribute(attributes, "t") or "n"}"'
                 put(line, column, style + kind, _FORMULA.sub("", content))
 

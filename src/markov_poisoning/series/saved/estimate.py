@@ -37,13 +37,13 @@ class AppliedEstimate(Estimate):
 
     is_applied, uses_training = True, False
 
-    def __init__(self, saved: Saved, new: Sequel | None = None) -> None:
+    def __init__(self, saved: Saved, new: Sequel | None = None, known: Array | None = None) -> None:
         self.saved, self.new, self._known = saved, new, saved.estimates
         self.alpha, self.beta = self._known.alpha, self._known.beta
         self.converged, self.on_boundary = self._known.converged, self._known.on_boundary
         self.poison_coefficient = self._known.poison_coefficient
-        self.problem = Problem(new.axis.values if new else np.empty(0), NoTraining())
-        self.decoding = _decoding(saved, new) if new else None
+        self.problem = Problem(new.axis.values if new else np.empty(0), NoTraining(), known=known)
+        self.decoding = _decoding(saved, new, known) if new else None
         is_afresh = new is not None and not new.follows
         self.earlier_review = saved.limits, ReviewState.fresh() if is_afresh else saved.review_state
 
@@ -105,7 +105,8 @@ class AppliedEstimate(Estimate):
         ending, step = self.saved.ending, self.new.axis.step
         if ending and ending.differs_in_step(step):
             return f"their step is {step}, and not {ending.step}"
-        flagged = present(self.probabilities()) > 0.5
+        found, known = self.probabilities(), self.problem.known
+        flagged = present(found if known is None else found[known != 1]) > 0.5
         too_many = min(2 * self.rate + _MUCH_POISON, _NEARLY_ALL)
         if len(flagged) >= MIN_VALUES and flagged.mean() > too_many:
             return f"{flagged.mean():.0%} are flagged, against {self.rate:.0%}"
@@ -120,7 +121,7 @@ class AppliedEstimate(Estimate):
         return "they are far calmer" if calm > _CALMER and is_sure else ""
 
 
-def _decoding(saved: Saved, new: Sequel) -> Decoding:
+def _decoding(saved: Saved, new: Sequel, known: Array | None) -> Decoding:
     fitted, state, values = saved.fitted, saved.state, new.axis.values
     if fitted is None or state is None:
         raise InputError(
@@ -131,4 +132,4 @@ def _decoding(saved: Saved, new: Sequel) -> Decoding:
         first = state.last_step + new.steps
     else:
         first = state.last_step + 1 if new.follows else likeliest_phase(fitted, values)
-    return Decoding(fitted, values, first + new.axis.clock(), state=state if new.follows else None)
+    return Decoding(fitted, values, first + new.axis.clock(), known, state if new.follows else None)

@@ -1,18 +1,24 @@
-"""Reading a saved fit, and refusing a damaged one."""
+"""Reading a saved fit, refusing a damaged one, and reading new files as its own was read."""
 
 import json
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any, TypeVar
 
 from markov_poisoning.arrays import MAX_VALUES
 from markov_poisoning.errors import InputError, describe
+from markov_poisoning.files.cells.codes import Codes
 from markov_poisoning.files.formats.sources import content_of
 from markov_poisoning.files.reading import about
+from markov_poisoning.files.request import Request
 from markov_poisoning.series.saved.migration import from_format_1
 from markov_poisoning.series.saved.record import Saved
 from markov_poisoning.series.saved.schema import VERSION, checksum, decode
 
 _PICKLE = b"\x80"
+_LAYOUT_OPTIONS = ("time", "time_format", "decimal", "sheet", "header", "separator")
+Read = TypeVar("Read")
 
 
 def read_json(path: str) -> Any:
@@ -58,3 +64,37 @@ def _require_whole(saved: Saved) -> None:
             raise ValueError("its last rows are out of range")
         if state.filtered and not state.filtered.table()["probability"].sum() > 0:
             raise ValueError("its filter has no state")
+
+
+def how_read(request: Request, dates: str | None, codes: tuple[float, ...]) -> dict[str, Any]:
+    """The options that a file was read with, and the order of `dates` and the `codes` it showed.
+
+    One day's rows may show neither: 03/04 has two readings, and a code needs values around it.
+    """
+    numbers = dict.fromkeys([*request.codes.numbers, *codes])
+    missing = [*map(repr, numbers), *request.codes.words]
+    if not request.codes.usual:
+        missing.append("none")
+    options = {name: getattr(request, name) for name in _LAYOUT_OPTIONS}
+    options |= {"dates": dates or request.dates, "missing": missing or None}
+    return {name: value for name, value in options.items() if value is not None}
+
+
+def read_as_before(read: Callable[[Request], Read], request: Request, before: Any) -> Read:
+    """Read with the options of `how_read` wherever the request has none of its own.
+
+    A file that the old options of layout do not suit, as a day's CSV after a year's workbook,
+    is read without them.
+    """
+    before = before if isinstance(before, Mapping) else {}
+    if request.codes.usual and before.get("missing"):
+        old, new = Codes.given(before["missing"]), request.codes
+        codes = Codes(old.numbers + new.numbers, old.words + new.words, old.usual)
+        request = replace(request, codes=codes)
+    if not (request.dates or request.time_format):
+        request = replace(request, dates=before.get("dates"))
+    unsaid = [name for name in _LAYOUT_OPTIONS if getattr(request, name) is None]
+    if layout := {name: before[name] for name in unsaid if name in before}:
+        with suppress(InputError):
+            return read(replace(request, **layout))
+    return read(request)
