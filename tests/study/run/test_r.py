@@ -4,11 +4,12 @@ import shutil
 
 import numpy as np
 import pytest
-from helpers import estimates, run_in_process, write_study
+from helpers import estimates, fit_all, run_in_process, write_study
 
 from markov_poisoning.errors import InputError
 from markov_poisoning.study.run.cell import Cell
 from markov_poisoning.study.run.plan import Plan
+from markov_poisoning.study.run.record import Record
 from markov_poisoning.study.spec.load import load_study
 
 needs_r = pytest.mark.skipif(not shutil.which("Rscript"), reason="R is not installed")
@@ -26,6 +27,24 @@ moody <- function(series, training) {
   if (calls == 2) stop("no <root>")
   if (calls == 3) quit(status = 3)
   c(0.1, 0.2)
+}
+late <- function(series, training) {
+  source(paste0("inner", ".R"), local = TRUE)
+  c(0.1, 0.2)
+}
+fickle <- function(series, training) {
+  draws <- c(runif(1), rnorm(1))
+  RNGkind("Wichmann-Hill", "Box-Muller")
+  draws
+}
+named <- function(series, training) {
+  calls <<- calls + 1
+  low <- quantile(0:1, 0.1)
+  high <- quantile(0:1, 0.2)
+  switch(calls,
+    c(low, 0.2), c(p = 0.1, p = 0.2), c(beta = high, alpha = low),
+    c(alpha = low, beta = high, converged = NA, on_boundary = NA, steps = NA)
+  )
 }
 """
 
@@ -80,6 +99,29 @@ def test_an_edit_to_a_sourced_file_refits_only_that_estimator(tmp_path, monkeypa
         names.append(set(Plan(load_study([path])).batches))
     (renamed,) = names[1] - names[0]
     assert "/own." in renamed
+
+
+@needs_r
+def test_a_file_that_a_fit_sources_is_recorded_with_the_code_that_ran(script):
+    (script / "inner.R").write_text("x <- 1\n")
+    fit_all(script, estimators=entry("late"))
+    assert "inner.R" in Record.of(script / "fits").code
+
+
+@needs_r
+def test_a_fit_that_changes_the_generator_changes_no_later_draw(script):
+    together = fit_all(script, estimators=entry("fickle"), replicates=2)
+    apart = fit_all(script, estimators=entry("fickle"), replicates=2, batch_size=1)
+    assert together["error"].isna().all() and together.equals(apart)
+
+
+@needs_r
+def test_stray_names_do_no_harm_and_na_is_not_true(script):
+    run_in_process(script, estimators=entry("named"))
+    fits = estimates(script)
+    np.testing.assert_allclose(fits[["alpha", "beta"]], [[0.1, 0.2]] * 4)
+    assert fits["converged"].tolist() == [True, True, True, False]
+    assert not fits["on_boundary"].any() and fits["steps"].isna().all()
 
 
 @needs_r

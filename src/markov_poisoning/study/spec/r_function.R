@@ -6,6 +6,7 @@ local(envir = new.env(parent = baseenv()), {
   replies <- file(pipes[2], "wb", raw = TRUE)
   types <- c("null", "numbers", "truth", "text", "list", "named list")
   deepest <- 4  # a reply, its result, the intervals in that, and their named ends
+  understood <- c("alpha", "beta", "alpha_se", "beta_se", "on_boundary", "converged")
 
   receive <- function() {
     head <- readBin(requests, "integer", 2)
@@ -37,7 +38,7 @@ local(envir = new.env(parent = baseenv()), {
     } else if (is_numeric) {
       announce("numbers", length(value))
       writeBin(as.double(value), replies)
-    } else if (is.character(value) && length(value) == 1) {
+    } else if (is.character(value) && length(value) == 1 && !is.na(value)) {
       bytes <- charToRaw(enc2utf8(value))
       announce("text", length(bytes))
       writeBin(bytes, replies)
@@ -46,7 +47,14 @@ local(envir = new.env(parent = baseenv()), {
     }
   }
 
+  sourced <- list()  # the files that have run since the last reply
+  note_file <- function(file) {
+    if (inherits(file, "file")) file <- summary(file)$description
+    if (is.character(file) && file.exists(file)) sourced <<- c(sourced, normalizePath(file))
+  }
+
   answer <- function(task) {
+    sourced <<- list()
     reply <- list(result = NULL, error = NULL, warnings = list())
     keep_warning <- function(condition) {
       reply$warnings <<- c(reply$warnings, conditionMessage(condition))
@@ -56,17 +64,14 @@ local(envir = new.env(parent = baseenv()), {
       reply["result"] <- list(withCallingHandlers(task, warning = keep_warning)),
       error = function(condition) reply$error <<- paste(conditionMessage(condition), collapse = " ")
     )
-    send(reply)
+    send(c(reply, list(sourced = unique(sourced))))
     flush(replies)
   }
 
-  sourced <- list()
-  note_file <- function(file) if (is.character(file) && file.exists(file)) {
-    sourced <<- c(sourced, normalizePath(file))
-  }
   describe <- function(script, name) {
     run <- source
-    suppressMessages(trace("source", as.call(list(note_file, quote(file))), print = FALSE))
+    tracer <- bquote(if (!missing(file)) .(note_file)(file))
+    for (each in c("source", "sys.source")) suppressMessages(trace(each, tracer, print = FALSE))
     set.seed(0)
     run(script)
     estimator <<- get0(name, globalenv(), mode = "function")
@@ -80,15 +85,29 @@ local(envir = new.env(parent = baseenv()), {
     )
   }
 
+  # In c(), a part keeps any name that it had, as from optim() or quantile(). Given another name
+  # too, it gets both, as in "alpha.99%". So a pair goes by position unless it names both parts.
+  without_stray_names <- function(result) {
+    if (!is.numeric(result) || is.null(names(result))) return(result)
+    stems <- sub("[.].*", "", names(result))
+    for (name in setdiff(intersect(understood, stems), names(result))) {
+      names(result)[match(name, stems)] <- name
+    }
+    names_both <- all(c("alpha", "beta") %in% names(result))
+    if (length(result) == 2 && !names_both) unname(result) else result
+  }
+
   estimator <- NULL
   request <- receive()
   answer(describe(request$script, request$name))
+  generators <- RNGkind()  # as the script left them. A fit that changes them affects no other.
   repeat {
     request <- receive()
     series <- request$series
     training <- request$training
-    set.seed(request$seed)
+    suppressWarnings(set.seed(request$seed, generators[1], generators[2], generators[3]))
     # By name, so that the function's own call, which a warning may quote, does not hold the data.
-    answer(do.call("estimator", c(alist(series, training), request$arguments)))
+    arguments <- c(alist(series, training), request$arguments)
+    answer(without_stray_names(do.call("estimator", arguments)))
   }
 })

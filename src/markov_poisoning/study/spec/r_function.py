@@ -4,6 +4,7 @@ import os
 import shutil
 import struct
 import subprocess
+import sys
 import warnings
 from collections.abc import Callable, Mapping
 from contextlib import suppress
@@ -27,6 +28,7 @@ from markov_poisoning.study.spec.user_supplied import (
 _SERVER = Path(__file__).with_suffix(".R")
 _HEAD = struct.Struct("=ii")  # of each value in a pipe: its type, and its length
 _NULL, _NUMBERS, _TRUTH, _TEXT, _LIST, _NAMED_LIST = range(6)
+_FLAGS = ("converged", "on_boundary")
 
 
 class RError(Exception):
@@ -82,7 +84,11 @@ class RFunction(UserFunction):
         else:
             known |= training.columns()
         request = {"seed": seed, "series": series, "training": known, "arguments": arguments}
-        return _session(*self._place).call(request)
+        result = _session(*self._place).call(request)
+        if isinstance(result, dict):
+            # R's NA arrives as NaN, which Python would take for true.
+            result |= {flag: False for flag in _FLAGS if _is_missing(result.get(flag))}
+        return result
 
     def require_takes(self, arguments: Mapping[str, Any]) -> None:
         formals = _inspect(*self._place)["formals"]
@@ -96,6 +102,10 @@ class RFunction(UserFunction):
 
     def purpose(self) -> str:
         return f"It ran in {_inspect(*self._place)['versions'][0]}."
+
+
+def _is_missing(value: Any) -> bool:
+    return isinstance(value, float) and np.isnan(value)
 
 
 def _versions(about: dict[str, Any]) -> str:
@@ -164,6 +174,9 @@ class _Session:
         if "seed" in request:
             for message in reply["warnings"]:
                 warnings.warn(message, RWarning, stacklevel=1)
+            for path in reply["sourced"]:
+                # Python announces so each file that it runs, and `run.code_watch` listens.
+                sys.audit("exec", compile("", path, "exec"))
         if reply["error"] is not None:
             raise RError(" ".join(reply["error"].split()))
         return reply["result"]
@@ -213,6 +226,8 @@ def _receive(pipe: IO[bytes]) -> Any:
         return read(length).decode(errors="replace")
     if kind == _NUMBERS:
         numbers = np.frombuffer(read(8 * length))
+        # R's NA is a signalling NaN, on which all arithmetic would warn.
+        numbers = np.where(np.isnan(numbers), np.nan, numbers)
         return numbers.item() if length == 1 else numbers
     items = [_receive(pipe) for _ in range(length)]
     return items if kind == _LIST else {name: _receive(pipe) for name in items}
