@@ -8,6 +8,7 @@ from helpers import scenario, write_study
 from markov_poisoning.errors import InputError
 from markov_poisoning.study.run.plan import Plan
 from markov_poisoning.study.run.trial import as_trial
+from markov_poisoning.study.spec import scenarios
 from markov_poisoning.study.spec.load import load_study
 
 SOLVE = {"vary": "n", "between": [500, 5000], "statistic": "sd", "parameter": "alpha", "target": 1}
@@ -73,6 +74,7 @@ def arguments(method, **given):
         (solve(vary="gold.fi", between=[0.1, 0.9]), "gold.fi: is not a known key"),
         (solve(vary="gold.phi", between=[0.5, 1.5]), "makes a scenario that cannot be run"),
         (solve(between=[900, 500]), "solve.q.between: [900, 500] is an empty range"),
+        (solve(vary="beta", sizes=list(range(20, 121))), "solve.q: passes the limit of 200"),
         (solve(parameter=None), "solve.q.parameter: is missing"),
         (solve(statistic="boundary_rate", target=80), "Write 80% as 0.8"),
     ],
@@ -80,6 +82,36 @@ def arguments(method, **given):
 def test_a_mistake_is_refused_by_name(tmp_path, changes, words):
     with pytest.raises(InputError, match=re.escape(words)):
         load_study([write_study(tmp_path, SWEPT, **changes)])
+
+
+FORTY = [k / 100 for k in range(1, 41)]
+KNOTS = list(range(8, 48))
+
+
+@pytest.mark.parametrize(
+    ("changes", "words"),
+    [
+        (arguments("sup", delta=FORTY, knots=KNOTS), "1,600 × 1 × 1,600 scenarios, sizes and est"),
+        ({"estimators": [{"name": f"e{k}", "method": "sup"} for k in KNOTS]}, "192,000 jobs"),
+        ({"sizes": list(range(100, 140))}, "1,600 × 40 × 1 "),
+        ({"knots": [8, 16]}, "scenarios.A: has 3,200 combinations"),
+        (arguments("sup", a=KNOTS, b=KNOTS, c=KNOTS), "estimators[1]: has 64,000 combinations"),
+    ],
+)
+def test_a_sweep_over_a_limit_is_refused_before_it_is_built(tmp_path, monkeypatch, changes, words):
+    monkeypatch.delattr(scenarios, "expand")
+    with pytest.raises(InputError, match=re.escape(words)):
+        load_study([write_study(tmp_path, {"A": scenario(alpha=FORTY, beta=FORTY)}, **changes)])
+
+
+@pytest.mark.parametrize("limit", ["MAX_SCENARIOS", "MAX_BATCHES"])
+def test_sweeps_count_together_towards_a_limit(tmp_path, monkeypatch, limit):
+    path = write_study(tmp_path, SWEPT | {"B": SWEPT["A"]}, estimators=["integral", "sup"])
+    monkeypatch.setattr(scenarios, limit, 4)
+    load_study([path])
+    monkeypatch.setattr(scenarios, limit, 3)
+    with pytest.raises(InputError, match=r"scenarios\.B: .* limit"):
+        load_study([path])
 
 
 def test_there_is_an_answer_for_each_level_but_of_the_key_that_varies(tmp_path):

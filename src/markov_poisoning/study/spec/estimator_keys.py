@@ -17,7 +17,7 @@ from markov_poisoning.study.spec.further_numbers import column_for
 from markov_poisoning.study.spec.key_types import Keys, Name, Names, described
 from markov_poisoning.study.spec.mistakes import NO_VALUE, MistakeError, Where, at
 from markov_poisoning.study.spec.r_function import RFunction
-from markov_poisoning.study.spec.sweeps import expand
+from markov_poisoning.study.spec.sweeps import count_members, expand
 from markov_poisoning.study.spec.user_supplied import Dependency, UserFunction
 from markov_poisoning.study.spec.yaml_file import typed
 
@@ -50,6 +50,22 @@ Estimators = Annotated[
 ]
 
 
+def least_batches(entries: list[EstimatorKeys]) -> int:
+    """The fewest batches that these entries need for one scenario and size, without expanding.
+
+    Built-in methods under their own names may share a batch. Every other estimator has its own.
+    """
+    separate = 0
+    for index, keys in enumerate(entries):
+        if keys.method is None or keys.arguments or keys.name not in (None, keys.method):
+            try:
+                separate += count_members({"arguments": keys.arguments}, ("arguments",))
+            except MistakeError as mistake:
+                where = (*_WHERE, index, *mistake.where)
+                raise MistakeError(where, mistake.value, mistake.remedy) from None
+    return max(separate, 1)
+
+
 def build_estimators(
     entries: list[EstimatorKeys], has_training: bool, folders: list[Path]
 ) -> tuple[Estimator, ...]:
@@ -76,11 +92,7 @@ def _build(keys: EstimatorKeys, where: Where, folders: list[Path]) -> Iterator[E
         raise MistakeError((*where, "name"), keys.name, "is a built-in estimator. Choose another.")
     family = keys.name or str(method)
     returns = tuple(map(column_for, keys.returns or ()))
-    try:
-        members = list(expand(family, {"arguments": keys.arguments}, ("arguments",)))
-    except MistakeError as mistake:
-        raise MistakeError((*where, *mistake.where), mistake.value, mistake.remedy) from None
-    for name, swept, raw in members:
+    for name, swept, raw in expand(family, {"arguments": keys.arguments}, ("arguments",)):
         estimator = with_arguments(method, name, typed(raw["arguments"]), where)
         if keys.name in (None, method) and not (keys.arguments or returns):
             yield method

@@ -11,6 +11,7 @@ from markov_poisoning.arrays import MAX_VALUES, MIN_VALUES
 
 MAX_REPLICATES = 1_000_000
 MAX_SCENARIOS = 2000
+MAX_BATCHES = 20_000  # each is three jobs
 NAME_PATTERN = r"^[A-Za-z0-9]([A-Za-z0-9._-]{0,62}[A-Za-z0-9_-])?$"
 
 

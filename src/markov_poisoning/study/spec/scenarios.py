@@ -14,16 +14,16 @@ from markov_poisoning.model.gold_standards import GoldStandard
 from markov_poisoning.model.poisoning import Model
 from markov_poisoning.model.recording import VERBATIM
 from markov_poisoning.study.spec.design import Analysis, Estimator, Point, Scenario, TrainingPlan
-from markov_poisoning.study.spec.estimator_keys import build_estimators
+from markov_poisoning.study.spec.estimator_keys import build_estimators, least_batches
 from markov_poisoning.study.spec.gold_keys import build_process
-from markov_poisoning.study.spec.key_types import MAX_SCENARIOS
+from markov_poisoning.study.spec.key_types import MAX_BATCHES, MAX_SCENARIOS
 from markov_poisoning.study.spec.mistakes import NO_VALUE, MistakeError, Where
 from markov_poisoning.study.spec.poison_keys import PoisonKeys, build_poison
 from markov_poisoning.study.spec.recording_keys import build_recording
 from markov_poisoning.study.spec.stated import stated
 from markov_poisoning.study.spec.statistic_keys import build_replicates
-from markov_poisoning.study.spec.study_keys import MAX_TRAINING_SIZE, ScenarioKeys
-from markov_poisoning.study.spec.sweeps import expand, level_at
+from markov_poisoning.study.spec.study_keys import MAX_TRAINING_SIZE, ScenarioKeys, SharedKeys
+from markov_poisoning.study.spec.sweeps import count_members, expand, level_at
 from markov_poisoning.study.spec.validation import validate
 from markov_poisoning.study.spec.yaml_file import merged
 
@@ -38,6 +38,7 @@ class ScenarioBuilder:
         self.scenarios: dict[str, Scenario] = {}  # by folded name, as some file systems see it
         self.keys: dict[str, dict[str, Any]] = {}  # of each scenario, as the file gives them
         self.mistakes: list[MistakeError] = []
+        self._batches = 0  # the fewest that the scenarios so far need
 
     @property
     def folder_names(self) -> tuple[str, ...]:
@@ -46,7 +47,9 @@ class ScenarioBuilder:
     def add(self, family: str, own: dict[str, Any]) -> None:
         found: list[MistakeError] = []
         try:
-            for name, swept, raw in expand(family, merged(self._shared, own)):
+            given = merged(self._shared, own)
+            self._count_before_expanding(given)
+            for name, swept, raw in expand(family, given):
                 if keys := validate(ScenarioKeys, raw, found):
                     self._check_name(name)
                     self.scenarios[name.casefold()] = self._build(name, family, swept, keys)
@@ -78,14 +81,32 @@ class ScenarioBuilder:
             raise found[0]
         return self._build(name, name, {}, keys, estimators)
 
+    def _count_before_expanding(self, given: dict[str, Any]) -> None:
+        """Refuse a sweep that takes the study over a limit. Building it could take hours."""
+        members = count_members(given)
+        if len(self.scenarios) + members > MAX_SCENARIOS:
+            remedy = f"passes the limit of {MAX_SCENARIOS:,} scenarios. Split the study."
+            raise MistakeError((), NO_VALUE, remedy)
+        # All members have the same sizes and estimators. Mistakes in them are told later.
+        lists = {key: given[key] for key in ("sizes", "estimators") if key in given}
+        if not (keys := validate(SharedKeys, lists, [])):
+            return
+        sizes, estimators = len(keys.sizes or ()), least_batches(keys.estimators)
+        batches = self._batches + members * sizes * estimators
+        if batches > MAX_BATCHES:
+            remedy = (
+                f"has {members:,} × {sizes:,} × {estimators:,} scenarios, sizes and estimators. "
+                f"The study would need at least {3 * batches:,} jobs, and the limit is "
+                f"{3 * MAX_BATCHES:,}. Shorten a list, or split the study."
+            )
+            raise MistakeError((), NO_VALUE, remedy)
+        self._batches = batches
+
     def _check_name(self, name: str) -> None:
         if twin := self.scenarios.get(name.casefold()):
             raise MistakeError((), name, f"would share its files with {twin.name!r}. Rename one.")
         if len(name) > _LONGEST_NAME:
             raise MistakeError((), name, "is too long for a file name. Sweep fewer keys at once.")
-        if len(self.scenarios) == MAX_SCENARIOS:
-            remedy = f"passes the limit of {MAX_SCENARIOS:,} scenarios. Split the study."
-            raise MistakeError((), NO_VALUE, remedy)
 
     def _build(
         self,

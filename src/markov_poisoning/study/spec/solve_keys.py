@@ -29,16 +29,15 @@ def build_questions(
 ) -> tuple[Question, ...]:
     by_name: dict[str, Question] = {}
     for entry, keys in entries.items():
-        for question in _questions(entry, keys, builder):
+        for question in _questions(entry, keys, builder, _MOST_QUESTIONS - len(by_name)):
             if by_name.setdefault(question.name.casefold(), question) is not question:
                 raise MistakeError(("solve",), question.name, "would name two answers. Rename one.")
-            if len(by_name) > _MOST_QUESTIONS:
-                remedy = f"passes the limit of {_MOST_QUESTIONS} answers. Name fewer scenarios."
-                raise MistakeError(("solve", entry), NO_VALUE, remedy)
     return tuple(by_name.values())
 
 
-def _questions(entry: str, keys: SolveKeys, builder: ScenarioBuilder) -> Iterator[Question]:
+def _questions(
+    entry: str, keys: SolveKeys, builder: ScenarioBuilder, room: int
+) -> Iterator[Question]:
     """One for each scenario, estimator and size, but for the levels of the key that varies."""
     where: Where = ("solve", entry)
     scenarios = select(keys.scenario, list(builder.scenarios.values()), (*where, "scenario"))
@@ -54,6 +53,9 @@ def _questions(entry: str, keys: SolveKeys, builder: ScenarioBuilder) -> Iterato
             analysis = replace(scenario.analysis, estimators=(estimator,))
             case = replace(scenario, analysis=analysis, sizes=(n,))
             cases.setdefault((*label[:2], "" if keys.vary == "n" else label[2]), case)
+            if len(cases) > room:
+                remedy = f"passes the limit of {_MOST_QUESTIONS} answers. Name fewer scenarios."
+                raise MistakeError(where, NO_VALUE, remedy)
 
     differs = [len(set(parts)) > 1 for parts in zip(*cases, strict=True)]
     for label, scenario in cases.items():

@@ -24,11 +24,7 @@ def expand(
     name: str, raw: dict[str, Any], keys: tuple[str, ...] = SWEEPABLE
 ) -> Iterator[tuple[str, Point, dict[str, Any]]]:
     """Each member of the sweep: its name, its swept values by key, and its keys."""
-    found = (axis for key in keys if key in raw for axis in _axes(raw[key], (key,)))
-    axes = dict(sorted(found, key=lambda axis: str(axis[0])))  # names must not depend on order
-    if (count := math.prod(map(len, axes.values()))) > MAX_SCENARIOS:
-        remedy = f"sweeps {count:,} scenarios, and the limit is {MAX_SCENARIOS:,}. Shorten a list."
-        raise MistakeError((), NO_VALUE, remedy)
+    axes = _axes_within_limit(raw, keys)
     for values in product(*axes.values()):
         member, point = deepcopy(raw), {}
         for where, value in zip(axes, values, strict=True):
@@ -39,6 +35,20 @@ def expand(
             path = ".".join(str(key + 1) if isinstance(key, int) else key for key in where)
             point[path] = _level(value)
         yield describe_levels(name, point), point, member
+
+
+def count_members(raw: dict[str, Any], keys: tuple[str, ...] = SWEEPABLE) -> int:
+    """How many members `expand` would give, without making any."""
+    return math.prod(map(len, _axes_within_limit(raw, keys).values()))
+
+
+def _axes_within_limit(raw: dict[str, Any], keys: tuple[str, ...]) -> dict[Where, list[Any]]:
+    found = (axis for key in keys if key in raw for axis in _axes(raw[key], (key,)))
+    axes = dict(sorted(found, key=lambda axis: str(axis[0])))  # names must not depend on order
+    if (count := math.prod(map(len, axes.values()))) > MAX_SCENARIOS:
+        remedy = f"has {count:,} combinations, and the limit is {MAX_SCENARIOS:,}. Shorten a list."
+        raise MistakeError((), NO_VALUE, remedy)
+    return axes
 
 
 def describe_levels(name: str, point: Point) -> str:
