@@ -10,8 +10,6 @@ import xarray as xr
 import markov_poisoning as mp
 from markov_poisoning.errors import InputError
 from markov_poisoning.files.formats.netcdf import dataset_in
-from markov_poisoning.files.formats.opening import open_sheet
-from markov_poisoning.files.request import Request
 from markov_poisoning.files.rewriting.netcdf import write_netcdf
 
 FORMATS = ["NETCDF3_CLASSIC", "NETCDF3_64BIT_OFFSET", "NETCDF3_64BIT_DATA", "NETCDF4"]
@@ -104,8 +102,7 @@ def test_a_variable_is_read_as_a_column_and_a_dimension_selects_its_rows(here, f
     np.testing.assert_allclose(north, TEMPERATURES[:, 0])
     assert north.index[29] == np.datetime64("2024-03-01")
     assert mp.read("in.nc", column="level").iloc[1] == np.float32(0.1)
-    sheet = open_sheet("in.nc", Request(column="temp"))
-    assert dict(zip(sheet.header, sheet.units, strict=True))["temp"] == "degC"
+    assert north.attrs["unit"] == "degC"
     with pytest.raises(InputError, match="station"):
         mp.read("in.nc", column="temp")
 

@@ -44,6 +44,20 @@ def test_a_text_file_keeps_every_byte_that_it_had(command):
     ]
 
 
+def test_between_blanks_the_added_cells_lie_under_their_names(command):
+    rows = [f"{k} {a} {b}" for k, (a, b) in enumerate(zip(gold_path(0), gold_path(1), strict=True))]
+    rows[2:5] = ["2 20.2 M 20.1", "3 20.2 20.1 M", "4 20.2 20.1 # wiped"]
+    Path("in.txt").write_text("\n".join(["time temp", *rows]))
+    command(CLEAN + "in.txt --column temp")
+    lines = Path("out/in.txt").read_text().splitlines()
+    assert lines[0] == "time temp 3 temp_repaired temp_flag"
+    assert lines[3:6] == [
+        '2 20.2 M 20.1 "20.2 M" 1',
+        "3 20.2 20.1 M 20.2 1",
+        "4 20.2 20.1 20.2 1 # wiped",
+    ]
+
+
 def test_a_workbook_keeps_its_other_sheets_and_its_text(command):
     with pd.ExcelWriter("in.xlsx") as writer:
         logger_table().to_excel(writer, sheet_name="data", index=False)
@@ -286,3 +300,16 @@ def test_a_schedulers_stop_ends_the_workers(here):
         run.terminate()
     assert run.returncode == 143
     wait_until(lambda: not in_group(run.pid))
+
+
+def test_a_picture_has_a_scale_of_time_and_no_boxes_for_letters():
+    for days in np.geomspace(0.02, 4000, 12):
+        times = pd.date_range("2024-03-03 07:00", periods=200, freq=pd.Timedelta(days=days / 200))
+        series = pd.Series(
+            logger_table()["temp"][:200].to_numpy(), times.rename("時刻"), name="水温"
+        )
+        whole, close_up = mp.fit(series, model={"order": 1}).plot().axes[::3]
+        assert (whole.get_xlabel(), whole.get_ylabel()) == ("time", "value")
+        for axes in (whole, close_up):
+            first, last = axes.get_xlim()
+            assert sum(first <= tick <= last for tick in axes.get_xticks()) >= 2

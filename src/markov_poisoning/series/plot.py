@@ -116,17 +116,18 @@ def _draw_burst(
     axes.plot(times, repaired, color=BLUE, lw=0.9)
     axes.plot(times[flagged], values[flagged], "^", color=VERMILION, ms=3)
     if times.dtype.kind == "M":
-        _label_dates(axes, 5)
+        _label_dates(axes, 2, 5)
     else:
         axes.locator_params("x", nbins=3)
         axes.ticklabel_format(axis="x", useOffset=False, style="plain")
 
 
-def _label_dates(axes: Any, most: int) -> None:
-    """With about so many ticks at most, or with more if that leaves one, which shows no scale."""
+def _label_dates(axes: Any, fewest: int, most: int) -> None:
+    """With about so many ticks, or with more if that leaves only one, which shows no scale."""
     first, last = axes.get_xlim()
-    for ticks in ({"minticks": 2, "maxticks": most}, {"minticks": 3, "maxticks": most + 2}):
-        axes.xaxis.set_major_locator(locator := AutoDateLocator(**ticks))
+    for more in (0, 1):
+        locator = AutoDateLocator(minticks=fewest + more, maxticks=most + 2 * more)
+        axes.xaxis.set_major_locator(locator)
         if sum(first <= tick <= last for tick in locator()) > 1:
             break
     axes.xaxis.set_major_formatter(ConciseDateFormatter(locator))
@@ -158,7 +159,7 @@ def _draw_series(axes: Any, findings: Findings, times: Any, window: tuple[float,
         title += f"; {outside:,} off the scale, drawn at its edge"
     axes.set(title=title, ylim=window, xmargin=0.005)
     if times.dtype.kind == "M":
-        _label_dates(axes, 9)
+        _label_dates(axes, 3, 9)
 
 
 def _draw_densities(

@@ -52,8 +52,13 @@ class Section:
         from markov_poisoning.series.plot import plot_fit
 
         with styled():
-            canvas = FigureCanvasAgg(plot_fit(fit._findings, None, fit._prepared))
-            pixels, size = canvas.print_to_buffer()
+            figure = plot_fit(fit._findings, None, fit._prepared)
+            # Fixed margins, since fitting them to the labels takes a fifth of a short file's time.
+            figure.set_layout_engine(None)
+            inch = 1 / figure.get_figheight()
+            figure.subplots_adjust(left=0.135, right=0.975, wspace=0.35)
+            figure.subplots_adjust(bottom=0.45 * inch, top=1 - 0.25 * inch, hspace=0.5)
+            pixels, size = FigureCanvasAgg(figure).print_to_buffer()
         image = Image.frombuffer("RGBA", size, pixels).convert("RGB")
         image.quantize(_COLOURS, Image.Quantize.FASTOCTREE).save(png := io.BytesIO(), "png")
         picture, model = b64encode(png.getvalue()).decode(), " ".join(fit._estimate.description())

@@ -53,7 +53,7 @@ class Names:
 def find_names(block: Block, sheet: Sheet, line: int | None) -> Names:
     """The user may give their `line`, or 0 if there are none."""
     if sheet.header is not None:
-        return Names(0, sheet.header, aliases=[sheet.header])
+        return Names(0, sheet.header, list(sheet.units), aliases=[sheet.header])
     if line == 0:
         return Names(block.start)
     if line:

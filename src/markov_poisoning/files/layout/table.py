@@ -19,7 +19,7 @@ from markov_poisoning.files.layout.columns import Column, Layout
 
 OTHER_TABLE, OTHER_RECORDS = "of another table", "of another record type"
 REPEATED_HEADER, _NOTES = "of header again", "of notes"
-_MARKS = set("ABCDEFGHIJLMNOPQRSTUVWXYZ*#?!")
+MARKS = set("ABCDEFGHIJLMNOPQRSTUVWXYZ*#?!")
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,7 +94,7 @@ def read_rows(sheet: Sheet, layout: Layout, columns: list[Column]) -> Table:
         if reason:
             skipped[reason] += 1
             continue
-        if sheet.delimiter == BLANKS and len(row) > width and _MARKS & set(row[:width]):
+        if sheet.delimiter == BLANKS and len(row) > width and MARKS & set(row[:width]):
             row = _with_marks_joined(row, width)
         if len(row) != width:
             _require_no_spill(row, f"{sheet.unit} {line}", sheet.delimiter, layout)
@@ -112,7 +112,7 @@ def _with_marks_joined(row: list[str], width: int) -> list[str]:
     """Between blanks, "71 M" falls into two cells. It is one, if that leaves the row whole."""
     joined = row[:1]
     for before, cell in pairwise(row):
-        if cell in _MARKS and kind_of(before) == "number":
+        if cell in MARKS and kind_of(before) == "number":
             joined[-1] += f" {cell}"
         else:
             joined.append(cell)
@@ -124,7 +124,7 @@ def _require_no_spill(row: list[str], place: str, delimiter: str, layout: Layout
     width = layout.columns[-1].index + 1
     spills = bool(delimiter) and any(row[width:])
     if delimiter == BLANKS:
-        are_words = all(kind_of(cell) == "text" or cell in _MARKS for cell in row[width:])
+        are_words = all(kind_of(cell) == "text" or cell in MARKS for cell in row[width:])
         is_remark = len(row) > width and are_words
         spills = len(row) > 1 and not (is_remark and kind_of(row[width - 1]) != "text")
     if spills and not _is_note(row, layout):

@@ -1,6 +1,7 @@
 """A text file with columns added. Each of its lines stays as it was, and only grows."""
 
 from collections.abc import Container
+from itertools import takewhile
 from pathlib import Path
 
 import pyarrow as pa
@@ -13,6 +14,7 @@ from markov_poisoning.files.formats.delimited import BLANKS, NO_DELIMITER, WORD,
 from markov_poisoning.files.formats.sheet import Sheet
 from markov_poisoning.files.formats.text import LINE_END, MARK
 from markov_poisoning.files.layout.columns import Layout
+from markov_poisoning.files.layout.table import MARKS
 from markov_poisoning.files.rewriting.additions import Addition, headings
 from markov_poisoning.files.writer import inert, quoted
 
@@ -58,13 +60,10 @@ def write_text(
     width = max(shapes[line][0] for line in growing)
     for line, (length, is_single) in shapes.items():
         own, ending = text[line - 1], endings.get(line, blank)
-        if delimiter == BLANKS and line in endings:  # a remark must stay last
-            words = [] if line < layout.first_line else list(WORD.finditer(own))
-            end = (
-                words[len(layout.columns) - 1].end()
-                if len(words) > len(layout.columns)
-                else len(own)
-            )
+        if delimiter == BLANKS and line in layout.header_lines:
+            text[line - 1] = own + _numbers_of_unnamed(layout) + ending
+        elif delimiter == BLANKS and line in endings:
+            end = _end_of_cells(own, len(layout.columns))
             text[line - 1] = own[:end] + ending + own[end:]
         elif length == width or (line in endings and length < width):  # a total stays as wide
             closing = '"' * (is_single and ends_in_quote(own, delimiter))
@@ -73,6 +72,19 @@ def write_text(
     pieces[::2] = text
     path.write_bytes(sheet.text.encoded(mark + "".join(pieces)))
     return [] if is_whole else ["The copy lacks bytes that are no text, such as NULs for padding."]
+
+
+def _numbers_of_unnamed(layout: Layout) -> str:
+    """Between blanks, the last columns need a heading each, or the added ones would shift."""
+    unnamed = list(takewhile(lambda column: not column.name, reversed(layout.columns)))
+    return "".join(f" {column.index + 1}" for column in reversed(unnamed))
+
+
+def _end_of_cells(line: str, count: int) -> int:
+    """Where so many cells between blanks end, and any remark starts. A mark goes with its cell."""
+    words = list(WORD.finditer(line))
+    has_remark = sum(word[0] not in MARKS for word in words) > count
+    return words[count - 1].end() if has_remark else len(line)
 
 
 def _shapes(sheet: Sheet, layout: Layout, filled: Container[int]) -> dict[int, tuple[int, bool]]:
