@@ -44,3 +44,8 @@ def test_an_overconfident_standard_error_shows(rng):
     assert count == 4000 and se[0] == pytest.approx(np.sqrt(np.mean(claimed**2)))
     assert sd[0] == pytest.approx(errors[:, 0].std(ddof=1))
     assert ratio == pytest.approx((se[0] / sd[0], 0.5 / np.sqrt(2 * 4000)), rel=0.15)
+
+
+def test_an_estimator_that_is_always_the_closer_still_has_an_error():
+    _, measured = paired_differences(fits(np.zeros((96, 2))), fits(np.ones((96, 2))), TRUTH, TRUTH)
+    assert measured[-1] == pytest.approx((1, np.sqrt(0.98 * 0.02 / 100)))

@@ -1,14 +1,24 @@
-from dataclasses import asdict
+import json
+from dataclasses import asdict, replace
 
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import ROOT, store_estimates, write_study
+from helpers import ROOT, scenario, store_estimates, summarised, write_study
 
 from markov_poisoning.estimation.problem import Problem
-from markov_poisoning.study.analysis.summary import summarise_fits, write_summary
+from markov_poisoning.storage import FORMAT_VERSION
+from markov_poisoning.study.analysis.summary import (
+    share_with_error,
+    shortfall,
+    summarise_fits,
+    with_wild_fits,
+    write_csv,
+    write_summary,
+)
 from markov_poisoning.study.run.batches import batches_of
 from markov_poisoning.study.run.rows import Row, fit_row
+from markov_poisoning.study.spec.design import Precision
 from markov_poisoning.study.spec.load import load_study
 
 
@@ -18,33 +28,164 @@ def summarise(tmp_path):
     blank = asdict(Row("A", 200, 1, "integral", 1, beta=0.4, converged=True))
     del blank["further"]
 
-    def summarise(alpha, samples, **columns):
+    def summarise(alpha, samples, parameter="alpha", intervals=False, **columns):
         fits = pd.DataFrame(blank | {"alpha": alpha, "training_sample": samples} | columns)
-        return next(summarise_fits(found, fits))
+        asked = replace(found, analysis=replace(found.analysis, intervals=intervals))
+        return next(row for row in summarise_fits(asked, fits) if row["parameter"] == parameter)
 
     return summarise
 
 
-def test_statistics_are_the_plain_formulas_and_failures_are_counted(rng, summarise):
-    alpha = rng.normal(0.25, 0.1, 50)
-    errors, bounds = alpha[1:] - 0.2, {"alpha_lower": alpha - 0.1, "alpha_upper": alpha + 0.1}
+def root_mean_square(values):
+    return np.sqrt(np.mean(values**2))
+
+
+def agresti_coull(events, trials):
+    share = (events + 2) / (trials + 4)
+    return np.sqrt(share * (1 - share) / (trials + 4))
+
+
+@pytest.mark.parametrize("parameter", ["alpha", "beta", "rate", "poison_coefficient"])
+def test_every_column_is_what_leaving_out_each_training_sample_gives(rng, summarise, parameter):
+    samples, failed = np.arange(60) // 6, np.arange(60) < 2
+
+    def clustered():
+        return (rng.uniform(size=10)[samples] + 0.3 * rng.uniform(size=60)) / 1.3
+
+    means = ["mislabelled", "bayes_mislabelled", "band_width", "f1", "clean_flagged"]
+    means += ["repair_error", "steps"]
+    given = {name: clustered() for name in ["alpha", "beta", "poison_coefficient", *means]}
+    given |= {name: clustered() > 0.5 for name in ("on_boundary", "detected", "band_covers")}
+    truth = {"alpha": 0.2, "beta": 0.4, "rate": 1 / 3, "poison_coefficient": 0}[parameter]
+    lower, upper, se = truth + clustered() - 0.55, truth + clustered() - 0.2, clustered()
+    given |= {f"{parameter}_lower": lower, f"{parameter}_upper": upper, f"{parameter}_se": se}
+    texts = {"error": ["boom", "bang", *[None] * 58], "warnings": [*[None] * 58, "a\né", "é"]}
+    converged = np.arange(60) > 4
     row = summarise(
-        alpha, np.arange(50), error=["boom"] + [None] * 49, on_boundary=alpha > 0.3, **bounds
+        samples=samples, parameter=parameter, intervals=True, converged=converged, **given, **texts
     )
+
+    def by_brute_force(name, values, statistic=np.mean, kept=~failed):
+        without = [statistic(values[kept & (samples != k)]) for k in range(10)]
+        measured = {name: statistic(values[kept]), f"{name}_mcse": 3 * np.std(without)}
+        return measured | {f"{name}_replicates": kept.sum()}
+
+    alpha, beta, everyone = given["alpha"], given["beta"], np.full(60, True)
+    errors = given.get(parameter, alpha / (alpha + beta)) - truth
+    covered = (lower <= truth) & (truth <= upper) & ~failed
     expected = {
-        "replicates": 50,
-        "failures": 1,
-        "bias": errors.mean(),
-        "bias_mcse": errors.std(ddof=1) / 7,
-        "sd": errors.std(ddof=1),
-        "rmse": np.sqrt(np.mean(errors**2)),
-        "boundary_rate": np.mean(errors > 0.1),
-        "coverage": np.sum(abs(errors) <= 0.1) / 50,
-        "coverage_replicates": 50,
-        "rmse_replicates": 49,
-        "width": 0.2,
+        **{"scenario": "A", "n": 200, "estimator": "integral", "parameter": parameter},
+        **{"truth": truth, "replicates": 60, "failures": 2, "not_converged": 3},
+        **{"training_samples": 10, "first_error": "boom", "format_version": FORMAT_VERSION},
+        **{"warned": 2, "warnings": '{"é": 2, "a": 1}'},
+        **by_brute_force("bias", errors),
+        **by_brute_force("sd", errors, lambda values: values.std(ddof=1)),
+        **by_brute_force("rmse", errors, root_mean_square),
+        **by_brute_force("joint_rmse", np.hypot(alpha - 0.2, beta - 0.4), root_mean_square),
+        **by_brute_force("boundary_rate", given["on_boundary"]),
+        **by_brute_force("detected", given["detected"]),
+        **by_brute_force("mean_se", se),
+        **by_brute_force("width", upper - lower),
+        **by_brute_force("coverage", covered, kept=everyone),
+        **by_brute_force("band_coverage", given["band_covers"] & ~failed, kept=everyone),
     }
-    assert {key: row[key] for key in expected} == pytest.approx(expected)
+    for name in means:
+        expected |= by_brute_force(name, given[name])
+    del expected["joint_rmse_replicates"]
+    assert row == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("share", [0.0, 1.0])
+def test_no_share_has_an_error_of_zero(summarise, share):
+    of_values = ["mislabelled", "bayes_mislabelled", "f1", "clean_flagged"]
+    given = dict.fromkeys(["on_boundary", "detected", "band_covers", "mine", *of_values], share)
+    interval = {"alpha_lower": 0.2, "alpha_upper": 0.2 * share}  # an interval holds its ends
+    row = summarise(np.full(96, 0.2), np.arange(96), **given, **interval, steps=2.0)
+    for name in ("boundary_rate", "detected", "band_coverage", "coverage", "mine"):
+        assert (row[name], row[f"{name}_mcse"]) == (share, pytest.approx(0.014))
+    for name in of_values:
+        assert (row[name], row[f"{name}_mcse"]) == (share, pytest.approx(0.014 / 200))
+    assert (row["steps_mcse"], row["warnings"], row["first_error"]) == (0, "", "")
+    assert np.isnan(row["mean_se"])
+
+
+@pytest.mark.parametrize("events", [1, 5, 50, 97])
+def test_a_shares_error_is_the_larger_of_the_usual_one_and_agresti_and_coulls(events):
+    share = events / 100
+    error = max(np.sqrt(share * (1 - share) / 99), agresti_coull(events, 100))
+    assert share_with_error(np.arange(100) < events, range(100)) == pytest.approx((share, error))
+
+
+def test_a_spread_needs_two_fits_and_one_training_sample_leaves_out_single_fits(summarise):
+    assert np.isnan(summarise([0.3], [1])["sd"])
+    row = summarise([0.0, 0.4], [1, 1], beta=0.0, error=None)
+    assert (row["sd"], row["bias_mcse"]) == pytest.approx((0.08**0.5, 0.2))
+
+
+def test_only_the_ten_commonest_warnings_are_listed(summarise):
+    messages = [*"abcdefghij" * 3, "k", "k", "l"]
+    listed = json.loads(summarise(np.full(33, 0.2), np.arange(33), warnings=messages)["warnings"])
+    assert listed == dict.fromkeys([*"abcdefghij", "2 other messages, in estimates.parquet"], 3)
+
+
+def test_a_precision_is_judged_by_its_worst_statistic_among_those_that_were_given():
+    row = {"bias": 1, "bias_mcse": 0.3, "sd": 1, "sd_mcse": 0.05, "f1": np.nan, "rmse": 1}
+
+    def needed(*statistics):
+        return shortfall(row, Precision(dict.fromkeys(statistics, 0.1), 999))
+
+    assert [needed("sd", "bias"), needed("sd", "f1")] == pytest.approx([9, 0.25])
+    assert needed("steps") == 0 and needed("rmse") == np.inf
+
+
+@pytest.mark.parametrize(
+    ("fits", "samples", "kurtosis", "is_wild"),
+    [
+        (100, 100, 9.1, True),
+        (100, 100, 8.9, False),
+        (1000, 1000, 41, True),
+        (1000, 1000, 39, False),
+        (10, 0, 20, True),
+        (9, 100, 20, False),
+        (100, 1, 20, True),
+        (100, 2, 20, False),
+    ],
+)
+def test_fits_are_wild_if_the_tails_are_heavy_and_few_are_in_them(fits, samples, kurtosis, is_wild):
+    units = min(fits, samples) if samples > 1 else fits
+    row = {"sd_replicates": fits, "training_samples": samples, "sd": 2}
+    row["sd_mcse"] = np.sqrt((kurtosis - 1) / units)
+    assert len(with_wild_fits(pd.DataFrame([row]))) == is_wild
+
+
+def test_the_file_tells_each_rows_levels_and_whether_it_was_capped(tmp_path):
+    def until(error):
+        return {"until": {"bias_mcse": error}, "at_most": 2}
+
+    swept = {"name": "e", "method": "sup", "arguments": {"knots": [16]}}
+    scenarios = {
+        "A": scenario(alpha=0, training={"kind": "exact"}),
+        "B": scenario(replicates=until(0.09)),
+        "C": scenario(replicates=until(0.11), estimators=[swept]),
+    }
+    columns = {"alpha": [0.1, 0.3], "beta": 0.4}
+    rows = summarised(tmp_path, lambda *_: columns, scenarios=scenarios, replicates=2).summary
+    assert rows["parameter"].tolist() == ["alpha", "beta"] * 3
+    assert rows["capped"].tolist() == [False, False, True, False, False, False]
+    assert rows["arguments.knots"].fillna(0).tolist() == [0, 0, 0, 0, 16, 16]
+    assert rows["training_samples"].tolist() == [0, 0, 2, 2, 2, 2]
+    assert rows["truth"].isna().tolist() == [False, True, *[False] * 4]  # no poison, so no beta
+
+
+def test_without_poison_no_interval_for_beta_is_judged(tmp_path):
+    columns = {"alpha": 0.0, "beta": 0.0, "beta_lower": 0.0, "beta_upper": 1.0}
+    results = summarised(tmp_path, lambda *_: columns, scenarios={"A": scenario(alpha=0)})
+    assert results.summary["coverage"].isna().all()
+
+
+def test_a_csv_has_six_digits_and_no_rounding_noise(tmp_path):
+    write_csv(pd.DataFrame({"x": [1 / 3, 4e-13, 2e-12]}), tmp_path / "x.csv")
+    assert (tmp_path / "x.csv").read_bytes() == b"x\n0.333333\n0\n2e-12\n"
 
 
 def test_a_missing_interval_or_band_covers_nothing(summarise):
@@ -57,11 +198,12 @@ def test_a_missing_interval_or_band_covers_nothing(summarise):
     row = summarise(np.full(8, 0.2), np.arange(8), **given)
     assert (row["coverage"], row["band_coverage"], row["coverage_replicates"]) == (1 / 8, 1 / 8, 8)
     assert (row["width"], row["width_replicates"]) == (1, 1)
+    assert np.isnan(summarise(np.full(8, 0.2), np.arange(8), alpha_lower=0.0)["coverage"])
     assert np.isnan(summarise(np.full(8, 0.2), np.arange(8))["coverage"])
 
 
 @pytest.mark.parametrize("shared", [1, 10])
-def test_monte_carlo_errors_match_repeated_studies_of_skewed_and_clustered_estimates(
+def test_errors_match_the_spread_over_many_seeds_of_skewed_and_clustered_estimates(
     rng, summarise, shared
 ):
     samples = np.arange(400) // shared
@@ -73,7 +215,7 @@ def test_monte_carlo_errors_match_repeated_studies_of_skewed_and_clustered_estim
         assert rows[f"{name}_mcse"].mean() == pytest.approx(rows[name].std(), rel=0.2)
 
 
-def test_todays_code_gives_the_committed_summary():
+def test_real_fits_give_the_committed_summary():
     found = load_study([ROOT / "config/config.yaml"]).scenarios[1]
     batch = next(batches_of(found))
     cell, rows = batch.cell, []

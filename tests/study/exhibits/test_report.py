@@ -95,3 +95,25 @@ def test_error_against_n_has_the_bars_of_the_delta_method(tmp_path, rng):
     rmse = np.sqrt(np.mean(errors**2))
     assert ends.mean() == pytest.approx(rmse, rel=1e-4)
     assert np.ptp(ends) / 2 == pytest.approx(np.std(errors**2) / (2 * rmse * 2000**0.5), rel=0.01)
+
+
+def test_the_report_names_only_the_cells_whose_errors_rest_on_wild_fits(rng, tmp_path):
+    def columns(n, count):
+        alpha, beta = rng.normal(0.3, 0.01, (2, count))
+        if n == 300:
+            beta[0] = 0.99
+        return {"alpha": alpha, "beta": beta}
+
+    text = report_of(summarised(tmp_path, columns, replicates=100, sizes=[200, 300]))
+    listed = text.partition("a few wild fits make")[2].partition("Fits that end on an edge")[0]
+    assert "rest on a few wild fits" in text
+    assert re.findall(r"(\d+) integral (\w+)", listed) == [("300", "beta")]
+    assert "wild fits" not in report_of(summarised(tmp_path, columns, replicates=100))
+
+
+def test_no_share_is_shown_with_an_error_of_zero(tmp_path):
+    def columns(n, count):
+        return steady(n, count) | {"detected": 0.0, "f1": 1.0, "clean_flagged": 0.0}
+
+    text = report_of(summarised(tmp_path, columns, replicates=100, detection=True))
+    assert "0.0 ± 1.3 1.000 ± 0.001 0.00 ± 0.01" in text

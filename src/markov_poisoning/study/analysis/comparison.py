@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from markov_poisoning.arrays import Array
-from markov_poisoning.study.analysis.summary import jackknife_of_sums
+from markov_poisoning.study.analysis.summary import jackknife_of_sums, share_with_error
 
 Measured = tuple[float, float]  # a figure, and its Monte Carlo standard error
 
@@ -32,7 +32,8 @@ def paired_differences(
         np.array([both, our_squares, their_squares]),
         fits["training_sample"],
     )
-    return int(np.nansum(both)), [*map(mean, (ours - theirs).T), rmse, mean(closer)]
+    share_closer = share_with_error(closer, fits["training_sample"])
+    return int(np.nansum(both)), [*map(mean, (ours - theirs).T), rmse, share_closer]
 
 
 def standard_error_check(fits: pd.DataFrame, parameter: str) -> tuple[int, list[Measured]]:

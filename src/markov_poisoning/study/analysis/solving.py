@@ -49,7 +49,7 @@ class Search:
                 errors = errors / estimates
             heights = self._straightened(estimates) - self._straightened(self.question.target)
         positions = np.array([self.question.position_of(value) for value in probes["value"]])
-        usable = np.isfinite(heights + errors)
+        usable = np.isfinite(heights) & np.isfinite(errors)
         columns = (each[usable] for each in (positions, heights, errors, counts))
         return Crossing(*columns) if usable.sum() > 1 else None
 

@@ -16,10 +16,13 @@ from markov_poisoning.model.chain import poisoned_share
 from markov_poisoning.storage import FORMAT_VERSION, write_text
 from markov_poisoning.study.spec.design import Precision, Scenario, label_of, level_types
 from markov_poisoning.study.spec.further_numbers import further_columns
-from markov_poisoning.study.spec.measures import measure_of
 
 Statistic = Callable[[Array, Array, Array], Array]  # of a count, a sum and a sum of squares
+Measurer = Callable[[Array, Array], tuple[float, float]]  # of values and their training samples
 _MOST_MESSAGES = 10  # in a cell, since a message that holds a number may never repeat
+_WILD_KURTOSIS = 9  # three times a normal law's, which normal estimates hardly ever show
+_FEW_FITS = 25  # a variance that rests on fewer is itself uncertain by over a fifth
+_FEWEST_UNITS = 10  # with fewer, even normal estimates often look wild
 
 
 def _mean(count: Array, total: Array, squares: Array) -> Array:
@@ -61,6 +64,23 @@ def jackknife_of_sums(
         return float(statistic(*totals)), float(np.sqrt((len(without) - 1) * without.var()))
 
 
+def share_with_error(shares: Any, samples: Any, step: float = 1) -> tuple[float, float]:
+    """The mean of the replicates' shares, and a Monte Carlo error that is never zero.
+
+    A rare event that has not yet happened leaves no spread for the jackknife to see. So the error
+    is at least what it would be with four more replicates, two a `step` above the mean and two a
+    `step` below. Where each replicate says yes or no, that is Agresti and Coull's (1998) error.
+    """
+    mean, by_jackknife = jackknife(_mean, shares, samples)
+    imagined = np.clip(mean + step * np.array([-1, -1, 1, 1]), 0, 1)
+    padded = np.append(present(np.asarray(shares, dtype=float)), imagined)
+    least_error = padded.std() / np.sqrt(len(padded))
+    return mean, float(np.maximum(by_jackknife, least_error))
+
+
+_MEAN, _SD, _RMS = (partial(jackknife, each) for each in (_mean, _sd, _root_mean_square))
+
+
 def summarise_fits(scenario: Scenario, fits: pd.DataFrame) -> Iterator[dict[str, Any]]:
     """A row for each parameter, from the fits of one estimator at one size."""
     column = {name: fits[name].to_numpy() for name in fits.select_dtypes(["number", "bool"])}
@@ -86,7 +106,10 @@ def summarise_fits(scenario: Scenario, fits: pd.DataFrame) -> Iterator[dict[str,
     further: dict[str, float] = {}
     for name in further_columns(column):
         counted: dict[str, int] = {}
-        further |= _measured(samples, failed, counted, name, column[name]) | counted
+        is_yes_or_no = np.isin(present(column[name]), (0, 1)).all()
+        measurer = share_with_error if is_yes_or_no else _MEAN
+        further |= _measured(samples, failed, counted, name, column[name], measurer) | counted
+    share_of_values = partial(share_with_error, step=1 / column["n"][0])
     for parameter, truth in truths.items():
         errors = column[parameter] - truth
         lower, upper = column[f"{parameter}_lower"], column[f"{parameter}_upper"]
@@ -105,24 +128,24 @@ def summarise_fits(scenario: Scenario, fits: pd.DataFrame) -> Iterator[dict[str,
             "truth": truth,
             "replicates": len(fits),
             **measured("bias", errors),
-            **measured("sd", errors, _sd),
-            **measured("rmse", errors, _root_mean_square),
-            **measured("boundary_rate", column["on_boundary"]),
+            **measured("sd", errors, _SD),
+            **measured("rmse", errors, _RMS),
+            **measured("boundary_rate", column["on_boundary"], share_with_error),
             "failures": failed.sum(),
             "not_converged": (~failed & ~column["converged"]).sum(),
             **measured("mean_se", column.get(f"{parameter}_se", np.full(len(fits), np.nan))),
-            **measured("coverage", covered, missing=0),
+            **measured("coverage", covered, share_with_error, missing=0),
             **measured("width", upper - lower),
-            **measured("band_coverage", column["band_covers"], missing=0),
-            **measured("mislabelled", column["mislabelled"]),
-            **measured("bayes_mislabelled", column["bayes_mislabelled"]),
+            **measured("band_coverage", column["band_covers"], share_with_error, missing=0),
+            **measured("mislabelled", column["mislabelled"], share_of_values),
+            **measured("bayes_mislabelled", column["bayes_mislabelled"], share_of_values),
             "training_samples": len(np.unique(samples)) * bool(scenario.training.size_ratio),
             "first_error": fits["error"][failed].iloc[0] if failed.any() else "",
             "format_version": FORMAT_VERSION,
             **measured("band_width", column["band_width"]),
-            **measured("detected", column["detected"]),
-            **measured("f1", column["f1"]),
-            **measured("clean_flagged", column["clean_flagged"]),
+            **measured("detected", column["detected"], share_with_error),
+            **measured("f1", column["f1"], share_of_values),
+            **measured("clean_flagged", column["clean_flagged"], share_of_values),
             **measured("repair_error", column["repair_error"]),
             **counts,
             **of_all_parameters,
@@ -135,11 +158,22 @@ def shortfall(row: dict[str, Any], precision: Precision) -> float:
     ratios = [0.0]
     for statistic, wanted in precision.until.items():
         value, mcse = row.get(statistic, np.nan), row.get(f"{statistic}_mcse", np.nan)
-        if measure_of(statistic).scale == "logit" and value in (0, 1):
-            mcse = 1 / row["replicates"]  # as if one replicate had gone the other way
         if not np.isnan(value):
             ratios.append(np.inf if np.isnan(mcse) else (mcse / wanted) ** 2)
     return max(ratios)
+
+
+def with_wild_fits(summary: pd.DataFrame) -> pd.DataFrame:
+    """The rows whose spread, and so whose Monte Carlo errors, a few wild fits decide.
+
+    An sd from R independent units has a relative error of √((kurtosis − 1) / 4R), which gives the
+    kurtosis. The sum of squares then rests on about R / kurtosis of the units.
+    """
+    fits, samples = summary["sd_replicates"], summary["training_samples"]
+    units = np.where(samples > 1, np.minimum(samples, fits), fits)  # as the jackknife takes them
+    kurtosis = 1 + 4 * units * (summary["sd_mcse"] / summary["sd"]) ** 2
+    rests_on_few = (kurtosis > _WILD_KURTOSIS) & (units / kurtosis < _FEW_FITS)
+    return summary[rests_on_few & (units >= _FEWEST_UNITS)]
 
 
 def _count_by_message(warnings: Iterable[str]) -> str:
@@ -157,7 +191,7 @@ def _measured(
     counts: dict[str, int],
     name: str,
     values: Array,
-    statistic: Statistic = _mean,
+    measurer: Measurer = _MEAN,
     missing: float = np.nan,
 ) -> dict[str, float]:
     """A statistic and its error. The number of replicates that it rests on goes to `counts`.
@@ -168,7 +202,7 @@ def _measured(
     if not np.isnan(values).all():
         values = np.where(np.isnan(values), missing, values)
     counts[f"{name}_replicates"] = len(present(values))
-    value, mcse = jackknife(statistic, values, samples)
+    value, mcse = measurer(values, samples)
     return {name: value, f"{name}_mcse": mcse}
 
 

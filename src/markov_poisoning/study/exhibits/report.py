@@ -11,10 +11,17 @@ from jinja2 import Environment, StrictUndefined
 
 from markov_poisoning.storage import write_text
 from markov_poisoning.study.analysis.printed import disagreements
+from markov_poisoning.study.analysis.summary import with_wild_fits
 from markov_poisoning.study.exhibits.ademp import design_of
 from markov_poisoning.study.exhibits.markup import Table
 from markov_poisoning.study.exhibits.tables import build_table
-from markov_poisoning.study.exhibits.wording import NOTES, caption_of, number, replicates_of
+from markov_poisoning.study.exhibits.wording import (
+    NOTES,
+    caption_of,
+    number,
+    replicates_of,
+    with_error,
+)
 from markov_poisoning.study.run.results import Results
 from markov_poisoning.study.spec.design import Exhibit
 
@@ -57,6 +64,7 @@ def write_report(results: Results, output: str) -> None:
         warnings=_warnings(results),
         edges=_edges(results),
         capped=_capped(results),
+        wild=_wild(results),
         unsolved=_unsolved(results),
         provenance=results.provenance(),
     )
@@ -124,6 +132,18 @@ def _capped(results: Results) -> Table:
             rows.append([*names, "; ".join(errors), f"{row['replicates']:,}"])
     caption = "Cells that hit the cap on replicates before they reached the precision."
     return Table(caption, ["scenario", "n", "estimator", "of", "reached", "replicates"], rows, 5)
+
+
+def _wild(results: Results) -> Table:
+    rows = []
+    for row in with_wild_fits(results.summary).itertuples():
+        names = [row.scenario, f"{row.n:,}", row.estimator, row.parameter]
+        rows.append([*names, with_error(row.sd, row.sd_mcse, 4), f"{row.sd_replicates:,}"])
+    caption = (
+        "Cells in which a few wild fits make most of the spread. Their bias, sd and RMSE may be "
+        "further off than their Monte Carlo errors say, and more replicates would tell."
+    )
+    return Table(caption, ["scenario", "n", "estimator", "of", "sd", "fits"], rows, 4)
 
 
 def _unsolved(results: Results) -> list[dict[str, Any]]:

@@ -124,4 +124,6 @@ def number(value: float, decimals: int = 3) -> str:
 
 def with_error(value: float, mcse: float, decimals: int = 3) -> str:
     shown = number(value, decimals)
+    if 0 < mcse < 10**-decimals:  # rounded down to zero, it would claim that the figure is exact
+        mcse = 10**-decimals
     return f"{shown} ± {number(mcse, decimals)}" if math.isfinite(mcse) else shown

@@ -20,6 +20,7 @@ from markov_poisoning.study.exhibits.figures.factors import (
     setting,
     shown,
 )
+from markov_poisoning.study.exhibits.wording import with_error
 from markov_poisoning.study.run.results import Results
 from markov_poisoning.study.spec.design import EXACT, Exhibit
 
@@ -184,7 +185,7 @@ def _with_error(value: float, mcse: float) -> str:
     if not mcse > 0:
         return f"{value:.3g}".replace("-", "−")
     decimals = int(np.clip(-np.floor(np.log10(float(f"{mcse:.1g}"))), 0, 4))
-    return f"{value:z.{decimals}f}\n±{mcse:.{decimals}f}".replace("-", "−")
+    return with_error(value, mcse, decimals).replace(" ± ", "\n±")
 
 
 def nested_loop(exhibit: Exhibit, results: Results) -> Figure:
