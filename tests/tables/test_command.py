@@ -305,9 +305,7 @@ def test_a_schedulers_stop_ends_the_workers(here):
 def test_a_picture_has_a_scale_of_time_and_no_boxes_for_letters():
     for days in np.geomspace(0.02, 4000, 12):
         times = pd.date_range("2024-03-03 07:00", periods=200, freq=pd.Timedelta(days=days / 200))
-        series = pd.Series(
-            logger_table()["temp"][:200].to_numpy(), times.rename("時刻"), name="水温"
-        )
+        series = logger_table()["temp"][:200].set_axis(times.rename("時刻")).rename("水温")
         whole, close_up = mp.fit(series, model={"order": 1}).plot().axes[::3]
         assert (whole.get_xlabel(), whole.get_ylabel()) == ("time", "value")
         for axes in (whole, close_up):

@@ -205,6 +205,15 @@ def test_decisions_last_from_day_to_day_and_one_that_never_matched_is_reported(c
     assert json.loads(Path("out/fits.json").read_text())["decisions"] == []
 
 
+def test_a_name_without_a_date_stands_for_each_days_file(clean):
+    clean({"north.csv": history()}, "--out out")
+    Path("decisions.csv").write_text(HEAD + "north.csv,,,2024-03-21 22:00,,bad")
+    today = {"north_2024-03-21.csv": day(1)}
+    assert "takes over" not in clean(today, "--using out --out out --decisions decisions.csv")
+    assert rows_with(4, pd.read_csv("out/north_2024-03-21.csv")["temp_flag"]) == [22, 23]
+    assert "rests on 24 values, and takes over from one of 480" in clean(today, "--out out")
+
+
 def test_a_whole_day_of_maintenance_is_bad(clean, saved):
     saved("a.csv")
     Path("decisions.csv").write_text("start,end,verdict\n2024-03-21,2024-03-21,bad")

@@ -14,7 +14,7 @@ from markov_poisoning.files.request import Request
 from markov_poisoning.files.rewriting.table import name_of_copy
 from markov_poisoning.files.writer import refuse_overwriting
 from markov_poisoning.series.saved.files import read_as_before
-from markov_poisoning.tables.earlier import FITS, Earlier, Entry, SavedFits
+from markov_poisoning.tables.earlier import FITS, Earlier, Entry, SavedFits, shortened
 from markov_poisoning.tables.evaluation import Outcome, outcomes_of
 from markov_poisoning.tables.events import decisions_in
 from markov_poisoning.tables.folder import REPORT, ResultsFolder, is_about_a_cleaning
@@ -73,12 +73,14 @@ def clean_files(order: Order) -> Run:
         raise InputError("\n".join(each.removeprefix("Not read: ") for each in run.failures))
 
     used = job.earlier.fits if job.earlier else SavedFits([], [], [])
-    matched = used.matched + folder.fits().matched
+    here = folder.fits()
+    matched = used.matched + here.matched
     matched += [decision for each in run.outcomes for decision in each.matched]
     run.notes += unused_options(job, run.outcomes, matched)
     if job.decisions and not order.decisions:
         run.notes.append(f"The decisions that were saved in {order.using} still hold.")
     entries = [_entry(each) for each in run.outcomes if each.kept]
+    run.notes += shortened(here.entries, entries)
     is_decided = bool(order.decisions or job.decisions)
     folder.add_fits(used.entries, SavedFits(entries, job.decisions, matched), is_decided)
     folder.add_events(run.outcomes)
@@ -174,6 +176,7 @@ def _entry(outcome: Outcome) -> Entry:
         "group": labels_of(task.group),
         "column": str(task.column),
         "origin": task.loan.origin if task.loan else task.file,
+        "fitted_on": task.loan.saved.estimates.n if task.loan else outcome.kept.record["n"],
         "depends_on": list(options.depends_on or ()),
         "max_gap": None if options.max_gap is None else str(options.max_gap),
         "open_gap": outcome.open_gap,

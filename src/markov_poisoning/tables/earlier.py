@@ -24,7 +24,7 @@ from markov_poisoning.series.saved.record import Saved
 from markov_poisoning.series.saved.schema import VERSION
 from markov_poisoning.series.saved.sequel import sequel
 from markov_poisoning.storage import write_text
-from markov_poisoning.tables.events import Decision
+from markov_poisoning.tables.events import DATE_IN_A_NAME, Decision
 from markov_poisoning.tables.settings import Gap, Settings, checked_gap
 
 FITS = "fits.json"
@@ -32,10 +32,7 @@ FITS = "fits.json"
 Entry = dict[str, Any]
 
 SAME, OF_ANOTHER_DATE, ALIKE, UNRELATED = range(4)  # how two files' names compare
-_DATE = re.compile(
-    r"(?<!\d)((19|20)\d\d([-_./]?)[01]\d\3[0-3]\d|(19|20)\d\d[-_./][01]\d"
-    r"|[0-3]\d[-_.][0-3]\d[-_.](19|20)\d\d)(?!\d)"
-)
+_FAR_LONGER = 2  # times. A fit of the latest year may be a little shorter than the one before
 _FIT_IT = "If it is a new sensor, clean it without --using, into the folder that holds the fits."
 
 
@@ -43,7 +40,7 @@ _FIT_IT = "If it is a new sensor, clean it without --using, into the folder that
 def _parts(name: str) -> list[str]:
     """The words and numbers in a file's name, without its dates and its suffixes."""
     stem = name_of_copy(Path(name)).with_suffix("").as_posix() if Path(name).name else ""
-    return re.findall(r"\d+|[^\W\d_]+", _DATE.sub(" ", stem).casefold())
+    return re.findall(r"\d+|[^\W\d_]+", DATE_IN_A_NAME.sub(" ", stem).casefold())
 
 
 def distance(name: str, other: str) -> tuple[int, int]:
@@ -141,6 +138,22 @@ def renewed(old: Iterable[Entry], new: list[Entry]) -> list[Entry]:
 
     replaced = set[str]().union(*map(identities, new))
     return [each for each in old if not identities(each) & replaced] + new
+
+
+def shortened(old: list[Entry], new: list[Entry]) -> list[str]:
+    """A sentence for each file whose new fit takes over from one of a far longer stretch."""
+
+    def series(entry: Entry) -> str:
+        return json.dumps([_parts(_origin(entry)), entry["group"], entry["column"]])
+
+    lengths, sentences = {series(each): each.get("fitted_on", 0) for each in old}, {}
+    for each in new:
+        if (before := lengths.get(series(each), 0)) > _FAR_LONGER * each["fitted_on"]:
+            sentences[each["file"]] = (
+                f"The fit of {each['file']} rests on {each['fitted_on']:,} values, and takes over "
+                f"from one of {before:,}. If you forgot --using, clean the long stretch again."
+            )
+    return list(sentences.values())
 
 
 class Earlier:

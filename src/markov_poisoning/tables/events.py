@@ -28,6 +28,10 @@ from markov_poisoning.series.adapters import as_pandas
 
 _VERDICTS = {MEANINGS[flag]: flag for flag in (GOOD, BAD, SUSPECT)}
 _NEEDED = ("start", "end", "verdict")
+DATE_IN_A_NAME = re.compile(
+    r"[-_ ]?(?<!\d)((19|20)\d\d([-_./]?)[01]\d\3[0-3]\d|(19|20)\d\d[-_./][01]\d"
+    r"|[0-3]\d[-_.][0-3]\d[-_.](19|20)\d\d)(?!\d)"
+)
 _ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d")
 _DURATION = re.compile(r"(-?\d+ days? )?\+?\d+:\d\d(:\d\d(\.\d+)?)?")
 _HAS_TIME_OF_DAY = re.compile(r":|\d[T ]\d{1,2}($|\D)")
@@ -117,9 +121,12 @@ class Decision:
         return _VERDICTS[self.verdict]
 
     def concerns(self, file: str, group: str, column: str) -> bool:
-        """A file may be named with more or fewer of its folders. A table in Python has no name."""
-        named, own = (f"/{name}".replace("\\", "/") for name in (self.file, file))
-        is_of_file = not (self.file and file) or named.endswith(own) or own.endswith(named)
+        """A file may be named without its date, or with more or fewer of its folders."""
+        named = "/" + self.file.replace("\\", "/")
+        is_of_file = not (self.file and file) or any(  # a table in Python has no name
+            named.endswith(own) or own.endswith(named)
+            for own in (f"/{file}", "/" + DATE_IN_A_NAME.sub("", file))
+        )
         is_of_column = self.column.casefold() in ("", column.casefold())
         return is_of_file and is_of_column and self.group in ("", group)
 

@@ -49,7 +49,7 @@ def left_out_in_words(reasons: dict[str, str]) -> str:
 def listing(
     outcomes: list[Outcome], left_out: dict[str, dict[str, str]], most: int | None = None
 ) -> str:
-    """`left_out` has each file's reasons. At `most` so many series that were cleaned are listed."""
+    """`left_out` has each file's reasons. At `most` so many series of each fate are listed."""
     ranked = worst_first(outcomes)
     cleaned = [each for each in ranked if not each.failure]
     rows = [("series", "values", "flagged", "share", "suspect", "warnings")]
@@ -77,9 +77,10 @@ def listing(
         of = f" of {first}" + f" and {len(others)} more" * bool(others)
         notes += [f"Left out{of * (len(by_words) > 1)}: {words}."] * bool(words)
     notes += [f"No values: {each.task.title}." for each in outcomes if each.is_silent]
-    notes += [
-        f"Not evaluated: {each.task.title}. {each.failure}" for each in ranked if each.failure
-    ]
+    failed = [each for each in ranked if each.failure]
+    notes += [f"Not evaluated: {each.task.title}. {each.failure}" for each in failed[:most]]
+    if rest := len(failed[most:]) if most else 0:
+        notes.append(f"… and {rest:,} more were not evaluated. The report names them.")
     return printable("\n".join([*lines * bool(cleaned), *[""] * bool(notes and cleaned), *notes]))
 
 
