@@ -1,5 +1,6 @@
 """Models, study files and commands that many tests share."""
 
+import os
 import shutil
 import subprocess
 import sys
@@ -14,6 +15,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 import yaml
+from warm_start import run_snakemake
 
 from markov_poisoning.estimation.problem import Options, Problem
 from markov_poisoning.model.gold_standards import GaussianAR1
@@ -105,8 +107,17 @@ def installed_wheel(folder):
     return site
 
 
-def snakemake(folder, *arguments, cores=2, status=0, **options):
-    done = run(snakemake_command(folder, *arguments, cores=cores), status, **options)
+def importing_from(folder):
+    """An environment in which Python also finds the modules in `folder`."""
+    folders = [str(folder), os.environ.get("PYTHONPATH", "")]
+    return os.environ | {"PYTHONPATH": os.pathsep.join(filter(None, folders))}
+
+
+def snakemake(folder, *arguments, cores=2, status=0, env=None):
+    command = snakemake_command(folder, *arguments, cores=cores)
+    if env is None:
+        return run_snakemake(command, ROOT, status)
+    done = run(command, status, env=env)
     return done.stdout + done.stderr
 
 

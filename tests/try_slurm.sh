@@ -1,5 +1,6 @@
 #!/usr/bin/env bash
 # Run the smoke study on a private one-node Slurm, on loopback, and compare it with a local run.
+# The study file is edited while the first jobs wait, and they must still follow what was submitted.
 # Needs root and Debian's slurmctld, slurmd, slurm-client and munge. Not part of `make test`.
 set -euo pipefail
 root=$(cd "$(dirname "$0")/.." && pwd)
@@ -37,7 +38,7 @@ SchedulerParameters=batch_sched_delay=0,sched_interval=1
 SlurmdParameters=config_overrides
 MinJobAge=3600
 NodeName=node NodeHostname=$(hostname -s) NodeAddr=127.0.0.1 CPUs=2 RealMemory=4000
-PartitionName=trial Nodes=node Default=YES State=UP
+PartitionName=trial Nodes=node Default=YES State=DOWN
 EOF
 mungekey --create --keyfile "$work/munge.key"
 munged --foreground --force --key-file "$work/munge.key" --socket "$work/munge.socket" \
@@ -58,7 +59,16 @@ done
 (cd "$work/local" && snakemake --cores 2 --quiet all)
 # This Slurm has no accounting database, so jobs are watched with squeue.
 (cd "$work/cluster" && snakemake --profile profiles/slurm --slurm-status-command squeue \
-  --slurm-no-account --slurm-init-seconds-before-status-checks 2)
+  --slurm-no-account --slurm-init-seconds-before-status-checks 2) &
+submitter=$!
+# The partition is down, so jobs queue but do not start.
+until [ -n "$(squeue --noheader --states pending)" ]; do
+  kill -0 "$submitter"
+  sleep 1
+done
+sed -i 's/alpha: 0.2/alpha: 0.3/; s/^seed: 1/seed: not a number/' "$work/cluster/config/config.yaml"
+scontrol update PartitionName=trial State=UP
+wait "$submitter"
 
 python - "$work" <<'EOF'
 import sys
@@ -70,4 +80,8 @@ solved = {open(f"{sys.argv[1]}/{place}/results/smoke/probes.csv").read() for pla
 assert len(solved) == 1
 print(f"Slurm gave the same {len(cluster)} estimates as the local run, and the same probes.")
 EOF
-echo "Jobs that Slurm completed: $(squeue --noheader --states completed | wc -l)"
+jobs=$(squeue --noheader --states completed | wc -l)
+batches=$(find "$work/cluster/results/smoke/batches" -name '*.parquet' | wc -l)
+echo "Slurm completed $jobs jobs, for $batches batches."
+# Each batch is one job, and only a few other rules are submitted.
+[ "$jobs" -lt $((2 * batches)) ]

@@ -1,6 +1,7 @@
 """Only what changed reruns, and nothing is lost to a kill."""
 
 import os
+import re
 import shutil
 import signal
 import subprocess
@@ -55,31 +56,39 @@ def test_edits_redo_only_what_depends_on_them(tmp_path):
     assert len(fits) == 18 and set(fits.query("scenario in ('own', 'reads')")["beta"]) == {0.6}
 
 
-def test_an_older_design_never_lingers_even_without_snakemakes_records(tmp_path):
+def test_an_older_design_never_lingers_even_in_a_fresh_clone_and_nothing_else_goes(tmp_path):
     def outputs():
         summary = pd.read_csv(tmp_path / "results/t/summary.csv")
         files = [*tmp_path.glob("results/t/tables/*"), *tmp_path.glob("figures/t/*")]
         return set(summary["scenario"]), {path.stem for path in files}
 
-    write_study(tmp_path)
+    def write(name, alpha):
+        figures = {"path": {"kind": "trajectory", "scenarios": [name]}}
+        write_study(tmp_path, {name: scenario(alpha=alpha)}, figures=figures)
+
+    write("A", alpha=0.2)
     snakemake(tmp_path)
     (tmp_path / "figures/t/my_own.png").touch()
-    first = outputs()
-    write_study(tmp_path, {"B": scenario()})
-    assert refitted(tmp_path) == ["B contrasts.1-4"]
-    assert outputs() == ({"B"}, {"bias_sd_B", "trajectory_B", "histograms_B", "my_own"})
-
-    picture = tmp_path / "figures/t/trajectory_B.png"
-    before = picture.read_bytes()
-    write_study(tmp_path, {"B": scenario(alpha=0.5)})
+    with (tmp_path / "results/t/exhibits.txt").open("a") as file:
+        file.write("study.yaml\nresults/t/../../study.yaml\n")
+    # A clone has neither Snakemake's records nor a manifest.
     shutil.rmtree(tmp_path / ".snakemake")
-    snakemake(tmp_path)
+    next(tmp_path.glob("results/t/batches/manifest.*")).unlink()
+    write("B", alpha=0.2)
+    assert refitted(tmp_path, "summarise", "figures/t/path_B.png") == ["B contrasts.1-4"]
+    assert outputs() == ({"B"}, {"path_B", "my_own"}) and (tmp_path / "study.yaml").exists()
+
+    picture = tmp_path / "figures/t/path_B.png"
+    before = picture.read_bytes()
+    write("B", alpha=0.5)
+    shutil.rmtree(tmp_path / ".snakemake")
+    snakemake(tmp_path, "figures/t/path_B.png")
     assert picture.read_bytes() != before
 
-    write_study(tmp_path)
+    write("A", alpha=0.2)
     shutil.rmtree(tmp_path / ".snakemake")
-    assert refitted(tmp_path) == []
-    assert outputs() == first
+    assert refitted(tmp_path, "results/t/summary.csv") == []
+    assert outputs() == ({"A"}, {"my_own"})
 
 
 SLOW = """\
@@ -156,3 +165,56 @@ def test_rounds_give_the_same_on_any_cores_and_after_a_kill(tmp_path, monkeypatc
     for name in ("solutions", "probes"):
         ours, alone = (each / f"results/t/{name}.csv" for each in (tmp_path, tmp_path / "alone"))
         assert ours.read_text() == alone.read_text()
+
+
+TARGETS = [
+    *("results/t/estimates.parquet", "results/t/summary.csv", "results/t/solutions.csv"),
+    *("results/t/tables/spread.md", "figures/t/errors_A.png", "results/t/report.html"),
+]
+
+
+def test_with_rounds_every_output_is_remade_after_every_edit_and_only_then(tmp_path):
+    def write(alpha=0.2, bias_mcse=1e-4, target=0.2):
+        question = {"vary": "n", "between": [50, 400], "statistic": "sd", "parameter": "alpha"}
+        write_study(
+            tmp_path,
+            {"A": scenario(alpha=alpha)},
+            estimators=["mine:f"],
+            replicates={"until": {"bias_mcse": bias_mcse}, "at_least": 4, "at_most": 6},
+            solve={"q": question | {"target": target, "at_most": 20}},
+            tables={"spread": {"kind": "bias_sd"}},
+            figures={"errors": {"kind": "histograms"}},
+        )
+
+    def remade(target, *arguments):
+        planned = snakemake(tmp_path, target, "--dry-run", *arguments)
+        return any(target in line for line in re.findall("output: .*", planned))
+
+    def left_stale(*arguments):
+        return [target for target in TARGETS if not remade(target, *arguments)]
+
+    code = tmp_path / "mine.py"
+    code.write_text("def f(z, y): return z.mean(), 0.5")
+    write()
+    snakemake(tmp_path)
+    assert "Nothing to be done" in snakemake(tmp_path, "all", *TARGETS)
+
+    write(alpha=0.3)
+    assert left_stale() == []
+    write(bias_mcse=1, target=0.1)
+    assert left_stale("--rerun-triggers", "mtime") == []
+    write()
+    code.write_text("def f(z, y): return z.mean(), 0.6")
+    assert left_stale() == []
+    code.write_text("def f(z, y): return z.mean(), 0.5")
+    assert "Nothing to be done" in snakemake(tmp_path)
+
+    # Only a later round differs, as it does when one of its fits must be tried again.
+    next(tmp_path.glob("results/t/batches/A/*/own.5-6.*")).unlink()
+    assert left_stale() == []
+    assert refitted(tmp_path, "results/t/summary.csv") == ["A own.5-6"]
+
+    write(alpha=0.3)
+    snakemake(tmp_path, "results/t/summary.csv")
+    summary = pd.read_csv(tmp_path / "results/t/summary.csv")
+    assert summary[["truth", "replicates"]].to_numpy().tolist() == [[0.3, 6], [0.4, 6]]

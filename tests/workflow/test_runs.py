@@ -5,7 +5,7 @@ import re
 
 import numpy as np
 import pandas as pd
-from helpers import BIN, estimates, run, scenario, snakemake, write_study
+from helpers import BIN, estimates, importing_from, run, scenario, snakemake, write_study
 
 import markov_poisoning as mp
 
@@ -92,6 +92,15 @@ def test_other_models_sweeps_and_users_code_run_to_a_report(tmp_path):
     assert "histograms_NA" in (folder / "snakemake.html").read_text()
 
 
+# As on macOS and Windows.
+ALWAYS_SPAWN = """\
+import multiprocessing
+
+usual = multiprocessing.get_context
+multiprocessing.get_context = lambda method=None: usual("spawn" if method == "fork" else method)
+"""
+
+
 def test_cores_threads_and_batches_change_nothing_and_any_replicate_replays(tmp_path):
     settings = {
         "estimators": ["sup", "integral"],
@@ -99,9 +108,11 @@ def test_cores_threads_and_batches_change_nothing_and_any_replicate_replays(tmp_
     }
     one, two = tmp_path / "one", tmp_path / "two"
     write_study(one, replicates=7, **settings)
-    write_study(two, batch_size=5, **settings)
+    write_study(two, batch_size=6, **settings)
     snakemake(one, "collect", "--notemp", cores=1)
-    snakemake(two, "collect", "--set-threads", "fit=2", "--config", "replicates=7")
+    (tmp_path / "sitecustomize.py").write_text(ALWAYS_SPAWN)
+    threads = ["--set-threads", "fit=2", "--config", "replicates=7"]
+    snakemake(two, "collect", *threads, env=importing_from(tmp_path))
     pd.testing.assert_frame_equal(estimates(one), estimates(two), check_exact=True)
     timings = pd.read_parquet(one / "results/t/timings.parquet")
     assert (timings.pop("seconds") > 0).all() and timings.equals(estimates(one)[list(timings)])

@@ -1,4 +1,5 @@
 # Simulate, train and fit, one batch of replicates at a time.
+# On a cluster, the three rules of a batch are one job.
 
 
 rule simulate:
@@ -7,14 +8,17 @@ rule simulate:
     log:
         f"{plan.logs}/simulate/{{batch}}.log",
     priority: lambda wildcards: plan.priorities[wildcards.batch]
+    group:
+        "batch"
     threads: 1
     resources:
         mem_mb=lambda wildcards: plan.batches[wildcards.batch].mem_mb,
         runtime=lambda wildcards: plan.batches[wildcards.batch].minutes,
     params:
+        job=job("simulate"),
         batch=lambda wildcards: plan.batches[wildcards.batch].encoded,
     shell:
-        "{JOB:q} simulate {params.batch:q} {output:q} 2> {log:q}"
+        "{params.job:q} {params.batch:q} {output:q} 2> {log:q}"
 
 
 rule gold_standard:
@@ -23,14 +27,17 @@ rule gold_standard:
     log:
         f"{plan.logs}/gold_standard/{{batch}}.log",
     priority: lambda wildcards: plan.priorities[wildcards.batch]
+    group:
+        "batch"
     threads: 1
     resources:
         mem_mb=lambda wildcards: plan.batches[wildcards.batch].mem_mb,
         runtime=lambda wildcards: plan.batches[wildcards.batch].minutes,
     params:
+        job=job("gold_standard"),
         batch=lambda wildcards: plan.batches[wildcards.batch].encoded,
     shell:
-        "{JOB:q} gold_standard {params.batch:q} {output:q} 2> {log:q}"
+        "{params.job:q} {params.batch:q} {output:q} 2> {log:q}"
 
 
 rule fit:
@@ -42,11 +49,14 @@ rule fit:
     log:
         plan.fit_log("{batch}"),
     priority: lambda wildcards: plan.priorities[wildcards.batch]
+    group:
+        "batch"
     threads: 1  # whole batches keep a laptop busy; raise it with --set-threads fit=N
     resources:
         mem_mb=lambda wildcards, threads: threads * plan.batches[wildcards.batch].mem_mb,
         runtime=lambda wildcards: plan.batches[wildcards.batch].minutes,
     params:
+        job=job("fit"),
         batch=lambda wildcards: plan.batches[wildcards.batch].encoded,
     shell:
-        "{JOB:q} fit {params.batch:q} {input:q} {output:q} {log:q} {threads} 2> {log:q}"
+        "{params.job:q} {params.batch:q} {input:q} {output:q} {log:q} {threads} 2> {log:q}"

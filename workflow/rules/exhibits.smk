@@ -14,23 +14,25 @@ if study.tables:
             ],
         log:
             f"{plan.logs}/tables.log",
+        localrule: True
         threads: 1
         resources:
             mem_mb=plan.summary_mem_mb(),
             runtime=30,
         params:
+            job=job("tables", plan),
             code=plan.code_of("study", "plotting"),
         shell:
-            "{JOB:q} tables {plan.file:q} 2> {log:q}"
+            "{params.job:q} 2> {log:q}"
 
 
-for job in plan.figure_jobs():
+for drawing in plan.figure_jobs():
 
     rule:
         name:
-            job.name
+            drawing.name
         input:
-            **job.inputs,
+            **drawing.inputs,
         output:
             [
                 report(
@@ -40,21 +42,22 @@ for job in plan.figure_jobs():
                     subcategory=figure.kind,
                     labels={"figure": figure.name, "shows": caption_of(figure)},
                 )
-                for figure in job.figures
+                for figure in drawing.figures
             ],
-            [f"{plan.figures}/{figure.name}.pdf" for figure in job.figures],
+            [f"{plan.figures}/{figure.name}.pdf" for figure in drawing.figures],
         log:
-            f"{plan.logs}/{job.name}.log",
-        priority: 1 if "summary" in job.inputs else len(plan.batches) + 2  # long, so never last
+            f"{plan.logs}/{drawing.name}.log",
+        priority: 1 if "summary" in drawing.inputs else len(plan.batches) + 2  # long, so never last
         threads: 1
         resources:
             mem_mb=plan.summary_mem_mb(),
             runtime=30,
         params:
-            figures=[figure.name for figure in job.figures],
+            job=job("draw", plan),
+            figures=[figure.name for figure in drawing.figures],
             code=plan.code_of("study", "plotting"),
         shell:
-            "{JOB:q} draw {plan.file:q} {params.figures:q} 2> {log:q}"
+            "{params.job:q} {params.figures:q} 2> {log:q}"
 
 
 for name, files in plan.figure_targets().items():
@@ -78,11 +81,13 @@ rule html_report:
         f"{plan.results}/report.html",
     log:
         f"{plan.logs}/html_report.log",
+    localrule: True
     threads: 1
     resources:
         mem_mb=plan.summary_mem_mb(),
         runtime=30,
     params:
+        job=job("report", plan),
         code=plan.code_of("study", "plotting"),
     shell:
-        "{JOB:q} report {plan.file:q} {output:q} 2> {log:q}"
+        "{params.job:q} {output:q} 2> {log:q}"

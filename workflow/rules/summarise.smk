@@ -2,26 +2,29 @@
 
 
 rule manifest:
+    input:
+        plan.request,
+        no_later_configfile(workflow, config),
     output:
         plan.manifest,
     log:
         f"{plan.logs}/manifest.log",
     priority: len(plan.batches) + 2
+    localrule: True
     threads: 1
     resources:
         mem_mb=500,
         runtime=10,
     params:
+        job=job("manifest", plan),
         files=plan.listed_files(),
     shell:
-        "{JOB:q} manifest {plan.file:q} 2> {log:q}"
+        "{params.job:q} 2> {log:q}"
 
 
 rule collect:
     input:
-        plan.manifest,
-        plan.batch_files,  # those known now need not wait for a checkpoint
-        batch_files,
+        plan.all_fits(),
     output:
         estimates=plan.estimates,
         provenance=f"{plan.results}/provenance.json",
@@ -34,9 +37,10 @@ rule collect:
         mem_mb=plan.summary_mem_mb(),
         runtime=60,
     params:
+        job=job("collect", plan),
         code=plan.code_of("study"),
     shell:
-        "{JOB:q} collect {plan.file:q} {output.provenance:q} 2> {log:q}"
+        "{params.job:q} {output.provenance:q} 2> {log:q}"
 
 
 rule summarise:
@@ -47,12 +51,15 @@ rule summarise:
     log:
         f"{plan.logs}/summarise.log",
     priority: 1
+    localrule: True
     threads: 1
     resources:
         mem_mb=plan.summary_mem_mb(),
         runtime=60,
+    params:
+        job=job("summarise", plan),
     shell:
-        "{JOB:q} summarise {plan.file:q} 2> {log:q}"
+        "{params.job:q} 2> {log:q}"
 
 
 # It has the lowest priority, and so fills an idle core while the fits are summarised.
@@ -65,8 +72,10 @@ rule theory:
     resources:
         mem_mb=1000,
         runtime=30,
+    params:
+        job=job("theory", plan),
     shell:
-        "{JOB:q} theory {plan.file:q} {wildcards.scenario:q} {output:q} 2> {log:q}"
+        "{params.job:q} {wildcards.scenario:q} {output:q} 2> {log:q}"
 
 
 if study.audit:
@@ -83,5 +92,7 @@ if study.audit:
         resources:
             mem_mb=plan.summary_mem_mb(),
             runtime=60,
+        params:
+            job=job("audit", plan),
         shell:
-            "{JOB:q} audit {plan.file:q} {output:q} 2> {log:q}"
+            "{params.job:q} {output:q} 2> {log:q}"

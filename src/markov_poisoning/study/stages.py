@@ -27,6 +27,10 @@ def next_round(plan: Plan, name: str) -> None:
     write_round(plan, name)
 
 
+def rounds(plan: Plan) -> None:
+    plan.record_rounds()
+
+
 def solve(plan: Plan) -> None:
     from markov_poisoning.study.analysis.rounds import write_solutions
 
@@ -81,6 +85,7 @@ STAGES: dict[str, Callable[..., None]] = {
     for stage in (
         manifest,
         next_round,
+        rounds,
         solve,
         collect,
         summarise,

@@ -2,7 +2,8 @@ import os
 import time
 from pathlib import Path
 
-from helpers import write_study
+import psutil
+from helpers import fit_all, forks, write_study
 
 from markov_poisoning.study.run.console import Console
 from markov_poisoning.study.run.plan import Plan
@@ -29,3 +30,18 @@ def test_progress_counts_fits_and_names_one_that_hangs(tmp_path, monkeypatch):
         assert console._progress([*plan.batches])[2] == [
             "  still fitting mine:slow on A, after 5 min"
         ]
+
+
+@forks
+def test_a_job_clears_its_files_away_and_deletes_none_that_is_open(here, monkeypatch):
+    unlink, job = Path.unlink, psutil.Process()
+
+    def as_on_windows(path, missing_ok=False):
+        for process in (job, *job.children()):
+            if str(path) in (file.path for file in process.open_files()):
+                (here / "deleted while open").touch()
+        unlink(path, missing_ok)
+
+    monkeypatch.setattr(Path, "unlink", as_on_windows)
+    assert fit_all(here)["error"].isna().all()
+    assert {path.name for path in here.iterdir()} == {"study.yaml", "series", "training", "fits"}

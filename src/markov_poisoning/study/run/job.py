@@ -18,20 +18,14 @@ from markov_poisoning.study.run.samples import write_training, write_trajectorie
 
 def fit_batch(batch: Batch, inputs: list[Path], output: Path, log: Path, threads: int) -> None:
     from markov_poisoning.study.run.rows import columns_of
-    from markov_poisoning.study.run.worker import Run
+    from markov_poisoning.study.run.worker import Run, fit_side_by_side
 
     count = len(batch.replicates)
     share = -(-count // threads)
     runs = [
         Run(batch, batch.replicates[i : i + share], inputs, log) for i in range(0, count, share)
     ]
-    if len(runs) == 1:
-        parts = [runs[0].fit()]
-    else:
-        from joblib import Parallel, delayed, parallel_config
-
-        with parallel_config("loky", inner_max_num_threads=1):
-            parts = Parallel(len(runs))(delayed(run.fit)() for run in runs)
+    parts = fit_side_by_side(runs)
 
     rows, record = [row for part, _ in parts for row in part], Record()
     for each in [*map(Record.of, inputs), *(part for _, part in parts)]:

@@ -7,11 +7,16 @@ it is still right, with or without Snakemake's own records.
 
 A precision or a question adds batches in rounds. A round's file lists them, and is named by a
 digest of the batches that it was decided from.
+
+All other outputs have fixed names, and Snakemake does not remake such a file just because one of
+its inputs is missing. So they descend from the request, a file that is written anew whenever the
+outputs on disk are not this plan's.
 """
 
 import json
 import math
 import pickle
+import uuid
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
@@ -23,7 +28,7 @@ from typing import Any
 
 from markov_poisoning.errors import InputError
 from markov_poisoning.fingerprint import code_digest, digest, files_digest
-from markov_poisoning.storage import FORMAT_VERSION, atomic
+from markov_poisoning.storage import FORMAT_VERSION, atomic, write_text
 from markov_poisoning.study.run.batches import Batch, batches_of
 from markov_poisoning.study.run.record import Record
 from markov_poisoning.study.spec.codec import design_digest
@@ -70,6 +75,9 @@ class Plan:
         self.manifest = f"{self.results}/batches/manifest.{design}.txt"
         # Named by the design, so that a dry run of an edited study cannot change a running one.
         self.file = f".snakemake/plans/{study.name}.{design}.pickle"
+        self.request = f".snakemake/plans/{study.name}.{design}.request"
+        # It lists what the rounds made, once the last of them is over.
+        self.rounds = f"{self.results}/batches/rounds.{design}.txt"
 
     def save(self) -> None:
         """For this run's jobs. It is too long for a command line, and no later run reads it."""
@@ -81,6 +89,29 @@ class Plan:
         plan = pickle.loads(Path(file).read_bytes())
         plan.follow_rounds()
         return plan
+
+    def request_outputs_if_stale(self) -> None:
+        """Make any target out of date, unless this design and these rounds were the last to run."""
+        rounds = Path(self.rounds)
+        rounds_are_stale = rounds.exists() and rounds.read_text("utf-8") != self._made_by_rounds()
+        other_design = not Path(self.manifest).exists()
+        if rounds_are_stale or other_design or not Path(self.request).exists():
+            # The text must change too, or Snakemake would see the same checksum and do nothing.
+            write_text(self.request, uuid.uuid4().hex)
+        if rounds_are_stale:
+            rounds.unlink()
+
+    def record_rounds(self) -> None:
+        write_text(self.rounds, self._made_by_rounds())
+
+    def _made_by_rounds(self) -> str:
+        files = [*map(self.round_file, self.evidence), *self.batch_files]
+        return "".join(f"{file}\n" for file in files if Path(file).exists())
+
+    def all_fits(self) -> list[str]:
+        """The inputs of a job that reads the batches. They stay the same as rounds are added."""
+        rounds = [self.rounds] if self.study.has_rounds else []
+        return [self.request, self.manifest, *map(self.batch_file, self._first_round), *rounds]
 
     def _add(self, batches: Iterable[Batch]) -> list[str]:
         limited = islice(batches, _MAX_BATCHES + 1)

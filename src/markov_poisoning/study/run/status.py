@@ -22,7 +22,11 @@ class Status:
 
     def __exit__(self, *_: object) -> None:
         self._file.close()
-        self._path.unlink(missing_ok=True)
+
+    def remove(self) -> None:
+        """Call it once the writer has ended, because Windows cannot delete an open file."""
+        with suppress(FileNotFoundError, PermissionError):  # the console may be reading it
+            self._path.unlink()
 
 
 def read_statuses(log: Path, since: float) -> Iterator[tuple[int, str, float]]:

@@ -52,7 +52,7 @@ class Run:
         batch, record = self.batch, Record()
         fits = [(each, e) for each in self.replicates for e in batch.analysis.estimators]
         rows: list[Row] = []
-        with Status(self.log, self.replicates[0]):  # a worker that dies cannot clear it away
+        try:
             while len(rows) < len(fits):
                 ending, notes = self._supervise(len(rows)), self._take_journal()
                 if notes["stopped"] or not notes["started"]:
@@ -66,6 +66,8 @@ class Run:
                     print(f"Failed: {name_of_fit(batch, *fit)}\n{ending}", file=sys.stderr)
                     rows.append(blank_row(batch, *fit))
                     rows[-1].error = ending
+        finally:
+            Status(self.log, self.replicates[0]).remove()  # a worker that dies cannot do it
         return rows, record
 
     def _supervise(self, done: int) -> str:
@@ -128,3 +130,14 @@ class Run:
                 notes[kind].append(content)
         self._journal.unlink()
         return notes
+
+
+def fit_side_by_side(runs: list[Run]) -> list[tuple[list[Row], Record]]:
+    """Supervise each run from a process of its own, and give their results in order."""
+    if len(runs) == 1:
+        return [runs[0].fit()]
+    from concurrent.futures import ProcessPoolExecutor
+
+    # Not joblib's pool, whose processes cannot spawn a worker in their turn.
+    with ProcessPoolExecutor(len(runs), _CONTEXT) as pool:
+        return list(pool.map(Run.fit, runs))

@@ -35,6 +35,15 @@ def load_study(paths: Sequence[Path], overrides: Mapping[str, Any] | None = None
         raise InputError(f"Cannot use the study file {source}:\n  {error}") from None
 
 
+def load_module_config(config: dict[str, Any], config_files: Sequence[Path]) -> Study:
+    """The study in a Snakemake module's `config`. Its files may lie beside the `config_files`."""
+    folders = [*(path.parent for path in reversed(config_files)), Path()]
+    try:
+        return _build(as_text(config), folders, overrides={})
+    except InputError as error:
+        raise InputError(f"Cannot use the study in the module's config:\n  {error}") from None
+
+
 def _build(raw: dict[str, Any], folders: list[Path], overrides: dict[str, Any]) -> Study:
     raw = {key: value for key, value in raw.items() if not key.startswith("x-")}  # for anchors
     shared = {key: value for key, value in raw.items() if key in SharedKeys.model_fields}
