@@ -1,6 +1,6 @@
 """What users made with each release still works.
 
-Each folder in releases/ was made by that commit: `init`, a study with own functions, and one run.
+Each folder in releases/ was made by that commit: `init`, a study of its own, and one run.
 Never edit one. Files that are large or name a machine's paths were left out.
 """
 
@@ -10,11 +10,14 @@ import shutil
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import BIN, ROOT, estimates, run
+from helpers import ROOT, estimates
+from warm_start import run_snakemake
 
 import markov_poisoning as mp
 
 RELEASES = sorted((ROOT / "tests/releases").iterdir())
+# The paper of be07170 is that of d2963cd, byte for byte.
+WITH_PAPER = [ROOT / "tests/releases" / name for name in ("d2963cd", "52a75f7")]
 
 
 def unchanged(rows):
@@ -35,7 +38,7 @@ def holds(new, old):
 def test_a_released_folder_runs_and_gives_the_same_results(tmp_path, stored):
     folder = shutil.copytree(stored, tmp_path / "folder")
     # Forced, so that the stored files cannot pass for new ones.
-    run([BIN / "snakemake", "--cores", "2", "--forceall"], cwd=folder)
+    run_snakemake(["snakemake", "--cores", "2", "--forceall"], folder)
 
     old, new = estimates(stored, "mine"), estimates(folder, "mine")
     assert len(old) == len(new) >= 24 and old["error"].isna().all() and new["error"].isna().all()
@@ -50,15 +53,20 @@ def test_a_released_folder_runs_and_gives_the_same_results(tmp_path, stored):
     )
     assert holds(new["settings"], old["settings"])
 
+    for name in ("results/mine/solutions.csv", "results/mine/probes.csv"):
+        if (stored / name).exists():
+            old, new = pd.read_csv(stored / name), pd.read_csv(folder / name)
+            pd.testing.assert_frame_equal(new.iloc[:, : len(old.columns)], old, rtol=1e-4)
 
-@pytest.mark.parametrize("stored", RELEASES, ids=lambda path: path.name)
+
+@pytest.mark.parametrize("stored", WITH_PAPER, ids=lambda path: path.name)
 def test_a_released_paper_keeps_its_targets(tmp_path, stored):
     folder = shutil.copytree(stored, tmp_path / "folder")
     rules = ["all", "study", "manifest", "collect", "summarise", "tables", "html_report"]
     rules += ["draw_model", "draw_histograms", "draw_error_vs_n"]
     files = ["results/paper/tables/table1.tex", "figures/paper/histograms_S1.pdf"]
-    command = [BIN / "snakemake", "--dry-run", *rules, *files, "--configfile", "config/paper.yaml"]
-    planned = run(command, cwd=folder).stdout
+    command = ["snakemake", "--dry-run", *rules, *files, "--configfile", "config/paper.yaml"]
+    planned = run_snakemake(command, folder)
     assert all(f"rule {stage}:" in planned for stage in ("simulate", "gold_standard", "fit"))
 
 
