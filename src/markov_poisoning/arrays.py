@@ -10,6 +10,10 @@ Flags = NDArray[np.bool_]
 MIN_VALUES, MAX_VALUES = 20, 5_000_000  # in a series
 LARGEST = 1e150  # of values: its square is still finite
 
+# glibc hands freed memory back to the system, and a fit that then takes it again spends half its
+# time on page faults. Having once freed a block, it keeps up to twice as much (see `man mallopt`).
+np.empty(4 * 2**20, dtype=np.uint8)
+
 
 def present(values: Array) -> Array:
     """The values that are not missing."""

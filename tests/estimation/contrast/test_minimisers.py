@@ -52,7 +52,7 @@ def test_the_exchange_method_agrees_with_linprog(rng, model):
         planes = np.hstack([surfaces.terms, -surfaces.terms]).T
         constraints = np.column_stack([planes[:, :2], -np.ones(len(planes))])
         best = linprog([0, 0, 1], constraints, -planes[:, 2], bounds=[(-1, 0), (-25, 1), (0, None)])
-        found = np.abs(surfaces.deviation(*sup.minimise_in_box(surfaces, 0.01))).max()
+        found = np.abs(surfaces.deviation(*sup.minimise_in_box(surfaces, 0.01)[0])).max()
         assert found == pytest.approx(best.fun, abs=1e-7)
 
 

@@ -6,6 +6,8 @@ minimise their envelope exactly, and bring in the plane that this minimiser viol
 The few give a lower bound, so when none is violated the minimum is global.
 """
 
+import math
+
 import numpy as np
 
 from markov_poisoning.arrays import Array
@@ -17,6 +19,10 @@ from markov_poisoning.model.chain import from_linear, to_linear
 
 _TOLERANCE = 1e-12  # on Δ, which is a difference of probabilities
 _MAX_EXCHANGES = 500  # a dozen is usual
+_COARSE = 4  # every fourth knot gives a close start, for a sixteenth of the work
+
+Plane = list[float]  # the coefficients of (v1, v2, 1)
+Constraint = tuple[float, float, float, float]  # (a1, a2, a3, c), for a·(v1, v2, height) + c ≤ 0
 
 
 def estimate(problem: Problem) -> ContrastEstimate:
@@ -24,73 +30,95 @@ def estimate(problem: Problem) -> ContrastEstimate:
 
 
 def minimise(surfaces: Surfaces, delta: float) -> Array:
-    theta = from_linear(minimise_in_box(surfaces, delta))
-    return theta if inside(theta, delta) else _minimise_on_edges(surfaces, delta)
+    v, planes = minimise_in_box(surfaces, delta)
+    theta = from_linear(v)
+    return theta if inside(theta, delta) else _minimise_on_edges(surfaces.terms, planes, delta)
 
 
-def _highest_plane(surfaces: Surfaces, v1: float, v2: float) -> tuple[float, list[float]]:
-    """max |Δ| at v, and the coefficients of (v1, v2, 1) of the plane that attains it."""
-    deviation = surfaces.deviation(v1, v2)
+def _highest_plane(terms: Array, v1: float, v2: float) -> tuple[float, Plane]:
+    """max |Δ| at v, and the plane that attains it."""
+    deviation = np.dot((v1, v2, 1.0), terms)
     top, bottom = deviation.argmax(), deviation.argmin()
-    if deviation[top] >= -deviation[bottom]:
-        return float(deviation[top]), surfaces.terms[:, top].tolist()
-    return -float(deviation[bottom]), (-surfaces.terms[:, bottom]).tolist()
+    highest, lowest = deviation.item(top), deviation.item(bottom)
+    if highest >= -lowest:
+        return highest, terms[:, top].tolist()
+    return -lowest, [-term for term in terms[:, bottom].tolist()]
 
 
-def minimise_in_box(surfaces: Surfaces, delta: float) -> Array:
-    """The v that minimises max |Δ| in a box around h(Θ), by the dual simplex method.
-
-    The unknown is x = (v1, v2, height), and a constraint (a, c) reads a·x + c ≤ 0.
-    """
-    walls = [
-        ((1.0, 0.0, 0.0), 0.0),
-        ((-1.0, 0.0, 0.0), -1.0),
-        ((0.0, 1.0, 0.0), -1.0),
-        ((0.0, -1.0, 0.0), -0.25 / delta),
-    ]
+def minimise_in_box(surfaces: Surfaces, delta: float) -> tuple[Array, list[Plane]]:
+    """The v that minimises max |Δ| in a box around h(Θ), and the planes that meet there."""
+    size = len(surfaces.cdf)
+    coarse = surfaces.terms.reshape(3, size, size)[:, ::_COARSE, ::_COARSE].reshape(3, -1)
+    walls = [(1.0, 0, 0, 0), (-1.0, 0, 0, -1.0), (0, 1.0, 0, -1.0), (0, -1.0, 0, -0.25 / delta)]
     # One plane, and the two walls towards which it falls, are a feasible start for the dual.
-    _, (t1, t2, t3) = _highest_plane(surfaces, -0.25, 0.0)
-    start = [walls[t1 > 0], walls[2 + (t2 > 0)], ((t1, t2, -1.0), t3)]
-    inverse = np.linalg.inv([row for row, _ in start])
-    offsets = np.array([offset for _, offset in start])
+    _, (t1, t2, t3) = _highest_plane(coarse, -0.25, 0.0)
+    simplex = _DualSimplex([walls[t1 > 0], walls[2 + (t2 > 0)], (t1, t2, -1.0, t3)])
 
-    for _ in range(_MAX_EXCHANGES):
-        v1, v2, height = (-(inverse @ offsets)).tolist()
-        crossed = [(a, c) for a, c in walls if a[0] * v1 + a[1] * v2 + c > 1e-9]
-        if crossed:
-            row, offset = crossed[0]
-        else:
-            highest, (t1, t2, offset) = _highest_plane(surfaces, v1, v2)
+    for terms in (coarse, surfaces.terms):
+        for _ in range(_MAX_EXCHANGES):
+            v1, v2, height = simplex.vertex()
+            if crossed := [wall for wall in walls if wall[0] * v1 + wall[1] * v2 + wall[3] > 1e-9]:
+                simplex.bring_in(crossed[0])
+                continue
+            highest, (t1, t2, t3) = _highest_plane(terms, v1, v2)
             if highest <= height + _TOLERANCE:
-                return np.array([v1, v2])
-            row = (t1, t2, -1.0)
-        shares = np.dot(row, inverse)
+                break
+            simplex.bring_in((t1, t2, -1.0, t3))
+        else:
+            raise ArithmeticError(f"the sup contrast was not minimised in {_MAX_EXCHANGES} steps")
+    return np.array([v1, v2]), [[t1, t2, t3] for t1, t2, slope, t3 in simplex.basis if slope]
+
+
+class _DualSimplex:
+    """The lowest point (v1, v2, height) that three constraints allow, as they are exchanged.
+
+    It works on plain floats, which are several times quicker than arrays of three.
+    """
+
+    def __init__(self, basis: list[Constraint]) -> None:
+        self.basis = basis
+        self._columns = np.linalg.inv([row[:3] for row in basis]).T.tolist()  # of the inverse
+
+    def vertex(self) -> list[float]:
+        c1, c2, c3 = (row[3] for row in self.basis)
+        return [-(x * c1 + y * c2 + z * c3) for x, y, z in zip(*self._columns, strict=True)]
+
+    def bring_in(self, violated: Constraint) -> None:
+        """It replaces the constraint whose multiplier would be the first to turn negative."""
+        a1, a2, a3, _ = violated
+        shares = [a1 * x + a2 * y + a3 * z for x, y, z in self._columns]
         ratios = [
-            -multiplier / share if share > 1e-12 else np.inf
-            for multiplier, share in zip(inverse[2].tolist(), shares.tolist(), strict=True)
+            -column[2] / share if share > 1e-12 else math.inf
+            for column, share in zip(self._columns, shares, strict=True)
         ]
         leaving = ratios.index(min(ratios))
-        pivot = inverse[:, leaving] / shares[leaving]
-        inverse -= pivot[:, None] * shares
-        inverse[:, leaving], offsets[leaving] = pivot, offset
-    raise ArithmeticError(f"the sup contrast was not minimised in {_MAX_EXCHANGES} exchanges")
+        p1, p2, p3 = pivot = [each / shares[leaving] for each in self._columns[leaving]]
+        self._columns = [
+            [x - p1 * share, y - p2 * share, z - p3 * share]
+            for (x, y, z), share in zip(self._columns, shares, strict=True)
+        ]
+        self._columns[leaving], self.basis[leaving] = pivot, violated
 
 
-def _minimise_on_edges(surfaces: Surfaces, delta: float) -> Array:
+def _minimise_on_edges(terms: Array, first_planes: list[Plane], delta: float) -> Array:
     """Along an edge, an envelope is lowest at a corner, a crossing or a stationary point."""
-    edges = edges_of(delta)
-    planes = np.empty((0, 3))
-    candidates = edges.corners()
+    edges, planes = edges_of(delta), np.array(first_planes)
+
+    def critical_points(differences: Array, new_planes: Array) -> Array:
+        crossings, stationary = differences @ edges.curves, new_planes @ edges.linear_slopes
+        return edges.roots(np.concatenate([crossings, stationary], axis=1))
+
+    # The first planes are three at most, so that neighbours in a ring make all the pairs.
+    differences = planes - planes[np.arange(len(planes)) - 1]
+    candidates = np.hstack([edges.corners(), critical_points(differences, planes)])
     for _ in range(_MAX_EXCHANGES):
         v = to_linear(*candidates)
-        envelope = (planes[:, :2] @ v + planes[:, 2:]).max(axis=0, initial=-1)
+        envelope = (planes[:, :2] @ v + planes[:, 2:]).max(axis=0)
         best = envelope.argmin()
-        highest, plane = _highest_plane(surfaces, *v[:, best])
+        highest, plane = _highest_plane(terms, *v[:, best])
         if highest <= envelope[best] + _TOLERANCE:
             return candidates[:, best]
-        crossings = (planes - plane) @ edges.curves
-        stationary = np.array([plane]) @ edges.linear_slopes
-        found = edges.roots(np.concatenate([crossings, stationary], axis=1))
+        found = critical_points(planes - plane, np.array([plane]))
         candidates = np.hstack([candidates[:, envelope <= highest], found])
         planes = np.vstack([planes, plane])
-    raise ArithmeticError(f"the sup contrast was not minimised in {_MAX_EXCHANGES} exchanges")
+    raise ArithmeticError(f"the sup contrast was not minimised in {_MAX_EXCHANGES} steps")

@@ -25,8 +25,9 @@ class Surfaces:
     def from_cdfs(
         cls, grid: Grid, cdf: Array, joint: Array, gold_cdf: Array, gold_joint: Array
     ) -> "Surfaces":
-        margins = np.array([gold_cdf, cdf - gold_cdf, cdf])
-        terms = np.einsum("ki,kj->kij", margins, margins)
+        terms = np.empty((3, *joint.shape))
+        for term, margin in zip(terms, (gold_cdf, cdf - gold_cdf, cdf), strict=True):
+            np.dot(margin[:, None], margin[None], out=term)  # the quickest outer product
         np.subtract(gold_joint, terms[0], out=terms[0])
         np.subtract(joint, terms[2], out=terms[2])
         return cls(grid, cdf, gold_cdf, terms.reshape(3, -1))
