@@ -49,3 +49,8 @@ def test_an_overconfident_standard_error_shows(rng):
 def test_an_estimator_that_is_always_the_closer_still_has_an_error():
     _, measured = paired_differences(fits(np.zeros((96, 2))), fits(np.ones((96, 2))), TRUTH, TRUTH)
     assert measured[-1] == pytest.approx((1, np.sqrt(0.98 * 0.02 / 100)))
+
+
+def test_a_constant_estimate_has_an_infinite_ratio_and_gives_no_warning():
+    constant = fits(np.zeros((4, 2)), alpha_se=0.1).assign(alpha=0.5)
+    assert standard_error_check(constant, "alpha")[1][-1][0] == np.inf

@@ -156,6 +156,7 @@ def test_each_question_is_answered_for_its_own_parameter(plan_of):
     solutions, probes = map(pd.read_csv, plan.solutions)
     assert solutions["value"].tolist() == [100, 500]
     assert set(solutions["format_version"]) == set(probes["format_version"]) == {FORMAT_VERSION}
+    assert len(probes.columns) == 7
     middle = probes.set_index(["name", "value"]).loc["b", 500]
     assert middle[["replicates", "failures", "estimate", "mcse"]].tolist() == [73, 0, 0.1, 0]
 

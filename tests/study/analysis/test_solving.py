@@ -120,12 +120,13 @@ def test_points_without_error_give_the_exact_answer_in_any_unit(unit):
     assert crossing.answer == pytest.approx([3, 3, 3], abs=1e-3)
 
 
-def test_the_roughness_and_the_errors_are_those_of_a_gaussian_process():
+@pytest.mark.parametrize("error", [0.2, 0.5])
+def test_the_roughness_and_the_errors_are_those_of_a_gaussian_process(error):
     """Wahba's prior is a vague line plus an integrated Wiener process."""
-    crossing = crossing_of([-3, -2.6, -1.5, 0.6, 2, 2.7, 3], error=0.2)
+    crossing = crossing_of([-3, -2.6, -1.5, 0.6, 2, 2.7, 3], error)
     x, y = np.linspace(0, 1, 7), crossing.heights
     low, high = np.minimum.outer(x, x), np.maximum.outer(x, x)
-    wiener, noise = 12 * (low**2 * high / 2 - low**3 / 6), 0.04 * np.eye(7)
+    wiener, noise = 12 * (low**2 * high / 2 - low**3 / 6), error**2 * np.eye(7)
     contrasts = null_space([np.ones(7), x]).T
 
     def likelihood(roughness):
@@ -174,6 +175,25 @@ def test_the_shape_is_judged_by_the_errors(heights, monotone, clearly_missed, si
     assert crossing.side_missed == side
 
 
+def test_a_rough_point_does_not_drag_a_precise_one_off_the_monotone_curve():
+    errors = np.array([0.01, 0.01, 1, 0.01])
+    crossing = Crossing(np.arange(4.0), np.array([-2, 1, 0, 3]), errors, np.array([9, 9, 1, 9]))
+    assert crossing.is_monotone
+
+
+@pytest.mark.parametrize("root", [2.0001, 5.9999])
+def test_a_curve_that_crosses_between_two_steps_of_the_grid_does_not_miss(root):
+    assert crossing_of(np.linspace(2, 6, 5) - root, error=0).side_missed == 0
+
+
+@pytest.mark.parametrize("heights", [[-1, -1, -1, 3], [-3, 1, 1, 1], [-1, 0.2, -0.4, 4, 4]])
+def test_the_answer_has_most_of_the_curve_on_the_right_sides(heights):
+    crossing, grid = crossing_of(heights, error=0.01), np.linspace(2, 6, 401)
+    curve = crossing.curve(grid)[0]
+    best = max(grid, key=lambda x: curve[grid > x].sum() - curve[grid < x].sum())
+    assert crossing.answer[0] == pytest.approx(best, abs=0.02)
+
+
 def search_of(question, estimates, errors, replicates=40, failures=0, values=SIZES):
     columns = values, replicates, failures, estimates, errors
     return Search(question, pd.DataFrame(dict(zip(COLUMNS, columns, strict=True))))
@@ -196,6 +216,7 @@ def test_each_statistic_is_straightened_on_its_own_scale(tmp_path):
         assert set(crossing.replicates) == {30}
     assert search_of(question, [1, 2], 0.1, values=SIZES[:2]).crossing
     assert not search_of(question, [1, 2], [0.1, np.nan], values=SIZES[:2]).crossing
+    assert not search_of(question, 0, 0).crossing  # a constant estimate has no log sd
 
 
 def root_n(question, relative_error, **more):
@@ -222,11 +243,12 @@ def test_a_search_ends_when_precise_or_clearly_missed_or_out_of_fits(tmp_path):
         root_n(missed, 0.01).next_probes() and not root_n(missed, 0.01, replicates=41).next_probes()
     )
     assert not root_n(question, 0.01, replicates=41).next_probes()
+    assert root_n(question, 0.01, replicates=41).solution()["status"] == "solved"
     assert root_n(question, 0.1, replicates=41).next_probes()
     assert root_n(
         replace(question, target=0.07), 0.01, replicates=41
     ).next_probes()  # no probe there
-    assert list(root_n(replace(question, at_most=206), 0.1).next_probes().values()) == [2, 2, 2]
+    assert list(root_n(replace(question, at_most=207), 0.1).next_probes().values()) == [2, 2, 2]
     assert not root_n(replace(question, at_most=205), 0.1).next_probes()
 
 

@@ -59,7 +59,7 @@ def test_every_column_is_what_leaving_out_each_training_sample_gives(rng, summar
     truth = {"alpha": 0.2, "beta": 0.4, "rate": 1 / 3, "poison_coefficient": 0}[parameter]
     lower, upper, se = truth + clustered() - 0.55, truth + clustered() - 0.2, clustered()
     given |= {f"{parameter}_lower": lower, f"{parameter}_upper": upper, f"{parameter}_se": se}
-    texts = {"error": ["boom", "bang", *[None] * 58], "warnings": [*[None] * 58, "a\né", "é"]}
+    texts = {"error": ["boom", "bang", *[None] * 58], "warnings": [*[None] * 58, "a b\né", "é"]}
     converged = np.arange(60) > 4
     row = summarise(
         samples=samples, parameter=parameter, intervals=True, converged=converged, **given, **texts
@@ -77,7 +77,7 @@ def test_every_column_is_what_leaving_out_each_training_sample_gives(rng, summar
         **{"scenario": "A", "n": 200, "estimator": "integral", "parameter": parameter},
         **{"truth": truth, "replicates": 60, "failures": 2, "not_converged": 3},
         **{"training_samples": 10, "first_error": "boom", "format_version": FORMAT_VERSION},
-        **{"warned": 2, "warnings": '{"é": 2, "a": 1}'},
+        **{"warned": 2, "warnings": '{"é": 2, "a b": 1}'},
         **by_brute_force("bias", errors),
         **by_brute_force("sd", errors, lambda values: values.std(ddof=1)),
         **by_brute_force("rmse", errors, root_mean_square),
@@ -118,7 +118,7 @@ def test_a_shares_error_is_the_larger_of_the_usual_one_and_agresti_and_coulls(ev
 
 def test_a_spread_needs_two_fits_and_one_training_sample_leaves_out_single_fits(summarise):
     assert np.isnan(summarise([0.3], [1])["sd"])
-    row = summarise([0.0, 0.4], [1, 1], beta=0.0, error=None)
+    row = summarise([0.0, 0.4], [1, 1], beta=[0, -0.4])  # which have no poisoned share
     assert (row["sd"], row["bias_mcse"]) == pytest.approx((0.08**0.5, 0.2))
 
 
