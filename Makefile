@@ -4,24 +4,45 @@ BIN := .venv/bin
 COG := $(BIN)/cog -I docs -p "import facts" --verbosity=1
 PAGES := README.md docs/*.md
 
-.PHONY: paper setup test lint docs facts oldest smoke audit coverage beyond detection dependent frontier bench bench-real schema
+.PHONY: paper setup test lint docs facts mutants oldest smoke audit coverage beyond detection dependent frontier bench bench-real schema
 
-paper: setup
+paper: .venv/has-package
 	$(BIN)/snakemake --cores $(CORES)
 
-smoke audit coverage beyond detection dependent frontier: setup
+smoke audit coverage beyond detection dependent frontier: .venv/has-package
 	$(BIN)/snakemake --cores $(CORES) --configfile config/$@.yaml
 
+# Each target installs only what it needs, in the versions of requirements.txt. pip would compile
+# on one core, and the libraries' own tests too, so compileall does it afterwards.
+INSTALL := $(BIN)/python -m pip install --quiet --no-compile --constraint requirements.txt
+COMPILE := $(BIN)/python -m compileall -qq -j 0 -x '/tests/' src .venv/lib || true
+
+.venv/has-package: pyproject.toml requirements.txt
+	$(PYTHON) -m venv .venv
+	$(INSTALL) --editable .
+	$(COMPILE)
+	touch $@
+
+.venv/has-%: .venv/has-package
+	$(INSTALL) --editable '.[$*]'
+	$(COMPILE)
+	touch $@
+
+# All that a developer needs, in one go.
 setup: .venv/installed
 
 .venv/installed: pyproject.toml requirements.txt
 	$(PYTHON) -m venv .venv
-	$(BIN)/python -m pip install --quiet --requirement requirements.txt --editable .
-	$(BIN)/python -m compileall -q src
-	touch $@
+	$(INSTALL) --editable '.[dev,docs]'
+	$(COMPILE)
+	touch .venv/has-package .venv/has-test .venv/has-lint .venv/has-docs $@
 
-test: setup
+test: .venv/has-test
 	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal
+
+# Do the tests notice small wrong edits of the study's analysis?
+mutants: .venv/has-mutants
+	$(BIN)/python tests/mutants.py .venv/mutants
 
 # The tests again, with each dependency at the lower bound that pyproject.toml gives it.
 oldest:
@@ -30,7 +51,7 @@ oldest:
 	.venv-oldest/bin/python -m pip install --quiet --constraint .venv-oldest/bounds.txt --editable '.[dev]'
 	.venv-oldest/bin/pytest --numprocesses auto --maxprocesses 4 --dist worksteal
 
-lint: setup
+lint: .venv/has-lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
@@ -38,24 +59,20 @@ lint: setup
 	$(BIN)/lint-imports
 
 # It fails if a measured figure is stale, or a link is broken.
-docs: setup
+docs: .venv/has-docs
 	$(COG) --check --diff $(PAGES)
 	$(BIN)/sphinx-build --quiet --fresh-env --fail-on-warning --conf-dir docs . site
 
-facts: setup
+facts: .venv/has-docs
 	$(COG) -r $(PAGES)
 
-.venv/peers: .venv/installed
-	$(BIN)/python -m pip install --quiet --constraint requirements.txt --editable '.[bench]'
-	touch $@
-
-bench: .venv/peers
+bench: .venv/has-bench
 	$(BIN)/python benchmarks/run.py | tee benchmarks/results.md
 
 # make bench-real DATA=FOLDER. See docs/real-series.md.
-bench-real: .venv/peers
+bench-real: .venv/has-bench
 	$(BIN)/python benchmarks/real_series.py "$(DATA)" benchmarks/real_series
 	$(BIN)/python benchmarks/faults.py "$(DATA)" benchmarks/real_series
 
-schema: setup
+schema: .venv/has-package
 	$(BIN)/python -m markov_poisoning.study.spec.schema > config/study.schema.json

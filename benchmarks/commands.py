@@ -1,6 +1,7 @@
 """Benchmarks of whole commands, each run in a temporary folder."""
 
 import json
+import os
 import subprocess
 import sys
 import time
@@ -21,6 +22,7 @@ SCENARIO = {"alpha": 0.2, "beta": 0.4, "gold": {"phi": 0.7}, "poison": {"mean_ra
 @dataclass
 class Usage:
     seconds: float = 0
+    processor_seconds: float = 0
     total_mb: float = 0  # of all its processes together
     job_mb: float = 0  # of the largest process that it starts
     scratch_mb: float = 0
@@ -28,7 +30,7 @@ class Usage:
 
 def measure(folder: str, *command: str | Path, every: float = 0.0) -> Usage:
     """Run a command. Memory and disk are sampled `every` so many seconds, or never."""
-    usage, start = Usage(), time.perf_counter()
+    usage, start, before = Usage(), time.perf_counter(), os.times()
     log = Path(folder, "benchmark.log")
     with (
         log.open("w") as file,
@@ -45,7 +47,9 @@ def measure(folder: str, *command: str | Path, every: float = 0.0) -> Usage:
             time.sleep(every)
         if process.wait():
             sys.exit(log.read_text())
-    usage.seconds = time.perf_counter() - start
+    usage.seconds, after = time.perf_counter() - start, os.times()
+    usage.processor_seconds = after.children_user - before.children_user
+    usage.processor_seconds += after.children_system - before.children_system
     return usage
 
 

@@ -1,5 +1,6 @@
 """Benchmarks beside the last release, which is taken from git. Each task has its own process."""
 
+import compileall
 import os
 import subprocess
 import sys
@@ -16,10 +17,16 @@ RELEASE = "52a75f7"
 _SCRATCH = TemporaryDirectory()
 
 
+def _unpack(commit: str, folder: str) -> None:
+    archive = subprocess.check_output(["git", "archive", commit], cwd=ROOT)
+    subprocess.run(["tar", "x"], input=archive, cwd=folder, check=True)
+
+
 @cache
 def _release() -> Path:
-    archive = subprocess.check_output(["git", "archive", RELEASE], cwd=ROOT)
-    subprocess.run(["tar", "x"], input=archive, cwd=_SCRATCH.name, check=True)
+    _unpack(RELEASE, _SCRATCH.name)
+    for checkout in (_SCRATCH.name, ROOT):  # as installing does, so that no job pays for it
+        compileall.compile_dir(Path(checkout, "src"), quiet=1)
     return Path(_SCRATCH.name)
 
 
@@ -75,6 +82,24 @@ def papers_cells() -> Iterator[Outcome]:
     yield Outcome("`likelihood`", ours, RELEASE, theirs)
 
 
+def both_contrasts() -> Iterator[Outcome]:
+    (ours,), (theirs,) = _in_turns(partial(_task, "both_contrasts"))
+    yield Outcome("`integral` and `sup` together", ours, RELEASE, theirs)
+
+
+def installing() -> Iterator[Outcome]:
+    """What `make` does in a fresh clone before it starts Snakemake, with pip's cache warm."""
+
+    def run(checkout: Path) -> list[float]:
+        target = ".venv/has-package" if checkout == ROOT else "setup"
+        with TemporaryDirectory() as folder:
+            _unpack("HEAD" if checkout == ROOT else RELEASE, folder)
+            return [measure(folder, "make", target).seconds]
+
+    (ours,), (theirs,) = _in_turns(run)
+    yield Outcome("installing, in a fresh clone's `make`", ours, RELEASE, theirs)
+
+
 def reading() -> Iterator[Outcome]:
     (ours, pandas), (theirs, _) = _in_turns(partial(_task, "dated_rows"))
     what = "`read`, a million dated rows in each of three styles"
@@ -87,10 +112,17 @@ def paper() -> Iterator[Outcome]:
         with TemporaryDirectory() as folder:
             command = (BIN / "snakemake", "--cores=2", "--snakefile", checkout / "Snakefile")
             first, again = (_usage(checkout, folder, *command, every=every) for every in (0.5, 0))
-        return [first.seconds, first.total_mb, first.scratch_mb, again.seconds]
+        return [
+            first.seconds,
+            first.total_mb,
+            first.scratch_mb,
+            again.seconds,
+            first.processor_seconds,
+        ]
 
     ours, theirs = _in_turns(run)
     yield Outcome("the paper, `--cores 2`", ours[0], RELEASE, theirs[0])
+    yield Outcome("its processor time", ours[4], RELEASE, theirs[4])
     yield Outcome("its memory, all processes", ours[1], RELEASE, theirs[1], "MB")
     yield Outcome("its scratch files", ours[2], RELEASE, theirs[2], "MB")
     yield Outcome("a run with nothing to do", ours[3], RELEASE, theirs[3])

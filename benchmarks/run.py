@@ -14,6 +14,7 @@ from outcome import HEADER
 
 BENCHMARKS = (
     library.contrasts,
+    released.both_contrasts,
     library.pairwise,
     library.likelihood,
     released.papers_cells,
@@ -23,6 +24,7 @@ BENCHMARKS = (
     tables.forty_columns,
     tables.applying,
     released.reading,
+    released.installing,
     released.paper,
     studies.solve,
     studies.calling_r,

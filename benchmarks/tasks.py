@@ -64,6 +64,17 @@ def papers_cells() -> list[float]:
     return [np.mean(times[len(times) // 2 :])]
 
 
+def both_contrasts() -> list[float]:
+    from library import data
+
+    def fit_both(series: Array, clean: Array) -> None:
+        for method in ("integral", "sup"):
+            mp.fit(series, clean, method, "uniform")
+
+    times = [seconds(fit_both, drawn.values, clean) for _, drawn, clean in data(20) * 6]
+    return [np.mean(times[len(times) // 6 :])]
+
+
 def dated_rows() -> list[float]:
     """One in a hundred is skipped. pandas neither sorts nor finds the gaps."""
     times = pd.date_range("2020-01-01", periods=1_010_000, freq="min", name="time")

@@ -1,11 +1,13 @@
 """The project's files agree with each other."""
 
 import re
+import shutil
 import tomllib
+from itertools import chain
 
 import pytest
 import yaml
-from helpers import ROOT
+from helpers import ROOT, run
 from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
 
@@ -24,9 +26,19 @@ def test_the_conda_environment_agrees_with_pyproject():
 
 def test_the_pins_satisfy_pyproject():
     pins = dict(re.findall(r"^([\w-]+)==(\S+)", (ROOT / "requirements.txt").read_text(), re.M))
-    extras = PROJECT["optional-dependencies"]
-    for needed in map(Requirement, PROJECT["dependencies"] + extras["dev"] + extras["docs"]):
-        assert pins[canonicalize_name(needed.name)] in needed.specifier
+    extras = [PROJECT["optional-dependencies"][name] for name in ("netcdf", "test", "lint", "docs")]
+    for needed in map(Requirement, chain(PROJECT["dependencies"], *extras)):
+        if needed.name != PROJECT["name"]:
+            assert pins[canonicalize_name(needed.name)] in needed.specifier
+
+
+def test_the_paper_installs_no_tool_that_it_does_not_need(tmp_path):
+    for name in ("Makefile", "pyproject.toml", "requirements.txt"):
+        shutil.copy(ROOT / name, tmp_path)
+    for target, expected in (("paper", {"."}), ("test", {".", "'.[test]'"})):
+        planned = run(["make", "--dry-run", target], cwd=tmp_path).stdout
+        assert set(re.findall(r"--editable (\S+)", planned)) == expected
+        assert "--requirement" not in planned
 
 
 def test_the_citation_has_the_version():
