@@ -18,6 +18,8 @@ import markov_poisoning as mp
 RELEASES = sorted((ROOT / "tests/releases").iterdir())
 # The paper of be07170 is that of d2963cd, byte for byte.
 WITH_PAPER = [ROOT / "tests/releases" / name for name in ("d2963cd", "52a75f7")]
+# Other tests draw the same tables and figures: be07170 has the study of 52a75f7, with another seed.
+WITHOUT_EXHIBITS = {"be07170": ["summarise"], "52a75f7-rounds": ["summarise", "solve"]}
 
 
 def unchanged(rows):
@@ -37,8 +39,9 @@ def holds(new, old):
 @pytest.mark.parametrize("stored", RELEASES, ids=lambda path: path.name)
 def test_a_released_folder_runs_and_gives_the_same_results(tmp_path, stored):
     folder = shutil.copytree(stored, tmp_path / "folder")
+    targets = WITHOUT_EXHIBITS.get(stored.name, [])
     # Forced, so that the stored files cannot pass for new ones.
-    run_snakemake(["snakemake", "--cores", "2", "--forceall"], folder)
+    run_snakemake(["snakemake", "--cores", "2", "--forceall", *targets], folder)
 
     old, new = estimates(stored, "mine"), estimates(folder, "mine")
     assert len(old) == len(new) >= 24 and old["error"].isna().all() and new["error"].isna().all()
@@ -46,6 +49,10 @@ def test_a_released_folder_runs_and_gives_the_same_results(tmp_path, stored):
 
     old, new = (pd.read_csv(each / "results/mine/summary.csv") for each in (stored, folder))
     assert list(new)[: len(old.columns)] == list(old)
+    for error in old.filter(regex="_mcse$"):
+        # These releases gave a share of 0 or 1 an error of zero, which flattered it.
+        is_extreme = old[error.removesuffix("_mcse")].isin([0, 1]) & (old[error] == 0)
+        old[error] = old[error].mask(is_extreme, new[error])
     pd.testing.assert_frame_equal(unchanged(new)[old.columns], unchanged(old), rtol=1e-4)
 
     old, new = (

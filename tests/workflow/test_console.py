@@ -6,7 +6,7 @@ from helpers import BIN, estimates, run, snakemake, write_study
 
 
 def test_a_run_prints_a_screenful_and_an_override_is_announced_and_recorded(tmp_path):
-    write_study(tmp_path, tables={"t": {"kind": "bias_sd", "scenarios": ["A"]}})
+    write_study(tmp_path, tables={"t": {"kind": "bias_sd", "scenarios": ["A"]}}, figures={})
     lines = snakemake(tmp_path).splitlines()
     assert len(lines) < 15 and "4 fits to do" in "".join(lines)
     assert lines[-1].endswith("results/t/report.html")

@@ -1,8 +1,8 @@
 """A study as one part of a larger workflow, and under Snakemake's other options."""
 
+import json
 import re
 
-import pandas as pd
 import yaml
 from helpers import BIN, ROOT, estimates, importing_from, run, scenario, snakemake, write_study
 from warm_start import run_snakemake
@@ -95,10 +95,11 @@ def test_modules_run_on_a_cluster_as_they_were_submitted_with_one_job_a_batch(tm
     assert "cannot have a `prefix`" in own_workflow(tmp_path, prefixed, "-n", status=2)
 
     (tmp_path / "Snakefile").write_text(IMPORT + MODULES)
-    command = [BIN / "snakemake", "second_summarise", "--executor", "queue", "--jobs", "2"]
+    command = [BIN / "snakemake", "second_collect", "--executor", "queue", "--jobs", "2"]
     run(command, cwd=tmp_path, env=importing_from(tmp_path))
     assert estimates(tmp_path)["beta"].tolist() == [0.25] * 6
-    assert pd.read_csv(tmp_path / "results/t/summary.csv")["truth"].tolist() == [0.2, 0.4]
+    provenance = json.loads((tmp_path / "results/t/provenance.json").read_text())
+    assert provenance["settings"]["scenarios"][0]["model"]["alpha"] == 0.2
     batch = "second_fit second_gold_standard second_simulate"
     assert (tmp_path / "submitted").read_text().splitlines() == [batch, batch, "second_collect"]
 

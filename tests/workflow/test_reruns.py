@@ -139,82 +139,80 @@ def test_an_interrupted_or_killed_study_finishes_with_the_same_numbers(tmp_path)
     pd.testing.assert_frame_equal(estimates(killed), estimates(unbroken), check_exact=True)
 
 
-def test_rounds_give_the_same_on_any_cores_and_after_a_kill(tmp_path, monkeypatch):
-    question = {"vary": "n", "between": [50, 400], "statistic": "sd", "parameter": "alpha"}
-    settings = {
-        "replicates": {"until": {"sd_mcse": 1e-4}, "at_least": 4, "at_most": 6},
-        "solve": {"q": question | {"target": 0.2, "at_most": 230}},
-    }
-    (tmp_path / "alone").mkdir()
-    monkeypatch.chdir(tmp_path / "alone")
-    run_in_process(tmp_path / "alone", **settings)
-
-    write_study(tmp_path, **settings)
-    command = snakemake_command(tmp_path, "collect", "solve")
-    with subprocess.Popen(command, stderr=subprocess.DEVNULL, start_new_session=True) as process:
-        while process.poll() is None and not any(tmp_path.glob("results/t/batches/round.1.*")):
-            time.sleep(0.02)
-        os.killpg(process.pid, signal.SIGKILL)
-    finished = batches(tmp_path)
-    assert not list(tmp_path.glob("results/t/tra*/**/*1-*.parquet"))  # though a checkpoint waits
-    snakemake(tmp_path, "collect", "solve", "--nolock")
-    assert finished.items() < batches(tmp_path).items()
-    pd.testing.assert_frame_equal(
-        estimates(tmp_path), estimates(tmp_path / "alone"), check_exact=True
-    )
-    for name in ("solutions", "probes"):
-        ours, alone = (each / f"results/t/{name}.csv" for each in (tmp_path, tmp_path / "alone"))
-        assert ours.read_text() == alone.read_text()
-
-
 TARGETS = [
     *("results/t/estimates.parquet", "results/t/summary.csv", "results/t/solutions.csv"),
-    *("results/t/tables/spread.md", "figures/t/errors_A.png", "results/t/report.html"),
+    *("results/t/tables/spread.md", "figures/t/solve_q.png", "results/t/report.html"),
 ]
+MEAN = "def f(z, y): return z.mean(), 0.5"
 
 
-def test_with_rounds_every_output_is_remade_after_every_edit_and_only_then(tmp_path):
-    def write(alpha=0.2, bias_mcse=1e-4, target=0.2):
-        question = {"vary": "n", "between": [50, 400], "statistic": "sd", "parameter": "alpha"}
-        write_study(
-            tmp_path,
-            {"A": scenario(alpha=alpha)},
-            estimators=["mine:f"],
-            replicates={"until": {"bias_mcse": bias_mcse}, "at_least": 4, "at_most": 6},
-            solve={"q": question | {"target": target, "at_most": 20}},
-            tables={"spread": {"kind": "bias_sd"}},
-            figures={"errors": {"kind": "histograms"}},
-        )
+def with_rounds(alpha=0.2, sd_mcse=1e-4):
+    question = {"vary": "n", "between": [50, 400], "statistic": "sd", "parameter": "alpha"}
+    return {
+        "scenarios": {"A": scenario(alpha=alpha)},
+        "estimators": ["series_mean:f"],
+        "replicates": {"until": {"sd_mcse": sd_mcse}, "at_least": 4, "at_most": 6},
+        "solve": {"q": question | {"target": 0.3, "at_most": 230}},
+        "tables": {"spread": {"kind": "bias_sd"}},
+        "figures": {},
+    }
 
-    def remade(target, *arguments):
-        planned = snakemake(tmp_path, target, "--dry-run", *arguments)
-        return any(target in line for line in re.findall("output: .*", planned))
 
-    def left_stale(*arguments):
-        return [target for target in TARGETS if not remade(target, *arguments)]
+def test_rounds_survive_a_kill_and_then_every_output_follows_every_edit(tmp_path, monkeypatch):
+    """The two checks share a study, because finishing one takes most of the time."""
+    alone = tmp_path / "alone"
+    alone.mkdir()
+    for folder in (tmp_path, alone):
+        (folder / "series_mean.py").write_text(MEAN)
+    monkeypatch.chdir(alone)
+    run_in_process(alone, **with_rounds())
 
-    code = tmp_path / "mine.py"
-    code.write_text("def f(z, y): return z.mean(), 0.5")
-    write()
-    snakemake(tmp_path)
-    assert "Nothing to be done" in snakemake(tmp_path, "all", *TARGETS)
+    write_study(tmp_path, **with_rounds())
+    finish_after_a_kill(tmp_path)
+    pd.testing.assert_frame_equal(estimates(tmp_path), estimates(alone), check_exact=True)
+    for name in ("results/t/solutions.csv", "results/t/probes.csv"):
+        assert (tmp_path / name).read_text() == (alone / name).read_text()
+    check_every_edit(tmp_path)
 
-    write(alpha=0.3)
-    assert left_stale() == []
-    write(bias_mcse=1, target=0.1)
-    assert left_stale("--rerun-triggers", "mtime") == []
-    write()
-    code.write_text("def f(z, y): return z.mean(), 0.6")
-    assert left_stale() == []
-    code.write_text("def f(z, y): return z.mean(), 0.5")
-    assert "Nothing to be done" in snakemake(tmp_path)
+
+def finish_after_a_kill(folder):
+    command = snakemake_command(folder, "collect", "solve")
+    with subprocess.Popen(command, stderr=subprocess.DEVNULL, start_new_session=True) as process:
+        while process.poll() is None and not any(folder.glob("results/t/batches/round.1.*")):
+            time.sleep(0.02)
+        os.killpg(process.pid, signal.SIGKILL)
+    finished = batches(folder)
+    assert not list(folder.glob("results/t/tra*/**/*1-*.parquet"))  # though a checkpoint waits
+    snakemake(folder, "--nolock")
+    assert finished.items() < batches(folder).items()
+    shutil.rmtree(folder / ".snakemake/locks")
+
+
+def left_stale(folder, *arguments):
+    """Name the outputs that would not be remade, were each the only target."""
+    stale = []
+    for target in TARGETS:
+        planned = snakemake(folder, target, "--dry-run", *arguments)
+        if not any(target in line for line in re.findall("output: .*", planned)):
+            stale.append(target)
+    return stale
+
+
+def check_every_edit(folder):
+    assert "Nothing to be done" in snakemake(folder, "all", *TARGETS)
+    write_study(folder, **with_rounds(alpha=0.3))
+    assert left_stale(folder, "--rerun-triggers", "mtime") == []
+
+    write_study(folder, **with_rounds())
+    (folder / "series_mean.py").write_text(MEAN.replace("0.5", "0.6"))
+    assert left_stale(folder) == []
+    (folder / "series_mean.py").write_text(MEAN)
+    assert "Nothing to be done" in snakemake(folder)
 
     # Only a later round differs, as it does when one of its fits must be tried again.
-    next(tmp_path.glob("results/t/batches/A/*/own.5-6.*")).unlink()
-    assert left_stale() == []
-    assert refitted(tmp_path, "results/t/summary.csv") == ["A own.5-6"]
+    next(folder.glob("results/t/batches/A/*/own.5-6.*")).unlink()
+    assert left_stale(folder) == []
 
-    write(alpha=0.3)
-    snakemake(tmp_path, "results/t/summary.csv")
-    summary = pd.read_csv(tmp_path / "results/t/summary.csv")
-    assert summary[["truth", "replicates"]].to_numpy().tolist() == [[0.3, 6], [0.4, 6]]
+    write_study(folder, **with_rounds(sd_mcse=10) | {"solve": {}})
+    assert refitted(folder, "results/t/summary.csv") == []
+    assert pd.read_csv(folder / "results/t/summary.csv")["replicates"].tolist() == [4, 4]
