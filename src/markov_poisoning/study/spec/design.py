@@ -212,6 +212,7 @@ class Exhibit:
     statistic: str = ""
     estimands: tuple[str, ...] = ()  # whose statistic is shown
     questions: tuple[str, ...] = ()
+    options: dict[str, Any] = field(default_factory=dict, hash=False)  # further keys of its kind
 
     def sizes_of(self, scenario: Scenario) -> list[int]:
         return [n for n in scenario.sizes if n in self.sizes or not self.sizes]
@@ -276,6 +277,7 @@ class Study:
     quick: bool  # whether it is a trial
     docstrings: dict[str, str]  # of users' estimators. No batch holds them, so an edit refits none
     questions: tuple[Question, ...] = ()
+    titles: dict[str, str] = field(default_factory=dict)  # how each name is printed
 
     @property
     def has_rounds(self) -> bool:

@@ -78,6 +78,7 @@ def _build(raw: dict[str, Any], folders: list[Path], overrides: dict[str, Any]) 
         keys.quick,
         {str(each): each.purpose() for each in methods if not isinstance(each, str)},
         questions,
+        keys.titles,
     )
 
 

@@ -179,6 +179,7 @@ class StudyKeys(SharedKeys):
     scenarios: Annotated[dict[Name, dict[str, Any]], Field(min_length=1)] = described(
         "By name.", ...
     )
+    titles: dict[str, str] = described("How a name is printed, in every table and figure.", {})
     tables: dict[Name, TableKeys] = described("The tables to make, by file name.", {})
     figures: dict[Name, FigureKeys] = described("The figures to make, by file name.", {})
     solve: dict[Name, SolveKeys] = described("The values to find, by name.", {})
