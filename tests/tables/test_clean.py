@@ -79,7 +79,7 @@ def test_columns_that_are_left_out_come_back_exactly(here):
     table.to_csv("in.csv", index=False)
     from_file = mp.clean("in.csv").repaired
     assert set(from_file["zip"]) == {"01234"}
-    assert list(map(int, from_file["id"])) == list(table["id"])
+    assert from_file["id"].equals(table["id"])
 
     polars = pl.from_pandas(table).with_columns(
         day=pl.col("time").dt.date(),

@@ -216,7 +216,7 @@ def test_a_name_without_a_date_stands_for_each_days_file(clean):
 
 def test_a_whole_day_of_maintenance_is_bad(clean, saved):
     saved("a.csv")
-    Path("decisions.csv").write_text("start,end,verdict\n2024-03-21,2024-03-21,bad")
+    Path("decisions.csv").write_text("My decisions,,\nstart,end,verdict\n2024-03-21,2024-03-21,bad")
     clean({"a.csv": day(1).assign(temp=3.0)}, USING + "--decisions decisions.csv")
     copy = pd.read_csv("out/a.csv")
     assert set(copy["temp_flag"]) == {4}

@@ -8,6 +8,7 @@ import re
 from collections.abc import Iterable
 from dataclasses import dataclass, field, fields
 from functools import cached_property
+from itertools import dropwhile
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -158,7 +159,9 @@ def decisions_in(given: Any) -> list[Decision]:
         raise InputError(f"decisions is {given!r:.60}. Give the path of a file, or a DataFrame.")
 
     rows = [(place, cells) for place, cells in rows if any(cells) and cells[0][:1] != "#"]
-    names = [name.strip().casefold() for name in rows[0][1]] if rows else []
+    # A title may stand above the names.
+    rows = list(dropwhile(lambda row: "verdict" not in map(str.casefold, row[1]), rows))
+    names = [name.casefold() for name in rows[0][1]] if rows else ["start", "end"]
     if lacking := [name for name in _NEEDED if name not in names]:
         raise InputError(
             f"{source} has no column {lacking[0]}. Give it the columns start, end and verdict, "

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,7 +13,7 @@ import pyarrow.compute as pc
 from markov_poisoning.arrays import Array, Integers
 from markov_poisoning.errors import InputError
 from markov_poisoning.files.cells.codes import Codes, without_codes
-from markov_poisoning.files.cells.numbers import rough_numbers
+from markov_poisoning.files.cells.numbers import Cells, rough_numbers
 from markov_poisoning.files.choice import clock_beside
 from markov_poisoning.files.formats.netcdf import dataset_in
 from markov_poisoning.files.formats.opening import open_sheet
@@ -33,7 +34,9 @@ from markov_poisoning.tables.from_frame import NetcdfFile, with_repairs
 from markov_poisoning.tables.settings import Settings
 from markov_poisoning.tables.tasks import Reader, Source
 
-_EXACT_DIGITS = 15  # that a float always keeps
+# With no leading zero, and no more digits than an integer or a float keeps.
+_WHOLE_NUMBER = r"0|-?[1-9]\d{0,17}"
+_DECIMAL_OR_NONE = r"|-?(0|[1-9]\d{0,14})([.,]\d+)?([eE][-+]?\d+)?"
 
 
 def open_table(
@@ -163,18 +166,23 @@ class TableFile:
         """The repaired table and its flags, for Python."""
         cleaned, columns = {each.task.column for each in outcomes}, {}
         for name, column in self._named.items():
-            is_a_number = column.kind == "number" and (name in cleaned or self._is_plain(column))
             cells = self._table.cells[column]
-            columns[name] = (
-                rough_numbers(cells, column.suffix) if is_a_number else cells.to_pandas()
-            )
+            if column.kind == "number" and name in cleaned:
+                columns[name] = rough_numbers(cells, column.suffix)
+            else:
+                columns[name] = _exactly(cells)
         return with_repairs(pd.DataFrame(columns), outcomes)
 
-    def _is_plain(self, column: Column) -> bool:
-        """Whether floats would hold all that its cells say: no leading zero, word or long code."""
-        cells = self._table.cells[column]
-        plain = rf"^(-?(0|[1-9]\d{{0,{_EXACT_DIGITS - 1}}})([.,]\d+)?([eE][-+]?\d+)?)?$"
-        return bool(pc.all(pc.match_substring_regex(cells, plain)).as_py())
+
+def _exactly(cells: Cells) -> Any:
+    """Cells as numbers if those hold all that they say, and else as text, as a zip code needs."""
+
+    def are_all(pattern: str) -> bool:
+        return bool(pc.all(pc.match_substring_regex(cells, f"^({pattern})$")).as_py())
+
+    if are_all(_WHOLE_NUMBER):
+        return cells.cast("int64").to_pandas()
+    return rough_numbers(cells) if are_all(_DECIMAL_OR_NONE) else cells.to_pandas()
 
 
 def _by_advice(several: SeveralSeriesError) -> str:
