@@ -1,0 +1,99 @@
+"""What every estimator of labels gives back, and the way to each."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import cached_property
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from markov_poisoning.arrays import Array
+from markov_poisoning.errors import InputError, suggest
+from markov_poisoning.estimation.estimate import Estimate, Intervals
+from markov_poisoning.estimation.methods import DEFAULT_METHOD, METHODS
+from markov_poisoning.labels.events import GAP, LabelProblem, LabelSequence
+
+if TYPE_CHECKING:
+    from markov_poisoning.labels.filter import LabelModel, LabelPosterior
+
+
+@dataclass(frozen=True, eq=False)
+class ChainUncertainty:
+    """Of α and β. A method without limit theory leaves it empty."""
+
+    intervals: Intervals = field(default_factory=dict)
+    covariance: Array | None = None
+
+
+class LabelEstimate(Estimate):
+    """A fitted model on a sequence. Where `Estimate` speaks of values, these are the codes."""
+
+    def __init__(
+        self,
+        model: "LabelModel",
+        series: LabelSequence,
+        uncertainty: Callable[[], ChainUncertainty] = ChainUncertainty,
+        *,
+        converged: bool = True,
+        on_boundary: bool = False,
+        earlier: Array | None = None,  # the filter's last state, if the series carries on
+    ) -> None:
+        self.model, self.series, self.alpha, self.beta = model, series, model.alpha, model.beta
+        self.converged, self.on_boundary = converged, on_boundary
+        self._find_uncertainty, self._earlier = uncertainty, earlier
+
+    @cached_property
+    def posterior(self) -> "LabelPosterior":
+        return self.model.smooth(self.series, self._earlier)
+
+    @cached_property
+    def uncertainty(self) -> ChainUncertainty:
+        return self._find_uncertainty()
+
+    def intervals(self) -> Intervals:
+        return self.uncertainty.intervals
+
+    def covariance(self) -> Array | None:
+        return self.uncertainty.covariance
+
+    def probabilities(self) -> Array:
+        return np.where(self.series.codes == GAP, np.nan, self.posterior.probabilities)
+
+    def poison_law(self) -> Array:
+        """The probability of each code in the poison, or NaN if there is no poison."""
+        law = self.model.poison.laws[0, 0]
+        return law if self.alpha else np.full(len(law), np.nan)
+
+    def poison_cdf(self, x: Array) -> Array:
+        law = self.poison_law()
+        return (np.arange(len(law)) <= x[..., None]) @ law
+
+    def poison_pdf(self, x: Array) -> Array:
+        law = self.poison_law()
+        return (np.arange(len(law)) == x[..., None]) @ law
+
+    def repair(self, probabilities: Array | None = None) -> tuple[Array, Array]:
+        """The repaired codes, with NaN for an inserted label. A label has no sd, so all are NaN."""
+        given = self.probabilities() if probabilities is None else probabilities
+        codes = self.model.repair(self.series, given > 0.5)
+        return np.where(codes == GAP, np.nan, codes), np.full(len(codes), np.nan)
+
+
+def estimate_labels(method: str, problem: LabelProblem) -> LabelEstimate:
+    """The estimate by any of the built-in methods."""
+    if not isinstance(method, str) or method not in METHODS:
+        raise InputError(f"The method {method!r} is not known. {suggest(str(method), METHODS)}")
+    uses_pairs = METHODS[method].needs_training
+    if uses_pairs and problem.clean is None and problem.transitions is None:
+        raise InputError(
+            f"The method {method} needs clean labels, or the transitions. Give either, or use the "
+            f"method {DEFAULT_METHOD}, which does not."
+        )
+    if uses_pairs and problem.series.has_cases:
+        raise InputError(
+            f"The method {method} needs one stationary sequence, and so takes no cases. Use the "
+            f"method {DEFAULT_METHOD}."
+        )
+    module = import_module(f"{__package__}.{'pairs' if uses_pairs else 'likelihood'}")
+    return module.estimate(method, problem)
