@@ -148,7 +148,8 @@ def store_estimates(path, columns):
 def summarised(folder, columns, **settings):
     """The same for a study with these settings, and with its summary."""
     results = store_estimates(write_study(folder, **settings), columns)
-    write_summary(results.study.scenarios, folder / "estimates.parquet", folder / "summary.csv")
+    scenarios, linind = results.study.scenarios, Plan(results.study).linind
+    write_summary(scenarios, folder / "estimates.parquet", folder / "summary.csv", linind)
     return results
 
 

@@ -47,7 +47,7 @@ def collect(plan: Plan, provenance: str) -> None:
 def summarise(plan: Plan) -> None:
     from markov_poisoning.study.analysis.summary import write_summary
 
-    write_summary(plan.study.scenarios, plan.estimates, plan.summary)
+    write_summary(plan.study.scenarios, plan.estimates, plan.summary, plan.linind)
 
 
 def theory(plan: Plan, scenario: str, output: str) -> None:

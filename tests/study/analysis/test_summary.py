@@ -4,17 +4,17 @@ from dataclasses import asdict, replace
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import ROOT, scenario, store_estimates, summarised, write_study
+from helpers import ROOT, scenario, summarised, write_study
 
 from markov_poisoning.estimation.problem import Problem
 from markov_poisoning.storage import FORMAT_VERSION
 from markov_poisoning.study.analysis.summary import (
+    median_with_error,
     share_with_error,
     shortfall,
     summarise_fits,
     with_wild_fits,
     write_csv,
-    write_summary,
 )
 from markov_poisoning.study.run.batches import batches_of
 from markov_poisoning.study.run.rows import Row, fit_row
@@ -53,7 +53,7 @@ def test_every_column_is_what_leaving_out_each_training_sample_gives(rng, summar
         return (rng.uniform(size=10)[samples] + 0.3 * rng.uniform(size=60)) / 1.3
 
     means = ["mislabelled", "bayes_mislabelled", "band_width", "f1", "clean_flagged"]
-    means += ["repair_error", "steps"]
+    means += ["repair_error", "steps", "pair_rule_mislabelled", "cdf_error", "density_error"]
     given = {name: clustered() for name in ["alpha", "beta", "poison_coefficient", *means]}
     given |= {name: clustered() > 0.5 for name in ("on_boundary", "detected", "band_covers")}
     truth = {"alpha": 0.2, "beta": 0.4, "rate": 1 / 3, "poison_coefficient": 0}[parameter]
@@ -82,6 +82,8 @@ def test_every_column_is_what_leaving_out_each_training_sample_gives(rng, summar
         **by_brute_force("sd", errors, lambda values: values.std(ddof=1)),
         **by_brute_force("rmse", errors, root_mean_square),
         **by_brute_force("joint_rmse", np.hypot(alpha - 0.2, beta - 0.4), root_mean_square),
+        **by_brute_force("mean_error", np.hypot(alpha - 0.2, beta - 0.4)),
+        **by_brute_force("median_bias", errors, np.median),
         **by_brute_force("boundary_rate", given["on_boundary"]),
         **by_brute_force("detected", given["detected"]),
         **by_brute_force("mean_se", se),
@@ -92,7 +94,16 @@ def test_every_column_is_what_leaving_out_each_training_sample_gives(rng, summar
     for name in means:
         expected |= by_brute_force(name, given[name])
     del expected["joint_rmse_replicates"]
+    del expected["median_bias_mcse"], row["median_bias_mcse"]  # it is not the jackknife's
     assert row == pytest.approx(expected)
+
+
+@pytest.mark.parametrize(("shared_by", "edge"), [(1, -np.inf), (5, -np.inf), (1, -0.4)])
+def test_the_error_of_a_median_is_its_spread_over_repeated_studies(rng, shared_by, edge):
+    samples = np.arange(200) // shared_by
+    studies = rng.normal(size=(400, 200))[:, samples] + rng.normal(0, 0.5, (400, 200))
+    medians, errors = np.transpose([median_with_error(z.clip(edge), samples) for z in studies])
+    assert errors.mean() == pytest.approx(medians.std(), rel=0.12)  # 3.4 standard errors
 
 
 @pytest.mark.parametrize("share", [0.0, 1.0])
@@ -253,10 +264,8 @@ def test_the_audits_larger_pools_agree_with_it_cell_by_cell(outside_data):
 
 
 def test_the_share_is_summarised_from_each_replicates_own_alpha_and_beta(tmp_path):
-    path = write_study(tmp_path, replicates=2, intervals=True)
     columns = {"alpha": [0.1, 0.3], "beta": [0.4, 0.2], "alpha_se": [0.01, 0.03]}
-    results = store_estimates(path, lambda n, count: columns)
-    write_summary(results.study.scenarios, tmp_path / "estimates.parquet", tmp_path / "summary.csv")
+    results = summarised(tmp_path, lambda n, count: columns, replicates=2, intervals=True)
     rows = results.summary.set_index("parameter")
     assert rows.loc["rate", "bias"] == pytest.approx((0.2 + 0.6) / 2 - 1 / 3, abs=1e-6)
     assert rows.loc["alpha", "mean_se"] == 0.02

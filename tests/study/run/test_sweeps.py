@@ -17,12 +17,12 @@ def cells(folder, n=5000, **keys):
     return [Cell.of(each, n) for each in study.scenarios]
 
 
-def test_swept_values_are_the_last_columns_everywhere(here):
+def test_swept_values_are_columns_everywhere(here):
     swept = scenario(alpha=[0.1234567, 0.3], training={"size_ratio": [1, "exact"]})
     results, _ = run_in_process(here, {"A": swept, "B": scenario()})
     fits, summary = estimates(here), results.summary
     assert list(fits)[-2:] == ["true_alpha", "training.size_ratio"]
-    assert list(summary)[-2:] == ["alpha", "training.size_ratio"]
+    assert list(summary.loc[:, :"mean_error"])[-3:-1] == ["alpha", "training.size_ratio"]
     assert fits.groupby("scenario")["true_alpha"].first().tolist() == [0.1234567] * 2 + [
         0.3
     ] * 2 + [0.2]

@@ -41,11 +41,18 @@ def decode_pairs(series: Array, training: Training, alpha: float, beta: float) -
     # A missing value has density one in either state, which sums it out of its pair.
     gold_pair = np.block([[gold_pair, gold[:, None]], [gold, np.ones(1)]])
     gold, poison = np.append(gold, 1), np.append(poison, 1)
-    first, second = bins[::2], bins[1::2]
-    neither = (1 - rate) * (1 - alpha) * gold_pair[first, second]
-    only_first = rate * beta * poison[first] * gold[second]
-    only_second = rate * beta * gold[first] * poison[second]
-    both = rate * (1 - beta) * poison[first] * poison[second]
+    pairs = bins.reshape(-1, 2).T
+    probabilities = pair_rule(gold_pair[*pairs], gold[pairs], poison[pairs], alpha, beta)
+    return np.where(np.isnan(series), np.nan, probabilities[: len(series)])
+
+
+def pair_rule(gold_pair: Array, gold: Array, poison: Array, alpha: float, beta: float) -> Array:
+    """P(X_t = 1 | its pair) in time order, from g0 at m pairs, and f0 and f1 there as (2, m)."""
+    rate = poisoned_share(alpha, beta)
+    neither = (1 - rate) * (1 - alpha) * gold_pair
+    only_first = rate * beta * poison[0] * gold[1]
+    only_second = rate * beta * gold[0] * poison[1]
+    both = rate * (1 - beta) * poison[0] * poison[1]
     total = neither + only_first + only_second + both
     probabilities = (np.array([only_first, only_second]) + both) / total
-    return np.where(np.isnan(series), np.nan, probabilities.T.ravel()[: len(series)])
+    return probabilities.T.ravel()

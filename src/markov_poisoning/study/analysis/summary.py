@@ -2,7 +2,7 @@
 
 import json
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import partial
 from typing import Any
 
@@ -11,7 +11,7 @@ import pandas as pd
 import pyarrow.parquet as pq
 
 from markov_poisoning.arrays import Array, Flags, present
-from markov_poisoning.estimation.estimate import PARAMETERS
+from markov_poisoning.estimation.estimate import NORMAL_QUANTILE, PARAMETERS
 from markov_poisoning.model.chain import poisoned_share
 from markov_poisoning.storage import FORMAT_VERSION, write_text
 from markov_poisoning.study.spec.design import Precision, Scenario, label_of, level_types
@@ -23,6 +23,15 @@ _MOST_MESSAGES = 10  # in a cell, since a message that holds a number may never 
 _WILD_KURTOSIS = 9  # three times a normal law's, which normal estimates hardly ever show
 _FEW_FITS = 25  # a variance that rests on fewer is itself uncertain by over a fifth
 _FEWEST_UNITS = 10  # with fewer, even normal estimates often look wild
+# Columns that users' scripts may count on keep their places, so these follow even the swept keys.
+_LAST = (
+    "mean_error",
+    "median_bias",
+    "linind",
+    "pair_rule_mislabelled",
+    "cdf_error",
+    "density_error",
+)
 
 
 def _mean(count: Array, total: Array, squares: Array) -> Array:
@@ -76,6 +85,24 @@ def share_with_error(shares: Any, samples: Any, step: float = 1) -> tuple[float,
     padded = np.append(present(np.asarray(shares, dtype=float)), imagined)
     least_error = padded.std() / np.sqrt(len(padded))
     return mean, float(np.maximum(by_jackknife, least_error))
+
+
+def median_with_error(values: Array, samples: Array) -> tuple[float, float]:
+    """The median, and its Monte Carlo error by Woodruff's method, as the jackknife fails for it.
+
+    The error of the share of values below the median is carried through the quantile function.
+    """
+    kept = ~np.isnan(values)
+    values, samples = values[kept], samples[kept]
+    if len(values) < 2:
+        return float(values[0]) if len(values) else np.nan, np.nan
+    median = float(np.median(values))
+    # Fits that tie on an edge would hide the error of the share, so it is at least binomial.
+    share_error = max(jackknife(_mean, values <= median, samples)[1], 0.5 / np.sqrt(len(values)))
+    reach = min(NORMAL_QUANTILE * share_error, 0.5)
+    lower, upper = np.quantile(values, [0.5 - reach, 0.5 + reach])
+    slope = (upper - lower) / (2 * reach)
+    return median, float(slope * share_error)
 
 
 _MEAN, _SD, _RMS = (partial(jackknife, each) for each in (_mean, _sd, _root_mean_square))
@@ -147,6 +174,11 @@ def summarise_fits(scenario: Scenario, fits: pd.DataFrame) -> Iterator[dict[str,
             **measured("f1", column["f1"], share_of_values),
             **measured("clean_flagged", column["clean_flagged"], share_of_values),
             **measured("repair_error", column["repair_error"]),
+            **measured("mean_error", distances),
+            **measured("median_bias", errors, median_with_error),
+            **measured("pair_rule_mislabelled", column["pair_rule_mislabelled"], share_of_values),
+            **measured("cdf_error", column["cdf_error"]),
+            **measured("density_error", column["density_error"]),
             **counts,
             **of_all_parameters,
             **further,
@@ -206,7 +238,9 @@ def _measured(
     return {name: value, f"{name}_mcse": mcse}
 
 
-def write_summary(scenarios: tuple[Scenario, ...], estimates: str, output: str) -> None:
+def write_summary(
+    scenarios: tuple[Scenario, ...], estimates: str, output: str, linind: Mapping[str, float]
+) -> None:
     rows: list[dict[str, Any]] = []
     swept = level_types(scenarios)
     of_groups = (scenario for scenario in scenarios for _ in scenario.sizes)
@@ -216,12 +250,16 @@ def write_summary(scenarios: tuple[Scenario, ...], estimates: str, output: str) 
             for estimator in scenario.estimators:
                 levels = scenario.levels_of(estimator)
                 for row in summarise_fits(scenario, cell[cell["estimator"] == estimator]):
+                    row["linind"] = linind[scenario.name]
                     if any(each.precision for each in scenarios):
                         row["capped"] = bool(
                             scenario.precision and shortfall(row, scenario.precision) > 1
                         )
                     rows.append(row | {path: label_of(levels.get(path, "")) for path in swept})
-    write_csv(pd.DataFrame(rows), output)
+    summary = pd.DataFrame(rows)
+    columns = (name + ending for name in _LAST for ending in ("", "_mcse", "_replicates"))
+    last = [column for column in columns if column in summary]
+    write_csv(summary[[*summary.columns.drop(last), *last]], output)
 
 
 def write_csv(frame: pd.DataFrame, output: str) -> None:

@@ -66,7 +66,9 @@ class Batch:
         model = self.cell.model
         processes = (model.gold, getattr(model.poison, "process", model.gold))
         methods = map(method_of, self.analysis.estimators)
-        parts = [*methods, *(value for each in processes for value in vars(each).values())]
+        measures = (each.function for each in self.analysis.measures)
+        of_processes = (value for each in processes for value in vars(each).values())
+        parts = [*methods, *measures, *of_processes]
         return list(dict.fromkeys(part for part in parts if isinstance(part, UserFunction)))
 
     def code_that_ran(self) -> Code:
@@ -92,6 +94,7 @@ def _seconds_a_replicate(cell: Cell, analysis: Analysis) -> float:
     """A rough running time on one core."""
     fitting = sum(METHODS.get(str(method_of(each)), _OWN).seconds for each in analysis.estimators)
     extras = 0.02 * (analysis.intervals + analysis.decoding + analysis.detection)
+    extras += 0.005 * (analysis.poison_law + len(analysis.measures))
     work = (cell.n + cell.plan.size(cell.n)) / 15_000 + (analysis.options.knots / 128) ** 2
     return (fitting + extras) * work / 2
 
@@ -104,10 +107,13 @@ def batches_of(scenario: Scenario, done: int = 0) -> Iterator[Batch]:
             estimator = Renamed(estimator.name, estimator.method, estimator.arguments)
         family = METHODS[estimator].family if isinstance(estimator, str) else estimator
         families.setdefault(family, []).append(estimator)
+    measures = tuple(replace(each, returns=()) for each in scenario.analysis.measures)  # likewise
     for estimators, n in product(families.values(), scenario.sizes):
         cell, plan = Cell.of(scenario, n), scenario.training
         limit = None if isinstance(method_of(estimators[0]), str) else scenario.analysis.time_limit
-        analysis = replace(scenario.analysis, estimators=tuple(estimators), time_limit=limit)
+        analysis = replace(
+            scenario.analysis, estimators=tuple(estimators), time_limit=limit, measures=measures
+        )
         by_space = _SCRATCH_VALUES / (n + 3 * plan.size(n) / plan.replicates_per_sample)
         by_time = _SECONDS / _seconds_a_replicate(cell, analysis)
         size = scenario.batch_size or max(1, int(min(by_space, by_time, _MOST_REPLICATES)))

@@ -5,10 +5,11 @@ import sys
 import threading
 import time
 from collections import Counter
+from collections.abc import Iterator
 from pathlib import Path
 
 from markov_poisoning.study.run.plan import Plan
-from markov_poisoning.study.run.record import Record
+from markov_poisoning.study.run.record import MEASURE_FAILED, Record
 from markov_poisoning.study.run.status import read_statuses
 from markov_poisoning.study.run.terminal import Terminal
 
@@ -130,11 +131,15 @@ class Console:
         """And warnings. Gives the estimators that succeeded nowhere."""
         plan, counts, warned = self._plan, Counter[tuple[str, int, str]](), 0
         first: dict[tuple[str, int, str], str] = {}
+        failed_measures: dict[str, list[tuple[str, str]]] = {}  # each one's messages, with the logs
         not_failed, tried = Counter[str](), Counter[tuple[str, int, str]]()
         for name in plan.current:
             batch, path = plan.batches[name], Path(plan.batch_file(name))
             record = Record.of(path) if path.exists() else Record()
             warned += record.warned
+            if record.warned and batch.analysis.measures:
+                for measure, message in _failed_measures(path):
+                    failed_measures.setdefault(measure, []).append((message, plan.fit_log(name)))
             for estimator in batch.analysis.estimators:
                 not_failed[str(estimator)] += len(batch.replicates)
                 tried[batch.cell.scenario, batch.cell.n, str(estimator)] += len(batch.replicates)
@@ -159,9 +164,27 @@ class Console:
             self._alert(
                 f"Fits failed in {len(counts) - _MOST_FAILURES} more cells: see the report."
             )
+        for measure, failures in failed_measures.items():
+            message, log = failures[0]
+            self._alert(
+                f"Warning: the measure {measure} failed on {len(failures):,} fits, which have no "
+                f"value for it.\n  First: {message}\n  See {log}."
+            )
         if warned:
             self._alert(f"Fits that gave a warning: {warned:,}. The report lists the messages.")
         return [estimator for estimator, count in not_failed.items() if not count]
+
+
+def _failed_measures(batch_file: Path) -> Iterator[tuple[str, str]]:
+    """Give the measure and the message of each failure."""
+    import pyarrow.parquet as pq
+
+    with pq.ParquetFile(batch_file) as file:
+        warnings = file.read(["warnings"])["warnings"].to_pylist()
+    for line in "\n".join(filter(None, warnings)).splitlines():
+        if line.startswith(MEASURE_FAILED):
+            measure, _, message = line.removeprefix(MEASURE_FAILED).partition(": ")
+            yield measure, message
 
 
 def _written(path: Path) -> float:

@@ -20,6 +20,7 @@ import yaml
 from markov_poisoning.caches import make_caches_writable
 from markov_poisoning.errors import InputError
 from markov_poisoning.study.run.console import Console
+from markov_poisoning.study.run.linind import linind_warning
 from markov_poisoning.study.run.plan import Plan
 from markov_poisoning.study.run.record import RUN_VARIABLE, SCRATCH_VARIABLE
 from markov_poisoning.study.run.terminal import Terminal
@@ -119,6 +120,8 @@ def launch(workflow: Any, config: dict[str, Any]) -> tuple[Plan, Console]:
         plan.follow_rounds()
     except InputError as error:
         _refuse(str(error))
+    if warning := linind_warning(plan.study.scenarios, plan.linind):
+        terminal.alert(warning)
     plan.save()
     plan.request_outputs_if_stale()
     earlier_plans.append(plan.file)

@@ -26,8 +26,11 @@ class OwnEstimate:
         self.alpha, self.beta = float(self._get("alpha", "nan")), float(self._get("beta", "nan"))
         if not (math.isfinite(self.alpha) and math.isfinite(self.beta)):
             raise ValueError(f"expected finite alpha and beta, got {self.alpha} and {self.beta}")
-        self.on_boundary = self._get("on_boundary", False)
-        self.converged = self._get("converged", True)
+        self.on_boundary = _is_true(self._get("on_boundary", False))
+        self.converged = _is_true(self._get("converged", True))
+        cdf, pdf = self._get("poison_cdf", None), self._get("poison_pdf", None)
+        self.poison_cdf = self.raw_poison_cdf = cdf if callable(cdf) else None
+        self.poison_pdf = pdf if callable(pdf) else None
         given = (self._get(name, None) for name in ("alpha_se", "beta_se"))
         self.standard_errors = [math.nan if each is None else float(each) for each in given]
 
@@ -59,3 +62,8 @@ class OwnEstimate:
 
     def repair(self) -> tuple[Array | None, None]:
         return self._get("repaired", None), None
+
+
+def _is_true(flag: Any) -> bool:
+    """NaN says that it is not known, although Python takes it for true."""
+    return bool(flag) and not (isinstance(flag, Real) and math.isnan(flag))

@@ -30,11 +30,12 @@ from markov_poisoning.errors import InputError
 from markov_poisoning.fingerprint import code_digest, digest, files_digest
 from markov_poisoning.storage import FORMAT_VERSION, atomic, write_text
 from markov_poisoning.study.run.batches import Batch, batches_of
+from markov_poisoning.study.run.linind import linind
 from markov_poisoning.study.run.record import Record
 from markov_poisoning.study.spec.codec import design_digest
 from markov_poisoning.study.spec.design import Exhibit, Scenario, Study
+from markov_poisoning.study.spec.key_types import MAX_BATCHES
 
-_MAX_BATCHES = 20_000
 _FIGURES_A_JOB = 8  # importing matplotlib costs as much as drawing three
 _WITHOUT_ESTIMATES = ("model", "trajectory", "observed_cdf")
 _WITH_THEORY = ("covariance", "bivariate")
@@ -79,6 +80,12 @@ class Plan:
         # It lists what the rounds made, once the last of them is over.
         self.rounds = f"{self.results}/batches/rounds.{design}.txt"
 
+    @cached_property
+    def linind(self) -> dict[str, float]:
+        """Of each scenario. It is computed before the run, and saved with the plan."""
+        scenarios = self.scenarios.items()
+        return {name: linind(each.model, each.analysis.options.weight) for name, each in scenarios}
+
     def save(self) -> None:
         """For this run's jobs. It is too long for a command line, and no later run reads it."""
         with atomic(self.file) as partial:
@@ -114,12 +121,12 @@ class Plan:
         return [self.request, self.manifest, *map(self.batch_file, self._first_round), *rounds]
 
     def _add(self, batches: Iterable[Batch]) -> list[str]:
-        limited = islice(batches, _MAX_BATCHES + 1)
+        limited = islice(batches, MAX_BATCHES + 1)
         named = {self._latest_attempt(_name_of(batch)): batch for batch in limited}
         self.batches = self.batches | named  # a new dictionary, as the console may be reading it
-        if len(self.batches) > _MAX_BATCHES:
+        if len(self.batches) > MAX_BATCHES:
             raise InputError(
-                f"The study needs too many jobs: the limit is {3 * _MAX_BATCHES:,}. Lower "
+                f"The study needs too many jobs: the limit is {3 * MAX_BATCHES:,}. Lower "
                 "replicates, raise batch_size, or split the study."
             )
         # The longest first, so that the last jobs to run are short ones. A batch's three jobs

@@ -10,6 +10,7 @@ from markov_poisoning.study.run.code_watch import Code, changed_since
 RUN_VARIABLE = "MARKOV_POISONING_RUN"  # names one call of Snakemake, for all of its jobs
 # Snakemake keeps temporary files until the last checkpoint. This tells a fit to delete its own.
 SCRATCH_VARIABLE = "MARKOV_POISONING_SCRATCH"
+MEASURE_FAILED = "Failed measure "  # opens its message, among the warnings of a fit
 
 
 @dataclass

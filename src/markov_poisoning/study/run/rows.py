@@ -3,6 +3,7 @@
 import math
 import time
 from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, field, fields, replace
 from functools import partial
 from typing import Any
@@ -10,16 +11,16 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from markov_poisoning.arrays import Array, Flags
 from markov_poisoning.estimation.estimate import PARAMETERS, Estimate
 from markov_poisoning.estimation.methods import METHODS
 from markov_poisoning.estimation.problem import Problem
-from markov_poisoning.model.poisoning import Trajectory
 from markov_poisoning.study.run.batches import Batch
 from markov_poisoning.study.run.own_estimator import OwnEstimate
 from markov_poisoning.study.spec.design import Estimator, Renamed, method_of
+from markov_poisoning.study.spec.further_numbers import column_for
 from markov_poisoning.study.spec.user_supplied import UserFunction
 
+Guard = Callable[[str], AbstractContextManager[Any]]  # around a user's measure, given its name
 _SURFACE_SECONDS: WeakKeyDictionary[Problem, float] = WeakKeyDictionary()
 
 
@@ -55,6 +56,9 @@ class Row:
     poison_coefficient_lower: float = math.nan
     poison_coefficient_upper: float = math.nan
     warnings: str | None = None  # a line for each message
+    pair_rule_mislabelled: float = math.nan
+    cdf_error: float = math.nan
+    density_error: float = math.nan
     seconds: float = math.nan  # it never repeats, so it goes to timings.parquet
     further: dict[str, float] = field(default_factory=dict)  # a column each
 
@@ -78,7 +82,9 @@ def blank_row(batch: Batch, replicate: int, estimator: Estimator) -> Row:
     return Row(cell.scenario, cell.n, replicate, str(estimator), cell.plan.sample_of(replicate))
 
 
-def fit_row(batch: Batch, replicate: int, estimator: Estimator, problem: Problem) -> Row:
+def fit_row(
+    batch: Batch, replicate: int, estimator: Estimator, problem: Problem, guard: Guard = nullcontext
+) -> Row:
     row = blank_row(batch, replicate, estimator)
     fit, row.seconds = _timed_estimate(batch, replicate, estimator, problem)
     row.alpha, row.beta = fit.alpha, fit.beta
@@ -89,29 +95,28 @@ def fit_row(batch: Batch, replicate: int, estimator: Estimator, problem: Problem
         (row.alpha_se, row.beta_se), row.further = fit.standard_errors, fit.further_numbers()
     if batch.analysis.intervals:
         _add_intervals(row, fit, batch)
-    if batch.analysis.decoding or batch.analysis.detection:
-        truth, probabilities = batch.cell.trajectory(replicate), fit.probabilities()
-    if batch.analysis.decoding:
-        from markov_poisoning.study.run.bayes import bayes_probabilities
-
-        row.mislabelled = _mislabelled(probabilities, truth.poisoned)
-        bayes = bayes_probabilities(batch.cell.model, problem.series)
-        row.bayes_mislabelled = _mislabelled(bayes, truth.poisoned)
-    if batch.analysis.detection:
-        _add_detection(row, probabilities, fit.repair()[0], truth)
+    if batch.analysis.needs_truth:
+        _add_measures(row, fit, problem, batch, guard)
     return row
 
 
-def _add_detection(row: Row, probabilities: Any, repaired: Any, truth: Trajectory) -> None:
-    row.detected = float(row.alpha > 0)
-    if probabilities is not None:
-        flagged, poisoned = np.ravel(probabilities) > 0.5, truth.poisoned
-        if poisoned.any():
-            row.f1 = float(2 * (flagged & poisoned).sum() / (flagged.sum() + poisoned.sum()))
-        if not poisoned.all():
-            row.clean_flagged = float(flagged[~poisoned].mean())
-    if repaired is not None:
-        row.repair_error = float(np.sqrt(np.mean((np.ravel(repaired) - truth.gold) ** 2)))
+def _add_measures(
+    row: Row, estimate: Estimate | OwnEstimate, problem: Problem, batch: Batch, guard: Guard
+) -> None:
+    from markov_poisoning.study.run.scoring import Fitted, Truth, built_in_measures, own_values
+
+    model, drawn = batch.cell.model, batch.cell.trajectory(row.replicate)
+    fit, truth = Fitted(estimate, problem), Truth(model, drawn)
+    for measure in built_in_measures(batch.analysis):
+        setattr(row, measure.__name__, measure(fit, truth))
+    for own in batch.analysis.measures:
+        values = {column_for(own.name): math.nan}
+        with guard(own.name):
+            # Each has its own copies, so that one which changes them spoils no other.
+            values = own_values(own, Fitted(estimate, problem), Truth(model, drawn))
+        for column in values.keys() & row.further.keys():  # the estimator's number gives way
+            row.further[f"own_{column}"] = row.further[column]
+        row.further |= values
 
 
 def _timed_estimate(
@@ -156,11 +161,3 @@ def _add_intervals(row: Row, fit: Estimate | OwnEstimate, batch: Batch) -> None:
             (lower_curve, upper_curve), cdf = fit.poison_band(x), batch.cell.model.poison.cdf(x)
             row.band_covers = float(((lower_curve <= cdf) & (cdf <= upper_curve)).all())
             row.band_width = float((upper_curve - lower_curve).max())
-
-
-def _mislabelled(probabilities: Array | None, truth: Flags) -> float:
-    if probabilities is None:
-        return math.nan
-    probabilities = np.reshape(probabilities, truth.shape)
-    right = np.where(truth, probabilities > 0.5, probabilities <= 0.5)  # NaN is never right
-    return float(np.mean(~right))

@@ -61,6 +61,16 @@ def method_of(estimator: Estimator) -> str | UserFunction:
 
 
 @dataclass(frozen=True)
+class OwnMeasure:
+    """A user's `function(fit, truth, **arguments)`, which gives a number or a mapping of them."""
+
+    name: str
+    function: UserFunction
+    arguments: dict[str, Any] = field(default_factory=dict, hash=False)
+    returns: tuple[str, ...] = ()  # its columns that the study file may ask about
+
+
+@dataclass(frozen=True)
 class Analysis:
     """What is done with each replicate."""
 
@@ -70,6 +80,13 @@ class Analysis:
     decoding: bool
     detection: bool = False
     time_limit: float | None = None  # in seconds, for one fit of a user's estimator
+    poison_law: bool = False
+    measures: tuple[OwnMeasure, ...] = ()
+
+    @property
+    def needs_truth(self) -> bool:
+        """Whether fits are held against more of the truth than its parameters."""
+        return self.decoding or self.detection or self.poison_law or bool(self.measures)
 
     @property
     def methods(self) -> dict[str, str | UserFunction]:
@@ -109,6 +126,7 @@ class Scenario:
     levels: Point = field(default_factory=dict)  # of the keys that any scenario sweeps, if given
     common_data: bool = False
     precision: Precision | None = None
+    unidentified: bool = False  # whether it is a control, which may break LinInd
 
     @property
     def estimators(self) -> tuple[str, ...]:

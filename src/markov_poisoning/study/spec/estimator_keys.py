@@ -1,4 +1,4 @@
-"""An estimator's entry, short or long, and from the entries the estimators."""
+"""The entries of `estimators` and `measures`, short or long, and what is built from them."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -12,7 +12,7 @@ from markov_poisoning.errors import suggest
 from markov_poisoning.estimation.choices import checked_choices
 from markov_poisoning.estimation.methods import METHODS
 from markov_poisoning.estimation.problem import Options
-from markov_poisoning.study.spec.design import Estimator, Renamed, method_of
+from markov_poisoning.study.spec.design import Estimator, OwnMeasure, Renamed, method_of
 from markov_poisoning.study.spec.further_numbers import column_for
 from markov_poisoning.study.spec.key_types import Keys, Name, Names, described
 from markov_poisoning.study.spec.mistakes import NO_VALUE, MistakeError, Where, at
@@ -23,6 +23,8 @@ from markov_poisoning.study.spec.yaml_file import typed
 
 _WHERE = ("estimators",)
 _ARGUMENTS = {"contrasts": ("weight", "knots", "delta"), "likelihood": ("model",)}  # by family
+_AS_LIST = BeforeValidator(lambda value: value if isinstance(value, list) else [value])
+_MOST_MEASURES = 100  # each is a column of every fit, and is called on each
 
 
 class EstimatorKeys(Keys):
@@ -46,8 +48,23 @@ def _long_form(entry: Any) -> Any:
 Estimators = Annotated[
     list[Annotated[EstimatorKeys, BeforeValidator(_long_form)]],
     Field(min_length=1, validate_default=True),
-    BeforeValidator(lambda value: value if isinstance(value, list) else [value]),
+    _AS_LIST,
 ]
+
+
+class MeasureKeys(Keys):
+    name: Name | None = described("Its column in the results; by default its function's name.")
+    function: str = described("As module:function, of fit and truth. This runs your code.", ...)
+    arguments: dict[str, Any] = described("Its keyword arguments. A list sweeps.", {})
+    returns: Names | None = described("The keys of its mapping that this file asks about.")
+    depends_on: Names | None = described("The files or folders that the function reads.")
+
+
+def _long_measure(entry: Any) -> Any:
+    return {"function": entry} if isinstance(entry, str) else entry
+
+
+Measures = Annotated[list[Annotated[MeasureKeys, BeforeValidator(_long_measure)]], _AS_LIST]
 
 
 def least_batches(entries: list[EstimatorKeys]) -> int:
@@ -105,8 +122,9 @@ def with_arguments(
 ) -> Renamed:
     method = method_of(estimator)
     if isinstance(method, UserFunction):
-        with at(where, str(method)):
-            method.require_takes(arguments)
+        if arguments:
+            with at(where, str(method)):
+                method.require_takes(("series", "training"), arguments)
         return Renamed(name, method, arguments)
     known = _ARGUMENTS.get(METHODS[method].family, ())
     for key in arguments:
@@ -133,12 +151,46 @@ def _built_in(keys: EstimatorKeys, where: Where) -> str:
 
 
 def _own(keys: EstimatorKeys, where: Where, folders: list[Path]) -> UserFunction:
-    files: list[Dependency] = []
-    for name in sorted(keys.depends_on or ()):
-        with at((*where, "depends_on"), name):
-            files += Dependency.find(name, folders)
+    files = _dependencies(keys.depends_on, where, folders)
     if keys.r is not None:
         with at((*where, "r"), keys.r):
-            return RFunction.find(keys.r, folders, tuple(files))
+            return RFunction.find(keys.r, folders, files)
     with at(_WHERE, keys.function):
-        return UserFunction.find(str(keys.function), folders, tuple(files))
+        return UserFunction.find(str(keys.function), folders, files)
+
+
+def _dependencies(
+    names: list[str] | None, where: Where, folders: list[Path]
+) -> tuple[Dependency, ...]:
+    files: list[Dependency] = []
+    for name in sorted(names or ()):
+        with at((*where, "depends_on"), name):
+            files += Dependency.find(name, folders)
+    return tuple(files)
+
+
+def build_measures(entries: list[MeasureKeys], folders: list[Path]) -> tuple[OwnMeasure, ...]:
+    by_column: dict[str, OwnMeasure] = {}
+    built = (_measures(keys, ("measures", index), folders) for index, keys in enumerate(entries))
+    for measure in chain.from_iterable(built):
+        if by_column.setdefault(column_for(measure.name), measure) is not measure:
+            remedy = "is a repeated entry. List each once, or give each its own name."
+            raise MistakeError(("measures",), measure.name, remedy)
+        if len(by_column) > _MOST_MEASURES:
+            remedy = f"passes the limit of {_MOST_MEASURES} measures. Shorten a list."
+            raise MistakeError(("measures",), NO_VALUE, remedy)
+    return tuple(by_column.values())
+
+
+def _measures(keys: MeasureKeys, where: Where, folders: list[Path]) -> Iterator[OwnMeasure]:
+    """One for each combination of its swept arguments."""
+    files = _dependencies(keys.depends_on, where, folders)
+    with at(where, keys.function):
+        function = UserFunction.find(keys.function, folders, files)
+    family = keys.name or keys.function.rpartition(":")[2]
+    for name, _, raw in expand(family, {"arguments": keys.arguments}, ("arguments",)):
+        arguments = typed(raw["arguments"])
+        with at(where, keys.function):
+            function.require_takes(("fit", "truth"), arguments)
+        columns = [f"{name}_{key}" for key in keys.returns] if keys.returns else [name]
+        yield OwnMeasure(name, function, arguments, tuple(map(column_for, columns)))

@@ -1,4 +1,4 @@
-"""The columns under which the further numbers of a user's estimator are stored."""
+"""The columns under which the numbers of a user's estimators and measures are stored."""
 
 import re
 from collections.abc import Iterable

@@ -41,7 +41,10 @@ _ONLY_FOR = {
     **{key: ["custom"] for key in ("function", "arguments", "burn_in", "memory")},
 }
 _SLOWEST = 0.9999
-_INDEPENDENT = "makes successive values independent, so alpha and beta are not identifiable."
+_INDEPENDENT = (
+    "makes successive values independent, so alpha and beta are not identifiable. {} For a "
+    "control, add unidentified: true to the scenario."
+)
 
 
 class GarchKeys(Keys):
@@ -111,7 +114,7 @@ def _linear(keys: GoldKeys, role: str, folders: list[Path], dependent: bool) -> 
             remedy = f"is not stationary, or barely. Keep it between -{_SLOWEST} and {_SLOWEST}."
             raise MistakeError(where, value, remedy)
         if value == 0 and dependent:
-            raise MistakeError(where, value, f"{_INDEPENDENT} Give it another value.")
+            raise MistakeError(where, value, _INDEPENDENT.format("Give it another value."))
         return GaussianAR1(value, noise) if isinstance(noise, Normal) else Arma((value,), (), noise)
 
     gold = Arma(tuple(keys.ar), tuple(keys.ma), noise)
@@ -125,7 +128,9 @@ def _linear(keys: GoldKeys, role: str, folders: list[Path], dependent: bool) -> 
     dependence = abs(law.correlation) if law else np.abs(weights[1:] * weights[:-1]).sum()
     if dependence < 1e-9 and dependent:
         coefficients = {"ar": keys.ar, "ma": keys.ma}
-        raise MistakeError((role,), coefficients, f"{_INDEPENDENT} Change a first coefficient.")
+        raise MistakeError(
+            (role,), coefficients, _INDEPENDENT.format("Change a first coefficient.")
+        )
     return gold
 
 
@@ -154,7 +159,7 @@ def _custom(keys: GoldKeys, role: str, folders: list[Path], dependent: bool) -> 
     expected = np.outer(counts.sum(axis=1), counts.sum(axis=0)) / counts.sum()
     # Pearson's statistic has 49 degrees of freedom, and passes 100 by chance once in 40,000.
     if ((counts - expected) ** 2 / np.maximum(expected, 1)).sum() < 100 and dependent:
-        raise MistakeError(where, keys.function, f"{_INDEPENDENT} Return a dependent series.")
+        raise MistakeError(where, keys.function, _INDEPENDENT.format("Return a dependent series."))
     # A stationary process moves about as far in a long time as in forty times as long.
     lag = min(max(keys.burn_in // 2, 100), 2000)
     soon, late = (np.median(np.abs(pilot[steps:] - pilot[:-steps])) for steps in (lag, 40 * lag))

@@ -11,6 +11,7 @@ class Measure:
     scale: Literal["linear", "log", "logit"] = "linear"
     needs: str = ""  # the switch without which it is not computed
     by_parameter: bool = False
+    has_error: bool = True  # whether it comes from the replicates, with a Monte Carlo error
 
 
 MEASURES = {
@@ -18,6 +19,11 @@ MEASURES = {
     "sd": Measure("sd", "log", by_parameter=True),
     "rmse": Measure("RMSE", "log", by_parameter=True),
     "joint_rmse": Measure("RMSE of (α, β)", "log"),
+    "mean_error": Measure("mean error of (α, β)", "log"),
+    "median_bias": Measure("median bias", by_parameter=True),
+    "linind": Measure("linind", has_error=False),
+    "cdf_error": Measure("largest error of the poison's cdf", "log", "poison_law"),
+    "density_error": Measure("L1 error of the poison's density", "log", "poison_law"),
     "boundary_rate": Measure("share of fits on an edge", "logit"),
     "mean_se": Measure("mean standard error", "log", "intervals", by_parameter=True),
     "coverage": Measure("coverage", "logit", "intervals", by_parameter=True),
@@ -26,6 +32,7 @@ MEASURES = {
     "band_width": Measure("width of the band", "log", "intervals"),
     "mislabelled": Measure("share mislabelled", needs="decoding"),
     "bayes_mislabelled": Measure("share that the Bayes rule mislabels", needs="decoding"),
+    "pair_rule_mislabelled": Measure("share that the true pair rule mislabels", needs="decoding"),
     "detected": Measure("share with poison reported", "logit", "detection"),
     "f1": Measure("F1 score", needs="detection"),
     "clean_flagged": Measure("share of clean values flagged", needs="detection"),
@@ -35,5 +42,5 @@ COUNTS = ("replicates", "failures", "not_converged", "warned")  # they have no M
 
 
 def measure_of(statistic: str) -> Measure:
-    """A count, or a further number of a user's estimator, goes by its own name."""
+    """A count, or a number from a user's estimator or measure, goes by its own name."""
     return MEASURES.get(statistic, Measure(statistic))

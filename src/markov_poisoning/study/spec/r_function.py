@@ -28,7 +28,6 @@ from markov_poisoning.study.spec.user_supplied import (
 _SERVER = Path(__file__).with_suffix(".R")
 _HEAD = struct.Struct("=ii")  # of each value in a pipe: its type, and its length
 _NULL, _NUMBERS, _TRUTH, _TEXT, _LIST, _NAMED_LIST = range(6)
-_FLAGS = ("converged", "on_boundary")
 
 
 class RError(Exception):
@@ -85,12 +84,9 @@ class RFunction(UserFunction):
             known |= training.columns()
         request = {"seed": seed, "series": series, "training": known, "arguments": arguments}
         result = _session(*self._place).call(request)
-        if isinstance(result, dict):
-            # R's NA arrives as NaN, which Python would take for true.
-            result |= {flag: False for flag in _FLAGS if _is_missing(result.get(flag))}
         return result
 
-    def require_takes(self, arguments: Mapping[str, Any]) -> None:
+    def require_takes(self, positional: tuple[str, ...], arguments: Mapping[str, Any]) -> None:
         formals = _inspect(*self._place)["formals"]
         if "..." in formals:
             return
@@ -102,10 +98,6 @@ class RFunction(UserFunction):
 
     def purpose(self) -> str:
         return f"It ran in {_inspect(*self._place)['versions'][0]}."
-
-
-def _is_missing(value: Any) -> bool:
-    return isinstance(value, float) and np.isnan(value)
 
 
 def _versions(about: dict[str, Any]) -> str:

@@ -14,7 +14,11 @@ from markov_poisoning.model.gold_standards import GoldStandard
 from markov_poisoning.model.poisoning import Model
 from markov_poisoning.model.recording import VERBATIM
 from markov_poisoning.study.spec.design import Analysis, Estimator, Point, Scenario, TrainingPlan
-from markov_poisoning.study.spec.estimator_keys import build_estimators, least_batches
+from markov_poisoning.study.spec.estimator_keys import (
+    build_estimators,
+    build_measures,
+    least_batches,
+)
 from markov_poisoning.study.spec.gold_keys import build_process
 from markov_poisoning.study.spec.key_types import MAX_BATCHES, MAX_SCENARIOS
 from markov_poisoning.study.spec.mistakes import NO_VALUE, MistakeError, Where
@@ -118,7 +122,8 @@ class ScenarioBuilder:
     ) -> Scenario:
         if keys.sizes is None:
             raise MistakeError(("sizes",), NO_VALUE, "is missing. Add it, as in sizes: [5000].")
-        dependent = keys.alpha > 0  # without poison there is nothing to identify
+        # Without poison there is nothing to identify, and a control is meant to break LinInd.
+        dependent = keys.alpha > 0 and not keys.unidentified
         identity = keys.gold.model_dump_json(exclude_unset=True), dependent
         if identity not in self._golds:
             self._golds[identity] = build_process(keys.gold, "gold", self._folders, dependent)
@@ -128,7 +133,7 @@ class ScenarioBuilder:
         poison = build_poison(keys.poison or PoisonKeys(), self._folders, gold)
         recording = build_recording(keys.recording, gold, min(keys.sizes))
         model = Model(keys.alpha, keys.beta, gold, poison, keys.action, recording)
-        if keys.poison and model.replaces_some:
+        if keys.poison and model.replaces_some and not keys.unidentified:
             _require_distinct_poison(model, keys.poison)
         has_training = keys.training.kind != "none"
         estimators = estimators or build_estimators(keys.estimators, has_training, self._folders)
@@ -136,7 +141,14 @@ class ScenarioBuilder:
         weight = "quantile" if by_quantiles else keys.weight
         options = Options(weight, keys.knots, keys.delta, test=keys.as_fit)
         analysis = Analysis(
-            estimators, options, keys.intervals, keys.decoding, keys.detection, keys.time_limit
+            estimators,
+            options,
+            keys.intervals,
+            keys.decoding,
+            keys.detection,
+            keys.time_limit,
+            keys.poison_law,
+            build_measures(keys.measures, self._folders),
         )
         training = _training(keys, keys.sizes, model)
         replicates, precision = build_replicates(keys.replicates, analysis, training)
@@ -155,6 +167,7 @@ class ScenarioBuilder:
             stated=tuple(stated(keys)),
             common_data=keys.common_data and bool(swept),
             precision=precision,
+            unidentified=keys.unidentified,
         )
 
 
@@ -176,7 +189,7 @@ def _require_distinct_poison(model: Model, keys: PoisonKeys) -> None:
     if np.abs(model.poison.cdf(x) - law.cdf(x)).max() < 1e-6:
         remedy = (
             "is the gold standard's own law, so alpha and beta are not identifiable. Change the "
-            "poison's mean, sd or distribution."
+            "poison's mean, sd or distribution. For a control, add unidentified: true."
         )
         raise MistakeError(("poison",), keys.model_dump(exclude_unset=True), remedy)
 

@@ -24,9 +24,9 @@ def study_schema() -> dict[str, Any]:
     }
     for model in (schema, scenario):
         _allow_sweeps(model["properties"], SWEEPABLE)
-        estimators = model["properties"]["estimators"]
-        listed = estimators.get("anyOf", [estimators])[0]
-        listed["items"] = {"anyOf": [{"type": "string"}, listed["items"]]}
+        for entries in (model["properties"][key] for key in ("estimators", "measures")):
+            listed = entries.get("anyOf", [entries])[0]
+            listed["items"] = {"anyOf": [{"type": "string"}, listed["items"]]}
     for name in _OF_NUMBERS:
         properties = definitions[name]["properties"]
         _allow_sweeps(properties, tuple(properties))

@@ -11,6 +11,7 @@ from markov_poisoning.study.spec.design import Setting
 _NOT_OF_THE_SERIES = {
     *("replicates", "sizes", "estimators", "training", "intervals", "decoding", "detection"),
     *("as_fit", "weight", "knots", "delta", "time_limit", "batch_size", "common_data"),
+    *("poison_law", "measures"),
 }
 
 

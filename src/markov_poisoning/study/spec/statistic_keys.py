@@ -51,16 +51,32 @@ def build_replicates(
 def require_statistic(
     name: str, analyses: list[Analysis], where: Where, also: Iterable[str] = (), ending: str = ""
 ) -> None:
-    """Refuse a statistic that is unknown, or that one of the `analyses` does not compute."""
+    """Refuse a statistic that is unknown, or that one of the `analyses` does not compute.
+
+    Only a caller that allows counts `also` can do without a Monte Carlo error.
+    """
     estimators = (each for analysis in analyses for each in analysis.estimators)
     further = [
         number for each in estimators if isinstance(each, Renamed) for number in each.returns
     ]
-    known = [each + ending for each in (*MEASURES, *also, *further)]
+    measured = [
+        {column for measure in analysis.measures for column in measure.returns}
+        for analysis in analyses
+    ]
+    own = sorted(set().union(*measured))
+    known = [each + ending for each in (*MEASURES, *also, *further, *own)]
     if name not in known:
-        advice = f"{suggest(name, known)} List an estimator's own numbers under its returns."
-        raise MistakeError(where, name, f"is not a statistic of the summary. {advice}")
-    switch = measure_of(name.removesuffix(ending)).needs
+        advice = "List the numbers of your own estimator or measure under its returns."
+        remedy = f"is not a statistic of the summary. {suggest(name, known)} {advice}"
+        raise MistakeError(where, name, remedy)
+    statistic = name.removesuffix(ending)
+    if statistic in own and not all(statistic in columns for columns in measured):
+        remedy = "is not among the measures of every scenario here. Add it, or name the scenarios."
+        raise MistakeError(where, name, remedy)
+    if not (also or measure_of(statistic).has_error):
+        remedy = "does not depend on the fits, and has no Monte Carlo error. Choose another."
+        raise MistakeError(where, name, remedy)
+    switch = measure_of(statistic).needs
     if switch and not all(getattr(analysis, switch) for analysis in analyses):
         raise MistakeError(where, name, f"is computed only with {switch}: true. Add that.")
 

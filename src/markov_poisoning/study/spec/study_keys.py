@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal
 from pydantic import Field
 
 from markov_poisoning.estimation.problem import MAX_DELTA, MAX_KNOTS, MIN_DELTA, MIN_KNOTS
-from markov_poisoning.study.spec.estimator_keys import Estimators
+from markov_poisoning.study.spec.estimator_keys import Estimators, Measures
 from markov_poisoning.study.spec.gold_keys import GoldKeys
 from markov_poisoning.study.spec.key_types import (
     AS_NUMBER,
@@ -59,6 +59,13 @@ class SharedKeys(Keys):
     )
     detection: bool = described(
         "Whether to report detection, F1 and the error of the repair.", False
+    )
+    poison_law: bool = described(
+        "Whether to report the errors of the poison's cdf and density.", False
+    )
+    measures: Measures = described("Your own, as module:function or in the long form.", [])
+    unidentified: bool = described(
+        "Whether it is a control, which runs although LinInd fails.", False
     )
     as_fit: bool = described(
         "Whether to test for poison and weigh by quantiles, as fit does.", False

@@ -99,15 +99,13 @@ class UserFunction:
         # Copies, so that a function which changes its arguments spoils no other fit.
         return self(series.copy(), deepcopy(training), **deepcopy(arguments))
 
-    def require_takes(self, arguments: Mapping[str, Any]) -> None:
-        """Refuse arguments that it does not take as an estimator."""
-        if not arguments:
-            return
+    def require_takes(self, positional: tuple[str, ...], arguments: Mapping[str, Any]) -> None:
+        """Refuse a call that its signature does not allow."""
         try:
-            inspect.signature(self.load()).bind("series", "training", **arguments)
+            inspect.signature(self.load()).bind(*positional, **arguments)
         except TypeError as error:
             raise InputError(
-                f"cannot be called as function(series, training, **arguments): {error}."
+                f"cannot be called as function({', '.join(positional)}, **arguments): {error}."
             ) from None
         except ValueError:  # a compiled function need not tell its signature
             pass
