@@ -83,8 +83,7 @@ class RFunction(UserFunction):
         else:
             known |= training.columns()
         request = {"seed": seed, "series": series, "training": known, "arguments": arguments}
-        result = _session(*self._place).call(request)
-        return result
+        return _session(*self._place).call(request)
 
     def require_takes(self, positional: tuple[str, ...], arguments: Mapping[str, Any]) -> None:
         formals = _inspect(*self._place)["formals"]
