@@ -1,15 +1,18 @@
 """One look for every figure: Okabe and Ito's colour-blind-safe palette, at a journal's width."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 import matplotlib as mpl
 import numpy as np
+from matplotlib.container import ErrorbarContainer
 from matplotlib.figure import Figure
 from matplotlib.font_manager import findfont, get_font
-from matplotlib.ticker import LogLocator, NullFormatter
+from matplotlib.lines import Line2D
+from matplotlib.patches import StepPatch
+from matplotlib.ticker import FixedFormatter, FixedLocator, LogLocator, NullFormatter
 
 from markov_poisoning.estimation.methods import METHODS
 from markov_poisoning.storage import atomic
@@ -21,6 +24,7 @@ BARS: dict[str, Any] = {"elinewidth": 0.7, "capsize": 2, "capthick": 0.7}
 
 _COLOURS = (BLUE, VERMILION, PURPLE, GREEN, ORANGE, SKY, "black", GREY)
 _MARKERS = "osD^vPX*"
+_LEGEND_HANDLE, _LEGEND_LETTER = 0.55, 0.062  # inches across
 _SETTINGS: Any = {
     "font.size": 8,
     "axes.titlesize": 8.5,
@@ -74,18 +78,57 @@ def log_scale(axes: Any, side: str, values: list[Any], most_labels: int = 7) -> 
 
 def look_of(estimator: str, among: tuple[str, ...]) -> dict[str, Any]:
     """A colour and a marker. A built-in estimator has the same ones everywhere."""
-    index = list(dict.fromkeys([*METHODS, *among])).index(estimator) % len(_COLOURS)
-    return {"color": _COLOURS[index], "marker": _MARKERS[index]}
+    return nth_look(list(dict.fromkeys([*METHODS, *among])).index(estimator))
 
 
-def legend_below(figure: Figure, columns: int = 5) -> None:
+def nth_look(index: int) -> dict[str, Any]:
+    return {"color": _COLOURS[index % len(_COLOURS)], "marker": _MARKERS[index % len(_MARKERS)]}
+
+
+def mark_root_n(axes: Any, places: Any, sizes: Any, firsts: list[float]) -> None:
+    """A line that falls as 1/√n, from just below the least of the curves' first values."""
+    if positive := [value for value in firsts if value > 0]:
+        line = 0.8 * min(positive) * np.sqrt(sizes[0] / np.asarray(sizes))
+        axes.plot(places, line, "--", color=GREY, lw=0.8, label="slope of 1/√n")
+
+
+def retitle(figure: Figure, titled: Callable[[str], str]) -> None:
+    """Put every title and label of the figure through `titled`."""
+    texts = list(figure.texts)
+    for axes in figure.axes:
+        texts += [axes.title, axes.xaxis.label, axes.yaxis.label, *axes.texts]
+    for text in texts:
+        text.set_text(titled(text.get_text()))
+    # Ticks get their text anew at each drawing. Axes may share them, and are to be titled once.
+    all_axes = (axis for axes in figure.axes for axis in (axes.xaxis, axes.yaxis))
+    for axis in {id(each.major): each for each in all_axes}.values():
+        if isinstance(axis.get_major_locator(), FixedLocator):
+            ticks = axis.get_majorticklocs()
+            labels = axis.get_major_formatter().format_ticks(list(ticks))
+            axis.set_major_formatter(FixedFormatter([*map(titled, labels)]))
+
+
+def legend_below(figure: Figure, titled: Callable[[str], str] = str) -> None:
+    """One legend for all panels. It leaves out what has no point to show."""
     entries = {
-        label: handle
+        titled(label): handle
         for axes in figure.axes
         for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)
+        if _is_drawn(handle)
     }
     if entries:
+        # As many columns as would fit, even if each held one of the widest entries.
+        widths = sorted(_LEGEND_HANDLE + _LEGEND_LETTER * len(label) for label in entries)
+        columns = max(1, int((np.cumsum(widths[::-1]) <= figure.get_figwidth()).sum()))
         figure.legend(entries.values(), entries.keys(), loc="outside lower center", ncols=columns)
+
+
+def _is_drawn(handle: Any) -> bool:
+    if isinstance(handle, ErrorbarContainer):
+        handle = handle.lines[0]
+    if isinstance(handle, Line2D):
+        return bool(np.isfinite(np.asarray(handle.get_ydata(), dtype=float)).any())
+    return not isinstance(handle, StepPatch) or bool(np.isfinite(handle.get_data()[0]).any())
 
 
 def save(figure: Figure, stem: str | Path, forms: tuple[str, ...] = ("png", "pdf")) -> None:

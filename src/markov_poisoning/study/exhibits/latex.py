@@ -34,12 +34,19 @@ _WIDTHS = {  # em, rounded up
     for character in characters
 }
 _OTHER_WIDTH = 0.79
-_SYMBOLS = {"α": "alpha", "β": "beta", "δ": "delta", "θ": "theta", "φ": "varphi", "Θ": "Theta"}
-_SYMBOLS |= {"Σ": "Sigma", "√": "surd", "±": "pm", "×": "times"}
+_BREAKS = re.compile(r"(?<=[ _:])|(?<=[a-z]\.)")  # after a space, or a mark inside a name
+_GREEK = (
+    "alpha beta gamma delta varepsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau "
+    "upsilon varphi chi psi omega Gamma Delta Theta Lambda Xi Pi Sigma Phi Psi Omega"
+)
+_SYMBOLS = dict(zip("αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΦΨΩ", _GREEK.split(), strict=True))
+_SYMBOLS |= {"√": "surd", "±": "pm", "×": "times", "∞": "infty", "≤": "leq", "≥": "geq"}
+_SYMBOLS |= {"ϕ": "phi", "≠": "neq", "≈": "approx", "∫": "int"}
 _ESCAPES = {
     **{character: "\\" + character for character in "#$%&_{}"},
     **{character: "{" + character + "}" for character in "[]*"},
     **{character: f"$\\{name}$" for character, name in _SYMBOLS.items()},
+    **{character: f"$_{digit}$" for digit, character in enumerate("₀₁₂₃₄₅₆₇₈₉")},
     "\\": r"\textbackslash{}",
     "^": r"\textasciicircum{}",
     "~": r"\textasciitilde{}",
@@ -72,10 +79,15 @@ class _Layout:
             if not self.wraps:
                 room.append(max(body, _width(heading)))
             else:
-                word = min(max(map(_width, heading.split()), default=0), _WRAPPED)
+                word = min(max(map(_width, _BREAKS.split(heading))), _WRAPPED)
                 room.append(
                     max(word, min(body, _WRAPPED if index < self.table.labels else math.inf))
                 )
+        for heading, columns in self.table.spans():
+            # A shared heading always wraps, but not inside a word.
+            word = min(max(map(_width, _BREAKS.split(heading))), _WRAPPED)
+            for column in columns:
+                room[column] = max(room[column], word)
         return room
 
     def padding(self, columns: Sequence[int]) -> float:
@@ -103,6 +115,7 @@ def to_latex(table: Table, label: str) -> str:
             rf"\setlength{{\tabcolsep}}{{{padding:.1f}pt}}",
             rf"\centerline{{\begin{{tabular}}{{{sides}}}",
             r"\hline",
+            *_shared_headings(layout, columns),
             _line(layout, table.header, columns, "b"),
         ]
         for opens, cells in replace(table, rows=rows).body():
@@ -127,7 +140,8 @@ def _pages(layout: _Layout) -> Iterator[list[list[str]]]:
     page: list[list[str]] = []
     used = 0
     for row in layout.table.rows:
-        if used * (layout.size + 2) >= _BODY_HEIGHT and row[1]:  # or it belongs with the row above
+        is_named = any(row[1 : layout.table.labels]) or layout.table.spanners is not None
+        if used * (layout.size + 2) >= _BODY_HEIGHT and is_named:  # or it belongs with the last
             yield page
             page, used = [], 0
         page.append(row)
@@ -135,24 +149,37 @@ def _pages(layout: _Layout) -> Iterator[list[list[str]]]:
     yield page
 
 
+def _shared_headings(layout: _Layout, columns: list[int]) -> list[str]:
+    """A line of the headings that span several columns, and a line of the rules under them."""
+    cells, rules = [], []
+    for heading, under in layout.table.spans(columns):
+        lines = _wrap(heading, sum(layout.room[column] for column in under))
+        cells.append(rf"\multicolumn{{{len(under)}}}{{c}}{{{_stack(lines, 'c', 'b')}}}")
+        if heading:
+            first = columns.index(under[0]) + 1
+            rules.append(rf"\cline{{{first}-{first + len(under) - 1}}}")
+    return [" & ".join(cells) + r" \\", "".join(rules)] if cells else []
+
+
+def _stack(lines: list[str], side: str, anchor: str) -> str:
+    stack = r"\\".join(map(_text, lines))
+    if len(lines) == 1:
+        return stack
+    return rf"\begin{{tabular}}[{anchor}]{{@{{}}{side}@{{}}}}{stack}\end{{tabular}}"
+
+
 def _line(layout: _Layout, cells: list[str], columns: list[int], anchor: str) -> str:
     def cell(column: int) -> str:
-        first, *more = map(_text, layout.lines_of(cells[column], column))
         side = "l" if column < layout.table.labels else "r"
-        stack = r"\\".join([first, *more])
-        return (
-            rf"\begin{{tabular}}[{anchor}]{{@{{}}{side}@{{}}}}{stack}\end{{tabular}}"
-            if more
-            else first
-        )
+        return _stack(layout.lines_of(cells[column], column), side, anchor)
 
     return " & ".join(map(cell, columns)) + r" \\"
 
 
 def _wrap(text: str, room: float) -> list[str]:
-    """After a space, or a mark inside a name; or anywhere, in a piece that is itself too wide."""
+    """At the `_BREAKS`; or anywhere, in a piece that is itself too wide."""
     lines = [""]
-    for piece in re.split(r"(?<=[ _:])", text):
+    for piece in _BREAKS.split(text):
         for part in [piece] if _width(piece) <= room else piece:
             if lines[-1] and _width(lines[-1] + part) > room:
                 lines.append("")

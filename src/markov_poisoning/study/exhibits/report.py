@@ -17,6 +17,7 @@ from markov_poisoning.study.exhibits.markup import Table
 from markov_poisoning.study.exhibits.tables import build_table
 from markov_poisoning.study.exhibits.wording import (
     NOTES,
+    Titles,
     caption_of,
     number,
     replicates_of,
@@ -25,16 +26,19 @@ from markov_poisoning.study.exhibits.wording import (
 from markov_poisoning.study.run.results import Results
 from markov_poisoning.study.spec.design import Exhibit
 
-_WITHOUT_ALL_REPLICATES = ("model", "trajectory", "observed_cdf", "poison_cdf")
+_WITHOUT_ALL_REPLICATES = (
+    *("model", "trajectory", "observed_cdf"),
+    *("poison_cdf", "poison_density", "cdf_process"),
+)
 
 
 def write_report(results: Results, output: str) -> None:
-    study = results.study
+    study, titled = results.study, Titles(results.study)
     figures = [
         {
             "name": figure.name,
             "kind": figure.kind,
-            "caption": caption_of(figure) + _basis(figure, results),
+            "caption": caption_of(figure, titled) + _basis(figure, results),
             "note": note if figure.kind != "agreement" else "",  # that note is the table's
             "png": b64encode(
                 Path(study.figures_folder, f"{figure.name}.png").read_bytes()
@@ -60,11 +64,11 @@ def write_report(results: Results, output: str) -> None:
         lost=list(fits[lost & ~hopeless].itertuples()),
         printed=_against_print(results),
         audited=_audited(results),
-        failures=_failures(results),
-        warnings=_warnings(results),
-        edges=_edges(results),
-        capped=_capped(results),
-        wild=_wild(results),
+        failures=_failures(results).retitled(titled),
+        warnings=_warnings(results).retitled(titled),
+        edges=_edges(results).retitled(titled),
+        capped=_capped(results).retitled(titled),
+        wild=_wild(results).retitled(titled),
         unsolved=_unsolved(results),
         provenance=results.provenance(),
     )

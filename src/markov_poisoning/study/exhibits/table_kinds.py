@@ -21,6 +21,7 @@ from markov_poisoning.study.spec.design import Exhibit, PrintedFigure, Scenario
 
 _THETA = ("alpha", "beta")
 _NOISES = {"series": "series alone", "total": "series and training"}
+_TRUE_RULES = {"true pair rule": "pair_rule_mislabelled", "Bayes rule": "bayes_mislabelled"}
 
 Content = tuple[list[str], list[list[str]], int]  # header, rows, and the number of label columns
 
@@ -33,12 +34,12 @@ def fits_of(table: Exhibit) -> Iterator[tuple[Scenario, int, str]]:
     return ((s, n, name) for s, n in cells_of(table) for name in table.estimators_of(s))
 
 
-def _shortfall(row: Any, statistic: str) -> str:
+def shortfall(row: Any, statistic: str) -> str:
     """A note, if the statistic rests on fewer replicates than the caption says."""
-    count = getattr(row, f"{statistic}_replicates")
+    count = getattr(row, f"{statistic}_replicates", 0)
     if row.failures == row.replicates:
         return " [ALL FAILED]"
-    return f" [{count:,} of {row.replicates:,}]" if 0 < count < row.replicates else ""
+    return f" [{count:,.0f} of {row.replicates:,}]" if 0 < count < row.replicates else ""
 
 
 def _pair(bias: float, sd: float) -> str:
@@ -49,7 +50,7 @@ def _ours(results: Results, scenario: Scenario, n: int, estimator: str, paramete
     if estimator not in scenario.estimators:
         return ABSENT
     row = results.row(scenario, n, estimator, parameter)
-    return _pair(row.bias, row.sd) + _shortfall(row, "bias")
+    return _pair(row.bias, row.sd) + shortfall(row, "bias")
 
 
 def _printed(results: Results, scenario: Scenario, n: int) -> dict[tuple[str, str], PrintedFigure]:
@@ -84,19 +85,6 @@ def bias_sd(table: Exhibit, results: Results) -> Content:
         rows.append([scenario.name, "", *errors, *[""] * len(edges)])
     header = ["scenario", "n", *(f"{name} {SYMBOLS[p]}" for name, p in columns)]
     return [*header, *(f"{name} edge %" for name in table.estimators)], rows, 2
-
-
-def accuracy(table: Exhibit, results: Results) -> Content:
-    rows = []
-    for scenario, n, estimator in fits_of(table):
-        alpha, beta = (results.row(scenario, n, estimator, p) for p in _THETA)
-        errors = [
-            with_error(row.rmse, row.rmse_mcse) + _shortfall(row, "rmse") for row in (alpha, beta)
-        ]
-        edge, counts = number(100 * alpha.boundary_rate, 1), (alpha.not_converged, alpha.failures)
-        rows.append([scenario.name, f"{n:,}", estimator, *errors, edge, *map(str, counts)])
-    header = ["scenario", "n", "estimator", "RMSE α", "RMSE β", "edge %", "not converged", "failed"]
-    return header, rows, 3
 
 
 def comparison(table: Exhibit, results: Results) -> Content:
@@ -186,36 +174,24 @@ def coverage(table: Exhibit, results: Results) -> Content:
 
 
 def decoding(table: Exhibit, results: Results) -> Content:
-    def percent(row: Any, statistic: str) -> str:
-        return number(100 * getattr(row, statistic), 2) + _shortfall(row, statistic)
+    """Each estimator's share mislabelled, beside those of the rules that know the truth."""
+
+    def percent(scenario: Scenario, n: int, estimator: str, statistic: str) -> str:
+        if estimator not in scenario.estimators:
+            return ABSENT
+        share, mcse = results.measured(scenario, n, estimator, "alpha", statistic)
+        row = results.row(scenario, n, estimator, "alpha")
+        return with_error(100 * share, 100 * mcse, 2) + shortfall(row, statistic)
 
     rows = []
     for scenario, n in cells_of(table):
-        each = {name: results.row(scenario, n, name, "alpha") for name in scenario.estimators}
-        shares = [
-            percent(each[e], "mislabelled") if e in each else ABSENT for e in table.estimators
-        ]
-        bayes = percent(min(each.values(), key=lambda row: row.failures), "bayes_mislabelled")
-        rows.append([scenario.name, f"{n:,}", *shares, bayes])
-    return ["scenario", "n", *table.estimators, "Bayes rule"], rows, 2
-
-
-def detection(table: Exhibit, results: Results) -> Content:
-    columns = {
-        "detected": (100, 1),
-        "f1": (1, 3),
-        "clean_flagged": (100, 2),
-        "repair_error": (1, 3),
-    }
-    rows = []
-    for scenario, n, estimator in fits_of(table):
-        row, texts = results.row(scenario, n, estimator, "alpha"), []
-        for name, (factor, decimals) in columns.items():
-            value, mcse = factor * getattr(row, name), factor * getattr(row, f"{name}_mcse")
-            texts.append(with_error(value, mcse, decimals) + _shortfall(row, name))
-        rows.append([scenario.name, f"{n:,}", estimator, *texts])
-    header = ["scenario", "n", "estimator", "poison reported %", "F1", "clean flagged %", "repair"]
-    return header, rows, 3
+        shares = [percent(scenario, n, name, "mislabelled") for name in table.estimators]
+        # The rules are computed with each fit that succeeds, so one estimator has most of them.
+        failures = {e: results.row(scenario, n, e, "alpha").failures for e in scenario.estimators}
+        soundest = min(failures, key=failures.__getitem__)
+        rules = [percent(scenario, n, soundest, statistic) for statistic in _TRUE_RULES.values()]
+        rows.append([scenario.name, f"{n:,}", *shares, *rules])
+    return ["scenario", "n", *table.estimators, *_TRUE_RULES], rows, 2
 
 
 def gain(table: Exhibit, results: Results) -> Content:
@@ -247,7 +223,7 @@ def gain(table: Exhibit, results: Results) -> Content:
             texts = shown(found[scenario.name, n])
             for index, name in enumerate(table.estimators):
                 if name in scenario.estimators:
-                    texts[index] += _shortfall(results.row(scenario, n, name, "alpha"), "rmse")
+                    texts[index] += shortfall(results.row(scenario, n, name, "alpha"), "rmse")
             rows.append([scenario.name, f"{n:,}", *texts])
         if cells[0][0].swept and len(cells) < len(found):
             rows.append([family, *mean_of(cells)])

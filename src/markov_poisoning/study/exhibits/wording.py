@@ -1,10 +1,13 @@
 """Numbers and captions in words."""
 
 import math
+import re
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
-from markov_poisoning.study.spec.design import Exhibit, Question
-from markov_poisoning.study.spec.measures import measure_of
+from markov_poisoning.study.spec.design import Exhibit, Point, Question, Study, label_of
+from markov_poisoning.study.spec.measures import MEASURES, measure_of
+from markov_poisoning.study.spec.sweep_exhibits import ESTIMAND, ESTIMATOR, FAMILY
 
 if TYPE_CHECKING:  # the Snakefile imports this module, and must not wait for pandas
     from markov_poisoning.study.run.results import Results
@@ -16,13 +19,15 @@ _MCSE = "± gives Monte Carlo standard errors."
 
 # A caption says what is shown. A note says how to read it, and the report gives it only once.
 _CAPTIONS = {
+    "summary": "{}. " + _MCSE,
+    "sweep_summary": f"Bias and sd of the estimates, and the fits on an edge of Θ. {_MCSE}",
     "bias_sd": f"(Bias, sd) of the estimates, and the fits on an edge of Θ. {_MCSE}",
     "accuracy": f"Root mean squared error, and the fits on an edge of Θ. {_MCSE}",
     "comparison": f"(Bias, sd) as printed, and here. {DIFFERS} marks a printed figure that differs "
     "from ours beyond Monte Carlo error.",
     "covariance": f"Covariance of √n times the integral estimator. {_MCSE}",
     "coverage": f"Coverage in % and mean width of 95% intervals and bands. {_MCSE}",
-    "decoding": "Values mislabelled, in %.",
+    "decoding": f"Values mislabelled, in %. {_MCSE}",
     "detection": "Series in which poison is reported, the flags' F1 score, clean values flagged, "
     f"and the repair's RMSE. {_MCSE}",
     "gain": "Root mean squared error of (α, β). In brackets: its ratio to that of the first "
@@ -37,6 +42,8 @@ _CAPTIONS = {
     "histograms": "The estimates about their mean, times √n.",
     "bivariate": "The integral estimates about their mean, times √n, and the limit law.",
     "poison_cdf": "Plug-in estimates of the poison's cdf from the first ten replicates.",
+    "poison_density": "Estimates of the poison's density from the first ten replicates.",
+    "cdf_process": "The error of the poison's estimated cdf, times √n, in the first 20 replicates.",
     "observed_cdf": "Empirical cdfs of the first ten observed series.",
     "methods": "Root mean squared error of (α, β) for each estimator, on a log scale.",
     "zip": "Each replicate's 95% interval, ranked by how nearly it misses the truth.",
@@ -57,8 +64,9 @@ NOTES = {
     "centred at that sample's mean. The errors take the samples as the independent units; with "
     "one sample, they are conditional on it, and leave out how far it moves the whole matrix.",
     "coverage": "The band is for the poison's cdf, and its width is taken where it is widest.",
-    "decoding": "The contrasts decode by pairs. The Bayes rule knows the true model; it is "
-    "computed for a Gaussian AR(1) gold standard only.",
+    "decoding": "The contrasts decode two values at a time. The true pair rule does the same with "
+    "the true parameters, so their gap to it is the cost of estimation. The Bayes rule knows the "
+    "true model and sees the whole series. A rule is left out where it cannot be computed.",
     "paired": "The errors are those of paired differences, over the replicates in which both "
     "succeeded. The last column gives those in which the estimator was the closer to the truth.",
     "standard_errors": "SE is the root mean square of the claims, so a ratio under 1 is "
@@ -66,12 +74,15 @@ NOTES = {
     "time": "Unlike every other table, this one depends on the machine, and differs between runs.",
     "agreement": "Wide ranges agree with anything. So, as a control, each figure is also held "
     "against the ranges of its scenario's next and previous n. The widths are medians.",
-    "histograms": "The curve is the normal density of the same spread. A lone spike at one end "
-    "holds the fits on an edge of Θ.",
+    "histograms": "The curve is the normal density of the same spread. The dark part of a bar "
+    "holds the fits in which α or β ended on an edge of Θ.",
     "bivariate": "The solid ellipse has the noise of the series alone. It suits replicates that "
     "share a training sample, which are centred at its own mean. The dashed one adds the training "
     "noise. A sharp dark line holds the fits on an edge of Θ.",
     "poison_cdf": "They are neither clipped nor made monotone.",
+    "cdf_process": "If the limit theorem holds, the paths look alike at every large n. For the "
+    "integral estimator, the band holds 95% of the limit process at each value, with the noise of "
+    "the training data. The contrasts' cdfs are neither clipped nor made monotone.",
     "zip": "This is a zip plot (Morris, White and Crowther, 2019). Intervals that miss are orange, "
     "and should fill just the 5% above the dotted line.",
     "nested_loop": "The steps below show each factor's level (Rücker and Schwarzer, 2014).",
@@ -82,15 +93,57 @@ NOTES = {
 }
 
 
-def caption_of(exhibit: Exhibit) -> str:
+class Titles:
+    """Puts the study's `titles` in place of the names in a heading, a label or a legend."""
+
+    def __init__(self, study: Study) -> None:
+        self._titles: dict[str, str] = {}
+        for scenario in study.scenarios:
+            self._add_member(study, scenario.name, scenario.family, scenario.swept)
+            for name, variant in scenario.variants.items():
+                self._add_member(study, name, variant.family, variant.swept)
+        for name, title in study.titles.items():
+            usual = MEASURES[name].label if name in MEASURES else SYMBOLS.get(name, name)
+            self._titles |= {name: title, usual: title}
+        # Only whole names are replaced: not the sup of sup_local, nor the n of √n.
+        names = "|".join(map(re.escape, sorted(self._titles, key=len, reverse=True)))
+        self._names = re.compile(rf"(?<![^\s(])(?:{names})(?=[.,:;)]?(?:\s|$))")
+
+    def _add_member(self, study: Study, name: str, family: str, swept: Point) -> None:
+        """A member of a sweep is spelt out if its sweep, or one of its keys, has a title."""
+        if swept and study.titles.keys() & {family, *swept}:
+            settings = (setting(study.titles.get(key, key), swept[key]) for key in swept)
+            self._titles[name] = ", ".join([study.titles.get(family, family), *settings])
+
+    def __call__(self, text: str) -> str:
+        if not self._titles:
+            return text
+        return self._names.sub(lambda name: self._titles[name[0]], text)
+
+
+def setting(factor: str, level: float | str) -> str:
+    if factor == ESTIMAND:
+        return f"of {SYMBOLS.get(str(level), level)}"
+    return str(level) if factor in (ESTIMATOR, FAMILY) else f"{factor} = {shown(level)}"
+
+
+def shown(level: float | str) -> str:
+    is_large_and_whole = not isinstance(level, str) and level >= 1000 and level % 1 == 0
+    return f"{level:,.0f}" if is_large_and_whole else label_of(level)
+
+
+def caption_of(exhibit: Exhibit, titled: Callable[[str], str] = str) -> str:
     standard = _CAPTIONS[exhibit.kind]
-    if exhibit.statistic:
-        label = measure_of(exhibit.statistic).label
-        standard = standard.format(
-            label[0].upper() + label[1:], exhibit.parameter, exhibit.second_key
-        )
-    elif exhibit.kind == "paired" and exhibit.parameter:
-        standard = f"Each level of {exhibit.parameter} less the first, on common data. {_MCSE}"
+    key, second_key = titled(exhibit.parameter), titled(exhibit.second_key)
+    statistics = [exhibit.statistic] if exhibit.statistic else exhibit.options.get("statistics")
+    if statistics:
+        *others, last = (titled(measure_of(each).label) for each in statistics)
+        labels = f"{', '.join(others)} and {last}" if others else last
+        # The capital of a Greek letter would be another symbol.
+        first = labels[0].upper() if labels[0].isascii() else labels[0]
+        standard = standard.format(first + labels[1:], key, second_key)
+    elif exhibit.kind == "paired" and key:
+        standard = f"Each level of {key} less the first, on common data. {_MCSE}"
     return f"{exhibit.caption} {standard}".strip()
 
 
@@ -103,7 +156,12 @@ def replicates_of(exhibit: Exhibit, results: "Results") -> str:
     if not by_count:
         return ""
     usual = max(by_count, key=lambda count: len(by_count[count]))
-    others = [f"{count} for {', '.join(by_count[count])}" for count in by_count if count != usual]
+    titles = results.study.titles
+    others = [
+        f"{count} for {', '.join(titles.get(family, family) for family in families)}"
+        for count, families in by_count.items()
+        if count != usual
+    ]
     return f" Replicates: {usual}{', but ' * bool(others)}{'; '.join(others)}."
 
 

@@ -1,28 +1,50 @@
 """The tables and figures of a study: those it asks for, and those every study gets."""
 
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from dataclasses import replace
 from itertools import groupby
+from typing import get_args
 
 from markov_poisoning.errors import suggest
+from markov_poisoning.estimation.methods import METHODS
 from markov_poisoning.study.spec.design import Audit, Exhibit, Published, Question, Scenario
 from markov_poisoning.study.spec.law_keys import refuse_misplaced
+from markov_poisoning.study.spec.measures import COUNTS, MEASURES
 from markov_poisoning.study.spec.mistakes import NO_VALUE, MistakeError, Where
+from markov_poisoning.study.spec.statistic_keys import Parameter, require_statistic
 from markov_poisoning.study.spec.study_keys import FigureKeys, StudyKeys, TableKeys
 from markov_poisoning.study.spec.sweep_exhibits import (
+    ESTIMAND,
+    ESTIMATOR,
+    FAMILY,
     OVER_SWEEPS,
+    STATISTIC,
     over_sweeps,
     paired_along,
     standard_figures,
+    summary_table,
+    with_layout,
 )
 
-_ONE_A_SCENARIO = ("trajectory", "histograms", "bivariate", "poison_cdf", "observed_cdf", "zip")
+_REFITTED = ("poison_density", "cdf_process")
+_ONE_A_SCENARIO = (
+    *("trajectory", "histograms", "bivariate", "poison_cdf", "observed_cdf", "zip"),
+    *_REFITTED,
+)
 _OF_THE_PAPERS_MODEL = ("covariance", "bivariate", "poison_cdf")
 _PANELS_A_PAGE = 16
 _ONLY_FOR = {
-    **{key: list(OVER_SWEEPS) for key in ("x", "statistic", "parameter")},
-    "y": ["heatmap"],
-    "along": ["paired"],
+    "tables": {
+        **{key: ["summary"] for key in ("rows", "columns", "statistics", "parameter", "digits")},
+        "along": ["paired"],
+    },
+    "figures": {
+        **{key: list(OVER_SWEEPS) for key in ("x", "statistic", "parameter")},
+        **{key: ["curve", "bias"] for key in ("colour", "log")},
+        "panels": ["curve", "bias", "heatmap"],
+        "y": ["heatmap"],
+    },
 }
 
 
@@ -64,6 +86,7 @@ def build_exhibits(
     audit: Audit | None,
     questions: tuple[Question, ...],
 ) -> tuple[tuple[Exhibit, ...], tuple[Exhibit, ...]]:
+    _require_known_titles(keys.titles, scenarios, questions)
     tables = list(_asked_for("tables", keys.tables, scenarios, published))
     figures = list(_asked_for("figures", keys.figures, scenarios, published))
 
@@ -75,10 +98,7 @@ def build_exhibits(
         tables += [Exhibit("agreement", "agreement"), Exhibit("outside", "outside")]
         figures.append(Exhibit("agreement", "agreement"))
     unnamed = [each for each in scenarios if not named & {each.name, each.family}]
-    extra_tables = [
-        _exhibit(f"bias_sd_{family}", "bias_sd", members)
-        for family, members in _families(unnamed).items()
-    ]
+    extra_tables = [_standard_table(*each) for each in _families(unnamed).items()]
     for kind, switch in (
         ("coverage", "intervals"),
         ("decoding", "decoding"),
@@ -105,6 +125,43 @@ def build_exhibits(
 def _exhibit(name: str, kind: str, scenarios: list[Scenario]) -> Exhibit:
     estimators = dict.fromkeys(name for each in scenarios for name in each.estimators)
     return Exhibit(name, kind, tuple(scenarios), tuple(estimators))
+
+
+def _standard_table(family: str, members: list[Scenario]) -> Exhibit:
+    """The paper's layout grows sideways with the estimators, so a sweep gets a compact one."""
+    is_swept = any(each.swept or each.variants for each in members)
+    return _exhibit(f"bias_sd_{family}", "sweep_summary" if is_swept else "bias_sd", members)
+
+
+def _require_known_titles(
+    titles: Mapping[str, str], scenarios: list[Scenario], questions: tuple[Question, ...]
+) -> None:
+    """Refuse a title for a name that no table or figure could print."""
+    names = [FAMILY, ESTIMATOR, ESTIMAND, STATISTIC, "n", *get_args(Parameter)]
+    names += [*METHODS, *MEASURES, *COUNTS]
+    for question in questions:
+        names += [question.name, question.entry, question.vary]
+    for scenario in scenarios:
+        names += [scenario.name, scenario.family, *scenario.estimators]
+        names += [setting.path for setting in scenario.stated]
+        names += [variant.family for variant in scenario.variants.values()]
+        for point in map(scenario.levels_of, scenario.estimators):
+            names += [*point, *(level for level in point.values() if isinstance(level, str))]
+    for name, title in titles.items():
+        if not title.strip():
+            raise MistakeError(("titles", name), NO_VALUE, "is empty. Give a text, or remove it.")
+        if name not in names and not _is_statistic(name, scenarios):
+            advice = suggest(name, dict.fromkeys(names))
+            remedy = f"is not a scenario, estimator, key or statistic of this study. {advice}"
+            raise MistakeError(("titles",), name, remedy)
+
+
+def _is_statistic(name: str, scenarios: list[Scenario]) -> bool:
+    for scenario in scenarios:
+        with suppress(MistakeError):
+            require_statistic(name, [scenario.analysis], ())
+            return True
+    return False
 
 
 def _families(scenarios: list[Scenario]) -> dict[str, list[Scenario]]:
@@ -142,9 +199,9 @@ def _asked_for(
 ) -> Iterator[Exhibit]:
     for name, keys in entries.items():
         where = (section, name)
-        refuse_misplaced(keys, "kind", _ONLY_FOR, where)
-        if keys.kind == "model":
-            yield Exhibit(name, keys.kind, caption=keys.caption)
+        refuse_misplaced(keys, "kind", _ONLY_FOR[section], where)
+        if isinstance(keys, FigureKeys) and keys.kind == "model":
+            yield with_layout(Exhibit(name, keys.kind, caption=keys.caption), keys, where)
             continue
         chosen = select(keys.scenarios, scenarios, (*where, "scenarios"))
         sizes = {n for each in chosen for n in each.sizes}
@@ -159,15 +216,19 @@ def _asked_for(
             whole = over_sweeps(whole, keys, where)
         if isinstance(keys, TableKeys) and keys.along:
             whole = paired_along(whole, keys.along, where)
+        if isinstance(keys, TableKeys) and keys.kind == "summary":
+            whole = summary_table(whole, keys, where)
         for scenario in whole.scenarios:
             _require_content(whole, scenario, published, where)
-        if keys.kind in _ONE_A_SCENARIO:
-            yield from (replace(whole, name=f"{name}_{s.name}", scenarios=(s,)) for s in chosen)
-        elif keys.kind == "bias":
+        if keys.kind == "bias":
             if len(_families(chosen)) > 1:
                 raise MistakeError(where, NO_VALUE, "shows one sweep. Name it under scenarios.")
             (key,) = chosen[0].swept
-            yield replace(whole, parameter=key, statistic="bias", estimands=("alpha", "beta"))
+            whole = replace(whole, parameter=key, statistic="bias", estimands=("alpha", "beta"))
+        if isinstance(keys, FigureKeys):
+            whole = with_layout(whole, keys, where)
+        if keys.kind in _ONE_A_SCENARIO:
+            yield from (replace(whole, name=f"{name}_{s.name}", scenarios=(s,)) for s in chosen)
         else:
             yield whole
 
@@ -186,6 +247,10 @@ def _require_content(
         "detection: true": kind == "detection" and not scenario.analysis.detection,
         "poison that replaces, training data and no recording": kind in _OF_THE_PAPERS_MODEL
         and not (scenario.model.replaces_some and scenario.training.kind != "none"),
+        "poison that replaces, and no recording": kind in _REFITTED
+        and not scenario.model.replaces_some,
+        "a built-in estimator": kind in _REFITTED
+        and not any(isinstance(scenario.methods[name], str) for name in estimators),
         "the estimator integral": kind in ("covariance", "bivariate")
         and "integral" not in estimators,
         "a second estimator": len(estimators) < 2
@@ -209,7 +274,8 @@ def _named_apart(section: str, asked: list[Exhibit], extra: list[Exhibit]) -> tu
     for index, exhibit in enumerate([*asked, *extra]):
         twin = by_name.setdefault(exhibit.name.casefold(), exhibit)
         covered = {s.name for s in exhibit.scenarios} <= {s.name for s in twin.scenarios}
-        superseded = index >= len(asked) and twin.kind == exhibit.kind and covered
+        is_alike = twin.kind == exhibit.kind or exhibit.kind == "sweep_summary"
+        superseded = index >= len(asked) and is_alike and covered
         if twin is not exhibit and not superseded:
             raise MistakeError((section,), exhibit.name, "would name two files. Rename the entry.")
     return tuple(by_name.values())

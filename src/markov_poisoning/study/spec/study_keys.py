@@ -104,6 +104,7 @@ class ExhibitKeys(Keys):
 
 class TableKeys(ExhibitKeys):
     kind: Literal[
+        "summary",
         "bias_sd",
         "accuracy",
         "comparison",
@@ -117,6 +118,11 @@ class TableKeys(ExhibitKeys):
         "time",
     ] = described("What the table shows.", ...)
     along: str | None = described("For paired: the swept key whose levels are compared.")
+    rows: Names | None = described("For summary: the factors that run down the table.")
+    columns: Names | None = described("For summary: the factors that run across it.")
+    statistics: Names = described("For summary: the statistics to show.", ["bias", "sd", "rmse"])
+    parameter: Parameter | None = described("Whose statistics; by default alpha's and beta's.")
+    digits: Annotated[int, Field(ge=0, le=10), AS_WHOLE] = described("The decimals shown.", 3)
 
 
 class FigureKeys(ExhibitKeys):
@@ -126,6 +132,8 @@ class FigureKeys(ExhibitKeys):
         "histograms",
         "bivariate",
         "poison_cdf",
+        "poison_density",
+        "cdf_process",
         "observed_cdf",
         "methods",
         "zip",
@@ -138,6 +146,10 @@ class FigureKeys(ExhibitKeys):
     y: str | None = described("For heatmap: the swept key, or n, that runs upwards.")
     statistic: str = described("The column of the summary to draw.", "rmse")
     parameter: Parameter | None = described("Whose statistic; by default alpha's and beta's.")
+    colour: str | None = described("For curve: the factor that has a line for each level.")
+    panels: Names | None = described("The factors that make panels. The last runs across.")
+    log: list[str] | str | None = described("For curve: the logarithmic axes, of x and y.")
+    size: list[Number] | None = described("The width and the height, in inches.")
 
 
 class SolveKeys(Keys):

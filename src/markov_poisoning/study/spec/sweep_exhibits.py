@@ -1,17 +1,107 @@
-"""Which keys a table or a figure of a sweep runs along."""
+"""Which factors a table or a figure runs along.
 
-from collections.abc import Iterator
+A factor is anything that tells two numbers of the summary apart: the scenario, a swept key, n, the
+estimator or the parameter.
+"""
+
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from markov_poisoning.errors import suggest
-from markov_poisoning.study.spec.design import Exhibit, Scenario
+from markov_poisoning.study.spec.design import Exhibit, Point, Scenario
 from markov_poisoning.study.spec.measures import COUNTS, measure_of
 from markov_poisoning.study.spec.mistakes import NO_VALUE, MistakeError, Where
 from markov_poisoning.study.spec.statistic_keys import require_parameter, require_statistic
-from markov_poisoning.study.spec.study_keys import FigureKeys
+from markov_poisoning.study.spec.study_keys import FigureKeys, TableKeys
 
 OVER_SWEEPS = ("curve", "heatmap", "nested_loop")
+ESTIMAND, ESTIMATOR, FAMILY, STATISTIC = "parameter", "estimator", "scenario", "statistic"
 _THETA = ("alpha", "beta")
+_CURVES = ("curve", "sweep")
+_SIGNED = ("bias", "median_bias")
+_LEAST_INCHES, _MOST_INCHES = 1.5, 40  # less has no room for labels, and more is not in inches
+
+
+def point_of(scenario: Scenario, n: int, estimator: str) -> Point:
+    """The levels of the factors for one set of fits. A sweep's members go by the sweep's name."""
+    variant = scenario.variants.get(estimator)
+    family, arguments = (variant.family, variant.swept) if variant else (estimator, {})
+    return {
+        ESTIMATOR: family,
+        FAMILY: scenario.family,
+        **scenario.swept,
+        **arguments,
+        "n": float(n),
+    }
+
+
+def summary_table(table: Exhibit, keys: TableKeys, where: Where) -> Exhibit:
+    analyses = [each.analysis for each in table.scenarios]
+    for statistic in keys.statistics:
+        require_statistic(statistic, analyses, (*where, "statistics"), also=COUNTS)
+    require_parameter(keys.parameter or "alpha", analyses, (*where, "parameter"))
+    rows, columns = keys.rows or [], keys.columns or []
+    _require_factors(table, {"rows": rows, "columns": columns}, where, also=[STATISTIC])
+    options = {"rows": rows, "columns": columns, "statistics": keys.statistics}
+    estimands = (keys.parameter,) if keys.parameter else _THETA
+    return replace(table, estimands=estimands, options=options | {"digits": keys.digits})
+
+
+def with_layout(figure: Exhibit, keys: FigureKeys, where: Where) -> Exhibit:
+    """The figure with the keys colour, panels, log and size, where they are given."""
+    roles = {
+        "x": [figure.parameter] if figure.parameter else [],
+        "y": [figure.second_key] if figure.second_key else [],
+        "colour": [keys.colour] if keys.colour is not None else [],
+        "panels": keys.panels or [],
+    }
+    _require_factors(figure, roles, where)
+    log = [keys.log] if isinstance(keys.log, str) else keys.log
+    for axis in log or ():
+        _require_positive(figure, axis, (*where, "log"))
+    if keys.size is not None:
+        in_range = all(_LEAST_INCHES <= side <= _MOST_INCHES for side in keys.size)
+        if len(keys.size) != 2 or not in_range:
+            remedy = (
+                f"is not a width and a height of {_LEAST_INCHES} to {_MOST_INCHES} inches. "
+                "Give them as in [6, 3]."
+            )
+            raise MistakeError((*where, "size"), keys.size, remedy)
+    given = {"colour": roles["colour"], "panels": roles["panels"], "log": log, "size": keys.size}
+    return replace(figure, options={key: given[key] for key in given if given[key] is not None})
+
+
+def _require_factors(
+    exhibit: Exhibit, roles: dict[str, list[str]], where: Where, also: Sequence[str] = ()
+) -> None:
+    """Refuse a name that is not a factor of the exhibit, or that is given two roles."""
+    swept = [key for each in exhibit.scenarios for key in _swept_in(each, exhibit)]
+    factors = list(dict.fromkeys([FAMILY, *swept, "n", ESTIMATOR, ESTIMAND, *also]))
+    role_of: dict[str, str] = {}
+    for role, names in roles.items():
+        for name in names:
+            if name not in factors:
+                remedy = f"is not a factor of its scenarios. {suggest(name, factors)}"
+                raise MistakeError((*where, role), name, remedy)
+            if name in role_of:
+                remedy = f"is already used for {role_of[name]}. Use each factor once."
+                raise MistakeError((*where, role), name, remedy)
+            role_of[name] = role
+
+
+def _require_positive(figure: Exhibit, axis: str, where: Where) -> None:
+    """Refuse a logarithmic axis that cannot hold the curve."""
+    if axis not in ("x", "y"):
+        raise MistakeError(where, axis, "is not an axis. Give x, y or [x, y].")
+    if axis == "y" and figure.statistic in _SIGNED:
+        remedy = f"cannot be logarithmic, as {figure.statistic} may be negative. Remove it."
+        raise MistakeError(where, axis, remedy)
+    for scenario in figure.scenarios if axis == "x" else ():
+        for name in figure.estimators_of(scenario):
+            level = scenario.levels_of(name).get(figure.parameter, "")
+            if not isinstance(level, str) and level <= 0:
+                remedy = f"cannot be logarithmic, as {figure.parameter} is {level:g}. Remove it."
+                raise MistakeError(where, axis, remedy)
 
 
 def standard_figures(sweep: Exhibit) -> Iterator[Exhibit]:
@@ -67,7 +157,10 @@ def _swept_in(scenario: Scenario, exhibit: Exhibit) -> list[str]:
 
 
 def _along(exhibit: Exhibit) -> Exhibit:
-    """Without the scenarios and the estimators that do not sweep its keys."""
+    """Without the scenarios and the estimators that do not sweep its keys.
+
+    A curve keeps its baselines: the estimators that have no swept argument.
+    """
     keys = {exhibit.parameter, exhibit.second_key} - {"", "n"}
     shown = [
         (scenario, name)
@@ -77,4 +170,8 @@ def _along(exhibit: Exhibit) -> Exhibit:
     ]
     scenarios = {scenario.name: scenario for scenario, _ in shown}
     estimators = dict.fromkeys(name for _, name in shown)
+    if exhibit.kind in _CURVES:
+        for scenario in scenarios.values():
+            names = exhibit.estimators_of(scenario)
+            estimators |= dict.fromkeys(name for name in names if name not in scenario.variants)
     return replace(exhibit, scenarios=tuple(scenarios.values()), estimators=tuple(estimators))

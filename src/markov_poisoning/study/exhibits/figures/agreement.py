@@ -4,7 +4,7 @@ import textwrap
 
 from matplotlib.figure import Figure
 
-from markov_poisoning.plotting.style import SKY, VERMILION, legend_below, panels
+from markov_poisoning.plotting.style import SKY, VERMILION, panels
 from markov_poisoning.study.exhibits.wording import SYMBOLS
 from markov_poisoning.study.run.results import Results
 from markov_poisoning.study.spec.design import Exhibit
@@ -46,5 +46,4 @@ def agreement(exhibit: Exhibit, results: Results) -> Figure:
         axes.tick_params(length=0)
     names = [f"{row.scenario}, n = {row.n:,}" for row in rows.itertuples()]
     grid[0].set_yticks(rows["row"], names, size=7)
-    legend_below(figure)
     return figure

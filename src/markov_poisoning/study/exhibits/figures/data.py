@@ -1,21 +1,31 @@
 """Figures of the replicates themselves, which are drawn again from their seeds."""
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
+from itertools import product
+from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
 
 from markov_poisoning.arrays import Array
+from markov_poisoning.estimation.contrast.influence import Influence
 from markov_poisoning.estimation.contrast.plug_in_cdf import PlugInCdf
+from markov_poisoning.estimation.estimate import NORMAL_QUANTILE, Estimate
+from markov_poisoning.estimation.methods import METHODS
+from markov_poisoning.estimation.problem import Problem
 from markov_poisoning.model.chain import poisoned_share
 from markov_poisoning.model.laws import empirical_cdf
-from markov_poisoning.plotting.style import BLUE, GREY, VERMILION, legend_below, panels
+from markov_poisoning.plotting.style import BLUE, GREY, VERMILION, look_of, panels
 from markov_poisoning.study.run.cell import Cell
 from markov_poisoning.study.run.results import Results
-from markov_poisoning.study.spec.design import Exhibit
+from markov_poisoning.study.spec.design import Exhibit, Renamed, Scenario
 
 _SHOWN_STEPS = 200
 _CURVES = 10
+_PATHS = 20  # about one of them then lies outside a 95% band, at each value
+_LONG_SERIES = 100_000  # values, from which the limit's spread is known to a few per cent
+_MOST_TRAINING = 1_000_000  # values for that series: more would fill the drawing job's memory
 
 
 def trajectory(exhibit: Exhibit, results: Results) -> Figure:
@@ -33,7 +43,6 @@ def trajectory(exhibit: Exhibit, results: Results) -> Figure:
     bottom.stairs(poisoned, np.append(times, len(times) + 1) - 0.5, fill=True, color=VERMILION)
     bottom.set(xlabel="time", ylabel="state X", yticks=[0, 1], xlim=(0, len(times) + 1))
     figure.align_ylabels()
-    legend_below(figure)
     return figure
 
 
@@ -62,6 +71,97 @@ def poison_cdf(exhibit: Exhibit, results: Results) -> Figure:
     return _cdf_panels(exhibit, curves, scenario.model.poison.cdf, "cdf of the poison", label)
 
 
+def poison_density(exhibit: Exhibit, results: Results) -> Figure:
+    (scenario,) = exhibit.scenarios
+    figure, cases = _panel_for_each_fit(exhibit, "density of the poison")
+    x = _usual_values(Cell.of(scenario, exhibit.sizes_of(scenario)[-1]))
+    truth = np.gradient(scenario.model.poison.cdf(x), x)  # not every law knows its density
+    for axes, n, name, style in cases:
+        for fit in _refits(results, scenario, n, name, _CURVES):
+            axes.plot(x, fit.poison_pdf(x), **style)
+        axes.plot(x, truth, color="black", lw=1.6, label="truth")
+    return figure
+
+
+def cdf_process(exhibit: Exhibit, results: Results) -> Figure:
+    """Paths of √n(F̂1 − F1), which tends to a Gaussian process by the paper's Theorem 3."""
+    (scenario,) = exhibit.scenarios
+    figure, cases = _panel_for_each_fit(exhibit, "√n × (estimated − true cdf)")
+    x = _usual_values(Cell.of(scenario, exhibit.sizes_of(scenario)[-1]))
+    truth = scenario.model.poison.cdf(x)
+    integrals = {name for _, _, name, _ in cases if scenario.methods[name] == "integral"}
+    limits = {name: _limit_spread(scenario, name) for name in integrals}
+    for axes, n, name, style in cases:
+        for fit in _refits(results, scenario, n, name, _PATHS):
+            axes.plot(x, np.sqrt(n) * (fit.raw_poison_cdf(x) - truth), **style)
+        if name in limits:
+            knots, sds = limits[name]
+            reach, label = NORMAL_QUANTILE * sds, "95% of the limit, at each value"
+            axes.fill_between(knots, -reach, reach, color="0.85", lw=0, label=label)
+        axes.axhline(0, color="black", lw=0.5)
+    return figure
+
+
+def _panel_for_each_fit(
+    exhibit: Exhibit, quantity: str
+) -> tuple[Figure, list[tuple[Any, int, str, dict[str, Any]]]]:
+    """A row for each built-in estimator, and a column for each size.
+
+    Each panel comes with its size, its estimator and the style of its curves.
+    """
+    (scenario,) = exhibit.scenarios
+    sizes, names = exhibit.sizes_of(scenario), exhibit.estimators_of(scenario)
+    names = [name for name in names if isinstance(scenario.methods[name], str)]
+    figure, grid = panels(len(names), len(sizes), 1.1 + 1.9 * len(names), sharex=True, sharey="row")
+    cases = []
+    for axes, (name, n) in zip(grid.flat, product(names, sizes), strict=True):
+        axes.set_title(f"{name}, n = {n:,}")
+        colour = look_of(name, exhibit.estimators)["color"]
+        cases.append((axes, n, name, {"color": colour, "lw": 0.6, "alpha": 0.7, "label": name}))
+    for axes in grid[-1]:
+        axes.set_xlabel("value")
+    figure.supylabel(quantity)
+    figure.suptitle(scenario.name)
+    return figure, cases
+
+
+def _refits(
+    results: Results, scenario: Scenario, n: int, name: str, count: int
+) -> Iterator[Estimate]:
+    """The first `count` replicates, fitted again, without those whose fit failed."""
+    cell, method = Cell.of(scenario, n), METHODS[str(scenario.methods[name])]
+    for replicate, (alpha, _) in enumerate(results.thetas(scenario, n, name)[:count], 1):
+        if alpha > 0:  # a fit that found no poison has no law for it either
+            yield method.estimate(_problem(scenario, name, cell, replicate))
+
+
+def _problem(scenario: Scenario, name: str, cell: Cell, replicate: int) -> Problem:
+    """The replicate as the study put it to this estimator."""
+    entry = scenario.analysis.estimators[scenario.estimators.index(name)]
+    arguments = entry.arguments if isinstance(entry, Renamed) else {}
+    series = cell.trajectory(replicate).values
+    training = cell.training(cell.plan.sample_of(replicate))
+    if "model" in arguments:
+        return Problem(series, training, scenario.analysis.options, model=arguments["model"])
+    return Problem(series, training, replace(scenario.analysis.options, **arguments))
+
+
+def _limit_spread(scenario: Scenario, name: str) -> tuple[Array, Array]:
+    """Values, and the limit process's sd at each, from the influence values of one long series."""
+    length = min(_LONG_SERIES, round(_MOST_TRAINING / (scenario.training.size_ratio or 1)))
+    length = max(length, scenario.sizes[0])
+    problem = _problem(scenario, name, Cell.of(scenario, length), 1)
+    influence = Influence(problem, scenario.model.alpha, scenario.model.beta)
+    variances = length * (influence.poison_cdf_noise() ** 2).sum(axis=0)
+    return influence.grid.knots, np.sqrt(variances)
+
+
+def _usual_values(cell: Cell) -> Array:
+    """A grid over all but the most extreme values of a series."""
+    low, high = np.quantile(cell.trajectory(1).values, [0.001, 0.999])
+    return np.linspace(low, high, 400)
+
+
 def _cdf_panels(
     exhibit: Exhibit,
     curves: Callable[[Cell, Array], Iterator[Array]],
@@ -71,8 +171,7 @@ def _cdf_panels(
 ) -> Figure:
     (scenario,) = exhibit.scenarios
     cells = [Cell.of(scenario, n) for n in exhibit.sizes_of(scenario)]
-    low, high = np.quantile(cells[-1].trajectory(1).values, [0.001, 0.999])
-    x = np.linspace(low, high, 400)
+    x = _usual_values(cells[-1])
     figure, (row,) = panels(1, len(cells), 3.0, sharey=True)
     for axes, cell in zip(row, cells, strict=True):
         for curve in curves(cell, x):
@@ -80,5 +179,4 @@ def _cdf_panels(
         axes.plot(x, truth(x), color="black", lw=2.2, label="truth")
         axes.set(xlabel="value", title=f"{scenario.name}, n = {cell.n:,}")
     row[0].set_ylabel(quantity)
-    legend_below(figure)
     return figure

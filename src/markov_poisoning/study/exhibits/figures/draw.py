@@ -1,9 +1,12 @@
 """Drawing a study's figures. Each kind is the function of its name."""
 
-from markov_poisoning.plotting.style import save, styled
+from matplotlib.figure import Figure
+
+from markov_poisoning.plotting.style import legend_below, retitle, save, styled
 from markov_poisoning.study.exhibits.figures import agreement, data, diagram, rmse, spread, sweeps
 from markov_poisoning.study.exhibits.figures.intervals import zip_plot
 from markov_poisoning.study.exhibits.figures.solution import solution
+from markov_poisoning.study.exhibits.wording import Titles
 from markov_poisoning.study.run.results import Results
 from markov_poisoning.study.spec.design import Exhibit
 
@@ -11,10 +14,21 @@ _KINDS = vars(agreement) | vars(data) | vars(diagram) | vars(rmse) | vars(spread
 _KINDS |= {"zip": zip_plot, "solution": solution}
 
 
+def draw(exhibit: Exhibit, results: Results) -> Figure:
+    """The figure of the exhibit's kind, with its size, the study's titles and a legend."""
+    titled = Titles(results.study)
+    with styled():
+        figure = _KINDS[exhibit.kind](exhibit, results)
+        if "size" in exhibit.options:
+            figure.set_size_inches(exhibit.options["size"])
+        if results.study.titles and exhibit.kind != "model":  # whose words are not names
+            retitle(figure, titled)
+        legend_below(figure, titled)
+        if results.study.quick:
+            figure.text(0.5, 0.5, "TRIAL", size=60, alpha=0.12, ha="center", va="center")
+    return figure
+
+
 def write_figures(exhibits: tuple[Exhibit, ...], results: Results) -> None:
     for exhibit in exhibits:
-        with styled():
-            figure = _KINDS[exhibit.kind](exhibit, results)
-            if results.study.quick:
-                figure.text(0.5, 0.5, "TRIAL", size=60, alpha=0.12, ha="center", va="center")
-        save(figure, f"{results.study.figures_folder}/{exhibit.name}")
+        save(draw(exhibit, results), f"{results.study.figures_folder}/{exhibit.name}")

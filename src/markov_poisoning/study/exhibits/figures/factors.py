@@ -11,13 +11,13 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from markov_poisoning.plotting.style import panels
-from markov_poisoning.study.exhibits.wording import SYMBOLS
+from markov_poisoning.study.exhibits.wording import SYMBOLS, setting
 from markov_poisoning.study.run.results import Results
-from markov_poisoning.study.spec.design import EXACT, Exhibit, label_of
+from markov_poisoning.study.spec.design import EXACT, Exhibit
 from markov_poisoning.study.spec.measures import Measure, measure_of
+from markov_poisoning.study.spec.sweep_exhibits import ESTIMAND, ESTIMATOR, FAMILY, point_of
 
 Level = float | str
-ESTIMAND, ESTIMATOR, FAMILY = "parameter", "estimator", "scenario"
 UNSET = "–"  # the level of a key that only other scenarios or estimators sweep
 _MOST_PANELS = 40
 _ROW_LABEL: dict[str, Any] = {"size": 7, "rotation": -90, "ha": "left", "va": "center"}
@@ -35,16 +35,34 @@ class Factors:
         rows = []
         for scenario, parameter in product(exhibit.scenarios, exhibit.estimands):
             for n, name in product(exhibit.sizes_of(scenario), exhibit.estimators_of(scenario)):
-                variant = scenario.variants.get(name)
-                levels = scenario.swept | (variant.swept if variant else {})
                 value, mcse = results.measured(scenario, n, name, parameter, exhibit.statistic)
-                names = {ESTIMAND: parameter, ESTIMATOR: variant.family if variant else name}
-                names[FAMILY] = scenario.family
-                rows.append({"value": value, "mcse": mcse} | names | levels | {"n": float(n)})
+                levels = {ESTIMAND: parameter} | point_of(scenario, n, name)
+                rows.append({"value": value, "mcse": mcse} | levels)
         cells = pd.DataFrame(rows)
         named = cells.columns[2:]
         cells[named] = cells[named].astype(object).where(cells[named].notna(), UNSET)
         return cls(cells, exhibit)
+
+    def apart_from_baselines(self) -> tuple["Factors", "Factors"]:
+        """The other cells, and those of the baselines.
+
+        A baseline is an estimator with no swept argument, in a scenario where others have one.
+        """
+        arguments, with_arguments = set(), set()
+        for scenario in self.exhibit.scenarios:
+            for name in {*self.exhibit.estimators} & {*scenario.variants}:
+                arguments |= {*scenario.variants[name].swept}
+                with_arguments.add(scenario.family)
+        has_none = (self.cells[list(arguments)] == UNSET).all(axis=1)
+        is_baseline = has_none & self.cells[FAMILY].isin(with_arguments)
+        if ESTIMATOR in self.asked("panels"):
+            is_baseline[:] = False
+        baselines = self.cells[is_baseline].drop(columns=list(arguments))
+        return replace(self, cells=self.cells[~is_baseline]), replace(self, cells=baselines)
+
+    def asked(self, role: str) -> list[str]:
+        """The factors that the study file gives this role. A trial run may lack some of them."""
+        return [each for each in self.exhibit.options.get(role, ()) if each in self.cells]
 
     @property
     def measure(self) -> Measure:
@@ -79,15 +97,21 @@ class Factors:
         keys = [each for each in others if each not in (ESTIMAND, ESTIMATOR, FAMILY)]
         if self.count(others) <= _MOST_PANELS or not keys:
             return self
-        largest = max(keys, key=lambda each: len(self.levels(each)))
-        kept = [each for each in self.cells if each not in ("value", "mcse", largest)]
+        unasked = [each for each in keys if each not in self.asked("panels")]
+        largest = max(unasked or keys, key=lambda each: len(self.levels(each)))
+        return self.mean_over(largest).within_a_page(*drawn)
+
+    def mean_over(self, factor: str) -> "Factors":
+        if factor not in self.cells or self.cells.empty:
+            return self
+        kept = [each for each in self.cells if each not in ("value", "mcse", factor)]
         grouped = self.cells.assign(variance=self.cells["mcse"] ** 2).groupby(kept, sort=False)
         means = grouped[["value", "mcse", "variance"]].agg(lambda each: each.to_numpy().mean())
         # Levels with common data are correlated, so the mean of their errors is the safe bound.
         if not any(each.common_data for each in self.exhibit.scenarios):
             means["mcse"] = np.sqrt(means["variance"] / grouped.size())
         cells = means.drop(columns="variance").reset_index()
-        return replace(self, cells=cells, averaged=(*self.averaged, largest)).within_a_page(*drawn)
+        return replace(self, cells=cells, averaged=(*self.averaged, factor))
 
     def title(self) -> str:
         """The statistic, and the factors that have one level only."""
@@ -104,9 +128,10 @@ class Factors:
         self, drawn: list[str], most_columns: int, height: float, **sharing: Any
     ) -> tuple[Figure, list[tuple[Any, pd.DataFrame]]]:
         """A titled panel for each combination of the factors that are not `drawn`."""
-        others = self.varying(*drawn)
-        # The factor with most levels that fits across goes last, so that it makes the columns.
-        fitting = [each for each in others if len(self.levels(each)) <= most_columns]
+        asked = [each for each in self.asked("panels") if each in self.varying()]
+        others = self.varying(*drawn, *asked) + asked
+        # The last that was asked for makes the columns, or else the largest that fits across.
+        fitting = [each for each in asked[-1:] or others if len(self.levels(each)) <= most_columns]
         across = max(reversed(fitting), key=lambda each: len(self.levels(each)), default=None)
         others.sort(key=lambda each: each == across)
         groups = list(self.groups(others))
@@ -118,7 +143,7 @@ class Factors:
         height += 0 if is_table else _TITLE_LINE * len(others)
         figure, grid = panels(rows, columns, 1.2 + rows * height, **sharing)
         for number, (axes, (levels, _)) in enumerate(zip(grid.flat, groups, strict=False)):
-            lines = [setting(*each) * (each[1] != UNSET) for each in levels.items()]
+            lines = [setting(factor, level) for factor, level in levels.items()]
             if not is_table or number < columns:
                 axes.set_title("\n".join(lines[-1:] if is_table else lines), size=7.5)
             if is_table and number % columns == columns - 1:
@@ -128,17 +153,3 @@ class Factors:
             grid.flat[number - columns].tick_params(labelbottom=True)
         figure.suptitle(self.title(), wrap=True)
         return figure, [(axes, cells) for axes, (_, cells) in zip(grid.flat, groups, strict=False)]
-
-
-def setting(factor: str, level: Level) -> str:
-    if factor == ESTIMAND:
-        return f"of {SYMBOLS.get(str(level), level)}"
-    return str(level) if factor in (ESTIMATOR, FAMILY) else f"{factor} = {shown(level)}"
-
-
-def shown(level: Level) -> str:
-    return (
-        f"{level:,.0f}"
-        if not isinstance(level, str) and level >= 1000 and level % 1 == 0
-        else label_of(level)
-    )

@@ -3,7 +3,7 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from markov_poisoning.plotting.style import BARS, GREY, legend_below, log_scale, look_of, panels
+from markov_poisoning.plotting.style import BARS, GREY, log_scale, look_of, mark_root_n, panels
 from markov_poisoning.study.run.results import Results
 from markov_poisoning.study.spec.design import Exhibit
 
@@ -24,11 +24,9 @@ def error_vs_n(exhibit: Exhibit, results: Results) -> Figure:
             bars = np.nan_to_num([row.joint_rmse_mcse for row in found])
             look = look_of(estimator, exhibit.estimators)
             axes.errorbar(sizes, errors, bars, label=estimator, ms=2.5, **BARS, **look)
-            firsts += [error for error in errors[:1] if error > 0]
+            firsts.append(errors[0])
             everything += errors
-        if firsts:
-            slope = 0.8 * min(firsts) * np.sqrt(sizes[0] / sizes)
-            axes.plot(sizes, slope, "--", color=GREY, lw=0.8, label="slope of 1/√n")
+        mark_root_n(axes, sizes, sizes, firsts)
         axes.set(xscale="log", xlabel="n")
         note = "\n(one training sample)" if scenario.has_one_training_sample else ""
         axes.set_title(scenario.name + note, size=min(8.5, 700 / columns / len(scenario.name)))
@@ -40,7 +38,6 @@ def error_vs_n(exhibit: Exhibit, results: Results) -> Figure:
     for axes in grid[:, 0]:
         axes.set_ylabel(_JOINT)
     log_scale(grid[0, 0], "y", everything)
-    legend_below(figure)
     return figure
 
 
@@ -61,5 +58,4 @@ def methods(exhibit: Exhibit, results: Results) -> Figure:
     axes.set(xlabel=_JOINT, ylim=(len(cells) - 0.5, -0.5))
     log_scale(axes, "x", everything)
     axes.grid(axis="x", color="0.9", lw=0.5)
-    legend_below(figure)
     return figure

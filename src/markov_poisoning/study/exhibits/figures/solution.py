@@ -11,7 +11,6 @@ from markov_poisoning.plotting.style import (
     BLUE,
     GREY,
     VERMILION,
-    legend_below,
     log_scale,
     panels,
 )
@@ -55,5 +54,4 @@ def solution(exhibit: Exhibit, results: Results) -> Figure:
         axes.set(xlabel=question.vary, ylabel=statistic_of(question))
     for axes in grid.flat[len(questions) :]:
         axes.remove()
-    legend_below(figure)
     return figure

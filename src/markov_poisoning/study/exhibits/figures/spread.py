@@ -9,13 +9,14 @@ from matplotlib.ticker import MaxNLocator
 
 from markov_poisoning.estimation.estimate import REGION_QUANTILE
 from markov_poisoning.model.laws import Normal
-from markov_poisoning.plotting.style import BLUE, VERMILION, legend_below, look_of, panels
+from markov_poisoning.plotting.style import BLUE, VERMILION, look_of, panels
 from markov_poisoning.study.analysis.covariance import centred, scaled_thetas
 from markov_poisoning.study.exhibits.wording import SYMBOLS
 from markov_poisoning.study.run.results import Results
 from markov_poisoning.study.spec.design import Exhibit
 
 _SCALED = "√n × (estimate − mean)"
+_ON_EDGE = "fits with α or β on an edge of Θ"
 
 
 def histograms(exhibit: Exhibit, results: Results) -> Figure:
@@ -25,6 +26,8 @@ def histograms(exhibit: Exhibit, results: Results) -> Figure:
     for (row, n), (pair, estimator) in product(enumerate(sizes), enumerate(estimators)):
         scaled, samples = scaled_thetas(results, scenario, n, estimator)
         scaled = centred(scaled, np.zeros_like(samples))
+        fits = results.fits(scenario, n, estimator, ["alpha", "on_boundary"]).dropna()
+        on_edge = fits["on_boundary"].to_numpy(dtype=bool)
         for index, parameter in enumerate(("alpha", "beta")):
             axes, values = grid[row, 2 * pair + index], scaled[:, index]
             if row == 0:
@@ -35,8 +38,12 @@ def histograms(exhibit: Exhibit, results: Results) -> Figure:
                 continue
             bins = int(np.clip(1.3 * np.sqrt(len(values)), 5, 50))
             colour = look_of(estimator, exhibit.estimators)["color"]
-            heights, edges = np.histogram(values, bins, density=True)
-            axes.stairs(heights, edges, fill=True, color=colour, alpha=0.55)
+            counts, edges = np.histogram(values, bins)
+            area = len(values) * np.diff(edges)
+            axes.stairs(counts / area, edges, fill=True, color=colour, alpha=0.55)
+            if on_edge.any():
+                heights = np.histogram(values[on_edge], edges)[0] / area
+                axes.stairs(heights, edges, fill=True, color="0.35", label=_ON_EDGE)
             normal = Normal(0, values.std(ddof=1))
             x = np.linspace(-3.3, 3.3, 100) * normal.sd
             axes.plot(x, normal.pdf(x), color="black", lw=0.9)
@@ -44,7 +51,9 @@ def histograms(exhibit: Exhibit, results: Results) -> Figure:
             axes.yaxis.set_major_locator(MaxNLocator(3))
         grid[row, 0].set_ylabel(f"n = {n:,}\ndensity")
     figure.suptitle(scenario.name)
-    figure.supxlabel(_SCALED)
+    # A label for the whole figure would lie under the legend.
+    for axes in grid[-1]:
+        axes.set_xlabel(_SCALED, size=7)
     return figure
 
 
@@ -78,5 +87,4 @@ def bivariate(exhibit: Exhibit, results: Results) -> Figure:
     bar = figure.colorbar(mesh, ax=row, label="replicates in a bin", pad=0.02, format="%g")
     bar.minorticks_off()
     figure.suptitle(scenario.name)
-    legend_below(figure)
     return figure

@@ -1,5 +1,7 @@
 """A statistic over a sweep: as curves, as heat maps, or in one nested loop."""
 
+from dataclasses import replace
+from itertools import cycle
 from typing import Any
 
 import numpy as np
@@ -10,75 +12,141 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import NullFormatter
 
 from markov_poisoning.arrays import Array
-from markov_poisoning.plotting.style import BARS, GREY, WIDTH, legend_below, log_scale, look_of
-from markov_poisoning.study.exhibits.figures.factors import (
-    ESTIMAND,
-    ESTIMATOR,
-    FAMILY,
-    Factors,
-    Level,
-    setting,
-    shown,
+from markov_poisoning.plotting.style import (
+    BARS,
+    GREY,
+    WIDTH,
+    log_scale,
+    look_of,
+    mark_root_n,
+    nth_look,
 )
-from markov_poisoning.study.exhibits.wording import with_error
+from markov_poisoning.study.exhibits.figures.factors import Factors, Level
+from markov_poisoning.study.exhibits.wording import setting, shown, with_error
 from markov_poisoning.study.run.results import Results
 from markov_poisoning.study.spec.design import EXACT, Exhibit
+from markov_poisoning.study.spec.sweep_exhibits import ESTIMAND, ESTIMATOR, FAMILY
 
-_IDEAL = {"bias": 0.0, "coverage": 0.95, "band_coverage": 0.95}
+_IDEAL = {"bias": 0.0, "median_bias": 0.0, "coverage": 0.95, "band_coverage": 0.95}
+_BASELINE_DASHES = ("--", "-.", (0, (1, 1)), (0, (6, 1, 1, 1, 1, 1)))
+_DODGE = 0.012  # of the axis: how far apart the unjoined points of neighbouring lines stand
 _FEW_PANELS = 12  # with more, a swept key takes the colours from the estimators
 _WIDE_RANGE = 10  # a ratio of ends that calls for a logarithmic scale
 _CELL = 0.42  # inches across, for a number and its error
 
 
 def curve(exhibit: Exhibit, results: Results) -> Figure:
-    factors, x = Factors.of(exhibit, results), exhibit.parameter
+    x, everything = exhibit.parameter, Factors.of(exhibit, results)
+    factors, baselines = everything.apart_from_baselines()
     coloured = _coloured_factor(factors, x)
     factors = factors.within_a_page(x, coloured)
+    for factor in factors.averaged:
+        baselines = baselines.mean_over(factor)
     figure, facets = factors.facets([x, coloured], 5, 1.35, sharey=True)
-    levels, lines = factors.levels(x), factors.levels(coloured)
-    places = dict(zip(levels, _places(levels), strict=True))
-    dodges = 0.012 * np.linspace(-1, 1, len(lines)) * min(len(lines) - 1, 3)  # for unjoined points
+
+    levels, lines, log = factors.levels(x), factors.levels(coloured), exhibit.options.get("log")
+    is_log_x = _is_logarithmic(levels) if log is None else "x" in log
+    is_log_y = _suits_a_log_scale(everything, is_log_x) if log is None else "y" in log
+    places = dict(zip(levels, _places(levels, is_log_x), strict=True))
+    looks = dict(zip(lines, _looks(factors, coloured), strict=True))
+    dodges = _DODGE * np.linspace(-1, 1, len(lines)) * min(len(lines) - 1, 3)
+    columns = facets[0][0].get_gridspec().ncols
+    width = exhibit.options.get("size", [WIDTH])[0]
+    ticks = _spaced(places, 0.4 * columns / width)
     for axes, cells in facets:
-        for line, look, dodge in zip(lines, _looks(factors, coloured), dodges, strict=True):
-            points = cells[cells[coloured] == line].sort_values(x, key=lambda at: at.map(places))
-            is_text = points[x].map(lambda level: isinstance(level, str)).astype(bool)
-            for part, joined in ((points[~is_text], True), (points[is_text], False)):
-                if len(part):
-                    at, errors = part[x].map(places) + dodge * (not joined), part["mcse"].fillna(0)
-                    style = {"label": setting(coloured, line), "ls": "-" if joined else ""}
-                    axes.errorbar(at, part["value"], errors, ms=2.5, **style, **look, **BARS)
-            for limit in points["value"][points[x] == EXACT]:
-                axes.axhline(limit, color=look["color"], lw=0.6, ls=":")
+        for line, dodge in zip(lines, dodges, strict=True):
+            style = {"label": setting(coloured, line), **looks[line]}
+            _draw_line(axes, cells[cells[coloured] == line], x, places, dodge, style)
+        _draw_baselines(axes, _beside(baselines, cells), x, places, coloured, looks)
+        if x == "n" and is_log_x and is_log_y:
+            sizes = sorted(set(cells["n"]))
+            firsts = cells["value"][cells["n"] == sizes[0]]
+            mark_root_n(axes, [places[n] for n in sizes], sizes, list(firsts))
         _mark_ideal(axes, exhibit)
-        ticks = _spaced(places, 0.4 * axes.get_gridspec().ncols / WIDTH)
         axes.set_xticks([places[each] for each in ticks], map(shown, ticks), size=7)
         axes.set_xlim(-0.08, 1.08)
-    _scale_values(facets[0][0], factors, _is_logarithmic(levels))
+    _scale_values(facets[0][0], everything, is_log_y)
     figure.supylabel(factors.measure.label)
-    for axes, _ in facets[-facets[0][0].get_gridspec().ncols :]:
+    for axes, _ in facets[-columns:]:
         axes.set_xlabel(x)
-    legend_below(
-        figure, min(5, 110 // max(len(setting(coloured, each)) + 6 for each in lines)) or 1
-    )
     return figure
 
 
 sweep = bias = curve  # the kinds whose statistic and key the study file need not name
 
 
+def _draw_line(
+    axes: Any,
+    cells: pd.DataFrame,
+    x: str,
+    places: dict[Level, float],
+    dodge: float,
+    style: dict[str, Any],
+) -> None:
+    """Levels that are numbers are joined. Those that are texts stand alone."""
+    points = cells.sort_values(x, key=lambda levels: levels.map(places))
+    is_text = points[x].map(lambda level: isinstance(level, str)).astype(bool)
+    for part, shift, joining in ((points[~is_text], 0, {}), (points[is_text], dodge, {"ls": ""})):
+        if len(part):
+            at, errors = part[x].map(places) + shift, part["mcse"].fillna(0)
+            axes.errorbar(at, part["value"], errors, ms=2.5, **(style | joining), **BARS)
+    for limit in points["value"][points[x] == EXACT]:
+        axes.axhline(limit, color=style["color"], lw=0.6, ls=":")
+
+
+def _beside(baselines: Factors, panel: pd.DataFrame) -> Factors:
+    """The baselines' cells that saw the same data as those of the `panel`."""
+    shared = [each for each in baselines.cells if each not in ("value", "mcse", ESTIMATOR)]
+    return replace(baselines, cells=baselines.cells.merge(panel[shared].drop_duplicates()))
+
+
+def _draw_baselines(
+    axes: Any,
+    baselines: Factors,
+    x: str,
+    places: dict[Level, float],
+    coloured: str,
+    looks: dict[Level, dict[str, Any]],
+) -> None:
+    """They are dashed, and black unless the colours stand for a factor that they too have."""
+    has_colours = coloured != ESTIMATOR and coloured in baselines.cells
+    names = [name for name in baselines.exhibit.estimators if name in baselines.levels(ESTIMATOR)]
+    dashes = dict(zip(names, cycle(_BASELINE_DASHES)))
+    for levels, cells in baselines.groups([ESTIMATOR, coloured] if has_colours else [ESTIMATOR]):
+        style = {
+            "label": ", ".join(setting(*each) for each in levels.items()) + " (baseline)",
+            "color": looks[levels[coloured]]["color"] if has_colours else "black",
+            "ls": dashes[str(levels[ESTIMATOR])],
+            "lw": 0.8,
+        }
+        if x in cells:
+            _draw_line(axes, cells, x, places, 0, style)
+        else:  # x is an argument that it does not have, so one value holds all along
+            value, mcse = cells[["value", "mcse"]].iloc[0]
+            axes.axhline(value, **style)
+            axes.axhspan(value - mcse, value + mcse, color=style["color"], alpha=0.1, lw=0)
+
+
 def _coloured_factor(factors: Factors, x: str) -> str:
     """The estimators, unless there is one alone, or a key with more levels spares many panels."""
-    keys = factors.varying(x, ESTIMAND, ESTIMATOR)
-    largest = max([ESTIMATOR, *keys], key=lambda each: len(factors.levels(each)))
+    if asked := factors.asked("colour"):
+        return asked[0]
+    free = factors.varying(x, ESTIMAND, *factors.asked("panels"))
     has_room = factors.count(factors.varying(x, ESTIMATOR)) <= _FEW_PANELS
-    return ESTIMATOR if has_room and ESTIMATOR in factors.varying() else largest
+    if ESTIMATOR in free and has_room:
+        return ESTIMATOR
+    if not free:  # each panel has one line
+        return ESTIMATOR
+    return max(free, key=lambda each: len(factors.levels(each)))
 
 
 def _looks(factors: Factors, factor: str) -> list[dict[str, Any]]:
     levels = factors.levels(factor)
-    if factor in (ESTIMATOR, FAMILY):
+    if factor == ESTIMATOR:
         return [look_of(str(each), tuple(map(str, levels))) for each in levels]
-    shades = colormaps["viridis"](np.linspace(0, 0.9, len(levels)))
+    if factor in (FAMILY, ESTIMAND):
+        return [nth_look(index) for index in range(len(levels))]
+    shades = colormaps["viridis"](np.linspace(0, 0.8, len(levels)))
     return [{"color": shade, "marker": "o"} for shade in shades]
 
 
@@ -87,10 +155,10 @@ def _is_logarithmic(levels: list[Level]) -> bool:
     return len(numbers) > 1 and 0 < _WIDE_RANGE * numbers[0] <= numbers[-1]
 
 
-def _places(levels: list[Level]) -> Array:
+def _places(levels: list[Level], is_logarithmic: bool) -> Array:
     """From 0 to 1. Numbers keep their distances, and each text stands apart after them."""
     numbers = np.array([each for each in levels if not isinstance(each, str)])
-    numbers = np.log(numbers) if _is_logarithmic(levels) else numbers
+    numbers = np.log(numbers) if is_logarithmic else numbers
     gap = np.ptp(numbers) / 3 if len(numbers) > 1 else 1
     texts = numbers.max(initial=-np.inf) if len(numbers) else 0
     places = np.append(numbers, texts + gap * np.arange(1, len(levels) - len(numbers) + 1))
@@ -112,10 +180,14 @@ def _mark_ideal(axes: Any, exhibit: Exhibit) -> None:
         axes.axhline(_IDEAL[exhibit.statistic], color=GREY, lw=0.5, zorder=0)
 
 
-def _scale_values(axes: Any, factors: Factors, prefers_log: bool) -> None:
-    values = factors.cells["value"].dropna()
-    if factors.measure.scale == "log" and (prefers_log or _is_logarithmic(sorted(values))):
-        log_scale(axes, "y", list(values))
+def _suits_a_log_scale(factors: Factors, is_log_x: bool) -> bool:
+    values = sorted(factors.cells["value"].dropna())
+    return factors.measure.scale == "log" and (is_log_x or _is_logarithmic(values))
+
+
+def _scale_values(axes: Any, factors: Factors, is_logarithmic: bool) -> None:
+    if is_logarithmic:
+        log_scale(axes, "y", list(factors.cells["value"].dropna()))
     elif factors.measure.scale == "log":
         axes.set_ylim(bottom=0)
     elif factors.measure.scale == "logit" and factors.exhibit.statistic not in _IDEAL:
@@ -217,7 +289,7 @@ def nested_loop(exhibit: Exhibit, results: Results) -> Figure:
         axes.set_ylabel(factors.measure.label + of)
         axes.use_sticky_edges = False
         _mark_ideal(axes, exhibit)
-        _scale_values(axes, factors, prefers_log=False)
+        _scale_values(axes, factors, _suits_a_log_scale(factors, is_log_x=False))
     for row, (factor, column) in enumerate(
         zip(loops, zip(*combinations, strict=True), strict=True)
     ):
@@ -232,5 +304,4 @@ def nested_loop(exhibit: Exhibit, results: Results) -> Figure:
     steps.set(xlim=(0, edges[-1]), xticks=[], ylim=(0.9 - len(loops), 0.95))
     steps.set_axis_off()
     figure.suptitle(factors.title())
-    legend_below(figure)
     return figure
