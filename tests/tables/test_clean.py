@@ -75,7 +75,7 @@ def test_groups_are_told_apart_by_a_column_an_index_level_or_a_dimension():
 
 
 def test_columns_that_are_left_out_come_back_exactly(here):
-    table = logger_table()[["time", "temp"]].assign(zip="01234", id=2**62 + np.arange(500))
+    table = logger_table()[["time", "temp"]].assign(zip="01234", id=2**56 + np.arange(500))
     table.to_csv("in.csv", index=False)
     from_file = mp.clean("in.csv").repaired
     assert set(from_file["zip"]) == {"01234"}
