@@ -64,6 +64,10 @@ def fit(
     tolerance: Tolerance = None,
     model: Model = None,
     known: Annotated[str | None, Option(help="A column: 1 is poison, 0 clean.")] = None,
+    categorical: Annotated[
+        bool | None, Option(help="Whether the values are labels. By default, words are.")
+    ] = None,
+    cases: Annotated[str | None, Option(help="For labels: the column of each one's case.")] = None,
     using: Annotated[
         str | None, Option(help="A saved fit.json: apply it, and fit nothing.")
     ] = None,
@@ -84,7 +88,7 @@ def fit(
         refuse_overwriting(outputs, filter(None, (series, clean, using)))
     reading = (Codes.given(missing or None), dates, decimal, sheet, header, separator)
     request = Request(
-        column, time, conditions(where or []), *reading, known, time_format=time_format
+        column, time, conditions(where or []), *reading, known, time_format=time_format, cases=cases
     )
     options = Options(weight, knots, delta, test)
     if using:
@@ -101,17 +105,25 @@ def fit(
                 "--no-test": not test,
             }
         )
-        observed, result = apply_to_file(using, series, request, tolerance)
+        result = apply_to_file(using, series, request, tolerance)
     else:
-        observed, result = fit_files(
-            series, clean, request, clean_column, method, options, model or [], tolerance
+        result = fit_files(
+            series,
+            clean,
+            request,
+            clean_column,
+            method,
+            options,
+            model or [],
+            tolerance,
+            categorical,
         )
     if out:
-        exports.write_fit(result, observed, out)
+        result.write(out)
     if json:
-        print(exports.as_json(result))
+        print(result.as_json())
     else:
-        print(printable(f"{observed.source}, column {observed.column}: ") + result.summary())
+        print(printable(f"{result.title}: ") + result.fit.summary())
         if out:
             print(f"\nWrote {', '.join(exports.FIT_FILES)} in {out}")
 

@@ -12,6 +12,7 @@ from markov_poisoning.files.cells.codes import Codes
 from markov_poisoning.files.cells.numbers import Cells
 from markov_poisoning.files.choice import clock_beside, value_column
 from markov_poisoning.files.formats.opening import open_sheet
+from markov_poisoning.files.formats.sheet import Sheet
 from markov_poisoning.files.formats.sources import at_home
 from markov_poisoning.files.layout.columns import Column
 from markov_poisoning.files.layout.finding import find_layout
@@ -41,11 +42,20 @@ class SeriesFile:
     codes: tuple[float, ...] = ()
 
 
-def read_series(path: str, request: Request) -> SeriesFile:
-    """Read `path`, or standard input for "-"."""
-    source = "standard input" if path == "-" else path
+def source_of(path: str) -> str:
+    return "standard input" if path == "-" else path
+
+
+def opened(path: str, request: Request) -> Sheet:
+    with about(source_of(path)):
+        return open_sheet(path, request)
+
+
+def read_series(path: str, request: Request, sheet: Sheet | None = None) -> SeriesFile:
+    """Read `path`, or standard input for "-". It may already be open, as the `sheet`."""
+    source, sheet = source_of(path), sheet or opened(path, request)
     with about(source):
-        reading, account = _open(path, source, request), Account()
+        reading, account = _open(sheet, source, request), Account()
         (column,), sheet = reading.values, reading.sheet
         unit = f", in {column.unit}" if column.unit else ""
         title = f" of the sheet {sheet.title!r}" if sheet.is_one_of_several else ""
@@ -61,7 +71,9 @@ def read_series(path: str, request: Request) -> SeriesFile:
         labels = None
         if len(reading.labelled_by) == 1 and not axis.skipped:
             labels = table.cells[reading.labelled_by[0]].take(axis.rows())
-        known = [axis.from_rows(_known(table, each)[: len(axis.places)]) for each in reading.others]
+        known = [
+            axis.from_rows(known_in(table, each)[: len(axis.places)]) for each in reading.others
+        ]
     return SeriesFile(
         source,
         column.name or "value",
@@ -88,8 +100,7 @@ def read_table(path: str, *headers: tuple[str, ...]) -> dict[str, Array] | None:
     return None
 
 
-def _open(path: str, source: str, request: Request) -> Reading:
-    sheet = open_sheet(path, request)
+def _open(sheet: Sheet, source: str, request: Request) -> Reading:
     sheet = sheet if request.header else upright(sheet)
     layout = find_layout(sheet, request)
     if request.column is None and (long := unfolded(sheet, layout)):
@@ -102,7 +113,7 @@ def _open(path: str, source: str, request: Request) -> Reading:
     return Reading(source, request, sheet, layout, [column], clock, known)
 
 
-def _known(table: Table, column: Column) -> Array:
+def known_in(table: Table, column: Column) -> Array:
     cells = pc.utf8_lower(table.cells[column]).to_numpy(zero_copy_only=False)
     poison, clean, unknown = (np.isin(cells, words) for words in (_POISON, _CLEAN, _UNKNOWN))
     if len(odd := np.flatnonzero(~(poison | clean | unknown))):

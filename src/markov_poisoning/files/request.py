@@ -29,6 +29,7 @@ class Request:
     borrowed: bool = False  # it was meant for another file, so what does not apply is passed over
     any_column: bool = False  # whether the only possible column may stand in for the named one
     time_format: str | None = None
+    cases: str | None = None  # the column that tells the cases of a log apart
 
     def __post_init__(self) -> None:
         if self.decimal not in (None, ".", ","):

@@ -20,7 +20,7 @@ from markov_poisoning.labels.events import GAP, MAX_CONTEXT, LabelSequence
 
 Context = tuple[int, ...]
 
-_STRENGTHS = 2.0 ** np.arange(-5, 9)  # those that are tried
+_STRENGTHS = np.geomspace(1 / 32, 256, 14)  # those that are tried
 _MOST_LONG_CONTEXTS = 150  # of two labels or more: the filter's time grows with their number
 _LEAST_GAIN = 1.0  # in held-out log-likelihood, for one context to be kept
 _LEAST_TOTAL_GAIN = 10.0  # and for all those of one length, which chance alone seldom gives
@@ -89,8 +89,9 @@ class ContextTree:
     def learn(self, counts: Array) -> "LabelSource":
         """The smoothed laws, from counts as (folds, contexts, kinds). They may be fractions."""
         counts = counts.copy()
+        by_context = counts.swapaxes(0, 1)  # a view, in which each parent gains its children's
         for level in reversed(self._levels[1:]):
-            np.add.at(counts, (slice(None), self._parents[level]), counts[:, level].copy())
+            np.add.at(by_context, self._parents[level], by_context[level].copy())
         variety = np.maximum(np.minimum(counts, 1).sum(axis=2, keepdims=True), 1)
         laws = np.full(counts.shape, 1 / self.kinds)  # what the empty context leans on
         for level, strength in zip(self._levels, self.strengths, strict=True):
@@ -119,7 +120,7 @@ class LabelSource:
         return cls(ContextTree.of_order(1, len(transitions)), laws[None])
 
     def with_new_label(self, chance: float) -> "LabelSource":
-        """The source with one more code, which has this chance after every context."""
+        """The source with one more code, which has this chance and leaves the empty context."""
         kinds = self.tree.kinds
         # The new label takes the code that stood for the start of a case.
         contexts = [tuple(y + (y == kinds) for y in context) for context in self.tree.contexts]

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
 from importlib import import_module
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
@@ -33,7 +33,7 @@ class LabelEstimate(Estimate):
         self,
         model: "LabelModel",
         series: LabelSequence,
-        uncertainty: Callable[[], ChainUncertainty] = ChainUncertainty,
+        uncertainty: ChainUncertainty | Callable[[], ChainUncertainty],
         *,
         converged: bool = True,
         on_boundary: bool = False,
@@ -41,7 +41,7 @@ class LabelEstimate(Estimate):
     ) -> None:
         self.model, self.series, self.alpha, self.beta = model, series, model.alpha, model.beta
         self.converged, self.on_boundary = converged, on_boundary
-        self._find_uncertainty, self._earlier = uncertainty, earlier
+        self._uncertainty, self._earlier = uncertainty, earlier
 
     @cached_property
     def posterior(self) -> "LabelPosterior":
@@ -49,7 +49,24 @@ class LabelEstimate(Estimate):
 
     @cached_property
     def uncertainty(self) -> ChainUncertainty:
-        return self._find_uncertainty()
+        """It can cost more than the estimate, so a method may give only the way to it."""
+        return self._uncertainty() if callable(self._uncertainty) else self._uncertainty
+
+    @property
+    def last_state(self) -> Array:
+        return self.posterior.last_state
+
+    def on(self, series: LabelSequence, model: "LabelModel", earlier: Array | None) -> Self:
+        """The same estimates, with another sequence to judge by the `model`."""
+        applied = type(self)(model, series, self.uncertainty, earlier=earlier)
+        applied.alpha, applied.converged = self.alpha, self.converged
+        applied.on_boundary = self.on_boundary
+        return applied
+
+    def memory(self) -> float:
+        """The mutual information of a gold label and its context, on the clean labels, in nats."""
+        counts, laws = self.posterior.gold_counts[0], self.model.gold.laws[0]
+        return float((counts * np.log(laws / laws[0])).sum() / counts.sum())
 
     def intervals(self) -> Intervals:
         return self.uncertainty.intervals

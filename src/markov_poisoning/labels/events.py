@@ -11,6 +11,8 @@ from markov_poisoning.estimation.problem import Options
 GAP = -1  # the code of a missing label
 MAX_LABELS = 200  # a step of the filter takes time as their square, and so does learning a chain
 MAX_CONTEXT = 6  # labels
+MOST_SEARCHED = 100_000  # labels. Of a longer sequence, all are judged and a sample is learnt from
+LEAST_EVIDENCE = 5.0  # of poison, as a log-likelihood ratio: what fitting α and β seldom gains
 ACTIONS = ("replace", "insert")
 IMPOSSIBLE = 1e-12  # the chance of what given transitions forbid, so that the filter never stalls
 _PIECE = 1000  # labels in a row, where a long sequence is thinned
@@ -42,6 +44,10 @@ class LabelSequence:
     def hiding(self, hidden: Flags) -> "LabelSequence":
         """The same sequence with gaps in place of the hidden labels."""
         return LabelSequence(np.where(hidden, GAP, self.codes), self.starts, self.has_cases)
+
+    def unmarked(self) -> "LabelSequence":
+        """The same sequence with nothing known of its labels."""
+        return LabelSequence(self.codes, self.starts, self.has_cases)
 
     def thinned(self, most: int) -> "LabelSequence":
         """About `most` labels at most, in whole cases or long pieces that are evenly spread."""

@@ -100,6 +100,11 @@ class LabelModel:
         repaired[is_a_step] = path
         return repaired
 
+    def with_new_label(self, in_gold: float, in_poison: float) -> "LabelModel":
+        """The model with one more code, which has these chances. Its states are the same."""
+        gold, poison = self.gold.with_new_label(in_gold), self.poison.with_new_label(in_poison)
+        return LabelModel(self.alpha, self.beta, gold, poison, self.action)
+
     def _fresh_state(self, sequence: LabelSequence) -> Array:
         state = np.zeros((2, len(self.gold.tree.contexts), len(self.poison.tree.contexts)))
         rate = poisoned_share(self.alpha, self.beta)

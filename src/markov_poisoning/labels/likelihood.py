@@ -16,14 +16,20 @@ from markov_poisoning.arrays import Array, Flags
 from markov_poisoning.estimation.wilson import wilson_intervals
 from markov_poisoning.labels.contexts import ContextTree, LabelSource, choose_contexts
 from markov_poisoning.labels.estimate import ChainUncertainty, LabelEstimate
-from markov_poisoning.labels.events import ACTIONS, GAP, IMPOSSIBLE, LabelProblem, LabelSequence
+from markov_poisoning.labels.events import (
+    ACTIONS,
+    GAP,
+    IMPOSSIBLE,
+    LEAST_EVIDENCE,
+    MOST_SEARCHED,
+    LabelProblem,
+    LabelSequence,
+)
 from markov_poisoning.labels.filter import LabelModel, LabelPosterior, fold_of_each
 
-MOST_SEARCHED = 100_000  # labels. Of a longer sequence, all are judged and a sample is learnt from
 _FOLDS = 10
 _FIRST_SWITCHES = np.array([[95.0, 5.0], [30.0, 70.0]])  # EM starts at α = 0.05 and β = 0.3
 _PRIOR_SWITCHES = 0.5  # of each kind, as in Jeffreys's prior: α and β stay off their edges
-_LEAST_EVIDENCE = 5.0  # of poison, as a log-likelihood ratio. Only α and β are not held out
 _MOST_ROUNDS, _LONGEST_LEAP = 40, 30.0
 # On the square root of a count, whose standard error is about a half.
 _ROUGHLY, _CLOSELY = 0.02, 0.002
@@ -154,7 +160,7 @@ class _Solution:
         form = self.form
         counts = form.counts_of(form.gold_tree, form.problem.series)
         clean = replace(form.model(replace(self.counts, gold=counts)), alpha=0.0, action="insert")
-        of_series = clean.smooth(replace(form.problem.series, known=None)).log_likelihood
+        of_series = clean.smooth(form.problem.series.unmarked()).log_likelihood
         return self.log_likelihood - of_series - form.clean_log_likelihood(counts)
 
     def uncertainty(self) -> ChainUncertainty:
@@ -179,24 +185,29 @@ class _Solution:
         intervals = wilson_intervals(float(theta[0]), float(theta[1]), of_logits)
         return ChainUncertainty(intervals, of_logits * np.outer(slopes, slopes))
 
+    def upper_bounds(self) -> ChainUncertainty:
+        """For a sequence with no evidence of poison: how much of it could still be there."""
+        found = self.uncertainty().intervals
+        bounds = {"alpha": found["alpha"][1], "beta": 1.0, "rate": found["rate"][1]}
+        return ChainUncertainty({name: (0.0, bound) for name, bound in bounds.items()})
+
 
 def estimate(method: str, problem: LabelProblem) -> LabelEstimate:
-    series = problem.series
-    best = _search(replace(problem, series=series.thinned(MOST_SEARCHED)), method == "h4m")
+    series, sample = problem.series, problem.series.thinned(MOST_SEARCHED)
+    best = _search(replace(problem, series=sample), method == "h4m")
     model = best.form.model(best.counts, cross_fitted=False)
     is_known = series.known is not None and (series.known == 1).any()
-    if is_known or not problem.options.test or best.evidence() > _LEAST_EVIDENCE:
+    if is_known or not problem.options.test or best.evidence() > LEAST_EVIDENCE:
         on_boundary = model.alpha > 1 - _EDGE
         return LabelEstimate(
             model, series, best.uncertainty, converged=best.converged, on_boundary=on_boundary
         )
 
-    def upper_bounds() -> ChainUncertainty:
-        found = best.uncertainty().intervals
-        bounds = {"alpha": found["alpha"][1], "beta": 1.0, "rate": found["rate"][1]}
-        return ChainUncertainty({name: (0.0, bound) for name, bound in bounds.items()})
-
-    return LabelEstimate(replace(model, alpha=0.0, beta=0.5), series, upper_bounds)
+    # Any β suits a sequence without poison. Should some come later, it is met with no prejudice.
+    poison = best.form.poison_tree.learn(np.zeros_like(best.counts.poison[:1]))
+    gold = best.form.gold(_of_all_folds(best.form.counts_of(best.form.gold_tree, sample)))
+    clean = LabelModel(0.0, 0.5, gold, poison, problem.action or "replace")
+    return LabelEstimate(clean, series, best.upper_bounds)
 
 
 def _search(problem: LabelProblem, markov_poison: bool) -> _Solution:

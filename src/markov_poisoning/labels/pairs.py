@@ -17,7 +17,14 @@ from markov_poisoning.estimation.contrast.surfaces import Surfaces
 from markov_poisoning.labels.chain import stationary_law
 from markov_poisoning.labels.contexts import LabelSource, choose_contexts
 from markov_poisoning.labels.estimate import ChainUncertainty, LabelEstimate
-from markov_poisoning.labels.events import ACTIONS, GAP, IMPOSSIBLE, LabelProblem, LabelSequence
+from markov_poisoning.labels.events import (
+    ACTIONS,
+    GAP,
+    IMPOSSIBLE,
+    LEAST_EVIDENCE,
+    LabelProblem,
+    LabelSequence,
+)
 from markov_poisoning.labels.filter import LabelModel
 from markov_poisoning.model.chain import linear_jacobian, poisoned_share
 
@@ -61,9 +68,12 @@ def estimate(method: str, problem: LabelProblem) -> LabelEstimate:
         )
         for action in ([problem.action] if problem.action else ACTIONS)
     ]
-    if len(estimates) == 1:
+    if problem.action and not problem.options.test:  # a study need not pay for the filter
         return estimates[0]
-    return max(estimates, key=lambda each: each.posterior.log_likelihood)
+    best = max(estimates, key=lambda each: each.posterior.log_likelihood)
+    unpoisoned = LabelModel(0.0, beta, gold, poison, "insert").smooth(problem.series.unmarked())
+    best.sees_poison = best.posterior.log_likelihood > unpoisoned.log_likelihood + LEAST_EVIDENCE
+    return best
 
 
 def _pairs_by_block(sequence: LabelSequence, kinds: int) -> Array:

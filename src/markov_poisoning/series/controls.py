@@ -23,6 +23,17 @@ def checked_tolerance(given: Any) -> float:
     return float(given)
 
 
+def refuse_unsuited(categorical: bool, cases: Any, tolerance: Any) -> None:
+    """Refuse an option that is for the other kind of series."""
+    if categorical and tolerance is not None:
+        raise InputError("A tolerance is a size, and labels have none. Leave it out.")
+    if not categorical and cases is not None:
+        raise InputError(
+            "Cases are for labels, and this series has numbers. If they are codes, fit them with "
+            "categorical=True, or --categorical. If not, `clean` takes several series."
+        )
+
+
 def checked_labels(given: Any, prepared: Prepared) -> Array | None:
     """On the time axis: 1 for poison, 0 for a clean value, and NaN where that is not known."""
     if given is None:

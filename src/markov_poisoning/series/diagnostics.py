@@ -15,10 +15,12 @@ from markov_poisoning.estimation.contrast.marginal_test import marginals_differ
 from markov_poisoning.estimation.estimate import Estimate
 from markov_poisoning.estimation.methods import DEFAULT_METHOD, METHODS, Method
 from markov_poisoning.estimation.problem import Problem
+from markov_poisoning.labels.events import MAX_LABELS
 from markov_poisoning.series.findings import Findings
 from markov_poisoning.series.prepared import Prepared
 
-_MUCH = 0.05  # of the values: a working sensor seldom fails more often
+MUCH = 0.05  # of the values: a working sensor seldom fails more often
+_AS_NAMES = 0.2  # nats a value: more than measurements gain by being taken as names
 _LONG = 24  # values: a shorter stretch matters little, however unsure its repair
 _GUESSWORK = 1 / 12  # an sd, over the range: the band of ± 2 sds then covers a third of it
 
@@ -28,6 +30,7 @@ def warnings_of(method: Method, problem: Problem, findings: Findings) -> Iterato
     clean = problem.training.observations()[0] if problem.training.in_time_order else None
     if clean is not None and method.needs_training:
         yield from _of_relying_on(clean, problem.series)
+    yield from _of_codes(problem.series)
     yield from _of_the_estimate(findings)
     if problem.training.kind == "none" or not estimate.uses_training:
         yield from _of_the_share(findings)
@@ -75,7 +78,7 @@ def _of_the_share(findings: Findings) -> Iterator[FitWarning]:
     """Where no clean data show what the gold standard is like."""
     known, flagged = findings.estimate.problem.known, findings.probabilities > 0.5
     unasked = flagged if known is None else flagged & (known != 1)
-    if (share := unasked.sum() / len(present(findings.series))) >= _MUCH:
+    if (share := unasked.sum() / len(present(findings.series))) >= MUCH:
         yield warning(
             "much_flagged",
             f"{share:.0%} of the values are flagged and changed. A sound series can look like "
@@ -83,6 +86,29 @@ def _of_the_share(findings: Findings) -> Iterator[FitWarning]:
             "fit, set the model's chain and episodes to false, give a tolerance, or label good "
             "values as known.",
         )
+
+
+def _of_codes(series: Array) -> Iterator[FitWarning]:
+    """Whole numbers are codes if each foretells the next far better as a name than as a size."""
+    first, second = neighbours(series)
+    if (first % 1).any() or not 2 < len(np.unique(first)) <= MAX_LABELS:
+        return
+    as_names = _entropy(first + 1j * second) - _entropy(first)
+    explained = min(correlation(first, second) ** 2, 0.999)
+    as_sizes = min(_entropy(second - first), _entropy(second) + math.log(1 - explained) / 2)
+    if as_names < as_sizes - _AS_NAMES:
+        yield warning(
+            "looks_like_labels",
+            "The values are whole numbers that follow each other as codes do, whatever their "
+            "sizes. If they stand for labels, this fit means nothing: pass categorical=True, or "
+            "--categorical.",
+        )
+
+
+def _entropy(values: np.ndarray) -> float:
+    """In nats, with Akaike's allowance for each different value."""
+    shares = np.unique_counts(values).counts / len(values)
+    return float(-shares @ np.log(shares) + len(shares) / len(values))
 
 
 def _of_coarse_values(values: Array) -> Iterator[FitWarning]:
@@ -130,7 +156,12 @@ def _of_the_estimate(findings: Findings) -> Iterator[FitWarning]:
             "There is no evidence of poisoning that this method can see: one process explains the "
             "series as well as two, so the estimates mean little.",
         )
-    elif estimate.on_boundary and not estimate.edge_is_natural:
+    yield from of_the_search(estimate)
+
+
+def of_the_search(estimate: Estimate) -> Iterator[FitWarning]:
+    has_poison = estimate.alpha and estimate.sees_poison
+    if has_poison and estimate.on_boundary and not estimate.edge_is_natural:
         yield warning(
             "on_edge",
             f"The estimate is on an edge of the allowed range (alpha {estimate.alpha:.3g}, beta "

@@ -1,7 +1,9 @@
 """A fit as JSON, and the files that `fit --out` writes."""
 
 import json
+from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +20,16 @@ from markov_poisoning.series.fit import Fit
 from markov_poisoning.series.saved.schema import VERSION, checksum, encode
 
 FIT_FILES = ("values.csv", "poison.csv", "fit.png", "fit.json", "bursts.csv")
+
+
+@dataclass(frozen=True)
+class FileFit:
+    """What the command shows and writes of a fit, whether of numbers or of labels."""
+
+    title: str  # the file and its column
+    fit: Fit
+    as_json: Callable[[], str]
+    write: Callable[[Path], None]  # the FIT_FILES, in that folder
 
 
 def record_of(fit: Fit) -> dict[str, Any]:
@@ -56,10 +68,11 @@ def record_of(fit: Fit) -> dict[str, Any]:
 
 
 def as_json(fit: Fit) -> str:
-    """A line for each key."""
-    entries = (
-        f" {json.dumps(k)}: {json.dumps(v, allow_nan=False)}" for k, v in record_of(fit).items()
-    )
+    return one_key_a_line(record_of(fit))
+
+
+def one_key_a_line(record: dict[str, Any]) -> str:
+    entries = (f" {json.dumps(k)}: {json.dumps(v, allow_nan=False)}" for k, v in record.items())
     return "{\n" + ",\n".join(entries) + "\n}"
 
 

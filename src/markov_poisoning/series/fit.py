@@ -21,10 +21,11 @@ from markov_poisoning.files.formats.sources import at_home
 from markov_poisoning.files.times.axis import Axis
 from markov_poisoning.model.training import Training
 from markov_poisoning.series.adapters import flag_attributes, on_the_grid_of
-from markov_poisoning.series.controls import checked_labels, checked_tolerance
+from markov_poisoning.series.controls import checked_labels, checked_tolerance, refuse_unsuited
 from markov_poisoning.series.diagnostics import long_gaps, warnings_of
 from markov_poisoning.series.findings import Findings
 from markov_poisoning.series.inputs import checked_series, checked_training, is_training_table
+from markov_poisoning.series.labelled.log import holds_labels
 from markov_poisoning.series.prepared import Prepared, prepare
 from markov_poisoning.series.printout import printout
 from markov_poisoning.storage import write_text
@@ -48,13 +49,15 @@ def fit(
     tolerance: float | None = None,
     known: ArrayLike | None = None,
     model: Mapping[str, Any] | None = None,
+    categorical: bool | None = None,
+    cases: Any = None,
 ) -> "Fit":
     """Estimate how `series` is poisoned, flag and repair the poison, and show what is suspect.
 
     Args:
         series: An array or a list in time order, or a series of pandas, xarray or polars, or a
             table of a time and a value. NaN or None is a gap. Times give the order, and a skipped
-            time is a gap too.
+            time is a gap too. Text and a Categorical are labels, which are taken in order.
         clean: A stretch of the same process without poison; or the table that
             `markov-poisoning simulate --training` writes.
         method: "likelihood" is the most accurate. "pairwise", "integral" and "sup" need no model,
@@ -72,9 +75,22 @@ def fit(
         known: A label for each value: True for poison, False for clean, and None or NaN where
             that is not known. The flags obey them, and "likelihood" also learns from them.
         model: For "likelihood": the choices to fix, such as `{"order": 2, "bounds": [0, None]}`.
-            The others are made from the data. `Fit.model` lists them all.
+            The others are made from the data. `Fit.model` lists them all. For labels, the keys are
+            "transitions", "order" and "action".
+        categorical: True if numbers are the codes of labels.
+        cases: For labels: the id of each one's case or connection, which starts afresh. With
+            `clean`, give a tuple of the series' ids and the clean ones.
     """
-    options, prepared = Options(weight, knots, delta, test), prepare(series, "The series", missing)
+    options = Options(weight, knots, delta, test)
+    if categorical is None:
+        has_transitions = isinstance(model, Mapping) and "transitions" in model
+        categorical = has_transitions or holds_labels(series, cases)
+    refuse_unsuited(categorical, cases, tolerance)
+    if categorical:
+        from markov_poisoning.series.labelled.result import fit_labels
+
+        return fit_labels(series, clean, method, options, cases, missing, known, model)
+    prepared = prepare(series, "The series", missing)
     values = checked_series(prepared.axis.values, "The series")
     if not (clean is None or isinstance(clean, Training) or is_training_table(clean)):
         gold = prepare(clean, "The clean series", missing)
@@ -89,9 +105,20 @@ def fit(
 
 def load(path: str | os.PathLike[str]) -> "Fit":
     """The fit that `Fit.save`, or the command's `--out`, wrote. It has no values until `apply`."""
-    from markov_poisoning.series.saved.files import read_json, saved_in
+    from markov_poisoning.series.saved.files import read_json
 
-    return loaded(saved_in(read_json(os.fspath(path)), os.fspath(path)))
+    return fit_in(read_json(os.fspath(path)), os.fspath(path))
+
+
+def fit_in(record: Mapping[str, Any], source: str) -> "Fit":
+    from markov_poisoning.series.saved.files import is_of_labels, saved_in, undamaged
+
+    if not is_of_labels(record):
+        return loaded(saved_in(record, source))
+    from markov_poisoning.series.labelled.files import loaded_labels
+
+    with undamaged(record, source):
+        return loaded_labels(record["saved"])
 
 
 def loaded(saved: "Saved") -> "Fit":
@@ -227,7 +254,8 @@ class Fit:
         """The series with the expected gold value in place of each flagged value and gap.
 
         All other values are exactly as they were, and no repair lies over a twentieth of their
-        range beyond them. It is shaped like `probabilities`.
+        range beyond them. It is shaped like `probabilities`. Labels are repaired by the gold
+        standard's likeliest path, and an inserted one becomes None.
         """
         return self._indexed(self._findings.repair[0], "repaired")
 
@@ -288,6 +316,11 @@ class Fit:
         )
         return [*found, *long_gaps(self._findings, self._prepared), *self._prepared.warnings]
 
+    @cached_property
+    def poison_probabilities(self) -> Any:
+        """For labels: the poison's law, as a Series by label, commonest first. None for numbers."""
+        return None
+
     def poison_cdf(self, x: ArrayLike, *, raw: bool = False) -> Any:
         """The poison's cdf; NaN if there is none. With `raw`, it is not made monotone."""
         return _evaluate(self._estimate.raw_poison_cdf if raw else self._estimate.poison_cdf, x)
@@ -314,13 +347,20 @@ class Fit:
         return plot_fit(self._findings, self.intervals, self._prepared)
 
     def apply(
-        self, values: ArrayLike, *, follows: bool | None = None, missing: Any = None
+        self,
+        values: ArrayLike,
+        *,
+        follows: bool | None = None,
+        missing: Any = None,
+        cases: Any = None,
     ) -> "Fit":
         """A `Fit` of new `values`, as few as one, by "likelihood" with nothing estimated again.
 
         It carries on from this fit's series if their times follow on, or they have none; `follows`
-        overrules that. Apply the result to the next values in turn.
+        overrules that. Apply the result to the next values in turn. The `cases` of new labels each
+        start afresh.
         """
+        refuse_unsuited(False, cases, None)
         return applied(self, prepare(values, "The new series", missing), follows)
 
     def save(self, path: str | os.PathLike[str]) -> None:

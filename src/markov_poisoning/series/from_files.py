@@ -1,20 +1,24 @@
 """The fit that the command makes, of one file with the help of another."""
 
 from dataclasses import replace
+from functools import partial
 
 import pyarrow as pa
 
 from markov_poisoning.errors import FitWarning, InputError
 from markov_poisoning.estimation.choices import checked_choices
 from markov_poisoning.estimation.problem import Options, Problem
-from markov_poisoning.files.reader import SeriesFile, read_series, read_table
+from markov_poisoning.files.events import has_label_column
+from markov_poisoning.files.reader import SeriesFile, opened, read_series, read_table, source_of
+from markov_poisoning.files.reading import about
 from markov_poisoning.files.request import Request
 from markov_poisoning.model.training import EXACT_COLUMNS, PAIRS_COLUMNS, NoTraining, Training
-from markov_poisoning.series.controls import checked_tolerance, model_from
-from markov_poisoning.series.fit import Fit, applied, loaded
+from markov_poisoning.series.controls import checked_tolerance, model_from, refuse_unsuited
+from markov_poisoning.series.exports import FileFit, as_json, write_fit
+from markov_poisoning.series.fit import Fit, applied, fit_in
 from markov_poisoning.series.inputs import checked_series, checked_training
 from markov_poisoning.series.prepared import Prepared
-from markov_poisoning.series.saved.files import how_read, read_as_before, read_json, saved_in
+from markov_poisoning.series.saved.files import how_read, is_of_labels, read_as_before, read_json
 
 
 def fit_files(
@@ -26,13 +30,24 @@ def fit_files(
     options: Options,
     model: list[str],
     tolerance: float | None,
-) -> tuple[SeriesFile, Fit]:
+    categorical: bool | None,
+) -> FileFit:
     if series == clean == "-":
         raise InputError("Only one series can come from standard input. Name a file for the other.")
     if clean_column and clean is None:
         raise InputError("--clean-column has no file to apply to. Add --clean, or remove it.")
-    choices, tolerance = checked_choices(model_from(model)), checked_tolerance(tolerance)
-    observed = read_series(series, request)
+    given, sheet = model_from(model), opened(series, request)
+    if categorical is None:
+        with about(source_of(series)):
+            categorical = "transitions" in given or has_label_column(sheet, request)
+    refuse_unsuited(categorical, request.cases, tolerance)
+    if categorical:
+        from markov_poisoning.series.labelled.files import fit_event_files
+
+        return fit_event_files(series, sheet, clean, request, clean_column, method, options, given)
+    choices, tolerance = checked_choices(given), checked_tolerance(tolerance)
+    observed = read_series(series, request, sheet)
+    del sheet  # it holds the whole file
     pa.default_memory_pool().release_unused()  # or Arrow keeps the cells' memory during the fit
     values = checked_series(observed.axis.values, observed.source)
     training, notes, warnings = _training(clean, request, clean_column)
@@ -42,14 +57,17 @@ def fit_files(
         warnings=observed.warnings + warnings,
     )
     problem = Problem(values, training, options, choices, observed.known, observed.axis.steps)
-    return observed, Fit(method, problem, prepared, tolerance)
+    return _of_numbers(observed, Fit(method, problem, prepared, tolerance))
 
 
-def apply_to_file(
-    saved: str, series: str, request: Request, tolerance: float | None
-) -> tuple[SeriesFile, Fit]:
+def apply_to_file(saved: str, series: str, request: Request, tolerance: float | None) -> FileFit:
     record = read_json(saved)
-    earlier = loaded(saved_in(record, saved))
+    earlier = fit_in(record, saved)
+    refuse_unsuited(is_of_labels(record), request.cases, tolerance)
+    if is_of_labels(record):
+        from markov_poisoning.series.labelled.files import apply_to_event_file
+
+        return apply_to_event_file(earlier, series, request)
     if tolerance is not None:
         earlier.tolerance = checked_tolerance(tolerance)
     if request.column is None:
@@ -60,7 +78,12 @@ def apply_to_file(
         return new, _prepared(new, request)
 
     new, prepared = read_as_before(read, request, record.get("reading"))
-    return new, applied(earlier, prepared)
+    return _of_numbers(new, applied(earlier, prepared))
+
+
+def _of_numbers(file: SeriesFile, fit: Fit) -> FileFit:
+    title = f"{file.source}, column {file.column}"
+    return FileFit(title, fit, partial(as_json, fit), partial(write_fit, fit, file))
 
 
 def _prepared(file: SeriesFile, request: Request) -> Prepared:

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from markov_poisoning.arrays import runs_of
+from markov_poisoning.arrays import Integers, runs_of
 from markov_poisoning.errors import printable
-from markov_poisoning.estimation.estimate import Intervals
+from markov_poisoning.estimation.estimate import Estimate, Intervals
 from markov_poisoning.series.bursts import signed, worst_first
 from markov_poisoning.series.findings import Findings
 from markov_poisoning.series.prepared import Prepared
@@ -30,11 +30,6 @@ def printout(
 ) -> str:
     estimate = findings.estimate
 
-    def line(label: str, name: str, show: Callable[[float], str], note: str = "") -> str:
-        ends = [show(end) for end in intervals.get(name, ())]
-        interval = " to ".join(reversed(ends) if show is _burst else ends)
-        return f"{label:<16}{show(getattr(estimate, name)):>9}   {interval:<22}{note}".rstrip()
-
     series = estimate.problem.series
     missing = int(np.isnan(series).sum())
     gaps = f" ({missing:,} missing, left as gaps)" if missing else ""
@@ -44,22 +39,8 @@ def printout(
         else f"A saved fit by {method}",
         *_worst(findings.bursts, "Flagged", ("burst", "bursts"), prepared),
         *_worst(findings.stretches, "Suspect, and not changed", ("stretch", "stretches"), prepared),
-        "",
-        f"{'':<16}{'estimate':>9}   {'95% interval' if intervals else ''}".rstrip(),
-        line("poisoned share", "rate", lambda share: f"{100 * share:.3g}%"),
-        line("alpha", "alpha", _digits, "P(clean -> poisoned)"),
+        *estimate_lines(estimate, intervals),
     ]
-    if estimate.alpha:
-        lines.append(line("beta", "beta", _digits, "P(poisoned -> clean)"))
-        lines.append(line("mean burst", "beta", _burst, "values in a row"))
-    else:
-        lines.append(f"{'beta':<16}not identified")
-    if estimate.poison_coefficient is not None:
-        lines.append(
-            line("poison's memory", "poison_coefficient", _digits, "its AR(1) coefficient")
-        )
-    if not intervals:
-        lines += ["", "The sup contrast has no limit theory, so it has no intervals."]
     sentences = estimate.description()
     if estimate.too_small:
         sentences.append(
@@ -77,7 +58,38 @@ def printout(
         and not estimate.is_applied
     ):
         sentences.append(_ASSUMED)
-    for paragraph in filter(None, (sentences, prepared.notes)):
+    return whole_text(lines, [sentences, prepared.notes], warnings)
+
+
+def estimate_lines(estimate: Estimate, intervals: Intervals) -> list[str]:
+    def line(label: str, name: str, show: Callable[[float], str], note: str = "") -> str:
+        ends = [show(end) for end in intervals.get(name, ())]
+        interval = " to ".join(reversed(ends) if show is _burst else ends)
+        return f"{label:<16}{show(getattr(estimate, name)):>9}   {interval:<22}{note}".rstrip()
+
+    lines = [
+        "",
+        f"{'':<16}{'estimate':>9}   {'95% interval' if intervals else ''}".rstrip(),
+        line("poisoned share", "rate", lambda share: f"{100 * share:.3g}%"),
+        line("alpha", "alpha", _digits, "P(clean -> poisoned)"),
+    ]
+    if estimate.alpha:
+        lines.append(line("beta", "beta", _digits, "P(poisoned -> clean)"))
+        lines.append(line("mean burst", "beta", _burst, "values in a row"))
+    else:
+        lines.append(f"{'beta':<16}not identified")
+    if estimate.poison_coefficient is not None:
+        lines.append(
+            line("poison's memory", "poison_coefficient", _digits, "its AR(1) coefficient")
+        )
+    if not intervals:
+        lines += ["", "The sup contrast has no limit theory, so it has no intervals."]
+    return lines
+
+
+def whole_text(lines: list[str], paragraphs: list[list[str]], warnings: Sequence[str]) -> str:
+    """The whole text: the `lines`, then the paragraphs and the warnings."""
+    for paragraph in filter(None, paragraphs):
         lines += ["", textwrap.fill(" ".join(paragraph), 88)]
     wrapper = textwrap.TextWrapper(88, subsequent_indent="  ", break_on_hyphens=False)
     for warning in warnings:
@@ -89,15 +101,22 @@ def _worst(
     runs: dict[str, Any], verdict: str, noun: tuple[str, str], prepared: Prepared
 ) -> list[str]:
     """A small table of bursts or of suspect stretches. The `noun` has its plural beside it."""
-    if not (count := len(runs["start"])):
-        return []
     times = prepared.axis.times
     rows = [("position" if times is None else "start", "length", "size", "kind")]
     for start, length, size, kind in islice(worst_first(runs), _LISTED):
         where = start + 1 if times is None else times[start]
         rows.append((str(where), f"{length:,}", signed(size), kind))
+    return worst_lines(rows, runs["length"], verdict, noun)
+
+
+def worst_lines(
+    rows: list[tuple[str, str, str, str]], lengths: Integers, verdict: str, noun: tuple[str, str]
+) -> list[str]:
+    """The `rows`, of which the first has the names, under a count of all the runs."""
+    if not (count := len(lengths)):
+        return []
     width = max(len(row[0]) for row in rows)
-    title = f"{verdict}: {_values(runs['length'].sum())}, in {count:,} {noun[count > 1]}."
+    title = f"{verdict}: {_values(int(lengths.sum()))}, in {count:,} {noun[count > 1]}."
     table = ["  {:>{width}}{:>9}{:>11}   {}".format(*row, width=width) for row in rows]
     return ["", title + " The worst:" * (count > _LISTED), *table]
 

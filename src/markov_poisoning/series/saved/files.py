@@ -1,8 +1,8 @@
 """Reading a saved fit, refusing a damaged one, and reading new files as its own was read."""
 
 import json
-from collections.abc import Callable, Mapping
-from contextlib import suppress
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from typing import Any, TypeVar
 
@@ -41,17 +41,30 @@ def read_json(path: str) -> Any:
 def saved_in(record: Mapping[str, Any], source: str) -> Saved:
     if "saved" not in record:
         raise InputError(f"{source} holds only a summary, with no model to apply. Fit again.")
-    try:
-        if checksum(record["saved"]) != record["checksum"]:
-            raise ValueError("it has changed since it was saved")
+    if is_of_labels(record):
+        raise InputError(f"{source} is a fit of labels. Apply it with `fit --using`.")
+    with undamaged(record, source):
         is_old = record["format_version"] == 1
         saved: Saved = decode(from_format_1(record["saved"]) if is_old else record["saved"], Saved)
         _require_whole(saved)
+    return saved
+
+
+def is_of_labels(record: Mapping[str, Any]) -> bool:
+    return isinstance(record.get("saved"), Mapping) and "labels" in record["saved"]
+
+
+@contextmanager
+def undamaged(record: Mapping[str, Any], source: str) -> Iterator[None]:
+    """Refuse a saved fit that has changed, or that fails to decode."""
+    try:
+        if checksum(record["saved"]) != record["checksum"]:
+            raise ValueError("it has changed since it was saved")
+        yield
     except (LookupError, TypeError, ValueError, OverflowError) as error:
         raise InputError(
             f"{source} is a damaged saved fit ({describe(error)}). Fit again."
         ) from None
-    return saved
 
 
 def _require_whole(saved: Saved) -> None:

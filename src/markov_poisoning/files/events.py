@@ -1,0 +1,163 @@
+"""One column of a file, as labels. Its rows are events in order, so no clock is read.
+
+Words cannot be told from titles and notes as numbers can, so a log must be a plain table.
+"""
+
+from collections import Counter
+from dataclasses import dataclass
+from itertools import islice, pairwise
+
+import numpy as np
+import pyarrow as pa
+
+from markov_poisoning.arrays import Array
+from markov_poisoning.errors import InputError
+from markov_poisoning.files.cells.kinds import is_comment, kind_of, usual
+from markov_poisoning.files.formats.delimited import BLANKS
+from markov_poisoning.files.formats.sheet import Sheet
+from markov_poisoning.files.layout.block import floats
+from markov_poisoning.files.layout.columns import Column, Layout, only_one
+from markov_poisoning.files.layout.names import TIME_NAME
+from markov_poisoning.files.layout.table import Table
+from markov_poisoning.files.reader import known_in
+from markov_poisoning.files.request import NO_TIME, Request
+
+_ROWS_JUDGED = 2000
+_NO_LABEL = ("", "NA", "N/A", "NaN", "nan")  # "none" or "null" may well name a message
+
+
+@dataclass(frozen=True, eq=False)
+class EventFile:
+    column: str
+    labels: list[str | None]
+    cases: list[str] | None
+    time_column: str
+    times: list[str] | None  # as they were written
+    known: Array | None  # as in a SeriesFile
+
+
+def has_label_column(sheet: Sheet, request: Request) -> bool:
+    """Whether the column that is meant has words that recur.
+
+    With none named, that is so if some column has, and none has measurements.
+    """
+    if not (layout := _plain_layout(sheet, request)):
+        return False
+    if request.column and (named := layout.called(request.column)):
+        return _has_words(named[0], request)
+    free = _free_columns(layout, request)
+    has_numbers = any(each.kind in ("number", "quantity") for each in free)
+    return not has_numbers and any(_has_words(each, request) for each in free)
+
+
+def read_events(sheet: Sheet, request: Request) -> EventFile:
+    if not (layout := _plain_layout(sheet, request)):
+        raise InputError("has no labels. Check that it is the right file.")
+    column = _label_column(layout, request)
+    cases, known = _named(layout, request, "cases"), _named(layout, request, "known")
+    dated = next((each for each in layout.columns if each.kind == "date"), None)
+    time = None if request.time == NO_TIME else _named(layout, request, "time") or dated
+    if column in (cases, known):
+        raise InputError(f"has its labels in column {column}. Name another for --cases or --known.")
+    where = {
+        layout.one_called(name, "--where").index: value
+        for name, value in request.where.items()
+        if layout.called(name) or not request.borrowed
+    }
+
+    width, lines = len(layout.columns), []
+    cells = {each: list[str]() for each in (column, cases, known, time) if each}
+    for line, row in sheet.rows():
+        if line < layout.first_line or not _is_a_row(row):
+            continue
+        row = _cells(row, sheet, width)
+        if any(row[width:]):
+            raise InputError(
+                f"{sheet.unit} {line}: has {len(row)} cells, where the header has {width}. Quote "
+                "text that holds the separator, or give another with --separator or --header."
+            )
+        if all(row[index] == value for index, value in where.items()):
+            lines.append(line)
+            for each, found in cells.items():
+                found.append(row[each.index])
+    if not lines:
+        raise InputError("has no rows that match --where. Check its value.")
+
+    marks = None
+    if known:
+        table = Table(np.array(lines), {known: pa.array(cells[known])}, sheet.unit, Counter())
+        marks = known_in(table, known)
+    return EventFile(
+        column.name or "label",
+        [None if cell in _NO_LABEL else cell for cell in cells[column]],
+        cells[cases] if cases else None,
+        (time.name if time else "") or "time",
+        cells[time] if time else None,
+        marks,
+    )
+
+
+def _is_a_row(cells: list[str]) -> bool:
+    return any(cells) and not is_comment(cells[0])
+
+
+def _cells(row: list[str], sheet: Sheet, width: int) -> list[str]:
+    """At least `width` of them. Between blanks, the last column may hold several words."""
+    if sheet.delimiter == BLANKS and len(row) > width:
+        return [*row[: width - 1], " ".join(row[width - 1 :])]
+    return row + [""] * (width - len(row))
+
+
+def _plain_layout(sheet: Sheet, request: Request) -> Layout | None:
+    """The first row has the names, unless it is like the others."""
+    rows = (row for row in sheet.rows() if row[0] >= (request.header or 0) and _is_a_row(row[1]))
+    top = list(islice(rows, _ROWS_JUDGED))
+    if len(top) < 2 - (sheet.header is not None):
+        return None
+    width = len(sheet.header or top[0][1])
+    first, *others = (_cells(cells, sheet, width) for _, cells in top)
+    recurs = any(row[k] == first[k] != "" for row in others if row != first for k in range(width))
+    is_data = recurs or (width == 1 and first in others) or "date" in map(kind_of, first)
+    has_names = not is_data if request.header is None else request.header > 0
+    if sheet.header is None and has_names:
+        names, data, first_line = first, others, top[1][0]
+    else:
+        names, data, first_line = sheet.header or [""] * width, [first, *others], top[0][0]
+    columns = []
+    for index, name in enumerate(names):
+        sample = [row[index] for row in data]
+        columns.append(Column(index, name, "", [], usual(map(kind_of, sample)), sample))
+    return Layout(first_line, columns, [])
+
+
+def _has_words(column: Column, request: Request) -> bool:
+    cells = [cell for cell in column.sample if cell not in request.codes.words]
+    return usual(map(kind_of, cells)) == "text" and 1 < len(set(cells)) <= len(cells) / 2
+
+
+def _free_columns(layout: Layout, request: Request) -> list[Column]:
+    """Those that no option names, and that neither tell the time nor count the rows."""
+
+    def keeps_order(column: Column) -> bool:
+        steps = {b - a for a, b in pairwise(floats(column.sample[:100]))}
+        return column.kind == "date" or bool(TIME_NAME.fullmatch(column.name)) or steps == {1}
+
+    names = filter(None, (request.time, request.known, request.cases, *request.where))
+    taken = [column for name in names for column in layout.called(name)]
+    return [each for each in layout.columns if each not in taken and not keeps_order(each)]
+
+
+def _label_column(layout: Layout, request: Request) -> Column:
+    free = _free_columns(layout, request)
+    possible = [each for each in free if _has_words(each, request)] or free or layout.columns
+    may_stand_in = request.any_column and len(possible) == 1
+    if request.column and (layout.called(request.column) or not may_stand_in):
+        return layout.one_called(request.column, request.column_flag)
+    return only_one(possible, request.column_flag)
+
+
+def _named(layout: Layout, request: Request, option: str) -> Column | None:
+    name = getattr(request, option)
+    if name is None or (request.borrowed and not layout.called(name)):
+        return None
+    return layout.one_called(name, f"--{option}")

@@ -1,0 +1,225 @@
+"""A caller's labels, cases and model, as the codes and the problem that the estimators take."""
+
+from collections.abc import Mapping, Sized
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from markov_poisoning.arrays import MAX_VALUES, MIN_VALUES, Array, Integers
+from markov_poisoning.errors import InputError, suggest
+from markov_poisoning.estimation.problem import Options
+from markov_poisoning.files.cells.kinds import kind_of
+from markov_poisoning.labels.chain import LabelChain, require_few_labels
+from markov_poisoning.labels.events import ACTIONS, GAP, MAX_CONTEXT, LabelProblem, LabelSequence
+from markov_poisoning.series.adapters import as_pandas, time_column
+
+_JUDGED = 2000  # values, spread evenly, which show whether a column holds words
+_MODEL_KEYS = ("transitions", "order", "action")
+
+
+def text_of(label: Any) -> str:
+    """What makes two labels the same, so that 3, 3.0 and the "3" of a file are one."""
+    is_whole = isinstance(label, float | np.floating) and float(label).is_integer()
+    return str(int(label) if is_whole else label)
+
+
+def holds_labels(given: Any, cases: Any = None) -> bool:
+    """Whether it is a Categorical, or is mostly words. A few words among numbers are mistakes."""
+    given = as_pandas(given, "The series")
+    if isinstance(given, pd.DataFrame):
+        others = (time_column(given), cases if isinstance(cases, str) else None)
+        columns = [column for name, column in given.items() if name not in others]
+        return bool(columns) and all(map(holds_labels, columns))
+    dtype = getattr(given, "dtype", None)
+    if str(dtype).lower().startswith(("categor", "enum")):
+        return True
+    if not _is_a_column(given) or getattr(dtype, "kind", "O") not in "OUT":
+        return False
+    sample = pd.Series(list(given)[:: 1 + len(given) // _JUDGED], dtype=object).dropna()
+    kinds = [kind_of(each) if isinstance(each, str) else "number" for each in sample]
+    return kinds.count("text") > (len(kinds) - kinds.count("missing")) / 2
+
+
+def _is_a_column(given: Any) -> bool:
+    is_ordered = isinstance(given, Sized) and not isinstance(given, str | bytes | Mapping | set)
+    return is_ordered and getattr(given, "ndim", 1) == 1
+
+
+@dataclass(frozen=True, eq=False)
+class EventLog:
+    """Labels in the caller's order, with the case of each if there are cases."""
+
+    source: str  # for messages
+    values: pd.Series
+    cases: Any = None  # an array
+    has_index: bool = False  # whether results take the index of the values
+    known: Array | None = None
+    notes: list[str] = field(default_factory=list)
+
+    @classmethod
+    def of(cls, given: Any, source: str, cases: Any = None, missing: Any = None) -> "EventLog":
+        given = as_pandas(given, source)
+        if isinstance(given, pd.DataFrame):
+            given, cases = _labels_and_cases(given, cases, source)
+        if not _is_a_column(given):
+            raise InputError(f"{source} is {given!r:.60}. Give one column of labels.")
+        if len(given) > MAX_VALUES:
+            raise InputError(
+                f"{source} has {len(given):,} labels; the limit is {MAX_VALUES:,}. Fit it in parts."
+            )
+        is_pandas = isinstance(given, pd.Series | pd.Categorical)
+        values = pd.Series(given) if is_pandas else pd.Series(list(given), dtype=object)
+        listed = [] if missing is None or isinstance(missing, bool) else np.ravel(missing).tolist()
+        gaps = {"", *map(text_of, listed)}
+        try:
+            values = values.mask(values.isin([x for x in values.unique() if text_of(x) in gaps]))
+        except TypeError:
+            raise InputError(f"{source} holds lists or the like. Give one label a row.") from None
+        ids = None if cases is None else _checked_cases(cases, values, source)
+        return cls(source, values, ids, isinstance(given, pd.Series))
+
+    @cached_property
+    def order(self) -> Integers:
+        """The rows of one case after those of another, each in the order that they came in."""
+        if self.cases is None:
+            return np.arange(len(self.values))
+        return np.argsort(pd.factorize(self.cases)[0], kind="stable")
+
+    def labels(self) -> list[Any]:
+        """In the order of their first appearance, so that no result depends on their names."""
+        found = self.values.iloc[self.order].dropna().unique().tolist()
+        require_few_labels(len(found), f"{self.source} has")
+        return found
+
+    def coded(self, labels: list[Any]) -> LabelSequence:
+        code_of = {text_of(label): code for code, label in enumerate(labels)}
+        positions, found = pd.factorize(self.values)  # a gap is at −1, the last of the codes
+        codes = np.array([*(code_of[text_of(label)] for label in found), GAP])
+        order, has_cases = self.order, self.cases is not None
+        ids = pd.factorize(self.cases)[0][order] if has_cases else np.zeros(len(order))
+        known = None if self.known is None else self.known[order]
+        starts = np.diff(ids, prepend=-1) != 0
+        return LabelSequence(codes[positions][order], starts, has_cases, known)
+
+
+def _labels_and_cases(frame: pd.DataFrame, cases: Any, source: str) -> tuple[pd.Series, Any]:
+    """A table has one column of labels, and may have one of times and one of cases."""
+    if isinstance(cases, str) and cases in frame:
+        frame, cases = frame.drop(columns=cases), frame[cases].to_numpy()
+    time = time_column(frame) if frame.shape[1] > 1 else None
+    frame = frame if time is None else frame.set_index(time)
+    if frame.shape[1] != 1:
+        listed = ", ".join(map(str, frame.columns[:9]))
+        raise InputError(f"{source} has {frame.shape[1]} columns: {listed}. Give that of labels.")
+    return frame.iloc[:, 0], cases
+
+
+def _checked_cases(cases: Any, values: pd.Series, source: str) -> Any:
+    if isinstance(cases, str) or np.ndim(cases) != 1:
+        raise InputError(f"cases is {cases!r:.60}. Give the case of each label, such as its id.")
+    is_of_a_longer_table = isinstance(cases, pd.Series) and len(cases) > len(values)
+    if is_of_a_longer_table and cases.index.is_unique and values.index.isin(cases.index).all():
+        cases = cases.loc[values.index]
+    ids = pd.Series(list(cases), dtype=object)
+    if len(ids) != len(values):
+        raise InputError(
+            f"{source} has {len(values):,} labels, but its cases have {len(ids):,} ids. Give one "
+            "for each label."
+        )
+    if (unnamed := (ids.isna() | (ids == "")).to_numpy()).any():
+        raise InputError(
+            f"{source} has no case for its label number {unnamed.argmax() + 1:,}. Give it one, or "
+            "drop that row."
+        )
+    return ids.to_numpy()
+
+
+def united(*groups: list[Any]) -> list[Any]:
+    """The labels of all the groups, each once."""
+    by_text: dict[str, Any] = {}
+    for group in groups:
+        for label in group:
+            by_text.setdefault(text_of(label), label)
+    return list(by_text.values())
+
+
+def problem_of(
+    series: EventLog, clean: EventLog | None, model: Any, options: Options
+) -> tuple[LabelProblem, list[Any]]:
+    """The problem, and the label that each code stands for."""
+    chain, order, action = _checked_model(model)
+    if chain and clean:
+        raise InputError("Both clean labels and the transitions are given. Leave one out.")
+    for log in filter(None, (series, clean)):
+        _require_enough(log)
+    gold_labels = list(chain.labels) if chain else clean.labels() if clean else []
+    own_labels = series.labels()
+    labels = united(own_labels, gold_labels)
+    require_few_labels(len(labels), "The series and its gold standard have")
+    if gold_labels and len(labels) == len(own_labels) + len(gold_labels):
+        raise InputError(
+            f"{series.source} and its gold standard have no label in common: {own_labels[0]!r} is "
+            f"in one, and {gold_labels[0]!r} in the other. Check their spelling, and the columns."
+        )
+    if len(labels) < 2:
+        raise InputError(
+            f"{series.source} is constant: every label is {labels[0]!r}. Check that it is the "
+            "right column."
+        )
+    transitions = None
+    if chain:
+        by_text = replace(chain, labels=tuple(map(text_of, chain.labels)))
+        transitions = by_text.over(list(map(text_of, labels))).transitions
+    sequence, training = _fittable(series, labels), _fittable(clean, labels) if clean else None
+    problem = LabelProblem(sequence, len(labels), training, transitions, options, order, action)
+    return problem, labels
+
+
+def _require_enough(log: EventLog) -> None:
+    if (count := log.values.count()) < MIN_VALUES:
+        raise InputError(
+            f"{log.source} is too short: it has {count} labels. Give at least {MIN_VALUES}."
+        )
+
+
+def _fittable(log: EventLog, labels: list[Any]) -> LabelSequence:
+    sequence = log.coded(labels)
+    seen = sequence.codes != GAP
+    if (seen[:-1] & seen[1:] & ~sequence.starts[1:]).sum() < MIN_VALUES // 2:
+        raise InputError(
+            f"{log.source} has hardly any two labels that are neighbours in one case. Check its "
+            "gaps and its cases."
+        )
+    return sequence
+
+
+def _checked_model(model: Any) -> tuple[LabelChain | None, int | None, str | None]:
+    model = {} if model is None else model
+    if not isinstance(model, Mapping):
+        raise InputError(f"The model is {model!r:.60}. Give a mapping, such as {{'order': 2}}.")
+    for key in model:
+        if key not in _MODEL_KEYS:
+            advice = suggest(str(key), _MODEL_KEYS)
+            raise InputError(f"A model of labels has no key {key!r}. {advice}")
+    rows, order, action = (model.get(key) for key in _MODEL_KEYS)
+    longest = MAX_CONTEXT if rows is None else 1
+    if order is not None and not (isinstance(order, Integral) and 1 <= int(order) <= longest):
+        raise InputError(
+            f"The model's order is {order!r:.60}. Give a whole number, 1 to {MAX_CONTEXT}; or "
+            "with transitions, leave it out."
+        )
+    if action is not None and action not in ACTIONS:
+        raise InputError(f"The model's action is {action!r:.60}. Give {' or '.join(ACTIONS)}.")
+    chain = None if rows is None else LabelChain.from_transitions(rows)
+    return chain, None if order is None else int(order), action
+
+
+def plain(label: Any) -> Any:
+    """The label as JSON can hold it."""
+    label = label.item() if isinstance(label, np.generic) else label
+    is_finite = isinstance(label, Real) and abs(float(label)) < np.inf
+    return label if is_finite and isinstance(label, int | float) else text_of(label)

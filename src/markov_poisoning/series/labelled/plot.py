@@ -1,0 +1,89 @@
+"""One figure of a fit of labels: where the poison lies, its longest burst, and its law."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from markov_poisoning.arrays import Array, Integers
+from markov_poisoning.labels.estimate import LabelEstimate
+from markov_poisoning.labels.events import GAP
+from markov_poisoning.plotting.style import BLUE, GREY, VERMILION, WIDTH, drawable, styled
+
+_MOST_STEPS = 1500  # across the overview, which a page can still resolve
+_MOST_ROWS = 20  # labels. The rarer ones share the last row
+_AROUND, _LONGEST_VIEW = 25, 100  # labels in the close view
+
+
+def plot_labels(
+    estimate: LabelEstimate, labels: list[Any], bursts: tuple[Integers, Integers], rows: Integers
+) -> Figure:
+    """`bursts` has their first and last positions, and `rows` the caller's row of each position."""
+    codes, probabilities = estimate.series.codes, estimate.probabilities()
+    commonest = np.argsort(-np.bincount(codes[codes != GAP], minlength=len(labels)), kind="stable")
+    row_of = np.minimum(np.argsort(commonest), _MOST_ROWS - 1)
+    names = [drawable(" ".join(str(labels[code]).split())[:24]) or "?" for code in commonest]
+    if len(names) > _MOST_ROWS:
+        names[_MOST_ROWS - 1 :] = [f"({len(names) - _MOST_ROWS + 1} others)"]
+
+    with styled():
+        heights = (1.4, 1.2 + 0.14 * len(names))
+        figure = Figure(figsize=(WIDTH, sum(heights)), layout="constrained")
+        grid = figure.add_gridspec(2, 2, height_ratios=heights, width_ratios=(2.2, 1))
+        _draw_overview(figure.add_subplot(grid[0, :]), probabilities[np.argsort(rows)])
+        close = figure.add_subplot(grid[1, 0])
+        _draw_longest_burst(close, estimate, row_of, bursts, rows)
+        close.set_yticks(range(len(names)), names)
+        close.set_ylim(len(names) - 0.5, -0.5)
+        _draw_laws(figure.add_subplot(grid[1, 1], sharey=close), estimate, row_of)
+    return figure
+
+
+def _draw_overview(axes: Any, probabilities: Array) -> None:
+    """Where one step of the curve covers several labels, it shows their mean."""
+    n, width = len(probabilities), 1 + len(probabilities) // _MOST_STEPS
+    edges = np.append(np.arange(0, n, width), n)
+    means = np.add.reduceat(np.nan_to_num(probabilities), edges[:-1]) / np.diff(edges)
+    axes.stairs(means, edges + 0.5, fill=True, color=VERMILION)
+    title = (
+        f"{(probabilities > 0.5).sum():,} of {np.isfinite(probabilities).sum():,} labels flagged"
+    )
+    quantity = "P(poisoned)" + f",\nmean of {width:,}" * (width > 1)
+    axes.set(title=title, xlabel="position", ylabel=quantity, ylim=(0, 1), xmargin=0.005)
+
+
+def _draw_longest_burst(
+    axes: Any,
+    estimate: LabelEstimate,
+    row_of: Integers,
+    bursts: tuple[Integers, Integers],
+    rows: Integers,
+) -> None:
+    series, (firsts, lasts) = estimate.series, bursts
+    first, last, title = 0, _AROUND, "The first labels"
+    if len(firsts):
+        longest = (lasts - firsts).argmax()
+        first, last = firsts[longest], lasts[longest]
+        title = f"The longest burst (▲), from position {rows[first] + 1:,}"
+    cases = np.cumsum(series.starts)
+    view = np.arange(max(first - _AROUND, 0), min(last, first + _LONGEST_VIEW) + _AROUND)
+    view = view[view < len(series)]
+    view = view[(cases[view] == cases[first]) & (series.codes[view] != GAP)]
+    steps, heights = view - first, row_of[series.codes[view]]
+    flagged = estimate.probabilities()[view] > 0.5
+    axes.plot(steps, heights, color=GREY, lw=0.4)
+    axes.plot(steps[~flagged], heights[~flagged], "o", color=BLUE, ms=3)
+    axes.plot(steps[flagged], heights[flagged], "^", color=VERMILION, ms=4)
+    axes.set(title=title, xlabel="labels from its start" + ", in its case" * series.has_cases)
+
+
+def _draw_laws(axes: Any, estimate: LabelEstimate, row_of: Integers) -> None:
+    laws = {"gold standard": (estimate.model.gold.laws[0, 0], BLUE, -0.2)}
+    if estimate.alpha:
+        laws["poison"] = (estimate.poison_law(), VERMILION, 0.2)
+    for name, (law, colour, offset) in laws.items():
+        shares = np.bincount(row_of, law)
+        axes.barh(np.arange(len(shares)) + offset, shares, 0.4, color=colour, label=name)
+    axes.set_xlabel("probability")
+    axes.tick_params(labelleft=False)
+    axes.legend(ncols=2, loc="lower center", bbox_to_anchor=(0.5, 1), borderpad=0, handlelength=1)
