@@ -8,6 +8,9 @@ import numpy as np
 
 from markov_poisoning.arrays import Array
 
+_LEAST_LEVEL = 1e-12  # of a quantile, from 0 and from 1: rounding may keep a cdf from either
+_BISECTIONS = 64  # each gains a bit, and a float has 53
+
 
 class Law(Protocol):
     def draw(self, rng: np.random.Generator, size: int) -> Array: ...
@@ -184,3 +187,18 @@ class Rescaled:
 def empirical_cdf(ordered: Array, x: Array) -> Array:
     """The share of the increasing values `ordered` that are at most x."""
     return np.searchsorted(ordered, x, side="right") / len(ordered)
+
+
+def quantiles(law: Law, levels: Array) -> Array:
+    """The least x at which the cdf reaches each level. Bisection finds it, whatever the law."""
+    levels = levels.clip(_LEAST_LEVEL, 1 - _LEAST_LEVEL)
+    lower, upper = np.full(len(levels), -1.0), np.full(len(levels), 1.0)
+    while (is_too_high := law.cdf(lower) >= levels).any():
+        lower[is_too_high] *= 4
+    while (is_too_low := law.cdf(upper) < levels).any():
+        upper[is_too_low] *= 4
+    for _ in range(_BISECTIONS):
+        middle = (lower + upper) / 2
+        is_reached = law.cdf(middle) >= levels
+        lower, upper = np.where(is_reached, lower, middle), np.where(is_reached, middle, upper)
+    return upper

@@ -4,14 +4,14 @@ Y0 is `gold`, Y1 is drawn from `poison`, X is `poisoned` and Z is `values`.
 """
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from markov_poisoning.arrays import Array, Flags
 from markov_poisoning.model.chain import chain_from_uniforms, poisoned_share, simulate_chain
 from markov_poisoning.model.gold_standards import GoldStandard
-from markov_poisoning.model.laws import Law, empirical_cdf
+from markov_poisoning.model.laws import Law, Normal, empirical_cdf, quantiles
 from markov_poisoning.model.recording import VERBATIM, Recording
 
 
@@ -37,7 +37,7 @@ class PoisonProcess:
     def cdf(self, x: Array) -> Array:
         return _stationary_cdf(self.process, (x - self.loc) / self.scale)
 
-    def pdf(self, x: Array) -> None:
+    def pdf(self, x: Array) -> Array | None:
         return None
 
     def moments(self) -> tuple[float, float]:
@@ -46,6 +46,32 @@ class PoisonProcess:
 
     def __str__(self) -> str:
         return "{}; moved to mean {:.4g}, sd {:.4g}".format(self.process, *self.moments())
+
+
+@dataclass(frozen=True)
+class CopulaPoison(PoisonProcess):
+    """Dependent poison with any `marginal` law, and a Gaussian copula.
+
+    Here loc + scale·`process` is Gaussian with mean 0 and sd 1, and gives the normal scores.
+    """
+
+    marginal: Law = field(kw_only=True)
+
+    def draw(self, rng: np.random.Generator, size: int) -> Array:
+        scores = super().draw(rng, size)
+        return quantiles(self.marginal, Normal().cdf(scores))
+
+    def cdf(self, x: Array) -> Array:
+        return self.marginal.cdf(x)
+
+    def pdf(self, x: Array) -> Array | None:
+        return self.marginal.pdf(x)
+
+    def moments(self) -> tuple[float, float]:
+        return self.marginal.moments()
+
+    def __str__(self) -> str:
+        return f"{self.marginal}, with the copula of {self.process}"
 
 
 @dataclass(frozen=True)
@@ -69,7 +95,7 @@ class Model:
 
     @property
     def poison_coefficient(self) -> float:
-        """The correlation of neighbouring values of the poison; NaN if it has no closed form."""
+        """The correlation of the poison's neighbouring normal scores; NaN with no closed form."""
         if not self.replaces_some:
             return math.nan
         if not isinstance(self.poison, PoisonProcess):
