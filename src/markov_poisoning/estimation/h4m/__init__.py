@@ -1,1 +1,1 @@
-"""The exact likelihood of two Gaussian AR(1) processes, mixed by the chain."""
+"""The exact likelihood of two first-order processes of free law, mixed by the chain."""

@@ -1,6 +1,7 @@
 """The H4M estimator, for the model of the paper's section 2.1, in which the poison is dependent.
 
-Both Y0 and Y1 are Gaussian AR(1) processes that keep running while they are hidden. It maximises
+Both Y0 and Y1 keep running while they are hidden. Each has a free marginal and a Gaussian copula,
+as `process` describes. It maximises
 
     L = Σ over paths x of  P(x | α, β) · Π_t q_j(Z_t | the last value seen of process j = x_t)
 
@@ -9,92 +10,102 @@ sum intractable; `filter` computes it in linear time.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
-from functools import cached_property, partial
+from functools import cached_property
 
 import numpy as np
-from scipy.special import expit
+from numpy.polynomial.legendre import legvander
+from scipy.special import expit, ndtr
 
 from markov_poisoning.arrays import Array
+from markov_poisoning.errors import FitWarning, warning
 from markov_poisoning.estimation.estimate import NORMAL_QUANTILE, Estimate, Intervals
 from markov_poisoning.estimation.h4m import search
-from markov_poisoning.estimation.h4m.objective import (
-    CHAIN,
-    FORGOTTEN,
-    GOLD,
-    POISON,
-    Objective,
-    ar1_from,
-    memory_at,
-    moments_of_path,
-    moments_of_training,
-    training_terms,
-)
-from markov_poisoning.estimation.likelihood.general.marginal import Marginal
+from markov_poisoning.estimation.h4m.objective import FORGOTTEN, Objective
+from markov_poisoning.estimation.likelihood.first_order.copula import CopulaAR1
 from markov_poisoning.estimation.likelihood.general.model import GoldModel
 from markov_poisoning.estimation.likelihood.general.repair import repair_plainly
-from markov_poisoning.estimation.maximum import observed_information
 from markov_poisoning.estimation.problem import Problem
 from markov_poisoning.estimation.wilson import wilson_distance, wilson_intervals
-from markov_poisoning.model.laws import Normal
+from markov_poisoning.model.laws import Mixture, Normal, Rescaled, quantiles
 
-_SWAPPED = [1, 0, 5, 6, 7, 2, 3, 4]
+_REPAIR_SCORES = np.linspace(-5, 5, 41)  # the knots of a gold standard that is not normal
+_DEGREES, _LAGS = 4, 5  # of the polynomials and the correlations that look for a misfit
+_PLAIN_MISFIT = 4  # standard errors: one of 24 statistics passes it by chance in under 0.2% of fits
+_LEAST_MISFIT = 0.05  # a correlation: a long series shows smaller ones, which hardly matter
 
 
 class H4mEstimate(Estimate):
     def __init__(self, problem: Problem) -> None:
         self.problem, self._seen = problem, np.flatnonzero(~np.isnan(problem.series))
-        self._marginal = marginal = Marginal.straight(problem.series[self._seen])
-        training = problem.training
-        moments = moments_of_training(training, marginal.centre, marginal.unit, len(self._seen))
-        scores = marginal.scores(problem.series[self._seen])
-        self._objective = Objective(scores, self._seen, moments)
-        best, self.converged = search.maximise(self._objective)
+        objective = Objective(problem.series[self._seen], self._seen, problem.training)
+        best, self.converged = search.maximise(objective)
 
-        self.uses_training = bool(moments.any())
-        self._memory = memory_at(best.position, FORGOTTEN)
+        self.uses_training = bool(objective.training.size)
+        self._memory = best.parameters.memory(FORGOTTEN)
         if not self.uses_training and best.poisoned.mean() > 0.5:  # the rarer is the poison
-            best = self._objective.evaluate(best.position[_SWAPPED], self._memory)
-        self._best, position = best, best.position
-        self.alpha, self.beta = expit(position[CHAIN]).tolist()
-        self.poison_coefficient = math.tanh(position[POISON][2])
+            best = objective.evaluate(best.parameters.swapped(), self._memory)
+        self._objective, self._best, self._parameters = objective, best, best.parameters
+        self.alpha, self.beta = expit(self._parameters.chain).tolist()
+        self.poison_coefficient = math.tanh(self._parameters.poison[0])
         self.roles_in_doubt = not self.uses_training and self.rate > 0.3
         self.on_boundary = bool(
-            min(self.alpha, self.beta) * len(scores) < 0.1
+            min(self.alpha, self.beta) * len(self._seen) < 0.1
             or max(self.alpha, self.beta) > 0.999
-            or np.minimum(position - search.LOWER, search.UPPER - position).min() < 1e-6
+            or any(map(self._is_degenerate, (self._parameters.gold, self._parameters.poison)))
         )
+
+    def _is_degenerate(self, process: Array) -> bool:
+        """Whether its coefficient is on its bound, or its whole law sits on single values."""
+        mesh = self._objective.mesh
+        is_narrow = mesh.mixture(process).sds.max() < 1.1 * mesh.narrowest
+        return is_narrow or abs(process[0]) > search.MOST_ARTANH - 1e-6
 
     @cached_property
     def sees_poison(self) -> bool:  # type: ignore[override]
-        """Whether it beats one process by BIC, with the likelihood's margin for the search."""
-        scores = self._marginal.scores(self.problem.series)
-        moments = moments_of_path(scores) + self._objective.training_moments
-        alone = training_terms(ar1_from(moments), moments)[0]
-        return self._best.log_likelihood - alone > 3.5 * math.log(len(self._seen))
+        """Whether it beats one process of free law by BIC, with a margin for the search."""
+        objective, n = self._objective, len(self._seen)
+        alone = search.fit_alone(objective, objective.gold_sample(poisoned=np.zeros(n)))
+        penalty = search.bic_penalty(objective, len(self._best.gradient) - len(alone.position))
+        margin = math.log(n)  # the best of several searches gains something by chance
+        return self._best.log_likelihood - alone.log_likelihood > penalty + margin
 
     @cached_property
     def _position_covariance(self) -> Array:
-        """The inverse of the observed information. A flat direction gets a large variance."""
-        scales = search.standard_errors(self._objective, self._best.position)
-        evaluate = partial(self._objective.evaluate, memory=self._memory)
-        curvatures, axes = observed_information(evaluate, self._best, scales, step=0.01)
-        return (axes / np.maximum(curvatures, 1e-6)) @ axes.T
+        return search.covariance(self._objective, self._best, self._memory)
+
+    @property
+    def _chain_covariance(self) -> Array:
+        """Of logit α and logit β."""
+        return self._position_covariance[:2, :2]
 
     def intervals(self) -> Intervals:
-        covariance, slope = self._position_covariance, self._best.position[POISON][2]
-        half_width = NORMAL_QUANTILE * math.sqrt(covariance[-1, -1])
-        coefficient = (math.tanh(slope - half_width), math.tanh(slope + half_width))
-        of_chain = wilson_intervals(self.alpha, self.beta, covariance[CHAIN, CHAIN])
+        variances = self._parameters.at(np.diag(self._position_covariance))
+        centre, half_width = (
+            self._parameters.poison[0],
+            NORMAL_QUANTILE * variances.poison[0] ** 0.5,
+        )
+        coefficient = (math.tanh(centre - half_width), math.tanh(centre + half_width))
+        of_chain = wilson_intervals(self.alpha, self.beta, self._chain_covariance)
         return of_chain | {"poison_coefficient": coefficient}
 
     def covariance(self) -> Array:
         slopes = np.array([self.alpha * (1 - self.alpha), self.beta * (1 - self.beta)])
-        return self._position_covariance[CHAIN, CHAIN] * np.outer(slopes, slopes)
+        return self._chain_covariance * np.outer(slopes, slopes)
 
     def distance(self) -> Callable[[Array, Array], Array]:
-        return wilson_distance(self.alpha, self.beta, self._position_covariance[CHAIN, CHAIN])
+        return wilson_distance(self.alpha, self.beta, self._chain_covariance)
+
+    def doubts(self) -> Iterator[FitWarning]:
+        ranks = self._objective.evaluate(self._parameters, self._memory, ranked=True).ranks
+        if _misfit(ranks) > max(_PLAIN_MISFIT / math.sqrt(len(ranks)), _LEAST_MISFIT):
+            yield warning(
+                "model_misfit",
+                "The model of h4m does not fit this series: its errors of prediction show a "
+                "pattern. A process may have a longer memory, a season or a changing spread. The "
+                "estimates and their intervals may be far off, so compare with another method.",
+            )
 
     def probabilities(self) -> Array:
         probabilities = self.problem.series.copy()
@@ -102,31 +113,58 @@ class H4mEstimate(Estimate):
         return probabilities
 
     def expected_gold(self, probabilities: Array) -> tuple[Array, Array]:
-        mean, log_sd, slope = self._best.position[GOLD]
-        gold = GoldModel.ar1(math.tanh(slope), mean, math.exp(2 * log_sd))
-        return repair_plainly(self.problem.series, probabilities, self._marginal, gold)
+        law, phi = self._law(self._parameters.gold), math.tanh(self._parameters.gold[0])
+        scores = np.array([0.0, 1.0]) if isinstance(law.base, Normal) else _REPAIR_SCORES
+        knots = law.loc + law.scale * quantiles(law.base, ndtr(scores))
+        copula = CopulaAR1(knots, scores, phi)
+        return repair_plainly(self.problem.series, probabilities, copula, GoldModel.ar1(phi, 0, 1))
 
-    def _law(self, process: slice) -> Normal:
-        mean, log_sd, _ = self._best.position[process]
-        return Normal(float(self._marginal.values_of(mean)), self._marginal.unit * math.exp(log_sd))
+    def _law(self, process: Array) -> Rescaled:
+        """The marginal, in the series' own units."""
+        mixture, units = self._objective.mesh.mixture(process), self._objective.units
+        normals = tuple(map(Normal, mixture.means.tolist(), mixture.sds.tolist()))
+        law = Mixture(tuple(mixture.weights.tolist()), normals) if len(normals) > 1 else normals[0]
+        return Rescaled(law, units.centre, units.unit)
 
     def poison_cdf(self, x: Array) -> Array:
-        return self._law(POISON).cdf(x)
+        return self._law(self._parameters.poison).cdf(x)
 
     def poison_pdf(self, x: Array) -> Array:
         with np.errstate(over="ignore"):
-            return self._law(POISON).pdf(x)
+            return np.asarray(self._law(self._parameters.poison).pdf(x))
 
     def description(self) -> list[str]:
         lower, upper = self.intervals()["poison_coefficient"]
         verdict = "may be independent" if lower <= 0 <= upper else "is dependent"
-        phi = math.tanh(self._best.position[GOLD][2])
+        gold, poison = self._parameters.gold, self._parameters.poison
         roles = [] if self.uses_training else ["With no clean stretch, the rarer is the poison."]
         return [
-            f"Both processes are first-order. The gold standard is {self._law(GOLD)}, with "
-            f"coefficient {phi:.2f}. The poison is {self._law(POISON)}, and {verdict}.",
+            f"Both processes are first-order. The gold standard is {self._name(gold)}, with "
+            f"coefficient {math.tanh(gold[0]):.2f}. The poison is {self._name(poison)}, and "
+            f"{verdict}.",
             *roles,
         ]
+
+    def _name(self, process: Array) -> str:
+        normals = len(self._objective.mesh.mixture(process).means)
+        kind = f"a mixture of {normals} normals " if normals > 1 else "normal"
+        mean, sd = self._law(process).moments()
+        return f"{kind}(mean {mean:.4g}, sd {sd:.4g})"
+
+
+def _misfit(ranks: Array) -> float:
+    """The largest sign that the predictive `ranks` are not independent and uniform.
+
+    Under the model they are both (Rosenblatt's transform). Then each Legendre polynomial of a rank
+    has mean zero, as in Neyman's smooth test, and so has its product with one of an earlier rank.
+    """
+    norms = np.sqrt(2 * np.arange(_DEGREES + 1) + 1)
+    polynomials = (legvander(2 * ranks - 1, _DEGREES) * norms)[:, 1:]
+    sums = [polynomials.sum(axis=0)]
+    level_and_spread = polynomials[:, :2]
+    for lag in range(1, _LAGS + 1):
+        sums.append((level_and_spread[lag:].T @ level_and_spread[:-lag]).ravel())
+    return float(np.abs(np.concatenate(sums)).max() / len(ranks))
 
 
 def estimate(problem: Problem) -> H4mEstimate:

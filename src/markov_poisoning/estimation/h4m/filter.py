@@ -11,7 +11,7 @@ import math
 import numpy as np
 
 from markov_poisoning.arrays import Array, Integers
-from markov_poisoning.estimation.compiled import compiled
+from markov_poisoning.estimation.compiled import compiled, part_of_kernel
 
 SLOPE, PRECISION, HEIGHT = range(3)
 _LEAST_FUTURE = 1e-120  # the forward pass is scaled by its inverse, which must not overflow
@@ -19,16 +19,24 @@ _LEAST_FUTURE = 1e-120  # the forward pass is scaled by its inverse, which must 
 
 @compiled
 def forward_backward(
-    centred: Array, times: Integers, steps: Array, moves: Array, move_of: Integers, rate: float
-) -> tuple[float, Array, Array, Array]:
-    """The log-likelihood, P(poisoned | series), the expected moves, and the expected moments.
+    scores: Array,
+    log_jacobians: Array,
+    times: Integers,
+    steps: Array,
+    moves: Array,
+    move_of: Integers,
+    rate: float,
+    ranks: Array,
+) -> tuple[float, Array, Array, Array, Array]:
+    """The log-likelihood, P(poisoned | series), the expected moves, and two gradients.
 
-    centred: (2, n), the observations less each process's mean.
+    scores, log_jacobians: (2, n), of the observations, under each process's marginal.
     steps: (2, memory + 1, 3), the normal density of a step of each length. The last has forgotten.
     moves, move_of, rate: the chain, as `Timeline` gives it.
-    The moments, (2, memory + 1, 6), sum 1, x, y, x², xy and y² over the steps from x to y.
+    ranks: empty, or (n,) to be filled with each observation's cdf given the earlier ones.
+    The gradients are in the scores, (2, n), and in each step's slope, (2, memory + 1).
     """
-    n, memory = centred.shape[1], steps.shape[1] - 1
+    n, memory = scores.shape[1], steps.shape[1] - 1
     last = memory - 1
     # Of the observation at hand, by its process and by how far back that was last seen, less one.
     densities, weights = np.empty((2, memory + 1)), np.zeros((2, memory + 1))
@@ -36,7 +44,7 @@ def forward_backward(
     future, earlier = np.ones((2, memory)), np.empty((2, memory))
     on_entry, scales = np.ones((n, 2)), np.ones(n)  # the future of (j, 0), and its normaliser
     for t in range(n - 1, 0, -1):
-        _fill_densities(densities, centred, times, steps, t)
+        _fill_densities(densities, scores, log_jacobians, times, steps, t)
         total = 0.0
         for j in range(2):
             staying = moves[move_of[t], j, j] * densities[j, 0]
@@ -52,9 +60,9 @@ def forward_backward(
             on_entry[t - 1, j] = future[j, 0]
 
     poisoned, counts = np.empty(n), np.zeros(moves.shape)
-    moments = np.zeros((2, memory + 1, 6))
+    by_score, by_slope = np.zeros((2, n)), np.zeros((2, memory + 1))
     past, following = np.zeros((2, memory)), np.zeros((2, memory))
-    _fill_densities(densities, centred, times, steps, 0)
+    _fill_densities(densities, scores, log_jacobians, times, steps, 0)
     past[0, last], past[1, last] = (1 - rate) * densities[0, 0], rate * densities[1, 0]
     total = past[0, last] * future[0, last] + past[1, last] * future[1, last]
     chances, left = np.empty(2), np.empty(2)  # of each process and of leaving it, given all
@@ -62,9 +70,13 @@ def forward_backward(
         past[j, last] /= total  # so that past × future is a probability
         weights[j, 0] = chances[j] = past[j, last] * future[j, last]
     poisoned[0] = chances[1]
-    _add_moments(moments, centred, times, weights, 0)
+    _add_gradients(by_score, by_slope, scores, times, steps, weights, 0)
+    if len(ranks):
+        ranks[0] = (1 - rate) * _normal_cdf(scores[0, 0]) + rate * _normal_cdf(scores[1, 0])
     for t in range(1, n):
-        _fill_densities(densities, centred, times, steps, t)
+        if len(ranks):
+            ranks[t] = _predictive_cdf(past, moves[move_of[t]], scores, times, steps, t)
+        _fill_densities(densities, scores, log_jacobians, times, steps, t)
         for j in range(2):
             staying = moves[move_of[t], j, j] * densities[j, 0] * scales[t]
             leaving, arriving = moves[move_of[t], j, 1 - j] * scales[t], 0.0
@@ -84,35 +96,73 @@ def forward_backward(
             for run in range(memory):
                 past[j, run] = following[j, run]
         poisoned[t] = min(chances[1], 1.0)
-        _add_moments(moments, centred, times, weights, t)
-    return math.log(total) - np.log(scales).sum(), poisoned, counts, moments
+        _add_gradients(by_score, by_slope, scores, times, steps, weights, t)
+    return math.log(total) - np.log(scales).sum(), poisoned, counts, by_score, by_slope
 
 
-@compiled
+@part_of_kernel
+def _step(
+    scores: Array, times: Integers, memory: int, j: int, t: int, back: int
+) -> tuple[int, float]:
+    """The length and the first score of process j's step to t, from `back` observations ago."""
+    length = min(times[t] - times[t - back], memory) if back <= t else memory
+    return length, scores[j, max(t - back, 0)]
+
+
+@part_of_kernel
 def _fill_densities(
-    densities: Array, centred: Array, times: Integers, steps: Array, t: int
+    densities: Array, scores: Array, log_jacobians: Array, times: Integers, steps: Array, t: int
 ) -> None:
     memory = steps.shape[1] - 1
     for j in range(2):
         for back in range(1, memory + 2):
-            length = min(times[t] - times[t - back], memory) if back <= t else memory
-            residual = centred[j, t] - steps[j, length, SLOPE] * centred[j, max(t - back, 0)]
-            exponent = max(-0.5 * residual**2 * steps[j, length, PRECISION], -200.0)
-            densities[j, back - 1] = steps[j, length, HEIGHT] * math.exp(exponent)
+            length, before = _step(scores, times, memory, j, t, back)
+            innovation = scores[j, t] - steps[j, length, SLOPE] * before
+            exponent = log_jacobians[j, t] - 0.5 * innovation**2 * steps[j, length, PRECISION]
+            densities[j, back - 1] = steps[j, length, HEIGHT] * math.exp(max(exponent, -200.0))
 
 
-@compiled
-def _add_moments(moments: Array, centred: Array, times: Integers, weights: Array, t: int) -> None:
-    memory = moments.shape[1] - 1
+@part_of_kernel
+def _add_gradients(
+    by_score: Array,
+    by_slope: Array,
+    scores: Array,
+    times: Integers,
+    steps: Array,
+    weights: Array,
+    t: int,
+) -> None:
+    """Add the gradient of each step that may end at t, times the probability of that step."""
+    memory = steps.shape[1] - 1
     for j in range(2):
         for back in range(1, memory + 2):
             weight = weights[j, back - 1]
             if weight > 1e-14:
-                length = min(times[t] - times[t - back], memory) if back <= t else memory
-                x, y = centred[j, max(t - back, 0)], centred[j, t]
-                moments[j, length, 0] += weight
-                moments[j, length, 1] += weight * x
-                moments[j, length, 2] += weight * y
-                moments[j, length, 3] += weight * x * x
-                moments[j, length, 4] += weight * x * y
-                moments[j, length, 5] += weight * y * y
+                length, before = _step(scores, times, memory, j, t, back)
+                slope, precision = steps[j, length, SLOPE], steps[j, length, PRECISION]
+                pull = (scores[j, t] - slope * before) * precision
+                by_score[j, t] -= weight * pull
+                by_score[j, max(t - back, 0)] += weight * pull * slope
+                by_slope[j, length] += weight * (pull * before + slope * (precision - pull**2))
+
+
+@part_of_kernel
+def _predictive_cdf(
+    past: Array, move: Array, scores: Array, times: Integers, steps: Array, t: int
+) -> float:
+    """The cdf at observation t, given the earlier ones. `past` weighs the states before it."""
+    memory, below, total = past.shape[1], 0.0, 0.0
+    for j in range(2):
+        for run in range(memory):
+            total += past[j, run]
+            for k in range(2):
+                length, before = _step(scores, times, memory, k, t, 1 if k == j else run + 2)
+                innovation = scores[k, t] - steps[k, length, SLOPE] * before
+                standardised = innovation * math.sqrt(steps[k, length, PRECISION])
+                below += past[j, run] * move[j, k] * _normal_cdf(standardised)
+    return below / total
+
+
+@part_of_kernel
+def _normal_cdf(z: float) -> float:
+    return math.erfc(-z / math.sqrt(2)) / 2

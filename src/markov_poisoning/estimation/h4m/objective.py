@@ -1,138 +1,149 @@
-"""The H4M's log-likelihood and its gradient, with the training data's added.
-
-A position is (logit α, logit β), and then (μ, log σ, artanh φ) of the gold standard and of the
-poison. μ and σ are the stationary mean and sd, so a step of length d from x has the law
-N(μ + φ^d·(x − μ), σ²·(1 − φ^2d)).
-"""
+"""The H4M's log-likelihood and its gradient, with the training data's added."""
 
 import math
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.linalg import block_diag
 from scipy.special import expit
 
 from markov_poisoning.arrays import Array, Integers, complete_pairs, present
 from markov_poisoning.estimation.h4m.filter import forward_backward
+from markov_poisoning.estimation.h4m.process import Mesh, Path, Sample
 from markov_poisoning.estimation.likelihood.first_order.timeline import Timeline
 from markov_poisoning.estimation.likelihood.general.marginal import Marginal
 from markov_poisoning.model.chain import poisoned_share
-from markov_poisoning.model.training import Training
+from markov_poisoning.model.training import ExactLaw, Training
 
-CHAIN, GOLD, POISON = slice(0, 2), slice(2, 5), slice(5, 8)
 FORGOTTEN, ROUGHLY_FORGOTTEN = 1e-3, 0.1  # correlations: for the answer, and for the search
 _MOST_MEMORY = 300  # steps
-_EXACT = 1e4  # a known law counts as a sample so many times the series
+_EXACT = 2500  # times the series' length: the weight of each value that stands for a known law
+
+
+@dataclass(frozen=True, eq=False)
+class Parameters:
+    chain: Array  # logit α and logit β
+    gold: Array  # the coordinates of a process
+    poison: Array
+
+    def vector(self) -> Array:
+        return np.concatenate([self.chain, self.gold, self.poison])
+
+    def at(self, vector: Array) -> "Parameters":
+        """The parameters of the same sizes that have the coordinates `vector`."""
+        return Parameters(*np.split(vector, [2, 2 + len(self.gold)]))
+
+    def swapped(self) -> "Parameters":
+        return Parameters(self.chain[::-1], self.poison, self.gold)
+
+    def memory(self, forgotten: float) -> int:
+        """The steps after which neither process has more than that correlation."""
+        slowest = max(abs(math.tanh(self.gold[0])), abs(math.tanh(self.poison[0])), 0.1)
+        return min(max(math.ceil(math.log(forgotten) / math.log(slowest)), 3), _MOST_MEMORY)
 
 
 @dataclass(frozen=True, eq=False)
 class Evaluation:
-    position: Array
+    parameters: Parameters
     log_likelihood: float
     gradient: Array
     poisoned: Array
+    ranks: Array  # each value's place in its predictive law, if that was asked for
 
 
 class Objective:
-    def __init__(self, scores: Array, times: Integers, training_moments: Array) -> None:
-        self.scores, self._timeline = scores, Timeline(times)
-        self.training_moments = training_moments
+    """The `series` holds the values that were seen, at the `times`."""
 
-    def evaluate(self, position: Array, memory: int) -> Evaluation:
+    def __init__(self, series: Array, times: Integers, training: Training) -> None:
+        self.units = Marginal.straight(series)
+        self.values, self._timeline = self.units.scores(series), Timeline(times)
+        self._is_linked = np.append(False, np.diff(times) == 1)
+        clean, self._clean_links = _as_path(training)
+        clean = self.units.scores(clean)
+        self.gold_is_known = isinstance(training, ExactLaw)
+        weight = _EXACT * len(series) if self.gold_is_known else 1.0
+        self._clean_weights = np.full(len(clean), weight)
+
+        self.mesh = mesh = Mesh(self.values, clean)
+        self._series, self._both = (
+            Path(mesh, self.values),
+            Path(mesh, np.append(self.values, clean)),
+        )
+        self.training = Sample(Path(mesh, clean), self._clean_weights, self._clean_links)
+
+    def evaluate(self, parameters: Parameters, memory: int, ranked: bool = False) -> Evaluation:
         """Steps of `memory` or longer count as fresh starts."""
-        alpha, beta = expit(position[CHAIN])
-        processes, timeline = np.array([position[GOLD], position[POISON]]), self._timeline
-        lengths = np.append(np.arange(memory), np.inf).clip(min=1)
-        moves = timeline.moves(alpha, beta)
-        log_likelihood, poisoned, counts, moments = forward_backward(
-            self.scores - processes[:, :1],
+        alpha, beta = expit(parameters.chain)
+        processes, timeline = (parameters.gold, parameters.poison), self._timeline
+        scores = [self.mesh.scores(process) for process in processes]
+        correlations, slopes = zip(*(_powers(each[0], memory) for each in processes), strict=True)
+        moves, ranks = timeline.moves(alpha, beta), np.empty(len(self.values) if ranked else 0)
+        log_likelihood, poisoned, counts, by_score, by_correlation = forward_backward(
+            np.array([self._series.from_nodes @ each.at_nodes for each in scores]),
+            np.array([each.log_jacobians[self._series.cells] for each in scores]),
             timeline.times,
-            np.array([_step_laws(each, lengths) for each in processes]),
+            np.array([_step_laws(each) for each in correlations]),
             moves,
             timeline.move_of,
             poisoned_share(alpha, beta),
+            ranks,
         )
+
         # Fisher's identity: the gradient is that of the expected complete log-likelihood.
-        by_chain = timeline.score(counts / moves, poisoned[0], alpha, beta)
-        by_gold, by_poison = (ar1_terms(processes[j], lengths, moments[j])[1] for j in (0, 1))
-        of_training, by_training = training_terms(position[GOLD], self.training_moments)
-        gradient = np.concatenate([by_chain, by_gold + by_training, by_poison])
-        return Evaluation(position, log_likelihood + of_training, gradient, poisoned)
+        gradients = [timeline.score(counts / moves, poisoned[0], alpha, beta)]
+        for j, chances in enumerate([1 - poisoned, poisoned]):
+            in_cells = self._series.counts(chances)
+            by_marginal = self._series.gradient(scores[j], by_score[j], in_cells)
+            gradients.append(np.append(by_correlation[j] @ slopes[j], by_marginal))
+        of_training = self.training.height(parameters.gold, scores[0])
+        gradients[1] += of_training.gradient
+        log_likelihood += of_training.log_likelihood
+        return Evaluation(parameters, log_likelihood, np.concatenate(gradients), poisoned, ranks)
+
+    def gold_sample(self, poisoned: Array) -> Sample:
+        """The training data, and the series weighted by each value's chance of being clean."""
+        weights = np.append(1 - poisoned, self._clean_weights)
+        linked = np.append(self._is_linked * np.roll(1 - poisoned, 1), self._clean_links)
+        return Sample(self._both, weights, linked)
+
+    def poison_sample(self, poisoned: Array) -> Sample:
+        return Sample(self._series, poisoned, self._is_linked * np.roll(poisoned, 1))
+
+    def information(self, point: Evaluation) -> Array:
+        """Roughly, as if the states were seen. It scales the search."""
+        chain = expit(point.parameters.chain)
+        visits = len(self.values) * chain[::-1] / chain.sum() + 1
+        return block_diag(
+            np.diag(visits * chain * (1 - chain) + 1),
+            self.gold_sample(point.poisoned).information(point.parameters.gold),
+            self.poison_sample(point.poisoned).information(point.parameters.poison),
+        )
 
 
-def memory_at(position: Array, forgotten: float) -> int:
-    """The steps after which neither process has more than that correlation."""
-    slowest = max(abs(math.tanh(position[GOLD][2])), abs(math.tanh(position[POISON][2])), 0.1)
-    return min(max(math.ceil(math.log(forgotten) / math.log(slowest)), 3), _MOST_MEMORY)
-
-
-def _slopes(process: Array, lengths: Array) -> tuple[Array, Array]:
-    """φ^d, and its derivative in artanh φ."""
-    phi, remembered = math.tanh(process[2]), np.isfinite(lengths)
-    steps = np.where(remembered, lengths, 1).astype(int)
+def _powers(artanh_phi: float, memory: int) -> tuple[Array, Array]:
+    """The correlation φ^d over each number of steps d, and its derivative in artanh φ."""
+    phi, steps = math.tanh(artanh_phi), np.arange(memory + 1).clip(min=1)
+    remembered = steps < memory
     return remembered * phi**steps, remembered * steps * phi ** (steps - 1) * (1 - phi**2)
 
 
-def _step_laws(process: Array, lengths: Array) -> Array:
-    slopes = _slopes(process, lengths)[0]
-    variances = math.exp(2 * process[1]) * (1 - slopes**2)
-    return np.column_stack([slopes, 1 / variances, 1 / np.sqrt(2 * np.pi * variances)])
+def _step_laws(correlations: Array) -> Array:
+    variances = 1 - correlations**2
+    return np.column_stack([correlations, 1 / variances, 1 / np.sqrt(2 * np.pi * variances)])
 
 
-def ar1_terms(process: Array, lengths: Array, moments: Array) -> tuple[float, Array]:
-    """The log-likelihood of steps of those lengths, and its gradient, from moments about μ."""
-    count, x, y, xx, xy, yy = moments.T
-    slopes, by_phi = _slopes(process, lengths)
-    variances = math.exp(2 * process[1]) * (1 - slopes**2)
-    squares = (yy - 2 * slopes * xy + slopes**2 * xx) / variances
-    log_likelihood = -(count @ np.log(2 * np.pi * variances) + squares.sum()) / 2
-    by_mean = (y - slopes * x) @ ((1 - slopes) / variances)
-    by_slope = (xy - slopes * xx) / variances + slopes / (1 - slopes**2) * (count - squares)
-    return float(log_likelihood), np.array([by_mean, (squares - count).sum(), by_slope @ by_phi])
-
-
-def training_terms(process: Array, moments: Array) -> tuple[float, Array]:
-    """`ar1_terms` for moments about zero: of single steps, and of fresh starts."""
-    count, x, y, xx, xy, yy = moments.T
-    mean = process[0]
-    sums = [x - mean * count, y - mean * count]
-    products = [xx - 2 * mean * x, xy - mean * (x + y), yy - 2 * mean * y] + mean**2 * count
-    return ar1_terms(process, np.array([1, np.inf]), np.column_stack([count, *sums, *products]))
-
-
-def moments_of(first: Array, second: Array, starts: Array) -> Array:
-    """For `training_terms`: of the steps from `first` to `second`, and of the fresh `starts`."""
-    steps = [first.sum(), second.sum(), first @ first, first @ second, second @ second]
-    return np.array([[len(first), *steps], [len(starts), 0, starts.sum(), 0, 0, starts @ starts]])
-
-
-def moments_of_path(values: Array) -> Array:
-    """Each gap is taken as a fresh start."""
-    before = np.append(np.nan, values[:-1])
-    return moments_of(*complete_pairs(before, values), present(values[np.isnan(before)]))
-
-
-def moments_of_training(training: Training, centre: float, unit: float, size: int) -> Array:
-    """Of (value − centre) / unit, beside a series of that `size`."""
-    values, first, second = map(Marginal(centre, unit).scores, training.observations())
+def _as_path(training: Training) -> tuple[Array, Array]:
+    """The training values in a row, with 1 for each that follows the one before it, or else 0."""
+    values, first, second = training.observations()
     if training.in_time_order:
-        return moments_of_path(values)
-    if len(values) or not (law := training.columns()):
-        first, second = complete_pairs(first, second)
-        return moments_of(first, second, np.append(present(values), first))
-    mean, variance = (law["mean"].item() - centre) / unit, (law["sd"].item() / unit) ** 2
-    square, product = mean**2 + variance, mean**2 + law["correlation"].item() * variance
-    return (
-        _EXACT
-        * size
-        * np.array([[1, mean, mean, square, product, square], [1, 0, mean, 0, 0, square]])
-    )
-
-
-def ar1_from(moments: Array) -> Array:
-    """(μ, log σ, artanh φ) by the method of moments."""
-    count, _, total, _, _, squares = moments.sum(axis=0)
-    mean = total / count
-    variance = max(squares / count - mean**2, 1e-6)
-    steps, x, y, _, xy, _ = moments[0]
-    phi = (xy - mean * (x + y) + steps * mean**2) / (steps + 1e-9) / variance
-    return np.array([mean, math.log(variance) / 2, math.atanh(np.clip(phi, -0.98, 0.98))])
+        seen = ~np.isnan(values)
+        return values[seen], np.append(0.0, seen[:-1])[seen]
+    if isinstance(training, ExactLaw):
+        # These four pairs have the law's first two moments, which are all that a normal's fit sees.
+        rho = training.correlation
+        scores, innovations = np.array([[-1, -1, 1, 1], [-1, 1, -1, 1]])
+        first = training.mean + training.sd * scores
+        second = training.mean + training.sd * (rho * scores + math.sqrt(1 - rho**2) * innovations)
+    singles, pairs = present(values), np.column_stack(complete_pairs(first, second))
+    linked = np.append(np.zeros(len(singles)), np.tile([0, 1], len(pairs)))
+    return np.append(singles, pairs), linked

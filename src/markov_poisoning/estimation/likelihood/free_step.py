@@ -12,35 +12,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from markov_poisoning.arrays import Array
-from markov_poisoning.estimation.likelihood.numerics import ROUNDOFF, SLIGHT, normal_density
+from markov_poisoning.estimation.likelihood.numerics import ROUNDOFF
 from markov_poisoning.estimation.likelihood.recording import ROUNDING_SD
+from markov_poisoning.estimation.mixture import MOST_NORMALS, NormalMixture
 
-_MOST_PIECES, _MOST_NORMALS = 4, 8  # they bound the work; the criterion seldom asks for more
+_MOST_PIECES = 4  # it bounds the work; the criterion seldom asks for more
 _LEAST_PIECE = 30  # pairs: ten for each parameter of its line
 _LEAST_GAIN = 0.01  # a pair, in log-likelihood: heavy tails alone make a cut seem to gain a little
 _BINS = 30  # to a unit of the noise, in the EM for its law
-_EM_STEPS = 100  # overlapping normals converge slowly
-
-
-@dataclass(frozen=True, eq=False)
-class NormalMixture:
-    weights: Array
-    means: Array
-    sds: Array
-
-    def parts(self, x: Array) -> Array:
-        return self.weights * normal_density(x[..., None] - self.means, self.sds**2)
-
-    def improved(self, x: Array, counts: Array, narrowest: float) -> "NormalMixture":
-        mixture = self
-        for _ in range(_EM_STEPS if len(self.means) > 1 else 1):
-            shares = mixture.parts(x)
-            shares *= (counts / shares.sum(axis=1))[:, None]
-            sizes = shares.sum(axis=0) + SLIGHT
-            means = x @ shares / sizes
-            sds = np.sqrt(np.maximum(x**2 @ shares / sizes - means**2, narrowest**2))
-            mixture = NormalMixture(sizes / sizes.sum(), means, sds)
-        return mixture
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,7 +36,7 @@ class FreeStep:
         one = NormalMixture(np.ones(1), np.zeros(1), np.ones(1))
         best = cls(cuts, np.empty(0), one, resolution).refitted(last, following)
         noise, criterion = best.standardised(last, following)[0], -math.inf
-        for size in range(1, _MOST_NORMALS + 1):
+        for size in range(1, MOST_NORMALS + 1):
             ends = np.quantile(noise, np.linspace(0.001, 0.999, size + 1))
             start = NormalMixture(
                 np.full(size, 1 / size), (ends[1:] + ends[:-1]) / 2, np.diff(ends) / 2 + 0.1

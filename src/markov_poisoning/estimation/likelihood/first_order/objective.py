@@ -18,6 +18,7 @@ from markov_poisoning.estimation.likelihood.first_order.timeline import Posterio
 from markov_poisoning.estimation.likelihood.numerics import LEAST_EXPONENT
 from markov_poisoning.estimation.likelihood.recording import ROUNDING_SD
 from markov_poisoning.estimation.likelihood.ties import NARROWEST, Ties
+from markov_poisoning.estimation.mixture import maximised_normals
 
 FirstOrderGold = CopulaAR1 | MarkovGold
 
@@ -138,5 +139,5 @@ class Objective:
         alpha, beta = (moves[[0, 1], [1, 0]] / moves.sum(axis=1)).clip(LEAST, 1 - LEAST).tolist()
         counts = evaluation.counts + _PRIOR_COUNT
         shift, square = evaluation.sums / counts[: len(now.means)]
-        sds = np.maximum(now.sds * np.sqrt(np.maximum(square - shift**2, 0)), self.narrowest)
-        return Parameters(alpha, beta, now.means + now.sds * shift, sds, counts / counts.sum())
+        means, sds = maximised_normals(now.means, now.sds, shift, square, self.narrowest)
+        return Parameters(alpha, beta, means, sds, counts / counts.sum())
