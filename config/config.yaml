@@ -4,7 +4,9 @@ description: >-
   The numerical section of Lacour and Vandekerkhove's paper, with its estimators as it defines them.
   Its scenarios are S0strong to S4, and S0strong_clt checks its central limit theorem. We add
   sup_local and S4_k1.5, because the printed rows of sup and of S4 resemble them more than what the
-  text defines. That is our inference, which the authors have not confirmed.
+  text defines. That is our inference, which the authors have not confirmed. The count of printed
+  figures to quote is that of the audit (make audit), which has 20 or more times the replicates. The
+  test in this report is weaker, and so passes some figures that the audit rejects.
 seed: 1
 replicates: 100
 estimators: [integral, sup, sup_local]
@@ -72,6 +74,12 @@ tables:
   covariance:
     kind: covariance
     scenarios: [S0strong_clt]
+    caption: >-
+      This table neither confirms nor refutes the limit theorem. The theorem takes the gold
+      standard as known, but each n here has a single training sample, whose error moves the whole
+      matrix and is not in the ± shown. At n = 1,000 the edge of Θ also cuts the spread short. So
+      the rows need not settle at the limit. With the gold standard known exactly, simulation and
+      theory agree to within 4%: see S0strong_exact in results/coverage/tables/covariance.md.
 
 figures:
   model: {kind: model}

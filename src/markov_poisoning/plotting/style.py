@@ -25,9 +25,11 @@ BARS: dict[str, Any] = {"elinewidth": 0.7, "capsize": 2, "capthick": 0.7}
 _COLOURS = (BLUE, VERMILION, PURPLE, GREEN, ORANGE, SKY, "black", GREY)
 _MARKERS = "osD^vPX*"
 _LEGEND_HANDLE, _LEGEND_LETTER = 0.55, 0.062  # inches across
+_TYPESETTING_TABLES = ("GSUB", "GPOS", "GDEF", "MATH", "kern")
 _SETTINGS: Any = {
     "font.size": 8,
     "axes.titlesize": 8.5,
+    "axes.titley": 1.0,  # no axis has ticks on top, so a title need not measure them
     "figure.titlesize": 9.5,
     "figure.labelsize": 8,
     "axes.spines.top": False,
@@ -134,8 +136,9 @@ def _is_drawn(handle: Any) -> bool:
 def save(figure: Figure, stem: str | Path, forms: tuple[str, ...] = ("png", "pdf")) -> None:
     """Without dates or versions, so that the same figure is the same bytes."""
     metadata = {"png": {"Software": None}, "pdf": {"CreationDate": None}}
-    with styled():
+    with styled(), _without_typesetting_tables():
         if engine := figure.get_layout_engine():
+            _pin_empty_labels(figure)
             engine.execute(figure)  # once, where each format would draw the figure twice
             figure.set_layout_engine(None)
         for form in forms:
@@ -144,6 +147,39 @@ def save(figure: Figure, stem: str | Path, forms: tuple[str, ...] = ("png", "pdf
                 figure.savefig(partial, format=form, metadata=metadata[form])
                 if form == "png" and _looks_the_same(partial, path):
                     partial.write_bytes(path.read_bytes())
+
+
+@contextmanager
+def _without_typesetting_tables() -> Iterator[None]:
+    """Leave out of a PDF's fonts the tables that choose and place glyphs.
+
+    The page already holds each glyph and its place, and to subset those tables takes a quarter of
+    a figure's time. matplotlib has no setting for it, so we drop them as fontTools loads a font.
+    """
+    from fontTools import subset  # type: ignore[import-untyped]
+
+    load_whole = subset.load_font
+
+    def load_lean(*arguments: Any, **keywords: Any) -> Any:
+        font = load_whole(*arguments, **keywords)
+        for table in _TYPESETTING_TABLES:
+            if table in font:
+                del font[table]
+        return font
+
+    subset.load_font = load_lean
+    try:
+        yield
+    finally:
+        subset.load_font = load_whole
+
+
+def _pin_empty_labels(figure: Figure) -> None:
+    """To place even an empty label, matplotlib measures all the axis's ticks at every pass."""
+    for axes in figure.axes:
+        for axis in (axes.xaxis, axes.yaxis):
+            if not axis.label.get_text():
+                axis.set_label_coords(0.5, 0.5)
 
 
 def _looks_the_same(new: Path, old: Path) -> bool:

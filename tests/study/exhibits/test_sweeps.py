@@ -1,11 +1,12 @@
-"""Figures over sweeps, from made-up estimates."""
+"""Figures, mostly from made-up estimates."""
 
 from itertools import count
 
 import numpy as np
 import pytest
-from helpers import scenario, summarised
+from helpers import run_in_process, scenario, summarised
 
+from markov_poisoning.study.exhibits.figures.draw import draw
 from markov_poisoning.study.exhibits.figures.factors import Factors
 from markov_poisoning.study.exhibits.figures.sweeps import curve, heatmap, nested_loop
 
@@ -70,3 +71,84 @@ def test_too_many_panels_are_averaged_and_the_title_says_so(tmp_path):
 def test_a_sweep_gets_the_fitting_figure_unasked(tmp_path, swept, kind):
     keys = dict([("beta", [0.3, 0.4]), ("knots", [8, 9]), ("delta", [0.1, 0.2])][:swept])
     assert numbered(tmp_path, keys)[1].study.figures[-1].kind == kind
+
+
+def with_a_baseline(folder, figure, **settings):
+    """The cells are, at each n: the baseline, then `mine` with 8 knots and with 16."""
+    mine = {"name": "mine", "method": "sup", "arguments": {"knots": [8, 16]}}
+    figure = {"kind": "curve"} | figure
+    return draw(*numbered(folder, {}, figure, estimators=["integral", mine], **settings))
+
+
+def legend_of(figure):
+    return [text.get_text() for text in figure.legends[0].texts]
+
+
+def test_the_baseline_is_drawn_in_each_panel_under_the_studys_titles(tmp_path):
+    keys = {"x": "n", "panels": ["arguments.knots"], "size": [6, 3]}
+    titles = {"integral": "Ours", "arguments.knots": "K", "n": "length"}
+    figure = with_a_baseline(tmp_path, keys, sizes=[100, 200], titles=titles)
+    assert [axes.get_title() for axes in figure.axes] == ["K = 8", "K = 16"]
+    for axes, own in zip(figure.axes, ([2, 5], [3, 6]), strict=True):
+        curves = [100 * each.lines[0].get_ydata().astype(float) for each in axes.containers]
+        np.testing.assert_allclose(curves, [own, [1, 4]])
+        assert axes.get_xlabel() == "length"
+    assert legend_of(figure) == ["mine", "Ours (baseline)"]
+    assert figure.get_size_inches().tolist() == [6, 3]
+
+
+def test_the_baseline_is_level_along_an_argument_that_it_lacks(tmp_path):
+    (axes,) = with_a_baseline(tmp_path, {"x": "arguments.knots"}).axes
+    (baseline,) = (line for line in axes.lines if line.get_label() == "integral (baseline)")
+    assert baseline.get_ydata() == pytest.approx([0.01, 0.01])
+
+
+def test_log_axes_against_n_show_the_slope_of_one_over_root_n(tmp_path):
+    keys = {"kind": "curve", "x": "n", "statistic": "rmse", "log": ["x", "y"]}
+    (axes,) = draw(*numbered(tmp_path, {}, keys, sizes=[100, 200, 400])).axes
+    (slope,) = (line for line in axes.lines if "1/√n" in line.get_label())
+    assert axes.get_yscale() == "log" and slope.get_xdata() == pytest.approx([0, 0.5, 1])
+    assert slope.get_ydata() / slope.get_ydata()[0] == pytest.approx([1, 0.5**0.5, 0.5])
+
+
+def test_a_legend_leaves_out_an_estimator_that_has_no_value(tmp_path):
+    errors = iter([None, "boom"] * 2)
+
+    def columns(n, replicates):
+        return {"alpha": 0.3, "beta": 0.5, "error": [next(errors)] * replicates}
+
+    settings = {"sizes": [100, 200], "estimators": ["integral", "sup"]}
+    results = summarised(tmp_path, columns, figures={"f": {"kind": "curve"}}, **settings)
+    assert legend_of(draw(results.study.figures[0], results)) == ["integral"]
+
+
+def test_a_histogram_marks_the_share_of_fits_on_an_edge(tmp_path):
+    def columns(n, replicates):
+        alpha = np.append(np.linspace(0.1, 0.3, 15), [0.99] * 5)
+        return {"alpha": alpha, "beta": 0.4, "on_boundary": alpha > 0.9}
+
+    results = summarised(tmp_path, columns, replicates=20, figures={"f": {"kind": "histograms"}})
+    heights, edges, _ = draw(results.study.figures[0], results).axes[0].patches[1].get_data()
+    assert heights * np.diff(edges) == pytest.approx([0, 0, 0, 0, 0.25])
+
+
+def test_the_drawn_laws_are_those_of_the_studys_own_fits(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    strong = scenario(alpha=0.7, beta=0.8, poison={"mean_ratio": 2.5, "sd_ratio": 0.8})
+    settings = {"sizes": [4000], "replicates": 20, "poison_law": True}
+    settings["estimators"] = [{"name": "mine", "method": "integral", "arguments": {"knots": 16}}]
+    settings["figures"] = {"d": {"kind": "poison_density"}, "p": {"kind": "cdf_process"}}
+    results, _ = run_in_process(tmp_path, {"A": strong}, **settings)
+    fits = results.fits(results.study.scenarios[0], 4000, "mine")
+    densities, process = (draw(each, results).axes[0] for each in results.study.figures[:2])
+
+    *estimated, truth = (line.get_ydata() for line in densities.lines)
+    step = np.diff(densities.lines[0].get_xdata()).mean()
+    errors = step * np.abs(np.array(estimated) - truth).sum(axis=1)
+    assert errors == pytest.approx(fits["density_error"][:10].to_numpy(), abs=0.01)
+
+    paths = np.array([line.get_ydata() for line in process.lines[:20]])
+    suprema = np.sqrt(4000) * fits["cdf_error"].to_numpy()
+    assert np.abs(paths).max(axis=1) == pytest.approx(suprema, abs=0.3)  # the grid misses peaks
+    widest = process.collections[0].get_paths()[0].vertices[:, 1].max()
+    assert widest == pytest.approx(1.96 * np.sqrt((paths**2).mean(axis=0)).max(), rel=0.3)

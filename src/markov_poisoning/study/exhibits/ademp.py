@@ -58,10 +58,12 @@ def design_of(results: Results) -> dict[str, Any]:
         "contrasts": _grouped(with_contrasts, _contrast_settings),
         "as_fit": _names([each for each in scenarios if each.analysis.options.test], scenarios),
         "common_data": _names([each for each in scenarios if each.common_data], scenarios),
+        "measures": {m.name: str(m.function) for s in scenarios for m in s.analysis.measures},
+        "titles": study.titles,
         "dependent_poison": "h4m" in methods,
         **{
             switch: any(getattr(each.analysis, switch) for each in scenarios)
-            for switch in ("intervals", "decoding", "detection")
+            for switch in ("intervals", "decoding", "detection", "poison_law")
         },
     }
 

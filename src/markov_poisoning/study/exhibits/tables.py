@@ -167,7 +167,9 @@ def _heading(column: Labels) -> tuple[str, str]:
         for factor, level in column.items()
         if level and factor not in (STATISTIC, ESTIMAND)
     ]
-    return (", ".join(shared), " ".join(own)) if own else ("", ", ".join(shared))
+    if not own:
+        shared, own = shared[:-1], shared[-1:]
+    return ", ".join(shared), " ".join(own)
 
 
 def _with_levels(exhibit: Exhibit, table: Table) -> Table:

@@ -107,6 +107,7 @@ def build_exhibits(
         shown = {each.name for table in tables if table.kind == kind for each in table.scenarios}
         if rest := [s for s in scenarios if getattr(s.analysis, switch) and s.name not in shown]:
             extra_tables.append(_exhibit(kind, kind, rest))
+    extra_tables += _further_measures(scenarios, tables)
     solved = {each.scenario.family for each in questions}
     extra_figures = [
         _exhibit(f"{kind}_{each.name}", kind, [each])
@@ -131,6 +132,22 @@ def _standard_table(family: str, members: list[Scenario]) -> Exhibit:
     """The paper's layout grows sideways with the estimators, so a sweep gets a compact one."""
     is_swept = any(each.swept or each.variants for each in members)
     return _exhibit(f"bias_sd_{family}", "sweep_summary" if is_swept else "bias_sd", members)
+
+
+def _further_measures(scenarios: list[Scenario], asked: list[Exhibit]) -> Iterator[Exhibit]:
+    """A table of the poison's law and the user's measures, as far as no other one shows them."""
+    shown = {name for table in asked for name in table.options.get("statistics", ())}
+    statistics: dict[str, None] = {}
+    measured = []
+    for scenario in scenarios:
+        names = ["cdf_error", "density_error"] if scenario.analysis.poison_law else []
+        names += [name for measure in scenario.analysis.measures for name in measure.returns]
+        if unshown := [name for name in names if name not in shown]:
+            statistics |= dict.fromkeys(unshown)
+            measured.append(scenario)
+    if measured and "measures" not in (table.name.casefold() for table in asked):
+        options = {"statistics": list(statistics), "digits": 3}
+        yield replace(_exhibit("measures", "summary", measured), options=options)
 
 
 def _require_known_titles(

@@ -24,12 +24,11 @@ def histograms(exhibit: Exhibit, results: Results) -> Figure:
     sizes, estimators = exhibit.sizes_of(scenario), exhibit.estimators_of(scenario)
     figure, grid = panels(len(sizes), 2 * len(estimators), 0.7 + 1.3 * len(sizes))
     for (row, n), (pair, estimator) in product(enumerate(sizes), enumerate(estimators)):
-        scaled, samples = scaled_thetas(results, scenario, n, estimator)
-        scaled = centred(scaled, np.zeros_like(samples))
-        fits = results.fits(scenario, n, estimator, ["alpha", "on_boundary"]).dropna()
+        fits = results.fits(scenario, n, estimator, ["alpha", "beta", "on_boundary"]).dropna()
         on_edge = fits["on_boundary"].to_numpy(dtype=bool)
         for index, parameter in enumerate(("alpha", "beta")):
-            axes, values = grid[row, 2 * pair + index], scaled[:, index]
+            axes = grid[row, 2 * pair + index]
+            values = np.sqrt(n) * (fits[parameter] - fits[parameter].mean()).to_numpy()
             if row == 0:
                 axes.set_title(f"{estimator} {SYMBOLS[parameter]}")
             if len(values) < 2 or values.std() < 1e-9:

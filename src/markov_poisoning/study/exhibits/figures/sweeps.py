@@ -110,7 +110,8 @@ def _draw_baselines(
 ) -> None:
     """They are dashed, and black unless the colours stand for a factor that they too have."""
     has_colours = coloured != ESTIMATOR and coloured in baselines.cells
-    names = [name for name in baselines.exhibit.estimators if name in baselines.levels(ESTIMATOR)]
+    variants = {name for each in baselines.exhibit.scenarios for name in each.variants}
+    names = [name for name in baselines.exhibit.estimators if name not in variants]
     dashes = dict(zip(names, cycle(_BASELINE_DASHES)))
     for levels, cells in baselines.groups([ESTIMATOR, coloured] if has_colours else [ESTIMATOR]):
         style = {
