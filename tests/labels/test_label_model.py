@@ -99,7 +99,7 @@ def test_each_method_recovers_the_truth(method, poison, action, n):
     found = estimate_labels(method, problem)
     assert (found.alpha, found.beta) == pytest.approx((0.15, 0.3), abs=0.05)
     assert (found.model.action, found.model.gold.tree.order) == (action, 1)
-    assert found.poison_law() == pytest.approx(poison.stationary, abs=0.05)
+    assert found.poison_law() == pytest.approx(poison.over(RING.labels).stationary, abs=0.05)
     bayes = np.mean((truth.bayes_probabilities(sample.series) > 0.5) != sample.states)
     assert np.mean((found.probabilities() > 0.5) != sample.states) < bayes + 0.01
 
@@ -120,6 +120,14 @@ def test_clean_sequences_have_no_poison():
         series, clean = (LabelSequence.unbroken(RING.path(rng, n)) for n in (1000, 300))
         problem = LabelProblem(series, 6, clean, options=Options(test=True))
         assert estimate_labels("likelihood", problem).alpha == 0
+
+
+def test_independent_labels_are_not_split_into_two_processes():
+    rng = np.random.default_rng(0)
+    problem = LabelProblem(
+        LabelSequence.unbroken(rng.choice(3, 500)), 3, options=Options(test=True)
+    )
+    assert estimate_labels("likelihood", problem).alpha == 0
 
 
 def test_a_longer_context_is_chosen_only_where_it_helps():

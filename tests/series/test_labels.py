@@ -118,11 +118,20 @@ def test_the_command_agrees_and_keeps_labels_as_text(fit, tmp_path):
     values = pd.read_csv(out / "values.csv")
     assert (values["flagged"] == fit.flagged).all()
     assert "'=ack" in set(values["repaired"])
+    assert (mp.read(log, "type") == SERIES).all()
     assert "Flagged" in command(log, "--using", out / "fit.json")
 
     rules = tmp_path / "rules.yaml"
     rules.write_text(json.dumps(RULES).replace('"no"', "no"))
     assert "is given" in command(log, "--model", f"transitions={rules}")
+
+
+def test_clean_leaves_text_alone():
+    table = pd.DataFrame({"type": SERIES[:100], "size": np.random.default_rng(0).normal(size=100)})
+    with pytest.raises(mp.InputError, match="type"):
+        mp.clean(table[["type"]])
+    with pytest.warns(UserWarning, match="holds labels"):
+        assert mp.clean(table, columns=["type"]).repaired.equals(table)
 
 
 def test_a_numeric_fit_says_when_numbers_behave_as_codes():

@@ -254,7 +254,11 @@ class Reading:
         if codes.words:
             cells = pc.if_else(pc.is_in(cells, pc.cast(list(codes.words), "string")), "", cells)
         decimal, semicolons = self.request.decimal, self.sheet.delimiter == ";"
-        values = to_numbers(cells, table.place, decimal, semicolons, column.suffix)
+        try:
+            values = to_numbers(cells, table.place, decimal, semicolons, column.suffix)
+        except InputError as error:
+            advice = " If it is a label, use `fit --categorical`." * (column.kind == "text")
+            raise InputError(f"{error}{advice}") from None
         if plain_numbers(cells[:100_000]) is None and (
             marked := count_marked(cells, column.suffix)
         ):

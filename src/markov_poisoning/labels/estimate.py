@@ -66,7 +66,7 @@ class LabelEstimate(Estimate):
     def memory(self) -> float:
         """The mutual information of a gold label and its context, on the clean labels, in nats."""
         counts, laws = self.posterior.gold_counts[0], self.model.gold.laws[0]
-        return float((counts * np.log(laws / laws[0])).sum() / counts.sum())
+        return float((counts * np.log(laws / laws[0])).sum() / max(counts.sum(), 1))
 
     def intervals(self) -> Intervals:
         return self.uncertainty.intervals

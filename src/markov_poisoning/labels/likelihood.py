@@ -125,10 +125,28 @@ class _Form:
         poison = np.zeros((_FOLDS, len(self.poison_tree.contexts), self.problem.kinds))
         return _Counts(_FIRST_SWITCHES, gold, poison)
 
+    @cached_property
+    def all_as_gold(self) -> Array:
+        return self.counts_of(self.gold_tree, self.problem.series)
+
+    def unpoisoned(self, gold_counts: Array, action: str) -> LabelModel:
+        """Any β suits a sequence without poison, and any law of it."""
+        poison = LabelSource.independent(np.full(self.problem.kinds, 1 / self.problem.kinds))
+        return LabelModel(0.0, 0.5, self.gold(gold_counts), poison, action)
+
+    def unpoisoned_log_likelihood(self) -> float:
+        model = self.unpoisoned(_of_other_folds(self.all_as_gold), "insert")
+        return model.smooth(self.problem.series.unmarked()).log_likelihood
+
     def clean_log_likelihood(self, gold_counts: Array) -> float:
         """Of the clean data, which suffers if the gold standard takes in what they lack."""
         laws = self.gold(_of_all_folds(gold_counts)).laws[0]
         return float((self.clean_counts * np.log(laws)).sum())
+
+
+def _clean(problem: LabelProblem) -> list[LabelSequence]:
+    """The clean data, if any, as far as they help to choose the contexts."""
+    return [] if problem.clean is None else [problem.clean.thinned(MOST_SEARCHED)]
 
 
 def _of_all_folds(counts: Array) -> Array:
@@ -156,12 +174,19 @@ class _Solution:
         return np.log([switches[0, 1] / switches[0, 0], switches[1, 0] / switches[1, 1]])
 
     def evidence(self) -> float:
-        """The log-likelihood ratio against the model in which every label is clean."""
-        form = self.form
-        counts = form.counts_of(form.gold_tree, form.problem.series)
-        clean = replace(form.model(replace(self.counts, gold=counts)), alpha=0.0, action="insert")
-        of_series = clean.smooth(form.problem.series.unmarked()).log_likelihood
-        return self.log_likelihood - of_series - form.clean_log_likelihood(counts)
+        """The log-likelihood ratio against a model in which every label is clean.
+
+        That model may choose its own contexts, since ours were chosen without the flagged labels.
+        """
+        form, problem = self.form, self.form.problem
+        trees = [form.gold_tree]
+        if problem.transitions is None:
+            trees.append(
+                choose_contexts([*_clean(problem), problem.series], problem.kinds, problem.order)
+            )
+        of_series = max(replace(form, gold_tree=tree).unpoisoned_log_likelihood() for tree in trees)
+        of_clean = form.clean_log_likelihood(form.all_as_gold)
+        return self.log_likelihood - of_series - of_clean
 
     def uncertainty(self) -> ChainUncertainty:
         """By linear response: adding ε·θ to a log-likelihood moves its maximum by ε·Cov(·, θ).
@@ -193,8 +218,8 @@ class _Solution:
 
 
 def estimate(method: str, problem: LabelProblem) -> LabelEstimate:
-    series, sample = problem.series, problem.series.thinned(MOST_SEARCHED)
-    best = _search(replace(problem, series=sample), method == "h4m")
+    series = problem.series
+    best = _search(replace(problem, series=series.thinned(MOST_SEARCHED)), method == "h4m")
     model = best.form.model(best.counts, cross_fitted=False)
     is_known = series.known is not None and (series.known == 1).any()
     if is_known or not problem.options.test or best.evidence() > LEAST_EVIDENCE:
@@ -203,10 +228,7 @@ def estimate(method: str, problem: LabelProblem) -> LabelEstimate:
             model, series, best.uncertainty, converged=best.converged, on_boundary=on_boundary
         )
 
-    # Any β suits a sequence without poison. Should some come later, it is met with no prejudice.
-    poison = best.form.poison_tree.learn(np.zeros_like(best.counts.poison[:1]))
-    gold = best.form.gold(_of_all_folds(best.form.counts_of(best.form.gold_tree, sample)))
-    clean = LabelModel(0.0, 0.5, gold, poison, problem.action or "replace")
+    clean = best.form.unpoisoned(_of_all_folds(best.form.all_as_gold), problem.action or "replace")
     return LabelEstimate(clean, series, best.upper_bounds)
 
 
@@ -214,8 +236,7 @@ def _search(problem: LabelProblem, markov_poison: bool) -> _Solution:
     """A first-order fit shows which labels to trust. The final one takes its contexts from them."""
     series, kinds = problem.series, problem.kinds
     actions = [problem.action] if problem.action else ACTIONS
-    clean = [] if problem.clean is None else [problem.clean.thinned(MOST_SEARCHED)]
-    is_learnt = problem.transitions is None
+    clean, is_learnt = _clean(problem), problem.transitions is None
 
     def best_of(gold: ContextTree, poison: ContextTree, trusted: Flags) -> _Solution:
         forms = [_Form(problem, gold, poison, action) for action in actions]

@@ -15,6 +15,7 @@ from markov_poisoning.model.training import (
     Training,
     from_columns,
 )
+from markov_poisoning.series.labelled.log import holds_labels
 
 
 def as_column(given: Any, name: str) -> Array:
@@ -113,6 +114,11 @@ def _as_floats(given: Any, name: str) -> Array:
         try:
             numbers[position] = np.nan if value is None or value is pandas_missing else float(value)
         except (TypeError, ValueError, OverflowError):
+            if holds_labels(given):
+                raise InputError(
+                    f"{name} holds labels, such as {value!r:.60}, where numbers are needed. "
+                    "Give labels to `fit`, as both its series and its clean one."
+                ) from None
             raise InputError(
                 f"{name} has {value!r:.60} at position {position}, which is not a number. Correct "
                 "it, or use NaN to make it a gap."

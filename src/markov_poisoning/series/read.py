@@ -9,7 +9,8 @@ import pandas as pd
 
 from markov_poisoning.errors import InputError, as_keywords
 from markov_poisoning.files.cells.codes import Codes
-from markov_poisoning.files.reader import read_series
+from markov_poisoning.files.events import has_label_column
+from markov_poisoning.files.reader import opened, read_series
 from markov_poisoning.files.request import Request, conditions
 
 
@@ -47,7 +48,8 @@ def read(
     Returns:
         The values in time order, with NaN at gaps and skipped times. `attrs["unit"]` has their
             unit, and `attrs["notes"]` says what was done. Reasons for doubt are raised as
-            Python warnings, and `fit` repeats them.
+            Python warnings, and `fit` repeats them. A column of words becomes a Categorical, in
+            the file's order.
     """
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"The path is {path!r:.60}. Give the name of a file.")
@@ -66,7 +68,12 @@ def read(
             separator=separator,
             time_format=_text(time_format),
         )
-        found = read_series(os.fspath(path), request)
+        opened_sheet = opened(os.fspath(path), request)
+        if has_label_column(opened_sheet, request):
+            from markov_poisoning.series.labelled.files import read_log
+
+            return read_log(os.fspath(path), request, opened_sheet).values.astype("category")
+        found = read_series(os.fspath(path), request, opened_sheet)
     except InputError as error:
         raise InputError(as_keywords(str(error))) from None
 

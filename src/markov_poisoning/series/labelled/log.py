@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sized
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from numbers import Integral, Real
+from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -93,7 +93,7 @@ class EventLog:
         """In the order of their first appearance, so that no result depends on their names."""
         found = self.values.iloc[self.order].dropna().unique().tolist()
         require_few_labels(len(found), f"{self.source} has")
-        return found
+        return [each.item() if isinstance(each, np.generic) else each for each in found]
 
     def coded(self, labels: list[Any]) -> LabelSequence:
         code_of = {text_of(label): code for code, label in enumerate(labels)}
@@ -165,11 +165,6 @@ def problem_of(
             f"{series.source} and its gold standard have no label in common: {own_labels[0]!r} is "
             f"in one, and {gold_labels[0]!r} in the other. Check their spelling, and the columns."
         )
-    if len(labels) < 2:
-        raise InputError(
-            f"{series.source} is constant: every label is {labels[0]!r}. Check that it is the "
-            "right column."
-        )
     transitions = None
     if chain:
         by_text = replace(chain, labels=tuple(map(text_of, chain.labels)))
@@ -184,6 +179,13 @@ def _require_enough(log: EventLog) -> None:
         raise InputError(
             f"{log.source} is too short: it has {count} labels. Give at least {MIN_VALUES}."
         )
+    if len(labels := log.labels()) == 1:
+        raise InputError(
+            f"{log.source} is constant: every label is {labels[0]!r}. Check that it is the right "
+            "column."
+        )
+    if log.known is not None and log.values[log.known != 1].count() < MIN_VALUES:
+        raise InputError(f"Nearly all labels are known as poison. Leave at least {MIN_VALUES}.")
 
 
 def _fittable(log: EventLog, labels: list[Any]) -> LabelSequence:
@@ -220,6 +222,5 @@ def _checked_model(model: Any) -> tuple[LabelChain | None, int | None, str | Non
 
 def plain(label: Any) -> Any:
     """The label as JSON can hold it."""
-    label = label.item() if isinstance(label, np.generic) else label
-    is_finite = isinstance(label, Real) and abs(float(label)) < np.inf
-    return label if is_finite and isinstance(label, int | float) else text_of(label)
+    is_a_number = isinstance(label, int) or (isinstance(label, float) and np.isfinite(label))
+    return label if is_a_number else text_of(label)
