@@ -33,14 +33,20 @@ class NormalMixture:
             mixture = NormalMixture(sizes / sizes.sum(), means, sds)
         return mixture
 
+    def without(self, k: int) -> "NormalMixture":
+        weights, means, sds = (np.delete(each, k) for each in (self.weights, self.means, self.sds))
+        return NormalMixture(weights / weights.sum(), means, sds)
+
+    def joined_by(self, other: "NormalMixture", share: float) -> "NormalMixture":
+        weights = np.append((1 - share) * self.weights, share * other.weights)
+        means, sds = np.append(self.means, other.means), np.append(self.sds, other.sds)
+        return NormalMixture(weights, means, sds)
+
     def split(self, k: int) -> "NormalMixture":
         """With normal k cut in two, which differ in mean and sd so that EM can part them."""
-        weight, mean, sd = self.weights[k], self.means[k], self.sds[k]
-        return NormalMixture(
-            np.append(np.delete(self.weights, k), [weight / 2, weight / 2]),
-            np.append(np.delete(self.means, k), [mean - 0.4 * sd, mean + 0.4 * sd]),
-            np.append(np.delete(self.sds, k), [0.7 * sd, 1.1 * sd]),
-        )
+        means = self.means[k] + self.sds[k] * np.array([-0.4, 0.4])
+        halves = NormalMixture(np.full(2, 0.5), means, self.sds[k] * np.array([0.7, 1.1]))
+        return self.without(k).joined_by(halves, self.weights[k])
 
     def scores(self, x: Array) -> tuple[Array, Array]:
         """The normal scores z = Φ⁻¹(F(x)), and a row of derivatives for each.

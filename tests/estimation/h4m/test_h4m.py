@@ -15,8 +15,8 @@ from markov_poisoning.estimation.h4m.objective import Objective, Parameters
 from markov_poisoning.estimation.mixture import NormalMixture
 from markov_poisoning.estimation.problem import Problem
 from markov_poisoning.model.gold_standards import Arma, GaussianAR1
-from markov_poisoning.model.laws import Normal
-from markov_poisoning.model.poisoning import PoisonProcess
+from markov_poisoning.model.laws import Mixture, Normal
+from markov_poisoning.model.poisoning import CopulaPoison, PoisonProcess
 from markov_poisoning.model.training import CleanSeries, NoTraining
 
 
@@ -167,6 +167,14 @@ def test_laws_that_are_not_normal_are_found(rng, gold, poison):
         (sds[poisoned] ** 2).mean(), rel=0.3
     )
     assert found.converged and found.sees_poison and not list(found.doubts())
+
+
+def test_a_hump_of_the_poison_that_lies_among_the_gold_values_is_found(rng):
+    humps = Mixture((0.5, 0.5), (Normal(3.3, 0.6), Normal(7.5, 0.6)))
+    poison = CopulaPoison(GaussianAR1(0.8, Normal(0, 0.6)), marginal=humps)
+    found = estimate(draw_problem(rng, replace(S2, poison=poison), 2000, "exact"))
+    assert found.poison_cdf(np.array([5.4])) == pytest.approx(0.5, abs=0.1)
+    assert "poison is a mixture of 2 normals" in found.description()[0]
 
 
 def test_a_skewed_clean_series_is_not_taken_for_poison(rng):

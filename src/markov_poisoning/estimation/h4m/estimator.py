@@ -66,7 +66,7 @@ class H4mEstimate(Estimate):
     def sees_poison(self) -> bool:  # type: ignore[override]
         """Whether it beats one process of free law by BIC, with a margin for the search."""
         objective, n = self._objective, len(self._seen)
-        alone = search.fit_alone(objective, objective.gold_sample(poisoned=np.zeros(n)))
+        alone = search.fit_alone(objective, objective.unpoisoned_sample())
         penalty = search.bic_penalty(objective, len(self._best.gradient) - len(alone.position))
         margin = math.log(n)  # the best of several searches gains something by chance
         return self._best.log_likelihood - alone.log_likelihood > penalty + margin

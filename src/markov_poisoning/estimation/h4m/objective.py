@@ -106,6 +106,10 @@ class Objective:
         linked = np.append(self._is_linked * np.roll(1 - poisoned, 1), self._clean_links)
         return Sample(self._both, weights, linked)
 
+    def unpoisoned_sample(self) -> Sample:
+        """All the data, as if they were the gold standard's."""
+        return self.gold_sample(poisoned=np.zeros(len(self.values)))
+
     def poison_sample(self, poisoned: Array) -> Sample:
         return Sample(self._series, poisoned, self._is_linked * np.roll(poisoned, 1))
 

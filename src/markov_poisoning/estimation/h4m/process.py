@@ -8,6 +8,7 @@ sds' excess over the narrowest allowed, and the log odds of each weight against 
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -176,11 +177,13 @@ class Sample:
         normal = NormalMixture(np.ones(1), np.array([mean]), np.array([sd]))
         return self.mesh.process(math.atanh(phi), normal)
 
-    def with_another_normal(self, process: Array) -> Array:
-        """Each normal is split in turn, and the split that EM fits best to the counts is kept."""
+    def resized(
+        self, process: Array, change: Callable[[NormalMixture, int], NormalMixture]
+    ) -> Array:
+        """Each normal is changed in turn. After EM, the best fit to the counts is kept."""
         mixture, x = self.mesh.mixture(process), self.mesh.midpoints
         options = [
-            mixture.split(k).improved(x, self.counts, self.mesh.narrowest)
+            change(mixture, k).improved(x, self.counts, self.mesh.narrowest)
             for k in range(len(mixture.means))
         ]
         best = max(options, key=lambda each: self.counts @ np.log(each.parts(x).sum(axis=1)))

@@ -1,4 +1,4 @@
-"""From several starts to the H4M's maximum, with normals added for as long as BIC improves."""
+"""From several starts to the H4M's maximum, with each mixture's size chosen by BIC."""
 
 import math
 from collections.abc import Callable, Iterator
@@ -20,20 +20,21 @@ from markov_poisoning.estimation.h4m.objective import (
 from markov_poisoning.estimation.h4m.process import Height, Sample
 from markov_poisoning.estimation.likelihood.numerics import SLIGHT
 from markov_poisoning.estimation.maximum import climb, observed_information, steepness
-from markov_poisoning.estimation.mixture import MOST_NORMALS
+from markov_poisoning.estimation.mixture import MOST_NORMALS, NormalMixture
 
 MOST_ARTANH = 3.5  # of a process's coefficient, which is then 0.998
 _LEAST_LOGIT, _MOST_LOGIT = -12, 9  # of α and β
 _TOLERANCE = 0.01  # on the gradient, in log-likelihood per standard error
 _ROUGH_TOLERANCE = 0.1  # the same, where BIC only has to compare two heights
 _FEW_STEPS, _SOME_STEPS, _MANY_STEPS = 8, 30, 100  # to judge a start, to judge a form, to finish
+_HIDDEN_SHARE = 0.4  # of the poison, at first, for a normal that lies among the gold values
 
 Fit = TypeVar("Fit", Height, Evaluation)
 
 
 def maximise(objective: Objective) -> tuple[Evaluation, bool]:
     """The maximum, and whether the search converged."""
-    best = _grown(objective, _best_start(objective))
+    best = _stepwise(objective, _best_start(objective))
     for _ in range(4):  # the memory that is needed may grow on the way
         memory = best.parameters.memory(FORGOTTEN)
         best, converged = _climb(objective, best.parameters, FORGOTTEN, _MANY_STEPS, _TOLERANCE)
@@ -58,7 +59,7 @@ def fit_alone(objective: Objective, sample: Sample) -> Height:
 
     best = climbed(sample.gaussian())
     while len(best.position) < 3 * MOST_NORMALS and not objective.gold_is_known:
-        larger = climbed(sample.with_another_normal(best.position))
+        larger = climbed(sample.resized(best.position, NormalMixture.split))
         if not larger.log_likelihood - best.log_likelihood > bic_penalty(objective, 3):
             break
         best = larger
@@ -85,15 +86,15 @@ def _limits(process: Array) -> Array:
 
 
 def _best_start(objective: Objective) -> Evaluation:
-    """The poison starts as a Gaussian process. The gold standard starts from any training data."""
-    trained = fit_alone(objective, objective.training) if objective.training.size else None
+    """The gold standard starts from its training data, or else from the whole series."""
+    clean = objective.training if objective.training.size else objective.unpoisoned_sample()
+    gold = fit_alone(objective, clean).position
     climbs = []
     for flagged in _guesses(objective.values):
         changes = np.count_nonzero(np.diff(flagged)) / 2
         chain = np.clip(changes / np.array([(~flagged).sum(), flagged.sum()]), 0.01, 0.9)
-        poisoned = flagged.astype(float)
-        gold = trained.position if trained else objective.gold_sample(poisoned).gaussian()
-        start = Parameters(logit(chain), gold, objective.poison_sample(poisoned).gaussian())
+        poison = objective.poison_sample(flagged.astype(float)).gaussian()
+        start = Parameters(logit(chain), gold, poison)
         climbs.append(_climb_roughly(objective, start, _FEW_STEPS))
     best = max(climbs, key=lambda each: each.log_likelihood)
     return _climb_roughly(objective, best.parameters, _SOME_STEPS)
@@ -107,26 +108,37 @@ def _guesses(values: Array) -> Iterator[Flags]:
     yield np.argsort(np.argsort(-distances)) < max(len(values) // 20, 3)
 
 
-def _grown(objective: Objective, best: Evaluation) -> Evaluation:
-    """Add a normal to one process or the other, for as long as that gains BIC's penalty."""
+def _stepwise(objective: Objective, best: Evaluation) -> Evaluation:
+    """Give a process a normal more or a normal less, for as long as that improves BIC."""
+
+    def criterion(point: Evaluation) -> float:
+        return point.log_likelihood - bic_penalty(objective, len(point.gradient))
+
     while True:
-        for start in _with_another_normal(objective, best):
-            larger = _climb_roughly(objective, start, _SOME_STEPS)
-            if larger.log_likelihood - best.log_likelihood > bic_penalty(objective, 3):
-                best = larger
+        for start in _neighbours(objective, best):
+            other = _climb_roughly(objective, start, _SOME_STEPS)
+            if criterion(other) > criterion(best):
+                best = other
                 break
         else:
             return best
 
 
-def _with_another_normal(objective: Objective, point: Evaluation) -> Iterator[Parameters]:
-    now = point.parameters
+def _neighbours(objective: Objective, point: Evaluation) -> Iterator[Parameters]:
+    """Starts with one normal more or less. A process has three coordinates for each."""
+    now, mesh = point.parameters, objective.mesh
+    gold, poison = objective.gold_sample(point.poisoned), objective.poison_sample(point.poisoned)
+    if len(now.gold) > 3:
+        yield replace(now, gold=gold.resized(now.gold, NormalMixture.without))
     if len(now.poison) < 3 * MOST_NORMALS:
-        sample = objective.poison_sample(point.poisoned)
-        yield replace(now, poison=sample.with_another_normal(now.poison))
+        yield replace(now, poison=poison.resized(now.poison, NormalMixture.split))
+        # No split finds a part of the poison that has so far been taken for the gold standard.
+        joined = mesh.mixture(now.poison).joined_by(mesh.mixture(gold.gaussian()), _HIDDEN_SHARE)
+        yield replace(now, poison=mesh.process(now.poison[0], joined))
     if len(now.gold) < 3 * MOST_NORMALS and not objective.gold_is_known:
-        sample = objective.gold_sample(point.poisoned)
-        yield replace(now, gold=sample.with_another_normal(now.gold))
+        yield replace(now, gold=gold.resized(now.gold, NormalMixture.split))
+    if len(now.poison) > 3:
+        yield replace(now, poison=poison.resized(now.poison, NormalMixture.without))
 
 
 def _climb_roughly(objective: Objective, origin: Parameters, steps: int) -> Evaluation:
