@@ -137,8 +137,8 @@ def save(figure: Figure, stem: str | Path, forms: tuple[str, ...] = ("png", "pdf
     """Without dates or versions, so that the same figure is the same bytes."""
     metadata = {"png": {"Software": None}, "pdf": {"CreationDate": None}}
     with styled(), _without_typesetting_tables():
+        _pin_empty_labels(figure)
         if engine := figure.get_layout_engine():
-            _pin_empty_labels(figure)
             engine.execute(figure)  # once, where each format would draw the figure twice
             figure.set_layout_engine(None)
         for form in forms:

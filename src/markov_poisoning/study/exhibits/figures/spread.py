@@ -22,7 +22,9 @@ _ON_EDGE = "fits with α or β on an edge of Θ"
 def histograms(exhibit: Exhibit, results: Results) -> Figure:
     (scenario,) = exhibit.scenarios
     sizes, estimators = exhibit.sizes_of(scenario), exhibit.estimators_of(scenario)
-    figure, grid = panels(len(sizes), 2 * len(estimators), 0.7 + 1.3 * len(sizes))
+    figure, grid = panels(len(sizes), 2 * len(estimators), 0.95 + 1.3 * len(sizes))
+    if "size" not in exhibit.options:
+        _set_margins(figure, *grid.shape)
     for (row, n), (pair, estimator) in product(enumerate(sizes), enumerate(estimators)):
         fits = results.fits(scenario, n, estimator, ["alpha", "beta", "on_boundary"]).dropna()
         on_edge = fits["on_boundary"].to_numpy(dtype=bool)
@@ -49,11 +51,29 @@ def histograms(exhibit: Exhibit, results: Results) -> Figure:
             axes.xaxis.set_major_locator(MaxNLocator(4, symmetric=True))
             axes.yaxis.set_major_locator(MaxNLocator(3))
         grid[row, 0].set_ylabel(f"n = {n:,}\ndensity")
-    figure.suptitle(scenario.name)
+    figure.suptitle(scenario.name, y=1 - 0.05 / figure.get_figheight())
     # A label for the whole figure would lie under the legend.
     for axes in grid[-1]:
-        axes.set_xlabel(_SCALED, size=7)
+        axes.set_xlabel(_SCALED, size=6.5)
     return figure
+
+
+def _set_margins(figure: Figure, rows: int, columns: int) -> None:
+    """The histograms' labels are always short, and to measure them would take a third longer."""
+    width, height = figure.get_size_inches()
+    left, right, top, bottom = 0.8, 0.15, 0.45, 0.7  # inches
+    between_columns, between_rows = 0.48, 0.27
+    panel_width = (width - left - right - (columns - 1) * between_columns) / columns
+    panel_height = (height - top - bottom - (rows - 1) * between_rows) / rows
+    figure.set_layout_engine(None)
+    figure.subplots_adjust(
+        left=left / width,
+        right=1 - right / width,
+        top=1 - top / height,
+        bottom=bottom / height,
+        wspace=between_columns / panel_width,
+        hspace=between_rows / panel_height,
+    )
 
 
 def bivariate(exhibit: Exhibit, results: Results) -> Figure:
