@@ -34,7 +34,14 @@ def outputs(page, folder):
 
 
 @pytest.mark.parametrize(
-    "page", ["README.md", "docs/tutorial-study.md", "docs/tutorial-series.md", "docs/verdicts.md"]
+    "page",
+    [
+        "README.md",
+        "docs/tutorial-study.md",
+        "docs/tutorial-series.md",
+        "docs/tutorial-labels.md",
+        "docs/verdicts.md",
+    ],
 )
 def test_a_page_works_as_written(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)

@@ -39,7 +39,7 @@ class EventFile:
 def has_label_column(sheet: Sheet, request: Request) -> bool:
     """Whether the column that is meant has words that recur.
 
-    With none named, that is so if some column has, and none has measurements.
+    With none named, that is so if some column has, and there are cases or no measurements.
     """
     if not (layout := _plain_layout(sheet, request)):
         return False
@@ -47,7 +47,8 @@ def has_label_column(sheet: Sheet, request: Request) -> bool:
         return _has_words(named[0], request)
     free = _free_columns(layout, request)
     has_numbers = any(each.kind in ("number", "quantity") for each in free)
-    return not has_numbers and any(_has_words(each, request) for each in free)
+    has_words = any(_has_words(each, request) for each in free)
+    return has_words and (request.cases is not None or not has_numbers)
 
 
 def read_events(sheet: Sheet, request: Request) -> EventFile:
@@ -118,7 +119,8 @@ def _plain_layout(sheet: Sheet, request: Request) -> Layout | None:
     first, *others = (_cells(cells, sheet, width) for _, cells in top)
     recurs = any(row[k] == first[k] != "" for row in others if row != first for k in range(width))
     is_data = recurs or (width == 1 and first in others) or "date" in map(kind_of, first)
-    has_names = not is_data if request.header is None else request.header > 0
+    is_called = any(cell == request.column and not cell.isdecimal() for cell in first)
+    has_names = (is_called or not is_data) if request.header is None else request.header > 0
     if sheet.header is None and has_names:
         names, data, first_line = first, others, top[1][0]
     else:
