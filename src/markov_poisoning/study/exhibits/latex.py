@@ -140,7 +140,7 @@ def _pages(layout: _Layout) -> Iterator[list[list[str]]]:
     page: list[list[str]] = []
     used = 0
     for row in layout.table.rows:
-        is_named = any(row[1 : layout.table.labels]) or layout.table.spanners is not None
+        is_named = layout.table.spanners is not None or row[1] != ""
         if used * (layout.size + 2) >= _BODY_HEIGHT and is_named:  # or it belongs with the last
             yield page
             page, used = [], 0

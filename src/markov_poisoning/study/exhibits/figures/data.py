@@ -90,7 +90,8 @@ def cdf_process(exhibit: Exhibit, results: Results) -> Figure:
     x = _usual_values(Cell.of(scenario, exhibit.sizes_of(scenario)[-1]))
     truth = scenario.model.poison.cdf(x)
     integrals = {name for _, _, name, _ in cases if scenario.methods[name] == "integral"}
-    limits = {name: _limit_spread(scenario, name) for name in integrals}
+    has_limit = not scenario.unidentified  # the theorem assumes LinInd
+    limits = {name: _limit_spread(scenario, name) for name in integrals if has_limit}
     for axes, n, name, style in cases:
         for fit in _refits(results, scenario, n, name, _PATHS):
             axes.plot(x, np.sqrt(n) * (fit.raw_poison_cdf(x) - truth), **style)
