@@ -140,7 +140,8 @@ def test_a_numeric_fit_says_when_numbers_behave_as_codes():
         return [each.code for each in found.warnings]
 
     assert "looks_like_labels" in codes_of(pd.factorize(SERIES, sort=True)[0])
-    assert "looks_like_labels" not in codes_of(np.random.default_rng(0).poisson(3, 1500))
+    sizes = np.convolve(np.random.default_rng(0).poisson(3, 1500), np.ones(4))
+    assert "looks_like_labels" not in codes_of(sizes)
 
 
 @pytest.mark.parametrize(

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from markov_poisoning.arrays import Array, Flags, neighbours, present, runs_of
+from markov_poisoning.arrays import Array, Flags, Integers, neighbours, present, runs_of
 from markov_poisoning.errors import FitWarning, warning
 from markov_poisoning.estimation.blocks import correlation
 from markov_poisoning.estimation.contrast.marginal_test import marginals_differ
@@ -20,7 +20,10 @@ from markov_poisoning.series.findings import Findings
 from markov_poisoning.series.prepared import Prepared
 
 MUCH = 0.05  # of the values: a working sensor seldom fails more often
-_AS_NAMES = 0.2  # nats a value: more than measurements gain by being taken as names
+_STICKY = 0.7  # of the values repeat the last: a slow measurement, coarsely rounded, does too
+_RUN = 5  # pairs in a row go to one half, as single ones would split an alternation
+_STRONG = 0.1  # χ²/n: a weaker dependence between neighbours shows too little of their kind
+_SMOOTH = 0.3  # the share of it that a shift by one level leaves; for measurements, nearly all
 _LONG = 24  # values: a shorter stretch matters little, however unsure its repair
 _GUESSWORK = 1 / 12  # an sd, over the range: the band of ± 2 sds then covers a third of it
 
@@ -89,14 +92,22 @@ def _of_the_share(findings: Findings) -> Iterator[FitWarning]:
 
 
 def _of_codes(series: Array) -> Iterator[FitWarning]:
-    """Whole numbers are codes if each foretells the next far better as a name than as a size."""
-    first, second = neighbours(series)
-    if (first % 1).any() or not 2 < len(np.unique(first)) <= MAX_LABELS:
+    """Measurements that are close in size are followed by much the same. Codes are not.
+
+    So for codes, the table of neighbours departs from independence in a way that recurs in both
+    halves of the data, but that changes wholly with a move of one step along its diagonal.
+    """
+    levels = np.unique(present(series))
+    if (levels % 1).any() or not 3 < len(levels) <= MAX_LABELS:
         return
-    as_names = _entropy(first + 1j * second) - _entropy(first)
-    explained = min(correlation(first, second) ** 2, 0.999)
-    as_sizes = min(_entropy(second - first), _entropy(second) + math.log(1 - explained) / 2)
-    if as_names < as_sizes - _AS_NAMES:
+    first, second = (np.searchsorted(levels, each) for each in neighbours(series))
+    if np.mean(first == second) > _STICKY:
+        return
+    halves = (np.arange(len(first)) // _RUN % 2 == half for half in (0, 1))
+    one, other = (_dependence(first[half], second[half], len(levels)) for half in halves)
+    recurring = (one * other).sum()
+    shifted = (one[1:, 1:] * other[:-1, :-1] + one[:-1, :-1] * other[1:, 1:]).sum() / 2
+    if recurring > _STRONG and shifted < _SMOOTH * recurring:
         yield warning(
             "looks_like_labels",
             "The values are whole numbers that follow each other as codes do, whatever their "
@@ -105,10 +116,15 @@ def _of_codes(series: Array) -> Iterator[FitWarning]:
         )
 
 
-def _entropy(values: np.ndarray) -> float:
-    """In nats, with Akaike's allowance for each different value."""
-    shares = np.unique_counts(values).counts / len(values)
-    return float(-shares @ np.log(shares) + len(shares) / len(values))
+def _dependence(first: Integers, second: Integers, levels: int) -> Array:
+    """Pearson's residuals of the pairs, over √n. Their squares sum to χ²/n."""
+    counts = np.zeros((levels, levels))
+    np.add.at(counts, (first, second), 1)
+    expected = np.outer(counts.sum(axis=1), counts.sum(axis=0)) / len(first)
+    # One more count keeps rare pairs from ruling, and a repeat shows nothing about sizes.
+    residuals = (counts - expected) / np.sqrt((expected + 1) * len(first))
+    np.fill_diagonal(residuals, 0)
+    return residuals
 
 
 def _of_coarse_values(values: Array) -> Iterator[FitWarning]:
