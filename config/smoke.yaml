@@ -24,10 +24,13 @@ scenarios:
     intervals: true
     decoding: true
     detection: true
+    poison_law: true
+    measures: ["extras:at_median"]
   grid:
     alpha: 0.2
     beta: 0.4
-    gold: {phi: [0.7]}
+    gold: {phi: [0]}
+    unidentified: true
     poison: {distance: 2}
     training: {size_ratio: [1, exact]}
     common_data: true
