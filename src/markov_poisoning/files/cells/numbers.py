@@ -23,6 +23,16 @@ _MARK = f"(?:{_STATUS}| [A-JL-Za-jl-z]| [A-JL-Z][A-Z]|[G-JL-Z])"
 _EITHER = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")  # 1.234: a fraction, or over a thousand
 
 
+def in_arrows_memory(content: bytes | memoryview) -> pa.Buffer:
+    """A copy for Arrow's readers. Their threads let go of it some time after they return.
+
+    If Python owned it, and were exiting by then, the process would abort (Arrow's issue 34314).
+    """
+    stream = pa.BufferOutputStream()
+    stream.write(content)
+    return stream.getvalue()
+
+
 def to_numbers(
     cells: Cells,
     place: Callable[[int], str],

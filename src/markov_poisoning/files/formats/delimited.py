@@ -12,7 +12,7 @@ import pyarrow.csv
 
 from markov_poisoning.errors import InputError
 from markov_poisoning.files.cells.kinds import is_comment, kind_of
-from markov_poisoning.files.cells.numbers import Cells
+from markov_poisoning.files.cells.numbers import Cells, in_arrows_memory
 
 BLANKS, NO_DELIMITER = " ", "\x1f"
 DECLARED = re.compile(rb'"?sep=(.)"?\n', re.IGNORECASE)  # Excel's first line
@@ -96,7 +96,7 @@ def split_columns(
     names = {index: f"f{index}" for index in (0, *indices)}
     try:
         table = pa.csv.read_csv(
-            pa.py_buffer(text)[start:],
+            in_arrows_memory(memoryview(text)[start:]),
             pa.csv.ReadOptions(autogenerate_column_names=True),
             pa.csv.ParseOptions(delimiter=delimiter),
             pa.csv.ConvertOptions(

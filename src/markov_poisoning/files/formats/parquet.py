@@ -1,6 +1,5 @@
 """A Parquet file as a sheet."""
 
-import io
 import json
 from collections.abc import Iterator
 
@@ -10,7 +9,7 @@ import pyarrow.compute as pc
 
 from markov_poisoning.arrays import MAX_VALUES
 from markov_poisoning.errors import InputError, describe
-from markov_poisoning.files.cells.numbers import Cells
+from markov_poisoning.files.cells.numbers import Cells, in_arrows_memory
 from markov_poisoning.files.formats.sheet import TOO_LONG, Sheet, as_text
 
 PARQUET = b"PAR1"
@@ -25,7 +24,7 @@ def parquet_sheet(content: bytes) -> Sheet:
         return InputError(f"is damaged Parquet ({describe(error)}). Save it again.")
 
     try:
-        file = pq.ParquetFile(io.BytesIO(content))
+        file = pq.ParquetFile(in_arrows_memory(content))
         names = file.schema_arrow.names
     except _DAMAGE as error:
         raise unreadable(error) from None

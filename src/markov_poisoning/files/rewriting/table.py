@@ -1,7 +1,6 @@
 """Which format a table is written back in, under which name, and what the copy lacks."""
 
 import ast
-import io
 import json
 from pathlib import Path
 
@@ -10,6 +9,7 @@ import pyarrow as pa
 
 from markov_poisoning.arrays import Integers
 from markov_poisoning.errors import InputError
+from markov_poisoning.files.cells.numbers import in_arrows_memory
 from markov_poisoning.files.formats.parquet import PARQUET
 from markov_poisoning.files.formats.sheet import Sheet, some_of
 from markov_poisoning.files.layout.columns import Layout
@@ -127,11 +127,11 @@ def _write_parquet(
 def _whole_parquet(content: bytes) -> pa.Table:
     import pyarrow.parquet as pq
 
-    file = pq.ParquetFile(io.BytesIO(content))
+    file = pq.ParquetFile(in_arrows_memory(content))
     table = file.read()
     # Spark's old type of time can hold the year 9999, which overflows if read in nanoseconds.
     if any(column.physical_type == "INT96" for column in file.schema):
-        coarse = pq.ParquetFile(io.BytesIO(content), coerce_int96_timestamp_unit="us").read()
+        coarse = pq.ParquetFile(in_arrows_memory(content), coerce_int96_timestamp_unit="us").read()
         if not table.cast(coarse.schema, safe=False).equals(coarse):
             return coarse
     return table
