@@ -133,8 +133,10 @@ def _plain_layout(sheet: Sheet, request: Request) -> Layout | None:
 
 
 def _has_words(column: Column, request: Request) -> bool:
+    """Whether most of its cells are words, of several kinds that recur."""
     cells = [cell for cell in column.sample if cell not in request.codes.words]
-    return usual(map(kind_of, cells)) == "text" and 1 < len(set(cells)) <= len(cells) / 2
+    words = [cell for cell in cells if kind_of(cell) == "text"]
+    return len(words) > len(column.sample) / 2 and 1 < len(set(words)) <= len(words) / 2
 
 
 def _free_columns(layout: Layout, request: Request) -> list[Column]:

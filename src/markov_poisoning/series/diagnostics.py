@@ -20,7 +20,7 @@ from markov_poisoning.series.findings import Findings
 from markov_poisoning.series.prepared import Prepared
 
 MUCH = 0.05  # of the values: a working sensor seldom fails more often
-_STICKY = 0.7  # of the values repeat the last: a slow measurement, coarsely rounded, does too
+_CREEPING = 0.7  # of the steps are one level at most, as for a slow and coarse measurement
 _RUN = 5  # pairs in a row go to one half, as single ones would split an alternation
 _STRONG = 0.1  # χ²/n: a weaker dependence between neighbours shows too little of their kind
 _SMOOTH = 0.3  # the share of it that a shift by one level leaves; for measurements, nearly all
@@ -95,18 +95,18 @@ def _of_codes(series: Array) -> Iterator[FitWarning]:
     """Measurements that are close in size are followed by much the same. Codes are not.
 
     So for codes, the table of neighbours departs from independence in a way that recurs in both
-    halves of the data, but that changes wholly with a move of one step along its diagonal.
+    halves of the data, but that changes wholly from each row to the next.
     """
     levels = np.unique(present(series))
     if (levels % 1).any() or not 3 < len(levels) <= MAX_LABELS:
         return
     first, second = (np.searchsorted(levels, each) for each in neighbours(series))
-    if np.mean(first == second) > _STICKY:
+    if np.mean(np.abs(second - first) <= 1) > _CREEPING:
         return
     halves = (np.arange(len(first)) // _RUN % 2 == half for half in (0, 1))
     one, other = (_dependence(first[half], second[half], len(levels)) for half in halves)
     recurring = (one * other).sum()
-    shifted = (one[1:, 1:] * other[:-1, :-1] + one[:-1, :-1] * other[1:, 1:]).sum() / 2
+    shifted = (one[1:] * other[:-1] + one[:-1] * other[1:]).sum() / 2
     if recurring > _STRONG and shifted < _SMOOTH * recurring:
         yield warning(
             "looks_like_labels",
