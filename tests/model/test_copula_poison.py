@@ -34,6 +34,7 @@ def test_the_poison_has_the_marginal_and_the_copula_that_were_asked_for(tmp_path
     model, law = model_of(tmp_path, EXPONENTIAL), stats.expon(4)  # its mean is 1.5 × 10 / 3
     scores = stats.norm.ppf(law.cdf(model.poison.draw(rng, 20_000)))
     assert stats.kstest(scores[::20], "norm").pvalue > 0.01
+    assert scores.std() == pytest.approx(1, abs=0.04)
     assert np.corrcoef(scores[1:], scores[:-1])[0, 1] == pytest.approx(0.8, abs=0.015)
     assert model.poison_coefficient == 0.8
     x = np.linspace(3.1, 9, 7)

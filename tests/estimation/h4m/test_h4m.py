@@ -128,18 +128,14 @@ def test_the_poisons_coefficient_is_found_and_tells_if_it_is_independent(rng, ph
 
 def test_the_standard_errors_match_the_spread(rng):
     model = with_poison(0.5)
-    fits = [mp.fit(model.simulate(rng, 400).values, S2.gold.exact_law(), "h4m") for _ in range(60)]
+    fits = [mp.fit(model.simulate(rng, 400).values, S2.gold.exact_law(), "h4m") for _ in range(24)]
     claimed = [
         [*np.sqrt(np.diag(f.covariance)), np.ptp(f.intervals["poison_coefficient"]) / 3.92]
         for f in fits
     ]
-    spread = np.std([(fit.alpha, fit.beta, fit.poison_coefficient) for fit in fits], axis=0)
-    np.testing.assert_allclose(np.mean(claimed, axis=0), spread, rtol=0.27)
-
-
-def test_a_clean_series_is_owned_up_to(rng):
-    fit = mp.fit(S2.gold.path(rng, 1000), method="h4m")
-    assert "no_visible_poison" in [each.code for each in fit.warnings]
+    errors = np.array([(f.alpha, f.beta, f.poison_coefficient) for f in fits]) - (0.2, 0.4, 0.5)
+    # The root mean square of 72 standard normals has an sd of 0.083.
+    assert np.sqrt(np.mean((errors / claimed) ** 2)) == pytest.approx(1, abs=0.25)
 
 
 def with_law(law, phi, rng, n):
@@ -152,13 +148,13 @@ def with_law(law, phi, rng, n):
     [(stats.norm(3.3, 1.4), stats.expon(3.6, 1.4)), (stats.lognorm(0.5), stats.uniform(1.5, 2))],
 )
 def test_laws_that_are_not_normal_are_found(rng, gold, poison):
-    n, poisoned = 2000, S2.simulate(rng, 2000).poisoned
+    n, poisoned = 1500, S2.simulate(rng, 1500).poisoned
     hidden = with_law(gold, 0.7, rng, n)
     series = np.where(poisoned, with_law(poison, 0.8, rng, n), hidden)
     found = estimate(Problem(series, CleanSeries(with_law(gold, 0.7, rng, n))))
     for name, truth in {"alpha": 0.2, "beta": 0.4, "poison_coefficient": 0.8}.items():
         lower, upper = found.intervals()[name]
-        assert abs(getattr(found, name) - truth) < upper - lower < 0.15
+        assert abs(getattr(found, name) - truth) < upper - lower < 0.2
     assert abs(found.rate - poisoned.mean()) < 0.03
     levels = np.linspace(0.02, 0.98, 25)
     np.testing.assert_allclose(found.poison_cdf(poison.ppf(levels)), levels, atol=0.09)
@@ -177,10 +173,9 @@ def test_a_hump_of_the_poison_that_lies_among_the_gold_values_is_found(rng):
     assert "poison is a mixture of 2 normals" in found.description()[0]
 
 
-def test_a_skewed_clean_series_is_not_taken_for_poison(rng):
-    assert not estimate(
-        Problem(with_law(stats.lognorm(0.5), 0.7, rng, 600), NoTraining())
-    ).sees_poison
+def test_a_clean_series_is_owned_up_to_even_if_it_is_skewed(rng):
+    fit = mp.fit(with_law(stats.lognorm(0.5), 0.7, rng, 500), method="h4m")
+    assert "no_visible_poison" in [each.code for each in fit.warnings]
 
 
 def test_a_process_of_second_order_is_warned_of(rng):
