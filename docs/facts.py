@@ -320,3 +320,78 @@ def coefficient() -> None:
         f"covers {_span(rows['coverage'], '.0%')} of the\ntime, and is "
         f"{_span(rows['width'], '.2f')} wide."
     )
+
+
+def _theorems(scenario: str, estimator: str = "integral") -> pd.DataFrame:
+    return _rows("theorems", [scenario], estimator).query("parameter == 'alpha'").set_index("n")
+
+
+def _with_error(row: pd.Series, statistic: str, factor: float = 1, digits: int = 2) -> str:
+    value, error = factor * row[statistic], factor * row[f"{statistic}_mcse"]
+    return f"{value:.{digits}f} ± {error:.{digits}f}".replace("-", "−")
+
+
+def consistency() -> None:
+    names = {"easy": "easy", "hard": "hard", "independent": "independent neighbours"}
+    names |= {"same_law": "F1 = F0", "two_states": "two states"}
+    sizes, lines = (2000, 32000), []
+    for scenario, name in names.items():
+        cells = [_theorems(scenario, each).loc[n] for each in ("integral", "sup") for n in sizes]
+        errors = [_with_error(cell, "mean_error", digits=3) for cell in cells]
+        lines.append([name, f"{cells[0]['linind']:.2f}", *errors])
+    columns = [f"`{each}`, n = {n:,}" for each in ("integral", "sup") for n in sizes]
+    _write(_table(["mean of ‖θ̂ − θ‖", "`linind`", *columns], lines))
+
+
+def limit_of_theta() -> None:
+    text = (ROOT / "results/theorems/tables/covariance.md").read_text(encoding="utf-8")
+    rows, lines = _cells(text[text.index("\n|") + 1 :]), []
+    for scenario in ("easy", "hard"):
+        first = next(index for index, row in enumerate(rows) if row[0] == scenario)
+        theory = next(index for index in range(first, len(rows)) if rows[index][1] == "limit")
+        lines += [[scenario, row[1], *row[-3:]] for row in rows[theory - 2 : theory + 1]]
+    _write(_table(["covariance of √n·θ̂", "n", "var α", "cov", "var β"], lines))
+
+
+def limit_of_cdf() -> None:
+    lines = []
+    for scenario in ("easy", "hard"):
+        for n, row in _theorems(scenario).iloc[[0, -1]].iterrows():
+            spread = np.sqrt(row["at_median_square"])
+            shape = f"{row['at_median_size'] / spread:.2f}"
+            lines.append(
+                [scenario, f"{n:,}", _with_error(row, "at_median_z"), f"{spread:.2f}", shape]
+            )
+    _write(_table(["Z", "n", "mean", "root mean square", "mean of \\|Z\\|, over that"], lines))
+
+
+def bounds() -> None:
+    lines = [
+        [name, f"{n:,}", *(_with_error(row, each, n**0.5) for each in ("mean_error", "cdf_error"))]
+        for name in ("easy", "hard")
+        for n, row in _theorems(name).iterrows()
+    ]
+    _write(_table(["√n times the mean of", "n", "‖θ̂ − θ‖", "sup \\|F̂1 − F1\\|"], lines))
+
+
+def density() -> None:
+    lines = []
+    for scenario in ("easy", "hard"):
+        errors = _theorems(scenario)["density_error"]
+        power = np.polyfit(np.log(errors.index), np.log(errors), 1)[0]
+        first, last = (f"{errors[n]:.3f} at n = {n:,}" for n in errors.index[[0, -1]])
+        lines.append(
+            f"- In the {scenario} scenario, ∫ |f̂1 − f1| falls from {first} to {last}, as n to the "
+            f"power −{-power:.2f}."
+        )
+    _write("\n".join(lines))
+
+
+def pair_rule() -> None:
+    rules = ("mislabelled", "pair_rule_mislabelled", "bayes_mislabelled")
+    lines = [
+        [scenario, f"{n:,}", *(_with_error(row, rule, 100) for rule in rules)]
+        for scenario in ("easy", "hard")
+        for n, row in _theorems(f"{scenario}_decoded").loc[[2000, 32000]].iterrows()
+    ]
+    _write(_table(["% mislabelled", "n", "estimated rule", "true rule", "Bayes rule"], lines))

@@ -51,13 +51,15 @@ def mine(here):
 
 @pytest.mark.parametrize("kind", ["exact", "pairs"])
 def test_the_cdf_error_is_the_raw_plug_ins_largest_on_a_fine_lattice(rng, kind):
-    drawn, training = S2.simulate(rng, 60), draw_problem(rng, S2, 60, kind).training
-    problem = Problem(drawn.values, training)
-    fit, x = integral.estimate(problem), np.linspace(-5, 15, 100_001)
-    observed = (drawn.values <= x[:, None]).mean(axis=1)
-    plug_in = (observed - (1 - fit.rate) * training.cdf(x)) / fit.rate
-    largest = np.abs(plug_in - S2.poison.cdf(x)).max()
-    assert 0 <= cdf_error(Fitted(fit, problem), Truth(S2, drawn)) - largest < 1e-3
+    for _ in range(5):  # so that it lies now before a step, and now after one
+        drawn, training = S2.simulate(rng, 60), draw_problem(rng, S2, 60, kind).training
+        problem = Problem(drawn.values, training)
+        fit, x = integral.estimate(problem), np.linspace(-5, 15, 100_001)
+        observed = (drawn.values <= x[:, None]).mean(axis=1)
+        plug_in = (observed - (1 - fit.rate) * training.cdf(x)) / fit.rate
+        largest = np.abs(plug_in - S2.poison.cdf(x)).max()
+        missed = (x[1] - x[0]) * 0.3 / fit.rate  # by the lattice, as both densities are below 0.3
+        assert 0 <= cdf_error(Fitted(fit, problem), Truth(S2, drawn)) - largest < missed
 
 
 @pytest.mark.parametrize(("name", "law"), [("norm", stats.norm), ("cauchy", stats.cauchy)])
