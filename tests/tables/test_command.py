@@ -4,7 +4,7 @@ import os
 import re
 import subprocess
 import time
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import suppress
 from pathlib import Path
 
@@ -226,10 +226,12 @@ def test_writers_to_one_folder_take_turns(here):
         entry = {"file": name, "group": [], "column": "temp"}
         ResultsFolder(here).add_fits([], SavedFits([entry], [], []), False)
 
-    names = [f"{k}.csv" for k in range(12)]
-    with ThreadPoolExecutor(6) as threads:
-        list(threads.map(add, names))
-    assert {each["file"] for each in ResultsFolder(here).fits().entries} == set(names)
+    with ThreadPoolExecutor(1) as thread:
+        with ResultsFolder(here).writing("a.csv"):
+            second = thread.submit(add, "b.csv")
+            assert not wait([second], timeout=0.3).done
+        second.result()
+    assert [each["file"] for each in ResultsFolder(here).fits().entries] == ["b.csv"]
 
 
 def test_all_that_a_folder_holds_is_cleaned_or_named(command):

@@ -92,6 +92,7 @@ def test_a_fit_is_borrowed_where_no_other_could_be_meant(clean, saved, old, new,
     [
         (["north.csv"], {"north.csv": day(1), "south.csv": day(1)}, "may belong to north.csv"),
         (["north.csv"], {"east.csv": day(1), "south.csv": day(1)}, "may belong to east.csv"),
+        (["south1.csv"], {"south1.csv": day(1), "south.csv": day(1)}, "may belong to south1.csv"),
         (["north.csv", "east.csv"], {"south.csv": day(1)}, "saved fits from several files"),
         (["north.csv"], {"south.csv": history(seed=1)}, "times do not come after"),
         (["north.csv"], {"south.csv": day(1, level=30)}, "most values of temp are unlike"),
@@ -103,7 +104,7 @@ def test_another_stations_fit_repairs_nothing(clean, saved, old, new, reason):
     assert reason in printed.partition("Not evaluated: south.csv, temp.")[2]
     copy = pd.read_csv("out/south.csv")
     assert set(copy["temp_flag"]) == {2} and copy["temp_repaired"].equals(copy["temp"])
-    assert "south" not in Path("out/fits.json").read_text()
+    assert "south.csv" not in Path("out/fits.json").read_text()
 
 
 def test_how_the_fitted_file_was_read_is_remembered(clean, command):
