@@ -93,7 +93,7 @@ class Estimate(ABC):
         return []
 
     def doubts(self) -> Iterable[FitWarning]:
-        """Of an earlier fit that was applied to these values."""
+        """The warnings that only this kind of estimate can give, such as of a misfit."""
         return ()
 
     def intervals(self) -> Intervals:

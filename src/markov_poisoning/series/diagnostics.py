@@ -30,6 +30,7 @@ _GUESSWORK = 1 / 12  # an sd, over the range: the band of ± 2 sds then covers a
 
 def warnings_of(method: Method, problem: Problem, findings: Findings) -> Iterator[FitWarning]:
     estimate = findings.estimate
+    yield from estimate.doubts()
     clean = problem.training.observations()[0] if problem.training.in_time_order else None
     if clean is not None and method.needs_training:
         yield from _of_relying_on(clean, problem.series)

@@ -180,7 +180,7 @@ class Fit:
     Attributes:
         alpha, beta: P(clean → poisoned) and P(poisoned → clean). A burst lasts 1/beta on average.
         rate: The poisoned share, alpha / (alpha + beta).
-        poison_coefficient: With "h4m", the correlation of neighbouring values of the poison.
+        poison_coefficient: With "h4m", the correlation of the poison's neighbouring normal scores.
         n, missing: The number of values, and of gaps.
         tolerance: As it was given, or 0.
         method, converged, on_boundary: How the estimate was reached.

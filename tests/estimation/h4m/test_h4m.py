@@ -180,5 +180,6 @@ def test_a_clean_series_is_owned_up_to_even_if_it_is_skewed(rng):
 
 def test_a_process_of_second_order_is_warned_of(rng):
     model = replace(S2, gold=Arma((1.2, -0.7), (), Normal(1, 1)))
-    found = estimate(draw_problem(rng, model, 1500, "series"))
-    assert [each.code for each in found.doubts()] == ["model_misfit"]
+    problem = draw_problem(rng, model, 1500, "series")
+    fit = mp.fit(problem.series, problem.training, "h4m")
+    assert "model_misfit" in [each.code for each in fit.warnings]
