@@ -4,12 +4,12 @@ BIN := .venv/bin
 COG := $(BIN)/cog -I docs -p "import facts" --verbosity=1
 PAGES := README.md docs/*.md
 
-.PHONY: paper setup test lint docs facts mutants oldest smoke audit coverage beyond detection dependent frontier bench bench-real schema
+.PHONY: paper setup test lint docs facts mutants oldest smoke audit coverage beyond detection dependent frontier theorems fingerprint bench bench-real bench-labels schema
 
 paper: .venv/has-package
 	$(BIN)/snakemake --cores $(CORES)
 
-smoke audit coverage beyond detection dependent frontier: .venv/has-package
+smoke audit coverage beyond detection dependent frontier theorems fingerprint: .venv/has-package
 	$(BIN)/snakemake --cores $(CORES) --configfile config/$@.yaml
 
 # Each target installs only what it needs, in the versions of requirements.txt. pip would compile
@@ -73,6 +73,10 @@ bench: .venv/has-bench
 bench-real: .venv/has-bench
 	$(BIN)/python benchmarks/real_series.py "$(DATA)" benchmarks/real_series
 	$(BIN)/python benchmarks/faults.py "$(DATA)" benchmarks/real_series
+
+# make bench-labels DATA=FOLDER. See docs/labels.md.
+bench-labels: .venv/has-bench
+	$(BIN)/python benchmarks/sequences.py "$(DATA)" > benchmarks/sequences.md
 
 schema: .venv/has-package
 	$(BIN)/python -m markov_poisoning.study.spec.schema > config/study.schema.json
