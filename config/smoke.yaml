@@ -6,6 +6,7 @@ replicates: 6
 estimators: [integral, sup, sup_local]
 sizes: [1000]
 published: {figures: published.csv, covariances: published_covariance.csv}
+titles: {coarse: Coarse, gold.phi: φ}
 
 scenarios:
   S0strong:
@@ -31,7 +32,7 @@ scenarios:
     beta: 0.4
     gold: {phi: [0]}
     unidentified: true
-    poison: {distance: 2}
+    poison: {phi: 0.8, marginal: {distribution: expon}, distance: 2}
     training: {size_ratio: [1, exact]}
     common_data: true
     sizes: [200]
@@ -51,6 +52,7 @@ tables:
   along: {kind: paired, along: training.size_ratio}
   standard_errors: {kind: standard_errors, scenarios: [swept]}
   time: {kind: time}
+  summary: {kind: summary, scenarios: [grid], rows: [training.size_ratio], columns: [estimator], statistics: [bias, rmse], parameter: alpha, digits: 2}
 
 figures:
   model: {kind: model}
@@ -62,7 +64,9 @@ figures:
   methods: {kind: methods}
   zip: {kind: zip, scenarios: [swept]}
   bias: {kind: bias, scenarios: [swept]}
-  curve: {kind: curve, x: training.size_ratio, statistic: sd}
+  poison_density: {kind: poison_density, scenarios: [S0strong], estimators: [integral]}
+  cdf_process: {kind: cdf_process, scenarios: [S0strong], estimators: [integral]}
+  curve: {kind: curve, x: training.size_ratio, statistic: sd, colour: estimator, panels: [parameter], log: [x, y], size: [6, 3]}
   heatmap: {kind: heatmap, x: training.size_ratio, y: gold.phi, statistic: bias}
   nested_loop: {kind: nested_loop, scenarios: [grid]}
 

@@ -23,8 +23,8 @@ WITHOUT_EXHIBITS = {"be07170": ["summarise"], "52a75f7-rounds": ["summarise", "s
 
 
 def unchanged(rows):
-    """`likelihood` may improve between releases."""
-    return rows[rows["estimator"] != "likelihood"]
+    """The two methods that choose their model from the data may improve between releases."""
+    return rows[~rows["estimator"].isin(["likelihood", "h4m"])]
 
 
 def holds(new, old):
@@ -58,6 +58,9 @@ def test_a_released_folder_runs_and_gives_the_same_results(tmp_path, stored):
     old, new = (
         json.loads((each / "results/mine/provenance.json").read_text()) for each in (stored, folder)
     )
+    for table in old["settings"]["tables"]:
+        if table["name"].startswith("bias_sd_"):  # a sweep's default table is now more compact
+            del table["kind"]
     assert holds(new["settings"], old["settings"])
 
     for name in ("results/mine/solutions.csv", "results/mine/probes.csv"):

@@ -30,8 +30,8 @@ def test_swept_values_are_columns_everywhere(here):
     limit = summary[summary["training.size_ratio"] == "exact"]
     assert len(limit) == 4 and (limit["training_samples"] == 0).all()
     table = build_table(results.study.tables[0], results)
-    assert table.header[:4] == ["scenario", "alpha", "training.size_ratio", "n"]
-    assert table.rows[2][1:4] == ["0.1234567", "exact", "200"]
+    assert table.header[:2] == ["alpha", "training.size_ratio"]
+    assert table.rows[1][:2] == ["0.1234567", "exact"]
 
 
 def test_no_usual_column_can_pass_for_a_users_number(here):

@@ -114,6 +114,7 @@ def comparison(table: Exhibit, results: Results) -> Content:
 def covariance(table: Exhibit, results: Results) -> Content:
     rows = []
     for scenario in table.scenarios:
+        is_exact = scenario.training.kind == "exact"  # so that training adds no noise
         shared = scenario.training.replicates_per_sample > 1
         for n in table.sizes_of(scenario):
             scaled, samples = spread.scaled_thetas(results, scenario, n, "integral")
@@ -130,7 +131,7 @@ def covariance(table: Exhibit, results: Results) -> Content:
                         scenario.name,
                         f"{n:,}",
                         source,
-                        _NOISES["series" if within else "total"],
+                        _NOISES["series" if within or is_exact else "total"],
                         *texts,
                     ]
                 )
@@ -146,11 +147,11 @@ def covariance(table: Exhibit, results: Results) -> Content:
                 if (c.scenario, c.n) == (scenario.printed_as, n)
             ]
         theory = results.theory(scenario)
-        for key, noise in _NOISES.items():
+        for key in ["series"] if is_exact else _NOISES:
             texts = map(
                 with_error, theory[key][spread.ENTRIES], theory[f"{key}_mcse"][spread.ENTRIES]
             )
-            rows.append([scenario.name, "limit", "theory", noise, *texts])
+            rows.append([scenario.name, "limit", "theory", _NOISES[key], *texts])
     return ["scenario", "n", "source", "noise of", "var α", "cov", "var β"], rows, 4
 
 

@@ -101,7 +101,8 @@ def bivariate(exhibit: Exhibit, results: Results) -> Figure:
         ):
             variances, directions = np.linalg.eigh(theory[key])
             axes.plot(*(directions * np.sqrt(variances.clip(0))) @ circle, label=label, **line)
-        axes.set(xlabel=f"α: {_SCALED}", title=f"n = {n:,}")
+        axes.set_title(f"n = {n:,}")
+    row[(len(row) - 1) // 2].set_xlabel(f"α: {_SCALED}")
     row[0].set_ylabel(f"β: {_SCALED}")
     bar = figure.colorbar(mesh, ax=row, label="replicates in a bin", pad=0.02, format="%g")
     bar.minorticks_off()
