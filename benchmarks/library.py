@@ -12,6 +12,7 @@ from outcome import ROOT, ROUNDS, Outcome, Rounds
 
 import markov_poisoning as mp
 from markov_poisoning.arrays import Array
+from markov_poisoning.model.chain import FLAG_THRESHOLD
 from markov_poisoning.study.run.cell import Cell
 from markov_poisoning.study.spec.load import load_study
 
@@ -68,7 +69,7 @@ def likelihood() -> Iterator[Outcome]:
 
     def record(who: str, cell: Cell, drawn: Any, theta: Any, probabilities: Array) -> None:
         square = (theta[0] - cell.model.alpha) ** 2 + (theta[1] - cell.model.beta) ** 2
-        errors[who][id(drawn)] = square, np.mean((probabilities > 0.5) != drawn.poisoned)
+        errors[who][id(drawn)] = square, np.mean((probabilities > FLAG_THRESHOLD) != drawn.poisoned)
 
     def ours(cell: Cell, drawn: Any, clean: Array) -> None:
         fit = mp.fit(drawn.values, clean)

@@ -20,6 +20,7 @@ import pandas as pd
 
 import markov_poisoning as mp
 from markov_poisoning.labels.chain import LabelChain, LabelPoisoning
+from markov_poisoning.model.chain import FLAG_THRESHOLD
 
 KINDS, N, REPLICATES = 12, 5000, 100
 SET_ASIDE = ("loans", "openstack")  # nothing was tuned on these
@@ -76,7 +77,7 @@ def simulated() -> Iterator[dict[str, str]]:
             fit = fitted(rng, truth, sample.series, gold, method=method)
             true = {"alpha": alpha, "beta": beta, "rate": alpha / (alpha + beta)}
             covers = [low <= true[name] <= high for name, (low, high) in fit.intervals.items()]
-            bayes = truth.bayes_probabilities(sample.series) > 0.5
+            bayes = truth.bayes_probabilities(sample.series) > FLAG_THRESHOLD
             error = np.hypot(fit.alpha - alpha, fit.beta - beta)
             rows.append([error, f1(fit.flagged, sample.states), f1(bayes, sample.states), *covers])
         error, own, best, *coverage = np.mean(rows, axis=0)

@@ -6,7 +6,7 @@ description: >-
   gain over the split-data one of Vandekerkhove (2005)? Does h4m hold up when the poison is not
   normal?
 seed: 1
-replicates: 50
+replicates: 100
 estimators: [h4m, likelihood, pairwise, integral, sup]
 sizes: [5000]
 
@@ -15,18 +15,18 @@ x-S2: &S2 {alpha: 0.2, beta: 0.4, gold: {phi: 0.7}}
 x-poison: &poison {mean_ratio: 2, sd_ratio: 0.8}
 # Poison of another law, which overlaps the gold standard more.
 x-copula: &copula {phi: 0.8, mean_ratio: 1.5, sd_ratio: 1}
-x-other-law: &other-law {<<: *S2, replicates: 25, intervals: true}
+x-other-law: &other-law {<<: *S2, replicates: 50, intervals: true}
 
 scenarios:
   S2:
     <<: *S2
-    poison: {<<: *poison, phi: [-0.8, 0, 0.4, 0.8, 0.9]}
+    poison: {<<: *poison, phi: [-0.8, -0.4, 0, 0.4, 0.6, 0.8, 0.9]}
     intervals: true
   split:
     <<: *S2
     poison: {<<: *poison, phi: [-0.8, 0, 0.9]}
     estimators: [h4m, extras:split_in_5, extras:split_in_2]
-    replicates: 15
+    replicates: 30
   exponential:
     <<: *other-law
     poison: {<<: *copula, marginal: {distribution: expon}}

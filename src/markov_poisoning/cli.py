@@ -165,7 +165,7 @@ def clean(
     from markov_poisoning.files.cells.codes import Codes
     from markov_poisoning.files.formats.sources import at_home
     from markov_poisoning.files.request import Request
-    from markov_poisoning.series.controls import model_from
+    from markov_poisoning.series.inputs import model_from
     from markov_poisoning.tables.command import Order, clean_files
     from markov_poisoning.tables.evaluation import checked_cores
     from markov_poisoning.tables.settings import Settings

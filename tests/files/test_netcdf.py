@@ -10,7 +10,7 @@ import xarray as xr
 import markov_poisoning as mp
 from markov_poisoning.errors import InputError
 from markov_poisoning.files.formats.netcdf import dataset_in
-from markov_poisoning.files.rewriting.netcdf import write_netcdf
+from markov_poisoning.files.rewriting.table import write_netcdf
 
 FORMATS = ["NETCDF3_CLASSIC", "NETCDF3_64BIT_OFFSET", "NETCDF3_64BIT_DATA", "NETCDF4"]
 PACKED = np.arange(120, dtype="i2").reshape(60, 2) * 7 % 101

@@ -8,7 +8,7 @@ import verdicts
 from helpers import S1, S2
 
 import markov_poisoning as mp
-from markov_poisoning.estimation.likelihood.prominence import prominence
+from markov_poisoning.estimation.likelihood.decoding import prominence
 from markov_poisoning.estimation.likelihood.recording_selector import choose_recording
 from markov_poisoning.estimation.methods import METHODS
 

@@ -10,7 +10,7 @@ import pytest
 from helpers import S2, gold_path
 
 import markov_poisoning as mp
-from markov_poisoning.estimation.likelihood.state import LAG
+from markov_poisoning.estimation.likelihood.fitted import LAG
 from markov_poisoning.series.saved.schema import KEYS, checksum
 
 N, OLD = 1600, 1200

@@ -8,7 +8,7 @@ import xarray as xr
 from helpers import gold_path, logger_table
 
 import markov_poisoning as mp
-from markov_poisoning.tables.measured import why_not_measured
+from markov_poisoning.tables.tasks import why_not_measured
 
 GOOD, NOT_EVALUATED, SUSPECT, BAD, MISSING = 1, 2, 3, 4, 9
 

@@ -7,15 +7,10 @@ import numpy as np
 
 from markov_poisoning.arrays import Array, Flags, present
 from markov_poisoning.errors import FitWarning
-from markov_poisoning.estimation.choices import Choices
-from markov_poisoning.estimation.problem import Problem
-from markov_poisoning.model.chain import poisoned_share
+from markov_poisoning.estimation.problem import Choices, Problem
+from markov_poisoning.estimation.uncertainty import Intervals
+from markov_poisoning.model.chain import FLAG_THRESHOLD, poisoned_share
 
-Intervals = dict[str, tuple[float, float]]
-PARAMETERS = ("alpha", "beta", "rate")
-LEVEL = 0.95
-NORMAL_QUANTILE = 1.959963984540054  # two-sided, at LEVEL
-REGION_QUANTILE = 5.991464547107979  # of χ² with two degrees of freedom, at LEVEL
 _BEYOND_THE_RANGE = 0.04  # of it: a trend may go on a little, and still round to within a twentieth
 
 
@@ -57,7 +52,7 @@ class Estimate(ABC):
         """
         series = self.problem.series
         given = self.probabilities() if probabilities is None else probabilities
-        if (is_kept := given <= 0.5).all():
+        if (is_kept := given <= FLAG_THRESHOLD).all():
             return series.copy(), np.zeros(len(series))
         repaired, sds = self.expected_gold(given)
         sound = self.sound_values(given)
@@ -68,7 +63,11 @@ class Estimate(ABC):
     def sound_values(self, probabilities: Array) -> Array:
         """Values that show the gold standard's range: those that are not flagged, if any."""
         series = self.problem.series
-        return series[probabilities <= 0.5] if (probabilities <= 0.5).any() else present(series)
+        return (
+            series[probabilities <= FLAG_THRESHOLD]
+            if (probabilities <= FLAG_THRESHOLD).any()
+            else present(series)
+        )
 
     def expected_gold(self, probabilities: Array) -> tuple[Array, Array]:
         """The mean and sd of each hidden gold value. By default, under a first-order model."""

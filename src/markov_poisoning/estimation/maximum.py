@@ -1,4 +1,4 @@
-"""Climbing a log-likelihood by its exact gradient, and its curvature at the top.
+"""Climbing a log-likelihood, by its exact gradient or by accelerated EM, and its curvature.
 
 `scales` are rough standard errors of the coordinates. Gradients are measured in log-likelihood for
 each standard error, so that one tolerance suits any n and any units.
@@ -11,6 +11,7 @@ import numpy as np
 from scipy.optimize import Bounds, minimize
 
 from markov_poisoning.arrays import Array
+from markov_poisoning.estimation.compiled import part_of_kernel
 
 
 class Point(Protocol):
@@ -68,3 +69,17 @@ def observed_information(
     information = (best.gradient - gradients) * scales / step
     curvatures, axes = np.linalg.eigh((information + information.T) / 2)
     return curvatures, axes * scales[:, None]
+
+
+@part_of_kernel
+def leap(state: Array, once: Array, twice: Array, leading: int, longest: float) -> float:
+    """Move `state` in place, and give the leap's length, which its `leading` entries decide."""
+    move = bend = 0.0
+    for i in range(leading):
+        move += (once[i] - state[i]) ** 2
+        bend += (twice[i] - 2 * once[i] + state[i]) ** 2
+    length = min(max((move / (bend + 1e-300)) ** 0.5, 1.0), longest)
+    for i in range(len(state)):
+        change, curve = once[i] - state[i], twice[i] - 2 * once[i] + state[i]
+        state[i] = state[i] + 2 * length * change + length**2 * curve
+    return length

@@ -1,4 +1,4 @@
-"""One column of a file, as a series on its time axis."""
+"""Choosing one column of a file, and reading it as a series on its time axis."""
 
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -10,17 +10,76 @@ from markov_poisoning.arrays import Array
 from markov_poisoning.errors import FitWarning, InputError
 from markov_poisoning.files.cells.codes import Codes
 from markov_poisoning.files.cells.numbers import Cells
-from markov_poisoning.files.choice import clock_beside, value_column
 from markov_poisoning.files.formats.opening import open_sheet
 from markov_poisoning.files.formats.sheet import Sheet
 from markov_poisoning.files.formats.sources import at_home
-from markov_poisoning.files.layout.columns import Column
+from markov_poisoning.files.layout.columns import Column, Layout, only_one
 from markov_poisoning.files.layout.finding import find_layout
-from markov_poisoning.files.layout.reshape import unfolded, upright
-from markov_poisoning.files.layout.table import Table
-from markov_poisoning.files.reading import Account, Reading, about
-from markov_poisoning.files.request import NO_TIME, Request
+from markov_poisoning.files.layout.table import Table, unfolded, upright
+from markov_poisoning.files.reading import Account, TableReading, about
+from markov_poisoning.files.request import GIVE_FORMAT, NO_TIME, Request
 from markov_poisoning.files.times.axis import Axis
+from markov_poisoning.files.times.clock import Clock, find_clock, formatted_clock, runs_one_way
+
+
+def value_column(layout: Layout, request: Request) -> Column:
+    """The one that is named; or else the only one of numbers that does not count or tell time."""
+    named = layout.called(request.column) if request.column else []
+    clock = _by_format(named, layout, request) or find_clock(layout.columns)
+    taken = list(clock.values())
+    for name in filter(None, (request.time, request.known, *request.where)):
+        taken += layout.called(name)
+    numeric = [each for each in layout.columns if each.kind == "number"]
+    free = [each for each in numeric if each not in taken]
+    possible = [each for each in free if not runs_one_way(each)] or free[-1:]
+    if not possible and len(numeric) == len(layout.columns):
+        possible = numeric
+    if request.column is not None:
+        is_there = any(each.kind == "number" for each in layout.called(request.column))
+        if is_there or not (request.any_column and len(possible) == 1):
+            return layout.one_called(request.column, request.column_flag)
+    if not possible and layout.columns[-1].kind == "date":
+        raise InputError("has times, but no column of numbers. Check that it is the right file.")
+    # With no numbers at all, reading the last column says which cell is at fault.
+    return only_one(possible or layout.columns[-1:], request.column_flag)
+
+
+def clock_beside(values: list[Column], layout: Layout, request: Request) -> Clock:
+    if clock := _by_format(values, layout, request):
+        return clock
+    if (column := _time_column(layout, request)) is None:
+        return find_clock([each for each in layout.columns if each not in values])
+    if not (clock := find_clock([column], insist=True)):
+        raise InputError(f"has no times in column {column}. Check --time, or {GIVE_FORMAT}.")
+    return clock
+
+
+def _time_column(layout: Layout, request: Request) -> Column | None:
+    wanted = request.time
+    if wanted is None or wanted == NO_TIME or (request.borrowed and not layout.called(wanted)):
+        return None
+    return layout.one_called(wanted, "--time")
+
+
+def _by_format(values: list[Column], layout: Layout, request: Request) -> Clock:
+    """Empty if there is no format, or only one that was meant for another file."""
+    if not (form := request.form):
+        return {}
+    named = _time_column(layout, request)
+    others = [each for each in layout.columns if each not in values and each.sample]
+    clock = formatted_clock(others, form, named)
+    if request.dates and clock and not form.has_date and "date" not in clock:
+        raise InputError("has no dates beside its times of day. Remove --dates.")
+    if clock or request.borrowed:
+        return clock
+    likely = [named] if named else list(find_clock(others).values()) or others[:3]
+    shown = [f"column {each} has {each.sample[0][:40]!r}" for each in likely if each.sample]
+    raise InputError(
+        f"has no times that match --time-format {form.text!r}: "
+        f"{', '.join(shown) or 'no column is left for them'}. Correct the format, with a blank "
+        "between the parts that stand in different columns."
+    )
+
 
 AS_THEY_STAND = Request(time=NO_TIME, codes=Codes(usual=False))
 _POISON, _CLEAN = ("1", "1.0", "true", "t", "yes", "y"), ("0", "0.0", "false", "f", "no", "n")
@@ -100,7 +159,7 @@ def read_table(path: str, *headers: tuple[str, ...]) -> dict[str, Array] | None:
     return None
 
 
-def _open(sheet: Sheet, source: str, request: Request) -> Reading:
+def _open(sheet: Sheet, source: str, request: Request) -> TableReading:
     sheet = sheet if request.header else upright(sheet)
     layout = find_layout(sheet, request)
     if request.column is None and (long := unfolded(sheet, layout)):
@@ -110,7 +169,7 @@ def _open(sheet: Sheet, source: str, request: Request) -> Reading:
     if column in known:
         raise InputError(f"has its values in column {column}. Name another for --known.")
     clock = clock_beside([column], layout, request)
-    return Reading(source, request, sheet, layout, [column], clock, known)
+    return TableReading(source, request, sheet, layout, [column], clock, known)
 
 
 def known_in(table: Table, column: Column) -> Array:

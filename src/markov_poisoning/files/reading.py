@@ -25,9 +25,8 @@ from markov_poisoning.files.layout.table import (
     read_rows,
 )
 from markov_poisoning.files.request import GIVE_FORMAT, IGNORE_TIMES, NO_TIME, Request, flag
-from markov_poisoning.files.times.axis import Axis, DisagreementError
+from markov_poisoning.files.times.axis import Axis, DisagreementError, doubts_of
 from markov_poisoning.files.times.clock import FORMATTED, Clock, best_axis, read_clock
-from markov_poisoning.files.times.doubts import doubts_of
 from markov_poisoning.files.times.rulers import as_one_year
 
 _MOST_BELOW = 20  # rows of totals and notes
@@ -63,7 +62,7 @@ def _is_label(column: Column) -> bool:
     return bool(groups.SERIES_NAME.fullmatch(column.name))
 
 
-class Reading:
+class TableReading:
     """Of some columns of `values`. `others` are loaded too: labels, or the names of series."""
 
     def __init__(

@@ -10,9 +10,11 @@ import numpy as np
 
 from markov_poisoning.arrays import Array
 from markov_poisoning.errors import InputError, suggest
-from markov_poisoning.estimation.estimate import Estimate, Intervals
+from markov_poisoning.estimation.estimate import Estimate
 from markov_poisoning.estimation.methods import DEFAULT_METHOD, METHODS
+from markov_poisoning.estimation.uncertainty import Intervals
 from markov_poisoning.labels.events import GAP, LabelProblem, LabelSequence
+from markov_poisoning.model.chain import FLAG_THRESHOLD
 
 if TYPE_CHECKING:
     from markov_poisoning.labels.filter import LabelModel, LabelPosterior
@@ -93,7 +95,7 @@ class LabelEstimate(Estimate):
     def repair(self, probabilities: Array | None = None) -> tuple[Array, Array]:
         """The repaired codes, with NaN for an inserted label. A label has no sd, so all are NaN."""
         given = self.probabilities() if probabilities is None else probabilities
-        codes = self.model.repair(self.series, given > 0.5)
+        codes = self.model.repair(self.series, given > FLAG_THRESHOLD)
         return np.where(codes == GAP, np.nan, codes), np.full(len(codes), np.nan)
 
 

@@ -13,7 +13,7 @@ from functools import cached_property
 import numpy as np
 
 from markov_poisoning.arrays import Array, Flags
-from markov_poisoning.estimation.wilson import wilson_intervals
+from markov_poisoning.estimation.uncertainty import wilson_intervals
 from markov_poisoning.labels.contexts import ContextTree, LabelSource, choose_contexts
 from markov_poisoning.labels.estimate import ChainUncertainty, LabelEstimate
 from markov_poisoning.labels.events import (
@@ -26,6 +26,7 @@ from markov_poisoning.labels.events import (
     LabelSequence,
 )
 from markov_poisoning.labels.filter import LabelModel, LabelPosterior, fold_of_each
+from markov_poisoning.model.chain import FLAG_THRESHOLD
 
 _FOLDS = 10
 _FIRST_SWITCHES = np.array([[95.0, 5.0], [30.0, 70.0]])  # EM starts at α = 0.05 and β = 0.3
@@ -247,7 +248,7 @@ def _search(problem: LabelProblem, markov_poison: bool) -> _Solution:
     poison = ContextTree.of_order(int(markov_poison), kinds)
     first = best_of(gold, poison, trusted=np.full(len(series), not clean))
 
-    trusted = first.posterior.probabilities <= 0.5
+    trusted = first.posterior.probabilities <= FLAG_THRESHOLD
     if is_learnt:
         gold = choose_contexts([*clean, series.hiding(~trusted)], kinds, problem.order)
     if markov_poison:

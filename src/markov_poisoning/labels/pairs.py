@@ -11,9 +11,8 @@ import numpy as np
 
 from markov_poisoning.arrays import Array
 from markov_poisoning.estimation.contrast import sup, sup_local
-from markov_poisoning.estimation.contrast.edges import inside, minimise_quadratic
-from markov_poisoning.estimation.contrast.region import Region
-from markov_poisoning.estimation.contrast.surfaces import Surfaces
+from markov_poisoning.estimation.contrast.intervals import Region
+from markov_poisoning.estimation.contrast.surfaces import Surfaces, inside, minimise_quadratic
 from markov_poisoning.labels.chain import stationary_law
 from markov_poisoning.labels.contexts import LabelSource, choose_contexts
 from markov_poisoning.labels.estimate import ChainUncertainty, LabelEstimate
@@ -135,9 +134,8 @@ def _jackknife(series: Array, clean: Array, theta: Array, delta: float) -> Chain
 
 
 def _pairwise(series: Array, clean: Array) -> _Found:
-    from markov_poisoning.estimation.pairwise.bootstrap import Bootstrap
-    from markov_poisoning.estimation.pairwise.solution import Solution
-    from markov_poisoning.estimation.pairwise.tables import Tables
+    from markov_poisoning.estimation.pairwise.em import Solution, Tables
+    from markov_poisoning.estimation.pairwise.estimator import Bootstrap
 
     blocks = (series[:, None], clean[:, None], np.zeros((1, series.shape[1])))
     tables, weights = Tables(*(each.sum(axis=0) for each in blocks)), np.ones(1)

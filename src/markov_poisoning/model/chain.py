@@ -7,6 +7,9 @@ import numpy as np
 
 from markov_poisoning.arrays import Array, Flags
 
+# A value is flagged if its probability of poison is above this, which makes the fewest mistakes.
+FLAG_THRESHOLD = 0.5
+
 
 def poisoned_share(alpha: Any, beta: Any) -> Any:
     """The stationary probability r of the poisoned state, for numbers or arrays."""

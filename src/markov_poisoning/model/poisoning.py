@@ -1,4 +1,4 @@
-"""The observed process, the paper's equation (3): Z = Y0 where X = 0, and Y1 where X = 1.
+"""The observed process, the paper's equation (3), and how a logger may record it.
 
 Y0 is `gold`, Y1 is drawn from `poison`, X is `poisoned` and Z is `values`.
 """
@@ -12,7 +12,44 @@ from markov_poisoning.arrays import Array, Flags
 from markov_poisoning.model.chain import chain_from_uniforms, poisoned_share, simulate_chain
 from markov_poisoning.model.gold_standards import GoldStandard
 from markov_poisoning.model.laws import Law, Normal, empirical_cdf, quantiles
-from markov_poisoning.model.recording import VERBATIM, Recording
+from markov_poisoning.model.training import CleanPairs
+
+
+@dataclass(frozen=True)
+class Recording:
+    """The gold standard is held, then poisoned row by row, then rounded, then censored.
+
+    By default every value is recorded as it is, and nothing is drawn from the random stream.
+    """
+
+    hold: int = 1  # the rows for each step of the gold standard
+    resolution: float | None = None
+    floor: float | None = None
+
+    def held_path(self, gold: GoldStandard, rng: np.random.Generator, n: int) -> Array:
+        """n rows. The first falls at a random point of a hold, so that they are stationary."""
+        if self.hold == 1:
+            return gold.path(rng, n)
+        steps = (np.arange(n) + rng.integers(self.hold)) // self.hold
+        return gold.path(rng, math.ceil(n / self.hold) + 1)[steps]
+
+    def measure(self, values: Array) -> Array:
+        if self.resolution is not None:
+            values = self.resolution * np.round(values / self.resolution)
+        return values if self.floor is None else np.maximum(values, self.floor)
+
+    def clean_path(self, gold: GoldStandard, rng: np.random.Generator, n: int) -> Array:
+        return self.measure(self.held_path(gold, rng, n))
+
+    def clean_pairs(self, gold: GoldStandard, rng: np.random.Generator, size: int) -> CleanPairs:
+        """Of neighbouring rows, which straddle an update once in `hold` times."""
+        values, first, second = gold.pairs(rng, size).observations()
+        if self.hold > 1:
+            second = np.where(rng.integers(self.hold, size=size) == 0, second, first)
+        return CleanPairs(*map(self.measure, (values, first, second)))
+
+
+VERBATIM = Recording()
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,12 +10,13 @@ import numpy as np
 
 from markov_poisoning.arrays import Array, Flags, Integers, neighbours, present, runs_of
 from markov_poisoning.errors import FitWarning, warning
-from markov_poisoning.estimation.blocks import correlation
-from markov_poisoning.estimation.contrast.marginal_test import marginals_differ
+from markov_poisoning.estimation.contrast.estimate import marginals_differ
 from markov_poisoning.estimation.estimate import Estimate
 from markov_poisoning.estimation.methods import DEFAULT_METHOD, METHODS, Method
 from markov_poisoning.estimation.problem import Problem
+from markov_poisoning.estimation.uncertainty import correlation
 from markov_poisoning.labels.events import MAX_LABELS
+from markov_poisoning.model.chain import FLAG_THRESHOLD
 from markov_poisoning.series.findings import Findings
 from markov_poisoning.series.prepared import Prepared
 
@@ -57,7 +58,7 @@ def long_gaps(
     findings: Findings, prepared: Prepared, left_empty: Flags | bool = False
 ) -> Iterator[FitWarning]:
     """Of long stretches that were filled with little more than the series' usual level."""
-    runs = runs_of(~((findings.probabilities <= 0.5) | left_empty))
+    runs = runs_of(~((findings.probabilities <= FLAG_THRESHOLD) | left_empty))
     if not len(runs := runs[np.diff(runs).ravel() >= _LONG]):
         return
     sound = findings.estimate.sound_values(findings.probabilities)
@@ -80,7 +81,7 @@ def long_gaps(
 
 def _of_the_share(findings: Findings) -> Iterator[FitWarning]:
     """Where no clean data show what the gold standard is like."""
-    known, flagged = findings.estimate.problem.known, findings.probabilities > 0.5
+    known, flagged = findings.estimate.problem.known, findings.probabilities > FLAG_THRESHOLD
     unasked = flagged if known is None else flagged & (known != 1)
     if (share := unasked.sum() / len(present(findings.series))) >= MUCH:
         yield warning(
@@ -222,7 +223,7 @@ def _of_the_clean_series(clean: Array, estimate: Estimate, set_aside: bool) -> I
 
 def _of_the_dependence(estimate: Estimate) -> Iterator[FitWarning]:
     series, probabilities = estimate.problem.series, estimate.probabilities()
-    kept = _ranks(np.where(probabilities <= 0.5, series, np.nan))
+    kept = _ranks(np.where(probabilities <= FLAG_THRESHOLD, series, np.nan))
     rho = max((correlation(*neighbours(kept, lag)) for lag in (1, 2, 3)), key=abs)
     if abs(rho) < max(0.1, 3 / math.sqrt(len(present(kept)) + 1)):
         yield warning(

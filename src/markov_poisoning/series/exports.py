@@ -16,6 +16,7 @@ from markov_poisoning.files.cells.numbers import Cells
 from markov_poisoning.files.reader import SeriesFile
 from markov_poisoning.files.times.axis import Axis
 from markov_poisoning.files.writer import unused, write_columns
+from markov_poisoning.model.chain import FLAG_THRESHOLD
 from markov_poisoning.series.fit import Fit
 from markov_poisoning.series.saved.schema import VERSION, checksum, encode
 
@@ -34,7 +35,7 @@ class FileFit:
 
 def record_of(fit: Fit) -> dict[str, Any]:
     """The chief results, and under "saved" all that `load` needs."""
-    prepared, flagged = fit._prepared, fit._findings.probabilities > 0.5
+    prepared, flagged = fit._prepared, fit._findings.probabilities > FLAG_THRESHOLD
     saved = encode(fit._saved)
     return {
         "format_version": VERSION,
@@ -83,7 +84,7 @@ def write_fit(fit: Fit, series: SeriesFile, folder: Path) -> None:
     probabilities, axis = np.asarray(fit.probabilities), fit._prepared.axis
     results = {
         "probability": probabilities.round(6),
-        "flagged": np.where(np.isnan(probabilities), np.nan, probabilities > 0.5),
+        "flagged": np.where(np.isnan(probabilities), np.nan, probabilities > FLAG_THRESHOLD),
         "repaired": fit.repaired,
         "repaired_sd": fit.repaired_sd,
         "suspect": np.where(np.isnan(probabilities), np.nan, fit.suspect),

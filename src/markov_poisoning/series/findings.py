@@ -1,14 +1,76 @@
-"""An estimate's flags and repairs, once the user has had their say; and what is suspect."""
+"""What a fit found once the user has had their say: flags, repairs, bursts, suspect stretches."""
 
+from collections.abc import Iterator
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from markov_poisoning.arrays import Array, Flags
+from markov_poisoning.arrays import Array, Flags, runs_of
 from markov_poisoning.estimation.estimate import Estimate
-from markov_poisoning.series.bursts import burst_columns
+from markov_poisoning.model.chain import FLAG_THRESHOLD
 from markov_poisoning.series.review import Limits, Review, ReviewState, learn_limits
+
+_SPIKE = 2  # readings, as a beat that comes early and the pause after it
+_MOSTLY = 0.8  # of a burst's values
+_FALLEN = 0.5  # of the gold standard: a value below it lies nearer to zero
+_STEADY = 3.0  # in the series' usual steps: an offset moves no more than this
+
+
+def burst_columns(
+    series: Array, probabilities: Array, repaired: Array, turn: float | None = None
+) -> dict[str, Any]:
+    """A row for each burst. Its `size` is its farthest departure from the repair, with the sign."""
+    flagged = probabilities > FLAG_THRESHOLD
+    starts, stops = runs_of(flagged).T
+    lengths, departures = stops - starts, (series - repaired)[flagged]
+    if turn:
+        departures = (departures + turn / 2) % turn - turn / 2
+    firsts = lengths.cumsum() - lengths
+    low, high = (extreme.reduceat(departures, firsts) for extreme in (np.minimum, np.maximum))
+
+    def mean(values: Array | Flags) -> Array:
+        return np.add.reduceat(values.astype(float), firsts) / lengths
+
+    values, gold = series[flagged], repaired[flagged]
+    steps, good = np.diff(series, prepend=np.nan), series[probabilities <= FLAG_THRESHOLD]
+    changes = np.flatnonzero(steps != 0)
+    sound_runs = np.diff(changes, append=len(series))[~flagged[changes]]
+    hold = np.median(sound_runs) if len(sound_runs) else 1  # the rows that one reading fills
+    moves = np.abs(np.diff(good))
+    usual_step = np.median(np.append(moves[moves > 0], 0))
+    repeats, inner_steps = steps[flagged] == 0, np.abs(np.diff(departures, prepend=0))
+    inner_steps[firsts] = 0
+    # Falling towards zero means something only where zero is an end of the scale.
+    has_zero = not turn and ((good >= 0).all() or (good <= 0).all())
+    fallen = (values == 0) | (has_zero & (np.abs(values) < _FALLEN * np.abs(gold)))
+    is_brief, one_sided = lengths <= _SPIKE * hold, np.abs(mean(np.sign(departures))) > _MOSTLY
+    kinds = {  # the first that applies
+        "dropout": (mean(fallen) > 0.5) & (~is_brief | (mean(values == 0) == 1)),
+        "stuck": mean(repeats) * lengths > _MOSTLY * (lengths - 1) + is_brief * (hold - 1) * _SPIKE,
+        "spike": is_brief,
+        "offset": one_sided & (mean(inner_steps) < _STEADY * usual_step),
+    }
+    return {
+        "start": starts,
+        "end": stops - 1,
+        "length": lengths,
+        "probability": np.minimum(mean(probabilities[flagged]), 1),
+        "size": np.where(high > -low, high, low),
+        "kind": np.select(list(kinds.values()), list(kinds), "noise"),
+    }
+
+
+def worst_first(bursts: dict[str, Any]) -> Iterator[tuple[int, int, float, str]]:
+    """Each one's start, length, size and kind, as a sum of squared errors would rank them."""
+    order = np.argsort(-np.abs(bursts["size"]) * np.sqrt(bursts["length"]), kind="stable")
+    columns = (bursts[name][order].tolist() for name in ("start", "length", "size", "kind"))
+    return zip(*columns, strict=True)
+
+
+def signed(size: float) -> str:
+    """To three digits, and in full below a million."""
+    return f"{float(f'{size:.3g}'):+,g}"
 
 
 class Findings:
@@ -40,9 +102,9 @@ class Findings:
     def left_alone(self) -> Any:
         """Whether each value lies in a burst that is smaller than the tolerance."""
         small, found = np.zeros(len(self.series), dtype=bool), self._untolerated
-        if self.tolerance and (found > 0.5).any():
+        if self.tolerance and (found > FLAG_THRESHOLD).any():
             bursts = self._bursts(self.series, found, self.estimate.repair(found)[0])
-            small[found > 0.5] = np.repeat(
+            small[found > FLAG_THRESHOLD] = np.repeat(
                 np.abs(bursts["size"]) < self.tolerance, bursts["length"]
             )
         return small if self._known is None else small & (self._known != 1)
@@ -59,14 +121,14 @@ class Findings:
     def bursts(self) -> dict[str, Any]:
         if not len(self.series):  # a fit that was loaded
             return self._bursts(np.zeros(1), np.zeros(1), np.zeros(1))
-        has_any = (self.probabilities > 0.5).any()  # or else gaps need no repair yet
+        has_any = (self.probabilities > FLAG_THRESHOLD).any()  # or else gaps need no repair yet
         return self._bursts(
             self.series, self.probabilities, self.repair[0] if has_any else self.series
         )
 
     @cached_property
     def review(self) -> Review:
-        kept = self.probabilities <= 0.5
+        kept = self.probabilities <= FLAG_THRESHOLD
         if self._earlier:
             return Review(self.series, kept, *self._earlier)
         turn = self.estimate.choices().get("wraps_at")
@@ -81,7 +143,7 @@ class Findings:
         if self._known is not None:
             found &= self._known != 0
         if self._doubted is not None:
-            found |= self._doubted & (self.probabilities <= 0.5)
+            found |= self._doubted & (self.probabilities <= FLAG_THRESHOLD)
         return found
 
     @cached_property

@@ -13,20 +13,26 @@ from numpy.typing import ArrayLike
 
 from markov_poisoning.arrays import LARGEST, MIN_VALUES, Array, Flags, present
 from markov_poisoning.errors import FitWarning, InputError, suggest
-from markov_poisoning.estimation.choices import checked_choices
-from markov_poisoning.estimation.estimate import Estimate, Intervals
+from markov_poisoning.estimation.estimate import Estimate
 from markov_poisoning.estimation.methods import DEFAULT_METHOD, METHODS
-from markov_poisoning.estimation.problem import Options, Problem
+from markov_poisoning.estimation.problem import Options, Problem, checked_choices
+from markov_poisoning.estimation.uncertainty import Intervals
 from markov_poisoning.files.formats.sources import at_home
 from markov_poisoning.files.times.axis import Axis
+from markov_poisoning.model.chain import FLAG_THRESHOLD
 from markov_poisoning.model.training import Training
-from markov_poisoning.series.adapters import flag_attributes, on_the_grid_of
-from markov_poisoning.series.controls import checked_labels, checked_tolerance, refuse_unsuited
 from markov_poisoning.series.diagnostics import long_gaps, warnings_of
 from markov_poisoning.series.findings import Findings
-from markov_poisoning.series.inputs import checked_series, checked_training, is_training_table
+from markov_poisoning.series.inputs import (
+    checked_labels,
+    checked_series,
+    checked_tolerance,
+    checked_training,
+    is_training_table,
+    refuse_unsuited,
+)
 from markov_poisoning.series.labelled.log import holds_labels
-from markov_poisoning.series.prepared import Prepared, prepare
+from markov_poisoning.series.prepared import Prepared, flag_attributes, on_the_grid_of, prepare
 from markov_poisoning.series.printout import printout
 from markov_poisoning.storage import write_text
 
@@ -140,7 +146,7 @@ def applied(
 ) -> "Fit":
     """The `earlier` fit on new values. `known` and `doubted` have an entry for each given row."""
     from markov_poisoning.series.saved.estimate import AppliedEstimate
-    from markov_poisoning.series.saved.sequel import sequel
+    from markov_poisoning.series.saved.record import sequel
 
     if not len(prepared.axis.values):
         raise InputError("There are no new values. Give at least one.")
@@ -239,7 +245,7 @@ class Fit:
     @cached_property
     def flagged(self) -> Any:
         """Whether each value is more likely poisoned than not, shaped like `probabilities`."""
-        return self._marks(self._findings.probabilities > 0.5, "flagged")
+        return self._marks(self._findings.probabilities > FLAG_THRESHOLD, "flagged")
 
     @cached_property
     def suspect(self) -> Any:
@@ -375,13 +381,13 @@ class Fit:
 
         Opening a pickle can run code, so give only one that you trust.
         """
-        from markov_poisoning.series.saved.pickles import pickled_inputs
+        from markov_poisoning.series.saved.files import pickled_inputs
 
         return Fit(*pickled_inputs(os.fspath(path)))
 
     @cached_property
     def _saved(self) -> "Saved":
-        from markov_poisoning.series.saved.saving import saved_from
+        from markov_poisoning.series.saved.estimate import saved_from
 
         return saved_from(self.method, self._findings, self._prepared)
 

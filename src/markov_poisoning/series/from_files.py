@@ -6,17 +6,21 @@ from functools import partial
 import pyarrow as pa
 
 from markov_poisoning.errors import FitWarning, InputError
-from markov_poisoning.estimation.choices import checked_choices
-from markov_poisoning.estimation.problem import Options, Problem
+from markov_poisoning.estimation.problem import Options, Problem, checked_choices
 from markov_poisoning.files.events import has_label_column
 from markov_poisoning.files.reader import SeriesFile, opened, read_series, read_table, source_of
 from markov_poisoning.files.reading import about
 from markov_poisoning.files.request import Request
 from markov_poisoning.model.training import EXACT_COLUMNS, PAIRS_COLUMNS, NoTraining, Training
-from markov_poisoning.series.controls import checked_tolerance, model_from, refuse_unsuited
 from markov_poisoning.series.exports import FileFit, as_json, write_fit
 from markov_poisoning.series.fit import Fit, applied, fit_in
-from markov_poisoning.series.inputs import checked_series, checked_training
+from markov_poisoning.series.inputs import (
+    checked_series,
+    checked_tolerance,
+    checked_training,
+    model_from,
+    refuse_unsuited,
+)
 from markov_poisoning.series.prepared import Prepared
 from markov_poisoning.series.saved.files import how_read, is_of_labels, read_as_before, read_json
 

@@ -8,10 +8,11 @@ from matplotlib.figure import Figure
 
 from markov_poisoning.arrays import MIN_VALUES, Array, present
 from markov_poisoning.errors import InputError
-from markov_poisoning.estimation.estimate import REGION_QUANTILE, Estimate, Intervals
+from markov_poisoning.estimation.estimate import Estimate
+from markov_poisoning.estimation.uncertainty import REGION_QUANTILE, Intervals
+from markov_poisoning.model.chain import FLAG_THRESHOLD
 from markov_poisoning.plotting.style import BLUE, GREY, VERMILION, WIDTH, drawable, styled
-from markov_poisoning.series.bursts import signed, worst_first
-from markov_poisoning.series.findings import Findings
+from markov_poisoning.series.findings import Findings, signed, worst_first
 from markov_poisoning.series.prepared import Prepared
 
 _MOST_DRAWN = 20_000
@@ -23,7 +24,7 @@ _AROUND, _LONGEST_VIEW = 20, 400  # values in a close view of a burst
 def plot_fit(findings: Findings, intervals: Intervals | None, prepared: Prepared) -> Figure:
     """Without `intervals`, or with few values, only the series and its worst bursts."""
     estimate, probabilities = findings.estimate, findings.probabilities
-    series, flagged = estimate.problem.series, probabilities > 0.5
+    series, flagged = estimate.problem.series, probabilities > FLAG_THRESHOLD
     if np.isnan(series).all():
         raise InputError("This fit has no values to plot. Apply it to some first.")
     clean, label = estimate.problem.training.representative(), "clean data"
@@ -63,7 +64,7 @@ def plot_fit(findings: Findings, intervals: Intervals | None, prepared: Prepared
 
 def gold_values(series: Array, probabilities: Array) -> Array:
     """Those that are not flagged or, if that leaves nothing to draw, all."""
-    kept = series[probabilities <= 0.5]
+    kept = series[probabilities <= FLAG_THRESHOLD]
     return kept if len(np.unique(kept)) > 1 else present(series)
 
 
@@ -134,7 +135,11 @@ def _label_dates(axes: Any, fewest: int, most: int) -> None:
 
 
 def _draw_series(axes: Any, findings: Findings, times: Any, window: tuple[float, float]) -> None:
-    series, flagged, stretches = findings.series, findings.probabilities > 0.5, findings.stretches
+    series, flagged, stretches = (
+        findings.series,
+        findings.probabilities > FLAG_THRESHOLD,
+        findings.stretches,
+    )
     shown = series.clip(*window)
     if len(series) <= _MOST_DRAWN:
         axes.plot(times, shown, color=BLUE, lw=0.4)

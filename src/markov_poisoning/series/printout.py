@@ -9,9 +9,9 @@ import numpy as np
 
 from markov_poisoning.arrays import Integers, runs_of
 from markov_poisoning.errors import printable
-from markov_poisoning.estimation.estimate import Estimate, Intervals
-from markov_poisoning.series.bursts import signed, worst_first
-from markov_poisoning.series.findings import Findings
+from markov_poisoning.estimation.estimate import Estimate
+from markov_poisoning.estimation.uncertainty import Intervals
+from markov_poisoning.series.findings import Findings, signed, worst_first
 from markov_poisoning.series.prepared import Prepared
 
 _LISTED = 5  # bursts, and suspect stretches

@@ -1,9 +1,25 @@
 """One job of the workflow: `python -m markov_poisoning.study STAGE BATCH_OR_PLAN ARGUMENTS…`."""
 
+import atexit
+import gc
+import os
+import signal
 import sys
 
 from markov_poisoning.errors import InputError
-from markov_poisoning.study.run.startup import start_job
+
+
+def start_job() -> None:
+    if signal.getsignal(signal.SIGINT) is signal.default_int_handler:
+        # Ctrl-C ends a job at once and in silence, and no fit can mistake it for its own failure.
+        signal.signal(signal.SIGINT, signal.SIG_DFL)
+    # Workers use a job's threads. BLAS gets one, so that results never depend on them.
+    for library in ("OMP", "OPENBLAS", "MKL"):
+        os.environ[f"{library}_NUM_THREADS"] = "1"
+    # Importing and exiting are most of a short job, and a quarter of that is spent searching
+    # the libraries' objects for garbage.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
 
 
 def main(stage: str, subject: str, *arguments: str) -> None:

@@ -20,7 +20,7 @@ from markov_poisoning.tables.events import decisions_in
 from markov_poisoning.tables.folder import REPORT, ResultsFolder, is_about_a_cleaning
 from markov_poisoning.tables.from_file import TableFile, column_names, open_table
 from markov_poisoning.tables.from_frame import NetcdfFile
-from markov_poisoning.tables.listing import Run, left_out_in_words, unused_options
+from markov_poisoning.tables.listing import CleaningRun, left_out_in_words, unused_options
 from markov_poisoning.tables.report import Section, write_report
 from markov_poisoning.tables.settings import Settings
 from markov_poisoning.tables.tasks import Division, Family, Job, labels_of
@@ -46,9 +46,9 @@ class Order:
     as_typed: str  # for the report
 
 
-def clean_files(order: Order) -> Run:
+def clean_files(order: Order) -> CleaningRun:
     """Write the copies, the fits, the events and the report, and return an account of the run."""
-    run = Run(order.out, order.as_typed)
+    run = CleaningRun(order.out, order.as_typed)
     paths = _sources(order.files, order.out, run)
     copies = [name_of_copy(Path(name)) for name in paths]
     folder = ResultsFolder(order.out, copies)
@@ -111,7 +111,7 @@ def _job(order: Order, paths: dict[str, str], request: Request) -> Job:
 
 
 def _cleaned(
-    paths: dict[str, str], request: Request, job: Job, cores: int | None, run: Run
+    paths: dict[str, str], request: Request, job: Job, cores: int | None, run: CleaningRun
 ) -> Iterator[tuple[TableFile | NetcdfFile, list[Outcome]]]:
     """Each file that can be read, with the outcomes of its series. Few are open at a time."""
     waiting: dict[str, tuple[TableFile | NetcdfFile, int]] = {}
@@ -189,7 +189,7 @@ def _in_words(error: Exception) -> str:
     return str(error) if isinstance(error, InputError) else describe(error)
 
 
-def _sources(given: list[str], out: Path, run: Run) -> dict[str, str]:
+def _sources(given: list[str], out: Path, run: CleaningRun) -> dict[str, str]:
     """Each file's path, by its name in the output. A folder stands for the tables in it."""
     found: dict[Path, Path] = {}  # from each path, as it may be given twice
     for path in map(at_home, given):
@@ -215,7 +215,7 @@ def _sources(given: list[str], out: Path, run: Run) -> dict[str, str]:
     return {name.as_posix(): str(path) for path, name in found.items()}
 
 
-def _tables_in(folder: Path, out: Path, run: Run) -> dict[Path, Path]:
+def _tables_in(folder: Path, out: Path, run: CleaningRun) -> dict[Path, Path]:
     """Each with its name within the folder. The `run` is told of all else that is not hidden."""
     results, tables = ResultsFolder(out.resolve()), {}
     is_all_in_out = folder.resolve().is_relative_to(results.path)

@@ -14,15 +14,14 @@ from pathlib import Path
 from typing import Any
 
 from markov_poisoning.errors import InputError
-from markov_poisoning.estimation.choices import checked_choices
+from markov_poisoning.estimation.problem import checked_choices
 from markov_poisoning.files.cells.codes import Codes
 from markov_poisoning.files.formats.sources import at_home
 from markov_poisoning.files.rewriting.table import name_of_copy
 from markov_poisoning.files.times.axis import Axis
 from markov_poisoning.series.saved.files import read_json, saved_in
-from markov_poisoning.series.saved.record import Saved
+from markov_poisoning.series.saved.record import Saved, sequel
 from markov_poisoning.series.saved.schema import VERSION
-from markov_poisoning.series.saved.sequel import sequel
 from markov_poisoning.storage import write_text
 from markov_poisoning.tables.events import DATE_IN_A_NAME, Decision
 from markov_poisoning.tables.settings import Gap, Settings, checked_gap

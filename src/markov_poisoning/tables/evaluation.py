@@ -23,6 +23,7 @@ from markov_poisoning.files.rewriting.additions import (
     SUSPECT,
 )
 from markov_poisoning.files.times.axis import Axis
+from markov_poisoning.model.chain import FLAG_THRESHOLD
 from markov_poisoning.model.training import NoTraining
 from markov_poisoning.series.diagnostics import long_gaps
 from markov_poisoning.series.fit import Fit, applied, loaded
@@ -152,7 +153,9 @@ def _outcome(task: Task, causes: list[Outcome], keep: Callable[[Fit], Any]) -> O
     prepared, findings = fit._prepared, fit._findings
     axis, chances = prepared.axis, findings.probabilities
     flags = np.select(
-        [np.isnan(chances), chances > 0.5, findings.suspect], [MISSING, BAD, SUSPECT], GOOD
+        [np.isnan(chances), chances > FLAG_THRESHOLD, findings.suspect],
+        [MISSING, BAD, SUSPECT],
+        GOOD,
     )
     is_sound = np.isin(flags, (GOOD, SUSPECT))
     too_long, open_gap = _long_gaps(axis, is_sound, task.options.max_gap, _gap_before(task, fit))

@@ -14,21 +14,21 @@ from markov_poisoning.arrays import Array, Integers
 from markov_poisoning.errors import InputError
 from markov_poisoning.files.cells.codes import Codes, without_codes
 from markov_poisoning.files.cells.numbers import Cells, rough_numbers
-from markov_poisoning.files.choice import clock_beside
 from markov_poisoning.files.formats.netcdf import dataset_in
 from markov_poisoning.files.formats.opening import open_sheet
 from markov_poisoning.files.layout.columns import Column, Layout
 from markov_poisoning.files.layout.finding import find_layout
 from markov_poisoning.files.layout.groups import SeveralSeriesError
 from markov_poisoning.files.layout.table import Table
-from markov_poisoning.files.reading import Account, Reading
+from markov_poisoning.files.reader import clock_beside
+from markov_poisoning.files.reading import Account, TableReading
 from markov_poisoning.files.request import Request, flag
 from markov_poisoning.files.rewriting.additions import MISSING, Addition
 from markov_poisoning.files.rewriting.table import write_table
 from markov_poisoning.files.writer import unused
 from markov_poisoning.series.prepared import Prepared
 from markov_poisoning.series.saved.files import how_read
-from markov_poisoning.tables import measured
+from markov_poisoning.tables import tasks
 from markov_poisoning.tables.evaluation import Outcome, gathered
 from markov_poisoning.tables.from_frame import NetcdfFile, with_repairs
 from markov_poisoning.tables.settings import Settings
@@ -79,17 +79,17 @@ class TableFile:
         clock = clock_beside([*asked, *by], layout, request)
 
         reasons = {
-            each: "" if each.kind in ("number", "missing") else measured.TEXT
+            each: "" if each.kind in ("number", "missing") else tasks.TEXT
             for each in layout.columns
         }
-        reasons |= dict.fromkeys(clock.values(), measured.TIME) | dict.fromkeys(by, measured.GROUP)
+        reasons |= dict.fromkeys(clock.values(), tasks.TIME) | dict.fromkeys(by, tasks.GROUP)
         numeric = asked or [each for each, reason in reasons.items() if not reason]
         if not numeric:
             raise InputError(
                 "has no column of numbers beside its times. Check that it is the right file."
             )
         self._reading, self._account = (
-            Reading(name, request, sheet, layout, numeric, clock, by),
+            TableReading(name, request, sheet, layout, numeric, clock, by),
             Account(),
         )
         self._table = self._reading.rows(self._account, also=layout.columns)

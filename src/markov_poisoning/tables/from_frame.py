@@ -15,19 +15,21 @@ from markov_poisoning.files.cells.codes import Codes, without_codes
 from markov_poisoning.files.layout.groups import SERIES_NAME
 from markov_poisoning.files.request import Request
 from markov_poisoning.files.rewriting.additions import BAD, MEANINGS, MISSING, NOT_EVALUATED
-from markov_poisoning.files.rewriting.netcdf import write_netcdf
+from markov_poisoning.files.rewriting.table import write_netcdf
 from markov_poisoning.files.writer import unused
-from markov_poisoning.series.adapters import (
+from markov_poisoning.series.prepared import (
+    Prepared,
     as_pandas,
     flag_attributes,
     library_of,
     on_the_grid_of,
+    prepare,
     time_column,
+    time_level,
     times_of,
 )
-from markov_poisoning.series.prepared import Prepared, prepare, time_level
 from markov_poisoning.series.saved.files import how_read
-from markov_poisoning.tables import measured
+from markov_poisoning.tables import tasks
 from markov_poisoning.tables.evaluation import Outcome, gathered
 from markov_poisoning.tables.settings import Settings
 from markov_poisoning.tables.tasks import Reader, Source
@@ -58,7 +60,7 @@ class Frame:
         self._frame, self._codes, self._units = frame, codes, units or {}
         self.asked, self.length = settings.columns, len(frame)
         self.columns = {label: _why_no_numbers(column) for label, column in frame.items()}
-        self.columns |= {label: measured.GROUP for label in settings.by if label in frame}
+        self.columns |= {label: tasks.GROUP for label in settings.by if label in frame}
         self.keys = [
             (frame[each] if each in frame else frame.index.get_level_values(each)).array
             for each in settings.by
@@ -78,7 +80,7 @@ class Frame:
         if index.dtype.kind not in "mM" and not isinstance(index, pd.PeriodIndex):
             free = [label for label in frame if label not in (*settings.columns, *settings.by)]
             if (time := time_column(frame[free])) is not None:
-                self.columns[time] = measured.TIME
+                self.columns[time] = tasks.TIME
                 return pd.Index(frame[time])
         return index
 
@@ -103,7 +105,7 @@ class Frame:
         """Whether it is named as a station or the like, and is no measurement."""
         if label in self.asked or not SERIES_NAME.fullmatch(str(label)):
             return False
-        return bool(self.columns[label] or measured.why_not_measured(str(label), self.rough(label)))
+        return bool(self.columns[label] or tasks.why_not_measured(str(label), self.rough(label)))
 
     def _read(
         self, rows: Integers, column: Any, more_codes: tuple[float, ...]
@@ -143,9 +145,7 @@ def _why_no_numbers(column: pd.Series) -> str:
         seen = column.dropna().iloc[:_CELLS_JUDGED]
         if pd.to_numeric(seen.astype(str), errors="coerce").notna().sum() > len(seen) / 2:
             return ""
-    return (
-        "" if kind in "fiu" else {"b": measured.FLAG, "M": measured.TIME}.get(kind, measured.TEXT)
-    )
+    return "" if kind in "fiu" else {"b": tasks.FLAG, "M": tasks.TIME}.get(kind, tasks.TEXT)
 
 
 def _is_changed(outcome: Outcome) -> bool:
@@ -197,7 +197,7 @@ class Variables:
             own = replace(settings, columns=[x for x in settings.columns if x in labels], by=[])
             self.sources.append(self._frame(labels, levels, own, codes))
         untimed = [label for label, array in self.whole.items() if time not in array.dims]
-        self.sources[-1].columns |= dict.fromkeys(untimed, measured.UNTIMED)
+        self.sources[-1].columns |= dict.fromkeys(untimed, tasks.UNTIMED)
 
     def _frame(
         self, labels: list[Any], levels: list[pd.Index], settings: Settings, codes: Codes
@@ -209,7 +209,7 @@ class Variables:
         frame = Frame(pd.DataFrame(cells, index), settings, codes, units)
         for label, array in arrays.items():
             if {"flag_values", "flag_masks"} & array.attrs.keys():
-                frame.columns[label] = measured.FLAG
+                frame.columns[label] = tasks.FLAG
         return frame
 
     def _labels(self, dimension: Any) -> pd.Index:

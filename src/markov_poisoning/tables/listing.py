@@ -85,7 +85,7 @@ def listing(
 
 
 @dataclass
-class Run:
+class CleaningRun:
     """What the command did."""
 
     out: Path

@@ -8,14 +8,14 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-from markov_poisoning.series.bursts import signed
 from markov_poisoning.series.exports import record_of
+from markov_poisoning.series.findings import signed
 from markov_poisoning.series.fit import Fit
 from markov_poisoning.storage import write_text
 from markov_poisoning.tables.evaluation import DECIDED, INHERITED, Outcome
 from markov_poisoning.tables.events import Event
-from markov_poisoning.tables.listing import Run, left_out_in_words, remarks_on, worst_first
-from markov_poisoning.tables.measured import CONSTANT
+from markov_poisoning.tables.listing import CleaningRun, left_out_in_words, remarks_on, worst_first
+from markov_poisoning.tables.tasks import CONSTANT
 
 _LEADING = 12  # events of each verdict at the top: about a screen of them
 _LISTED = 5  # events of each verdict, under a series' picture
@@ -82,7 +82,7 @@ def _leading_events(series: list[Outcome], verdict: str) -> list[tuple[int, Even
     return sorted(events, key=lambda pair: -pair[1].length)
 
 
-def write_report(path: Path, run: Run) -> None:
+def write_report(path: Path, run: CleaningRun) -> None:
     from jinja2 import Environment, StrictUndefined
 
     environment = Environment(autoescape=True, undefined=StrictUndefined, trim_blocks=True)

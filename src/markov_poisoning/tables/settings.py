@@ -12,10 +12,10 @@ import pandas as pd
 import yaml
 
 from markov_poisoning.errors import InputError, suggest
-from markov_poisoning.estimation.choices import Choices, checked_choices
+from markov_poisoning.estimation.problem import Choices, checked_choices
 from markov_poisoning.files.formats.sources import content_of
 from markov_poisoning.files.reading import about
-from markov_poisoning.series.controls import checked_tolerance, literal
+from markov_poisoning.series.inputs import checked_tolerance, literal
 
 _KEYS = ("tolerance", "bounds", "model", "depends_on")
 Gap: TypeAlias = int | pd.Timedelta  # a number of rows, or a time

@@ -5,10 +5,9 @@ import pytest
 from helpers import STRONG, WEAK, draw_problem
 from scipy import signal, stats
 
-from markov_poisoning.estimation.blocks import Blocks
 from markov_poisoning.estimation.contrast import integral
-from markov_poisoning.estimation.contrast.influence import sup_quantile
-from markov_poisoning.estimation.contrast.region import Region
+from markov_poisoning.estimation.contrast.intervals import Region, sup_quantile
+from markov_poisoning.estimation.uncertainty import Blocks
 from markov_poisoning.model.chain import linear_jacobian, to_linear
 from markov_poisoning.model.grid import Grid
 

@@ -5,10 +5,9 @@ from scipy import stats
 from scipy.optimize import linprog, minimize
 
 from markov_poisoning.estimation.contrast import sup
-from markov_poisoning.estimation.contrast.edges import edges_of
-from markov_poisoning.estimation.contrast.pair_decoding import decode_pairs
-from markov_poisoning.estimation.contrast.poison_density import InvertedDensity
+from markov_poisoning.estimation.contrast.estimate import InvertedDensity, decode_pairs
 from markov_poisoning.estimation.contrast.sup_local import SupContrast, nelder_mead
+from markov_poisoning.estimation.contrast.surfaces import edges_of
 from markov_poisoning.estimation.methods import METHODS
 from markov_poisoning.model.chain import to_linear
 from markov_poisoning.model.laws import Normal

@@ -3,8 +3,11 @@ import pytest
 from helpers import S2, STRONG, draw_problem, paper_model
 
 from markov_poisoning.estimation.contrast import sup
-from markov_poisoning.estimation.contrast.edges import minimise_quadratic
-from markov_poisoning.estimation.contrast.surfaces import Surfaces, build_surfaces
+from markov_poisoning.estimation.contrast.surfaces import (
+    Surfaces,
+    build_surfaces,
+    minimise_quadratic,
+)
 from markov_poisoning.model.chain import linear_jacobian, to_linear
 from markov_poisoning.model.grid import Grid
 from markov_poisoning.model.training import CleanSeries

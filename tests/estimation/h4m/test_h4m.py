@@ -11,7 +11,7 @@ from scipy.special import expit, ndtr
 
 import markov_poisoning as mp
 from markov_poisoning.estimation.h4m.estimator import estimate
-from markov_poisoning.estimation.h4m.objective import Objective, Parameters
+from markov_poisoning.estimation.h4m.objective import H4MObjective, H4MParameters
 from markov_poisoning.estimation.mixture import NormalMixture
 from markov_poisoning.estimation.problem import Problem
 from markov_poisoning.model.gold_standards import Arma, GaussianAR1
@@ -27,7 +27,7 @@ def with_poison(phi):
 
 def random_parameters(rng, gold_normals, poison_normals):
     sizes = (2, 3 * gold_normals, 3 * poison_normals)
-    return Parameters(*(rng.normal(0, 0.6, size) for size in sizes))
+    return H4MParameters(*(rng.normal(0, 0.6, size) for size in sizes))
 
 
 def over_all_paths(objective, times, parameters):
@@ -79,7 +79,7 @@ def over_all_paths(objective, times, parameters):
 def test_the_filter_is_the_sum_over_all_paths(seed, normals):
     rng = np.random.default_rng(seed)
     times = np.cumsum(rng.choice([1, 1, 2, 4], 8)) if seed % 2 else np.arange(8)
-    objective = Objective(rng.uniform(size=8), times, NoTraining())
+    objective = H4MObjective(rng.uniform(size=8), times, NoTraining())
     parameters = random_parameters(rng, *normals)
     found = objective.evaluate(parameters, memory=40, ranked=True)
     log_likelihood, poisoned, last_rank = over_all_paths(objective, times, parameters)
@@ -99,7 +99,7 @@ def test_scores_stay_exact_far_into_both_tails():
 @pytest.mark.parametrize("memory", [3, 30])
 def test_the_gradient_matches_differences(rng, kind, memory):
     problem, times = draw_problem(rng, S2, 200, kind), np.flatnonzero(rng.random(200) < 0.8)
-    objective = Objective(problem.series[times], times, problem.training)
+    objective = H4MObjective(problem.series[times], times, problem.training)
     parameters = random_parameters(rng, 2, 3)
 
     def height(step):

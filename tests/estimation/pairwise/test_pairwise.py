@@ -11,8 +11,7 @@ from scipy.special import expit, logit, softmax
 import markov_poisoning as mp
 from markov_poisoning.estimation.contrast import integral
 from markov_poisoning.estimation.pairwise import estimator
-from markov_poisoning.estimation.pairwise.solution import Solution
-from markov_poisoning.estimation.pairwise.tables import Binned
+from markov_poisoning.estimation.pairwise.em import Binned, Solution
 from markov_poisoning.model.laws import Normal
 
 

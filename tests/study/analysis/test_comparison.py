@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from markov_poisoning.study.analysis.comparison import paired_differences, standard_error_check
+from markov_poisoning.study.analysis.summary import paired_differences, standard_error_check
 
 TRUTH = np.array([0.2, 0.4])
 

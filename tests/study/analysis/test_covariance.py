@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from helpers import store_estimates, write_study
 
-from markov_poisoning.study.analysis.covariance import ENTRIES, covariance, scaled_thetas
+from markov_poisoning.study.analysis.theory import ENTRIES, covariance_with_errors, scaled_thetas
 
 WITHIN = np.array([[4.0, -1.0], [-1.0, 1.0]])
 
@@ -17,7 +17,7 @@ def test_estimates_and_errors_match_the_spread_over_many_seeds(rng, samples, sha
     def study():
         offsets = rng.normal(0, 3, (samples, 2))[labels]
         values = offsets + rng.multivariate_normal([5, 7], WITHIN, len(labels))
-        return covariance(values, labels, within=within)
+        return covariance_with_errors(values, labels, within=within)
 
     estimates, errors = np.transpose([study() for _ in range(600)], (1, 0, 2))
     expected = WITHIN if within else WITHIN + 9 * np.eye(2)
@@ -31,21 +31,23 @@ def test_the_errors_are_those_of_a_mean_over_the_training_samples(rng, within):
     deviations = values - values.mean(axis=1 if within else (0, 1), keepdims=True)
     sums = np.array([(each.T @ each)[ENTRIES] for each in deviations])
     by_sample = sums / (3 if within else 11 / 3)
-    found = covariance(values.reshape(12, 2), np.arange(12) // 4 + 5, within=within)
+    found = covariance_with_errors(values.reshape(12, 2), np.arange(12) // 4 + 5, within=within)
     np.testing.assert_allclose(found, [by_sample.mean(0), by_sample.std(0, ddof=1) / np.sqrt(3)])
 
 
 def test_one_training_sample_leaves_the_replicates_as_the_units(rng):
     values = rng.normal(size=(9, 2))
     np.testing.assert_allclose(
-        covariance(values, np.zeros(9, int), within=True),
-        covariance(values, np.arange(9), within=False),
+        covariance_with_errors(values, np.zeros(9, int), within=True),
+        covariance_with_errors(values, np.arange(9), within=False),
     )
 
 
 def test_too_few_fits_give_no_error_or_no_estimate(rng):
     values, nothing = rng.normal(size=(2, 2)), [np.nan] * 3
-    across, within = (covariance(values, np.arange(2), within=each) for each in (False, True))
+    across, within = (
+        covariance_with_errors(values, np.arange(2), within=each) for each in (False, True)
+    )
     np.testing.assert_allclose(across, [np.cov(values.T)[ENTRIES], nothing])
     np.testing.assert_allclose(within, [nothing, nothing])
 

@@ -4,7 +4,7 @@ from types import SimpleNamespace
 import pytest
 from helpers import summarised
 
-from markov_poisoning.study.analysis.printed import disagreements
+from markov_poisoning.study.analysis.audit import disagreements
 from markov_poisoning.study.spec.design import PrintedFigure
 
 

@@ -11,8 +11,7 @@ from scipy.linalg import null_space
 from scipy.special import logit, ndtr
 from scipy.stats import multivariate_normal
 
-from markov_poisoning.study.analysis.crossing import Crossing
-from markov_poisoning.study.analysis.solving import Search
+from markov_poisoning.study.analysis.solving import Crossing, Search
 from markov_poisoning.study.spec.load import load_study
 
 ENOUGH = {"vary": "n", "between": [500, 50_000], "statistic": "sd", "parameter": "alpha"}

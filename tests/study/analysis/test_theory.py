@@ -6,7 +6,7 @@ import pytest
 from helpers import scenario, write_study
 
 from markov_poisoning.estimation.contrast import integral
-from markov_poisoning.estimation.contrast.influence import Influence
+from markov_poisoning.estimation.contrast.intervals import Influence
 from markov_poisoning.estimation.problem import Problem
 from markov_poisoning.storage import FORMAT_VERSION
 from markov_poisoning.study.analysis import theory

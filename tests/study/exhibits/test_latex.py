@@ -4,15 +4,14 @@ import shutil
 import pytest
 from helpers import run
 
-from markov_poisoning.study.exhibits.latex import to_latex
-from markov_poisoning.study.exhibits.markup import Table
+from markov_poisoning.study.exhibits.markup import TextTable, to_latex
 
 PAIR = "(−0.123†, 0.456)"
 
 
 def table(name, columns, rows):
     header = ["scenario", "n", *(f"mine:split_in_{k} α" for k in range(columns))]
-    return Table(
+    return TextTable(
         "A caption.", header, [[name, f"{n}000", *[PAIR] * columns] for n in range(rows)], 2
     )
 

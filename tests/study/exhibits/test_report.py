@@ -10,7 +10,7 @@ from helpers import scenario, summarised
 
 from markov_poisoning.estimation.methods import METHODS
 from markov_poisoning.study.exhibits.ademp import design_of
-from markov_poisoning.study.exhibits.figures.rmse import error_vs_n
+from markov_poisoning.study.exhibits.figures.estimates import error_vs_n
 from markov_poisoning.study.exhibits.report import write_report
 
 

@@ -9,8 +9,7 @@ import pytest
 from helpers import scenario, summarised, write_study
 
 from markov_poisoning.errors import InputError
-from markov_poisoning.study.exhibits.latex import to_latex
-from markov_poisoning.study.exhibits.markup import to_markdown
+from markov_poisoning.study.exhibits.markup import to_latex, to_markdown
 from markov_poisoning.study.exhibits.tables import build_table
 from markov_poisoning.study.spec.load import load_study
 

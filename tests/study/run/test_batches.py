@@ -14,7 +14,7 @@ from markov_poisoning.estimation.methods import METHODS
 from markov_poisoning.fingerprint import code_digest
 from markov_poisoning.storage import atomic
 from markov_poisoning.study.analysis.summary import summarise_fits
-from markov_poisoning.study.run import fitter, parquet
+from markov_poisoning.study.run import parquet, worker
 from markov_poisoning.study.run.cell import Cell
 from markov_poisoning.study.run.plan import Plan
 from markov_poisoning.study.run.rows import fit_row
@@ -58,7 +58,7 @@ def test_ten_times_the_replicates_take_the_same_memory(tmp_path, monkeypatch):
         tracemalloc.stop()
         return used
 
-    monkeypatch.setattr(fitter, "fit_row", with_the_workers_peak)
+    monkeypatch.setattr(worker, "fit_row", with_the_workers_peak)
     peak(1)  # imports
     assert peak(100) < 1.2 * peak(10)
 
@@ -90,7 +90,7 @@ def test_an_edit_renames_just_the_batches_that_it_affects(tmp_path, changes, kep
 @pytest.mark.parametrize(
     ("edited", "addition", "affected"),
     [
-        ("estimation/contrast/edges.py", "X = 1", {"integral", "sup"}),
+        ("estimation/contrast/surfaces.py", "X = 1", {"integral", "sup"}),
         ("estimation/contrast/sup.py", "X = 1", {"sup"}),
         ("estimation/likelihood/first_order/filter.py", "X = 1", {"likelihood"}),
         ("model/chain.py", "X = 1", {"integral", "sup", "likelihood"}),

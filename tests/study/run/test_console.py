@@ -5,10 +5,9 @@ from pathlib import Path
 import psutil
 from helpers import fit_all, forks, write_study
 
-from markov_poisoning.study.run.console import Console
+from markov_poisoning.study.run.console import Console, Terminal
 from markov_poisoning.study.run.plan import Plan
 from markov_poisoning.study.run.status import Status
-from markov_poisoning.study.run.terminal import Terminal
 from markov_poisoning.study.spec.load import load_study
 
 

@@ -17,12 +17,11 @@ from markov_poisoning.model.laws import Named, Normal, Resampled
 from markov_poisoning.model.poisoning import Model
 from markov_poisoning.study.run.bayes import pair_rule_probabilities
 from markov_poisoning.study.run.cell import Cell
-from markov_poisoning.study.run.console import Console
+from markov_poisoning.study.run.console import Console, Terminal
 from markov_poisoning.study.run.linind import linind, linind_warning
 from markov_poisoning.study.run.own_estimator import OwnEstimate
 from markov_poisoning.study.run.plan import Plan
 from markov_poisoning.study.run.scoring import Fitted, Truth, cdf_error, density_error
-from markov_poisoning.study.run.terminal import Terminal
 from markov_poisoning.study.spec.load import load_study
 
 MEASURES = """

@@ -8,8 +8,8 @@ from helpers import estimates, run_in_process, scenario, write_study
 from markov_poisoning.study.exhibits.tables import build_table
 from markov_poisoning.study.run.cell import Cell
 from markov_poisoning.study.run.rows import Row, columns_of
-from markov_poisoning.study.spec.further_numbers import further_columns
 from markov_poisoning.study.spec.load import load_study
+from markov_poisoning.study.spec.measures import further_columns
 
 
 def cells(folder, n=5000, **keys):

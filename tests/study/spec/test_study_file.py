@@ -10,9 +10,8 @@ from scipy import stats
 from markov_poisoning.errors import InputError
 from markov_poisoning.study.spec import (
     estimator_keys,
-    gold_keys,
     law_keys,
-    recording_keys,
+    process_keys,
     study_keys,
 )
 from markov_poisoning.study.spec.key_types import Keys
@@ -238,7 +237,7 @@ def test_every_key_and_kind_is_documented():
     manual = (ROOT / "config/README.md").read_text()
     models = [
         each
-        for module in (estimator_keys, gold_keys, law_keys, recording_keys, study_keys)
+        for module in (estimator_keys, law_keys, process_keys, study_keys)
         for each in vars(module).values()
         if isinstance(each, type) and issubclass(each, Keys)
     ]

@@ -10,12 +10,11 @@ from functools import cached_property
 import numpy as np
 
 from markov_poisoning.arrays import Array
-from markov_poisoning.estimation.contrast.edges import minimise_quadratic
 from markov_poisoning.estimation.contrast.estimate import ContrastEstimate
-from markov_poisoning.estimation.contrast.influence import Influence, sup_quantile
-from markov_poisoning.estimation.contrast.region import Region
-from markov_poisoning.estimation.estimate import LEVEL, Intervals
+from markov_poisoning.estimation.contrast.intervals import Influence, Region, sup_quantile
+from markov_poisoning.estimation.contrast.surfaces import minimise_quadratic
 from markov_poisoning.estimation.problem import Problem
+from markov_poisoning.estimation.uncertainty import LEVEL, Intervals
 
 
 class IntegralEstimate(ContrastEstimate):

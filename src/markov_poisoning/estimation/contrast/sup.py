@@ -11,9 +11,8 @@ import math
 import numpy as np
 
 from markov_poisoning.arrays import Array
-from markov_poisoning.estimation.contrast.edges import edges_of, inside
 from markov_poisoning.estimation.contrast.estimate import ContrastEstimate
-from markov_poisoning.estimation.contrast.surfaces import Surfaces
+from markov_poisoning.estimation.contrast.surfaces import Surfaces, edges_of, inside
 from markov_poisoning.estimation.problem import Problem
 from markov_poisoning.model.chain import from_linear, to_linear
 

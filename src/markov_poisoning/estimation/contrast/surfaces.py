@@ -1,4 +1,6 @@
-"""The paper's deviation, equation (8), which is linear in v = h(θ):
+"""The paper's deviation, and its exact minimisation along the edges of the parameter square.
+
+The paper's deviation, equation (8), which is linear in v = h(θ):
 
     Δ = v1·T1 + v2·T2 + T3,    T1 = G0 − F0⊗F0,    T2 = (F − F0)⊗(F − F0),    T3 = G − F⊗F.
 
@@ -6,10 +8,14 @@ F is `cdf`, G `joint`, F0 `gold_cdf` and G0 `gold_joint`, each on the knots of H
 """
 
 from dataclasses import dataclass
+from functools import cache
+from typing import Any
 
 import numpy as np
+from numpy.polynomial.polynomial import polyder
 
 from markov_poisoning.arrays import Array
+from markov_poisoning.model.chain import from_linear, to_linear
 from markov_poisoning.model.grid import Grid
 from markov_poisoning.model.training import Training
 
@@ -44,3 +50,93 @@ class Surfaces:
 
 def build_surfaces(series: Array, training: Training, grid: Grid) -> Surfaces:
     return Surfaces.from_cdfs(grid, *grid.series_cdfs(series), *training.cdfs_on(grid))
+
+
+# The parameter square Θ = [δ, 1−δ]², and exact minimisation along its four edges.
+#
+# Both contrasts are convex in v = h(θ), so if the free minimiser is outside h(Θ), the minimum
+# over Θ lies on an edge. Along an edge, v = (P1(t), P2(t)) / D(t) for polynomials of degree at
+# most three, so each stationary point and each crossing is a root of a polynomial.
+
+
+def inside(theta: Array, delta: float) -> Any:
+    """Whether θ, stacked along the first axis, is in Θ."""
+    return ((theta >= delta) & (theta <= 1 - delta)).all(axis=0)
+
+
+@dataclass(frozen=True, eq=False)
+class Edges:
+    """The edges α = δ, α = 1−δ, β = δ and β = 1−δ. Coefficients rise in degree."""
+
+    delta: float
+    curves: Array  # (P1, P2, D) of each edge: (4, 3, 4)
+    linear_slopes: Array  # the numerator of the derivative of each P/D: (4, 3, 4)
+    quadratic_slopes: Array  # the same for each product P·P'/D²: (4, 3, 3, 7)
+
+    def points(self, positions: Array) -> Array:
+        """θ, as (2, 4·m), from m positions along each edge, (4, m), clipped to the edge."""
+        low, high = self.delta, 1 - self.delta
+        theta = np.array([positions, positions]).clip(low, high)
+        theta[0, 0], theta[0, 1], theta[1, 2], theta[1, 3] = low, high, low, high
+        return theta.reshape(2, -1)
+
+    def corners(self) -> Array:
+        return self.points(np.tile([0.0, 1.0], (4, 1)))[:, :4]
+
+    def roots(self, polynomials: Array) -> Array:
+        """Points that include every real root of the polynomials (4, …, degree + 1).
+
+        Real parts of complex roots come along: a spare candidate does no harm.
+        """
+        degree = polynomials.shape[-1] - 1
+        # A vanishing leading coefficient becomes a tiny one, whose extra root is far away.
+        tiny = 1e-15 * np.abs(polynomials).max(axis=-1) + 1e-300
+        leading = np.where(np.abs(polynomials[..., -1]) > tiny, polynomials[..., -1], tiny)
+        companion = np.zeros((*polynomials.shape[:-1], degree, degree))
+        companion[..., 1:, :-1] = np.eye(degree - 1)
+        companion[..., 0, :] = -polynomials[..., -2::-1] / leading[..., None]
+        return self.points(np.linalg.eigvals(companion).real.reshape(4, -1))
+
+
+@cache
+def edges_of(delta: float) -> Edges:
+    ends = (delta, 1 - delta)
+    alpha_fixed = [[[0, a - 1, 0, 0], [0, a - 1, 2 - 1 / a, 1 / a], [a, 1, 0, 0]] for a in ends]
+    beta_fixed = [
+        [[0, -b, b, 0], [b * b * (b - 1), b * (2 * b - 1), b, 0], [0, b, 1, 0]] for b in ends
+    ]
+    curves = np.array(alpha_fixed + beta_fixed, dtype=float)
+    linear = [[_slope(p, curve[2], 1)[:4] for p in curve] for curve in curves]
+    quadratic = [
+        [[_slope(np.convolve(p, q), curve[2], 2)[:7] for p in curve] for q in curve]
+        for curve in curves
+    ]
+    return Edges(delta, curves, np.array(linear), np.array(quadratic))
+
+
+def _slope(numerator: Array, denominator: Array, power: int) -> Array:
+    """The numerator of the derivative of numerator / denominator**power."""
+    rising = np.convolve(polyder(numerator), denominator)
+    falling = np.convolve(numerator, polyder(denominator))
+    return rising - power * falling
+
+
+def quadratic_form(form: Array, theta: Array) -> Array:
+    """(v, 1)ᵀ·form·(v, 1) at v = h(θ), for θ stacked along the first axis."""
+    v1, v2 = to_linear(*theta)
+    extended = np.array([v1, v2, np.ones_like(v1)])
+    return np.einsum("i...,ij,j...->...", extended, form, extended)
+
+
+def minimise_quadratic(form: Array, delta: float) -> Array:
+    """The θ in Θ that minimises `quadratic_form`, for a 3×3 form that is convex in v."""
+    (m11, m12, b1), (_, m22, b2) = form[:2].tolist()
+    determinant = m11 * m22 - m12**2
+    if determinant > 1e-14 * m11 * m22:
+        free = from_linear(np.array([m12 * b2 - m22 * b1, m12 * b1 - m11 * b2]) / determinant)
+        if inside(free, delta):
+            return free
+    edges = edges_of(delta)
+    stationary = edges.roots(np.einsum("ij,eijd->ed", form, edges.quadratic_slopes))
+    candidates = np.hstack([edges.corners(), stationary])
+    return candidates[:, quadratic_form(form, candidates).argmin()]

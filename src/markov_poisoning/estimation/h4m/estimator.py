@@ -20,14 +20,19 @@ from scipy.special import expit, ndtr
 
 from markov_poisoning.arrays import Array
 from markov_poisoning.errors import FitWarning, warning
-from markov_poisoning.estimation.estimate import NORMAL_QUANTILE, Estimate, Intervals
+from markov_poisoning.estimation.estimate import Estimate
 from markov_poisoning.estimation.h4m import search
-from markov_poisoning.estimation.h4m.objective import FORGOTTEN, Objective
+from markov_poisoning.estimation.h4m.objective import FORGOTTEN, H4MObjective
 from markov_poisoning.estimation.likelihood.first_order.copula import CopulaAR1
 from markov_poisoning.estimation.likelihood.general.model import GoldModel
 from markov_poisoning.estimation.likelihood.general.repair import repair_plainly
 from markov_poisoning.estimation.problem import Problem
-from markov_poisoning.estimation.wilson import wilson_distance, wilson_intervals
+from markov_poisoning.estimation.uncertainty import (
+    NORMAL_QUANTILE,
+    Intervals,
+    wilson_distance,
+    wilson_intervals,
+)
 from markov_poisoning.model.laws import Mixture, Normal, Rescaled, quantiles
 
 _REPAIR_SCORES = np.linspace(-5, 5, 41)  # the knots of a gold standard that is not normal
@@ -39,7 +44,7 @@ _LEAST_MISFIT = 0.05  # a correlation: a long series shows smaller ones, which h
 class H4mEstimate(Estimate):
     def __init__(self, problem: Problem) -> None:
         self.problem, self._seen = problem, np.flatnonzero(~np.isnan(problem.series))
-        objective = Objective(problem.series[self._seen], self._seen, problem.training)
+        objective = H4MObjective(problem.series[self._seen], self._seen, problem.training)
         best, self.converged = search.maximise(objective)
 
         self.uses_training = bool(objective.training.size)

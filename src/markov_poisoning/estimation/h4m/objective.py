@@ -10,8 +10,8 @@ from scipy.special import expit
 from markov_poisoning.arrays import Array, Integers, complete_pairs, present
 from markov_poisoning.estimation.h4m.filter import forward_backward
 from markov_poisoning.estimation.h4m.process import Mesh, Path, Sample
-from markov_poisoning.estimation.likelihood.first_order.timeline import Timeline
-from markov_poisoning.estimation.likelihood.general.marginal import Marginal
+from markov_poisoning.estimation.likelihood.first_order.filter import Timeline
+from markov_poisoning.estimation.likelihood.general.model import Marginal
 from markov_poisoning.model.chain import poisoned_share
 from markov_poisoning.model.training import ExactLaw, Training
 
@@ -21,7 +21,7 @@ _EXACT = 2500  # times the series' length: the weight of each value that stands 
 
 
 @dataclass(frozen=True, eq=False)
-class Parameters:
+class H4MParameters:
     chain: Array  # logit α and logit β
     gold: Array  # the coordinates of a process
     poison: Array
@@ -29,12 +29,12 @@ class Parameters:
     def vector(self) -> Array:
         return np.concatenate([self.chain, self.gold, self.poison])
 
-    def at(self, vector: Array) -> "Parameters":
+    def at(self, vector: Array) -> "H4MParameters":
         """The parameters of the same sizes that have the coordinates `vector`."""
-        return Parameters(*np.split(vector, [2, 2 + len(self.gold)]))
+        return H4MParameters(*np.split(vector, [2, 2 + len(self.gold)]))
 
-    def swapped(self) -> "Parameters":
-        return Parameters(self.chain[::-1], self.poison, self.gold)
+    def swapped(self) -> "H4MParameters":
+        return H4MParameters(self.chain[::-1], self.poison, self.gold)
 
     def memory(self, forgotten: float) -> int:
         """The steps after which neither process has more than that correlation."""
@@ -43,15 +43,15 @@ class Parameters:
 
 
 @dataclass(frozen=True, eq=False)
-class Evaluation:
-    parameters: Parameters
+class H4MEvaluation:
+    parameters: H4MParameters
     log_likelihood: float
     gradient: Array
     poisoned: Array
     ranks: Array  # each value's place in its predictive law, if that was asked for
 
 
-class Objective:
+class H4MObjective:
     """The `series` holds the values that were seen, at the `times`."""
 
     def __init__(self, series: Array, times: Integers, training: Training) -> None:
@@ -71,7 +71,9 @@ class Objective:
         )
         self.training = Sample(Path(mesh, clean), self._clean_weights, self._clean_links)
 
-    def evaluate(self, parameters: Parameters, memory: int, ranked: bool = False) -> Evaluation:
+    def evaluate(
+        self, parameters: H4MParameters, memory: int, ranked: bool = False
+    ) -> H4MEvaluation:
         """Steps of `memory` or longer count as fresh starts."""
         alpha, beta = expit(parameters.chain)
         processes, timeline = (parameters.gold, parameters.poison), self._timeline
@@ -98,7 +100,7 @@ class Objective:
         of_training = self.training.height(parameters.gold, scores[0])
         gradients[1] += of_training.gradient
         log_likelihood += of_training.log_likelihood
-        return Evaluation(parameters, log_likelihood, np.concatenate(gradients), poisoned, ranks)
+        return H4MEvaluation(parameters, log_likelihood, np.concatenate(gradients), poisoned, ranks)
 
     def gold_sample(self, poisoned: Array) -> Sample:
         """The training data, and the series weighted by each value's chance of being clean."""
@@ -113,7 +115,7 @@ class Objective:
     def poison_sample(self, poisoned: Array) -> Sample:
         return Sample(self._series, poisoned, self._is_linked * np.roll(poisoned, 1))
 
-    def information(self, point: Evaluation) -> Array:
+    def information(self, point: H4MEvaluation) -> Array:
         """Roughly, as if the states were seen. It scales the search."""
         chain = expit(point.parameters.chain)
         visits = len(self.values) * chain[::-1] / chain.sum() + 1

@@ -13,9 +13,9 @@ from markov_poisoning.arrays import Array, Flags
 from markov_poisoning.estimation.h4m.objective import (
     FORGOTTEN,
     ROUGHLY_FORGOTTEN,
-    Evaluation,
-    Objective,
-    Parameters,
+    H4MEvaluation,
+    H4MObjective,
+    H4MParameters,
 )
 from markov_poisoning.estimation.h4m.process import Height, Sample
 from markov_poisoning.estimation.likelihood.numerics import SLIGHT
@@ -29,10 +29,10 @@ _ROUGH_TOLERANCE = 0.1  # the same, where BIC only has to compare two heights
 _FEW_STEPS, _SOME_STEPS, _MANY_STEPS = 8, 30, 100  # to judge a start, to judge a form, to finish
 _HIDDEN_SHARE = 0.4  # of the poison, at first, for a normal that lies among the gold values
 
-Fit = TypeVar("Fit", Height, Evaluation)
+Fit = TypeVar("Fit", Height, H4MEvaluation)
 
 
-def maximise(objective: Objective) -> tuple[Evaluation, bool]:
+def maximise(objective: H4MObjective) -> tuple[H4MEvaluation, bool]:
     """The maximum, and whether the search converged."""
     best = _stepwise(objective, _best_start(objective))
     for _ in range(4):  # the memory that is needed may grow on the way
@@ -43,11 +43,11 @@ def maximise(objective: Objective) -> tuple[Evaluation, bool]:
     return best, converged
 
 
-def bic_penalty(objective: Objective, coordinates: int) -> float:
+def bic_penalty(objective: H4MObjective, coordinates: int) -> float:
     return coordinates * math.log(len(objective.values)) / 2
 
 
-def fit_alone(objective: Objective, sample: Sample) -> Height:
+def fit_alone(objective: H4MObjective, sample: Sample) -> Height:
     """One process for the whole `sample`, with as many normals as BIC asks for."""
 
     def climbed(process: Array) -> Height:
@@ -66,7 +66,7 @@ def fit_alone(objective: Objective, sample: Sample) -> Height:
     return best
 
 
-def covariance(objective: Objective, best: Evaluation, memory: int) -> Array:
+def covariance(objective: H4MObjective, best: H4MEvaluation, memory: int) -> Array:
     """The inverse of the observed information. A flat direction gets a large variance."""
     surface = _surface(objective, best, memory)
     ones = np.ones(len(best.gradient))
@@ -76,7 +76,7 @@ def covariance(objective: Objective, best: Evaluation, memory: int) -> Array:
     return (axes / np.maximum(np.abs(curvatures), 1e-6)) @ axes.T
 
 
-def bounds(parameters: Parameters) -> tuple[Array, Array]:
+def bounds(parameters: H4MParameters) -> tuple[Array, Array]:
     limits = np.append(_limits(parameters.gold), _limits(parameters.poison))
     return np.append([_LEAST_LOGIT] * 2, -limits), np.append([_MOST_LOGIT] * 2, limits)
 
@@ -85,7 +85,7 @@ def _limits(process: Array) -> Array:
     return np.append(MOST_ARTANH, np.full(len(process) - 1, np.inf))
 
 
-def _best_start(objective: Objective) -> Evaluation:
+def _best_start(objective: H4MObjective) -> H4MEvaluation:
     """The gold standard starts from its training data, or else from the whole series."""
     clean = objective.training if objective.training.size else objective.unpoisoned_sample()
     gold = fit_alone(objective, clean).position
@@ -94,7 +94,7 @@ def _best_start(objective: Objective) -> Evaluation:
         changes = np.count_nonzero(np.diff(flagged)) / 2
         chain = np.clip(changes / np.array([(~flagged).sum(), flagged.sum()]), 0.01, 0.9)
         poison = objective.poison_sample(flagged.astype(float)).gaussian()
-        start = Parameters(logit(chain), gold, poison)
+        start = H4MParameters(logit(chain), gold, poison)
         climbs.append(_climb_roughly(objective, start, _FEW_STEPS))
     best = max(climbs, key=lambda each: each.log_likelihood)
     return _climb_roughly(objective, best.parameters, _SOME_STEPS)
@@ -108,10 +108,10 @@ def _guesses(values: Array) -> Iterator[Flags]:
     yield np.argsort(np.argsort(-distances)) < max(len(values) // 20, 3)
 
 
-def _stepwise(objective: Objective, best: Evaluation) -> Evaluation:
+def _stepwise(objective: H4MObjective, best: H4MEvaluation) -> H4MEvaluation:
     """Give a process a normal more or a normal less, for as long as that improves BIC."""
 
-    def criterion(point: Evaluation) -> float:
+    def criterion(point: H4MEvaluation) -> float:
         return point.log_likelihood - bic_penalty(objective, len(point.gradient))
 
     while True:
@@ -124,7 +124,7 @@ def _stepwise(objective: Objective, best: Evaluation) -> Evaluation:
             return best
 
 
-def _neighbours(objective: Objective, point: Evaluation) -> Iterator[Parameters]:
+def _neighbours(objective: H4MObjective, point: H4MEvaluation) -> Iterator[H4MParameters]:
     """Starts with one normal more or less. A process has three coordinates for each."""
     now, mesh = point.parameters, objective.mesh
     gold, poison = objective.gold_sample(point.poisoned), objective.poison_sample(point.poisoned)
@@ -141,20 +141,22 @@ def _neighbours(objective: Objective, point: Evaluation) -> Iterator[Parameters]
         yield replace(now, poison=poison.resized(now.poison, NormalMixture.without))
 
 
-def _climb_roughly(objective: Objective, origin: Parameters, steps: int) -> Evaluation:
+def _climb_roughly(objective: H4MObjective, origin: H4MParameters, steps: int) -> H4MEvaluation:
     return _climb(objective, origin, ROUGHLY_FORGOTTEN, steps, _ROUGH_TOLERANCE)[0]
 
 
 def _climb(
-    objective: Objective, origin: Parameters, forgotten: float, steps: int, tolerance: float
-) -> tuple[Evaluation, bool]:
+    objective: H4MObjective, origin: H4MParameters, forgotten: float, steps: int, tolerance: float
+) -> tuple[H4MEvaluation, bool]:
     memory = origin.memory(forgotten)
     start = objective.evaluate(origin, memory)
     return _surface(objective, start, memory).climb(start, *bounds(origin), steps, tolerance)
 
 
-def _surface(objective: Objective, start: Evaluation, memory: int) -> "_Whitened[Evaluation]":
-    def evaluate(vector: Array) -> Evaluation:
+def _surface(
+    objective: H4MObjective, start: H4MEvaluation, memory: int
+) -> "_Whitened[H4MEvaluation]":
+    def evaluate(vector: Array) -> H4MEvaluation:
         return objective.evaluate(start.parameters.at(vector), memory)
 
     return _Whitened(evaluate, start.parameters.vector(), objective.information(start))

@@ -5,15 +5,17 @@ Nothing is estimated here. A fit ends by decoding its own series, and `apply` is
 
 from dataclasses import replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from markov_poisoning.arrays import Array, Flags, Integers
 from markov_poisoning.estimation.likelihood.episodes.search import Episodes, find_episodes
+from markov_poisoning.estimation.likelihood.first_order.filter import Timeline
 from markov_poisoning.estimation.likelihood.first_order.markov_gold import MarkovGold
-from markov_poisoning.estimation.likelihood.first_order.timeline import Timeline
-from markov_poisoning.estimation.likelihood.fitted import FittedModel
-from markov_poisoning.estimation.likelihood.general.marginal import Marginal
+from markov_poisoning.estimation.likelihood.fitted import FilterState, FittedModel, rows_to_keep
+from markov_poisoning.estimation.likelihood.general.model import GoldModel, Marginal
+from markov_poisoning.estimation.likelihood.general.moves import LIGHT, smooth_gate
 from markov_poisoning.estimation.likelihood.general.observations import Observations, observe
 from markov_poisoning.estimation.likelihood.general.posterior import (
     Past,
@@ -22,10 +24,62 @@ from markov_poisoning.estimation.likelihood.general.posterior import (
     smooth_pieces,
 )
 from markov_poisoning.estimation.likelihood.general.repair import repair
-from markov_poisoning.estimation.likelihood.prominence import on_the_steps_scale, prominence
 from markov_poisoning.estimation.likelihood.readings import Readings
+from markov_poisoning.estimation.likelihood.recording import is_new
 from markov_poisoning.estimation.likelihood.roles import POISONED
-from markov_poisoning.estimation.likelihood.state import FilterState, rows_to_keep
+from markov_poisoning.model.chain import FLAG_THRESHOLD
+
+# Whether a value stands out. If not, it may be the gold standard where the model fits it badly.
+#
+# No model of a real series is right, so a value's probability under the model is multiplied by the
+# chance that one of its size is poison at all. That chance rises smoothly, and is a half at the
+# least size.
+
+_LARGE_STEP = 0.98  # the quantile of the steps: any higher one may be a fault that was missed
+_FEW_STEPS = 25  # so few show little of their tail, and the large step is then doubled
+_BEYOND_STEPS = 1.75  # times that step: normal steps go further once in 20,000
+_SURELY = 100  # times the least size: the chance is then 1, and a higher power could overflow
+BEYOND_ROUNDING = 3.51  # units: coarse values may move by three. A size could tie with 3.5
+
+
+def on_the_steps_scale(values: Array, marginal: Any, gold: GoldModel) -> Array:
+    """As scores, if those make the steps nearly normal. Or else a curve could hide a wild value."""
+    return marginal.scores(values) if gold.df >= LIGHT else values
+
+
+def least_size(clean: Array, times: Integers) -> float:
+    """Of a value that stands out from the `clean` steps."""
+    steps = np.abs(np.diff(clean))[np.diff(times) == 1]
+    if not len(steps := steps[steps > 0]):
+        return 0.0
+    return float(_BEYOND_STEPS * np.quantile(steps, _LARGE_STEP) * (1 + _FEW_STEPS / len(steps)))
+
+
+def prominence(series: Array, probabilities: Array, in_episode: Flags, least: float) -> Array:
+    """For each flagged value, the chance that it stands out; and 1 for the others.
+
+    Its size is its distance from the line between the clean values around it. An episode is judged
+    as a whole: by its farthest value or, if that is less, by its sharpest step.
+    """
+    chances = np.ones(len(series))
+    flagged, clean = (
+        np.flatnonzero(probabilities > FLAG_THRESHOLD),
+        np.flatnonzero(probabilities <= FLAG_THRESHOLD),
+    )
+    if not (least and len(flagged) and len(clean)):
+        return chances
+    departures = np.abs(series[flagged] - np.interp(flagged, clean, series[clean]))
+    seen = np.flatnonzero(~np.isnan(series))
+    steps = np.abs(np.diff(series[seen], prepend=series[seen[0]]))
+    edges = np.maximum(steps, np.roll(steps, -1))[np.searchsorted(seen, flagged)]
+
+    run, is_in = np.searchsorted(clean, flagged), in_episode[flagged]
+    firsts = np.flatnonzero(is_new(run) | is_new(is_in) | ~is_in)
+    of_episodes = np.maximum.reduceat([departures, edges], firsts, axis=1).min(axis=0)
+    sizes = np.where(is_in, np.repeat(of_episodes, np.diff(firsts, append=len(run))), departures)
+    chances[flagged] = smooth_gate(np.minimum(sizes, _SURELY * least) / least)
+    return chances
+
 
 _LEAST_READINGS = 3  # for an edge to have a value on each side
 _PATIENCE = 200  # rows for which a doubtful edge waits for its return
@@ -164,7 +218,7 @@ class Decoding:
         if isinstance(fitted.marginal, MarkovGold):
             repaired, sds = fitted.marginal.repair(self._series, given)
         else:
-            sound = np.where(given <= 0.5, self._series, np.nan)
+            sound = np.where(given <= FLAG_THRESHOLD, self._series, np.nan)
             readings = Readings.of(sound, fitted.recording, self._steps)
             repaired, sds = repair(
                 sound, readings, fitted.marginal, fitted.stationary_gold, fitted.extremes
@@ -174,7 +228,7 @@ class Decoding:
     def next_state(self, flagged: Flags) -> FilterState:
         """`flagged` is the final verdict on the values, once the user has had their say."""
         series, readings, (past, read) = self._series, self._readings, self._past
-        flagged = np.append(self._probabilities[: self._new.start] > 0.5, flagged)
+        flagged = np.append(self._probabilities[: self._new.start] > FLAG_THRESHOLD, flagged)
         seen = Readings.of(series, self.fitted.recording, self._steps)
         first, settled = rows_to_keep(seen.rows, self._unsettled())
 

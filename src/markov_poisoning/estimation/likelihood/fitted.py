@@ -1,30 +1,32 @@
-"""A fitted model as plain parameters: all that decoding needs, and none of the data."""
+"""All that decoding needs: a fitted model's parameters, and where its series left off."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from markov_poisoning.arrays import Array
-from markov_poisoning.estimation.likelihood.episodes.parameters import EpisodeParameters
+from markov_poisoning.arrays import Array, Flags, Integers, runs_of
+from markov_poisoning.estimation.likelihood.episodes.steps import EpisodeParameters
 from markov_poisoning.estimation.likelihood.first_order.copula import CopulaAR1
 from markov_poisoning.estimation.likelihood.first_order.markov_gold import MarkovGold
-from markov_poisoning.estimation.likelihood.general.marginal import Marginal
 from markov_poisoning.estimation.likelihood.general.model import (
     CONTEXTS,
     SCALE_TERMS,
     SIZE,
     GoldModel,
-    Model,
+    Marginal,
+    SwitchingModel,
 )
-from markov_poisoning.estimation.likelihood.recording import Recording
+from markov_poisoning.estimation.likelihood.general.posterior import FilteredStates
+from markov_poisoning.estimation.likelihood.numerics import ROUNDOFF
+from markov_poisoning.estimation.likelihood.recording import RecordingModel
 from markov_poisoning.estimation.likelihood.ties import Ties
 
 
 @dataclass(frozen=True, eq=False)
 class FittedModel:
-    recording: Recording
+    recording: RecordingModel
     marginal: Marginal | CopulaAR1 | MarkovGold  # the last two have an exact filter
-    model: Model  # of the gold standard and the chain, on the marginal's scores
+    model: SwitchingModel  # of the gold standard and the chain, on the marginal's scores
     ties: Ties
     episodes: EpisodeParameters | None  # None if all poison is the chain's
     least_size: float  # of a value that stands out from the steps; 0 if none need
@@ -48,3 +50,60 @@ class FittedModel:
             and poison.means.shape == poison.sds.shape == poison.relative.shape == (normals,)
             and poison.weights.shape == (CONTEXTS, normals + 1 + len(self.ties.atoms))
         )
+
+
+LAG = 16  # readings at the end that later ones may still change the verdict on
+_CONTEXT = 26  # readings before those, which set the scale of an edge
+_ENDS = 18  # rows that are kept at each end of a long burst
+
+
+@dataclass(frozen=True, eq=False)
+class FilterState:
+    """Rows count from the first that is kept. Between two that are kept, a line stands in."""
+
+    rows: Integers
+    scores: Array  # unwrapped, and in the unit of `scale`
+    scale: Array  # a centre and a unit
+    latest: float  # exactly, for a stuck sensor to repeat
+    flagged: Flags  # of the `rows`
+    settled: int  # the row up to which the filter has read; −1 if it has read none
+    last_step: int  # the time of the last row, in steps since the fitted series began
+    filtered: FilteredStates | None  # at the settled row
+
+    @classmethod
+    def of(
+        cls,
+        series: Array,
+        flagged: Flags,
+        settled: int,
+        last_step: int,
+        filtered: FilteredStates | None,
+    ) -> "FilterState":
+        kept = np.ones(len(series), dtype=bool)
+        for alike in (flagged, np.isnan(series), np.append(False, np.diff(series) == 0)):
+            for start, stop in runs_of(alike):
+                kept[start + _ENDS : max(stop - _ENDS, 0)] = False
+        seen = series[~np.isnan(series)]
+        scale = np.array([seen.mean(), seen.std() or 1] if len(seen) else [0, 1.0])
+        scores, latest = (series[kept] - scale[0]) / scale[1], float(seen[-1]) if len(seen) else 0
+        rows = np.flatnonzero(kept)
+        return cls(rows, scores, scale, latest, flagged[kept], settled, last_step, filtered)
+
+    def series(self) -> tuple[Array, Flags]:
+        """Its values and their flags, row by row."""
+        every = np.arange(self.rows[-1] + 1)
+        values = self.scale[0] + self.scale[1] * np.interp(every, self.rows, self.scores)
+        values[np.abs(values - self.latest) < ROUNDOFF * np.abs(self.scale).sum()] = self.latest
+        return values, self.flagged[np.searchsorted(self.rows, every)]
+
+
+def rows_to_keep(readings: Integers, unsettled: Flags) -> tuple[int, int]:
+    """The first row of the context, and the last settled one. Neither cuts an `unsettled` run."""
+    starts = np.maximum.accumulate(np.where(unsettled, 0, np.arange(len(unsettled))))
+
+    def back(row: int, count: int) -> int:
+        position = np.searchsorted(readings, row, side="right") - 1 - count
+        return int(starts[readings[position]]) if position >= 0 else -1
+
+    settled = back(len(unsettled), LAG)
+    return max(back(settled, _CONTEXT), 0), settled

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from markov_poisoning.arrays import MIN_VALUES, Array, Flags, Integers, runs_of
-from markov_poisoning.estimation.likelihood.recording import Recording
+from markov_poisoning.estimation.likelihood.recording import RecordingModel
 from markov_poisoning.estimation.likelihood.roles import CLEAN, FREE, GOLD, POISONED
 from markov_poisoning.model.training import Training
 
@@ -15,7 +15,7 @@ BRIEF = 40  # values: a longer episode is too dependent to teach the chain its l
 
 @dataclass(frozen=True, eq=False)
 class Readings:
-    recording: Recording
+    recording: RecordingModel
     values: Array
     times: Integers
     known: Integers
@@ -26,7 +26,7 @@ class Readings:
     def of(
         cls,
         series: Array,
-        recording: Recording,
+        recording: RecordingModel,
         steps: Integers | None = None,
         labels: Array | None = None,
     ) -> "Readings":
@@ -39,7 +39,12 @@ class Readings:
 
     @classmethod
     def around_episodes(
-        cls, series: Array, recording: Recording, steps: Integers, in_episode: Flags, known: Array
+        cls,
+        series: Array,
+        recording: RecordingModel,
+        steps: Integers,
+        in_episode: Flags,
+        known: Array,
     ) -> "Readings":
         """A brief episode may be one of the chain's bursts, and shows its law. Others are gaps."""
         series = series.copy()
@@ -49,7 +54,7 @@ class Readings:
         return cls.of(series, recording, steps, np.where(in_episode, 1, known))
 
     @classmethod
-    def of_clean(cls, training: Training, recording: Recording, most: int) -> "Readings":
+    def of_clean(cls, training: Training, recording: RecordingModel, most: int) -> "Readings":
         values, first, second = training.sample(most // 2).observations()
         if training.in_time_order:
             values = recording.unwrapped(np.where(recording.impossible(values), np.nan, values))

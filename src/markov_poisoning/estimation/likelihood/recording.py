@@ -13,7 +13,7 @@ import numpy as np
 from scipy.ndimage import median_filter
 
 from markov_poisoning.arrays import Array, Flags, Integers
-from markov_poisoning.estimation.choices import Choices
+from markov_poisoning.estimation.problem import Choices
 
 ROUNDING_SD = 0.7  # of the resolution: a narrower normal would gain by sitting on one rounded value
 COARSE = 2.5  # times the resolution: steps below it are one or two units, and make repeats common
@@ -21,7 +21,7 @@ _COURSE = 9  # values, whose median direction one spike cannot turn
 
 
 @dataclass(frozen=True)
-class Recording:
+class RecordingModel:
     resolution: float = 0.0
     hold: int = 0  # the usual number of rows that a reading fills; 0 if values are not held
     floor: float = -math.inf
@@ -37,7 +37,7 @@ class Recording:
     @property
     def is_plain(self) -> bool:
         """Whether values are rounded at most."""
-        return self == Recording(self.resolution)
+        return self == RecordingModel(self.resolution)
 
     def period(self, fixed: Choices) -> int | None:
         """In readings, if the user gave it in rows; 1 if they said that there is none."""

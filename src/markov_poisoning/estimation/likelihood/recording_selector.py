@@ -6,15 +6,15 @@ from dataclasses import replace
 import numpy as np
 
 from markov_poisoning.arrays import MIN_VALUES, Array, present
-from markov_poisoning.estimation.choices import Choices
 from markov_poisoning.estimation.likelihood.numerics import ROUNDOFF, weighted_quantile
 from markov_poisoning.estimation.likelihood.recording import (
     COARSE,
-    Recording,
+    RecordingModel,
     is_new,
     without_spikes,
 )
 from markov_poisoning.estimation.likelihood.roles import RECURRING
+from markov_poisoning.estimation.problem import Choices
 
 _TURNS = (360.0, 2 * math.pi)  # other turns are not guessed: two levels would pass for a seam
 _LEAST_VISITS = 3  # to a bound, or across a seam. Fewer could be one fault
@@ -33,7 +33,7 @@ _ARC, _LOPSIDED = 0.05, 10  # in turns; and a ratio. Rain fills the arc on one s
 _CROSSING = 3  # times the usual step: a vane swings most in a calm, and may then cross
 
 
-def choose_recording(series: Array, fixed: Choices) -> Recording:
+def choose_recording(series: Array, fixed: Choices) -> RecordingModel:
     values = present(series)
     readings = values[is_new(values)]
     step = _usual_step(readings)
@@ -42,7 +42,9 @@ def choose_recording(series: Array, fixed: Choices) -> Recording:
     resolution = fixed.get("resolution", _resolution(readings) * (1 if shows_grid else _FINE))
     resolution = max(resolution, ROUNDOFF * step)
     turn = fixed["wraps_at"] if "wraps_at" in fixed else _turn(readings)
-    recording = Recording(float(resolution), turn=turn, seam=_seam(readings, turn) if turn else 0.0)
+    recording = RecordingModel(
+        float(resolution), turn=turn, seam=_seam(readings, turn) if turn else 0.0
+    )
 
     if "bounds" in fixed or not turn:
         ends = (_floor(values, sign, step, resolution) for sign in (1, -1))

@@ -9,28 +9,32 @@ import numpy as np
 
 from markov_poisoning.arrays import Array, Flags
 from markov_poisoning.errors import InputError
-from markov_poisoning.estimation.likelihood.episodes.parameters import EpisodeParameters
-from markov_poisoning.estimation.likelihood.episodes.search import find_episodes
-from markov_poisoning.estimation.likelihood.first_order.checks import is_borne_out, sees_poison
-from markov_poisoning.estimation.likelihood.first_order.copula import learn_copula
-from markov_poisoning.estimation.likelihood.first_order.estimator import FirstOrderFit
-from markov_poisoning.estimation.likelihood.first_order.markov_gold import learn_markov_gold
-from markov_poisoning.estimation.likelihood.fitted import FittedModel
-from markov_poisoning.estimation.likelihood.general.chain_fit import ChainFit
-from markov_poisoning.estimation.likelihood.general.observations import observe
-from markov_poisoning.estimation.likelihood.general.repair import stationary
-from markov_poisoning.estimation.likelihood.general.selector import select_general
-from markov_poisoning.estimation.likelihood.progress import Progress
-from markov_poisoning.estimation.likelihood.prominence import (
+from markov_poisoning.estimation.likelihood.decoding import (
     BEYOND_ROUNDING,
     least_size,
     on_the_steps_scale,
 )
+from markov_poisoning.estimation.likelihood.episodes.search import find_episodes
+from markov_poisoning.estimation.likelihood.episodes.steps import EpisodeParameters
+from markov_poisoning.estimation.likelihood.first_order.copula import learn_copula
+from markov_poisoning.estimation.likelihood.first_order.estimator import (
+    FirstOrderFit,
+    is_borne_out,
+    sees_poison,
+)
+from markov_poisoning.estimation.likelihood.first_order.markov_gold import learn_markov_gold
+from markov_poisoning.estimation.likelihood.fitted import FittedModel
+from markov_poisoning.estimation.likelihood.general.estimator import ChainFit
+from markov_poisoning.estimation.likelihood.general.observations import observe
+from markov_poisoning.estimation.likelihood.general.repair import stationary
+from markov_poisoning.estimation.likelihood.general.selector import select_general
+from markov_poisoning.estimation.likelihood.progress import Progress
 from markov_poisoning.estimation.likelihood.readings import BRIEF, Readings
-from markov_poisoning.estimation.likelihood.recording import Recording
+from markov_poisoning.estimation.likelihood.recording import RecordingModel
 from markov_poisoning.estimation.likelihood.recording_selector import choose_recording
 from markov_poisoning.estimation.likelihood.roles import FREQUENT
 from markov_poisoning.estimation.problem import Problem
+from markov_poisoning.model.chain import FLAG_THRESHOLD
 
 _EXTREME = 0.001  # the share of the gold standard that lies beyond each of its extremes
 _LEVELS = 50  # quantiles that stand for the levels of the series: good to 2% of its time
@@ -66,7 +70,9 @@ def _chain(
     """The exact fit if it holds. One with a free step must beat the general fit by BIC."""
     if exact and _holds(exact, problem):
         return exact
-    general = select_general(readings, problem, exact.poisoned > 0.5 if exact else None, progress)
+    general = select_general(
+        readings, problem, exact.poisoned > FLAG_THRESHOLD if exact else None, progress
+    )
     if exact and exact.choices()["free_step"]:
         is_better = problem.model.get("free_step") or exact.criterion > general.criterion
         if is_better and _is_allowed(exact, problem):
@@ -75,7 +81,7 @@ def _chain(
 
 
 def _fitted(problem: Problem, chain: ChainFit, episodes: EpisodeParameters | None) -> FittedModel:
-    clean = chain.readings.part(chain.poisoned <= max(0.5, chain.poisoned.min()))
+    clean = chain.readings.part(chain.poisoned <= max(FLAG_THRESHOLD, chain.poisoned.min()))
     if episodes:
         levels = np.quantile(clean.values, np.linspace(0, 1, _LEVELS))
         levels = (levels - episodes.centre) / episodes.unit
@@ -124,7 +130,7 @@ def _holds(fit: FirstOrderFit, problem: Problem) -> bool:
 
 
 def _episodes(
-    series: Array, recording: Recording, problem: Problem, known: Array
+    series: Array, recording: RecordingModel, problem: Problem, known: Array
 ) -> tuple[Flags, EpisodeParameters | None]:
     """The rows that lie in episodes, and the parameters that were learnt with them."""
     certain = recording.certain_poison(series, known)

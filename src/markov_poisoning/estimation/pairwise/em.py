@@ -1,15 +1,93 @@
-"""EM for the tables of pairs, sped up by SQUAREM. It takes only arrays.
+"""The tables of pairs, and their fit by EM.
 
 A state is one vector: r, λ = 1 − α − β, f0, f1, and then G0 at each lag. What is hidden is which
 values of a pair are poison. G0 is updated to the pairs that are clean, in the series or in the
 training data, and then scaled until both its margins are f0.
 """
 
-import numpy as np
+from dataclasses import dataclass
 
-from markov_poisoning.arrays import Array
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from markov_poisoning.arrays import Array, Integers, present
 from markov_poisoning.estimation.compiled import compiled
-from markov_poisoning.estimation.squarem import leap
+from markov_poisoning.estimation.maximum import leap
+from markov_poisoning.estimation.problem import Problem
+from markov_poisoning.estimation.uncertainty import Blocks
+from markov_poisoning.model.grid import Grid
+
+_MOST_BLOCKS = 50
+_EXACT = 1e4  # a known law counts as a sample so many times the series
+_TAILS = 1.3  # above 1, the outer cells are the finer, where the two laws differ most
+
+
+@dataclass(frozen=True, eq=False)
+class Tables:
+    series: Array  # (lags, cells, cells)
+    gold_pairs: Array  # (lags, cells, cells)
+    gold_values: Array  # (cells,), of those that are in no pair
+
+    def up_to(self, lags: int) -> "Tables":
+        return Tables(self.series[:lags], self.gold_pairs[:lags], self.gold_values)
+
+
+class Binned:
+    def __init__(self, problem: Problem, most_lags: int) -> None:
+        self._problem, training = problem, problem.training
+        self.grid = _cells(present(problem.series), training.representative())
+        self._series = self.grid.bins(problem.series)
+        self._values, self._first, self._second = map(self.grid.bins, training.observations())
+        self.lags = most_lags if training.in_time_order else 1
+
+    def tables(self) -> Tables:
+        return Tables(*(counts.sum(axis=0) for counts in self._counts(self.lags, 1, 1)))
+
+    def in_blocks(self, lags: int) -> tuple[Array, Array, Array]:
+        """The three tables with a first axis of blocks, which are nearly independent."""
+        gold = _block_count(self._values) if self._problem.training.in_time_order else _MOST_BLOCKS
+        return self._counts(lags, _block_count(self._series), gold)
+
+    def _counts(self, lags: int, blocks: int, gold_blocks: int) -> tuple[Array, Array, Array]:
+        training, cells = self._problem.training, self.grid.missing
+        series = self._lagged(self._series, lags, blocks)
+        if training.in_time_order:
+            return series, self._lagged(self._values, lags, gold_blocks), np.zeros((1, cells))
+        if len(self._values):
+            pairs = self._pairs(self._first, self._second, gold_blocks)
+            values = self._pairs(self._values, self._values, gold_blocks)
+            return series, pairs[:, None], values.sum(axis=2)
+        cdf, joint = training.cdfs_on(self.grid)
+        bordered = np.block([[joint, cdf[:, None]], [cdf, np.ones(1)]])
+        masses = np.diff(np.diff(bordered, axis=0, prepend=0), axis=1, prepend=0).clip(0)
+        return series, _EXACT * len(self._series) * masses[None, None], np.zeros((1, cells))
+
+    def _lagged(self, bins: Integers, lags: int, blocks: int) -> Array:
+        tables = [self._pairs(bins[:-lag], bins[lag:], blocks) for lag in range(1, lags + 1)]
+        return np.stack(tables, axis=1)
+
+    def _pairs(self, first: Integers, second: Integers, blocks: int) -> Array:
+        """(blocks, cells, cells), without the pairs that have a gap."""
+        width = self.grid.missing + 1
+        codes = first * width + second
+        if blocks > 1:
+            codes += np.arange(len(codes)) * blocks // len(codes) * width**2
+        counts = np.bincount(codes, minlength=blocks * width**2).reshape(blocks, width, width)
+        return counts[:, :-1, :-1].astype(float)
+
+
+def _cells(values: Array, gold: Array) -> Grid:
+    """At quantiles of the series and the gold standard together; 12 of them for 5000 values."""
+    count = min(round(12 * (min(len(values), 3 * len(gold)) / 5000) ** 0.2), 24)
+    as_many = gold[np.linspace(0, len(gold) - 1, len(values)).astype(np.intp)]
+    levels = ndtr(_TAILS * ndtri(np.arange(1, count) / count))
+    return Grid(np.unique(Grid.at_quantiles(np.append(values, as_many), levels).knots))
+
+
+def _block_count(bins: Integers) -> int:
+    blocks = Blocks.serial(bins.astype(float))
+    return int(np.clip(blocks.length // (4 * blocks.part), 10, _MOST_BLOCKS))
+
 
 RATE, FADING = 0, 1
 EDGE = 1e-4  # the least of r, α, β and of their complements
@@ -115,3 +193,55 @@ def _scale_to(margin: Array, table: Array) -> None:
         for i in range(cells):
             for j in range(cells):
                 table[i, j] *= column_factors[j]
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    rate: float  # r
+    fading: float  # λ = 1 − α − β
+    gold: Array  # f0
+    poison: Array  # f1
+    gold_pairs: Array  # G0, as (lags, cells, cells)
+    converged: bool = False
+
+    @classmethod
+    def first_guess(cls, tables: Tables) -> "Solution":
+        """A little more poison than the least that leaves f1 positive, and no memory."""
+        gold = tables.gold_values + tables.gold_pairs[0].sum(axis=1) + 0.01
+        gold, seen = gold / gold.sum(), tables.series[0].sum(axis=1) / tables.series[0].sum()
+        least = 1 - ((seen + 0.002) / (gold + 0.002)).min()
+        rate = float(np.clip(least + 0.1 * (1 - least), 0.02, 0.97))
+        poison = np.maximum(seen - (1 - rate) * gold, 0.02 * seen + 1e-6)
+        pairs = tables.gold_pairs + 0.1
+        pairs /= pairs.sum(axis=(1, 2), keepdims=True)
+        return cls(rate, 0.0, gold, poison / poison.sum(), pairs)
+
+    def parameters(self) -> Array:
+        """α, β and r."""
+        return np.array([*(1 - self.fading) * np.array([self.rate, 1 - self.rate]), self.rate])
+
+    def improved(self, tables: Tables, weights: Array, at_rate: float | None = None) -> "Solution":
+        """EM's limit from here. With `at_rate`, r is held there."""
+        rate = at_rate or self.rate
+        fading = max(self.fading, 1 - (1 - EDGE) / max(rate, 1 - rate))
+        poison = 0.98 * self.poison + 0.02 * self.gold  # EM never revives an empty cell
+        start = np.concatenate([[rate, fading], self.gold, poison, self.gold_pairs.ravel()])
+        data = (tables.series, tables.gold_pairs, tables.gold_values, weights)
+        state, converged = converge(start, data, at_rate is not None)
+        rate, fading = state[:2].tolist()
+        rows = state[2:].reshape(-1, len(poison))
+        gold, poison, pairs = rows[0], rows[1], rows[2:].reshape(tables.series.shape)
+        return Solution(rate, fading, gold, poison, pairs, converged)
+
+    def expected(self, like: Tables) -> Tables:
+        """The tables that it predicts, with the totals of `like`."""
+        rate, lags = self.rate, np.arange(1, len(self.gold_pairs) + 1)[:, None, None]
+        mixed = rate * (1 - rate) * (1 - self.fading**lags)
+        crossed = np.outer(self.gold, self.poison)
+        chances = (1 - rate - mixed) * self.gold_pairs + mixed * (crossed + crossed.T)
+        chances += (rate - mixed) * np.outer(self.poison, self.poison)
+        return Tables(
+            chances * like.series.sum(axis=(1, 2), keepdims=True),
+            self.gold_pairs * like.gold_pairs.sum(axis=(1, 2), keepdims=True),
+            self.gold * like.gold_values.sum(),
+        )

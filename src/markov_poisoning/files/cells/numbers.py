@@ -12,8 +12,7 @@ import pyarrow.compute as pc
 
 from markov_poisoning.arrays import Array
 from markov_poisoning.errors import InputError
-from markov_poisoning.files.cells.kinds import LOGGERS_WORDS, NUMBER, bare, kind_of
-from markov_poisoning.files.cells.months import month_of
+from markov_poisoning.files.cells.kinds import LOGGERS_WORDS, NUMBER, bare, kind_of, month_of
 
 Cells: TypeAlias = pa.StringArray
 

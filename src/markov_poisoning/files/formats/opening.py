@@ -6,14 +6,12 @@ from functools import partial
 
 from markov_poisoning.arrays import MAX_VALUES
 from markov_poisoning.errors import InputError
-from markov_poisoning.files.formats.delimited import split_columns, split_lines
+from markov_poisoning.files.formats.delimited import choose_separator, split_columns, split_lines
 from markov_poisoning.files.formats.json_tables import json_sheet
 from markov_poisoning.files.formats.netcdf import NETCDF, netcdf_sheet
 from markov_poisoning.files.formats.parquet import PARQUET, parquet_sheet
-from markov_poisoning.files.formats.separator import choose_separator
 from markov_poisoning.files.formats.sheet import TOO_LONG, Sheet, some_of
-from markov_poisoning.files.formats.sources import ZIP, content_and_notes
-from markov_poisoning.files.formats.text import Text
+from markov_poisoning.files.formats.sources import ZIP, Text, content_and_notes
 from markov_poisoning.files.formats.workbooks import workbook_sheet
 from markov_poisoning.files.request import Request
 

@@ -10,7 +10,7 @@ from itertools import islice
 from markov_poisoning.arrays import MAX_VALUES
 from markov_poisoning.errors import printable
 from markov_poisoning.files.cells.numbers import Cells
-from markov_poisoning.files.formats.text import Text
+from markov_poisoning.files.formats.sources import Text
 
 Row = tuple[int, list[str]]  # its number in the file, and its cells
 MOST_ROWS_JUDGED = 20_000  # at the top, in the search for the data

@@ -7,7 +7,7 @@ import pandas as pd
 import pyarrow as pa
 
 from markov_poisoning.arrays import Array, present
-from markov_poisoning.files.cells.months import month_of
+from markov_poisoning.files.cells.kinds import month_of
 from markov_poisoning.files.cells.numbers import Cells, rough_numbers
 from markov_poisoning.files.cells.time_format import TimeFormat
 from markov_poisoning.files.layout.columns import Column

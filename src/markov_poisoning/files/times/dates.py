@@ -11,7 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from markov_poisoning.arrays import Array, present
-from markov_poisoning.files.cells.months import month_of
+from markov_poisoning.files.cells.kinds import month_of
 from markov_poisoning.files.cells.numbers import Cells
 from markov_poisoning.files.request import DATE_ORDERS
 

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from markov_poisoning.arrays import Array, present
-from markov_poisoning.files.cells.months import without_accents
+from markov_poisoning.files.cells.kinds import without_accents
 from markov_poisoning.files.times.dates import whole_years
 
 PARTS = {  # a word of its column's name, and its least and greatest value

@@ -25,8 +25,9 @@ from markov_poisoning.labels.contexts import ContextTree, LabelSource
 from markov_poisoning.labels.estimate import ChainUncertainty, LabelEstimate
 from markov_poisoning.labels.events import ACTIONS, LabelSequence
 from markov_poisoning.labels.filter import LabelModel
-from markov_poisoning.series.controls import literal
+from markov_poisoning.model.chain import FLAG_THRESHOLD
 from markov_poisoning.series.exports import FIT_FILES, FileFit, one_key_a_line
+from markov_poisoning.series.inputs import literal
 from markov_poisoning.series.labelled.log import EventLog, plain, text_of
 from markov_poisoning.series.labelled.result import LabelFit, fit_logs
 from markov_poisoning.series.saved.schema import VERSION, checksum, encode
@@ -180,7 +181,7 @@ def write_label_fit(fit: LabelFit, folder: Path) -> None:
 
     results = {
         "probability": probabilities.round(6),
-        "flagged": np.where(np.isnan(probabilities), np.nan, probabilities > 0.5),
+        "flagged": np.where(np.isnan(probabilities), np.nan, probabilities > FLAG_THRESHOLD),
         "repaired": _as_text(fit.repaired),
         **({} if log.cases is None else {"case": _as_text(log.cases)}),
     }

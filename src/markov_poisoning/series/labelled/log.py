@@ -15,7 +15,7 @@ from markov_poisoning.estimation.problem import Options
 from markov_poisoning.files.cells.kinds import kind_of
 from markov_poisoning.labels.chain import LabelChain, require_few_labels
 from markov_poisoning.labels.events import ACTIONS, GAP, MAX_CONTEXT, LabelProblem, LabelSequence
-from markov_poisoning.series.adapters import as_pandas, time_column
+from markov_poisoning.series.prepared import as_pandas, time_column
 
 _JUDGED = 2000  # values, spread evenly, which show whether a column holds words
 _MODEL_KEYS = ("transitions", "order", "action")

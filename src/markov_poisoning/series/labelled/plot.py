@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 from markov_poisoning.arrays import Array, Integers
 from markov_poisoning.labels.estimate import LabelEstimate
 from markov_poisoning.labels.events import GAP
+from markov_poisoning.model.chain import FLAG_THRESHOLD
 from markov_poisoning.plotting.style import BLUE, GREY, VERMILION, WIDTH, drawable, styled
 
 _MOST_STEPS = 1500  # across the overview, which a page can still resolve
@@ -45,9 +46,8 @@ def _draw_overview(axes: Any, probabilities: Array) -> None:
     edges = np.append(np.arange(0, n, width), n)
     means = np.add.reduceat(np.nan_to_num(probabilities), edges[:-1]) / np.diff(edges)
     axes.stairs(means, edges + 0.5, fill=True, color=VERMILION)
-    title = (
-        f"{(probabilities > 0.5).sum():,} of {np.isfinite(probabilities).sum():,} labels flagged"
-    )
+    flagged = probabilities > FLAG_THRESHOLD
+    title = f"{flagged.sum():,} of {np.isfinite(probabilities).sum():,} labels flagged"
     quantity = "P(poisoned)" + f",\nmean of {width:,}" * (width > 1)
     axes.set(title=title, xlabel="position", ylabel=quantity, ylim=(0, 1), xmargin=0.005)
 
@@ -70,7 +70,7 @@ def _draw_longest_burst(
     view = view[view < len(series)]
     view = view[(cases[view] == cases[first]) & (series.codes[view] != GAP)]
     steps, heights = view - first, row_of[series.codes[view]]
-    flagged = estimate.probabilities()[view] > 0.5
+    flagged = estimate.probabilities()[view] > FLAG_THRESHOLD
     axes.plot(steps, heights, color=GREY, lw=0.4)
     axes.plot(steps[~flagged], heights[~flagged], "o", color=BLUE, ms=3)
     axes.plot(steps[flagged], heights[flagged], "^", color=VERMILION, ms=4)

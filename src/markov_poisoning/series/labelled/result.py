@@ -19,9 +19,10 @@ from markov_poisoning.files.times.axis import Axis
 from markov_poisoning.labels.chain import require_few_labels
 from markov_poisoning.labels.estimate import LabelEstimate, estimate_labels
 from markov_poisoning.labels.events import GAP, IMPOSSIBLE, MOST_SEARCHED, LabelProblem
-from markov_poisoning.series.controls import checked_labels
+from markov_poisoning.model.chain import FLAG_THRESHOLD
 from markov_poisoning.series.diagnostics import MUCH, of_the_search
 from markov_poisoning.series.fit import Fit
+from markov_poisoning.series.inputs import checked_labels
 from markov_poisoning.series.labelled.log import EventLog, problem_of, text_of, united
 from markov_poisoning.series.prepared import Prepared
 from markov_poisoning.series.printout import estimate_lines, whole_text, worst_lines
@@ -127,7 +128,7 @@ class LabelFit(Fit):
 
     @cached_property
     def flagged(self) -> Any:
-        return self._indexed(self._chances > 0.5, "flagged")
+        return self._indexed(self._chances > FLAG_THRESHOLD, "flagged")
 
     @cached_property
     def suspect(self) -> Any:
@@ -145,7 +146,7 @@ class LabelFit(Fit):
 
     @cached_property
     def repaired_sd(self) -> Any:
-        return self._indexed(np.where(self._chances <= 0.5, 0.0, np.nan), "repaired_sd")
+        return self._indexed(np.where(self._chances <= FLAG_THRESHOLD, 0.0, np.nan), "repaired_sd")
 
     @cached_property
     def poison_probabilities(self) -> Any:
@@ -155,7 +156,7 @@ class LabelFit(Fit):
     @cached_property
     def _runs(self) -> tuple[Any, Any]:
         """The first and the last position of each burst. None runs from one case into the next."""
-        flagged, starts = self._chances > 0.5, self._estimate.series.starts
+        flagged, starts = self._chances > FLAG_THRESHOLD, self._estimate.series.starts
         carries_on: Flags = flagged & np.roll(flagged, 1) & ~starts
         is_last = flagged & ~np.roll(carries_on, -1)
         return np.flatnonzero(flagged & ~carries_on), np.flatnonzero(is_last)
@@ -179,7 +180,7 @@ class LabelFit(Fit):
 
     @cached_property
     def warnings(self) -> list[FitWarning]:
-        flagged = int((self._chances > 0.5).sum())
+        flagged = int((self._chances > FLAG_THRESHOLD).sum())
         share = flagged / max(self.n, 1)
         if self._label_problem is not None:
             return list(_doubts(self._label_problem, self._estimate, share))

@@ -1,4 +1,4 @@
-"""A saved fit on new values, as an estimate: its own numbers, and their flags and repairs."""
+"""From a fit to what is saved of it, and from that to an estimate on new values."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -7,15 +7,18 @@ import numpy as np
 
 from markov_poisoning.arrays import MIN_VALUES, Array, Flags, present
 from markov_poisoning.errors import FitWarning, InputError, warning
-from markov_poisoning.estimation.choices import Choices, checked_choices
-from markov_poisoning.estimation.estimate import Estimate, Intervals
+from markov_poisoning.estimation.estimate import Estimate
 from markov_poisoning.estimation.likelihood.decoding import Decoding, likeliest_phase
+from markov_poisoning.estimation.likelihood.estimator import LikelihoodEstimate
 from markov_poisoning.estimation.methods import DEFAULT_METHOD
-from markov_poisoning.estimation.problem import Problem
+from markov_poisoning.estimation.problem import Choices, Problem, checked_choices
+from markov_poisoning.estimation.uncertainty import Intervals
+from markov_poisoning.model.chain import FLAG_THRESHOLD
 from markov_poisoning.model.training import NoTraining
+from markov_poisoning.series.findings import Findings
+from markov_poisoning.series.prepared import Prepared
 from markov_poisoning.series.review import ReviewState
-from markov_poisoning.series.saved.record import Saved
-from markov_poisoning.series.saved.sequel import Sequel
+from markov_poisoning.series.saved.record import Ending, Estimates, Saved, Sequel
 
 _NOISIER = 0.4  # a value's loss of log density when normal noise grows by a third
 _CALMER = 0.9  # the share of values above the old median density, when it shrinks by 60%
@@ -55,7 +58,7 @@ class AppliedEstimate(Estimate):
 
     def sound_values(self, probabilities: Array) -> Array:
         """A few new values do not show the range, so that of the fitted ones counts too."""
-        kept = self.problem.series[probabilities <= 0.5]
+        kept = self.problem.series[probabilities <= FLAG_THRESHOLD]
         return np.append(kept, self.decoding.fitted.range()) if self.decoding else kept
 
     def saved_after(self, flagged: Flags) -> Saved:
@@ -106,7 +109,7 @@ class AppliedEstimate(Estimate):
         if ending and ending.differs_in_step(step):
             return f"their step is {step}, and not {ending.step}"
         found, known = self.probabilities(), self.problem.known
-        flagged = present(found if known is None else found[known != 1]) > 0.5
+        flagged = present(found if known is None else found[known != 1]) > FLAG_THRESHOLD
         too_many = min(2 * self.rate + _MUCH_POISON, _NEARLY_ALL)
         if len(flagged) >= MIN_VALUES and flagged.mean() > too_many:
             return f"{flagged.mean():.0%} are flagged, against {self.rate:.0%}"
@@ -133,3 +136,31 @@ def _decoding(saved: Saved, new: Sequel, known: Array | None) -> Decoding:
     else:
         first = state.last_step + 1 if new.follows else likeliest_phase(fitted, values)
     return Decoding(fitted, values, first + new.axis.clock(), known, state if new.follows else None)
+
+
+def saved_from(method: str, findings: Findings, prepared: Prepared) -> Saved:
+    estimate, axis, flagged = (
+        findings.estimate,
+        prepared.axis,
+        findings.probabilities > FLAG_THRESHOLD,
+    )
+    if isinstance(estimate, AppliedEstimate):
+        saved, review_state = estimate.saved_after(flagged), findings.review.next_state
+        return replace(saved, tolerance=findings.tolerance, review_state=review_state)
+    fitted = log_density = state = None
+    if isinstance(estimate, LikelihoodEstimate):
+        decoding = estimate.decoding
+        fitted, state = decoding.fitted, decoding.next_state(flagged)
+        log_density = usual_log_density(decoding.log_densities)
+    return Saved(
+        estimates=Estimates.of(method, estimate),
+        name=prepared.name,
+        unit=prepared.unit,
+        tolerance=findings.tolerance,
+        fitted=fitted,
+        log_density=log_density,
+        state=state,
+        limits=findings.review.limits,
+        review_state=findings.review.next_state,
+        ending=None if axis.times is None else Ending.of(axis.times, axis.step),
+    )

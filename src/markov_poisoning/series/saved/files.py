@@ -1,20 +1,92 @@
-"""Reading a saved fit, refusing a damaged one, and reading new files as its own was read."""
+"""Reading a saved fit from any release, and refusing a damaged one."""
 
+import io
 import json
+import pickle
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
-from dataclasses import replace
+from dataclasses import fields, replace
 from typing import Any, TypeVar
 
+import numpy as np
+
 from markov_poisoning.arrays import MAX_VALUES
-from markov_poisoning.errors import InputError, describe
+from markov_poisoning.errors import FitWarning, InputError, describe
+from markov_poisoning.estimation.problem import Options, Problem
 from markov_poisoning.files.cells.codes import Codes
 from markov_poisoning.files.formats.sources import content_of
 from markov_poisoning.files.reading import about
 from markov_poisoning.files.request import Request
-from markov_poisoning.series.saved.migration import from_format_1
+from markov_poisoning.files.times.axis import Axis
+from markov_poisoning.model import training
+from markov_poisoning.series.prepared import Prepared
 from markov_poisoning.series.saved.record import Saved
 from markov_poisoning.series.saved.schema import VERSION, checksum, decode
+
+_RENAMED = {
+    "learnt": "fitted",
+    "carried": "state",
+    "habits": "episodes",
+    "for_repair": "stationary_gold",
+    "bend": "transformation",
+    "jump_rate": "level_shift_rate",
+    "jump_rates": "level_shift_rates",
+    "blip_rate": "additive_outlier_rate",
+}
+_REGRESSORS = 8  # of the gold standard, in both formats
+
+
+def from_format_1(content: Any) -> dict[str, Any]:
+    saved = _renamed(content)
+    fitted, state = saved["fitted"], saved["state"]
+    saved["log_density"] = fitted and fitted["log_density"]
+    if fitted:
+        fitted["least_size"] = fitted["least_change"] = 0
+        if episodes := fitted["episodes"]:
+            episodes["shortest"] = 0 if episodes["are_rare"] else MAX_VALUES
+    saved["limits"] = _limits(fitted, saved["estimates"]["n"])
+    watch = {"level": "nan", "base": 0, "side": 0}
+    saved["review_state"] = {"recent": [], "run": 0, "excursion": watch, "shift": watch}
+    if state:
+        hold = max(fitted["recording"]["hold"], 1)
+        state["last_step"] = state["time"] * hold + state["rows"][-1]
+        state["filtered"] = _filtered_states(state["beliefs"]) if state["settled"] >= 0 else None
+    return saved
+
+
+def _limits(fitted: Any, n: int) -> dict[str, Any]:
+    """Format 1 had no review. These limits are cautious ones, from the range that it does hold."""
+    limits = {"centre": 0, "memory": n, "flat": "inf", "excursion": "inf", "shift": "inf"}
+    if not fitted:
+        return limits
+    (low, high), recording = fitted["extremes"], fitted["recording"]
+    limits["centre"] = (low + high) / 2
+    if not recording["turn"] and high > low:
+        limits["excursion"] = limits["shift"] = high - low
+    # No run of one value was as long as the series, and a quarter of it is seldom a calm.
+    return limits | {"flat": n / 4}
+
+
+def _renamed(content: Any) -> Any:
+    if not isinstance(content, dict):
+        return content
+    return {_RENAMED.get(key, key): _renamed(value) for key, value in content.items()}
+
+
+def _filtered_states(beliefs: list[list[float]]) -> dict[str, Any] | None:
+    """Format 1 has one flat row for each state, with some working space before its last five."""
+    if not beliefs:
+        return None
+    ends = np.cumsum([2, _REGRESSORS, _REGRESSORS**2, _REGRESSORS])
+    first, expected, covariance, _, last = np.hsplit(np.array(beliefs), ends)
+    return {
+        "states": first[:, 0],
+        "probability": first[:, 1],
+        "expected": expected,
+        "covariance": covariance.reshape(-1, _REGRESSORS, _REGRESSORS),
+        **dict(zip(("fast", "slow", "low", "high", "surge"), last.T, strict=True)),
+    }
+
 
 _PICKLE = b"\x80"
 _LAYOUT_OPTIONS = ("time", "time_format", "decimal", "sheet", "header", "separator")
@@ -111,3 +183,42 @@ def read_as_before(read: Callable[[Request], Read], request: Request, before: An
         with suppress(InputError):
             return read(replace(request, **layout))
     return read(request)
+
+
+class _Shell:
+    """Stands for an object of ours, whose class may have changed or gone."""
+
+    def __init__(self, *arguments: Any) -> None:
+        pass
+
+    def __new__(cls, *arguments: Any) -> "_Shell":
+        return super().__new__(cls)
+
+    def __setitem__(self, key: Any, value: Any) -> None:
+        pass
+
+
+class _InputsOnly(pickle.Unpickler):
+    def find_class(self, module: str, name: str) -> Any:
+        if not module.startswith("markov_poisoning"):
+            return super().find_class(module, name)
+        lasting = vars(training) if module == training.__name__ else {"FitWarning": FitWarning}
+        return lasting.get(name, _Shell)
+
+
+def pickled_inputs(path: str) -> tuple[str, Problem, Prepared, float]:
+    """What `Fit` takes. Only inputs are rebuilt, as estimates' classes change between releases."""
+
+    def renewed(kind: Any, old: Any, **changes: Any) -> Any:
+        kept = {each.name: vars(old)[each.name] for each in fields(kind) if each.name in vars(old)}
+        return kind(**kept | changes)
+
+    with about(path):
+        content = content_of(path)
+    try:
+        old = _InputsOnly(io.BytesIO(content)).load()
+        problem = renewed(Problem, old._problem, options=renewed(Options, old._problem.options))
+        prepared = renewed(Prepared, old._prepared, axis=renewed(Axis, old._prepared.axis))
+        return old.method, problem, prepared, getattr(old, "tolerance", 0.0)
+    except Exception as error:
+        raise InputError(f"{path} is no pickled Fit ({describe(error)}). Fit again.") from None

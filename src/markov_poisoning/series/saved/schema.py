@@ -14,21 +14,26 @@ from typing import Any, Union, get_args, get_origin, get_type_hints
 import numpy as np
 
 from markov_poisoning.arrays import Array, Flags, Integers
-from markov_poisoning.estimation.likelihood.episodes.parameters import EpisodeParameters, Repeats
-from markov_poisoning.estimation.likelihood.episodes.steps import StepLaw
+from markov_poisoning.estimation.likelihood.episodes.steps import (
+    EpisodeParameters,
+    Repeats,
+    StepLaw,
+)
 from markov_poisoning.estimation.likelihood.first_order.copula import CopulaAR1
 from markov_poisoning.estimation.likelihood.first_order.markov_gold import MarkovGold
-from markov_poisoning.estimation.likelihood.fitted import FittedModel
+from markov_poisoning.estimation.likelihood.fitted import FilterState, FittedModel
 from markov_poisoning.estimation.likelihood.free_step import FreeStep, NormalMixture
-from markov_poisoning.estimation.likelihood.general.marginal import Marginal
-from markov_poisoning.estimation.likelihood.general.model import GoldModel, Model, PoisonModel
+from markov_poisoning.estimation.likelihood.general.model import (
+    GoldModel,
+    Marginal,
+    PoisonModel,
+    SwitchingModel,
+)
 from markov_poisoning.estimation.likelihood.general.posterior import FilteredStates
-from markov_poisoning.estimation.likelihood.recording import Recording
-from markov_poisoning.estimation.likelihood.state import FilterState
+from markov_poisoning.estimation.likelihood.recording import RecordingModel
 from markov_poisoning.estimation.likelihood.ties import Ties
 from markov_poisoning.series.review import Limits, ReviewState, Watch
-from markov_poisoning.series.saved.record import Estimates, Saved
-from markov_poisoning.series.saved.sequel import Ending
+from markov_poisoning.series.saved.record import Ending, Estimates, Saved
 
 VERSION = 2
 
@@ -49,13 +54,13 @@ KEYS: dict[type, dict[str, str]] = {
     FittedModel: _keys(
         "recording marginal model ties episodes least_size least_change stationary_gold extremes"
     ),
-    Recording: _keys("resolution hold floor ceiling turn seam"),
+    RecordingModel: _keys("resolution hold floor ceiling turn seam"),
     Marginal: _keys("centre unit transformation straight_below"),
     CopulaAR1: _keys("knots levels correlation"),
     MarkovGold: _keys("centre unit step edges correlation"),
     FreeStep: _keys("cuts lines noise resolution"),
     NormalMixture: _keys("weights means sds"),
-    Model: _keys("gold poison"),
+    SwitchingModel: _keys("gold poison"),
     GoldModel: _keys(
         "coefficients intercepts scale typical_variance df skew",
         level_shift_rate="shift_rate",

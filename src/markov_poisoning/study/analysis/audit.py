@@ -1,9 +1,12 @@
-"""Could each printed figure have come from a given reading of the paper?
+"""Could each printed figure have come from our study, or from a given reading of the paper?
+
+Could each printed figure have come from a given reading of the paper?
 
 The paper's study is repeated many times under the reading. A figure agrees if it lies in the
 central 95% of what those studies would have printed.
 """
 
+import math
 from collections.abc import Iterator
 from functools import cache
 from itertools import product
@@ -13,10 +16,36 @@ import numpy as np
 import pandas as pd
 
 from markov_poisoning.arrays import Array, present
+from markov_poisoning.estimation.uncertainty import NORMAL_QUANTILE
 from markov_poisoning.study.analysis.summary import write_csv
 from markov_poisoning.study.run.cell import Cell
 from markov_poisoning.study.run.results import Results
-from markov_poisoning.study.spec.design import Scenario
+from markov_poisoning.study.spec.design import PrintedFigure, Scenario
+
+FEWEST_REPLICATES = 30  # with fewer, the Monte Carlo errors are too rough to judge by
+_ROUNDING = 0.0005  # of a figure printed to three decimals
+
+
+def disagreements(results: Results, scenario: Scenario, figure: PrintedFigure) -> dict[str, bool]:
+    """For "bias" and "sd", by a two-sided test at 5%. Empty if the study cannot tell.
+
+    The printed figure has a Monte Carlo error too. Were both from one design, it would be ours,
+    scaled to the printed study's replicates.
+    """
+    if figure.estimator not in scenario.estimators or figure.n not in scenario.sizes:
+        return {}
+    row = results.row(scenario, figure.n, figure.estimator, figure.parameter)
+    if row.bias_replicates < FEWEST_REPLICATES:
+        return {}
+    of_both = math.sqrt(1 + row.bias_replicates / results.study.published.replicates)
+    return {
+        name: bool(
+            abs(getattr(figure, name) - getattr(row, name))
+            > NORMAL_QUANTILE * of_both * getattr(row, f"{name}_mcse") + _ROUNDING
+        )
+        for name in ("bias", "sd")
+    }
+
 
 _RESAMPLED_STUDIES = 2000
 _PRINTED_DECIMALS = 3

@@ -9,7 +9,7 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 from markov_poisoning.estimation.methods import METHODS
-from markov_poisoning.study.exhibits.markup import Table
+from markov_poisoning.study.exhibits.markup import TextTable
 from markov_poisoning.study.exhibits.wording import SYMBOLS
 from markov_poisoning.study.run.results import Results
 from markov_poisoning.study.spec.design import (
@@ -68,7 +68,7 @@ def design_of(results: Results) -> dict[str, Any]:
     }
 
 
-def _scenarios(results: Results, common: set[Setting]) -> Table:
+def _scenarios(results: Results, common: set[Setting]) -> TextTable:
     """A column for each key that some scenario gives."""
     scenarios = results.study.scenarios
     paths = (setting.path for each in scenarios for setting in each.stated)
@@ -85,7 +85,7 @@ def _scenarios(results: Results, common: set[Setting]) -> Table:
         for each in scenarios
     ]
     header = ["scenario", *(SYMBOLS.get(key, key) for key in keys), "r", "training", "n"]
-    return Table("The scenarios.", [*header, "replicates"], rows, len(header) - 1)
+    return TextTable("The scenarios.", [*header, "replicates"], rows, len(header) - 1)
 
 
 def _under(key: str, scenario: Scenario, common: set[Setting]) -> str:
@@ -101,7 +101,7 @@ def _under(key: str, scenario: Scenario, common: set[Setting]) -> str:
     return given
 
 
-def _keys(scenarios: tuple[Scenario, ...], common: set[Setting]) -> Table:
+def _keys(scenarios: tuple[Scenario, ...], common: set[Setting]) -> TextTable:
     meanings = {
         re.sub(r"\.\d+(?=\.)", "", setting.path): [
             setting.meaning,
@@ -116,10 +116,12 @@ def _keys(scenarios: tuple[Scenario, ...], common: set[Setting]) -> Table:
     kinds = dict.fromkeys(each.training.kind for each in scenarios)
     rows = [[path, *meanings[path]] for path in paths]
     rows += [[f"training {kind}", _TRAINING[kind], ""] for kind in kinds]
-    return Table("What the settings mean.", ["setting", "meaning", "in every scenario"], rows, 3)
+    return TextTable(
+        "What the settings mean.", ["setting", "meaning", "in every scenario"], rows, 3
+    )
 
 
-def _methods(study: Study) -> Table:
+def _methods(study: Study) -> TextTable:
     def described(estimator: Estimator) -> str:
         if isinstance(estimator, Renamed):
             arguments = ", ".join(f"{key} = {value}" for key, value in estimator.arguments.items())
@@ -138,7 +140,7 @@ def _methods(study: Study) -> Table:
         [str(estimator), described(estimator), _names(scenarios, study.scenarios)]
         for estimator, scenarios in users.items()
     ]
-    return Table("The estimators.", ["estimator", "what it is", "run on"], rows, 3)
+    return TextTable("The estimators.", ["estimator", "what it is", "run on"], rows, 3)
 
 
 def _contrast_settings(scenario: Scenario) -> str:

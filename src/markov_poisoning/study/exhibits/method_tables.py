@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from markov_poisoning.arrays import Array
-from markov_poisoning.study.analysis.comparison import paired_differences, standard_error_check
+from markov_poisoning.study.analysis.summary import paired_differences, standard_error_check
 from markov_poisoning.study.exhibits.table_kinds import Content, cells_of, fits_of
 from markov_poisoning.study.exhibits.wording import (
     ABSENT,

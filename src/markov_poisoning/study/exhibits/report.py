@@ -10,10 +10,10 @@ from typing import Any
 from jinja2 import Environment, StrictUndefined
 
 from markov_poisoning.storage import write_text
-from markov_poisoning.study.analysis.printed import disagreements
+from markov_poisoning.study.analysis.audit import disagreements
 from markov_poisoning.study.analysis.summary import with_wild_fits
 from markov_poisoning.study.exhibits.ademp import design_of
-from markov_poisoning.study.exhibits.markup import Table
+from markov_poisoning.study.exhibits.markup import TextTable
 from markov_poisoning.study.exhibits.tables import build_table
 from markov_poisoning.study.exhibits.wording import (
     NOTES,
@@ -124,7 +124,7 @@ def _basis(figure: Exhibit, results: Results) -> str:
     )
 
 
-def _capped(results: Results) -> Table:
+def _capped(results: Results) -> TextTable:
     rows, scenarios = [], {each.name: each for each in results.study.scenarios}
     for row in results.summary.to_dict("records"):
         if row.get("capped") and (precision := scenarios[row["scenario"]].precision):
@@ -135,10 +135,12 @@ def _capped(results: Results) -> Table:
             )
             rows.append([*names, "; ".join(errors), f"{row['replicates']:,}"])
     caption = "Cells that hit the cap on replicates before they reached the precision."
-    return Table(caption, ["scenario", "n", "estimator", "of", "reached", "replicates"], rows, 5)
+    return TextTable(
+        caption, ["scenario", "n", "estimator", "of", "reached", "replicates"], rows, 5
+    )
 
 
-def _wild(results: Results) -> Table:
+def _wild(results: Results) -> TextTable:
     rows = []
     for row in with_wild_fits(results.summary).itertuples():
         names = [row.scenario, f"{row.n:,}", row.estimator, row.parameter]
@@ -147,7 +149,7 @@ def _wild(results: Results) -> Table:
         "Cells in which a few wild fits make most of the spread. Their bias, sd and RMSE may be "
         "further off than their Monte Carlo errors say, and more replicates would tell."
     )
-    return Table(caption, ["scenario", "n", "estimator", "of", "sd", "fits"], rows, 4)
+    return TextTable(caption, ["scenario", "n", "estimator", "of", "sd", "fits"], rows, 4)
 
 
 def _unsolved(results: Results) -> list[dict[str, Any]]:
@@ -155,7 +157,7 @@ def _unsolved(results: Results) -> list[dict[str, Any]]:
     return [each for each in found if each["status"] != "solved"]
 
 
-def _failures(results: Results) -> Table:
+def _failures(results: Results) -> TextTable:
     troubled = results.summary.query("parameter == 'alpha' and failures + not_converged > 0")
     rows = [
         [r.scenario, f"{r.n:,}", r.estimator, r.first_error, str(r.failures), str(r.not_converged)]
@@ -163,10 +165,10 @@ def _failures(results: Results) -> Table:
     ]
     caption = "A failed fit has no estimate. One that did not converge is kept in every statistic."
     header = ["scenario", "n", "estimator", "first error", "failed", "not converged"]
-    return Table(caption, header, rows, 4)
+    return TextTable(caption, header, rows, 4)
 
 
-def _warnings(results: Results) -> Table:
+def _warnings(results: Results) -> TextTable:
     warned = results.summary.query("parameter == 'alpha' and warned > 0")
     rows = [
         [row.scenario, f"{row.n:,}", row.estimator, message, f"{count:,} of {row.replicates:,}"]
@@ -174,10 +176,10 @@ def _warnings(results: Results) -> Table:
         for message, count in json.loads(row.warnings).items()
     ]
     caption = "Warnings. A fit that gave one is kept in every statistic."
-    return Table(caption, ["scenario", "n", "estimator", "message", "fits"], rows, 4)
+    return TextTable(caption, ["scenario", "n", "estimator", "message", "fits"], rows, 4)
 
 
-def _edges(results: Results) -> Table:
+def _edges(results: Results) -> TextTable:
     shares = results.summary.query("parameter == 'alpha'")
     estimators = list(shares["estimator"].unique())
     rows = []
@@ -187,4 +189,4 @@ def _edges(results: Results) -> Table:
     caption = (
         "Fits that end on an edge of the parameter space, in %. They are kept in every statistic."
     )
-    return Table(caption, ["scenario", "n", *estimators], rows, 2)
+    return TextTable(caption, ["scenario", "n", *estimators], rows, 2)

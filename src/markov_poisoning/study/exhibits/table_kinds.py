@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from markov_poisoning.study.analysis import covariance as spread
-from markov_poisoning.study.analysis.printed import disagreements
+from markov_poisoning.study.analysis.audit import disagreements
+from markov_poisoning.study.analysis.theory import ENTRIES, covariance_with_errors, scaled_thetas
 from markov_poisoning.study.exhibits.wording import (
     ABSENT,
     DIFFERS,
@@ -117,14 +117,14 @@ def covariance(table: Exhibit, results: Results) -> Content:
         is_exact = scenario.training.kind == "exact"  # so that training adds no noise
         shared = scenario.training.replicates_per_sample > 1
         for n in table.sizes_of(scenario):
-            scaled, samples = spread.scaled_thetas(results, scenario, n, "integral")
+            scaled, samples = scaled_thetas(results, scenario, n, "integral")
             count, several = len(np.unique(samples)), len(np.unique(samples)) > 1
             among = f"{count:,} training samples" if several else "one training sample"
             sources = (
                 {True: f" within {among}", False: f" across {among}"} if shared else {False: ""}
             )
             for within in [each for each in sources if each or several]:
-                texts = map(with_error, *spread.covariance(scaled, samples, within=within))
+                texts = map(with_error, *covariance_with_errors(scaled, samples, within=within))
                 source = f"{len(scaled):,} replicates{sources[within]}"
                 rows.append(
                     [
@@ -148,9 +148,7 @@ def covariance(table: Exhibit, results: Results) -> Content:
             ]
         theory = results.theory(scenario)
         for key in ["series"] if is_exact else _NOISES:
-            texts = map(
-                with_error, theory[key][spread.ENTRIES], theory[f"{key}_mcse"][spread.ENTRIES]
-            )
+            texts = map(with_error, theory[key][ENTRIES], theory[f"{key}_mcse"][ENTRIES])
             rows.append([scenario.name, "limit", "theory", _NOISES[key], *texts])
     return ["scenario", "n", "source", "noise of", "var α", "cov", "var β"], rows, 4
 

@@ -5,10 +5,9 @@ from dataclasses import dataclass, replace
 from itertools import product
 
 from markov_poisoning.storage import write_text
-from markov_poisoning.study.analysis.printed import FEWEST_REPLICATES
+from markov_poisoning.study.analysis.audit import FEWEST_REPLICATES
 from markov_poisoning.study.exhibits import method_tables, table_kinds
-from markov_poisoning.study.exhibits.latex import to_latex
-from markov_poisoning.study.exhibits.markup import Table, to_markdown
+from markov_poisoning.study.exhibits.markup import TextTable, to_latex, to_markdown
 from markov_poisoning.study.exhibits.wording import (
     ABSENT,
     SYMBOLS,
@@ -63,12 +62,12 @@ _PRESETS = {
 }
 
 
-def build_table(exhibit: Exhibit, results: Results) -> Table:
+def build_table(exhibit: Exhibit, results: Results) -> TextTable:
     titled = Titles(results.study)
     if exhibit.kind == "summary" or exhibit.kind in _PRESETS:
         table = _summary(exhibit, results)
     else:
-        table = _with_levels(exhibit, Table("", *_KINDS[exhibit.kind](exhibit, results)))
+        table = _with_levels(exhibit, TextTable("", *_KINDS[exhibit.kind](exhibit, results)))
 
     caption = caption_of(exhibit, titled) + titled(table.caption) + replicates_of(exhibit, results)
     if results.study.quick:
@@ -84,7 +83,7 @@ def build_table(exhibit: Exhibit, results: Results) -> Table:
     return replace(table.retitled(titled), caption=caption)
 
 
-def _summary(exhibit: Exhibit, results: Results) -> Table:
+def _summary(exhibit: Exhibit, results: Results) -> TextTable:
     """Any statistics, with each factor down the side, across the top, or in the caption."""
     entries = _entries(exhibit, results)
     factors = list(dict.fromkeys(factor for labels, _ in entries for factor in labels))
@@ -107,7 +106,7 @@ def _summary(exhibit: Exhibit, results: Results) -> Table:
     headings = [_heading(dict(zip(across, each, strict=True))) for each in columns]
     constants = [factor for factor in factors if factor not in down + across]
     settings = [setting(each, levels[each][0]) for each in constants]
-    return Table(
+    return TextTable(
         caption=f" For {', '.join(settings)}." if settings else "",
         header=[*down, *(own for _, own in headings)],
         rows=rows,
@@ -172,7 +171,7 @@ def _heading(column: Labels) -> tuple[str, str]:
     return ", ".join(shared), " ".join(own)
 
 
-def _with_levels(exhibit: Exhibit, table: Table) -> Table:
+def _with_levels(exhibit: Exhibit, table: TextTable) -> TextTable:
     """A member of a sweep goes by the sweep's name, with a column for each swept key after it."""
     variants = {name: v for each in exhibit.scenarios for name, v in each.variants.items()}
     variants = {name: variants[name] for name in exhibit.estimators if name in variants}
@@ -183,8 +182,8 @@ def _with_levels(exhibit: Exhibit, table: Table) -> Table:
 
 
 def _spelt_out(
-    table: Table, column: str, members: dict[str, tuple[str, Point]], swept: list[Point]
-) -> Table:
+    table: TextTable, column: str, members: dict[str, tuple[str, Point]], swept: list[Point]
+) -> TextTable:
     if column not in table.header[: table.labels]:
         return table
     keys = list(dict.fromkeys(key for each in swept for key in each))
@@ -197,7 +196,7 @@ def _spelt_out(
         rows.append([*row[:at], family, *levels, *row[at + 1 :]])
         previous = row[at]
     header = [*table.header[: at + 1], *keys, *table.header[at + 1 :]]
-    return Table(table.caption, header, rows, table.labels + len(keys))
+    return TextTable(table.caption, header, rows, table.labels + len(keys))
 
 
 def write_tables(results: Results) -> None:

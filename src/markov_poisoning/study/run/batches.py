@@ -10,7 +10,7 @@ from itertools import product
 from markov_poisoning.estimation.methods import DEFAULT_METHOD, METHODS, Method
 from markov_poisoning.model import gold_standards, laws, poisoning
 from markov_poisoning.study.run.cell import Cell
-from markov_poisoning.study.run.code_watch import Code, code_that_ran
+from markov_poisoning.study.run.record import Code, code_that_ran
 from markov_poisoning.study.spec import design, r_function, user_supplied
 from markov_poisoning.study.spec.codec import decode, encode
 from markov_poisoning.study.spec.design import Analysis, Estimator, Renamed, Scenario, method_of

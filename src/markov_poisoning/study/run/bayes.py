@@ -5,9 +5,9 @@ import math
 import numpy as np
 
 from markov_poisoning.arrays import Array
-from markov_poisoning.estimation.contrast.pair_decoding import pair_rule
+from markov_poisoning.estimation.contrast.estimate import pair_rule
 from markov_poisoning.estimation.likelihood.first_order.copula import ar1_densities
-from markov_poisoning.estimation.likelihood.first_order.timeline import Timeline
+from markov_poisoning.estimation.likelihood.first_order.filter import Timeline
 from markov_poisoning.model.gold_standards import GaussianAR1
 from markov_poisoning.model.laws import Normal
 from markov_poisoning.model.poisoning import Model, PoisonProcess

@@ -14,11 +14,10 @@ import pyarrow.parquet as pq
 from markov_poisoning.errors import InputError
 from markov_poisoning.storage import FORMAT_VERSION, atomic, write_text
 from markov_poisoning.study.run.batches import batches_of
-from markov_poisoning.study.run.code_watch import changed_since
 from markov_poisoning.study.run.parquet import to_table
-from markov_poisoning.study.run.record import Record
+from markov_poisoning.study.run.record import Record, changed_since
 from markov_poisoning.study.spec.design import Scenario, Study, label_of, level_types
-from markov_poisoning.study.spec.further_numbers import further_columns
+from markov_poisoning.study.spec.measures import further_columns
 
 _TIMINGS = ["scenario", "n", "replicate", "estimator", "seconds"]
 _PACKAGES = (

@@ -10,20 +10,19 @@ import pyarrow.parquet as pq
 
 from markov_poisoning.storage import atomic
 from markov_poisoning.study.run.batches import Batch
-from markov_poisoning.study.run.code_watch import start_watching
-from markov_poisoning.study.run.parquet import to_table
-from markov_poisoning.study.run.record import SCRATCH_VARIABLE, Record
-from markov_poisoning.study.run.samples import write_training, write_trajectories
+from markov_poisoning.study.run.parquet import to_table, write_training, write_trajectories
+from markov_poisoning.study.run.record import SCRATCH_VARIABLE, Record, start_watching
 
 
 def fit_batch(batch: Batch, inputs: list[Path], output: Path, log: Path, threads: int) -> None:
     from markov_poisoning.study.run.rows import columns_of
-    from markov_poisoning.study.run.worker import Run, fit_side_by_side
+    from markov_poisoning.study.run.worker import ReplicateRange, fit_side_by_side
 
     count = len(batch.replicates)
     share = -(-count // threads)
     runs = [
-        Run(batch, batch.replicates[i : i + share], inputs, log) for i in range(0, count, share)
+        ReplicateRange(batch, batch.replicates[i : i + share], inputs, log)
+        for i in range(0, count, share)
     ]
     parts = fit_side_by_side(runs)
 

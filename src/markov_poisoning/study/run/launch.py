@@ -19,11 +19,10 @@ import yaml
 
 from markov_poisoning.caches import make_caches_writable
 from markov_poisoning.errors import InputError
-from markov_poisoning.study.run.console import Console
+from markov_poisoning.study.run.console import Console, Terminal
 from markov_poisoning.study.run.linind import linind_warning
 from markov_poisoning.study.run.plan import Plan
 from markov_poisoning.study.run.record import RUN_VARIABLE, SCRATCH_VARIABLE
-from markov_poisoning.study.run.terminal import Terminal
 from markov_poisoning.study.run.trial import as_trial
 from markov_poisoning.study.spec.design import Study
 from markov_poisoning.study.spec.load import default_study_file, load_module_config, load_study

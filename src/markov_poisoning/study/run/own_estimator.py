@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from markov_poisoning.arrays import Array
-from markov_poisoning.estimation.estimate import NORMAL_QUANTILE, Intervals
-from markov_poisoning.study.spec.further_numbers import column_for
+from markov_poisoning.estimation.uncertainty import NORMAL_QUANTILE, Intervals
+from markov_poisoning.study.spec.measures import column_for
 
 _UNDERSTOOD = {"alpha", "beta", "alpha_se", "beta_se", "on_boundary", "converged"}
 

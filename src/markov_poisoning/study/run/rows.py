@@ -11,13 +11,14 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from markov_poisoning.estimation.estimate import PARAMETERS, Estimate
+from markov_poisoning.estimation.estimate import Estimate
 from markov_poisoning.estimation.methods import METHODS
 from markov_poisoning.estimation.problem import Problem
+from markov_poisoning.estimation.uncertainty import PARAMETERS
 from markov_poisoning.study.run.batches import Batch
 from markov_poisoning.study.run.own_estimator import OwnEstimate
 from markov_poisoning.study.spec.design import Estimator, Renamed, method_of
-from markov_poisoning.study.spec.further_numbers import column_for
+from markov_poisoning.study.spec.measures import column_for
 from markov_poisoning.study.spec.user_supplied import UserFunction
 
 Guard = Callable[[str], AbstractContextManager[Any]]  # around a user's measure, given its name

@@ -16,10 +16,11 @@ import numpy as np
 from markov_poisoning.arrays import Array, Flags
 from markov_poisoning.estimation.estimate import Estimate
 from markov_poisoning.estimation.problem import Problem
+from markov_poisoning.model.chain import FLAG_THRESHOLD
 from markov_poisoning.model.poisoning import Model, Trajectory
 from markov_poisoning.study.run.own_estimator import OwnEstimate
 from markov_poisoning.study.spec.design import Analysis, OwnMeasure
-from markov_poisoning.study.spec.further_numbers import column_for
+from markov_poisoning.study.spec.measures import column_for
 
 Curve = Callable[[Array], Array]
 
@@ -85,7 +86,9 @@ def _share_wrong(probabilities: Array | None, states: Flags) -> float:
     if probabilities is None:
         return math.nan
     probabilities = probabilities.reshape(states.shape)
-    right = np.where(states, probabilities > 0.5, probabilities <= 0.5)  # NaN is never right
+    right = np.where(
+        states, probabilities > FLAG_THRESHOLD, probabilities <= FLAG_THRESHOLD
+    )  # NaN is never right
     return float(np.mean(~right))
 
 
@@ -96,14 +99,14 @@ def detected(fit: Fitted, truth: Truth) -> float:
 def f1(fit: Fitted, truth: Truth) -> float:
     if fit.probabilities is None or not truth.states.any():
         return math.nan
-    flagged = fit.probabilities > 0.5
+    flagged = fit.probabilities > FLAG_THRESHOLD
     return float(2 * (flagged & truth.states).sum() / (flagged.sum() + truth.states.sum()))
 
 
 def clean_flagged(fit: Fitted, truth: Truth) -> float:
     if fit.probabilities is None or truth.states.all():
         return math.nan
-    return float(np.mean(fit.probabilities[~truth.states] > 0.5))
+    return float(np.mean(fit.probabilities[~truth.states] > FLAG_THRESHOLD))
 
 
 def repair_error(fit: Fitted, truth: Truth) -> float:

@@ -2,34 +2,76 @@
 
 import math
 import os
+from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from pydantic import BaseModel
 
 from markov_poisoning.arrays import MIN_VALUES
 from markov_poisoning.estimation.problem import Options
 from markov_poisoning.model.gold_standards import GoldStandard
-from markov_poisoning.model.poisoning import Model
-from markov_poisoning.model.recording import VERBATIM
-from markov_poisoning.study.spec.design import Analysis, Estimator, Point, Scenario, TrainingPlan
+from markov_poisoning.model.poisoning import VERBATIM, Model
+from markov_poisoning.study.spec.design import (
+    Analysis,
+    Estimator,
+    Point,
+    Scenario,
+    Setting,
+    TrainingPlan,
+)
 from markov_poisoning.study.spec.estimator_keys import (
     build_estimators,
     build_measures,
     least_batches,
 )
-from markov_poisoning.study.spec.gold_keys import build_process
-from markov_poisoning.study.spec.key_types import MAX_BATCHES, MAX_SCENARIOS
+from markov_poisoning.study.spec.key_types import MAX_BATCHES, MAX_SCENARIOS, build_replicates
 from markov_poisoning.study.spec.mistakes import NO_VALUE, MistakeError, Where
-from markov_poisoning.study.spec.poison_keys import PoisonKeys, build_poison
-from markov_poisoning.study.spec.recording_keys import build_recording
-from markov_poisoning.study.spec.stated import stated
-from markov_poisoning.study.spec.statistic_keys import build_replicates
-from markov_poisoning.study.spec.study_keys import MAX_TRAINING_SIZE, ScenarioKeys, SharedKeys
+from markov_poisoning.study.spec.process_keys import (
+    PoisonKeys,
+    build_poison,
+    build_process,
+    build_recording,
+)
+from markov_poisoning.study.spec.study_keys import (
+    MAX_TRAINING_SIZE,
+    ScenarioKeys,
+    SharedKeys,
+    validate,
+)
 from markov_poisoning.study.spec.sweeps import count_members, expand, level_at
-from markov_poisoning.study.spec.validation import validate
 from markov_poisoning.study.spec.yaml_file import merged
+
+# The report has other places for these.
+_NOT_OF_THE_SERIES = {
+    *("replicates", "sizes", "estimators", "training", "intervals", "decoding", "detection"),
+    *("as_fit", "weight", "knots", "delta", "time_limit", "batch_size", "common_data"),
+    *("poison_law", "measures"),
+}
+
+
+def stated(keys: BaseModel, prefix: str = "") -> Iterator[Setting]:
+    """Each key that was given, and then the keys under it."""
+    for name, field in type(keys).model_fields.items():
+        path, value = prefix + name, getattr(keys, name)
+        if name not in keys.model_fields_set or value is None or path in _NOT_OF_THE_SERIES:
+            continue
+        parts = dict(enumerate(value, 1)) if isinstance(value, list) else {0: value}
+        nested = {number: each for number, each in parts.items() if isinstance(each, BaseModel)}
+        yield Setting(path, "" if nested else _text(value), field.description or "")
+        for number, part in nested.items():
+            yield from stated(part, f"{path}.{number}." if number else f"{path}.")
+
+
+def _text(value: Any) -> str:
+    if isinstance(value, dict):
+        return "{" + ", ".join(f"{key}: {_text(item)}" for key, item in value.items()) + "}"
+    if isinstance(value, list | tuple):
+        return f"[{', '.join(map(_text, value))}]"
+    return f"{value:.12g}" if isinstance(value, float) else str(value)
+
 
 _LONGEST_NAME = 120
 _MOST_THINNED = 10**9

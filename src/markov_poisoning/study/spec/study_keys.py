@@ -1,12 +1,14 @@
-"""The keys of a study file. The JSON Schema for editors is generated from these models."""
+"""The keys of a study file, and how a mistake in them is told. They also give the JSON Schema."""
 
-from typing import Annotated, Any, Literal
+from collections.abc import Iterator
+from typing import Annotated, Any, Literal, TypeVar, get_args
 
-from pydantic import Field
+from pydantic import BaseModel, Field, ValidationError
+from pydantic_core import ErrorDetails
 
+from markov_poisoning.errors import suggest
 from markov_poisoning.estimation.problem import MAX_DELTA, MAX_KNOTS, MIN_DELTA, MIN_KNOTS
 from markov_poisoning.study.spec.estimator_keys import Estimators, Measures
-from markov_poisoning.study.spec.gold_keys import GoldKeys
 from markov_poisoning.study.spec.key_types import (
     AS_NUMBER,
     AS_WHOLE,
@@ -16,16 +18,18 @@ from markov_poisoning.study.spec.key_types import (
     Name,
     Names,
     Number,
+    Parameter,
     Positive,
     Probability,
     Range,
     RatioOrExact,
+    Replicates,
     Sizes,
     described,
 )
-from markov_poisoning.study.spec.poison_keys import PoisonKeys
-from markov_poisoning.study.spec.recording_keys import RecordingKeys
-from markov_poisoning.study.spec.statistic_keys import Parameter, Replicates
+from markov_poisoning.study.spec.law_keys import LawKeys
+from markov_poisoning.study.spec.mistakes import NO_VALUE, MistakeError, Where
+from markov_poisoning.study.spec.process_keys import GoldKeys, PoisonKeys, RecordingKeys
 
 MAX_TRAINING_SIZE = 20_000_000
 MAX_FITS = 50_000_000
@@ -204,3 +208,81 @@ class StudyKeys(SharedKeys):
     solve: dict[Name, SolveKeys] = described("The values to find, by name.", {})
     published: PublishedKeys | None = described("Printed figures to compare with.")
     audit: AuditKeys | None = described("Readings to hold the printed figures against.")
+
+
+K = TypeVar("K", bound=BaseModel)
+
+_REMEDIES = {
+    "greater_than": "is out of range. Give a value above {gt:g}.",
+    "greater_than_equal": "is out of range. Give at least {ge:,}.",
+    "less_than": "is out of range. Give a value below {lt:g}.",
+    "less_than_equal": "is beyond the limit. Give at most {le:,}.",
+    "literal_error": "is not known. {choices}",
+    "value_error": "{error}",
+    "too_short": "is empty. Give at least one entry.",
+    "too_long": "is too long. Give at most {max_length} entries.",
+    "string_type": "must be one name or piece of text.",
+    "list_type": "must be a list, as in [a, b].",
+    **dict.fromkeys(["bool_parsing", "bool_type"], "must be true or false."),
+    **dict.fromkeys(["dict_type", "model_type"], "must be keys and values, as in {{key: value}}."),
+}
+
+
+def validate(model: type[K], raw: Any, mistakes: list[MistakeError]) -> K | None:
+    """`raw` as a `model`, or None, with what is wrong added to `mistakes`."""
+    try:
+        return model.model_validate(raw)
+    except ValidationError as error:
+        details = error.errors()
+    found = [_mistake(model, detail) for detail in details]
+    # A misspelt key is one mistake, though it is both unknown and missing.
+    offered = {(each.where[:-1], each.remedy.rpartition("Did you mean ")[2]) for each in found}
+    mistakes += [each for each in found if (each.where[:-1], f"{each.where[-1]!r}?") not in offered]
+    return None
+
+
+def _mistake(model: type[BaseModel], detail: ErrorDetails) -> MistakeError:
+    where, value = tuple(key for key in detail["loc"] if key != "[key]"), detail["input"]
+    if detail["type"] in ("missing", "extra_forbidden"):
+        owner, key = _owner(model, where[:-1]), str(where[-1])
+        if detail["type"] == "missing":
+            about = owner.model_fields[key].description
+            return MistakeError(where, NO_VALUE, f"is missing. Add it: {about}")
+        if key.isdigit() and value is None:
+            advice = "A comma ends a value: write 0.5, not 0,5, and 5000, not 5,000."
+        elif ":" in key:
+            advice = "Put a space after the colon."
+        else:
+            advice = suggest(key, owner.model_fields)
+            if issubclass(owner, LawKeys):
+                advice += "" if advice.endswith("?") else f" A shape goes in shape: {{{key}: …}}."
+        return MistakeError(where, NO_VALUE, f"is not a known key. {advice}")
+
+    context = detail.get("ctx", {})
+    choices = str(context.get("expected", "")).replace(" or ", ", ").replace("'", "").split(", ")
+    remedy = _REMEDIES.get(detail["type"], "is not valid here.")
+    remedy = remedy.format(**context, choices=suggest(str(value), choices))
+    if detail["type"] == "greater_than_equal" and "sizes" in where:
+        remedy += " Write 1500, not 1,500."
+    return MistakeError(where, value, remedy)
+
+
+def _owner(model: type[BaseModel], where: Where) -> type[BaseModel]:
+    """The model of the mapping at `where`."""
+    keys = iter(where)
+    for key in keys:
+        model.model_rebuild()
+        model, depth = next(_models_in(model.model_fields[str(key)].annotation))
+        for _ in range(depth):
+            next(keys)
+    return model
+
+
+def _models_in(annotation: Any) -> Iterator[tuple[type[BaseModel], int]]:
+    """The models in a type, each with the number of lists and dictionaries around it."""
+    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
+        yield annotation, 0
+    inside = getattr(annotation, "__origin__", None) in (list, dict)
+    for argument in get_args(annotation):
+        for model, depth in _models_in(argument):
+            yield model, depth + inside

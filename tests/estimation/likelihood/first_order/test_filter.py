@@ -6,8 +6,8 @@ from helpers import S2
 from scipy import stats
 
 from markov_poisoning.estimation.likelihood.first_order.copula import ar1_densities, learn_copula
-from markov_poisoning.estimation.likelihood.first_order.objective import Objective, Parameters
-from markov_poisoning.estimation.likelihood.first_order.timeline import Timeline
+from markov_poisoning.estimation.likelihood.first_order.filter import Timeline
+from markov_poisoning.estimation.likelihood.first_order.search import Objective, Parameters
 from markov_poisoning.estimation.likelihood.ties import find_ties
 
 

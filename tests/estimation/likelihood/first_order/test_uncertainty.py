@@ -8,7 +8,7 @@ from scipy import special, stats
 import markov_poisoning as mp
 from markov_poisoning.estimation.likelihood.estimator import estimate
 from markov_poisoning.estimation.problem import Problem
-from markov_poisoning.estimation.wilson import wilson_intervals
+from markov_poisoning.estimation.uncertainty import wilson_intervals
 
 
 @pytest.mark.parametrize(("hits", "count"), [(30, 100), (1, 12), (995, 1000)])

@@ -9,16 +9,16 @@ from helpers import S2
 from scipy import integrate, linalg, signal, stats
 
 from markov_poisoning.estimation.likelihood.first_order.copula import ar1_densities
-from markov_poisoning.estimation.likelihood.first_order.timeline import Timeline
+from markov_poisoning.estimation.likelihood.first_order.filter import Timeline
 from markov_poisoning.estimation.likelihood.general import posterior
-from markov_poisoning.estimation.likelihood.general.innovations import unskew
-from markov_poisoning.estimation.likelihood.general.marginal import Marginal
 from markov_poisoning.estimation.likelihood.general.model import (
     SIZE,
     GoldModel,
-    Model,
+    Marginal,
     PoisonModel,
+    SwitchingModel,
 )
+from markov_poisoning.estimation.likelihood.general.moves import unskew
 from markov_poisoning.estimation.likelihood.general.observations import Observations
 from markov_poisoning.estimation.likelihood.general.posterior import smooth
 from markov_poisoning.estimation.likelihood.general.repair import repair_plainly
@@ -48,7 +48,7 @@ def smoothed(values, gold, alpha=0.2, beta=0.4, negligible=0.0, known=FREE, cens
     data = Observations(values[times], times, known, censoring, nothing[:, 0], nothing)
     chain, weights = np.array([alpha, 1 - beta, 1 - beta]), np.tile([1.0, 0.0], (3, 1))
     poison = PoisonModel(chain, weights, np.array([2.0]), np.array([1.2]), np.array([False]))
-    return smooth(data, Model(gold, poison), negligible)
+    return smooth(data, SwitchingModel(gold, poison), negligible)
 
 
 def sum_over_paths(values, covariance, alpha=0.2, beta=0.4, allowed=lambda path: True):

@@ -7,11 +7,19 @@ import numpy as np
 from scipy.special import expit
 
 from markov_poisoning.arrays import Array, Flags, Integers, runs_of
-from markov_poisoning.estimation.likelihood.episodes.model import ENTRY_RATE, Candidates, Evidence
-from markov_poisoning.estimation.likelihood.episodes.parameters import EpisodeParameters
-from markov_poisoning.estimation.likelihood.episodes.steps import SHIFT_SCALES, Walk, walk_of
-from markov_poisoning.estimation.likelihood.episodes.stuck import stuck_runs
-from markov_poisoning.estimation.likelihood.recording import Recording
+from markov_poisoning.estimation.likelihood.episodes.model import (
+    ENTRY_RATE,
+    Candidates,
+    Evidence,
+    stuck_runs,
+)
+from markov_poisoning.estimation.likelihood.episodes.steps import (
+    SHIFT_SCALES,
+    EpisodeParameters,
+    Walk,
+    walk_of,
+)
+from markov_poisoning.estimation.likelihood.recording import RecordingModel
 from markov_poisoning.estimation.likelihood.season import find_period, profile
 
 _SHARP = 4.0  # in usual steps. A smaller step could not pay for an episode's start
@@ -37,7 +45,7 @@ class Episodes(NamedTuple):
 
 def find_episodes(
     series: Array,
-    recording: Recording,
+    recording: RecordingModel,
     steps: Integers,
     clean: Flags,
     known: EpisodeParameters | None,

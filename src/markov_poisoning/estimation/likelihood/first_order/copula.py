@@ -13,7 +13,7 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from markov_poisoning.arrays import Array, Integers
-from markov_poisoning.estimation.blocks import correlation
+from markov_poisoning.estimation.uncertainty import correlation
 from markov_poisoning.model.training import ExactLaw, Training
 
 MAX_LAGS = 40  # bounds the memory; the value after a longer burst counts as a fresh start

@@ -1,4 +1,4 @@
-"""The simplest fit: a first-order gold standard that is learnt from clean data, and then held.
+"""The exact fit with a first-order gold standard, and whether that fit may stand.
 
 The poison is a mixture of normals and atoms, and `filter` does the sum over paths exactly. The
 covariance is the inverse observed information, plus the training noise.
@@ -11,26 +11,37 @@ import numpy as np
 from scipy.special import ndtr
 
 from markov_poisoning.arrays import Array
-from markov_poisoning.estimation.choices import Choices
 from markov_poisoning.estimation.likelihood.first_order.markov_gold import MarkovGold
-from markov_poisoning.estimation.likelihood.first_order.objective import (
+from markov_poisoning.estimation.likelihood.first_order.search import (
+    FINE,
     Evaluation,
     FirstOrderGold,
     Objective,
     Parameters,
+    maximise,
+    steepness,
 )
-from markov_poisoning.estimation.likelihood.first_order.search import FINE, maximise, steepness
-from markov_poisoning.estimation.likelihood.general.chain_fit import ChainFit
+from markov_poisoning.estimation.likelihood.general.estimator import ChainFit
+from markov_poisoning.estimation.likelihood.general.evidence import margin
+from markov_poisoning.estimation.likelihood.general.gold_step import gold_step
 from markov_poisoning.estimation.likelihood.general.model import (
     CONTEXTS,
     GoldModel,
-    Model,
     PoisonModel,
+    SwitchingModel,
 )
-from markov_poisoning.estimation.likelihood.numerics import SLIGHT
+from markov_poisoning.estimation.likelihood.general.observations import observe, observe_clean
+from markov_poisoning.estimation.likelihood.general.posterior import smooth, smooth_pieces
+from markov_poisoning.estimation.likelihood.general.search import (
+    MOST_POISON,
+    SEARCH_SIZE,
+    gold_given,
+)
+from markov_poisoning.estimation.likelihood.numerics import SLIGHT, TINY
 from markov_poisoning.estimation.likelihood.readings import Readings
 from markov_poisoning.estimation.likelihood.ties import find_ties
 from markov_poisoning.estimation.maximum import observed_information
+from markov_poisoning.estimation.problem import Choices
 from markov_poisoning.model.training import Training
 
 _STRAYS = 1e-4  # their weight in the general form, which stands in for the objective's floor
@@ -53,7 +64,7 @@ class FirstOrderFit(ChainFit):
         weights = np.tile(np.insert(found.weights, count, _STRAYS), (CONTEXTS, 1))
         entering = np.array([found.alpha, 1 - found.beta, 1 - found.beta])
         poison = PoisonModel(entering, weights, found.means, found.sds, np.zeros(count, dtype=bool))
-        self.model = Model(GoldModel.ar1(gold.correlation, 0, 1), poison)
+        self.model = SwitchingModel(GoldModel.ar1(gold.correlation, 0, 1), poison)
         self.penalty = poison.parameter_count() * math.log(len(readings.values)) / 2
         slopes = np.log(gold.slopes(readings.values)).sum()
         self.criterion = self.best.log_likelihood + slopes - self.penalty
@@ -127,3 +138,39 @@ def _inverse_information(objective: Objective, best: Evaluation) -> Array:
         lambda position: objective.evaluate(now.at(position)), best, scales, _STEP
     )
     return (axes / np.maximum(np.abs(curvatures), _FLATTEST)) @ axes.T
+
+
+_PROBE_SIZE = 5000  # values: a departure that they do not show hardly moves the estimate
+_CAUTION = 2  # on BIC's penalty, as a dozen forms are tried
+
+
+def is_borne_out(fit: FirstOrderFit) -> bool:
+    """Whether one step of the general fit, on the series or on the clean data, finds nothing."""
+    model, series = fit.model, observe(fit.readings, fit.marginal, fit.ties)
+    if fit.poisoned.mean() > MOST_POISON:
+        return False
+    clean = Readings.of_clean(fit.training, fit.readings.recording, _PROBE_SIZE)
+    for data in (series, observe_clean(clean, fit.marginal, series)):
+        posterior = smooth(data.part(data.stretches(_PROBE_SIZE)), model, negligible=1e-4)
+        gold = gold_step(posterior, grow=True, caution=_CAUTION)
+        if gold.parameter_count() > model.gold.parameter_count():
+            return False
+        # The gain from moving its mean, correlation and variance, against BIC's penalty for three.
+        moves = (gold.coefficients - model.gold.coefficients) @ posterior.regressors
+        moves += gold.intercepts - model.gold.intercepts
+        by_mean = moves**2 / posterior.spread / 2
+        by_scale = (gold.scale[0] - model.gold.scale[0]) ** 2 / 4
+        if posterior.by_step @ (by_mean + by_scale) > 1.5 * math.log(len(posterior.data)):
+            return False
+    return True
+
+
+def sees_poison(fit: FirstOrderFit) -> bool:
+    """Whether it clearly beats its own gold standard alone, and one fitted to the series alone."""
+    data = observe(fit.readings, fit.marginal)
+    part = data.part(data.stretches(SEARCH_SIZE))
+    model = gold_given(part, np.zeros(len(part), dtype=bool), {}).model
+    refitted = sum(piece.log_likelihood for piece in smooth_pieces(data, model))
+    own = np.log(fit.objective.gold_densities[:, 0] + TINY).sum()
+    null = max(own, refitted - model.bic_penalty(len(data)))
+    return fit.best.log_likelihood - fit.penalty - null > margin(len(data))

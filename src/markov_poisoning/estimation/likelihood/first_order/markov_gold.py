@@ -8,7 +8,6 @@ import numpy as np
 from scipy.special import ndtri, rel_entr
 
 from markov_poisoning.arrays import Array, Integers
-from markov_poisoning.estimation.blocks import correlation
 from markov_poisoning.estimation.likelihood.first_order.copula import (
     FARTHEST_SCORE,
     MAX_LAGS,
@@ -16,6 +15,8 @@ from markov_poisoning.estimation.likelihood.first_order.copula import (
 )
 from markov_poisoning.estimation.likelihood.free_step import FreeStep
 from markov_poisoning.estimation.likelihood.numerics import LEAST_EXPONENT, TINY
+from markov_poisoning.estimation.uncertainty import correlation
+from markov_poisoning.model.chain import FLAG_THRESHOLD
 from markov_poisoning.model.training import Training
 
 _LEAST_PAIRS = 200  # fewer cannot tell a free step from the copula
@@ -89,10 +90,10 @@ class MarkovGold:
     def repair(self, series: Array, probabilities: Array) -> tuple[Array, Array]:
         """By the law of each hidden value, given the clean ones next before and after it."""
         repaired, sds = series.copy(), np.zeros(len(series))
-        clean, lags = np.flatnonzero(probabilities <= 0.5), len(self._powers)
+        clean, lags = np.flatnonzero(probabilities <= FLAG_THRESHOLD), len(self._powers)
         cells = np.pad(self._cells(self.scores(series[clean])), 1, constant_values=_CELLS // 2)
         anchors = np.r_[-lags, clean, len(series) + lags]
-        hidden = np.flatnonzero(~(probabilities <= 0.5))
+        hidden = np.flatnonzero(~(probabilities <= FLAG_THRESHOLD))
         for times in np.array_split(hidden, 1 + len(hidden) // 10_000):
             after = np.searchsorted(anchors, times)
             since, until = (

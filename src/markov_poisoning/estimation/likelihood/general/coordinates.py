@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import expit, logit, softmax
 
 from markov_poisoning.arrays import Array, Flags
-from markov_poisoning.estimation.likelihood.general.model import CONTEXTS, Model
+from markov_poisoning.estimation.likelihood.general.model import CONTEXTS, SwitchingModel
 from markov_poisoning.estimation.likelihood.general.poison_step import Mixtures, chain_moves
 from markov_poisoning.estimation.likelihood.general.posterior import Posterior, smooth
 
@@ -21,7 +21,7 @@ class Coordinates:
     The innovations' shape, the rate of shifts and the season's shape are held as they are.
     """
 
-    def __init__(self, model: Model) -> None:
+    def __init__(self, model: SwitchingModel) -> None:
         self._model, gold, poison = model, model.gold, model.poison
         self._lags, self._scales = gold.coefficients != 0, np.append(True, gold.scale[1:] != 0)
         # For each context, the row of the parameters that it uses.
@@ -29,14 +29,14 @@ class Coordinates:
         self._weight_row = np.arange(CONTEXTS) * poison.alternating
         self.chain = slice(0, 2 + poison.alternating)
 
-    def _parts(self, model: Model) -> list[Array]:
+    def _parts(self, model: SwitchingModel) -> list[Array]:
         gold, poison = model.gold, model.poison
         weights = poison.weights[: self._weight_row[-1] + 1]
         of_gold = [gold.coefficients[self._lags], gold.intercepts[:1], gold.scale[self._scales]]
         of_poison = [poison.means, np.log(poison.sds), np.log(weights).ravel()]
         return [logit(poison.entering[self.chain]), *of_gold, *of_poison]
 
-    def of(self, model: Model) -> Array:
+    def of(self, model: SwitchingModel) -> Array:
         return np.concatenate(self._parts(model))
 
     def unbounded(self) -> Flags:
@@ -47,7 +47,7 @@ class Coordinates:
         free[:, len(poison.means)] = False
         return np.append(np.ones(len(self.of(self._model)) - free.size, dtype=bool), free)
 
-    def model_at(self, vector: Array) -> Model:
+    def model_at(self, vector: Array) -> SwitchingModel:
         gold, poison = self._model.gold, self._model.poison
         ends = np.cumsum([len(part) for part in self._parts(self._model)])
         chain, lags, intercept, scales, means, sds, weights = np.split(vector, ends[:-1])
@@ -56,7 +56,7 @@ class Coordinates:
         intercepts = gold.intercepts + intercept - gold.intercepts[0]
         weights = softmax(weights.reshape(-1, poison.weights.shape[1]).clip(-_FAR, _FAR), axis=1)
         entering = expit(chain.clip(-16, 16))[self._chain_row]
-        return Model(
+        return SwitchingModel(
             replace(gold, coefficients=coefficients, intercepts=intercepts, scale=scale),
             replace(
                 poison,
@@ -123,7 +123,7 @@ def logit_covariance(posterior: Posterior) -> Array:
     return noise @ noise.T
 
 
-def _to_theta(model: Model) -> Array:
+def _to_theta(model: SwitchingModel) -> Array:
     """The derivatives of (logit α, logit β) in the chain's logits."""
     poison = model.poison
     if not poison.alternating:

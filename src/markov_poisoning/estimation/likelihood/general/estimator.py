@@ -1,6 +1,7 @@
 """Fitting a general model whose form has been chosen. A long series is taken a piece at a time."""
 
 import math
+from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -8,9 +9,8 @@ import numpy as np
 
 from markov_poisoning.arrays import Array
 from markov_poisoning.estimation.likelihood.general import search
-from markov_poisoning.estimation.likelihood.general.chain_fit import ChainFit
 from markov_poisoning.estimation.likelihood.general.coordinates import Coordinates, logit_covariance
-from markov_poisoning.estimation.likelihood.general.model import Model
+from markov_poisoning.estimation.likelihood.general.model import SwitchingModel
 from markov_poisoning.estimation.likelihood.general.observations import Observations
 from markov_poisoning.estimation.likelihood.general.poison_step import chain_from, chain_moves
 from markov_poisoning.estimation.likelihood.general.posterior import Posterior, smooth_pieces
@@ -19,6 +19,40 @@ from markov_poisoning.estimation.likelihood.progress import Progress
 from markov_poisoning.estimation.likelihood.readings import Readings
 from markov_poisoning.estimation.likelihood.roles import POISONED
 from markov_poisoning.estimation.likelihood.ties import Ties
+from markov_poisoning.estimation.problem import Choices
+
+
+class ChainFit(ABC):
+    readings: Readings
+    marginal: Any  # it maps values to `scores`, and back by `values_of`
+    model: SwitchingModel  # on those scores
+    ties: Ties  # with the atoms of its poison
+    poisoned: Array  # P(poisoned), for each reading
+    criterion: float  # BIC as a log-likelihood, of the values in their own unit
+    converged: bool
+    has_chain = True  # or only lone strays
+    uses_training = True
+    roles_in_doubt = False
+    is_vouched_for = True  # by clean data or labels, which show what the gold standard is like
+    stands_out = False  # whether its poison does, as a whole
+    why_no_chain = ""  # a sentence, if a chain fitted better and was still turned down
+
+    @abstractmethod
+    def logit_covariance(self) -> Array:
+        """Of (logit α̂, logit β̂)."""
+
+    def choices(self) -> Choices:
+        return self.model.gold.choices() | {
+            "transform": bool(self.marginal.is_curved),
+            "free_step": False,
+            "chain": self.has_chain,
+            "alternating": bool(self.model.poison.alternating),
+        }
+
+    def poison_law(self) -> Any:
+        """With a `cdf` and a `pdf`, if the model has one law for the poisoned values."""
+        return None
+
 
 _PASSES = 8  # over the whole series, each of which takes seconds
 _SAMPLE = 10  # pieces, evenly spread, that give the first step
@@ -79,8 +113,8 @@ class GeneralFit(ChainFit):
 
 
 def polish(
-    data: Observations, model: Model, progress: Progress
-) -> tuple[float, Model, Array, bool]:
+    data: Observations, model: SwitchingModel, progress: Progress
+) -> tuple[float, SwitchingModel, Array, bool]:
     """The log-likelihood, the model, P(poisoned) for each value, and whether the steps had settled.
 
     The stretches that were searched hold more than their share of rare poison, so the first step

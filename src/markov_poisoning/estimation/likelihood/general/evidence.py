@@ -9,14 +9,15 @@ import math
 import numpy as np
 
 from markov_poisoning.arrays import Array, Integers
-from markov_poisoning.estimation.blocks import correlation
 from markov_poisoning.estimation.likelihood.free_step import FreeStep
 from markov_poisoning.estimation.likelihood.general.estimator import Candidate
-from markov_poisoning.estimation.likelihood.general.innovations import LIGHT
+from markov_poisoning.estimation.likelihood.general.moves import LIGHT
 from markov_poisoning.estimation.likelihood.general.posterior import Posterior
 from markov_poisoning.estimation.likelihood.general.search import MOST_POISON
 from markov_poisoning.estimation.likelihood.numerics import SLIGHT, TINY, weighted_quantile
 from markov_poisoning.estimation.likelihood.roles import POISONED, PREVAILING, RECURRING
+from markov_poisoning.estimation.uncertainty import correlation
+from markov_poisoning.model.chain import FLAG_THRESHOLD
 
 _LEAST_MARGIN = 7.0  # BIC alone is too lenient with a short series
 _WILD = 5.0  # in sds of the prediction: normal noise goes further once in two million values
@@ -120,7 +121,11 @@ def _contrast(fit: Posterior) -> float:
 
 def _within_bursts(fit: Posterior) -> tuple[float, bool]:
     """Their neighbours' correlation if it is beyond chance, and whether they move abruptly."""
-    flagged, values, residuals = fit.poisoned > 0.5, fit.data.values, fit.by_value(fit.residuals)
+    flagged, values, residuals = (
+        fit.poisoned > FLAG_THRESHOLD,
+        fit.data.values,
+        fit.by_value(fit.residuals),
+    )
     within, edge = flagged[1:] & flagged[:-1], flagged[1:] != flagged[:-1]
     steps = np.abs(np.diff(values))
     within &= steps > 0  # a stuck sensor is dependent, and is poison
@@ -142,7 +147,7 @@ def _rival_criterion(null: Candidate) -> float:
     fit, data = null.posterior, null.posterior.data
     # A value that is censored, a stray, or after a gap keeps the density that the null gives it.
     paired = np.flatnonzero((np.diff(data.times) == 1) & (data.censoring[1:] == 0)) + 1
-    paired = paired[np.maximum(fit.poisoned[paired], fit.poisoned[paired - 1]) < 0.5]
+    paired = paired[np.maximum(fit.poisoned[paired], fit.poisoned[paired - 1]) < FLAG_THRESHOLD]
     if len(paired) < _LEAST_PAIRS:
         return -math.inf
     penalty, last = math.log(len(data)) / 2, data.values[paired - 1]

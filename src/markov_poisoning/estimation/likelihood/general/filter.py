@@ -12,7 +12,6 @@ import numpy as np
 
 from markov_poisoning.arrays import Array, Integers
 from markov_poisoning.estimation.compiled import compiled, part_of_kernel
-from markov_poisoning.estimation.likelihood.general.innovations import normal_deviate
 from markov_poisoning.estimation.likelihood.general.kalman import (
     FILTERED_STATE,
     advance,
@@ -35,6 +34,7 @@ from markov_poisoning.estimation.likelihood.general.moves import (
     STEP,
     Gold,
     Poison,
+    normal_deviate,
     outlier_density,
     relative_density,
     shift_density,

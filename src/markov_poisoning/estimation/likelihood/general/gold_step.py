@@ -12,9 +12,7 @@ from itertools import combinations
 import numpy as np
 
 from markov_poisoning.arrays import Array, Integers
-from markov_poisoning.estimation.choices import Choices
 from markov_poisoning.estimation.likelihood.general.filter import WIDEST
-from markov_poisoning.estimation.likelihood.general.innovations import best_shape
 from markov_poisoning.estimation.likelihood.general.model import (
     DAMPING,
     LAGS,
@@ -23,8 +21,10 @@ from markov_poisoning.estimation.likelihood.general.model import (
     VOLATILITIES,
     GoldModel,
 )
+from markov_poisoning.estimation.likelihood.general.moves import best_shape
 from markov_poisoning.estimation.likelihood.general.posterior import Posterior
 from markov_poisoning.estimation.likelihood.numerics import ROUNDOFF, SLIGHT, TINY
+from markov_poisoning.estimation.problem import Choices
 
 # Of the values. Beside a chain, more level shifts would take in its bursts.
 _MOST_SHIFTS, _MOST_SHIFTS_WITH_CHAIN = 0.05, 2e-4

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from markov_poisoning.arrays import Array, Flags, Integers, even_stretches
-from markov_poisoning.estimation.likelihood.general.marginal import FARTHEST
+from markov_poisoning.estimation.likelihood.general.model import FARTHEST
 from markov_poisoning.estimation.likelihood.readings import Readings
 from markov_poisoning.estimation.likelihood.roles import GOLD, HIDDEN
 from markov_poisoning.estimation.likelihood.ties import NO_TIES, Ties, find_ties

@@ -17,14 +17,17 @@ from markov_poisoning.estimation.likelihood.general.filter import (
     backward,
     forward,
 )
-from markov_poisoning.estimation.likelihood.general.innovations import (
+from markov_poisoning.estimation.likelihood.general.kalman import FILTERED_STATE
+from markov_poisoning.estimation.likelihood.general.model import LAGS, SwitchingModel
+from markov_poisoning.estimation.likelihood.general.moves import (
+    MOVES,
+    POISON,
+    Gold,
+    Poison,
     log_normalising_constant,
     tail_weights,
     unskew,
 )
-from markov_poisoning.estimation.likelihood.general.kalman import FILTERED_STATE
-from markov_poisoning.estimation.likelihood.general.model import LAGS, Model
-from markov_poisoning.estimation.likelihood.general.moves import MOVES, POISON, Gold, Poison
 from markov_poisoning.estimation.likelihood.general.observations import Observations
 from markov_poisoning.estimation.likelihood.numerics import LEAST_EXPONENT, TINY, normal_density
 from markov_poisoning.estimation.likelihood.readings import APART_IN_TIME
@@ -73,7 +76,12 @@ class Posterior:
     """Its arrays have a last axis over times and likely states, as `filter.ROW` describes them."""
 
     def __init__(
-        self, data: Observations, model: Model, log_densities: Array, poisoned: Array, table: Any
+        self,
+        data: Observations,
+        model: SwitchingModel,
+        log_densities: Array,
+        poisoned: Array,
+        table: Any,
     ) -> None:
         self.data, self.model, self.table = data, model, table
         self.log_densities = log_densities  # of each value, given the past
@@ -137,7 +145,7 @@ class Posterior:
 
 def smooth_pieces(
     data: Observations,
-    model: Model,
+    model: SwitchingModel,
     about: int | None = None,
     negligible: float = NEGLIGIBLE,
     past: Past | None = None,
@@ -161,11 +169,13 @@ def smooth_pieces(
         yield Posterior(wider.part(inner), model, log_densities, poisoned, kept)
 
 
-def filtered_at_end(data: Observations, model: Model, past: Past | None) -> FilteredStates:
+def filtered_at_end(data: Observations, model: SwitchingModel, past: Past | None) -> FilteredStates:
     return FilteredStates.of(_forward(data, model, NEGLIGIBLE, past)[2])
 
 
-def _forward(data: Observations, model: Model, negligible: float, past: Past | None) -> Any:
+def _forward(
+    data: Observations, model: SwitchingModel, negligible: float, past: Past | None
+) -> Any:
     if past:
         filtered_states = past.filtered.table()
     else:
@@ -176,12 +186,12 @@ def _forward(data: Observations, model: Model, negligible: float, past: Past | N
     return forward(series, _gold(model), _poison(model, data), negligible, filtered_states, since)
 
 
-def poison_density(model: Model, data: Observations) -> Array:
+def poison_density(model: SwitchingModel, data: Observations) -> Array:
     """Of each value in each context, but for the normals that are relative."""
     return _poison(model, data).absolute
 
 
-def smooth(data: Observations, model: Model, negligible: float = NEGLIGIBLE) -> Posterior:
+def smooth(data: Observations, model: SwitchingModel, negligible: float = NEGLIGIBLE) -> Posterior:
     pieces = list(smooth_pieces(data, model, negligible=negligible))
     if len(pieces) == 1:
         return pieces[0]
@@ -193,7 +203,7 @@ def smooth(data: Observations, model: Model, negligible: float = NEGLIGIBLE) -> 
     )
 
 
-def _gold(model: Model) -> Gold:
+def _gold(model: SwitchingModel) -> Gold:
     gold = model.gold
     constant = np.exp(log_normalising_constant(gold.df))
     # Where the gold standard forgets its level at once, a shift would be a spike by another name.
@@ -206,7 +216,7 @@ def _gold(model: Model) -> Gold:
     )
 
 
-def _poison(model: Model, data: Observations) -> Poison:
+def _poison(model: SwitchingModel, data: Observations) -> Poison:
     poison = model.poison
     count, relative = len(poison.means), poison.relative
     of_normals, of_points = poison.weights[:, :count], poison.weights[:, count:]

@@ -15,14 +15,15 @@ from markov_poisoning.estimation.likelihood.general.model import (
     GAIN,
     SIZE,
     GoldModel,
-    Model,
     PoisonModel,
+    SwitchingModel,
 )
 from markov_poisoning.estimation.likelihood.general.observations import Observations, observe
 from markov_poisoning.estimation.likelihood.general.posterior import smooth_pieces
 from markov_poisoning.estimation.likelihood.numerics import SLIGHT
 from markov_poisoning.estimation.likelihood.readings import Readings
-from markov_poisoning.estimation.likelihood.recording import Recording, is_new
+from markov_poisoning.estimation.likelihood.recording import RecordingModel, is_new
+from markov_poisoning.model.chain import FLAG_THRESHOLD
 
 _NODES = 15  # of the Gauss–Hermite rule, for a repair that is transformed or bounded
 
@@ -62,8 +63,8 @@ def repair_plainly(
     series: Array, probabilities: Array, marginal: Any, gold: GoldModel
 ) -> tuple[Array, Array]:
     """`repair`, for the methods that know nothing of how values are recorded."""
-    sound = np.where(probabilities <= 0.5, series, np.nan)
-    readings = Readings.of(sound, Recording())
+    sound = np.where(probabilities <= FLAG_THRESHOLD, series, np.nan)
+    readings = Readings.of(sound, RecordingModel())
     return repair(sound, readings, marginal, gold, marginal.values_of(np.array([-1.0, 1.0])))
 
 
@@ -89,7 +90,7 @@ def _hidden_gold(data: Observations, gold: GoldModel, times: Integers) -> tuple[
     of_t, length, seen = gold.df / (gold.df - 2), len(times), np.searchsorted(times, data.times)
     variances = np.full(length, gold.typical_variance)
     factors, shifts = np.full(length, of_t), np.zeros(length)
-    model = Model(replace(gold, outlier_rate=0.0), PoisonModel.strays(SLIGHT, 1))
+    model = SwitchingModel(replace(gold, outlier_rate=0.0), PoisonModel.strays(SLIGHT, 1))
     for piece in smooth_pieces(data.given(np.zeros(len(data), dtype=bool)), model):
         rows, by_step, by_shift = piece.positions, piece.by_step, piece.by_shift
         places = np.searchsorted(times, piece.data.times)

@@ -10,8 +10,11 @@ from markov_poisoning.arrays import Flags, Integers, runs_of
 from markov_poisoning.estimation.likelihood.general import search
 from markov_poisoning.estimation.likelihood.general.estimator import Candidate, GeneralFit
 from markov_poisoning.estimation.likelihood.general.evidence import beats, objection, stands_out
-from markov_poisoning.estimation.likelihood.general.marginal import Marginal
-from markov_poisoning.estimation.likelihood.general.model import Model, PoisonModel
+from markov_poisoning.estimation.likelihood.general.model import (
+    Marginal,
+    PoisonModel,
+    SwitchingModel,
+)
 from markov_poisoning.estimation.likelihood.general.observations import (
     Observations,
     observe,
@@ -19,12 +22,13 @@ from markov_poisoning.estimation.likelihood.general.observations import (
     ties_in,
 )
 from markov_poisoning.estimation.likelihood.general.posterior import Posterior, smooth
-from markov_poisoning.estimation.likelihood.general.starts import gold_given, guesses, improve_gold
+from markov_poisoning.estimation.likelihood.general.search import gold_given, guesses, improve_gold
 from markov_poisoning.estimation.likelihood.progress import Progress
 from markov_poisoning.estimation.likelihood.readings import APART_IN_TIME, Readings
 from markov_poisoning.estimation.likelihood.season import best_phase, find_period, profile
 from markov_poisoning.estimation.likelihood.ties import Ties
 from markov_poisoning.estimation.problem import Problem
+from markov_poisoning.model.chain import FLAG_THRESHOLD
 
 _LEAST_CLEAN, _MOST_CLEAN = 2000, 20_000  # values that are pooled; between these, as the series has
 _LEAST_LABELLED = 5  # bursts of known poison, to show what the rest of it looks like
@@ -105,7 +109,7 @@ class Searcher:
         best = straight = self._candidate(self._straight, self._data, found)
         if curved := self._transformed(straight):
             part = curved[1].part(self._chosen)
-            starts = [found.poisoned > 0.5, *islice(guesses(part, self._period), 2)]
+            starts = [found.poisoned > FLAG_THRESHOLD, *islice(guesses(part, self._period), 2)]
             if posterior := search.with_chain(part, starts, self._fixed)[0]:
                 best = self._better(best, self._candidate(*curved, posterior))
         return self._pooled_if_alike(best, has_chain=True), beaten if best is straight else []
@@ -113,7 +117,7 @@ class Searcher:
     def at_least_as_good(self, null: Candidate, chain: Candidate) -> Candidate:
         """The chain's search may have found a better gold standard, and that is no poison."""
         strays = PoisonModel.strays(null.posterior.model.poison.alpha, chain.data.points.shape[1])
-        model = Model(chain.posterior.model.gold, strays)
+        model = SwitchingModel(chain.posterior.model.gold, strays)
         stripped = replace(chain, posterior=smooth(chain.posterior.data, model), pooled=None)
         if stripped.criterion() <= null.criterion():
             return null
@@ -127,7 +131,7 @@ class Searcher:
 
     def _transformed(self, straight: Candidate) -> tuple[Marginal, Observations] | None:
         wanted = self._fixed.get("transform")
-        clean = (straight.posterior.poisoned <= 0.5) & (self._part.censoring == 0)
+        clean = (straight.posterior.poisoned <= FLAG_THRESHOLD) & (self._part.censoring == 0)
         values = self._readings.values[self._chosen]
         marginal = self._straight.best_transformed(values, self._part.times, clean, bool(wanted))
         if wanted is False or not marginal.transformation:
@@ -147,7 +151,7 @@ class Searcher:
         readings = Readings.of_clean(self._training, self._readings.recording, most)
         if not readings.can_be_fitted:
             return found
-        kept = alone.poisoned <= max(0.5, alone.poisoned.min())
+        kept = alone.poisoned <= max(FLAG_THRESHOLD, alone.poisoned.min())
         season = profile(alone.data.values[kept], alone.data.times[kept], period)
         phase = best_phase(found.marginal.scores(readings.values), readings.times, season)
         later = period * (1 + (alone.data.times[-1] + APART_IN_TIME) // period)
@@ -163,6 +167,6 @@ class Searcher:
 
 def _may_swap(best: Posterior, others: list[search.Beaten]) -> bool:
     """Whether most values are flagged, or a fit with the roles the other way is nearly as good."""
-    flagged, close = best.poisoned > 0.5, best.criterion() - math.log(len(best.data))
+    flagged, close = best.poisoned > FLAG_THRESHOLD, best.criterion() - math.log(len(best.data))
     swapped = (each for each in others if np.mean(each.flagged != flagged) > _SWAPPED)
     return best.poisoned.mean() > 0.5 or any(each.criterion > close for each in swapped)

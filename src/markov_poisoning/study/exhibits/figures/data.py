@@ -1,25 +1,69 @@
-"""Figures of the replicates themselves, which are drawn again from their seeds."""
+"""Figures of the model, and of its replicates, which are drawn again from their seeds."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from itertools import product
+from itertools import pairwise, product
 from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
+from matplotlib.patches import Circle, FancyArrowPatch
 
 from markov_poisoning.arrays import Array
-from markov_poisoning.estimation.contrast.influence import Influence
-from markov_poisoning.estimation.contrast.plug_in_cdf import PlugInCdf
-from markov_poisoning.estimation.estimate import NORMAL_QUANTILE, Estimate
+from markov_poisoning.estimation.contrast.estimate import PlugInCdf
+from markov_poisoning.estimation.contrast.intervals import Influence
+from markov_poisoning.estimation.estimate import Estimate
 from markov_poisoning.estimation.methods import METHODS
 from markov_poisoning.estimation.problem import Problem
+from markov_poisoning.estimation.uncertainty import NORMAL_QUANTILE
 from markov_poisoning.model.chain import poisoned_share
 from markov_poisoning.model.laws import empirical_cdf
 from markov_poisoning.plotting.style import BLUE, GREY, VERMILION, look_of, panels
 from markov_poisoning.study.run.cell import Cell
 from markov_poisoning.study.run.results import Results
 from markov_poisoning.study.spec.design import Exhibit, Renamed, Scenario
+
+_STATES = (0, 1, 1, 0)
+_ROWS = (
+    (1.5, "gold standard\n(dependent, known)", BLUE),
+    (0.0, "poison\n(i.i.d., unknown)", VERMILION),
+)
+_RADIUS = 0.42
+
+
+def model(exhibit: Exhibit, results: Results) -> Figure:
+    figure, ((axes,),) = panels(1, 1, 2.7)
+    axes.set(xlim=(-3.1, 8.4), ylim=(-1.35, 2.65), aspect="equal")
+    axes.axis("off")
+    times = [2.3 * step for step in range(len(_STATES))]
+
+    def write(x: float, y: float, words: str, **style: object) -> None:
+        axes.text(x, y, words, **{"ha": "center", "va": "center", "parse_math": True, **style})
+
+    def arrow(start: tuple[float, float], end: tuple[float, float], **style: object) -> None:
+        shape = {"arrowstyle": "-|>", "mutation_scale": 10, "shrinkA": 20, "shrinkB": 20}
+        axes.add_patch(FancyArrowPatch(start, end, **shape, **style))  # type: ignore[arg-type]
+
+    for source, (y, label, colour) in enumerate(_ROWS):
+        write(-3.0, y, label, ha="left", color=colour, size=9)
+        for step, (x, state) in enumerate(zip(times, _STATES, strict=True), 1):
+            seen = state == source
+            axes.add_patch(Circle((x, y), _RADIUS, fc=colour if seen else "white", ec=colour, lw=1))
+            write(x, y, f"$Y^{source}_{step}$", color="white" if seen else colour, size=11)
+        write(times[-1] + 1.1, y, "…", size=12)
+    for start, end in pairwise(times):
+        arrow((start, _ROWS[0][0]), (end, _ROWS[0][0]), color=GREY)
+    observed = [(x, _ROWS[state][0]) for x, state in zip(times, _STATES, strict=True)]
+    for here, there in pairwise(observed):
+        arrow(here, there, color="black", lw=1.5)
+
+    write(-3.0, 2.4, "hidden chain", ha="left", size=9)
+    write(-3.0, -0.95, "observed series", ha="left", size=9)
+    for step, (x, state) in enumerate(zip(times, _STATES, strict=True), 1):
+        write(x, 2.4, f"$X_{step} = {state}$", size=10)
+        write(x, -0.95, f"$Z_{step} = Y^{state}_{step}$", size=10)
+    return figure
+
 
 _SHOWN_STEPS = 200
 _CURVES = 10

@@ -3,15 +3,13 @@
 from matplotlib.figure import Figure
 
 from markov_poisoning.plotting.style import legend_below, retitle, save, styled
-from markov_poisoning.study.exhibits.figures import agreement, data, diagram, rmse, spread, sweeps
-from markov_poisoning.study.exhibits.figures.intervals import zip_plot
-from markov_poisoning.study.exhibits.figures.solution import solution
+from markov_poisoning.study.exhibits.figures import agreement, data, estimates, solution, sweeps
 from markov_poisoning.study.exhibits.wording import Titles
 from markov_poisoning.study.run.results import Results
 from markov_poisoning.study.spec.design import Exhibit
 
-_KINDS = vars(agreement) | vars(data) | vars(diagram) | vars(rmse) | vars(spread) | vars(sweeps)
-_KINDS |= {"zip": zip_plot, "solution": solution}
+_KINDS = vars(agreement) | vars(data) | vars(estimates) | vars(solution) | vars(sweeps)
+_KINDS["zip"] = estimates.zip_plot  # which cannot take the name of Python's own function
 
 
 def draw(exhibit: Exhibit, results: Results) -> Figure:

@@ -1,19 +1,85 @@
-"""Figures of how the estimates scatter, on the √n scale of the central limit theorem."""
+"""Figures of the estimates of (α, β): their error, their scatter and their intervals."""
 
 from itertools import product
+from typing import Any
 
 import numpy as np
+import pandas as pd
 from matplotlib.colors import LinearSegmentedColormap, LogNorm
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from markov_poisoning.estimation.estimate import REGION_QUANTILE
+from markov_poisoning.estimation.uncertainty import REGION_QUANTILE
 from markov_poisoning.model.laws import Normal
-from markov_poisoning.plotting.style import BLUE, VERMILION, look_of, panels
-from markov_poisoning.study.analysis.covariance import centred, scaled_thetas
+from markov_poisoning.plotting.style import (
+    BARS,
+    BLUE,
+    GREY,
+    SKY,
+    VERMILION,
+    log_scale,
+    look_of,
+    mark_root_n,
+    panels,
+)
+from markov_poisoning.study.analysis.theory import centred, scaled_thetas
 from markov_poisoning.study.exhibits.wording import SYMBOLS
 from markov_poisoning.study.run.results import Results
 from markov_poisoning.study.spec.design import Exhibit
+
+_JOINT = "RMSE of (α, β)"
+
+
+def error_vs_n(exhibit: Exhibit, results: Results) -> Figure:
+    count = len(exhibit.scenarios)
+    columns = min(count, 3 if count in (5, 6, 9) else 4)
+    rows = -(-count // columns)
+    figure, grid = panels(rows, columns, 1.1 + 1.7 * rows, sharey=True)
+    everything: list[float] = []
+    for axes, scenario in zip(grid.flat, exhibit.scenarios, strict=False):
+        sizes, firsts = np.array(scenario.sizes), []
+        for estimator in scenario.estimators:
+            found = [results.row(scenario, n, estimator, "alpha") for n in scenario.sizes]
+            errors = [row.joint_rmse for row in found]
+            bars = np.nan_to_num([row.joint_rmse_mcse for row in found])
+            look = look_of(estimator, exhibit.estimators)
+            axes.errorbar(sizes, errors, bars, label=estimator, ms=2.5, **BARS, **look)
+            firsts.append(errors[0])
+            everything += errors
+        mark_root_n(axes, sizes, sizes, firsts)
+        axes.set(xscale="log", xlabel="n")
+        note = "\n(one training sample)" if scenario.has_one_training_sample else ""
+        axes.set_title(scenario.name + note, size=min(8.5, 700 / columns / len(scenario.name)))
+        ticks = sizes[:: -(-len(sizes) // (12 // columns))]
+        axes.set_xticks(ticks, [f"{n / 1000:g}k" if n >= 1000 else str(n) for n in ticks])
+        axes.set_xticks([], minor=True)
+    for axes in grid.flat[count:]:
+        axes.remove()
+    for axes in grid[:, 0]:
+        axes.set_ylabel(_JOINT)
+    log_scale(grid[0, 0], "y", everything)
+    return figure
+
+
+def methods(exhibit: Exhibit, results: Results) -> Figure:
+    cells = [(scenario, n) for scenario in exhibit.scenarios for n in exhibit.sizes_of(scenario)]
+    figure, ((axes,),) = panels(1, 1, min(1.0 + 0.15 * len(cells), 60))
+    everything: list[float] = []
+    for estimator in exhibit.estimators:
+        errors = [results.joint_rmse(scenario, n, estimator) for scenario, n in cells]
+        look = look_of(estimator, exhibit.estimators)
+        axes.plot(errors, range(len(cells)), ls="", ms=4, label=estimator, **look)
+        everything += errors
+    for row in range(1, len(cells)):
+        if cells[row][0].family != cells[row - 1][0].family:
+            axes.axhline(row - 0.5, color=GREY, lw=0.4)
+    names = [f"{scenario.name}, n = {n:,}" for scenario, n in cells]
+    axes.set_yticks(range(len(cells)), names, size=7)
+    axes.set(xlabel=_JOINT, ylim=(len(cells) - 0.5, -0.5))
+    log_scale(axes, "x", everything)
+    axes.grid(axis="x", color="0.9", lw=0.5)
+    return figure
+
 
 _SCALED = "√n × (estimate − mean)"
 _ON_EDGE = "fits with α or β on an edge of Θ"
@@ -108,3 +174,43 @@ def bivariate(exhibit: Exhibit, results: Results) -> Figure:
     bar.minorticks_off()
     figure.suptitle(scenario.name)
     return figure
+
+
+_MOST_DRAWN = 1000
+
+
+def zip_plot(exhibit: Exhibit, results: Results) -> Figure:
+    """A column for each estimator that has intervals, and a row for each size and parameter."""
+    (scenario,) = exhibit.scenarios
+    sizes, names = exhibit.sizes_of(scenario), exhibit.estimators_of(scenario)
+    fits = {(n, name): results.fits(scenario, n, name) for n in sizes for name in names}
+    shown = [name for name in names if fits[sizes[0], name]["alpha_lower"].notna().any()] or names
+    rows = [(n, parameter) for n in sizes for parameter in ("alpha", "beta")]
+    figure, grid = panels(len(rows), len(shown), 0.5 + 1.8 * len(rows), sharex="row", sharey=True)
+    for row, (n, parameter) in enumerate(rows):
+        for axes, name in zip(grid[row], shown, strict=True):
+            covered = _draw(axes, fits[n, name], parameter, getattr(scenario.model, parameter))
+            axes.set(
+                title=f"{name}: {covered:.1%} cover", xlabel=f"{SYMBOLS[parameter]}, n = {n:,}"
+            )
+        grid[row, 0].set_ylabel("centile")
+    figure.suptitle(scenario.name)
+    return figure
+
+
+def _draw(axes: Any, fits: pd.DataFrame, parameter: str, truth: float) -> float:
+    """It returns the coverage."""
+    centre, lower, upper = (fits[parameter + end].to_numpy() for end in ("", "_lower", "_upper"))
+    covers = (lower <= truth) & (truth <= upper)
+    towards_truth = np.where(truth > centre, upper - centre, centre - lower)
+    strain = np.abs(truth - centre) / np.maximum(towards_truth, 1e-12)  # above 1, it misses
+    order = np.lexsort((strain, ~covers))
+    centiles = 100 * (np.argsort(order) + 0.5) / len(order)
+    drawn = order[:: -(-len(order) // _MOST_DRAWN)]
+    colours = np.where(covers, SKY, VERMILION)[drawn]
+    thickness = min(95 / len(drawn), 1.5)
+    axes.hlines(centiles[drawn], lower[drawn], upper[drawn], colours, lw=thickness)
+    axes.axvline(truth, color="black", lw=0.7)
+    axes.axhline(95, color="black", lw=0.5, ls=":")
+    axes.set(ylim=(0, 101), yticks=[5, 50, 95])
+    return float(covers.mean())

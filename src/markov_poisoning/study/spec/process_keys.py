@@ -1,6 +1,7 @@
-"""A process's keys, and from them the process, if it is stationary and dependent enough."""
+"""The keys of the gold standard, the poison and their recording, and what is built from them."""
 
 import math
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -17,7 +18,8 @@ from markov_poisoning.model.gold_standards import (
     GoldStandard,
     Moving,
 )
-from markov_poisoning.model.laws import Normal
+from markov_poisoning.model.laws import Law, Normal, Rescaled
+from markov_poisoning.model.poisoning import VERBATIM, CopulaPoison, PoisonProcess, Recording
 from markov_poisoning.study.spec.key_types import (
     AS_NUMBER,
     AS_WHOLE,
@@ -29,7 +31,13 @@ from markov_poisoning.study.spec.key_types import (
     Probability,
     described,
 )
-from markov_poisoning.study.spec.law_keys import LawKeys, build_law, refuse_misplaced
+from markov_poisoning.study.spec.law_keys import (
+    ComponentKeys,
+    LawKeys,
+    build_law,
+    placement,
+    refuse_misplaced,
+)
 from markov_poisoning.study.spec.mistakes import NO_VALUE, MistakeError, at
 from markov_poisoning.study.spec.user_supplied import UserFunction
 from markov_poisoning.study.spec.yaml_file import typed
@@ -167,3 +175,80 @@ def _custom(keys: GoldKeys, role: str, folders: list[Path], dependent: bool) -> 
         remedy = "does not look stationary: it keeps wandering. If it is only slow, raise burn_in."
         raise MistakeError(where, keys.function, remedy)
     return gold
+
+
+_ONLY_FOR_A_LAW = {"distribution", "shape", "components", "file", "column"}
+
+
+class PoisonKeys(GoldKeys, LawKeys):
+    # Stated again, because pydantic looks for the name of its type in this module.
+    components: list[ComponentKeys] | None = described("For mixture: its laws, each with a weight.")
+    marginal: LawKeys | None = described(
+        "For ar1 and arma: the law of one value. The process then gives the normal scores."
+    )
+
+
+def build_poison(keys: PoisonKeys, folders: list[Path], gold: GoldStandard) -> Law:
+    given = keys.model_fields_set
+    if keys.marginal is None and not given & set(GoldKeys.model_fields):
+        return build_law(keys, ("poison",), folders, gold)
+    for key in sorted(given & _ONLY_FOR_A_LAW):
+        remedy = (
+            "has no meaning for a process. Move it under noise or marginal, or remove the "
+            "process's keys."
+        )
+        raise MistakeError(("poison", key), NO_VALUE, remedy)
+    for key in sorted(given & {"drift", "season"}):
+        remedy = "would leave the poison with no stationary law. Remove it."
+        raise MistakeError(("poison", key), NO_VALUE, remedy)
+    if keys.marginal is not None:
+        return _with_marginal(keys, keys.marginal, folders, gold)
+    poison = PoisonProcess(build_process(keys, "poison", folders, dependent=False))
+    loc, scale = placement(poison, keys, ("poison",), gold)
+    return replace(poison, loc=loc, scale=scale)
+
+
+def _with_marginal(
+    keys: PoisonKeys, law_keys: LawKeys, folders: list[Path], gold: GoldStandard
+) -> CopulaPoison:
+    remedy = "has no meaning beside marginal, which needs a Gaussian ar1 or arma. Remove one."
+    if keys.process == "custom":
+        raise MistakeError(("poison", "process"), keys.process, remedy)
+    for key in sorted(keys.model_fields_set & {"noise", "garch"}):
+        raise MistakeError(("poison", key), NO_VALUE, remedy)
+    process = build_process(keys, "poison", folders, dependent=False)
+    mean, sd = process.moments()
+
+    marginal = build_law(law_keys, ("poison", "marginal"), folders, gold)
+    # If a mean or an sd cannot be met, the refusal should name the marginal's distribution.
+    placing = keys.model_copy(update={"distribution": law_keys.distribution})
+    loc, scale = placement(marginal, placing, ("poison",), gold)
+    if (loc, scale) != (0, 1):
+        marginal = Rescaled(marginal, loc, scale)
+    return CopulaPoison(process, -mean / sd, 1 / sd, marginal=marginal)
+
+
+_PILOT = 100_000  # steps: a series that is constant for so long is of no use at any usual size
+
+
+class RecordingKeys(Keys):
+    hold: Count = described("The rows that repeat each value of the gold standard.", 1)
+    resolution: Positive | None = described("Values are rounded to a multiple of this.")
+    floor: Number | None = described("Values below this are recorded as this.")
+
+
+def build_recording(keys: RecordingKeys | None, gold: GoldStandard, shortest: int) -> Recording:
+    if keys is None:
+        return VERBATIM
+    if keys.hold >= shortest:
+        remedy = f"could hold one value for all of n = {shortest:,}. Lower it."
+        raise MistakeError(("recording", "hold"), keys.hold, remedy)
+    recording = Recording(keys.hold, keys.resolution, keys.floor)
+    pilot = gold.path(np.random.default_rng(0), _PILOT)
+    if np.ptp(recording.measure(pilot)) == 0:
+        remedy = (
+            f"makes a constant of a gold standard that runs from {pilot.min():.3g} to "
+            f"{pilot.max():.3g}. Lower the resolution or the floor."
+        )
+        raise MistakeError(("recording",), keys.model_dump(exclude_unset=True), remedy)
+    return recording
