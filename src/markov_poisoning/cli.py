@@ -219,7 +219,7 @@ def simulate(
     from markov_poisoning.scaffold import BUNDLE
     from markov_poisoning.study.run.replay import Replay
     from markov_poisoning.study.spec.load import default_study_file, load_study
-    from markov_poisoning.study.spec.yaml_file import parse_overrides
+    from markov_poisoning.yaml_file import parse_overrides
 
     study = study or default_study_file(BUNDLE)
     replay = Replay(load_study([study], parse_overrides(config or [])), scenario, n, replicate)

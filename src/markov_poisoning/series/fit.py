@@ -21,6 +21,7 @@ from markov_poisoning.files.formats.sources import at_home
 from markov_poisoning.files.times.axis import Axis
 from markov_poisoning.model.chain import FLAG_THRESHOLD
 from markov_poisoning.model.training import Training
+from markov_poisoning.series.adapters import flag_attributes, holds_labels, on_the_grid_of
 from markov_poisoning.series.diagnostics import long_gaps, warnings_of
 from markov_poisoning.series.findings import Findings
 from markov_poisoning.series.inputs import (
@@ -31,8 +32,7 @@ from markov_poisoning.series.inputs import (
     is_training_table,
     refuse_unsuited,
 )
-from markov_poisoning.series.labelled.log import holds_labels
-from markov_poisoning.series.prepared import Prepared, flag_attributes, on_the_grid_of, prepare
+from markov_poisoning.series.prepared import Prepared, prepare
 from markov_poisoning.series.printout import printout
 from markov_poisoning.storage import write_text
 

@@ -18,7 +18,7 @@ from markov_poisoning.model.training import (
     Training,
     from_columns,
 )
-from markov_poisoning.series.labelled.log import holds_labels
+from markov_poisoning.series.adapters import holds_labels
 from markov_poisoning.series.prepared import Prepared
 
 

@@ -10,8 +10,8 @@ from markov_poisoning.errors import InputError, as_keywords
 from markov_poisoning.files.cells.codes import Codes
 from markov_poisoning.files.reading import about
 from markov_poisoning.files.request import Request
+from markov_poisoning.series.adapters import library_of
 from markov_poisoning.series.fit import Fit
-from markov_poisoning.series.prepared import library_of
 from markov_poisoning.tables.evaluation import Outcome, checked_cores, outcomes_of
 from markov_poisoning.tables.events import decisions_in
 from markov_poisoning.tables.from_file import TableFile, open_table

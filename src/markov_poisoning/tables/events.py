@@ -25,7 +25,7 @@ from markov_poisoning.files.rewriting.additions import BAD, GOOD, MEANINGS, SUSP
 from markov_poisoning.files.times.axis import Axis
 from markov_poisoning.files.times.clock import read_clock
 from markov_poisoning.files.writer import write_columns
-from markov_poisoning.series.prepared import as_pandas
+from markov_poisoning.series.adapters import as_pandas
 
 _VERDICTS = {MEANINGS[flag]: flag for flag in (GOOD, BAD, SUSPECT)}
 _NEEDED = ("start", "end", "verdict")

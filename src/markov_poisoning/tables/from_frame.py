@@ -17,17 +17,15 @@ from markov_poisoning.files.request import Request
 from markov_poisoning.files.rewriting.additions import BAD, MEANINGS, MISSING, NOT_EVALUATED
 from markov_poisoning.files.rewriting.table import write_netcdf
 from markov_poisoning.files.writer import unused
-from markov_poisoning.series.prepared import (
-    Prepared,
+from markov_poisoning.series.adapters import (
     as_pandas,
     flag_attributes,
     library_of,
     on_the_grid_of,
-    prepare,
     time_column,
-    time_level,
     times_of,
 )
+from markov_poisoning.series.prepared import Prepared, prepare, time_level
 from markov_poisoning.series.saved.files import how_read
 from markov_poisoning.tables import tasks
 from markov_poisoning.tables.evaluation import Outcome, gathered

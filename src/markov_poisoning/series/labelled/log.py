@@ -1,6 +1,6 @@
 """A caller's labels, cases and model, as the codes and the problem that the estimators take."""
 
-from collections.abc import Mapping, Sized
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from numbers import Integral
@@ -12,12 +12,10 @@ import pandas as pd
 from markov_poisoning.arrays import MAX_VALUES, MIN_VALUES, Array, Integers
 from markov_poisoning.errors import InputError, suggest
 from markov_poisoning.estimation.problem import Options
-from markov_poisoning.files.cells.kinds import kind_of
 from markov_poisoning.labels.chain import LabelChain, require_few_labels
 from markov_poisoning.labels.events import ACTIONS, GAP, MAX_CONTEXT, LabelProblem, LabelSequence
-from markov_poisoning.series.prepared import as_pandas, time_column
+from markov_poisoning.series.adapters import as_pandas, is_a_column, time_column
 
-_JUDGED = 2000  # values, spread evenly, which show whether a column holds words
 _MODEL_KEYS = ("transitions", "order", "action")
 
 
@@ -25,28 +23,6 @@ def text_of(label: Any) -> str:
     """What makes two labels the same, so that 3, 3.0 and the "3" of a file are one."""
     is_whole = isinstance(label, float | np.floating) and float(label).is_integer()
     return str(int(label) if is_whole else label)
-
-
-def holds_labels(given: Any, cases: Any = None) -> bool:
-    """Whether it is a Categorical, or is mostly words. A few words among numbers are mistakes."""
-    given = as_pandas(given, "The series")
-    if isinstance(given, pd.DataFrame):
-        others = (time_column(given), cases if isinstance(cases, str) else None)
-        columns = [column for name, column in given.items() if name not in others]
-        return bool(columns) and all(map(holds_labels, columns))
-    dtype = getattr(given, "dtype", None)
-    if str(dtype).lower().startswith(("categor", "enum")):
-        return True
-    if not _is_a_column(given) or getattr(dtype, "kind", "O") not in "OUT":
-        return False
-    sample = pd.Series(list(given)[:: 1 + len(given) // _JUDGED], dtype=object).dropna()
-    kinds = [kind_of(each) if isinstance(each, str) else "number" for each in sample]
-    return kinds.count("text") > (len(kinds) - kinds.count("missing")) / 2
-
-
-def _is_a_column(given: Any) -> bool:
-    is_ordered = isinstance(given, Sized) and not isinstance(given, str | bytes | Mapping | set)
-    return is_ordered and getattr(given, "ndim", 1) == 1
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,7 +41,7 @@ class EventLog:
         given = as_pandas(given, source)
         if isinstance(given, pd.DataFrame):
             given, cases = _labels_and_cases(given, cases, source)
-        if not _is_a_column(given):
+        if not is_a_column(given):
             raise InputError(f"{source} is {given!r:.60}. Give one column of labels.")
         if len(given) > MAX_VALUES:
             raise InputError(

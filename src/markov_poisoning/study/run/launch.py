@@ -27,7 +27,7 @@ from markov_poisoning.study.run.trial import as_trial
 from markov_poisoning.study.spec.design import Study
 from markov_poisoning.study.spec.load import default_study_file, load_module_config, load_study
 from markov_poisoning.study.spec.study_keys import StudyKeys
-from markov_poisoning.study.spec.yaml_file import merged
+from markov_poisoning.yaml_file import merged
 
 PLANS_VARIABLE = "MARKOV_POISONING_PLANS"  # the run's saved plans, in the Snakefile's order
 JOB_VARIABLES = (RUN_VARIABLE, SCRATCH_VARIABLE, PLANS_VARIABLE)

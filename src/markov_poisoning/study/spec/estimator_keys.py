@@ -8,17 +8,16 @@ from typing import Annotated, Any
 
 from pydantic import BeforeValidator, Field
 
-from markov_poisoning.errors import suggest
+from markov_poisoning.errors import NO_VALUE, MistakeError, Where, at, suggest
 from markov_poisoning.estimation.methods import METHODS
 from markov_poisoning.estimation.problem import Options, checked_choices
 from markov_poisoning.study.spec.design import Estimator, OwnMeasure, Renamed, method_of
 from markov_poisoning.study.spec.key_types import Keys, Name, Names, described
 from markov_poisoning.study.spec.measures import column_for
-from markov_poisoning.study.spec.mistakes import NO_VALUE, MistakeError, Where, at
 from markov_poisoning.study.spec.r_function import RFunction
 from markov_poisoning.study.spec.sweeps import count_members, expand
 from markov_poisoning.study.spec.user_supplied import Dependency, UserFunction
-from markov_poisoning.study.spec.yaml_file import typed
+from markov_poisoning.yaml_file import typed
 
 _WHERE = ("estimators",)
 _ARGUMENTS = {"contrasts": ("weight", "knots", "delta"), "likelihood": ("model",)}  # by family

@@ -6,13 +6,12 @@ from dataclasses import replace
 from itertools import groupby
 from typing import get_args
 
-from markov_poisoning.errors import suggest
+from markov_poisoning.errors import NO_VALUE, MistakeError, Where, suggest
 from markov_poisoning.estimation.methods import METHODS
 from markov_poisoning.study.spec.design import Audit, Exhibit, Published, Question, Scenario
 from markov_poisoning.study.spec.key_types import Parameter, require_statistic
 from markov_poisoning.study.spec.law_keys import refuse_misplaced
 from markov_poisoning.study.spec.measures import COUNTS, MEASURES
-from markov_poisoning.study.spec.mistakes import NO_VALUE, MistakeError, Where
 from markov_poisoning.study.spec.study_keys import FigureKeys, StudyKeys, TableKeys
 from markov_poisoning.study.spec.sweep_exhibits import (
     ESTIMAND,

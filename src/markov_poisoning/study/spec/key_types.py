@@ -9,10 +9,9 @@ from typing import Annotated, Any, Literal
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, TypeAdapter
 
 from markov_poisoning.arrays import MAX_VALUES, MIN_VALUES
-from markov_poisoning.errors import suggest
+from markov_poisoning.errors import MistakeError, Where, suggest
 from markov_poisoning.study.spec.design import Analysis, Precision, Renamed, TrainingPlan
 from markov_poisoning.study.spec.measures import MEASURES, measure_of
-from markov_poisoning.study.spec.mistakes import MistakeError, Where
 
 MAX_REPLICATES = 1_000_000
 MAX_SCENARIOS = 2000

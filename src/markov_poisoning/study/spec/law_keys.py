@@ -3,11 +3,10 @@
 import math
 from pathlib import Path
 
-from markov_poisoning.errors import InputError, suggest
+from markov_poisoning.errors import NO_VALUE, InputError, MistakeError, Where, at, suggest
 from markov_poisoning.model.gold_standards import GoldStandard
 from markov_poisoning.model.laws import Law, Mixture, Named, Normal, Resampled, Rescaled
 from markov_poisoning.study.spec.key_types import Keys, Number, Positive, described
-from markov_poisoning.study.spec.mistakes import NO_VALUE, MistakeError, Where, at
 from markov_poisoning.study.spec.user_supplied import ValuesFile
 
 _USUAL_NAMES = {

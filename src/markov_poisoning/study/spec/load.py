@@ -7,7 +7,7 @@ from functools import reduce
 from pathlib import Path
 from typing import Any
 
-from markov_poisoning.errors import InputError
+from markov_poisoning.errors import NO_VALUE, InputError, MistakeError, at, refuse
 from markov_poisoning.study.spec.design import (
     Audit,
     PrintedCovariance,
@@ -20,7 +20,6 @@ from markov_poisoning.study.spec.design import (
 )
 from markov_poisoning.study.spec.exhibit_keys import build_exhibits, select
 from markov_poisoning.study.spec.law_keys import locate
-from markov_poisoning.study.spec.mistakes import NO_VALUE, MistakeError, at, refuse
 from markov_poisoning.study.spec.scenarios import ScenarioBuilder
 from markov_poisoning.study.spec.solve_keys import build_questions
 from markov_poisoning.study.spec.study_keys import (
@@ -32,7 +31,7 @@ from markov_poisoning.study.spec.study_keys import (
     validate,
 )
 from markov_poisoning.study.spec.sweeps import expand
-from markov_poisoning.study.spec.yaml_file import as_text, merged, read_yaml
+from markov_poisoning.yaml_file import as_text, merged, read_yaml
 
 
 def read_published(keys: PublishedKeys | None, folders: list[Path]) -> Published:
@@ -103,7 +102,8 @@ def load_study(paths: Sequence[Path], overrides: Mapping[str, Any] | None = None
     """The study in `paths`, each laid over the one before, and `overrides` over them all."""
     try:
         changes = as_text(dict(overrides or {}))
-        raw = reduce(merged, [*map(read_yaml, paths), changes])
+        files = [read_yaml(path, "starting with 'name:'") for path in paths]
+        raw = reduce(merged, [*files, changes])
         return _build(raw, [*(path.parent for path in reversed(paths)), Path()], changes)
     except InputError as error:
         source = ", ".join(map(str, paths)) + (" with --config" if overrides else "")

@@ -9,7 +9,7 @@ import numpy as np
 from pydantic import Field
 
 from markov_poisoning.arrays import MAX_VALUES
-from markov_poisoning.errors import describe
+from markov_poisoning.errors import NO_VALUE, MistakeError, at, describe
 from markov_poisoning.model.gold_standards import (
     Arma,
     ArmaGarch,
@@ -38,9 +38,8 @@ from markov_poisoning.study.spec.law_keys import (
     placement,
     refuse_misplaced,
 )
-from markov_poisoning.study.spec.mistakes import NO_VALUE, MistakeError, at
 from markov_poisoning.study.spec.user_supplied import UserFunction
-from markov_poisoning.study.spec.yaml_file import typed
+from markov_poisoning.yaml_file import typed
 
 _ONLY_FOR = {
     "phi": ["ar1"],

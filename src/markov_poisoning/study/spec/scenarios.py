@@ -11,6 +11,7 @@ import numpy as np
 from pydantic import BaseModel
 
 from markov_poisoning.arrays import MIN_VALUES
+from markov_poisoning.errors import NO_VALUE, MistakeError, Where
 from markov_poisoning.estimation.problem import Options
 from markov_poisoning.model.gold_standards import GoldStandard
 from markov_poisoning.model.poisoning import VERBATIM, Model
@@ -28,7 +29,6 @@ from markov_poisoning.study.spec.estimator_keys import (
     least_batches,
 )
 from markov_poisoning.study.spec.key_types import MAX_BATCHES, MAX_SCENARIOS, build_replicates
-from markov_poisoning.study.spec.mistakes import NO_VALUE, MistakeError, Where
 from markov_poisoning.study.spec.process_keys import (
     PoisonKeys,
     build_poison,
@@ -42,7 +42,7 @@ from markov_poisoning.study.spec.study_keys import (
     validate,
 )
 from markov_poisoning.study.spec.sweeps import count_members, expand, level_at
-from markov_poisoning.study.spec.yaml_file import merged
+from markov_poisoning.yaml_file import merged
 
 # The report has other places for these.
 _NOT_OF_THE_SERIES = {

@@ -6,17 +6,16 @@ from itertools import product
 from pathlib import Path
 from typing import Any
 
-from markov_poisoning.errors import suggest
+from markov_poisoning.errors import NO_VALUE, MistakeError, Where, suggest
 from markov_poisoning.study.spec.design import Estimator, Question, Renamed, Scenario
 from markov_poisoning.study.spec.estimator_keys import with_arguments
 from markov_poisoning.study.spec.exhibit_keys import select, select_estimators
 from markov_poisoning.study.spec.key_types import require_parameter, require_statistic
 from markov_poisoning.study.spec.measures import measure_of
-from markov_poisoning.study.spec.mistakes import NO_VALUE, MistakeError, Where
 from markov_poisoning.study.spec.scenarios import ScenarioBuilder
 from markov_poisoning.study.spec.study_keys import SolveKeys
 from markov_poisoning.study.spec.sweeps import SWEEPABLE, describe_levels, with_value
-from markov_poisoning.study.spec.yaml_file import as_text, merged, typed
+from markov_poisoning.yaml_file import as_text, merged, typed
 
 _FIRST_PROBES = 5  # over the whole range, with its ends
 _FIRST_REPLICATES = 40  # at each: enough to tell which two the answer lies between

@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal, TypeVar, get_args
 from pydantic import BaseModel, Field, ValidationError
 from pydantic_core import ErrorDetails
 
-from markov_poisoning.errors import suggest
+from markov_poisoning.errors import NO_VALUE, MistakeError, Where, suggest
 from markov_poisoning.estimation.problem import MAX_DELTA, MAX_KNOTS, MIN_DELTA, MIN_KNOTS
 from markov_poisoning.study.spec.estimator_keys import Estimators, Measures
 from markov_poisoning.study.spec.key_types import (
@@ -28,7 +28,6 @@ from markov_poisoning.study.spec.key_types import (
     described,
 )
 from markov_poisoning.study.spec.law_keys import LawKeys
-from markov_poisoning.study.spec.mistakes import NO_VALUE, MistakeError, Where
 from markov_poisoning.study.spec.process_keys import GoldKeys, PoisonKeys, RecordingKeys
 
 MAX_TRAINING_SIZE = 20_000_000

@@ -7,11 +7,10 @@ estimator or the parameter.
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
-from markov_poisoning.errors import suggest
+from markov_poisoning.errors import NO_VALUE, MistakeError, Where, suggest
 from markov_poisoning.study.spec.design import Exhibit, Point, Scenario
 from markov_poisoning.study.spec.key_types import require_parameter, require_statistic
 from markov_poisoning.study.spec.measures import COUNTS, measure_of
-from markov_poisoning.study.spec.mistakes import NO_VALUE, MistakeError, Where
 from markov_poisoning.study.spec.study_keys import FigureKeys, TableKeys
 
 OVER_SWEEPS = ("curve", "heatmap", "nested_loop")

@@ -7,10 +7,10 @@ from copy import deepcopy
 from itertools import product
 from typing import Any
 
+from markov_poisoning.errors import NO_VALUE, MistakeError, Where
 from markov_poisoning.study.spec.design import Point
 from markov_poisoning.study.spec.key_types import MAX_SCENARIOS
-from markov_poisoning.study.spec.mistakes import NO_VALUE, MistakeError, Where
-from markov_poisoning.study.spec.yaml_file import typed
+from markov_poisoning.yaml_file import typed
 
 SWEEPABLE = (
     *("alpha", "beta", "gold", "poison", "action", "recording"),

@@ -11,8 +11,7 @@ from typing import Any
 
 import yaml
 
-from markov_poisoning.errors import InputError
-from markov_poisoning.study.spec.mistakes import NO_VALUE, MistakeError, Where
+from markov_poisoning.errors import NO_VALUE, InputError, MistakeError, Where
 
 _MAX_BYTES = 5_000_000
 _MAX_NODES = 500_000  # anchors can multiply a small file
@@ -20,10 +19,11 @@ _MAX_DEPTH = 30
 _LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 
 
-def read_yaml(path: Path) -> dict[str, Any]:
+def read_yaml(path: Path, expected: str) -> dict[str, Any]:
+    """The file's keys and values. `expected` says in a message what they should be."""
     try:
         if path.stat().st_size > _MAX_BYTES:
-            raise InputError(f"The file is over {_MAX_BYTES:,} bytes. Is it a study file?")
+            raise InputError(f"The file is over {_MAX_BYTES:,} bytes. Is it the right one?")
         root = yaml.compose(path.read_bytes(), Loader=_LOADER)
     except OSError as error:
         raise InputError(f"The file cannot be read: {error.strerror}.") from None
@@ -35,7 +35,7 @@ def read_yaml(path: Path) -> dict[str, Any]:
     except yaml.YAMLError:
         raise InputError("The file is not text in UTF-8. Save it as UTF-8.") from None
     if not isinstance(root, yaml.MappingNode):
-        raise InputError("The file must hold keys and values, starting with 'name:'.")
+        raise InputError(f"The file must hold keys and values, {expected}.")
     return _Builder().mapping(root, ())
 
 

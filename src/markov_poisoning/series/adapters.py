@@ -1,0 +1,101 @@
+"""What a caller's object holds, whether it comes from pandas, polars, Arrow or xarray."""
+
+from collections.abc import Mapping, Sized
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from markov_poisoning.errors import InputError
+from markov_poisoning.files.cells.kinds import kind_of
+from markov_poisoning.files.layout.names import TIME_NAME
+
+_JUDGED = 2000  # values, spread evenly, which show whether a column holds words
+
+
+def library_of(given: Any) -> str:
+    return type(given).__module__.partition(".")[0]
+
+
+def as_pandas(given: Any, name: str) -> Any:
+    """A polars or Arrow table as a DataFrame, and an xarray series as a Series. Others stay."""
+    library = library_of(given)
+    if library == "polars" and hasattr(given, "collect"):
+        given = given.collect()
+    if library in ("polars", "pyarrow") and hasattr(given, "columns"):
+        return given.to_pandas()
+    if library != "xarray":
+        return given
+    if hasattr(given, "data_vars"):
+        raise InputError(f"{name} is a Dataset. Give one of its variables, or use `clean`.")
+    if sum(size > 1 for size in given.shape) > 1:
+        raise InputError(
+            f"{name} has the dimensions {', '.join(map(str, given.dims))}. Select one series, as "
+            "with .sel, or use `clean`, which fits each."
+        )
+    line = given.squeeze() if given.size > 1 else given.isel(dict.fromkeys(given.dims[1:], 0))
+    series = pd.Series(line.to_numpy(), times_of(line, line.dims[0]), name=given.name)
+    series.attrs = {"unit": str(given.attrs.get("units", ""))}
+    return series
+
+
+def on_the_grid_of(array: Any, values: np.ndarray) -> Any:
+    """The values with an xarray's coordinates, but without its units, valid range or packing."""
+    return type(array)(values.reshape(array.shape), array.coords, array.dims, array.name)
+
+
+def flag_attributes(meanings: dict[int, str]) -> dict[str, Any]:
+    """The attributes by which the CF conventions say what each flag means."""
+    return {
+        "flag_values": np.array(list(meanings), dtype=np.int8),
+        "flag_meanings": " ".join(meanings.values()),
+    }
+
+
+def times_of(array: Any, dimension: Any) -> pd.Index:
+    """An xarray dimension's coordinate: one of dates if it has any."""
+    along = [each for each in array.coords.values() if each.dims == (dimension,)]
+    dated = [each.to_index() for each in along if each.dtype.kind in "mM"]
+    index = dated[0] if dated else array.get_index(dimension)
+    if type(index).__name__ == "CFTimeIndex":  # another calendar, which keeps its steps
+        return pd.to_timedelta(index.asi8, "us")
+    return index
+
+
+def time_column(frame: pd.DataFrame) -> Any:
+    """The label of the first column of dates, or else of one that is named as a time; or None."""
+
+    def is_dated(column: pd.Series) -> bool:
+        return column.dtype.kind in "mM" or pd.api.types.infer_dtype(column) in ("date", "period")
+
+    dated = [label for label, column in frame.items() if is_dated(column)]
+    named = [label for label, column in frame.items() if is_time_name(label, column)]
+    return next(iter(dated + named), None)
+
+
+def is_time_name(label: Any, column: pd.Series | pd.Index) -> bool:
+    """T may be a temperature, and time_to_failure a measurement, so such a column must rise too."""
+    is_plainly = str(label).lower() in ("time", "date", "datetime", "timestamp")
+    return is_plainly or (bool(TIME_NAME.fullmatch(str(label))) and column.is_monotonic_increasing)
+
+
+def holds_labels(given: Any, cases: Any = None) -> bool:
+    """Whether it is a Categorical, or is mostly words. A few words among numbers are mistakes."""
+    given = as_pandas(given, "The series")
+    if isinstance(given, pd.DataFrame):
+        others = (time_column(given), cases if isinstance(cases, str) else None)
+        columns = [column for name, column in given.items() if name not in others]
+        return bool(columns) and all(map(holds_labels, columns))
+    dtype = getattr(given, "dtype", None)
+    if str(dtype).lower().startswith(("categor", "enum")):
+        return True
+    if not is_a_column(given) or getattr(dtype, "kind", "O") not in "OUT":
+        return False
+    sample = pd.Series(list(given)[:: 1 + len(given) // _JUDGED], dtype=object).dropna()
+    kinds = [kind_of(each) if isinstance(each, str) else "number" for each in sample]
+    return kinds.count("text") > (len(kinds) - kinds.count("missing")) / 2
+
+
+def is_a_column(given: Any) -> bool:
+    is_ordered = isinstance(given, Sized) and not isinstance(given, str | bytes | Mapping | set)
+    return is_ordered and getattr(given, "ndim", 1) == 1
