@@ -1,19 +1,13 @@
-"""The keys of a saved fit, and the way to and from JSON.
+"""The format of a saved fit: its keys, its version and its checksum.
 
-`KEYS` is the format: a stored key never changes, and the attribute beside it is free to. The
-attributes' annotations say what each value becomes, so a file can run no code.
+A stored key in `KEYS` never changes, but the attribute beside it is free to.
 """
 
 import json
-import math
 import zlib
-from collections.abc import Mapping
-from types import NoneType, UnionType
-from typing import Any, Union, get_args, get_origin, get_type_hints
+from typing import Any
 
-import numpy as np
-
-from markov_poisoning.arrays import Array, Flags, Integers
+from markov_poisoning.codec import Codec
 from markov_poisoning.estimation.likelihood.episodes.steps import (
     EpisodeParameters,
     Repeats,
@@ -39,7 +33,7 @@ VERSION = 2
 
 
 def _keys(same: str, **others: str) -> dict[str, str]:
-    """Each stored key with its attribute. Those in `same` have the attribute's name."""
+    """Return each stored key with its attribute. Those in `same` have the attribute's name."""
     return {key: key for key in same.split()} | others
 
 
@@ -80,40 +74,12 @@ KEYS: dict[type, dict[str, str]] = {
     Watch: _keys("level base side"),
     Ending: _keys("kind times step"),
 }
-_DTYPES: dict[Any, type] = {Array: float, Integers: np.intp, Flags: bool}
-
-
-def encode(value: Any) -> Any:
-    """A number that is not finite becomes its name, which JSON can hold."""
-    if keys := KEYS.get(type(value)):
-        return {key: encode(getattr(value, attribute)) for key, attribute in keys.items()}
-    if isinstance(value, np.ndarray | np.generic):
-        return encode(value.tolist())
-    if isinstance(value, Mapping):
-        return {key: encode(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [encode(item) for item in value]
-    return str(value) if isinstance(value, float) and not math.isfinite(value) else value
-
-
-def decode(content: Any, kind: Any) -> Any:
-    """Raises a KeyError, a TypeError or a ValueError if the content is not of that kind."""
-    if kind in _DTYPES:
-        return np.array(list(content), dtype=_DTYPES[kind])
-    if get_origin(kind) in (Union, UnionType):
-        options = get_args(kind)
-        if content is None and NoneType in options:
-            return None
-        fitting = [each for each in options if each in KEYS and set(KEYS[each]) <= set(content)]
-        return decode(content, [*fitting, *options][0])
-    if kind in KEYS:
-        hints = get_type_hints(kind)
-        return kind(**{name: decode(content[key], hints[name]) for key, name in KEYS[kind].items()})
-    return (get_origin(kind) or kind)(content)
+_CODEC = Codec(KEYS, names_non_finite=True)
+encode, decode = _CODEC.encode, _CODEC.decode
 
 
 def checksum(content: Any) -> str:
-    """Of encoded content. It ignores spacing, order, and how a number is written."""
+    """Return a checksum of encoded content that ignores order and how a number is written."""
     floats = json.loads(json.dumps(content), parse_int=_unsigned_zero, parse_float=_unsigned_zero)
     return f"{zlib.crc32(json.dumps(floats, sort_keys=True).encode()):08x}"
 
