@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from markov_poisoning.arrays import MAX_VALUES, Array
 from markov_poisoning.errors import InputError
 from markov_poisoning.files.cells.kinds import kind_of
 from markov_poisoning.files.layout.names import TIME_NAME
@@ -99,3 +100,57 @@ def holds_labels(given: Any, cases: Any = None) -> bool:
 def is_a_column(given: Any) -> bool:
     is_ordered = isinstance(given, Sized) and not isinstance(given, str | bytes | Mapping | set)
     return is_ordered and getattr(given, "ndim", 1) == 1
+
+
+def as_column(given: Any, name: str) -> Array:
+    """A copy of `given` as floats, with NaN at its gaps. Messages call it `name`."""
+    if hasattr(given, "__len__") and getattr(given, "ndim", None) != 0 and len(given) > MAX_VALUES:
+        raise InputError(
+            f"{name} has {len(given):,} values; the limit is {MAX_VALUES:,}. Fit it in parts."
+        )
+    values = as_floats(given, name)
+    if values.ndim == 2 and values.shape[1] == 1:
+        values = values[:, 0]
+    if values.ndim != 1:
+        raise InputError(f"{name} has the shape {values.shape}. Give one column of numbers.")
+    if np.isinf(values).any():
+        position = np.isinf(values).argmax()
+        raise InputError(f"{name} is infinite at position {position}. Use NaN to make it a gap.")
+    return values
+
+
+def as_floats(given: Any, name: str) -> Array:
+    if isinstance(given, str | bytes) or not (
+        hasattr(given, "__len__") or hasattr(given, "__array__")
+    ):
+        raise InputError(
+            f"{name} is {given!r:.60}. Give an array, a list or a pandas Series of numbers."
+        )
+    if isinstance(given, np.ma.MaskedArray):
+        given = given.tolist()  # which has None where it is masked
+    try:
+        values = np.asarray(given)
+    except ValueError:
+        raise InputError(
+            f"{name} has rows of unequal length. Give one column of numbers."
+        ) from None
+    if values.dtype.kind in "fiub":
+        return values.astype(float)
+    if values.dtype.kind not in "OUS":
+        raise InputError(f"{name} holds {values.dtype} values. Give real numbers.")
+
+    numbers = np.empty(values.size)
+    for position, value in enumerate(values.ravel().tolist()):
+        try:
+            numbers[position] = np.nan if value is None or value is pd.NA else float(value)
+        except (TypeError, ValueError, OverflowError):
+            if holds_labels(given):
+                raise InputError(
+                    f"{name} holds labels, such as {value!r:.60}, where numbers are needed. "
+                    "Give labels to `fit`, as both its series and its clean one."
+                ) from None
+            raise InputError(
+                f"{name} has {value!r:.60} at position {position}, which is not a number. Correct "
+                "it, or use NaN to make it a gap."
+            ) from None
+    return numbers.reshape(values.shape)

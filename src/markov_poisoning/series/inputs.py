@@ -1,7 +1,6 @@
 """Checks of what a user gives to a fit: the values, the model's form, a tolerance and labels."""
 
 import math
-import sys
 from collections.abc import Mapping
 from numbers import Real
 from typing import Any
@@ -9,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from markov_poisoning.arrays import LARGEST, MAX_VALUES, MIN_VALUES, Array, neighbours, present
+from markov_poisoning.arrays import LARGEST, MIN_VALUES, Array, neighbours, present
 from markov_poisoning.errors import InputError
 from markov_poisoning.model.training import (
     EXACT_COLUMNS,
@@ -18,25 +17,8 @@ from markov_poisoning.model.training import (
     Training,
     from_columns,
 )
-from markov_poisoning.series.adapters import holds_labels
+from markov_poisoning.series.adapters import as_column, as_floats
 from markov_poisoning.series.prepared import Prepared
-
-
-def as_column(given: Any, name: str) -> Array:
-    """A copy of `given` as floats, with NaN at its gaps. Messages call it `name`."""
-    if hasattr(given, "__len__") and getattr(given, "ndim", None) != 0 and len(given) > MAX_VALUES:
-        raise InputError(
-            f"{name} has {len(given):,} values; the limit is {MAX_VALUES:,}. Fit it in parts."
-        )
-    values = _as_floats(given, name)
-    if values.ndim == 2 and values.shape[1] == 1:
-        values = values[:, 0]
-    if values.ndim != 1:
-        raise InputError(f"{name} has the shape {values.shape}. Give one column of numbers.")
-    if np.isinf(values).any():
-        position = np.isinf(values).argmax()
-        raise InputError(f"{name} is infinite at position {position}. Use NaN to make it a gap.")
-    return values
 
 
 def checked_series(given: Any, name: str) -> Array:
@@ -83,51 +65,13 @@ def checked_training(given: Any, name: str) -> Training:
         if len({len(column) for column in columns.values()}) > 1:
             raise InputError(f"{name} has columns of unequal length. Pad them with NaN.")
     elif names == EXACT_COLUMNS:
-        columns = {each: _as_floats(np.ravel(given[each]), name) for each in names}
+        columns = {each: as_floats(np.ravel(given[each]), name) for each in names}
         law = np.concatenate(list(columns.values()))
         if not (len(law) == 3 and np.isfinite(law).all() and law[1] > 0 and abs(law[2]) < 1):
             raise InputError(f"{name} is no law. Give one row, with sd > 0 and |correlation| < 1.")
     else:
         columns = {"value": checked_series(given, name)}
     return from_columns(columns)
-
-
-def _as_floats(given: Any, name: str) -> Array:
-    if isinstance(given, str | bytes) or not (
-        hasattr(given, "__len__") or hasattr(given, "__array__")
-    ):
-        raise InputError(
-            f"{name} is {given!r:.60}. Give an array, a list or a pandas Series of numbers."
-        )
-    if isinstance(given, np.ma.MaskedArray):
-        given = given.tolist()  # which has None where it is masked
-    try:
-        values = np.asarray(given)
-    except ValueError:
-        raise InputError(
-            f"{name} has rows of unequal length. Give one column of numbers."
-        ) from None
-    if values.dtype.kind in "fiub":
-        return values.astype(float)
-    if values.dtype.kind not in "OUS":
-        raise InputError(f"{name} holds {values.dtype} values. Give real numbers.")
-
-    pandas_missing = getattr(sys.modules.get("pandas"), "NA", None)
-    numbers = np.empty(values.size)
-    for position, value in enumerate(values.ravel().tolist()):
-        try:
-            numbers[position] = np.nan if value is None or value is pandas_missing else float(value)
-        except (TypeError, ValueError, OverflowError):
-            if holds_labels(given):
-                raise InputError(
-                    f"{name} holds labels, such as {value!r:.60}, where numbers are needed. "
-                    "Give labels to `fit`, as both its series and its clean one."
-                ) from None
-            raise InputError(
-                f"{name} has {value!r:.60} at position {position}, which is not a number. Correct "
-                "it, or use NaN to make it a gap."
-            ) from None
-    return numbers.reshape(values.shape)
 
 
 def checked_tolerance(given: Any) -> float:

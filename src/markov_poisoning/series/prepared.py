@@ -14,12 +14,7 @@ from markov_poisoning.files.cells.kinds import kind_of
 from markov_poisoning.files.layout.names import TIME_NAME
 from markov_poisoning.files.times.axis import Axis, DisagreementError
 from markov_poisoning.files.times.clock import best_axis, read_clock
-from markov_poisoning.series.adapters import (
-    as_pandas,
-    library_of,
-    time_column,
-)
-from markov_poisoning.series.inputs import as_column
+from markov_poisoning.series.adapters import as_column, as_pandas, library_of, time_column
 
 _AS_THEY_STAND = "To take the values as they stand, pass series.to_numpy()."
 
