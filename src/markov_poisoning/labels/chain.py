@@ -10,7 +10,8 @@ import numpy as np
 
 from markov_poisoning.arrays import Array, Flags, Integers
 from markov_poisoning.errors import InputError
-from markov_poisoning.labels.events import MAX_LABELS
+from markov_poisoning.labels.contexts import LabelSource, stationary_law
+from markov_poisoning.labels.events import MAX_LABELS, LabelSequence
 from markov_poisoning.model.chain import simulate_chain
 
 _ROUNDING = 1e-3  # by which a row may miss one, as three times 0.333 does
@@ -118,13 +119,6 @@ def _law(given: Any, labels: tuple[Hashable, ...], name: str) -> Array:
     return law / law.sum()
 
 
-def stationary_law(transitions: Array) -> Array:
-    """The solution of π·P = π whose sum is one."""
-    size = len(transitions)
-    law = np.linalg.solve((np.eye(size) - transitions + 1).T, np.ones(size))
-    return np.where(law > 1e-14, law, 0)
-
-
 @dataclass(frozen=True, eq=False)
 class LabelSample:
     """A simulated sequence. Its codes are those of `LabelPoisoning.labels`."""
@@ -161,9 +155,7 @@ class LabelPoisoning:
 
     def bayes_probabilities(self, series: Integers) -> Array:
         """P(poisoned | the whole sequence) for each code, under this model."""
-        from markov_poisoning.labels.contexts import LabelSource
-        from markov_poisoning.labels.events import LabelSequence
-        from markov_poisoning.labels.filter import LabelModel
+        from markov_poisoning.labels.filter import LabelModel  # numba is slow to import
 
         gold, poison = self.gold.over(self.labels), self.poison.over(self.labels)
         poison_source = (

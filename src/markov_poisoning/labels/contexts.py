@@ -15,7 +15,6 @@ from functools import cached_property
 import numpy as np
 
 from markov_poisoning.arrays import Array, Integers
-from markov_poisoning.labels.chain import stationary_law
 from markov_poisoning.labels.events import GAP, MAX_CONTEXT, LabelSequence
 
 Context = tuple[int, ...]
@@ -127,6 +126,13 @@ class LabelSource:
         laws = np.pad(self.laws, ((0, 0), (0, 0), (0, 1)), constant_values=chance)
         tree = ContextTree(kinds + 1, contexts, self.tree.strengths)
         return LabelSource(tree, laws / (1 + chance))
+
+
+def stationary_law(transitions: Array) -> Array:
+    """The solution of π·P = π whose sum is one."""
+    size = len(transitions)
+    law = np.linalg.solve((np.eye(size) - transitions + 1).T, np.ones(size))
+    return np.where(law > 1e-14, law, 0)
 
 
 def choose_contexts(sequences: list[LabelSequence], kinds: int, order: int | None) -> ContextTree:

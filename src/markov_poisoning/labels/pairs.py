@@ -13,8 +13,7 @@ from markov_poisoning.arrays import Array
 from markov_poisoning.estimation.contrast import sup, sup_local
 from markov_poisoning.estimation.contrast.intervals import Region
 from markov_poisoning.estimation.contrast.surfaces import Surfaces, inside, minimise_quadratic
-from markov_poisoning.labels.chain import stationary_law
-from markov_poisoning.labels.contexts import LabelSource, choose_contexts
+from markov_poisoning.labels.contexts import LabelSource, choose_contexts, stationary_law
 from markov_poisoning.labels.estimate import ChainUncertainty, LabelEstimate
 from markov_poisoning.labels.events import (
     ACTIONS,

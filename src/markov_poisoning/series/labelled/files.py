@@ -1,7 +1,6 @@
 """Labels and files: the command's input, the saved fit, and what `fit --out` writes."""
 
 from collections.abc import Mapping
-from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -10,27 +9,22 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import pyarrow as pa
-import yaml
 
-from markov_poisoning.errors import InputError, describe
+from markov_poisoning.errors import InputError
 from markov_poisoning.estimation.problem import Options
 from markov_poisoning.files.events import read_events
 from markov_poisoning.files.formats.sheet import Sheet
-from markov_poisoning.files.formats.sources import content_of
+from markov_poisoning.files.formats.sources import at_home
 from markov_poisoning.files.reader import opened, source_of
 from markov_poisoning.files.reading import about
 from markov_poisoning.files.request import Request
 from markov_poisoning.files.writer import unused, write_columns
-from markov_poisoning.labels.contexts import ContextTree, LabelSource
-from markov_poisoning.labels.estimate import ChainUncertainty, LabelEstimate
-from markov_poisoning.labels.events import ACTIONS, LabelSequence
-from markov_poisoning.labels.filter import LabelModel
 from markov_poisoning.model.chain import FLAG_THRESHOLD
-from markov_poisoning.series.exports import FIT_FILES, FileFit, one_key_a_line
-from markov_poisoning.series.inputs import literal
-from markov_poisoning.series.labelled.log import EventLog, plain, text_of
+from markov_poisoning.series.exports import FIT_FILES, FileFit
+from markov_poisoning.series.labelled.log import EventLog, text_of
 from markov_poisoning.series.labelled.result import LabelFit, fit_logs
-from markov_poisoning.series.saved.schema import VERSION, checksum, encode
+from markov_poisoning.series.labelled.saved import estimate_from
+from markov_poisoning.yaml_file import read_yaml, typed
 
 
 def fit_event_files(
@@ -62,7 +56,7 @@ def apply_to_event_file(earlier: Any, series: str, request: Request) -> FileFit:
 
 def _for_the_command(fit: LabelFit) -> FileFit:
     title = f"{fit._log.source}, column {fit._log.values.name}"
-    return FileFit(title, fit, partial(labels_as_json, fit), partial(write_label_fit, fit))
+    return FileFit(title, fit, fit._as_json, partial(write_label_fit, fit))
 
 
 def read_log(path: str, request: Request, sheet: Sheet | None = None) -> EventLog:
@@ -76,97 +70,21 @@ def read_log(path: str, request: Request, sheet: Sheet | None = None) -> EventLo
     return replace(log, known=file.known, notes=["The rows are taken in order, as events."])
 
 
-def _read_transitions(path: str) -> Any:
-    """From YAML or JSON. Labels stay text, though YAML would read `no` as false."""
-    with about(path):
-        try:
-            rows = yaml.load(content_of(path), yaml.BaseLoader)
-        except yaml.YAMLError as error:
-            raise InputError(f"is not YAML or JSON ({describe(error)}). Correct it.") from None
-    with suppress(AttributeError):  # any other shape is refused with the rest of the model
-        rows = {label: {to: literal(x) for to, x in row.items()} for label, row in rows.items()}
-    return rows
-
-
-def labels_as_json(fit: LabelFit) -> str:
-    """The chief results, under the keys of a numeric fit; and under "saved", all for `load`."""
-    estimate, model, name = fit._estimate, fit._estimate.model, fit._log.values.name
-    saved = encode(
-        {
-            "labels": [plain(label) for label in fit._labels],
-            "method": fit.method,
-            "name": "" if name is None else str(name),
-            "n": fit._n_fitted,
-            "has_cases": estimate.series.has_cases,
-            "alpha": fit.alpha,
-            "beta": fit.beta,
-            "action": model.action,
-            "gold": {"contexts": model.gold.tree.contexts, "laws": model.gold.laws[0]},
-            "poison": {"contexts": model.poison.tree.contexts, "laws": model.poison.laws[0]},
-            "state": estimate.last_state,
-            "intervals": fit.intervals,
-            "covariance": fit.covariance,
-            "converged": fit.converged,
-            "on_boundary": fit.on_boundary,
-        }
-    )
-    saved["model"] = fit.model
-    poison = {text_of(label): share for label, share in fit.poison_probabilities.items()}
-    record = {
-        "format_version": VERSION,
-        "method": fit.method,
-        "column": saved["name"],
-        "n": fit.n,
-        "missing": fit.missing,
-        "alpha": fit.alpha,
-        "beta": fit.beta,
-        "rate": fit.rate,
-        "mean_burst": 1 / fit.beta if fit.alpha else None,
-        "poison_probabilities": poison if fit.alpha else None,
-        "intervals": fit.intervals,
-        "flagged": int(fit.flagged.sum()),
-        "bursts": len(fit.bursts),
-        "converged": fit.converged,
-        "on_boundary": fit.on_boundary,
-        "notes": fit.notes,
-        "warnings": fit.warnings,
-        "warning_codes": [warning.code for warning in fit.warnings],
-        "model": fit.model,
-        "saved": saved,
-        "checksum": checksum(saved),
-    }
-    return one_key_a_line(record)
+def _read_transitions(path: str) -> dict[str, Any]:
+    """Return the rows of a YAML or JSON file. Its labels stay text, even `no` and `404`."""
+    try:
+        return typed(read_yaml(at_home(path), "such as hello: {key: 0.9, alert: 0.1}"))
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
 
 
 def loaded_labels(saved: Mapping[str, Any]) -> LabelFit:
-    """Raises a LookupError, a TypeError or a ValueError if it is damaged."""
-    labels = list(saved["labels"])
-    gold, poison = (_loaded_source(saved[name], len(labels)) for name in ("gold", "poison"))
-    state = np.array(saved["state"], dtype=float)
-    # Compiled code does not check the bounds of its arrays.
-    state = state.reshape(2, len(gold.tree.contexts), len(poison.tree.contexts))
-    action = ACTIONS[ACTIONS.index(saved["action"])]
-    model = LabelModel(float(saved["alpha"]), float(saved["beta"]), gold, poison, action)
-    covariance = None if saved["covariance"] is None else np.array(saved["covariance"])
-    intervals = {name: tuple(ends) for name, ends in saved["intervals"].items()}
-    estimate = LabelEstimate(
-        model,
-        replace(LabelSequence.unbroken([]), has_cases=saved["has_cases"]),
-        ChainUncertainty(intervals, covariance),
-        converged=saved["converged"],
-        on_boundary=saved["on_boundary"],
-        earlier=state,
-    )
-    nothing = EventLog("", pd.Series([], dtype=object, name=saved["name"]))
-    fit = LabelFit(saved["method"], estimate, labels, nothing, dict(saved["model"]))
+    """Return the saved fit. Damage raises a LookupError, a TypeError or a ValueError."""
+    no_labels = EventLog("", pd.Series([], dtype=object, name=saved["name"]))
+    estimate, labels = estimate_from(saved), list(saved["labels"])
+    fit = LabelFit(saved["method"], estimate, labels, no_labels, dict(saved["model"]))
     fit.n = fit._n_fitted = int(saved["n"])
     return fit
-
-
-def _loaded_source(saved: Mapping[str, Any], kinds: int) -> LabelSource:
-    contexts = [tuple(context) for context in saved["contexts"]]
-    laws = np.array(saved["laws"], dtype=float).reshape(1, len(contexts), kinds)
-    return LabelSource(ContextTree(kinds, contexts, strengths=[]), laws)
 
 
 def write_label_fit(fit: LabelFit, folder: Path) -> None:

@@ -194,9 +194,3 @@ def _checked_model(model: Any) -> tuple[LabelChain | None, int | None, str | Non
         raise InputError(f"The model's action is {action!r:.60}. Give {' or '.join(ACTIONS)}.")
     chain = None if rows is None else LabelChain.from_transitions(rows)
     return chain, None if order is None else int(order), action
-
-
-def plain(label: Any) -> Any:
-    """The label as JSON can hold it."""
-    is_a_number = isinstance(label, int) or (isinstance(label, float) and np.isfinite(label))
-    return label if is_a_number else text_of(label)

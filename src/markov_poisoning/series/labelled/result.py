@@ -21,11 +21,14 @@ from markov_poisoning.labels.estimate import LabelEstimate, estimate_labels
 from markov_poisoning.labels.events import GAP, IMPOSSIBLE, MOST_SEARCHED, LabelProblem
 from markov_poisoning.model.chain import FLAG_THRESHOLD
 from markov_poisoning.series.diagnostics import MUCH, of_the_search
+from markov_poisoning.series.exports import one_key_a_line
 from markov_poisoning.series.fit import Fit
 from markov_poisoning.series.inputs import checked_labels
 from markov_poisoning.series.labelled.log import EventLog, problem_of, text_of, united
+from markov_poisoning.series.labelled.saved import saved_form
 from markov_poisoning.series.prepared import Prepared
 from markov_poisoning.series.printout import estimate_lines, whole_text, worst_lines
+from markov_poisoning.series.saved.schema import VERSION, checksum, encode
 from markov_poisoning.storage import write_text
 
 if TYPE_CHECKING:
@@ -281,9 +284,38 @@ class LabelFit(Fit):
         return applied
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        from markov_poisoning.series.labelled.files import labels_as_json
+        write_text(at_home(os.fspath(path)), self._as_json() + "\n")
 
-        write_text(at_home(os.fspath(path)), labels_as_json(self) + "\n")
+    def _as_json(self) -> str:
+        """Return the chief results under a numeric fit's keys, and under "saved" all for `load`."""
+        name = "" if self._log.values.name is None else str(self._log.values.name)
+        saved = {"method": self.method, "name": name, "n": self._n_fitted}
+        saved = encode(saved | saved_form(self._estimate, self._labels)) | {"model": self.model}
+        poison = {text_of(label): share for label, share in self.poison_probabilities.items()}
+        record = {
+            "format_version": VERSION,
+            "method": self.method,
+            "column": name,
+            "n": self.n,
+            "missing": self.missing,
+            "alpha": self.alpha,
+            "beta": self.beta,
+            "rate": self.rate,
+            "mean_burst": 1 / self.beta if self.alpha else None,
+            "poison_probabilities": poison if self.alpha else None,
+            "intervals": self.intervals,
+            "flagged": int(self.flagged.sum()),
+            "bursts": len(self.bursts),
+            "converged": self.converged,
+            "on_boundary": self.on_boundary,
+            "notes": self.notes,
+            "warnings": self.warnings,
+            "warning_codes": [each.code for each in self.warnings],
+            "model": self.model,
+            "saved": saved,
+            "checksum": checksum(saved),
+        }
+        return one_key_a_line(record)
 
 
 def _doubts(problem: LabelProblem, estimate: LabelEstimate, flagged: float) -> Iterator[FitWarning]:
