@@ -82,14 +82,3 @@ def starting_up() -> Iterator[Outcome]:
         helping = [measure(folder, BIN / "markov-poisoning", "--help").seconds for _ in range(5)]
     yield Outcome("planning 200 scenarios of two sizes", planning)
     yield Outcome("`markov-poisoning --help`", helping)
-
-
-def arrow_buffers() -> Iterator[Outcome]:
-    """A whole process that turns one array into a table, as most batch jobs are."""
-    start = "import numpy as np, pyarrow as pa, markov_poisoning.study.run.parquet as ours; "
-    with TemporaryDirectory() as folder:
-        by_hand, converted = (
-            [measure(folder, sys.executable, "-c", start + call).seconds for _ in range(5)]
-            for call in ("ours.to_table({'x': np.ones(9)})", "pa.table({'x': np.ones(9)})")
-        )
-    yield Outcome("a job with raw Arrow buffers", by_hand, "pyarrow's converters", converted)

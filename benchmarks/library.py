@@ -21,7 +21,7 @@ CELLS = [Cell.of(each, N) for each in load_study([ROOT / "config/config.yaml"]).
 
 
 def in_turns(*groups: list[Callable[[], Any]], rounds: int = ROUNDS) -> list[Rounds]:
-    """Each group's mean seconds a task, in each round. They take turns, so drift hits all alike."""
+    """Return each group's mean seconds for a task, by round. Turns let drift hit all alike."""
 
     def seconds(group: list[Callable[[], Any]]) -> float:
         start = time.perf_counter()

@@ -7,9 +7,10 @@ from pathlib import Path
 import numpy as np
 
 ROOT = Path(__file__).resolve().parents[1]
-HEADER = "| what | takes | beside | which takes | ratio |\n|---|--:|---|--:|--:|"
+HEADER = "| what | takes | beside | which takes | ours is |\n|---|--:|---|--:|---|"
 ROUNDS = 3
 Rounds = Sequence[float]
+_BETTER_AND_WORSE = {"s": ("faster", "slower"), "MB": ("less", "more"), "fits": ("fewer", "more")}
 
 
 @dataclass(frozen=True)
@@ -25,8 +26,18 @@ class Outcome:
     def __str__(self) -> str:
         cells = [self.what, self._shown(self.ours), self.beside, "", ""]
         if len(self.other):
-            cells[3:] = self._shown(self.other), _spread(np.divide(self.ours, self.other), "", 2)
+            cells[3:] = self._shown(self.other), self._compared()
         return f"| {' | '.join(cells)} |"
+
+    def _compared(self) -> str:
+        """Return the ratio in words, as in "43 times faster (37–45)"."""
+        ratios = np.divide(self.other, self.ours)
+        better, worse = _BETTER_AND_WORSE[self.unit]
+        if round(np.median(ratios), 1) == round(1 / np.median(ratios), 1):
+            return "about the same"
+        if np.median(ratios) > 1:
+            return _spread(ratios, f" times {better}", 2)
+        return _spread(1 / ratios, f" times {worse}", 2)
 
     def _shown(self, amounts: Rounds) -> str:
         if self.unit == "s" and np.median(amounts) < 1:

@@ -13,7 +13,8 @@ import numpy as np
 from commands import BIN, Usage, measure
 from outcome import ROOT, ROUNDS, Outcome
 
-RELEASE = "52a75f7"
+COMMIT = "52a75f7"
+RELEASE = f"the last release ({COMMIT})"
 _SCRATCH = TemporaryDirectory()
 
 
@@ -24,14 +25,14 @@ def _unpack(commit: str, folder: str) -> None:
 
 @cache
 def _release() -> Path:
-    _unpack(RELEASE, _SCRATCH.name)
+    _unpack(COMMIT, _SCRATCH.name)
     for checkout in (_SCRATCH.name, ROOT):  # as installing does, so that no job pays for it
         compileall.compile_dir(Path(checkout, "src"), quiet=1)
     return Path(_SCRATCH.name)
 
 
 def _in_turns(run: Callable[[Path], list[float]]) -> np.ndarray:
-    """By checkout (this one, the release), by what `run` measures, and by round."""
+    """Return what `run` measures, by checkout (this one, the release), by amount and by round."""
     rounds = [[run(checkout) for checkout in (ROOT, _release())] for _ in range(ROUNDS)]
     return np.moveaxis(rounds, 0, -1)
 
@@ -88,12 +89,12 @@ def both_contrasts() -> Iterator[Outcome]:
 
 
 def installing() -> Iterator[Outcome]:
-    """What `make` does in a fresh clone before it starts Snakemake, with pip's cache warm."""
+    """Time what `make` does in a fresh clone before it starts Snakemake. pip's cache is warm."""
 
     def run(checkout: Path) -> list[float]:
         target = ".venv/has-package" if checkout == ROOT else "setup"
         with TemporaryDirectory() as folder:
-            _unpack("HEAD" if checkout == ROOT else RELEASE, folder)
+            _unpack("HEAD" if checkout == ROOT else COMMIT, folder)
             return [measure(folder, "make", target).seconds]
 
     (ours,), (theirs,) = _in_turns(run)

@@ -30,7 +30,6 @@ BENCHMARKS = (
     studies.calling_r,
     commands.growth_in_replicates,
     commands.starting_up,
-    commands.arrow_buffers,
 )
 
 print(HEADER)
