@@ -12,7 +12,8 @@ extensions = ["myst_parser"]
 root_doc = "README"
 include_patterns = ["README.md", "config/README.md", "docs/*.md", "benchmarks/**.md"]
 # The committed tables only, whatever other studies have been run here.
-_SHIPPED = ("paper", "audit", "coverage", "beyond", "detection", "dependent", "frontier")
+_SHIPPED = ["paper", *(path.stem for path in Path(__file__).parents[1].glob("config/*.yaml"))]
+_SHIPPED.remove("smoke")
 include_patterns += [f"results/{study}/tables/*.md" for study in _SHIPPED]
 myst_enable_extensions = ["dollarmath"]
 myst_heading_anchors = 3
@@ -22,11 +23,20 @@ smartquotes = html_show_copyright = html_copy_source = False
 highlight_language = "none"
 
 
+def _menu(readme: str) -> str:
+    """Return the site's menu, which has a group for each heading in the README's list of pages."""
+    lines = []
+    for group in readme.partition("\n## The manual\n")[2].split("\n### ")[1:]:
+        caption = group.partition("\n")[0]
+        pages = re.findall(r"^- \[.*?\]\((.*?)\.md\)", group, re.MULTILINE)
+        lines += ["", "```{toctree}", ":hidden:", f":caption: {caption}", *pages, "```", ""]
+    return "\n".join(lines)
+
+
 def _complete(app: Any, name: str, source: list[str]) -> None:
-    """The README's table of pages becomes the menu, and each table of results gets a title."""
+    """Give the README its menu, and each table of results a title."""
     if name == root_doc:
-        pages = re.findall(r"^\| \[.*?\]\((.*?)\.md\)", source[0], re.MULTILINE)
-        source[0] += "\n".join(["", "```{toctree}", ":hidden:", *pages, "```", ""])
+        source[0] += _menu(source[0])
     elif name.startswith(("results/", "benchmarks/")):
         title = ": ".join(name.removeprefix("results/").replace("/tables", "").split("/"))
         source[0] = f"---\norphan: true\n---\n# {title}\n\n{source[0]}"

@@ -36,7 +36,7 @@ def _table(header: list[str], rows: list[list[str]]) -> str:
 
 
 def _cells(table: str) -> list[list[str]]:
-    """Of a Markdown table's body."""
+    """Return the cells of a Markdown table's body, row by row."""
     return [[cell.strip() for cell in line.split("|")[1:-1]] for line in table.splitlines()[2:]]
 
 
@@ -47,7 +47,7 @@ def _rows(study: str, families: list[str], estimator: str) -> pd.DataFrame:
 
 
 def _rmse(families: list[str], estimator: str) -> float:
-    """Of (α, β), in geometric mean over the cells."""
+    """Return the RMSE of (α, β), as a geometric mean over the cells."""
     rows = _rows("beyond", families, estimator).query("parameter != 'rate'")
     squares = (rows["rmse"] ** 2).groupby([rows["scenario"], rows["n"]]).sum()
     return float(np.exp(np.log(squares).mean() / 2))
@@ -61,47 +61,64 @@ def _span(values: pd.Series, form: str) -> str:
     return " to ".join(dict.fromkeys(format(end, form) for end in (values.min(), values.max())))
 
 
+def _listed(parts: list[str]) -> str:
+    return f"{', '.join(parts[:-1])} and {parts[-1]}"
+
+
 def reference() -> None:
     _write(markdown())
 
 
-def headlines() -> None:
+def _mean_f1(rows: pd.DataFrame) -> tuple[float, float]:
+    """Return our F1 and the best other tool's, each averaged within fields and then over them."""
+    by_tool = rows.pivot_table("f1", "folder", "method").mean()
+    return by_tool[OURS], by_tool.drop(OURS).max()
+
+
+def _label_row(name: str) -> list[str]:
+    rows = _cells((ROOT / "benchmarks/sequences.md").read_text(encoding="utf-8"))
+    return next(row for row in rows if row and row[0] == f"**{name}**")
+
+
+def reproduces() -> None:
     inside = pd.read_csv(ROOT / "results/audit/agreement.csv").groupby("reading", sort=False)
     as_written, *_, reread = inside["inside"].sum()
-    gains = [_rmse(PAPER, "integral") / _rmse(PAPER, each) for each in ("likelihood", "pairwise")]
-    cases = pd.read_csv(ROOT / "benchmarks/real_series/cases.csv")
-    f1 = cases.query("set == 'hearts' and poisoned >= 40").groupby("method")["f1"].mean()
-    rivals = f1[~f1.index.str.startswith(OURS)]
-    clean = pd.read_csv(ROOT / "results/detection/summary.csv").query(
-        "parameter == 'alpha' and truth == 0"
-    )
-    faults, sound = _real("set != 'good'"), _real("set == 'good'").query("method == @OURS")
-    fields = faults.pivot_table("f1", "folder", "method")
-    ours, peers = fields.pop(OURS), fields
-    unbeaten = [name.replace("_", ", ") for name in ours.index[peers.max(axis=1) > ours]]
-    losses = f" Another does better on: {'; '.join(unbeaten)}." if unbeaten else ""
-    own = faults.query("method == @OURS")
-    aside = own[own["set_aside"]]
-    new = aside["folder"].unique()
+    gain = _rmse(PAPER, "integral") / _rmse(PAPER, "likelihood")
     _write(f"""
-- **Real faults**, in {len(own)} series from {len(ours)} fields. Our flags have an F1 score of {ours.mean():.2f}, where 1 is perfect,
-  and from {ours.min():.2f} to {ours.max():.2f} by field. The best of [{peers.shape[1]} general tools](docs/real-series.md) has {peers.mean().max():.2f}.{losses}
-  Of the gross faults, {own["gross_found"].mean():.0%} are flagged, and {own["gross_shown"].mean():.0%} are flagged or suspect.
-- **New fields.** Two of those fields, with {len(aside)} series, played no part in choosing the defaults. There our F1 is {ours[new].mean():.2f},
-  and the best other tool's is {peers.loc[new].mean().max():.2f}. Only {aside["gross_shown"].count()} of the series have gross faults, of which {aside["gross_shown"].mean():.0%} are flagged or suspect.
-  The price is that {aside["good_suspect"].mean():.0%} of the good values are suspect too.
-- **Sound series.** In {len(sound)} real ones, we change {sound["good_flagged"].mean():.2%} of the values on average, and {sound["good_flagged"].max():.1%} at worst.
-  Another {sound["good_suspect"].mean():.1%} are suspect. All but {sound["set_aside"].sum()} of these series were used in choosing the defaults.
-- **Real heartbeats.** On ectopic beats we have {f1[OURS]:.2f}, and the best of {len(rivals)} other methods has {rivals.max():.2f}.
-  We developed our defaults on these records, so expect less on yours.
-- **False alarms.** Poison was reported in {(clean["detected"] * clean["replicates"]).sum():.0f} of {clean["replicates"].sum()} [simulated clean series](docs/likelihood.md#is-there-any-poison),
-  some of which drift, cycle, have heavy tails, or are rounded, held or floored.
-- **The paper's scenarios.** Our default estimator's error in α and β is [{gains[0]:.1f} times lower](docs/choosing.md) than
-  that of the paper's better one, on the same data. The error of `pairwise`, which assumes no more
-  than the paper does, is {gains[1]:.1f} times lower.
-- **The paper's tables do not reproduce as written.** Only {as_written} of their {inside.size().iloc[0]} figures agree with ours, within
-  simulation error. With [three guesses](docs/reproduction.md) at how the authors ran their study, {reread} do. The guesses
-  are unconfirmed, and they also make agreement easier.
+- **The paper's tables do not reproduce as written.** Of their {inside.size().iloc[0]} figures, {as_written} agree with ours
+  within simulation error. With [three guesses](docs/reproduction.md) at how the authors ran their study, {reread} do.
+  The guesses are unconfirmed, and they also make agreement easier.
+- **A likelihood estimates α and β better.** In the paper's scenarios, the root mean squared error of our
+  default estimator is [{gain:.1f} times smaller](docs/choosing.md) than that of the paper's better estimator. These
+  scenarios suit it, because its model contains theirs.
+""")  # noqa: E501
+
+
+def on_real_series() -> None:
+    faults, sound = _real("set != 'good'"), _real("set == 'good' and method == @OURS")
+    fields = faults.pivot_table("f1", "folder", "method")
+    losses = (fields.drop(columns=OURS).max(axis=1) > fields[OURS]).sum()
+    aside = faults[faults["set_aside"]]
+    (ours, theirs), (ours_aside, theirs_aside) = _mean_f1(faults), _mean_f1(aside)
+    changed = sound["good_flagged"]
+    _write(f"""
+- **On real faults from {len(fields)} fields, our flags have an F1 score of {ours:.2f}**, where 1 is a perfect match with the
+  labelled faults. The best of [{fields.shape[1] - 1} general tools](docs/real-series.md) scores {theirs:.2f}, but one of them beats us in {losses} fields.
+  We chose our defaults on all but {aside["folder"].nunique()} of the fields. On those unseen ones we score {ours_aside:.2f}, and the best other tool {theirs_aside:.2f}.
+- **In {len(sound)} sound series we change {changed.mean():.2%} of the values** on average, and {changed.max():.1%} in the worst series.
+  All but {sound["set_aside"].sum()} of them were used in choosing the defaults, so expect more on yours.
+""")  # noqa: E501
+
+
+def on_real_labels() -> None:
+    *_, mean, flagged = _label_row("all")
+    ours, theirs = map(float, re.findall(r"[\d.]+", mean))
+    ours_aside, theirs_aside = map(float, re.findall(r"[\d.]+", _label_row("set aside")[-2]))
+    _write(f"""
+- **On real sequences that were poisoned on purpose, our flags have an F1 score of {ours:.2f}.** A rule that flags rare
+  runs of labels scores {theirs:.2f}, when it is tuned with the truth in hand. On the sequences that played no part in our
+  choices, we score {ours_aside:.2f} and the rule {theirs_aside:.2f}. With no poison put in, we flag {flagged} of the labels.
+  [The full results](benchmarks/sequences.md) mark the cases that we lose.
 """)  # noqa: E501
 
 
@@ -159,9 +176,9 @@ def sound() -> None:
     ]
     own = rows[rows["method"] == OURS]
     _write(
-        _table(["tool", "flagged: mean", "worst", "series with over 1% flagged"], lines),
-        f"We also call {own['good_suspect'].mean():.2%} of the values suspect, in "
-        f"{own['stretches'].mean():.1f} stretches a series.",
+        _table(["tool", "mean flagged", "worst series", "series with over 1% flagged"], lines),
+        f"We also mark {own['good_suspect'].mean():.2%} of the values as suspect. On average that "
+        f"leaves {own['stretches'].mean():.1f} stretches in a series for someone to review.",
     )
 
 
@@ -172,31 +189,38 @@ def poisoned() -> None:
         rows = _cells(table)
         (_, f1, mean, worst, *_), peers = rows[0], [row for row in rows if OURS not in row[0]]
         best = max(peers, key=lambda row: row[1])
-        lines.append([name, f1, f"{mean}; {worst}", f"{best[1]} ({best[0]})"])
-    _write(_table(["set", "F1", "clean flagged: mean; worst", "the best other F1"], lines))
+        lines.append([name, f1, f"{best[1]} ({best[0]})", mean, worst])
+    header = ["set", "our F1", "the best other F1", "good flagged", "in the worst series"]
+    _write(_table(header, lines))
 
 
 def performance() -> None:
     rows = _cells((ROOT / "benchmarks/results.md").read_text(encoding="utf-8"))
 
-    def line(start: str, rival: str, words: str = "") -> str:
-        what, takes, _, _, ratio = next(
+    def line(task: str, start: str, rival: str = "", beside: str = "") -> list[str]:
+        _, takes, _, _, compared = next(
             row for row in rows if row[0].startswith(start) and row[2].startswith(rival)
         )
-        against = f", which is {ratio} times {words}" * bool(words)
-        return f"- {what[0].upper()}{what[1:].partition(' (')[0]}: {takes}{against}."
+        takes, compared = (text.partition(" (")[0] for text in (takes, compared))
+        joint = "as" if compared.endswith("same") else "than"
+        return [task, takes, f"{compared} {joint} {beside}" if beside else ""]
 
     lines = [
-        line("the paper", ""),
-        line("`integral`", "direct", "a direct transcription"),
-        line("`likelihood`", "hmmlearn", "hmmlearn"),
-        line("a million values with rare", "a Hampel", "a Hampel filter"),
-        line("a million values of S2", ""),
-        line("`clean`", "one core", "one core"),
-        line("`apply`", "fitting", "a fit"),
-        line("`read`", "`pandas", "pandas"),
+        line("Run the paper's study on two cores", "the paper"),
+        line("Fit 5,000 values by `integral`", "`integral`", "direct", "a direct transcription"),
+        line("Fit 5,000 values by `likelihood`", "`likelihood`", "hmmlearn", "hmmlearn"),
+        line(
+            "Fit and repair a million values with rare spikes",
+            "a million values with rare",
+            "a Hampel",
+            "a Hampel filter",
+        ),
+        line("Fit a million values, of which a third are poison", "a million values of S2"),
+        line("Clean 40 columns of 35,040 values on two cores", "`clean`", "one core", "one core"),
+        line("Apply a saved fit to 35,040 values", "`apply`", "fitting", "a new fit"),
+        line("Read three files of a million dated rows", "`read`", "`pandas", "pandas"),
     ]
-    _write("\n".join(lines))
+    _write(_table(["task", "time", "which is"], lines))
 
 
 def split() -> None:
@@ -218,7 +242,7 @@ def plain() -> None:
         counts = right.sum()
         lines.append([name, *map(str, (right.size().max(), counts.pop(OURS), counts.max()))])
     _write(
-        _table(["kinds of", "fresh draws", "we get right", "the best other tool"], lines),
+        _table(["cases from", "series", "we get right", "the best other tool does"], lines),
         "[plain.csv](../benchmarks/real_series/plain.csv) has every draw.",
     )
 
@@ -244,7 +268,7 @@ def accuracy() -> None:
     summary = pd.read_csv(ROOT / "results/beyond/summary.csv").query("parameter == 'alpha'")
     _write(
         _table(["RMSE of (α, β)", *(f"`{each}`" for each in methods)], rows),
-        f"These are geometric means over cells. Of {summary['replicates'].sum():,} fits, "
+        f"No fit is left out. Of {summary['replicates'].sum():,} fits, "
         f"{summary['failures'].sum()} failed, and {summary['not_converged'].sum()} did not "
         "converge.",
     )
@@ -252,9 +276,8 @@ def accuracy() -> None:
 
 def frontier() -> None:
     rows = pd.read_csv(ROOT / "results/frontier/summary.csv").query("parameter == 'alpha'")
-    works = (rows["joint_rmse"] < 0.1)[rows["scenario"].str.startswith("map")].groupby(
-        rows["estimator"]
-    )
+    maps = rows[rows["scenario"].str.startswith("map")]
+    works = (maps["joint_rmse"] < 0.1).groupby(maps["estimator"])
     scarce = rows[rows["scenario"].str.startswith("scarce")]
     errors = scarce.pivot(index="training.size_ratio", columns="estimator", values="joint_rmse")
     excess = errors.drop("exact").rename(float).sort_index() / errors.loc["exact"]
@@ -265,14 +288,20 @@ def frontier() -> None:
         [f"`{name}`", *(f"{r.value:,} ({r.lower:,} to {r.upper:,})" for r in answers.itertuples())]
         for name, answers in found.groupby("estimator", sort=False)
     ]
+    counts = works.sum().sort_values(ascending=False)
+    best_cell = maps.groupby("estimator")["joint_rmse"].min()
+    needed = [f"{[*ratios, beyond][0]} for `{name}`" for name, ratios in enough.items()]
     _write(
-        f"Of these {works.size().max()} cells, the RMSE is under 0.1 in "
-        + ", ".join(f"{k} for `{name}`" for name, k in works.sum().sort_values()[::-1].items())
-        + ".",
-        "In S2, the error is within 25% of [its limit](../figures/frontier/scarce.png) once N/n is "
-        + ", ".join(f"{[*ratios, beyond][0]} for `{name}`" for name, ratios in enough.items())
-        + ".",
-        _table(["n for an RMSE of 0.02 in α", *found["scenario"].unique()], lengths),
+        f"The map has {works.size().max()} cells. The RMSE is under 0.1 in "
+        + _listed([f"{count or 'none'} of them for `{name}`" for name, count in counts.items()])
+        + f". In its best cell, `integral` has an RMSE of {best_cell['integral']:.2f}, and `sup` "
+        f"of {best_cell['sup']:.2f}.",
+        "More clean data help only [up to a point](../figures/frontier/scarce.png). In scenario "
+        "S2, the error comes within 25% of what endless clean data would give once their size, as "
+        f"a multiple of the series' length, is {_listed(needed)}.",
+        "The next table gives the length of series at which the RMSE of α falls to 0.02, with a "
+        "95% interval.",
+        _table(["method", *found["scenario"].unique()], lengths),
     )
 
 
@@ -286,7 +315,7 @@ def coverage() -> None:
             )
         worst = pd.concat(cells).sort_values("coverage").iloc[0]
         share = f"{100 * worst['coverage']:.0f} ± {100 * worst['coverage_mcse']:.0f}%"
-        return f"- `{method}`: {share} ({worst['case']})."
+        return f"- `{method}` covers {share} of the time, in a cell of “{worst['case']}”."
 
     _write("\n".join(map(lowest, ["likelihood", "pairwise", "integral"])))
 
@@ -306,10 +335,10 @@ def dependent() -> None:
     rows = rows[rows["scenario"].str.startswith("S2_phi")]
     errors = rows.pivot(index="scenario", columns="estimator", values="joint_rmse")
     ratios = errors.drop(columns="h4m").div(errors["h4m"], axis=0)
-    spans = ", ".join(f"`{name}` {_span(ratios[name], '.1f')}" for name in ratios)
+    spans = [f"{_span(ratios[name], '.1f')} for `{name}`" for name in ratios]
     _write(
-        f"Over [its coefficients](../results/dependent/tables/gain.md), the others have these "
-        f"multiples of `h4m`'s error:\n{spans}."
+        "Depending on [the coefficient](../results/dependent/tables/gain.md), each other method's "
+        f"RMSE divided by that of `h4m` is\n{_listed(spans)}."
     )
 
 
