@@ -1,4 +1,4 @@
-"""The Python reference as Markdown, from the docstrings."""
+"""This module writes the Python reference in api.md from the docstrings of the public names."""
 
 import inspect
 import re
@@ -14,13 +14,16 @@ _ENTRY = re.compile(r"^    (\w[\w, ]*): (.*(?:\n        .*)*)", re.MULTILINE)
 
 
 def markdown() -> str:
+    """Return a section for each public name, with its signature and its docstring."""
     parts = []
     for name in ("read", "fit", "Fit", "load", "clean", "Cleaned", "InputError"):
         item = getattr(mp, name)
-        call = [_block(f"mp.{name}{_signature(item)}")] if inspect.isfunction(item) else []
-        parts += [f"## `{name}`", *call, _SECTION.sub(_section, inspect.getdoc(item) or "").strip()]
-        if item in (mp.Fit, mp.Cleaned):
-            parts[-1] += "\n" + "\n".join(_members(item))
+        parts.append(f"## `{name}`")
+        if inspect.isfunction(item):
+            parts.append(_block(f"mp.{name}{_signature(item)}"))
+        text = _SECTION.sub(_section, inspect.getdoc(item) or "").strip()
+        members = _members(item) if item in (mp.Fit, mp.Cleaned) else []
+        parts.append("\n".join([text, *members]))
     return "\n\n".join(parts)
 
 
@@ -29,13 +32,14 @@ def _block(code: str) -> str:
 
 
 def _signature(function: Callable[..., Any]) -> str:
-    """Without `self` and the types, which the text gives in words."""
+    """Return the signature without `self` and the types, which the text gives in words."""
     given = inspect.signature(function).parameters.values()
     bare = [each.replace(annotation=each.empty) for each in given if each.name != "self"]
     return str(inspect.Signature(bare)).replace("'", '"')
 
 
 def _section(match: re.Match[str]) -> str:
+    """Return a section of a docstring, such as "Args:", as Markdown."""
     title, body = match.groups()
     if title == "Returns":
         return f"**{title}:** {' '.join(body.split())}\n"
@@ -44,6 +48,7 @@ def _section(match: re.Match[str]) -> str:
 
 
 def _members(cls: type) -> Iterator[str]:
+    """Yield an item of a list for each public property and method."""
     for name, member in vars(cls).items():
         if not name.startswith("_"):
             call = "" if isinstance(member, cached_property) else _signature(member)
