@@ -137,7 +137,7 @@ class _Form:
 
     def unpoisoned_log_likelihood(self) -> float:
         model = self.unpoisoned(_of_other_folds(self.all_as_gold), "insert")
-        return model.smooth(self.problem.series.unmarked()).log_likelihood
+        return model.log_likelihood(self.problem.series.unmarked())
 
     def clean_log_likelihood(self, gold_counts: Array) -> float:
         """Of the clean data, which suffers if the gold standard takes in what they lack."""

@@ -46,8 +46,7 @@ def estimate_from(saved: Mapping[str, Any]) -> LabelEstimate:
         raise ValueError("unknown action")
     model = LabelModel(float(saved["alpha"]), float(saved["beta"]), gold, poison, saved["action"])
     # Reshaping refuses a state of the wrong size, which the compiled filter would not notice.
-    state = np.array(saved["state"], dtype=float)
-    state = state.reshape(2, len(gold.tree.contexts), len(poison.tree.contexts))
+    state = np.array(saved["state"], dtype=float).reshape(model.state_shape)
     covariance = None if saved["covariance"] is None else np.array(saved["covariance"])
     intervals = {name: tuple(ends) for name, ends in saved["intervals"].items()}
     return LabelEstimate(
