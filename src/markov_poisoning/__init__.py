@@ -9,14 +9,17 @@ from typing import TYPE_CHECKING, Any
 from markov_poisoning.errors import InputError
 
 if TYPE_CHECKING:
-    from markov_poisoning.series.fit import Fit, fit, load
-    from markov_poisoning.series.read import read
+    from markov_poisoning.series.api import fit, load, read
+    from markov_poisoning.series.fit import Fit
     from markov_poisoning.tables.cleaned import Cleaned, clean
 
 _MODULES = {
-    **dict.fromkeys(["Fit", "fit", "load"], "series.fit"),
-    **dict.fromkeys(["Cleaned", "clean"], "tables.cleaned"),
-    "read": "series.read",
+    "read": "series.api",
+    "fit": "series.api",
+    "load": "series.api",
+    "Fit": "series.fit",
+    "clean": "tables.cleaned",
+    "Cleaned": "tables.cleaned",
 }
 __all__ = ["Cleaned", "Fit", "InputError", "clean", "fit", "load", "read"]
 

@@ -114,6 +114,15 @@ class Findings:
         return np.where(self.left_alone, 0.0, self._untolerated)
 
     @cached_property
+    def flagged(self) -> Flags:
+        return self.probabilities > FLAG_THRESHOLD
+
+    @cached_property
+    def kept(self) -> Flags:
+        """Return whether each value is present and not flagged."""
+        return self.probabilities <= FLAG_THRESHOLD
+
+    @cached_property
     def repair(self) -> tuple[Array, Array]:
         return self.estimate.repair(self.probabilities)
 

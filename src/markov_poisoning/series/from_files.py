@@ -1,4 +1,4 @@
-"""The fit that the command makes, of one file with the help of another."""
+"""The command `fit` reads its files here, and fits a series or applies a saved fit to it."""
 
 from dataclasses import replace
 from functools import partial
@@ -12,8 +12,9 @@ from markov_poisoning.files.reader import SeriesFile, opened, read_series, read_
 from markov_poisoning.files.reading import about
 from markov_poisoning.files.request import Request
 from markov_poisoning.model.training import EXACT_COLUMNS, PAIRS_COLUMNS, NoTraining, Training
+from markov_poisoning.series.api import fit_in
 from markov_poisoning.series.exports import FileFit, as_json, write_fit
-from markov_poisoning.series.fit import Fit, applied, fit_in
+from markov_poisoning.series.fitted import FittedSeries
 from markov_poisoning.series.inputs import (
     checked_series,
     checked_tolerance,
@@ -22,7 +23,13 @@ from markov_poisoning.series.inputs import (
     refuse_unsuited,
 )
 from markov_poisoning.series.prepared import Prepared
-from markov_poisoning.series.saved.files import how_read, is_of_labels, read_as_before, read_json
+from markov_poisoning.series.saved.files import (
+    how_read,
+    is_of_labels,
+    read_as_before,
+    read_json,
+    saved_in,
+)
 
 
 def fit_files(
@@ -36,6 +43,7 @@ def fit_files(
     tolerance: float | None,
     categorical: bool | None,
 ) -> FileFit:
+    """Fit a column of the file `series`, as numbers or as labels, helped by the file `clean`."""
     if series == clean == "-":
         raise InputError("Only one series can come from standard input. Name a file for the other.")
     if clean_column and clean is None:
@@ -61,31 +69,32 @@ def fit_files(
         warnings=observed.warnings + warnings,
     )
     problem = Problem(values, training, options, choices, observed.known, observed.axis.steps)
-    return _of_numbers(observed, Fit(method, problem, prepared, tolerance))
+    return _of_numbers(observed, FittedSeries.estimated(method, problem, prepared, tolerance))
 
 
 def apply_to_file(saved: str, series: str, request: Request, tolerance: float | None) -> FileFit:
+    """Apply the fit in the file `saved` to a column of the file `series`."""
     record = read_json(saved)
-    earlier = fit_in(record, saved)
     refuse_unsuited(is_of_labels(record), request.cases, tolerance)
     if is_of_labels(record):
         from markov_poisoning.series.labelled.files import apply_to_event_file
 
-        return apply_to_event_file(earlier, series, request)
+        return apply_to_event_file(fit_in(record, saved), series, request)
+    earlier = saved_in(record, saved)
     if tolerance is not None:
-        earlier.tolerance = checked_tolerance(tolerance)
+        tolerance = checked_tolerance(tolerance)
     if request.column is None:
-        request = replace(request, column=earlier._prepared.name or None, any_column=True)
+        request = replace(request, column=earlier.name or None, any_column=True)
 
     def read(request: Request) -> tuple[SeriesFile, Prepared]:
         new = read_series(series, request)
         return new, _prepared(new, request)
 
     new, prepared = read_as_before(read, request, record.get("reading"))
-    return _of_numbers(new, applied(earlier, prepared))
+    return _of_numbers(new, FittedSeries.applied(earlier, prepared, tolerance))
 
 
-def _of_numbers(file: SeriesFile, fit: Fit) -> FileFit:
+def _of_numbers(file: SeriesFile, fit: FittedSeries) -> FileFit:
     title = f"{file.source}, column {file.column}"
     return FileFit(title, fit, partial(as_json, fit), partial(write_fit, fit, file))
 
@@ -100,6 +109,7 @@ def _prepared(file: SeriesFile, request: Request) -> Prepared:
 def _training(
     path: str | None, request: Request, column: str | None
 ) -> tuple[Training, list[str], list[FitWarning]]:
+    """Return the clean file's training data, with the notes and warnings from reading it."""
     if path is None:
         return NoTraining(), [], []
     if not column and (table := read_table(path, PAIRS_COLUMNS, EXACT_COLUMNS)):

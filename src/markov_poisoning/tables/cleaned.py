@@ -73,7 +73,7 @@ def clean(
         raise InputError(f"The table has no measured column. Name one. Left out: {reasons}.")
 
     is_small = len(division.families) == 1 or sum(len(x.rows) for x in tasks) < _WORTH_WORKERS
-    outcomes = list(outcomes_of(division.as_share(1), _itself, cores or (1 if is_small else None)))
+    outcomes = list(outcomes_of(division.as_share(1), Fit, cores or (1 if is_small else None)))
     failures = [f"Not evaluated: {x.task.title}. {x.failure}" for x in outcomes if x.failure]
     for words in failures + unused_options(job, outcomes):
         warnings.warn(as_keywords(words), stacklevel=2)
@@ -114,7 +114,3 @@ class Cleaned:
 
 def _key(task: Task) -> Any:
     return task.column if task.group is None else (task.group, task.column)
-
-
-def _itself(fit: Fit) -> Fit:
-    return fit

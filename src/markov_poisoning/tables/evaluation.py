@@ -26,7 +26,7 @@ from markov_poisoning.files.times.axis import Axis
 from markov_poisoning.model.chain import FLAG_THRESHOLD
 from markov_poisoning.model.training import NoTraining
 from markov_poisoning.series.diagnostics import long_gaps
-from markov_poisoning.series.fit import Fit, applied, loaded
+from markov_poisoning.series.fitted import FittedSeries
 from markov_poisoning.series.inputs import checked_series
 from markov_poisoning.series.prepared import Prepared
 from markov_poisoning.tables.events import Decision, Event, moments_of, within
@@ -116,7 +116,7 @@ class _Rulings:
         return np.select([is_ruled & self.is_decided[rows], is_ruled], [DECIDED, INHERITED], "")
 
 
-def _outcomes_of(family: Family, keep: Callable[[Fit], Any]) -> list[Outcome]:
+def _outcomes_of(family: Family, keep: Callable[[FittedSeries], Any]) -> list[Outcome]:
     """Whatever goes wrong is a failure of one series alone."""
     done: list[Outcome] = []
     token = HAS_OWN_BAR.set(True)
@@ -135,7 +135,7 @@ def _in_words(error: Exception) -> str:
     return str(error) if isinstance(error, InputError) else describe(error)
 
 
-def _outcome(task: Task, causes: list[Outcome], keep: Callable[[Fit], Any]) -> Outcome:
+def _outcome(task: Task, causes: list[Outcome], keep: Callable[[FittedSeries], Any]) -> Outcome:
     if task.prepared is None:
         return Outcome.unevaluated(task, task.refusal)
     rulings = _Rulings(task, task.prepared, causes)
@@ -150,7 +150,7 @@ def _outcome(task: Task, causes: list[Outcome], keep: Callable[[Fit], Any]) -> O
     except InputError as error:
         return _without_fit(task, task.prepared.axis, rulings, NOT_EVALUATED, str(error))
 
-    prepared, findings = fit._prepared, fit._findings
+    prepared, findings = fit.prepared, fit.findings
     axis, chances = prepared.axis, findings.probabilities
     flags = np.select(
         [np.isnan(chances), chances > FLAG_THRESHOLD, findings.suspect],
@@ -167,15 +167,14 @@ def _outcome(task: Task, causes: list[Outcome], keep: Callable[[Fit], Any]) -> O
     return replace(outcome, kept=keep(fit), warnings=doubts, open_gap=open_gap)
 
 
-def _fit(task: Task, prepared: Prepared, rulings: _Rulings) -> Fit:
+def _fit(task: Task, prepared: Prepared, rulings: _Rulings) -> FittedSeries:
     options, known, doubted = task.options, rulings.known(), rulings.flags == SUSPECT
     if isinstance(options.max_gap, pd.Timedelta) and _seconds(prepared.axis) is None:
         raise InputError("It has no clock times. Give the longest gap to fill as a number of rows.")
     if task.loan:
-        saved = task.loan.saved
-        if options.tolerance is not None:
-            saved = replace(saved, tolerance=options.tolerance)
-        return applied(loaded(saved), prepared, None, known, doubted)
+        return FittedSeries.applied(
+            task.loan.saved, prepared, options.tolerance, None, known, doubted
+        )
     axis = prepared.axis
     problem = Problem(
         checked_series(axis.values, "It"),
@@ -185,7 +184,9 @@ def _fit(task: Task, prepared: Prepared, rulings: _Rulings) -> Fit:
         None if known is None else axis.from_rows(known),
         axis.steps,
     )
-    return Fit(DEFAULT_METHOD, problem, prepared, options.tolerance or 0.0, doubted)
+    return FittedSeries.estimated(
+        DEFAULT_METHOD, problem, prepared, options.tolerance or 0.0, doubted
+    )
 
 
 def _without_fit(task: Task, axis: Axis, rulings: _Rulings, flag: int, failure: str) -> Outcome:
@@ -253,9 +254,9 @@ def _seconds(axis: Axis) -> Array | None:
     return (axis.times - axis.times[0]).total_seconds().to_numpy()
 
 
-def _gap_before(task: Task, fit: Fit) -> tuple[int, float]:
+def _gap_before(task: Task, fit: FittedSeries) -> tuple[int, float]:
     """The steps without a sound value just before new values, and the seconds in one step."""
-    sequel = getattr(fit._estimate, "new", None)
+    sequel = fit.sequel
     if not (task.loan and sequel and sequel.follows):
         return 0, 0.0
     ending, step = task.loan.saved.ending, 0.0
@@ -290,7 +291,7 @@ def _long_gaps(
 
 
 def outcomes_of(
-    families: Iterable[Family], keep: Callable[[Fit], Any], cores: int | None
+    families: Iterable[Family], keep: Callable[[FittedSeries], Any], cores: int | None
 ) -> Generator[Outcome, None, None]:
     """In order. Tasks are taken only as workers need them, so files are read one by one."""
     from joblib import Parallel, delayed

@@ -10,7 +10,7 @@ from typing import Any
 
 from markov_poisoning.series.exports import record_of
 from markov_poisoning.series.findings import signed
-from markov_poisoning.series.fit import Fit
+from markov_poisoning.series.fitted import FittedSeries
 from markov_poisoning.storage import write_text
 from markov_poisoning.tables.evaluation import DECIDED, INHERITED, Outcome
 from markov_poisoning.tables.events import Event
@@ -44,7 +44,7 @@ class Section:
     model: str
 
     @classmethod
-    def of(cls, fit: Fit) -> "Section":
+    def of(cls, fit: FittedSeries) -> "Section":
         from matplotlib.backends.backend_agg import FigureCanvasAgg
         from PIL import Image
 
@@ -52,7 +52,7 @@ class Section:
         from markov_poisoning.series.plot import plot_fit
 
         with styled():
-            figure = plot_fit(fit._findings, None, fit._prepared)
+            figure = plot_fit(fit.findings, None, fit.prepared)
             # Fixed margins, since fitting them to the labels takes a fifth of a short file's time.
             figure.set_layout_engine(None)
             inch = 1 / figure.get_figheight()
@@ -61,7 +61,7 @@ class Section:
             pixels, size = FigureCanvasAgg(figure).print_to_buffer()
         image = Image.frombuffer("RGBA", size, pixels).convert("RGB")
         image.quantize(_COLOURS, Image.Quantize.FASTOCTREE).save(png := io.BytesIO(), "png")
-        picture, model = b64encode(png.getvalue()).decode(), " ".join(fit._estimate.description())
+        picture, model = b64encode(png.getvalue()).decode(), " ".join(fit.estimate.description())
         return cls(record_of(fit), picture, size, model)
 
 

@@ -113,8 +113,6 @@ def read_json(path: str) -> Any:
 def saved_in(record: Mapping[str, Any], source: str) -> Saved:
     if "saved" not in record:
         raise InputError(f"{source} holds only a summary, with no model to apply. Fit again.")
-    if is_of_labels(record):
-        raise InputError(f"{source} is a fit of labels. Apply it with `fit --using`.")
     with undamaged(record, source):
         is_old = record["format_version"] == 1
         saved: Saved = decode(from_format_1(record["saved"]) if is_old else record["saved"], Saved)
@@ -216,9 +214,10 @@ def pickled_inputs(path: str) -> tuple[str, Problem, Prepared, float]:
     with about(path):
         content = content_of(path)
     try:
-        old = _InputsOnly(io.BytesIO(content)).load()
-        problem = renewed(Problem, old._problem, options=renewed(Options, old._problem.options))
-        prepared = renewed(Prepared, old._prepared, axis=renewed(Axis, old._prepared.axis))
-        return old.method, problem, prepared, getattr(old, "tolerance", 0.0)
+        stored = vars(_InputsOnly(io.BytesIO(content)).load())
+        problem, prepared = stored["_problem"], stored["_prepared"]
+        problem = renewed(Problem, problem, options=renewed(Options, problem.options))
+        prepared = renewed(Prepared, prepared, axis=renewed(Axis, prepared.axis))
+        return stored["method"], problem, prepared, stored.get("tolerance", 0.0)
     except Exception as error:
         raise InputError(f"{path} is no pickled Fit ({describe(error)}). Fit again.") from None
