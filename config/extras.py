@@ -1,4 +1,4 @@
-"""Processes, estimators and a measure for the shipped studies, written as a user's would be."""
+"""Processes, estimators and measures for the shipped studies, written as a user's would be."""
 
 from typing import Any
 
@@ -6,7 +6,7 @@ import numpy as np
 
 import markov_poisoning as mp
 from markov_poisoning.arrays import Array
-from markov_poisoning.model.chain import simulate_chain
+from markov_poisoning.model.chain import FLAG_THRESHOLD, simulate_chain
 from markov_poisoning.model.training import Training
 
 _FORGETTING = 300  # steps of a gap, across which the h4m remembers nothing
@@ -50,3 +50,11 @@ def at_median(fit: Any, truth: Any) -> dict[str, float]:
     error = fit.raw_poison_cdf(median) - truth.poison_cdf(median)
     z = np.sqrt(len(values)) * error.item()
     return {"z": z, "size": abs(z), "square": z**2}
+
+
+def bayes_f1(fit: Any, truth: Any) -> float | None:
+    """Return the F1 score of the Bayes rule, which knows the true model and ignores the fit."""
+    if not truth.states.any():
+        return None
+    flagged = truth.bayes_probabilities > FLAG_THRESHOLD
+    return 2 * (flagged & truth.states).sum() / (flagged.sum() + truth.states.sum())

@@ -38,6 +38,15 @@ scenarios:
     sizes: [200]
     estimators: [{name: coarse, method: integral, arguments: {knots: 16}}]
     replicates: {until: {bias_mcse: 0.0001}, at_least: 4, at_most: 6}
+  labels:
+    alpha: 0.1
+    beta: 0.4
+    gold: {process: markov, transitions: {on: {no: 0.9, 1: 0.1}, no: {1: 1}, 1: {on: 1}}}
+    poison: {distribution: categorical, probabilities: {on: 0.5, alert: 0.5}}
+    action: insert
+    sizes: [200]
+    estimators: [integral]
+    decoding: true
 
 solve:
   enough: {scenario: S0strong, estimator: integral, vary: n, between: [200, 2000], statistic: sd, parameter: alpha, target: 0.1, at_most: 20}
@@ -56,7 +65,7 @@ tables:
 
 figures:
   model: {kind: model}
-  trajectory: {kind: trajectory, scenarios: [S0strong]}
+  trajectory: {kind: trajectory, scenarios: [S0strong, labels]}
   histograms: {kind: histograms, scenarios: [swept]}
   bivariate: {kind: bivariate, scenarios: [S0strong]}
   poison_cdf: {kind: poison_cdf, scenarios: [S0strong]}

@@ -38,7 +38,7 @@ _CONTRASTS = {name for name, method in METHODS.items() if method.family == "cont
 _TRAINING = {
     "pairs": "N independent values of the gold standard, and N independent pairs of neighbours.",
     "series": "One clean series of N values.",
-    "exact": "The gold standard's true distribution functions.",
+    "exact": "The gold standard's true law of one value and of two neighbours.",
     "none": "No clean data.",
 }
 
@@ -46,7 +46,7 @@ _TRAINING = {
 def design_of(results: Results) -> dict[str, Any]:
     """What the template needs."""
     study, scenarios = results.study, results.study.scenarios
-    methods = {method for each in scenarios for method in each.methods.values()}
+    numeric = [each for each in scenarios if not each.has_labels]
     with_contrasts = [s for s in scenarios if _CONTRASTS & {*s.methods.values()}]
     common = set(scenarios[0].stated).intersection(*(each.stated for each in scenarios))
     common = {setting for setting in common if "." in setting.path}
@@ -60,7 +60,9 @@ def design_of(results: Results) -> dict[str, Any]:
         "common_data": _names([each for each in scenarios if each.common_data], scenarios),
         "measures": {m.name: str(m.function) for s in scenarios for m in s.analysis.measures},
         "titles": study.titles,
-        "dependent_poison": "h4m" in methods,
+        "labels": _names([each for each in scenarios if each.has_labels], scenarios),
+        "numbers": bool(numeric),
+        "dependent_poison": any("h4m" in each.methods.values() for each in numeric),
         **{
             switch: any(getattr(each.analysis, switch) for each in scenarios)
             for switch in ("intervals", "decoding", "detection", "poison_law")
@@ -145,6 +147,11 @@ def _methods(study: Study) -> TextTable:
 
 def _contrast_settings(scenario: Scenario) -> str:
     options = scenario.analysis.options
+    if scenario.has_labels:
+        return (
+            "the probabilities of labels and of their pairs stand for the distribution functions, "
+            f"and H gives every pair the same weight; δ = {options.delta:g}"
+        )
     placed = "equally spaced over" if options.weight == "uniform" else "at quantiles of"
     return (
         f"H has {options.knots} knots an axis, {placed} the series' values; δ = {options.delta:g}"

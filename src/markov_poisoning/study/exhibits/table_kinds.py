@@ -18,6 +18,7 @@ from markov_poisoning.study.exhibits.wording import (
 )
 from markov_poisoning.study.run.results import Results
 from markov_poisoning.study.spec.design import Exhibit, PrintedFigure, Scenario
+from markov_poisoning.study.spec.measures import measure_of
 
 _THETA = ("alpha", "beta")
 _NOISES = {"series": "series alone", "total": "series and training"}
@@ -169,7 +170,10 @@ def coverage(table: Exhibit, results: Results) -> Content:
         names = [scenario.name, f"{n:,}", estimator, f"{given} of {first.replicates:,}"]
         rows.append([*names, *covered, *widths, band, number(first.band_width, 2)])
     header = ["scenario", "n", "estimator", "intervals", *SYMBOLS.values()]
-    return [*header, *(f"width {s}" for s in SYMBOLS.values()), "band", "its width"], rows, 3
+    header += [f"width {symbol}" for symbol in SYMBOLS.values()]
+    if table.has_only_labels:
+        return header, [row[: len(header)] for row in rows], 3
+    return [*header, "band", "its width"], rows, 3
 
 
 def decoding(table: Exhibit, results: Results) -> Content:
@@ -182,15 +186,20 @@ def decoding(table: Exhibit, results: Results) -> Content:
         row = results.row(scenario, n, estimator, "alpha")
         return with_error(100 * share, 100 * mcse, 2) + shortfall(row, statistic)
 
+    true_rules = {
+        heading: statistic
+        for heading, statistic in _TRUE_RULES.items()
+        if measure_of(statistic).for_labels or not table.has_only_labels
+    }
     rows = []
     for scenario, n in cells_of(table):
         shares = [percent(scenario, n, name, "mislabelled") for name in table.estimators]
         # The rules are computed with each fit that succeeds, so one estimator has most of them.
         failures = {e: results.row(scenario, n, e, "alpha").failures for e in scenario.estimators}
         soundest = min(failures, key=failures.__getitem__)
-        rules = [percent(scenario, n, soundest, statistic) for statistic in _TRUE_RULES.values()]
+        rules = [percent(scenario, n, soundest, statistic) for statistic in true_rules.values()]
         rows.append([scenario.name, f"{n:,}", *shares, *rules])
-    return ["scenario", "n", *table.estimators, *_TRUE_RULES], rows, 2
+    return ["scenario", "n", *table.estimators, *true_rules], rows, 2
 
 
 def gain(table: Exhibit, results: Results) -> Content:

@@ -121,6 +121,8 @@ def _entries(exhibit: Exhibit, results: Results) -> list[tuple[Labels, str]]:
         _Format(name, measure_of(name).label, exhibit.options["digits"])
         for name in exhibit.options["statistics"]
     ]
+    if exhibit.has_only_labels:
+        formats = [form for form in formats if measure_of(form.statistic).for_labels]
     entries = []
     for (scenario, n, estimator), form in product(table_kinds.fits_of(exhibit), formats):
         point = point_of(scenario, n, estimator)

@@ -54,6 +54,12 @@ _CAPTIONS = {
     "solution": "The values that were tried, ± one Monte Carlo standard error, and the answers.",
     "error_vs_n": "Root mean squared error of (α, β) against n, ± one Monte Carlo standard error.",
 }
+_CAPTIONS_FOR_LABELS = {
+    "coverage": f"Coverage in % and mean width of 95% intervals. {_MCSE}",
+    "decoding": f"Labels wrongly taken for poison or for clean, in %. {_MCSE}",
+    "detection": "Sequences in which poison is reported, the flags' F1 score, and clean labels "
+    f"flagged. {_MCSE}",
+}
 NOTES = {
     "bias_sd": "The line under each row holds the errors of its biases and sds.",
     "comparison": "Each mark is a two-sided test at 5%, which allows for the Monte Carlo errors of "
@@ -63,10 +69,11 @@ NOTES = {
     "covariance": "Compare rows that have the same noise. Within a training sample, replicates are "
     "centred at that sample's mean. The errors take the samples as the independent units; with "
     "one sample, they are conditional on it, and leave out how far it moves the whole matrix.",
-    "coverage": "The band is for the poison's cdf, and its width is taken where it is widest.",
-    "decoding": "The contrasts decode two values at a time. The true pair rule does the same with "
-    "the true parameters, so their gap to it is the cost of estimation. The Bayes rule knows the "
-    "true model and sees the whole series. A rule is left out where it cannot be computed.",
+    "coverage": "A band is for the poison's cdf, and its width is taken where it is widest.",
+    "decoding": "On numbers, the contrasts decode two values at a time. The true pair rule does "
+    "the same with the true parameters, so their gap to it is the cost of estimation. The Bayes "
+    "rule knows the true model and sees the whole series. A rule is left out where it cannot be "
+    "computed.",
     "paired": "The errors are those of paired differences, over the replicates in which both "
     "succeeded. The last column gives those in which the estimator was the closer to the truth.",
     "standard_errors": "SE is the root mean square of the claims, so a ratio under 1 is "
@@ -134,6 +141,8 @@ def shown(level: float | str) -> str:
 
 def caption_of(exhibit: Exhibit, titled: Callable[[str], str] = str) -> str:
     standard = _CAPTIONS[exhibit.kind]
+    if exhibit.has_only_labels:
+        standard = _CAPTIONS_FOR_LABELS.get(exhibit.kind, standard)
     key, second_key = titled(exhibit.parameter), titled(exhibit.second_key)
     statistics = [exhibit.statistic] if exhibit.statistic else exhibit.options.get("statistics")
     if statistics:

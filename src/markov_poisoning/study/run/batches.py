@@ -11,7 +11,7 @@ from markov_poisoning.estimation.methods import DEFAULT_METHOD, METHODS, Method
 from markov_poisoning.model import gold_standards, laws, poisoning
 from markov_poisoning.study.run.cell import Cell
 from markov_poisoning.study.run.record import Code, code_that_ran
-from markov_poisoning.study.spec import design, r_function, user_supplied
+from markov_poisoning.study.spec import design, label_model, r_function, user_supplied
 from markov_poisoning.study.spec.codec import decode, encode
 from markov_poisoning.study.spec.design import Analysis, Estimator, Renamed, Scenario, method_of
 from markov_poisoning.study.spec.user_supplied import UserFunction
@@ -54,7 +54,7 @@ class Batch:
 
     @staticmethod
     def decoded(text: str) -> "Batch":
-        modules = (sys.modules[__name__], design, user_supplied, r_function)
+        modules = (sys.modules[__name__], design, label_model, user_supplied, r_function)
         return decode(text, (*modules, gold_standards, laws, poisoning))
 
     @property

@@ -14,6 +14,7 @@ from markov_poisoning.arrays import Array
 from markov_poisoning.model.grid import Grid
 from markov_poisoning.model.poisoning import Model
 from markov_poisoning.study.spec.design import Scenario
+from markov_poisoning.study.spec.label_model import LabelledModel
 
 _NEARLY_ZERO = 0.1  # below it, collinearity multiplies the variance of v̂ by over 100
 _KNOTS = 64  # more change the angle only in its third digit
@@ -25,6 +26,8 @@ _MOST_NAMED = 5  # scenarios in a warning
 
 def linind(model: Model, weight: str) -> float:
     """Give NaN outside the paper's model, in which poison replaces a stationary gold standard."""
+    if isinstance(model, LabelledModel):
+        return model.poisoning.linind()
     if model.action != "replace" or not model.gold.stationary:
         return math.nan
     if model.alpha == 0:

@@ -60,6 +60,11 @@ class OwnEstimate:
     def probabilities(self) -> Array | None:
         return self._get("probabilities", None)
 
+    def poison_probabilities(self) -> dict[str, float] | None:
+        """Return the probability of each label in the poison, if the estimator gave them."""
+        given = self._get("poison_probabilities", None)
+        return None if given is None else {str(label): float(p) for label, p in given.items()}
+
     def repair(self) -> tuple[Array | None, None]:
         return self._get("repaired", None), None
 

@@ -35,12 +35,16 @@ from markov_poisoning.study.run.record import Record
 from markov_poisoning.study.spec.codec import design_digest
 from markov_poisoning.study.spec.design import Exhibit, Scenario, Study
 from markov_poisoning.study.spec.key_types import MAX_BATCHES
+from markov_poisoning.study.spec.label_model import LabelledModel
 
 _FIGURES_A_JOB = 8  # importing matplotlib costs as much as drawing three
 _WITHOUT_ESTIMATES = ("model", "trajectory", "observed_cdf")
 _WITH_THEORY = ("covariance", "bivariate")
 _SOLVED = ("solutions", "probes")
+_JOB = "markov_poisoning.study.run.job"
 _BAYES = "markov_poisoning.study.run.bayes"
+_LABELLED = "markov_poisoning.study.run.labelled"
+_LABELS = "markov_poisoning.labels"
 
 
 @dataclass(frozen=True)
@@ -261,16 +265,28 @@ class Plan:
 
 
 def _name_of(batch: Batch) -> str:
-    built_in = [method.module for method in batch.built_in]
-    extra = [_BAYES] if batch.analysis.decoding else []
-    content = digest(batch.encoded, _code(("markov_poisoning.study.run.job", *built_in, *extra)))
+    content = digest(batch.encoded, _code(_modules_of(batch)))
     label = f"{batch.family}.{batch.first}-{batch.last}"
     return f"{batch.cell.scenario}/n{batch.cell.n}/{label}.{content}"
 
 
+def _modules_of(batch: Batch) -> tuple[str, ...]:
+    """Return the modules that the batch's jobs start from, or load only for this kind of batch."""
+    if isinstance(batch.cell.model, LabelledModel):
+        # These two are what `estimate_labels` loads by name.
+        estimators = ("pairs" if each.needs_training else "likelihood" for each in batch.built_in)
+        return (_JOB, _LABELLED, *(f"{_LABELS}.{name}" for name in estimators))
+    bayes = [_BAYES] if batch.analysis.decoding else []
+    return (_JOB, *(method.module for method in batch.built_in), *bayes)
+
+
 @cache
 def _code(modules: tuple[str, ...]) -> str:
-    # A data file is known by its values, so the reader's code does not count.
-    skip = ("markov_poisoning.files", *([] if _BAYES in modules else [_BAYES]))
+    """Return a digest of these modules, of those that they use, and of the numerical libraries."""
+    skip: tuple[str, ...] = ("markov_poisoning.files",)  # a data file is known by its values
+    if _BAYES not in modules:
+        skip += (_BAYES,)
+    if _LABELLED not in modules:
+        skip += (_LABELLED, _LABELS)
     libraries = (version(name) for name in ("numpy", "scipy"))
     return digest(code_digest(modules, skip=skip), str(FORMAT_VERSION), *libraries)

@@ -5,10 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from markov_poisoning.arrays import MAX_VALUES, MIN_VALUES
+from markov_poisoning.arrays import MAX_VALUES, MIN_VALUES, Array
 from markov_poisoning.errors import InputError, suggest
 from markov_poisoning.study.run.cell import Cell
 from markov_poisoning.study.spec.design import Study
+from markov_poisoning.study.spec.label_model import LabelledModel
 from markov_poisoning.study.spec.study_keys import MAX_TRAINING_SIZE
 
 
@@ -26,6 +27,7 @@ class Replay:
             )
         if replicate < 1:
             raise InputError(f"--replicate is {replicate}. Replicates count from 1.")
+        self._has_labels = scenarios[name].has_labels
         self._options = scenarios[name].analysis.options
         self._replicate, self._sample = replicate, self._cell.plan.sample_of(replicate)
 
@@ -33,25 +35,36 @@ class Replay:
         drawn = self._cell.trajectory(self._replicate)
         return {
             "time": np.arange(1, self._cell.n + 1),
-            "value": drawn.values,
+            "value": self._shown(drawn.values),
             "poisoned": drawn.poisoned,
         }
 
     def training(self) -> dict[str, Any]:
         """The training sample that the study gave this replicate."""
+        if self._has_labels and self._cell.plan.kind == "pairs":
+            raise InputError(
+                "This scenario trains on pairs of labels, which `fit` cannot read. Use --clean in "
+                "place of --training, to get a clean sequence."
+            )
         if columns := self._cell.training(self._sample).columns():
-            return columns
+            return {name: self._shown(values) for name, values in columns.items()}
         raise InputError("This scenario has no training data. Leave out --training.")
 
     def fit_options(self) -> str:
         """What makes the command `fit` treat the replicate as the study did."""
         options = self._options
-        contrasts = f"--weight {options.weight} --knots {options.knots} --delta {options.delta}"
-        return contrasts if options.test else f"{contrasts} --no-test"
+        of_numbers = f"--weight {options.weight} --knots {options.knots}"
+        flags = f"{'--categorical' if self._has_labels else of_numbers} --delta {options.delta}"
+        return flags if options.test else f"{flags} --no-test"
 
     def clean(self) -> dict[str, Any]:
         """The clean trajectory that the replicate has, or would have, with `series` training."""
         plan = self._cell.plan
         as_series = replace(plan, kind="series", size_ratio=plan.size_ratio or 2)
         values = replace(self._cell, plan=as_series).training(self._sample).columns()["value"]
-        return {"time": np.arange(1, len(values) + 1), "value": values}
+        return {"time": np.arange(1, len(values) + 1), "value": self._shown(values)}
+
+    def _shown(self, values: Array) -> Any:
+        """Return numbers as they are, and codes as their labels."""
+        model = self._cell.model
+        return model.named(values) if isinstance(model, LabelledModel) else values

@@ -2,24 +2,32 @@
 
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, field, fields, replace
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 from weakref import WeakKeyDictionary
 
 import numpy as np
 
+from markov_poisoning.arrays import Array
 from markov_poisoning.estimation.estimate import Estimate
 from markov_poisoning.estimation.methods import METHODS
 from markov_poisoning.estimation.problem import Problem
 from markov_poisoning.estimation.uncertainty import PARAMETERS
+from markov_poisoning.model.poisoning import Model, Trajectory
+from markov_poisoning.model.training import Training
 from markov_poisoning.study.run.batches import Batch
 from markov_poisoning.study.run.own_estimator import OwnEstimate
-from markov_poisoning.study.spec.design import Estimator, Renamed, method_of
+from markov_poisoning.study.spec.design import Analysis, Estimator, Renamed, method_of
+from markov_poisoning.study.spec.label_model import LabelledModel
 from markov_poisoning.study.spec.measures import column_for
 from markov_poisoning.study.spec.user_supplied import UserFunction
+
+if TYPE_CHECKING:  # most jobs need neither module, and should not wait for them
+    from markov_poisoning.study.run.labelled import LabelReplicate
+    from markov_poisoning.study.run.scoring import Fitted, Truth
 
 Guard = Callable[[str], AbstractContextManager[Any]]  # around a user's measure, given its name
 _SURFACE_SECONDS: WeakKeyDictionary[Problem, float] = WeakKeyDictionary()
@@ -83,62 +91,102 @@ def blank_row(batch: Batch, replicate: int, estimator: Estimator) -> Row:
     return Row(cell.scenario, cell.n, replicate, str(estimator), cell.plan.sample_of(replicate))
 
 
+@dataclass(frozen=True, eq=False)
+class NumericReplicate:
+    """A replicate of numbers, as estimators and measures see it. See also `LabelReplicate`."""
+
+    model: Model
+    problem: Problem
+
+    def for_user(self) -> tuple[Array, Training]:
+        """Return the series and the training data that a user's estimator gets."""
+        return self.problem.series, self.problem.training
+
+    def prepare(
+        self, method: str, arguments: Mapping[str, Any]
+    ) -> tuple[Callable[[], Estimate], float]:
+        """Return the call that fits a built-in method, and the seconds already spent on it."""
+        problem, spent = self.problem, 0.0
+        if "model" in arguments:
+            problem = replace(problem, model=arguments["model"])
+        elif arguments:
+            problem = replace(problem, options=replace(problem.options, **arguments))
+        if METHODS[method].family == "contrasts":  # they share the surfaces, and each pays for them
+            if problem not in _SURFACE_SECONDS:
+                _SURFACE_SECONDS[problem] = _timed(lambda: problem.surfaces)[1]
+            spent = _SURFACE_SECONDS[problem]
+        return partial(METHODS[method].estimate, problem), spent
+
+    def fit_and_truth(self, estimate: Any, drawn: Trajectory) -> tuple["Fitted", "Truth"]:
+        from markov_poisoning.study.run.scoring import Fitted, Truth
+
+        return Fitted(estimate, self.problem), Truth(self.model, drawn)
+
+
+def _replicate_of(batch: Batch, problem: Problem) -> "NumericReplicate | LabelReplicate":
+    model = batch.cell.model
+    if not isinstance(model, LabelledModel):
+        return NumericReplicate(model, problem)
+    from markov_poisoning.study.run.labelled import LabelReplicate
+
+    return LabelReplicate(model, problem, batch.analysis)
+
+
 def fit_row(
     batch: Batch, replicate: int, estimator: Estimator, problem: Problem, guard: Guard = nullcontext
 ) -> Row:
-    row = blank_row(batch, replicate, estimator)
-    fit, row.seconds = _timed_estimate(batch, replicate, estimator, problem)
+    """Fit one estimator to one replicate, and return all that the study asks of that fit."""
+    row, data = blank_row(batch, replicate, estimator), _replicate_of(batch, problem)
+    fit, row.seconds = _timed_estimate(batch, replicate, estimator, data)
     row.alpha, row.beta = fit.alpha, fit.beta
     row.on_boundary, row.converged = bool(fit.on_boundary), bool(fit.converged)
     if isinstance(fit, Estimate) and fit.poison_coefficient is not None:
         row.poison_coefficient = fit.poison_coefficient
     if isinstance(fit, OwnEstimate):
-        (row.alpha_se, row.beta_se), row.further = fit.standard_errors, fit.further_numbers()
+        row.alpha_se, row.beta_se = fit.standard_errors
+        row.further = fit.further_numbers()
     if batch.analysis.intervals:
         _add_intervals(row, fit, batch)
     if batch.analysis.needs_truth:
-        _add_measures(row, fit, problem, batch, guard)
+        drawn = batch.cell.trajectory(replicate)
+        _add_measures(row, batch.analysis, partial(data.fit_and_truth, fit, drawn), guard)
     return row
 
 
 def _add_measures(
-    row: Row, estimate: Estimate | OwnEstimate, problem: Problem, batch: Batch, guard: Guard
+    row: Row,
+    analysis: Analysis,
+    fit_and_truth: Callable[[], tuple["Fitted", "Truth"]],
+    guard: Guard,
 ) -> None:
-    from markov_poisoning.study.run.scoring import Fitted, Truth, built_in_measures, own_values
+    from markov_poisoning.study.run.scoring import built_in_measures, own_values
 
-    model, drawn = batch.cell.model, batch.cell.trajectory(row.replicate)
-    fit, truth = Fitted(estimate, problem), Truth(model, drawn)
-    for measure in built_in_measures(batch.analysis):
+    fit, truth = fit_and_truth()
+    for measure in built_in_measures(analysis):
         setattr(row, measure.__name__, measure(fit, truth))
-    for own in batch.analysis.measures:
+    for own in analysis.measures:
         values = {column_for(own.name): math.nan}
         with guard(own.name):
             # Each has its own copies, so that one which changes them spoils no other.
-            values = own_values(own, Fitted(estimate, problem), Truth(model, drawn))
+            values = own_values(own, *fit_and_truth())
         for column in values.keys() & row.further.keys():  # the estimator's number gives way
             row.further[f"own_{column}"] = row.further[column]
         row.further |= values
 
 
 def _timed_estimate(
-    batch: Batch, replicate: int, estimator: Estimator, problem: Problem
+    batch: Batch, replicate: int, estimator: Estimator, data: "NumericReplicate | LabelReplicate"
 ) -> tuple[Estimate | OwnEstimate, float]:
-    method, shared = method_of(estimator), 0.0
+    """Return the estimate, and the seconds that it took."""
+    method = method_of(estimator)
     arguments = estimator.arguments if isinstance(estimator, Renamed) else {}
     if isinstance(method, UserFunction):
         seed = int(batch.cell.stream("estimator", replicate).integers(2**31))
-        call = partial(method.estimate, problem.series, problem.training, arguments, seed)
-        return _timed(lambda: OwnEstimate(call()))
-    if "model" in arguments:
-        problem = replace(problem, model=arguments["model"])
-    elif arguments:
-        problem = replace(problem, options=replace(problem.options, **arguments))
-    if METHODS[method].family == "contrasts":  # they share their surfaces, and each pays for them
-        if problem not in _SURFACE_SECONDS:
-            _SURFACE_SECONDS[problem] = _timed(lambda: problem.surfaces)[1]
-        shared = _SURFACE_SECONDS[problem]
-    fit, seconds = _timed(lambda: METHODS[method].estimate(problem))
-    return fit, shared + seconds
+        series, training = data.for_user()
+        return _timed(lambda: OwnEstimate(method.estimate(series, training, arguments, seed)))
+    call, already_spent = data.prepare(method, arguments)
+    fit, seconds = _timed(call)
+    return fit, already_spent + seconds
 
 
 def _timed(task: Callable[[], Any]) -> tuple[Any, float]:

@@ -31,6 +31,8 @@ _CELLS = 20_000  # of an integral: so many that both densities are nearly straig
 class Fitted:
     """A fit, as a measure sees it. What the estimator does not give is None."""
 
+    poison_probabilities: dict[str, float] | None = None  # by label, in a scenario of labels
+
     def __init__(self, estimate: Estimate | OwnEstimate, problem: Problem) -> None:
         self._estimate, self._training = estimate, problem.training
         self.alpha, self.beta = estimate.alpha, estimate.beta
@@ -55,11 +57,27 @@ class Fitted:
 class Truth:
     """What a replicate was drawn from, with the states and the gold values that it hides."""
 
+    poison_probabilities: dict[str, float] | None = None  # by label, in a scenario of labels
+
     def __init__(self, model: Model, drawn: Trajectory) -> None:
         self.model, self.alpha, self.beta = model, model.alpha, model.beta
         self.series, self.gold = drawn.values.copy(), drawn.gold.copy()
         self.states = drawn.poisoned.copy()
         self.poison_cdf: Curve | None = model.poison.cdf if model.replaces_some else None
+
+    @cached_property
+    def bayes_probabilities(self) -> Array | None:
+        """Return P(poisoned | the whole series) under the true model, where it can be computed."""
+        from markov_poisoning.study.run.bayes import bayes_probabilities
+
+        return bayes_probabilities(self.model, self.series)
+
+    @property
+    def pair_rule_probabilities(self) -> Array | None:
+        """Return the same for the paper's rule, which sees the values two at a time."""
+        from markov_poisoning.study.run.bayes import pair_rule_probabilities
+
+        return pair_rule_probabilities(self.model, self.series)
 
 
 def _flat_copy(values: Any) -> Array | None:
@@ -71,15 +89,11 @@ def mislabelled(fit: Fitted, truth: Truth) -> float:
 
 
 def bayes_mislabelled(fit: Fitted, truth: Truth) -> float:
-    from markov_poisoning.study.run.bayes import bayes_probabilities
-
-    return _share_wrong(bayes_probabilities(truth.model, truth.series), truth.states)
+    return _share_wrong(truth.bayes_probabilities, truth.states)
 
 
 def pair_rule_mislabelled(fit: Fitted, truth: Truth) -> float:
-    from markov_poisoning.study.run.bayes import pair_rule_probabilities
-
-    return _share_wrong(pair_rule_probabilities(truth.model, truth.series), truth.states)
+    return _share_wrong(truth.pair_rule_probabilities, truth.states)
 
 
 def _share_wrong(probabilities: Array | None, states: Flags) -> float:
@@ -110,7 +124,8 @@ def clean_flagged(fit: Fitted, truth: Truth) -> float:
 
 
 def repair_error(fit: Fitted, truth: Truth) -> float:
-    if fit.repaired is None:
+    """Return the RMSE of the repaired series. Labels have no distances, and so no such error."""
+    if truth.gold.dtype == object or fit.repaired is None:
         return math.nan
     return float(np.sqrt(np.mean((fit.repaired - truth.gold) ** 2)))
 
@@ -126,7 +141,13 @@ def cdf_error(fit: Fitted, truth: Truth) -> float:
 
 
 def density_error(fit: Fitted, truth: Truth) -> float:
-    """Give ∫ |f̂1 − f1| by the midpoint rule, on cells that are narrow where the data are dense."""
+    """Return ∫ |f̂1 − f1|, which for labels is a sum over the labels.
+
+    For numbers it uses the midpoint rule, on cells that are narrow where the data are dense.
+    """
+    if fit.poison_probabilities and truth.poison_probabilities and fit.alpha > 0:
+        estimated, true = fit.poison_probabilities, truth.poison_probabilities
+        return math.fsum(abs(estimated.get(k, 0) - true.get(k, 0)) for k in {*estimated, *true})
     if fit.poison_pdf is None or truth.poison_cdf is None or fit.alpha == 0:
         return math.nan
     if truth.model.poison.pdf(truth.series[:1]) is None:

@@ -8,6 +8,7 @@ from typing import Any
 from markov_poisoning.estimation.problem import Options
 from markov_poisoning.model.poisoning import Model
 from markov_poisoning.study.spec.codec import plain
+from markov_poisoning.study.spec.label_model import LabelledModel
 from markov_poisoning.study.spec.user_supplied import UserFunction
 
 Point = dict[str, float | str]  # the level of each key, by its path
@@ -137,6 +138,10 @@ class Scenario:
         return self.analysis.methods
 
     @property
+    def has_labels(self) -> bool:
+        return isinstance(self.model, LabelledModel)
+
+    @property
     def most_replicates(self) -> int:
         return self.precision.at_most if self.precision else self.replicates
 
@@ -231,6 +236,11 @@ class Exhibit:
     estimands: tuple[str, ...] = ()  # whose statistic is shown
     questions: tuple[str, ...] = ()
     options: dict[str, Any] = field(default_factory=dict, hash=False)  # further keys of its kind
+
+    @property
+    def has_only_labels(self) -> bool:
+        """Return whether it can leave out what only numbers have, such as a band for a cdf."""
+        return all(scenario.has_labels for scenario in self.scenarios)
 
     def sizes_of(self, scenario: Scenario) -> list[int]:
         return [n for n in scenario.sizes if n in self.sizes or not self.sizes]

@@ -11,6 +11,7 @@ from pydantic import BeforeValidator, Field
 from markov_poisoning.errors import NO_VALUE, MistakeError, Where, at, suggest
 from markov_poisoning.estimation.methods import METHODS
 from markov_poisoning.estimation.problem import Options, checked_choices
+from markov_poisoning.labels.events import ACTIONS, MAX_CONTEXT
 from markov_poisoning.study.spec.design import Estimator, OwnMeasure, Renamed, method_of
 from markov_poisoning.study.spec.key_types import Keys, Name, Names, described
 from markov_poisoning.study.spec.measures import column_for
@@ -20,7 +21,13 @@ from markov_poisoning.study.spec.user_supplied import Dependency, UserFunction
 from markov_poisoning.yaml_file import typed
 
 _WHERE = ("estimators",)
-_ARGUMENTS = {"contrasts": ("weight", "knots", "delta"), "likelihood": ("model",)}  # by family
+# The arguments that each family of built-in methods takes.
+_FOR_NUMBERS = {"contrasts": ("weight", "knots", "delta"), "likelihood": ("model",)}
+_FOR_LABELS = {"contrasts": ("delta",), "likelihood": ("model",), "h4m": ("model",)}
+_LABEL_CHOICES: dict[str, tuple[Any, ...]] = {
+    "order": tuple(range(1, MAX_CONTEXT + 1)),
+    "action": ACTIONS,
+}
 _AS_LIST = BeforeValidator(lambda value: value if isinstance(value, list) else [value])
 _MOST_MEASURES = 100  # each is a column of every fit, and is called on each
 
@@ -82,10 +89,12 @@ def least_batches(entries: list[EstimatorKeys]) -> int:
 
 
 def build_estimators(
-    entries: list[EstimatorKeys], has_training: bool, folders: list[Path]
+    entries: list[EstimatorKeys], has_training: bool, has_labels: bool, folders: list[Path]
 ) -> tuple[Estimator, ...]:
     by_name: dict[str, Estimator] = {}
-    built = (_build(keys, (*_WHERE, index), folders) for index, keys in enumerate(entries))
+    built = (
+        _build(keys, (*_WHERE, index), has_labels, folders) for index, keys in enumerate(entries)
+    )
     for estimator in chain.from_iterable(built):
         method, name = method_of(estimator), str(estimator)
         if isinstance(method, str) and METHODS[method].needs_training and not has_training:
@@ -98,17 +107,22 @@ def build_estimators(
     return tuple(by_name.values())
 
 
-def _build(keys: EstimatorKeys, where: Where, folders: list[Path]) -> Iterator[Estimator]:
+def _build(
+    keys: EstimatorKeys, where: Where, has_labels: bool, folders: list[Path]
+) -> Iterator[Estimator]:
     """One for each combination of its swept arguments. They all see the same replicates."""
     if [keys.method, keys.function, keys.r].count(None) != 2:
         raise MistakeError(where, NO_VALUE, "needs either a method or a function, or r. Give one.")
+    if has_labels and keys.r is not None:
+        remedy = "is in R, which gets only numbers. For labels, write the estimator in Python."
+        raise MistakeError((*where, "r"), keys.r, remedy)
     method = _own(keys, where, folders) if keys.method is None else _built_in(keys, where)
     if keys.name in METHODS and keys.name != method:
         raise MistakeError((*where, "name"), keys.name, "is a built-in estimator. Choose another.")
     family = keys.name or str(method)
     returns = tuple(map(column_for, keys.returns or ()))
     for name, swept, raw in expand(family, {"arguments": keys.arguments}, ("arguments",)):
-        estimator = with_arguments(method, name, typed(raw["arguments"]), where)
+        estimator = with_arguments(method, name, typed(raw["arguments"]), has_labels, where)
         if keys.name in (None, method) and not (keys.arguments or returns):
             yield method
         else:
@@ -116,7 +130,7 @@ def _build(keys: EstimatorKeys, where: Where, folders: list[Path]) -> Iterator[E
 
 
 def with_arguments(
-    estimator: Estimator, name: str, arguments: dict[str, Any], where: Where
+    estimator: Estimator, name: str, arguments: dict[str, Any], has_labels: bool, where: Where
 ) -> Renamed:
     method = method_of(estimator)
     if isinstance(method, UserFunction):
@@ -124,17 +138,32 @@ def with_arguments(
             with at(where, str(method)):
                 method.require_takes(("series", "training"), arguments)
         return Renamed(name, method, arguments)
-    known = _ARGUMENTS.get(METHODS[method].family, ())
+    known = (_FOR_LABELS if has_labels else _FOR_NUMBERS).get(METHODS[method].family, ())
     for key in arguments:
         if key not in known:
             advice = suggest(key, known) if known else "It takes none."
-            remedy = f"is not an argument of {method}. {advice}"
+            remedy = f"is not an argument of {method}{' on labels' if has_labels else ''}. {advice}"
             raise MistakeError((*where, "arguments", key), NO_VALUE, remedy)
+    if has_labels and "model" in arguments:
+        _check_label_choices(arguments["model"], (*where, "arguments", "model"))
+        return Renamed(name, method, arguments)
     with at((*where, "arguments")):
         if "model" in arguments:
             return Renamed(name, method, {"model": checked_choices(arguments["model"])})
         Options(**arguments)
     return Renamed(name, method, arguments)
+
+
+def _check_label_choices(choices: Any, where: Where) -> None:
+    if not isinstance(choices, dict):
+        raise MistakeError(where, choices, "must be keys and values, as in {action: insert}.")
+    for key, value in choices.items():
+        if key not in _LABEL_CHOICES:
+            remedy = f"is not a key of a model of labels. {suggest(key, _LABEL_CHOICES)}"
+            raise MistakeError((*where, key), NO_VALUE, remedy)
+        allowed = list(map(str, _LABEL_CHOICES[key]))
+        if str(value) not in allowed:
+            raise MistakeError((*where, key), value, f"is not one of {', '.join(allowed)}.")
 
 
 def _built_in(keys: EstimatorKeys, where: Where) -> str:

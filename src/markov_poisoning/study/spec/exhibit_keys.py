@@ -9,7 +9,11 @@ from typing import get_args
 from markov_poisoning.errors import NO_VALUE, MistakeError, Where, suggest
 from markov_poisoning.estimation.methods import METHODS
 from markov_poisoning.study.spec.design import Audit, Exhibit, Published, Question, Scenario
-from markov_poisoning.study.spec.key_types import Parameter, require_statistic
+from markov_poisoning.study.spec.key_types import (
+    Parameter,
+    require_meaning_for_labels,
+    require_statistic,
+)
 from markov_poisoning.study.spec.law_keys import refuse_misplaced
 from markov_poisoning.study.spec.measures import COUNTS, MEASURES
 from markov_poisoning.study.spec.study_keys import FigureKeys, StudyKeys, TableKeys
@@ -32,6 +36,7 @@ _ONE_A_SCENARIO = (
     *_REFITTED,
 )
 _OF_THE_PAPERS_MODEL = ("covariance", "bivariate", "poison_cdf")
+_ONLY_OF_NUMBERS = (*_OF_THE_PAPERS_MODEL, *_REFITTED, "observed_cdf")
 _PANELS_A_PAGE = 16
 _ONLY_FOR = {
     "tables": {
@@ -139,7 +144,8 @@ def _further_measures(scenarios: list[Scenario], asked: list[Exhibit]) -> Iterat
     statistics: dict[str, None] = {}
     measured = []
     for scenario in scenarios:
-        names = ["cdf_error", "density_error"] if scenario.analysis.poison_law else []
+        of_the_law = ["density_error"] if scenario.has_labels else ["cdf_error", "density_error"]
+        names = of_the_law if scenario.analysis.poison_law else []
         names += [name for measure in scenario.analysis.measures for name in measure.returns]
         if unshown := [name for name in names if name not in shown]:
             statistics |= dict.fromkeys(unshown)
@@ -253,6 +259,14 @@ def _require_content(
     exhibit: Exhibit, scenario: Scenario, published: Published, where: Where
 ) -> None:
     kind, estimators = exhibit.kind, exhibit.estimators_of(scenario)
+    if scenario.has_labels:
+        if kind in _ONLY_OF_NUMBERS:
+            remedy = (
+                f"needs numbers, but the scenario {scenario.name} has labels. Leave it out here."
+            )
+            raise MistakeError((*where, "kind"), kind, remedy)
+        asked = [exhibit.statistic, *exhibit.options.get("statistics", ()), *exhibit.estimands]
+        require_meaning_for_labels(asked, scenario.name, where)
     in_print = any(figure.scenario == scenario.printed_as for figure in published.figures)
     needs = {
         "one of the sizes shown": not exhibit.sizes_of(scenario),

@@ -177,6 +177,16 @@ def require_statistic(
         raise MistakeError(where, name, f"is computed only with {switch}: true. Add that.")
 
 
+def require_meaning_for_labels(names: Iterable[str], scenario: str, where: Where) -> None:
+    """Refuse any of these statistics and parameters that a `scenario` of labels does not have."""
+    for name in names:
+        if name == "poison_coefficient" or not measure_of(name).for_labels:
+            remedy = (
+                f"has no meaning for labels, which the scenario {scenario} has. Choose another."
+            )
+            raise MistakeError(where, name, remedy)
+
+
 def require_parameter(parameter: str, analyses: list[Analysis], where: Where) -> None:
     for analysis in analyses:
         if parameter == "rate" and not analysis.intervals:

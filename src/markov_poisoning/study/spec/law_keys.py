@@ -19,7 +19,9 @@ _ONLY_FOR = {"components": ["mixture"], "file": ["resample"], "column": ["resamp
 
 
 class LawKeys(Keys):
-    distribution: str = described("normal, mixture, resample or a name in scipy.stats.", "normal")
+    distribution: str = described(
+        "normal, mixture, resample or a name in scipy.stats; for labels, categorical.", "normal"
+    )
     shape: dict[str, Number] = described("The shape parameters, by their names in scipy.", {})
     components: list["ComponentKeys"] | None = described(
         "For mixture: its laws, each with a weight."
@@ -113,6 +115,9 @@ def _standard_law(
     keys: LawKeys, where: Where, folders: list[Path], gold: GoldStandard | None
 ) -> Law:
     name = keys.distribution
+    if name == "categorical":
+        remedy = "gives labels, but numbers are needed here. Choose a continuous distribution."
+        raise MistakeError((*where, "distribution"), name, remedy)
     if name not in ("normal", "norm", "mixture", "resample"):
         return _named(keys, where)
     if keys.shape:

@@ -14,6 +14,7 @@ class Measure:
     needs: str = ""  # the switch without which it is not computed
     by_parameter: bool = False
     has_error: bool = True  # whether it comes from the replicates, with a Monte Carlo error
+    for_labels: bool = True  # whether a scenario of labels has it
 
 
 MEASURES = {
@@ -24,21 +25,25 @@ MEASURES = {
     "mean_error": Measure("mean error of (α, β)", "log"),
     "median_bias": Measure("median bias", by_parameter=True),
     "linind": Measure("linind", has_error=False),
-    "cdf_error": Measure("largest error of the poison's cdf", "log", "poison_law"),
+    "cdf_error": Measure(
+        "largest error of the poison's cdf", "log", "poison_law", for_labels=False
+    ),
     "density_error": Measure("L1 error of the poison's density", "log", "poison_law"),
     "boundary_rate": Measure("share of fits on an edge", "logit"),
     "mean_se": Measure("mean standard error", "log", "intervals", by_parameter=True),
     "coverage": Measure("coverage", "logit", "intervals", by_parameter=True),
     "width": Measure("interval width", "log", "intervals", by_parameter=True),
-    "band_coverage": Measure("coverage of the band", "logit", "intervals"),
-    "band_width": Measure("width of the band", "log", "intervals"),
+    "band_coverage": Measure("coverage of the band", "logit", "intervals", for_labels=False),
+    "band_width": Measure("width of the band", "log", "intervals", for_labels=False),
     "mislabelled": Measure("share mislabelled", needs="decoding"),
     "bayes_mislabelled": Measure("share that the Bayes rule mislabels", needs="decoding"),
-    "pair_rule_mislabelled": Measure("share that the true pair rule mislabels", needs="decoding"),
+    "pair_rule_mislabelled": Measure(
+        "share that the true pair rule mislabels", needs="decoding", for_labels=False
+    ),
     "detected": Measure("share with poison reported", "logit", "detection"),
     "f1": Measure("F1 score", needs="detection"),
     "clean_flagged": Measure("share of clean values flagged", needs="detection"),
-    "repair_error": Measure("RMSE of the repair", "log", "detection"),
+    "repair_error": Measure("RMSE of the repair", "log", "detection", for_labels=False),
 }
 COUNTS = ("replicates", "failures", "not_converged", "warned")  # they have no Monte Carlo error
 

@@ -46,9 +46,10 @@ _ONLY_FOR = {
     **{key: ["ar1", "arma"] for key in ("noise", "garch", "drift", "season")},
     **{key: ["arma"] for key in ("ar", "ma")},
     **{key: ["custom"] for key in ("function", "arguments", "burn_in", "memory")},
+    **{key: ["markov"] for key in ("transitions", "file", "column")},
 }
 _SLOWEST = 0.9999
-_INDEPENDENT = (
+INDEPENDENT = (
     "makes successive values independent, so alpha and beta are not identifiable. {} For a "
     "control, add unidentified: true to the scenario."
 )
@@ -67,7 +68,9 @@ class SeasonKeys(Keys):
 
 
 class GoldKeys(Keys):
-    process: Literal["ar1", "arma", "custom"] = described("The kind of process.", "ar1")
+    process: Literal["ar1", "arma", "custom", "markov"] = described(
+        "The kind of process. markov gives labels, and the others give numbers.", "ar1"
+    )
     phi: Number | None = described("For ar1: the coefficient, between -1 and 1.")
     ar: Coefficients = described("For arma: the autoregressive coefficients.", [])
     ma: Coefficients = described("For arma: the moving-average coefficients.", [])
@@ -83,6 +86,11 @@ class GoldKeys(Keys):
         "For custom: the values dropped from the start of each path.", 1000
     )
     memory: Count = described("For custom: the steps after which values count as independent.", 50)
+    transitions: dict[str, dict[str, Number]] | None = described(
+        "For markov: for each label, the probability of each label that may follow it."
+    )
+    file: str | None = described("For markov: a sequence of labels to learn the transitions from.")
+    column: str | None = described("For markov: the column's name, or its number from 1.")
 
 
 def build_process(keys: GoldKeys, role: str, folders: list[Path], dependent: bool) -> GoldStandard:
@@ -121,7 +129,7 @@ def _linear(keys: GoldKeys, role: str, folders: list[Path], dependent: bool) -> 
             remedy = f"is not stationary, or barely. Keep it between -{_SLOWEST} and {_SLOWEST}."
             raise MistakeError(where, value, remedy)
         if value == 0 and dependent:
-            raise MistakeError(where, value, _INDEPENDENT.format("Give it another value."))
+            raise MistakeError(where, value, INDEPENDENT.format("Give it another value."))
         return GaussianAR1(value, noise) if isinstance(noise, Normal) else Arma((value,), (), noise)
 
     gold = Arma(tuple(keys.ar), tuple(keys.ma), noise)
@@ -135,9 +143,7 @@ def _linear(keys: GoldKeys, role: str, folders: list[Path], dependent: bool) -> 
     dependence = abs(law.correlation) if law else np.abs(weights[1:] * weights[:-1]).sum()
     if dependence < 1e-9 and dependent:
         coefficients = {"ar": keys.ar, "ma": keys.ma}
-        raise MistakeError(
-            (role,), coefficients, _INDEPENDENT.format("Change a first coefficient.")
-        )
+        raise MistakeError((role,), coefficients, INDEPENDENT.format("Change a first coefficient."))
     return gold
 
 
@@ -166,7 +172,7 @@ def _custom(keys: GoldKeys, role: str, folders: list[Path], dependent: bool) -> 
     expected = np.outer(counts.sum(axis=1), counts.sum(axis=0)) / counts.sum()
     # Pearson's statistic has 49 degrees of freedom, and passes 100 by chance once in 40,000.
     if ((counts - expected) ** 2 / np.maximum(expected, 1)).sum() < 100 and dependent:
-        raise MistakeError(where, keys.function, _INDEPENDENT.format("Return a dependent series."))
+        raise MistakeError(where, keys.function, INDEPENDENT.format("Return a dependent series."))
     # A stationary process moves about as far in a long time as in forty times as long.
     lag = min(max(keys.burn_in // 2, 100), 2000)
     soon, late = (np.median(np.abs(pilot[steps:] - pilot[:-steps])) for steps in (lag, 40 * lag))
@@ -177,6 +183,7 @@ def _custom(keys: GoldKeys, role: str, folders: list[Path], dependent: bool) -> 
 
 
 _ONLY_FOR_A_LAW = {"distribution", "shape", "components", "file", "column"}
+_ONLY_FOR_A_PROCESS = set(GoldKeys.model_fields) - _ONLY_FOR_A_LAW
 
 
 class PoisonKeys(GoldKeys, LawKeys):
@@ -185,11 +192,21 @@ class PoisonKeys(GoldKeys, LawKeys):
     marginal: LawKeys | None = described(
         "For ar1 and arma: the law of one value. The process then gives the normal scores."
     )
+    probabilities: dict[str, Number] | None = described(
+        "For categorical: the probability of each label."
+    )
+    file: str | None = described("For resample, the file of values; for markov, of labels.")
+    column: str | None = described("The column of that file: its name, or its number from 1.")
+
+    @property
+    def gives_labels(self) -> bool:
+        has_labels = self.transitions is not None or self.probabilities is not None
+        return has_labels or self.process == "markov" or self.distribution == "categorical"
 
 
 def build_poison(keys: PoisonKeys, folders: list[Path], gold: GoldStandard) -> Law:
     given = keys.model_fields_set
-    if keys.marginal is None and not given & set(GoldKeys.model_fields):
+    if keys.marginal is None and not given & _ONLY_FOR_A_PROCESS:
         return build_law(keys, ("poison",), folders, gold)
     for key in sorted(given & _ONLY_FOR_A_LAW):
         remedy = (

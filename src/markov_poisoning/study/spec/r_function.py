@@ -166,7 +166,7 @@ class _Session:
             for message in reply["warnings"]:
                 warnings.warn(message, RWarning, stacklevel=1)
             for path in reply["sourced"]:
-                # Python announces so each file that it runs, and `run.code_watch` listens.
+                # Python announces so each file that it runs, and `run.record` listens.
                 sys.audit("exec", compile("", path, "exec"))
         if reply["error"] is not None:
             raise RError(" ".join(reply["error"].split()))

@@ -19,6 +19,7 @@ from markov_poisoning.study.spec.design import (
     Analysis,
     Estimator,
     Point,
+    Renamed,
     Scenario,
     Setting,
     TrainingPlan,
@@ -28,7 +29,13 @@ from markov_poisoning.study.spec.estimator_keys import (
     build_measures,
     least_batches,
 )
-from markov_poisoning.study.spec.key_types import MAX_BATCHES, MAX_SCENARIOS, build_replicates
+from markov_poisoning.study.spec.key_types import (
+    MAX_BATCHES,
+    MAX_SCENARIOS,
+    build_replicates,
+    require_meaning_for_labels,
+)
+from markov_poisoning.study.spec.label_keys import build_labelled_model, refuse_keys_of_labels
 from markov_poisoning.study.spec.process_keys import (
     PoisonKeys,
     build_poison,
@@ -164,21 +171,18 @@ class ScenarioBuilder:
     ) -> Scenario:
         if keys.sizes is None:
             raise MistakeError(("sizes",), NO_VALUE, "is missing. Add it, as in sizes: [5000].")
-        # Without poison there is nothing to identify, and a control is meant to break LinInd.
-        dependent = keys.alpha > 0 and not keys.unidentified
-        identity = keys.gold.model_dump_json(exclude_unset=True), dependent
-        if identity not in self._golds:
-            self._golds[identity] = build_process(keys.gold, "gold", self._folders, dependent)
-        gold = self._golds[identity]
         if keys.poison is None and keys.alpha and keys.action != "stick":
             raise MistakeError(("poison",), NO_VALUE, "is missing. Add it: The poison's law.")
-        poison = build_poison(keys.poison or PoisonKeys(), self._folders, gold)
-        recording = build_recording(keys.recording, gold, min(keys.sizes))
-        model = Model(keys.alpha, keys.beta, gold, poison, keys.action, recording)
-        if keys.poison and model.replaces_some and not keys.unidentified:
-            _require_distinct_poison(model, keys.poison)
+        has_labels = keys.gold.process == "markov"
+        model = (
+            build_labelled_model(keys, self._folders)
+            if has_labels
+            else self._numeric_model(keys, min(keys.sizes))
+        )
         has_training = keys.training.kind != "none"
-        estimators = estimators or build_estimators(keys.estimators, has_training, self._folders)
+        estimators = estimators or build_estimators(
+            keys.estimators, has_training, has_labels, self._folders
+        )
         by_quantiles = keys.as_fit and "weight" not in keys.model_fields_set
         weight = "quantile" if by_quantiles else keys.weight
         options = Options(weight, keys.knots, keys.delta, test=keys.as_fit)
@@ -193,7 +197,11 @@ class ScenarioBuilder:
             build_measures(keys.measures, self._folders),
         )
         training = _training(keys, keys.sizes, model)
+        if has_labels and training.kind == "exact":
+            _refuse_longer_contexts(estimators)
         replicates, precision = build_replicates(keys.replicates, analysis, training)
+        if has_labels and precision:
+            require_meaning_for_labels(precision.until, name, ("replicates", "until"))
         return Scenario(
             name=name,
             seed=self._seed,
@@ -211,6 +219,21 @@ class ScenarioBuilder:
             precision=precision,
             unidentified=keys.unidentified,
         )
+
+    def _numeric_model(self, keys: ScenarioKeys, shortest: int) -> Model:
+        # Without poison there is nothing to identify, and a control is meant to break LinInd.
+        dependent = keys.alpha > 0 and not keys.unidentified
+        identity = keys.gold.model_dump_json(exclude_unset=True), dependent
+        if identity not in self._golds:
+            self._golds[identity] = build_process(keys.gold, "gold", self._folders, dependent)
+        gold = self._golds[identity]
+        refuse_keys_of_labels(keys)
+        poison = build_poison(keys.poison or PoisonKeys(), self._folders, gold)
+        recording = build_recording(keys.recording, gold, shortest)
+        model = Model(keys.alpha, keys.beta, gold, poison, keys.action, recording)
+        if keys.poison and model.replaces_some and not keys.unidentified:
+            _require_distinct_poison(model, keys.poison)
+        return model
 
 
 def _has(raw: Any, where: Where) -> bool:
@@ -234,6 +257,18 @@ def _require_distinct_poison(model: Model, keys: PoisonKeys) -> None:
             "poison's mean, sd or distribution. For a control, add unidentified: true."
         )
         raise MistakeError(("poison",), keys.model_dump(exclude_unset=True), remedy)
+
+
+def _refuse_longer_contexts(estimators: tuple[Estimator, ...]) -> None:
+    """Refuse an order above one, for estimators that are given the transitions."""
+    for each in estimators:
+        if not (isinstance(each, Renamed) and isinstance(each.method, str)):
+            continue
+        if each.arguments.get("model", {}).get("order", 1) > 1:
+            remedy = (
+                "has an order above 1, but exact training gives it the transitions. Remove one."
+            )
+            raise MistakeError(("estimators",), str(each), remedy)
 
 
 def _training(keys: ScenarioKeys, sizes: list[int], model: Model) -> TrainingPlan:

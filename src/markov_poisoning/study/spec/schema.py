@@ -44,6 +44,8 @@ def _allow_sweeps(properties: dict[str, Any], names: tuple[str, ...]) -> None:
             continue
         if name == "shape":
             _allow_sweeps(properties[name], ("additionalProperties",))
+        elif name in ("transitions", "probabilities"):
+            continue  # a sweep of one probability would not sum to one
         elif name != "arguments":
             one = properties[name]
             notes = {key: one.pop(key) for key in ("title", "description", "default") if key in one}

@@ -10,7 +10,11 @@ from markov_poisoning.errors import NO_VALUE, MistakeError, Where, suggest
 from markov_poisoning.study.spec.design import Estimator, Question, Renamed, Scenario
 from markov_poisoning.study.spec.estimator_keys import with_arguments
 from markov_poisoning.study.spec.exhibit_keys import select, select_estimators
-from markov_poisoning.study.spec.key_types import require_parameter, require_statistic
+from markov_poisoning.study.spec.key_types import (
+    require_meaning_for_labels,
+    require_parameter,
+    require_statistic,
+)
 from markov_poisoning.study.spec.measures import measure_of
 from markov_poisoning.study.spec.scenarios import ScenarioBuilder
 from markov_poisoning.study.spec.study_keys import SolveKeys
@@ -82,6 +86,10 @@ def _check(keys: SolveKeys, scenarios: list[Scenario], where: Where) -> None:
     analyses = [each.analysis for each in scenarios]
     require_statistic(keys.statistic, analyses, (*where, "statistic"))
     require_parameter(keys.parameter or "alpha", analyses, (*where, "parameter"))
+    for scenario in scenarios:
+        if scenario.has_labels:
+            asked = [keys.statistic, keys.parameter or "alpha"]
+            require_meaning_for_labels(asked, scenario.name, where)
     measure = measure_of(keys.statistic)
     if measure.by_parameter and not keys.parameter:
         remedy = f"is missing. Add it: whose {keys.statistic} is meant, alpha's or beta's?"
@@ -145,7 +153,7 @@ def probe(question: Question, value: float) -> Scenario:
     elif question.vary.startswith(_ARGUMENTS):
         given = estimator.arguments if isinstance(estimator, Renamed) else {}
         changed = with_value({"arguments": given}, question.vary, typed(text))["arguments"]
-        estimator = with_arguments(estimator, question.estimator, changed, ())
+        estimator = with_arguments(estimator, question.estimator, changed, base.has_labels, ())
     else:
         keys = with_value(keys, question.vary, text)
     builder = ScenarioBuilder({}, base.seed, [Path(each) for each in question.folders])

@@ -87,9 +87,10 @@ class ScenarioKeys(SharedKeys):
     beta: Probability = described("P(poisoned to clean).", ...)
     gold: GoldKeys = described("The gold standard.", ...)
     poison: PoisonKeys | None = described("Its law or process, unless alpha is 0 or it sticks.")
-    action: Literal["replace", "add", "offset", "stick"] = described(
+    action: Literal["replace", "add", "offset", "stick", "insert"] = described(
         "What the poison does: replace each value by a draw, add a draw to each, offset a whole "
-        "burst by one draw, or stick at the last clean value.",
+        "burst by one draw, stick at the last clean value, or insert labels while the gold "
+        "standard waits.",
         "replace",
     )
     recording: RecordingKeys | None = described("How series and training data are recorded.")

@@ -2,7 +2,7 @@
 
 Each holds the digest that it had when the study was planned, and checks it when a job loads it.
 An edit in mid-run then stops the job, where it would otherwise mix two designs. What a function
-imports is known only once it has run: see `run.code_watch`.
+imports is known only once it has run: see `run.record`.
 """
 
 import hashlib
@@ -22,7 +22,6 @@ import numpy as np
 from markov_poisoning.arrays import Array, present
 from markov_poisoning.errors import InputError, describe, suggest
 from markov_poisoning.fingerprint import digest, source_digest, source_of
-from markov_poisoning.model.training import Training
 
 
 @dataclass(frozen=True)
@@ -92,9 +91,7 @@ class UserFunction:
             dependency.require_unchanged()
         return function
 
-    def estimate(
-        self, series: Array, training: Training, arguments: Mapping[str, Any], seed: int
-    ) -> Any:
+    def estimate(self, series: Any, training: Any, arguments: Mapping[str, Any], seed: int) -> Any:
         """Call it as an estimator. In Python, that seeds any randomness of its own."""
         # Copies, so that a function which changes its arguments spoils no other fit.
         return self(series.copy(), deepcopy(training), **deepcopy(arguments))

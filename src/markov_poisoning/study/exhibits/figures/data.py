@@ -1,5 +1,6 @@
 """Figures of the model, and of its replicates, which are drawn again from their seeds."""
 
+import math
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from itertools import pairwise, product
@@ -22,6 +23,7 @@ from markov_poisoning.plotting.style import BLUE, GREY, VERMILION, look_of, pane
 from markov_poisoning.study.run.cell import Cell
 from markov_poisoning.study.run.results import Results
 from markov_poisoning.study.spec.design import Exhibit, Renamed, Scenario
+from markov_poisoning.study.spec.label_model import LabelledModel
 
 _STATES = (0, 1, 1, 0)
 _ROWS = (
@@ -66,6 +68,7 @@ def model(exhibit: Exhibit, results: Results) -> Figure:
 
 
 _SHOWN_STEPS = 200
+_MOST_NAMED_LABELS = 16  # more names would overlap on the axis
 _CURVES = 10
 _PATHS = 20  # about one of them then lies outside a 95% band, at each value
 _LONG_SERIES = 100_000  # values, from which the limit's spread is known to a few per cent
@@ -84,6 +87,11 @@ def trajectory(exhibit: Exhibit, results: Results) -> Figure:
     top.plot(times[poisoned], values[poisoned], "^", color=VERMILION, ms=3, label="poison")
     title = f"{scenario.name}: α = {scenario.model.alpha:g}, β = {scenario.model.beta:g}"
     top.set(ylabel="observed value Z", title=title)
+    if isinstance(scenario.model, LabelledModel):
+        labels = scenario.model.labels
+        stride = math.ceil(len(labels) / _MOST_NAMED_LABELS)
+        top.set_yticks(range(0, len(labels), stride), labels[::stride], size=7, parse_math=False)
+        top.set_ylabel("observed label Z")
     bottom.stairs(poisoned, np.append(times, len(times) + 1) - 0.5, fill=True, color=VERMILION)
     bottom.set(xlabel="time", ylabel="state X", yticks=[0, 1], xlim=(0, len(times) + 1))
     figure.align_ylabels()
