@@ -85,12 +85,13 @@ def reproduces() -> None:
     as_written, *_, reread = inside["inside"].sum()
     gain = _rmse(PAPER, "integral") / _rmse(PAPER, "likelihood")
     _write(f"""
-- **The paper's tables do not reproduce as written.** Of their {inside.size().iloc[0]} figures, {as_written} agree with ours
-  within simulation error. With [three guesses](docs/reproduction.md) at how the authors ran their study, {reread} do.
-  The guesses are unconfirmed, and they also make agreement easier.
-- **A likelihood estimates α and β better.** In the paper's scenarios, the root mean squared error of our
-  default estimator is [{gain:.1f} times smaller](docs/choosing.md) than that of the paper's better estimator. These
-  scenarios suit it, because its model contains theirs.
+- **We could not reproduce the paper's tables from its description.** They print {inside.size().iloc[0]} biases and standard
+  deviations. About 95% of them should agree with ours within simulation error, and {as_written} do. With
+  [three guesses](docs/reproduction.md) at how the authors ran their study, {reread} do. That is weak evidence, since we chose the guesses
+  to fit these tables, and one of them widens the simulation error.
+- **Our default estimator, `likelihood`, finds α and β more accurately.** Over the paper's scenarios, its root mean
+  squared error is typically [{gain:.1f} times smaller](docs/choosing.md) than that of `integral`, the better of the paper's two. It
+  assumes more than the paper does, such as an autoregressive gold standard, and in those scenarios it assumes rightly.
 """)  # noqa: E501
 
 
@@ -101,12 +102,15 @@ def on_real_series() -> None:
     aside = faults[faults["set_aside"]]
     (ours, theirs), (ours_aside, theirs_aside) = _mean_f1(faults), _mean_f1(aside)
     changed = sound["good_flagged"]
+    lead = round(ours_aside, 2) - round(theirs_aside, 2)
+    outcome = "beat" if lead > 0 else "trail" if lead < 0 else "only tie with"
     _write(f"""
-- **On real faults from {len(fields)} fields, our flags have an F1 score of {ours:.2f}**, where 1 is a perfect match with the
-  labelled faults. The best of [{fields.shape[1] - 1} general tools](docs/real-series.md) scores {theirs:.2f}, but one of them beats us in {losses} fields.
-  We chose our defaults on all but {aside["folder"].nunique()} of the fields. On those unseen ones we score {ours_aside:.2f}, and the best other tool {theirs_aside:.2f}.
-- **In {len(sound)} sound series we change {changed.mean():.2%} of the values** on average, and {changed.max():.1%} in the worst series.
-  All but {sound["set_aside"].sum()} of them were used in choosing the defaults, so expect more on yours.
+- **On real faults from new sources, we {outcome} the best of [{fields.shape[1] - 1} general tools](docs/real-series.md).** The measure is the F1 score
+  of the flagged values, where 1 is a perfect match with the labelled faults. On {aside["folder"].nunique()} sources that played no part in our choices,
+  we score {ours_aside:.2f} and that tool {theirs_aside:.2f}. Over all {len(fields)} sources, including those we developed on, we score {ours:.2f} and the best
+  tool {theirs:.2f}, though some tool beats us on {losses} of them.
+- **We change few values in real series that have no known faults:** {changed.mean():.2%} on average over {len(sound)} series, and {changed.max():.1%} in
+  the worst. We developed on all but {sound["set_aside"].sum()} of them, so expect more on yours.
 """)  # noqa: E501
 
 
@@ -115,10 +119,10 @@ def on_real_labels() -> None:
     ours, theirs = map(float, re.findall(r"[\d.]+", mean))
     ours_aside, theirs_aside = map(float, re.findall(r"[\d.]+", _label_row("set aside")[-2]))
     _write(f"""
-- **On real sequences that were poisoned on purpose, our flags have an F1 score of {ours:.2f}.** A rule that flags rare
-  runs of labels scores {theirs:.2f}, when it is tuned with the truth in hand. On the sequences that played no part in our
-  choices, we score {ours_aside:.2f} and the rule {theirs_aside:.2f}. With no poison put in, we flag {flagged} of the labels.
-  [The full results](benchmarks/sequences.md) mark the cases that we lose.
+- **In real logs and other sequences, we find bursts of labels that we put in at random** with an F1 score of {ours:.2f}.
+  A rule that flags rare runs of labels scores {theirs:.2f}, when it is tuned with the truth in hand. On the sequences that played no part
+  in our choices, we score {ours_aside:.2f} and the rule {theirs_aside:.2f}. Such bursts follow our model, and real ones may not. With no bursts put in,
+  we flag {flagged} of the labels. [The full results](benchmarks/sequences.md) mark the cases that we lose.
 """)  # noqa: E501
 
 
@@ -281,8 +285,11 @@ def frontier() -> None:
     scarce = rows[rows["scenario"].str.startswith("scarce")]
     errors = scarce.pivot(index="training.size_ratio", columns="estimator", values="joint_rmse")
     excess = errors.drop("exact").rename(float).sort_index() / errors.loc["exact"]
-    enough = {name: [*map("{:g}".format, excess.index[excess[name] < 1.25])] for name in excess}
-    beyond = f"over {excess.index.max():g}"
+    needed = []
+    for name in excess:
+        enough = excess.index[excess[name] < 1.25]
+        size = f"{enough[0]:g}" if len(enough) else f"more than {excess.index.max():g}"
+        needed.append(f"`{name}` needs {size}")
     found = pd.read_csv(ROOT / "results/frontier/solutions.csv")
     lengths = [
         [f"`{name}`", *(f"{r.value:,} ({r.lower:,} to {r.upper:,})" for r in answers.itertuples())]
@@ -290,17 +297,18 @@ def frontier() -> None:
     ]
     counts = works.sum().sort_values(ascending=False)
     best_cell = maps.groupby("estimator")["joint_rmse"].min()
-    needed = [f"{[*ratios, beyond][0]} for `{name}`" for name, ratios in enough.items()]
     _write(
         f"The map has {works.size().max()} cells. The RMSE is under 0.1 in "
         + _listed([f"{count or 'none'} of them for `{name}`" for name, count in counts.items()])
         + f". In its best cell, `integral` has an RMSE of {best_cell['integral']:.2f}, and `sup` "
         f"of {best_cell['sup']:.2f}.",
-        "More clean data help only [up to a point](../figures/frontier/scarce.png). In scenario "
-        "S2, the error comes within 25% of what endless clean data would give once their size, as "
-        f"a multiple of the series' length, is {_listed(needed)}.",
-        "The next table gives the length of series at which the RMSE of α falls to 0.02, with a "
-        "95% interval.",
+        "More clean data help only [up to a point](../figures/frontier/scarce.png). In the paper's "
+        f"scenario S2, we tried clean data from {excess.index.min():g} to {excess.index.max():g} "
+        "times as long as the series. To come within 25% of the error that endless clean data "
+        f"would give, {_listed(needed)}.",
+        "How long a series is enough? For the default method and the paper's better one, the "
+        "table gives the n at which the RMSE of α alone falls to 0.02, with a 95% interval. The "
+        "columns are [four of the paper's scenarios](paper.md#the-scenarios).",
         _table(["method", *found["scenario"].unique()], lengths),
     )
 
@@ -337,8 +345,9 @@ def dependent() -> None:
     ratios = errors.drop(columns="h4m").div(errors["h4m"], axis=0)
     spans = [f"{_span(ratios[name], '.1f')} for `{name}`" for name in ratios]
     _write(
-        "Depending on [the coefficient](../results/dependent/tables/gain.md), each other method's "
-        f"RMSE divided by that of `h4m` is\n{_listed(spans)}."
+        "At n = 5,000, over [coefficients](../results/dependent/tables/gain.md) from "
+        f"{_span(rows['poison.phi'].astype(float), 'g')}, each other method's RMSE divided by that "
+        f"of `h4m` is\n{_listed(spans)}."
     )
 
 
