@@ -133,7 +133,10 @@ def clean(
     context: typer.Context,
     files: Annotated[list[str], Argument(help="Tables, or folders of them.")],
     out: Annotated[Path, Option(help="A folder for their copies, the report and the fits.")],
-    column: Annotated[list[str] | None, Option(help="By default, all that are measured.")] = None,
+    column: Annotated[
+        list[str] | None,
+        Option(help="By default, all that are measured. Text is cleaned as labels."),
+    ] = None,
     by: Annotated[list[str] | None, Option(help="A column that tells series apart.")] = None,
     options: Annotated[str | None, Option(help="A YAML file of options by column.")] = None,
     using: Annotated[str | None, Option(help="An earlier --out: apply its fits.")] = None,

@@ -1,3 +1,4 @@
+import gzip
 import re
 
 import numpy as np
@@ -8,6 +9,7 @@ import xarray as xr
 from helpers import gold_path, logger_table
 
 import markov_poisoning as mp
+from markov_poisoning.tables.settings import Settings
 from markov_poisoning.tables.tasks import why_not_measured
 
 GOOD, NOT_EVALUATED, SUSPECT, BAD, MISSING = 1, 2, 3, 4, 9
@@ -180,3 +182,20 @@ def test_bad_input_is_refused_by_cause(table, arguments, message):
 )
 def test_what_is_measured(name, values, reason):
     assert why_not_measured(name, values) == reason
+
+
+@pytest.mark.parametrize(
+    ("content", "expected"),
+    [
+        (b"", {}),
+        (b"---\n# None yet.\n", {}),
+        (gzip.compress(b"a: {tolerance: 1e3}"), {"a": "tolerance: 1000.0"}),
+        (b"NO: {model: {drift: no}, bounds: [0,none]}", {"NO": "drift: False; bounds: [0, None]"}),
+        (b"a: {depends_on: [NO, 010]}", {"a": "depends_on: NO, 010"}),
+    ],
+    ids=["empty", "comments", "compressed", "words", "names"],
+)
+def test_what_a_file_of_options_may_hold(here, content, expected):
+    (here / "options.yaml").write_bytes(content)
+    by_column = Settings.of(None, None, "options.yaml", None, None, None).by_column
+    assert {name: str(own) for name, own in by_column.items()} == expected

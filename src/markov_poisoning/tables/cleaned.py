@@ -12,6 +12,7 @@ from markov_poisoning.files.reading import about
 from markov_poisoning.files.request import Request
 from markov_poisoning.series.adapters import library_of
 from markov_poisoning.series.fit import Fit
+from markov_poisoning.series.fitted import FittedSeries
 from markov_poisoning.tables.evaluation import Outcome, checked_cores, outcomes_of
 from markov_poisoning.tables.events import decisions_in
 from markov_poisoning.tables.from_file import TableFile, open_table
@@ -41,7 +42,7 @@ def clean(
     Args:
         table: A DataFrame of pandas or polars, an xarray object, or the path of a file.
         columns: Those to clean. By default all but times, text, counters, identifiers, flags and
-            constants.
+            constants. A column of text that you name is cleaned as a sequence of labels.
         by: The column, or columns, that tell its series apart. An index level or a dimension
             beside the time does so unasked.
         tolerance, model, missing: For every column, as `fit` takes them.
@@ -73,7 +74,7 @@ def clean(
         raise InputError(f"The table has no measured column. Name one. Left out: {reasons}.")
 
     is_small = len(division.families) == 1 or sum(len(x.rows) for x in tasks) < _WORTH_WORKERS
-    outcomes = list(outcomes_of(division.as_share(1), Fit, cores or (1 if is_small else None)))
+    outcomes = list(outcomes_of(division.as_share(1), _as_fit, cores or (1 if is_small else None)))
     failures = [f"Not evaluated: {x.task.title}. {x.failure}" for x in outcomes if x.failure]
     for words in failures + unused_options(job, outcomes):
         warnings.warn(as_keywords(words), stacklevel=2)
@@ -114,3 +115,7 @@ class Cleaned:
 
 def _key(task: Task) -> Any:
     return task.column if task.group is None else (task.group, task.column)
+
+
+def _as_fit(fit: FittedSeries | Fit) -> Fit:
+    return Fit(fit) if isinstance(fit, FittedSeries) else fit

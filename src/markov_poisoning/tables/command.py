@@ -29,7 +29,8 @@ _TABLES = (
     ".csv .tsv .txt .dat .rdb .lvm .cnv .awd .xlsx .xlsm .xlsb .xls .ods .parquet .json .jsonl "
     ".ndjson .nc .nc4 .cdf .gz .bz2 .xz .zip"
 )
-_OF_ANOTHER_SENSOR = ("offset", "noise", "shift", "excursion")  # kinds. The others show a fault
+# A sound sensor shows these kinds of event under another sensor's fit. Other kinds show a fault.
+_OF_ANOTHER_SENSOR = ("offset", "noise", "shift", "excursion", "replaced", "inserted")
 
 
 @dataclass(frozen=True)
@@ -107,7 +108,8 @@ def _job(order: Order, paths: dict[str, str], request: Request) -> Job:
         known = [column for name in paths for column in columns_of(name)]
         known += earlier.columns if earlier else []  # whose sensors may be absent today
         order.settings.require_known(known)
-    return Job(order.settings, decisions, earlier)
+    saved_labels = earlier.label_columns if earlier else frozenset()
+    return Job(replace(order.settings, saved_labels=saved_labels), decisions, earlier)
 
 
 def _cleaned(
@@ -172,11 +174,12 @@ def _unless_of_another_sensor(outcomes: list[Outcome]) -> list[Outcome]:
 def _entry(outcome: Outcome) -> Entry:
     task, options = outcome.task, outcome.task.options
     return outcome.kept.record | {
+        **({"reading": task.how_read} if task.how_read else {}),
         "file": task.file,
         "group": labels_of(task.group),
         "column": str(task.column),
         "origin": task.loan.origin if task.loan else task.file,
-        "fitted_on": task.loan.saved.estimates.n if task.loan else outcome.kept.record["n"],
+        "fitted_on": task.loan.fitted_on if task.loan else outcome.kept.record["n"],
         "depends_on": list(options.depends_on or ()),
         "max_gap": None if options.max_gap is None else str(options.max_gap),
         "open_gap": outcome.open_gap,

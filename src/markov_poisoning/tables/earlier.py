@@ -19,8 +19,10 @@ from markov_poisoning.files.cells.codes import Codes
 from markov_poisoning.files.formats.sources import at_home
 from markov_poisoning.files.rewriting.table import name_of_copy
 from markov_poisoning.files.times.axis import Axis
-from markov_poisoning.series.saved.files import read_json, saved_in
-from markov_poisoning.series.saved.record import Saved, sequel
+from markov_poisoning.series.api import fit_in
+from markov_poisoning.series.fit import Fit
+from markov_poisoning.series.saved.files import is_of_labels, read_json, saved_in
+from markov_poisoning.series.saved.record import Ending, Saved, sequel
 from markov_poisoning.series.saved.schema import VERSION
 from markov_poisoning.storage import write_text
 from markov_poisoning.tables.events import DATE_IN_A_NAME, Decision
@@ -72,7 +74,7 @@ def _nearest(entries: list[Entry], file: str) -> list[Entry]:
 class Loan:
     """A saved fit for a new series, and what was kept beside it."""
 
-    saved: Saved
+    saved: Saved | Fit  # the first is of numbers, and the second of labels
     file: str  # whose it was
     origin: str
     is_guess: bool
@@ -80,9 +82,19 @@ class Loan:
     max_gap: Gap | None
     open_gap: int
 
+    @property
+    def fitted_on(self) -> int:
+        """Return the number of values from which the fit was estimated."""
+        return self.saved.n if isinstance(self.saved, Fit) else self.saved.estimates.n
+
+    @property
+    def ending(self) -> Ending | None:
+        """Return the last times that the fit saw. A fit of labels keeps none."""
+        return None if isinstance(self.saved, Fit) else self.saved.ending
+
     def require_later(self, axis: Axis) -> None:
         """Two files with values for the same times may be of two sensors."""
-        if self.is_guess and not sequel(self.saved.ending, axis).follows:
+        if self.is_guess and not sequel(self.ending, axis).follows:
             raise InputError(self.refusal("its times do not come after that file's"))
 
     def refusal(self, reason: str) -> str:
@@ -166,12 +178,16 @@ class Earlier:
         self.columns: dict[str, list[Entry]] = {}
         for entry in self.fits.entries:
             self.columns.setdefault(str(entry["column"]), []).append(entry)
+        self.label_columns = frozenset(
+            str(entry["column"]) for entry in self.fits.entries if is_of_labels(entry)
+        )
 
     def require_agreement(self, settings: Settings) -> None:
         """Refuse options for the model unless the saved fits were made with them."""
         for column, entries in self.columns.items():
+            models = [each.get("model") for each in entries if not is_of_labels(each)]
             for key, value in settings.for_column(column).model.items():
-                if any(checked_choices(each.get("model")).get(key) != value for each in entries):
+                if any(checked_choices(model).get(key) != value for model in models):
                     raise InputError(
                         f"The options set {key} for {column}, and its saved fit has another. "
                         "--using fits nothing, so remove that option, or fit again with it."
@@ -200,8 +216,9 @@ class Earlier:
         is_guess = _distance_to(entry, file)[0] > OF_ANOTHER_DATE
         if is_guess:
             self._require_no_rival(entry, others, file, is_grouped=bool(group))
+        source = str(self.path)
         return Loan(
-            saved_in(entry, str(self.path)),
+            fit_in(entry, source) if is_of_labels(entry) else saved_in(entry, source),
             entry["file"],
             _origin(entry),
             is_guess,

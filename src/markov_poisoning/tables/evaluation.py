@@ -1,7 +1,7 @@
 """What becomes of each series of a table: its fit, flags, repairs and events, on many cores."""
 
 import warnings
-from collections.abc import Callable, Generator, Iterable
+from collections.abc import Callable, Generator, Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -23,19 +23,24 @@ from markov_poisoning.files.rewriting.additions import (
     SUSPECT,
 )
 from markov_poisoning.files.times.axis import Axis
-from markov_poisoning.model.chain import FLAG_THRESHOLD
 from markov_poisoning.model.training import NoTraining
+from markov_poisoning.series import api
 from markov_poisoning.series.diagnostics import long_gaps
+from markov_poisoning.series.fit import Fit
 from markov_poisoning.series.fitted import FittedSeries
 from markov_poisoning.series.inputs import checked_series
 from markov_poisoning.series.prepared import Prepared
 from markov_poisoning.tables.events import Decision, Event, moments_of, within
 from markov_poisoning.tables.settings import Gap
-from markov_poisoning.tables.tasks import Family, Task
+from markov_poisoning.tables.tasks import Family, Task, as_labels
 
 DECIDED, INHERITED = "decided", "inherited"  # the kinds of the events that the user imposed
 _NO_RULING = 0
 _JITTER = 0.1  # of a step: a logger's clock may make a gap longer by so much
+_SIZE_FORMAT = ".6g"  # of an event's size, by convention
+
+# It returns what the caller wants to keep of a fit, which is a `Fit` only if it is of labels.
+Keep = Callable[[FittedSeries | Fit], Any]
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,14 +77,19 @@ class Outcome:
         return replace(self, task=task, repaired=task.values, flags=task.rows)
 
 
-def gathered(outcomes: list[Outcome], column: Any, length: int) -> tuple[Array, Array, Integers]:
-    """A column's values, repairs and flags, for each row of a table of that `length`."""
-    values, repaired = np.full((2, length), np.nan)
-    flags = np.full(length, NOT_EVALUATED)
-    for each in outcomes:
-        if each.task.column == column:
-            rows = each.task.rows
-            values[rows], repaired[rows], flags[rows] = each.task.values, each.repaired, each.flags
+def gathered(outcomes: list[Outcome], column: Any, length: int) -> tuple[Array, Any, Integers]:
+    """Return a column's values, repairs and flags, for each row of a table of that `length`.
+
+    For a column of labels, the values are codes and the repairs are the labels themselves.
+    """
+    own = [each for each in outcomes if each.task.column == column]
+    has_labels = any(each.task.labels for each in own)
+    values, flags = np.full(length, np.nan), np.full(length, NOT_EVALUATED)
+    repaired: Any = np.full(length, None if has_labels else np.nan)
+    for each in own:
+        rows = each.task.rows
+        values[rows], flags[rows] = each.task.values, each.flags
+        repaired[rows] = as_labels(each.repaired, each.task.labels) if has_labels else each.repaired
     return values, repaired, flags
 
 
@@ -116,7 +126,7 @@ class _Rulings:
         return np.select([is_ruled & self.is_decided[rows], is_ruled], [DECIDED, INHERITED], "")
 
 
-def _outcomes_of(family: Family, keep: Callable[[FittedSeries], Any]) -> list[Outcome]:
+def _outcomes_of(family: Family, keep: Keep) -> list[Outcome]:
     """Whatever goes wrong is a failure of one series alone."""
     done: list[Outcome] = []
     token = HAS_OWN_BAR.set(True)
@@ -135,46 +145,41 @@ def _in_words(error: Exception) -> str:
     return str(error) if isinstance(error, InputError) else describe(error)
 
 
-def _outcome(task: Task, causes: list[Outcome], keep: Callable[[FittedSeries], Any]) -> Outcome:
+def _outcome(task: Task, causes: list[Outcome], keep: Keep) -> Outcome:
+    """Return the outcome of one series, given those of the `causes` that it depends on."""
     if task.prepared is None:
         return Outcome.unevaluated(task, task.refusal)
-    rulings = _Rulings(task, task.prepared, causes)
+    axis, rulings = task.prepared.axis, _Rulings(task, task.prepared, causes)
     if task.refusal:
-        return _without_fit(task, task.prepared.axis, rulings, NOT_EVALUATED, task.refusal)
+        return _without_fit(task, axis, rulings, NOT_EVALUATED, task.refusal)
     seen = present(task.values)
     if not task.loan and len(seen) >= MIN_VALUES and seen.min() == seen.max():
         # Other groups vary, or the user asked for it, so this is a sensor that seems dead.
-        return _without_fit(task, task.prepared.axis, rulings, SUSPECT, "")
+        return _without_fit(task, axis, rulings, SUSPECT, "")
     try:
-        fit = _fit(task, task.prepared, rulings)
-    except InputError as error:
-        return _without_fit(task, task.prepared.axis, rulings, NOT_EVALUATED, str(error))
-
-    prepared, findings = fit.prepared, fit.findings
-    axis, chances = prepared.axis, findings.probabilities
-    flags = np.select(
-        [np.isnan(chances), chances > FLAG_THRESHOLD, findings.suspect],
-        [MISSING, BAD, SUSPECT],
-        GOOD,
-    )
-    is_sound = np.isin(flags, (GOOD, SUSPECT))
-    too_long, open_gap = _long_gaps(axis, is_sound, task.options.max_gap, _gap_before(task, fit))
-    repaired = np.where(too_long, np.nan, np.where(is_sound, axis.values, findings.repair[0]))
-    doubts = [each for each in fit.warnings if each.code != "long_gap"]
-    doubts += long_gaps(findings, prepared, too_long)
-    runs = {BAD: findings.bursts, SUSPECT: findings.stretches}
-    outcome = _evaluated(task, axis, rulings, flags, repaired, runs)
-    return replace(outcome, kept=keep(fit), warnings=doubts, open_gap=open_gap)
-
-
-def _fit(task: Task, prepared: Prepared, rulings: _Rulings) -> FittedSeries:
-    options, known, doubted = task.options, rulings.known(), rulings.flags == SUSPECT
-    if isinstance(options.max_gap, pd.Timedelta) and _seconds(prepared.axis) is None:
-        raise InputError("It has no clock times. Give the longest gap to fill as a number of rows.")
-    if task.loan:
-        return FittedSeries.applied(
-            task.loan.saved, prepared, options.tolerance, None, known, doubted
+        if isinstance(task.options.max_gap, pd.Timedelta) and _seconds(axis) is None:
+            raise InputError(
+                "It has no clock times. Give the longest gap to fill as a number of rows."
+            )
+        fit = (
+            _fit_labels(task, rulings)
+            if task.labels
+            else _fit_numbers(task, task.prepared, rulings)
         )
+    except InputError as error:
+        return _without_fit(task, axis, rulings, NOT_EVALUATED, str(error))
+    if isinstance(fit, FittedSeries):
+        return replace(_outcome_of_numbers(task, fit, rulings), kept=keep(fit))
+    return replace(_outcome_of_labels(task, axis, fit, rulings), kept=keep(fit))
+
+
+def _fit_numbers(task: Task, prepared: Prepared, rulings: _Rulings) -> FittedSeries:
+    """Return the saved fit on the task's values, if there is one, and otherwise a new fit."""
+    options, known, doubted = task.options, rulings.known(), rulings.flags == SUSPECT
+    if task.loan:
+        if isinstance(saved := task.loan.saved, Fit):
+            raise InputError("It holds numbers, but its saved fit is of labels. Check the file.")
+        return FittedSeries.applied(saved, prepared, options.tolerance, None, known, doubted)
     axis = prepared.axis
     problem = Problem(
         checked_series(axis.values, "It"),
@@ -184,15 +189,72 @@ def _fit(task: Task, prepared: Prepared, rulings: _Rulings) -> FittedSeries:
         None if known is None else axis.from_rows(known),
         axis.steps,
     )
-    return FittedSeries.estimated(
-        DEFAULT_METHOD, problem, prepared, options.tolerance or 0.0, doubted
+    tolerance = options.tolerance or 0.0
+    return FittedSeries.estimated(DEFAULT_METHOD, problem, prepared, tolerance, doubted)
+
+
+def _outcome_of_numbers(task: Task, fit: FittedSeries, rulings: _Rulings) -> Outcome:
+    axis, findings = fit.prepared.axis, fit.findings
+    is_missing = np.isnan(findings.probabilities)
+    flags = np.select(
+        [is_missing, findings.flagged, findings.suspect], [MISSING, BAD, SUSPECT], GOOD
     )
+    gap_before = _gap_before(task, fit)
+    too_long, open_gap = _long_gaps(axis, findings.kept, task.options.max_gap, gap_before)
+    repaired = np.where(findings.kept, axis.values, findings.repair[0])
+    repaired[too_long] = np.nan
+
+    # A gap that is left empty needs no warning that its repair is a guess.
+    doubts = [each for each in fit.warnings if each.code != "long_gap"]
+    doubts += long_gaps(findings, fit.prepared, too_long)
+    runs = {BAD: findings.bursts, SUSPECT: findings.stretches}
+    outcome = _evaluated(task, axis, rulings, flags, repaired, runs)
+    return replace(outcome, warnings=doubts, open_gap=open_gap)
+
+
+def _fit_labels(task: Task, rulings: _Rulings) -> Fit:
+    """Return the saved fit on the task's labels, if there is one, and otherwise a new fit."""
+    labels = pd.Series(as_labels(task.values, task.labels), dtype=object, name=task.column)
+    if not task.loan:
+        return api.fit(labels, categorical=True, known=rulings.known())
+    if not isinstance(saved := task.loan.saved, Fit):
+        raise InputError("It holds labels, but its saved fit is of numbers. Check the file.")
+    # Labels that are ruled bad are hidden, so that they get a repair. The fit has no times to
+    # show whether these labels follow on from its own, so they start afresh.
+    return saved.apply(labels.mask(rulings.flags == BAD), follows=False)
+
+
+def _outcome_of_labels(task: Task, axis: Axis, fit: Fit, rulings: _Rulings) -> Outcome:
+    found = np.where(fit.flagged, BAD, GOOD)
+    # As for numbers, an inherited doubt does not save a label from its own fit.
+    is_ruled = rulings.is_decided | (rulings.flags == BAD)
+    is_doubted = (rulings.flags == SUSPECT) & (found == GOOD)
+    flags = np.select(
+        [np.isnan(axis.values), is_ruled | is_doubted], [MISSING, rulings.flags], found
+    )
+    # A saved fit may repair with a label that today's file lacks.
+    labels = pd.Index([*task.labels, *fit.repaired.dropna()], dtype=object).unique()
+    repaired = np.where(fit.repaired.isna(), np.nan, labels.get_indexer(fit.repaired))
+    too_long, _ = _long_gaps(axis, np.isin(flags, (GOOD, SUSPECT)), task.options.max_gap, (0, 0.0))
+    repaired[too_long] = np.nan
+
+    kind = "inserted" if fit.model["action"] == "insert" else "replaced"
+    task = replace(task, labels=tuple(labels))
+    outcome = _evaluated(task, axis, rulings, flags, repaired, _runs_of_flags(flags, kind))
+    return replace(outcome, warnings=fit.warnings)
 
 
 def _without_fit(task: Task, axis: Axis, rulings: _Rulings, flag: int, failure: str) -> Outcome:
-    """All values get one `flag`, but for the user's rulings. A bad one has no repair."""
+    """Return an outcome with one `flag` wherever the user has not ruled, and with no repairs."""
     ruled = rulings.flags[axis.rows()]
     flags = np.select([np.isnan(axis.values), ruled != _NO_RULING], [MISSING, ruled], flag)
+    repaired = np.where(flags == BAD, np.nan, axis.values)
+    outcome = _evaluated(task, axis, rulings, flags, repaired, _runs_of_flags(flags, "flat"))
+    return replace(outcome, failure=failure)
+
+
+def _runs_of_flags(flags: Integers, kind: str) -> dict[int, dict[str, Any]]:
+    """Return the bad runs and the suspect runs, all of size 0. A gap does not end a run."""
     seen, runs = np.flatnonzero(flags != MISSING), {}
     for verdict in (BAD, SUSPECT):
         starts, stops = runs_of(flags[seen] == verdict).T
@@ -201,10 +263,9 @@ def _without_fit(task: Task, axis: Axis, rulings: _Rulings, flag: int, failure: 
             "end": seen[stops - 1],
             "length": stops - starts,
             "size": np.zeros(len(starts)),
-            "kind": np.full(len(starts), "flat"),
+            "kind": np.full(len(starts), kind),
         }
-    repaired = np.where(flags == BAD, np.nan, axis.values)
-    return replace(_evaluated(task, axis, rulings, flags, repaired, runs), failure=failure)
+    return runs
 
 
 def _evaluated(
@@ -221,30 +282,39 @@ def _evaluated(
     is_replaced = np.isin(outcome.flags[placed], (BAD, MISSING))
     outcome.repaired[placed[is_replaced]] = repaired[axis.places[placed[is_replaced]]]
 
-    moments, events = moments_of(axis), []
-    imposed = rulings.kinds(axis) if rulings.flags.any() else np.empty(0, dtype=str)
-    for verdict, columns in runs.items():
-        in_order = np.argsort(columns["start"])
-        start, end, length, size, kind = (
-            columns[name][in_order] for name in ("start", "end", "length", "size", "kind")
-        )
-        for k, (first, last) in enumerate(zip(moments[start], moments[end], strict=True)):
-            ruled = imposed[start[k] : end[k] + 1]
-            ruled = ruled[ruled != ""]
-            cause = ruled[0] if len(ruled) > length[k] / 2 else kind[k]
-            period, extent = (str(first), str(last)), (int(length[k]), float(f"{size[k]:.6g}"))
-            events.append(
-                Event._make((*task.name, *period, *extent, str(cause), MEANINGS[verdict]))
-            )
     return replace(
         outcome,
-        events=events,
-        span=moments[[0, -1]],
+        events=list(_events(task, axis, rulings, runs)),
+        span=moments_of(axis)[[0, -1]],
         matched=rulings.matched,
         count=int(np.count_nonzero(outcome.flags[placed] != MISSING)),
         flagged=int(np.count_nonzero(outcome.flags == BAD)),
         suspect=int(np.count_nonzero(outcome.flags == SUSPECT)),
     )
+
+
+def _events(
+    task: Task, axis: Axis, rulings: _Rulings, runs: dict[int, dict[str, Any]]
+) -> Iterator[Event]:
+    """Yield an event for each run. One that was mostly imposed takes the kind of its ruling."""
+    moments = moments_of(axis)
+    imposed = rulings.kinds(axis) if rulings.flags.any() else np.empty(0, dtype=str)
+    for verdict, columns in runs.items():
+        starts, ends = columns["start"], columns["end"]
+        first_moments, last_moments = list(moments[starts]), list(moments[ends])
+        for run in np.argsort(starts):
+            length = int(columns["length"][run])
+            ruled = imposed[starts[run] : ends[run] + 1]
+            ruled = ruled[ruled != ""]
+            yield Event(
+                *task.name,
+                start=str(first_moments[run]),
+                end=str(last_moments[run]),
+                length=length,
+                size=float(format(columns["size"][run], _SIZE_FORMAT)),
+                kind=str(ruled[0] if len(ruled) > length / 2 else columns["kind"][run]),
+                verdict=MEANINGS[verdict],
+            )
 
 
 def _seconds(axis: Axis) -> Array | None:
@@ -259,7 +329,7 @@ def _gap_before(task: Task, fit: FittedSeries) -> tuple[int, float]:
     sequel = fit.sequel
     if not (task.loan and sequel and sequel.follows):
         return 0, 0.0
-    ending, step = task.loan.saved.ending, 0.0
+    ending, step = task.loan.ending, 0.0
     if ending and ending.kind != "number" and len(ending.times) > 1:
         step = ending.index().diff().median().total_seconds()
     return task.loan.open_gap + (sequel.steps or 1) - 1, step
@@ -291,7 +361,7 @@ def _long_gaps(
 
 
 def outcomes_of(
-    families: Iterable[Family], keep: Callable[[FittedSeries], Any], cores: int | None
+    families: Iterable[Family], keep: Keep, cores: int | None
 ) -> Generator[Outcome, None, None]:
     """In order. Tasks are taken only as workers need them, so files are read one by one."""
     from joblib import Parallel, delayed

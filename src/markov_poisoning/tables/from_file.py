@@ -1,6 +1,5 @@
 """A file's table as a source of series, and as it is written back."""
 
-from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -8,14 +7,16 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 import pyarrow.compute as pc
 
-from markov_poisoning.arrays import Array, Integers
+from markov_poisoning.arrays import Array, Flags, Integers
 from markov_poisoning.errors import InputError
 from markov_poisoning.files.cells.codes import Codes, without_codes
 from markov_poisoning.files.cells.numbers import Cells, rough_numbers
 from markov_poisoning.files.formats.netcdf import dataset_in
 from markov_poisoning.files.formats.opening import open_sheet
+from markov_poisoning.files.formats.parquet import PARQUET
 from markov_poisoning.files.layout.columns import Column, Layout
 from markov_poisoning.files.layout.finding import find_layout
 from markov_poisoning.files.layout.groups import SeveralSeriesError
@@ -23,20 +24,22 @@ from markov_poisoning.files.layout.table import Table
 from markov_poisoning.files.reader import clock_beside
 from markov_poisoning.files.reading import Account, TableReading
 from markov_poisoning.files.request import Request, flag
-from markov_poisoning.files.rewriting.additions import MISSING, Addition
+from markov_poisoning.files.rewriting.additions import BAD, MISSING, Addition
 from markov_poisoning.files.rewriting.table import write_table
 from markov_poisoning.files.writer import unused
+from markov_poisoning.series.adapters import holds_labels
 from markov_poisoning.series.prepared import Prepared
 from markov_poisoning.series.saved.files import how_read
 from markov_poisoning.tables import tasks
 from markov_poisoning.tables.evaluation import Outcome, gathered
 from markov_poisoning.tables.from_frame import NetcdfFile, with_repairs
 from markov_poisoning.tables.settings import Settings
-from markov_poisoning.tables.tasks import Reader, Source
+from markov_poisoning.tables.tasks import ColumnValues, Reader, Source
 
 # With no leading zero, and no more digits than an integer or a float keeps.
 _WHOLE_NUMBER = r"0|-?[1-9]\d{0,17}"
 _DECIMAL_OR_NONE = r"|-?(0|[1-9]\d{0,14})([.,]\d+)?([eE][-+]?\d+)?"
+_NO_LABEL = ("", "NA", "N/A", "NaN", "nan")  # as `fit` reads a log, where "none" may be a label
 
 
 def open_table(
@@ -78,22 +81,23 @@ class TableFile:
         asked = [layout.one_called(str(each), "--column") for each in settings.columns]
         clock = clock_beside([*asked, *by], layout, request)
 
+        saved_labels = [each for each in layout.columns if names[each] in settings.saved_labels]
         reasons = {
-            each: "" if each.kind in ("number", "missing") else tasks.TEXT
+            each: "" if each.kind in ("number", "missing") or each in saved_labels else tasks.TEXT
             for each in layout.columns
         }
         reasons |= dict.fromkeys(clock.values(), tasks.TIME) | dict.fromkeys(by, tasks.GROUP)
-        numeric = asked or [each for each, reason in reasons.items() if not reason]
-        if not numeric:
+        wanted = asked or [each for each, reason in reasons.items() if not reason]
+        if not wanted:
             raise InputError(
-                "has no column of numbers beside its times. Check that it is the right file."
+                "has no column of numbers beside its times. Check that it is the right file. To "
+                "clean a column of labels, name it with --column."
             )
-        self._reading, self._account = (
-            TableReading(name, request, sheet, layout, numeric, clock, by),
-            Account(),
-        )
+        self._reading = TableReading(name, request, sheet, layout, wanted, clock, by)
+        self._account = Account()
         self._table = self._reading.rows(self._account, also=layout.columns)
         self._by = [names[each] for each in by]
+        self._labelled = saved_labels + [each for each in asked if self._holds_words(each)]
 
         self.columns = {names[each]: reason for each, reason in reasons.items()}
         self.asked = [names[each] for each in asked]
@@ -104,6 +108,13 @@ class TableFile:
     @property
     def sources(self) -> list[Source]:
         return [self]
+
+    def _holds_words(self, column: Column) -> bool:
+        return column.kind == "text" and holds_labels(self._labels(self._table, column))
+
+    def _labels(self, part: Table, column: Column) -> pd.Series:
+        cells = part.cells[column].to_pandas().rename(column.name)
+        return cells.mask(cells.isin([*_NO_LABEL, *self._request.codes.words]))
 
     def rough(self, column: str) -> Array:
         own = self._named[column]
@@ -126,8 +137,10 @@ class TableFile:
         account: Account,
         name: str,
         codes: tuple[float, ...],
-    ) -> tuple[Array, Callable[[], Prepared]]:
+    ) -> ColumnValues:
         account, column = account.copy(), self._named[name]
+        if column in self._labelled:
+            return self._read_labels(part, readings, column)
         values = self._reading.numbers(part, column, account)
         codes = codes if self._request.codes.usual else ()  # --missing none has the last word
         values, notes, _ = without_codes(values, Codes(codes, usual=False), name)
@@ -138,14 +151,31 @@ class TableFile:
                 axis = self._reading.axis(part, readings, values, account)
             except SeveralSeriesError as several:
                 raise InputError(f"The table {_by_advice(several)}") from None
-            options = how_read(self._request, account.dates, account.codes + codes)
-            options |= {"by": self._by} if self._by else {}
+            options = self._how_read(account.dates, account.codes + codes)
             notes, warnings = account.notes, account.warnings
             return Prepared(axis, None, notes, warnings, name, column.unit, how_read=options)
 
-        return values, prepare
+        return ColumnValues(values, prepare)
 
-    def _results(self, outcomes: list[Outcome], name: str) -> tuple[Array, Array, Integers]:
+    def _read_labels(
+        self, part: Table, readings: dict[str, pd.Index], column: Column
+    ) -> ColumnValues:
+        sheet = self._reading.sheet
+        if not (sheet.text or sheet.records or sheet.content.startswith(PARQUET)):
+            raise InputError(
+                "It holds labels, which cannot be written back to a workbook. Save it as CSV."
+            )
+        # If the day and the month could be swapped, the rows' positions stand in for the times.
+        rising = {order: each for order, each in readings.items() if each.is_monotonic_increasing}
+        dates, times = rising.popitem() if len(rising) == 1 else ("", None)
+        options = self._how_read(dates or None, ())
+        return ColumnValues.of_labels(self._labels(part, column), times, options)
+
+    def _how_read(self, dates: str | None, codes: tuple[float, ...]) -> dict[str, Any]:
+        """Return the options by which later files of this series are to be read."""
+        return how_read(self._request, dates, codes) | ({"by": self._by} if self._by else {})
+
+    def _results(self, outcomes: list[Outcome], name: str) -> tuple[Array, Any, Integers]:
         values, repaired, flags = gathered(outcomes, name, self.length)
         return values, repaired, np.where(self._table.equal(self._named[name], ""), MISSING, flags)
 
@@ -157,7 +187,9 @@ class TableFile:
             if name in cleaned:
                 column, cells = self._named[name], self._table.cells[self._named[name]]
                 added = unused(f"{name}_repaired", taken), unused(f"{name}_flag", taken)
-                additions.append(Addition(column, added, cells, *self._results(outcomes, name)))
+                values, repaired, flags = self._results(outcomes, name)
+                kind = _LabelAddition if repaired.dtype == object else Addition
+                additions.append(kind(column, added, cells, values, repaired, flags))
         named = {replace(x, name=name): self._table.cells[x] for name, x in self._named.items()}
         table = replace(self._table, cells=named)
         return write_table(path, self._reading.sheet, self._layout, table, additions)
@@ -169,9 +201,26 @@ class TableFile:
             cells = self._table.cells[column]
             if column.kind == "number" and name in cleaned:
                 columns[name] = rough_numbers(cells, column.suffix)
+            elif column in self._labelled:
+                columns[name] = cells.to_pandas()
             else:
                 columns[name] = _exactly(cells)
         return with_repairs(pd.DataFrame(columns), outcomes)
+
+
+class _LabelAddition(Addition):
+    """Its repairs are labels, with None where the cell is to be empty."""
+
+    @property
+    def is_changed(self) -> Flags:
+        return np.isin(self.flags, (BAD, MISSING))
+
+    def rounded(self) -> Any:
+        return self.repaired
+
+    def written(self) -> Cells:
+        repairs = pa.array(self.repaired, pa.string()).fill_null("")
+        return pc.if_else(pa.array(self.is_changed), repairs, self.cells)
 
 
 def _exactly(cells: Cells) -> Any:

@@ -1,6 +1,5 @@
 """DataFrames and xarray's variables as sources of series, and as they are given back."""
 
-from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -20,17 +19,18 @@ from markov_poisoning.files.writer import unused
 from markov_poisoning.series.adapters import (
     as_pandas,
     flag_attributes,
+    holds_labels,
     library_of,
     on_the_grid_of,
     time_column,
     times_of,
 )
-from markov_poisoning.series.prepared import Prepared, prepare, time_level
+from markov_poisoning.series.prepared import prepare, readings_of, time_level
 from markov_poisoning.series.saved.files import how_read
 from markov_poisoning.tables import tasks
 from markov_poisoning.tables.evaluation import Outcome, gathered
 from markov_poisoning.tables.settings import Settings
-from markov_poisoning.tables.tasks import Reader, Source
+from markov_poisoning.tables.tasks import ColumnValues, Reader, Source
 
 _CELLS_JUDGED = 1000  # at the top of a column of text, to see whether it holds numbers
 _OPTIONS_OF_TEXT = ("time", "time_format", "dates", "decimal", "sheet", "header", "separator")
@@ -59,6 +59,7 @@ class Frame:
         self.asked, self.length = settings.columns, len(frame)
         self.columns = {label: _why_no_numbers(column) for label, column in frame.items()}
         self.columns |= {label: tasks.GROUP for label in settings.by if label in frame}
+        self._labelled = [each for each in self.asked if _holds_words(frame[each], codes)]
         self.keys = [
             (frame[each] if each in frame else frame.index.get_level_values(each)).array
             for each in settings.by
@@ -105,16 +106,18 @@ class Frame:
             return False
         return bool(self.columns[label] or tasks.why_not_measured(str(label), self.rough(label)))
 
-    def _read(
-        self, rows: Integers, column: Any, more_codes: tuple[float, ...]
-    ) -> tuple[Array, Callable[[], Prepared]]:
-        codes = self._codes
+    def _read(self, rows: Integers, column: Any, more_codes: tuple[float, ...]) -> ColumnValues:
+        cells, codes = self._frame[column].iloc[rows], self._codes
+        if column in self._labelled:
+            readings = list(readings_of(self._times[rows], np.zeros(len(rows))).values())
+            times = readings[0] if len(readings) == 1 else None
+            return ColumnValues.of_labels(cells.mask(cells.isin(["", *codes.words])), times, {})
         if codes.usual:  # or else the user has had the last word on them
             codes = replace(codes, numbers=codes.numbers + more_codes)
-        prepared = prepare(self._frame[column].iloc[rows].set_axis(self._times[rows]), "It", codes)
+        prepared = prepare(cells.set_axis(self._times[rows]), "It", codes)
         options = how_read(Request(codes=codes), None, ())
         prepared = replace(prepared, unit=self._units.get(column, prepared.unit), how_read=options)
-        return prepared.axis.by_row(prepared.axis.values), lambda: prepared
+        return ColumnValues(prepared.axis.by_row(prepared.axis.values), lambda: prepared)
 
     def results(self, outcomes: list[Outcome]) -> tuple[Any, Any]:
         """The repaired table and its flags. The columns that were left out are the given ones."""
@@ -134,6 +137,13 @@ def _require_among(labels: list[Any], known: list[Any], option: str, noun: str =
         if label not in known:
             advice = suggest(str(label), map(str, known))
             raise InputError(f"{option} has {label!r}, which is no {noun}. {advice}")
+
+
+def _holds_words(column: pd.Series, codes: Codes) -> bool:
+    """Return whether it is mostly words, beside those that mark a gap."""
+    if column.dtype.kind not in "OU":
+        return False
+    return holds_labels(column[~column.isin(codes.words)].astype(object))
 
 
 def _why_no_numbers(column: pd.Series) -> str:
@@ -166,9 +176,10 @@ def with_repairs(frame: pd.DataFrame, outcomes: list[Outcome]) -> tuple[Any, Any
         if label in changed:
             given = frame[label].to_numpy(object, na_value=np.nan)
             is_read = ~np.isnan(values) | np.isin(codes, (BAD, MISSING))
-            repaired[label] = (
-                pd.Series(np.where(is_read, repairs, given)).infer_objects().to_numpy()
-            )
+            cells = pd.Series(np.where(is_read, repairs, given))
+            are_labels = repairs.dtype == object  # which keep their type, such as Categorical
+            cells = cells.astype(frame[label].dtype) if are_labels else cells.infer_objects()
+            repaired[label] = cells.array
     return repaired, flags
 
 
@@ -266,6 +277,12 @@ class NetcdfFile(Variables):
                 option = f"--{name.replace('_', '-')}"
                 raise InputError(f"is NetCDF, which has no use for {option}. Leave that out.")
         super().__init__(dataset, settings, request.codes)
+        for label in settings.columns:
+            if dataset[label].dtype.kind in "OSU":
+                raise InputError(
+                    f"has text in {label}, and labels cannot be written back to NetCDF. Save that "
+                    "variable as CSV."
+                )
         self._path = path
 
     def write(self, path: Path, outcomes: list[Outcome]) -> list[str]:

@@ -36,7 +36,13 @@ def unused_options(
     """A sentence for each decision, and each column's options, that had no effect."""
     matched = {*matched_before, *(decision for each in outcomes for decision in each.matched)}
     unmatched = [each.as_unmatched() for each in job.decisions if each not in matched]
-    return job.settings.without_effect(each.task.column for each in outcomes) + unmatched
+    of_labels = dict.fromkeys(
+        f"The tolerance and the model had no effect on {task.column}, as it holds labels."
+        for task in (each.task for each in outcomes)
+        if task.labels and (task.options.tolerance is not None or task.options.model)
+    )
+    left_out = job.settings.without_effect(each.task.column for each in outcomes)
+    return [*left_out, *of_labels, *unmatched]
 
 
 def left_out_in_words(reasons: dict[str, str]) -> str:

@@ -6,16 +6,20 @@ from base64 import b64encode
 from dataclasses import dataclass
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from markov_poisoning.series.exports import record_of
 from markov_poisoning.series.findings import signed
+from markov_poisoning.series.fit import Fit, saved_record
 from markov_poisoning.series.fitted import FittedSeries
 from markov_poisoning.storage import write_text
 from markov_poisoning.tables.evaluation import DECIDED, INHERITED, Outcome
 from markov_poisoning.tables.events import Event
 from markov_poisoning.tables.listing import CleaningRun, left_out_in_words, remarks_on, worst_first
 from markov_poisoning.tables.tasks import CONSTANT
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _LEADING = 12  # events of each verdict at the top: about a screen of them
 _LISTED = 5  # events of each verdict, under a series' picture
@@ -29,6 +33,8 @@ _WHAT_HAPPENED = {
     "flat": "One value, for unusually long",
     "shift": "A shift to another level",
     "excursion": "Far from its level, and back",
+    "replaced": "Labels out of place",
+    "inserted": "Labels that were inserted",
     DECIDED: "Marked by your decision",
     INHERITED: "Follows a column it depends on",
 }
@@ -44,25 +50,41 @@ class Section:
     model: str
 
     @classmethod
-    def of(cls, fit: FittedSeries) -> "Section":
-        from matplotlib.backends.backend_agg import FigureCanvasAgg
-        from PIL import Image
+    def of(cls, fit: FittedSeries | Fit) -> "Section":
+        """Return the section of a fit of numbers, or of a `Fit` of labels."""
+        if isinstance(fit, Fit):
+            model = (
+                f"It is a sequence of labels, modelled by a chain of order {fit.model['order']}."
+            )
+            return cls(saved_record(fit), *_as_png(fit.plot()), model)
+        model = " ".join(fit.estimate.description())
+        return cls(record_of(fit), *_as_png(_figure_of(fit)), model)
 
-        from markov_poisoning.plotting.style import styled
-        from markov_poisoning.series.plot import plot_fit
 
-        with styled():
-            figure = plot_fit(fit.findings, None, fit.prepared)
-            # Fixed margins, since fitting them to the labels takes a fifth of a short file's time.
-            figure.set_layout_engine(None)
-            inch = 1 / figure.get_figheight()
-            figure.subplots_adjust(left=0.135, right=0.975, wspace=0.35)
-            figure.subplots_adjust(bottom=0.45 * inch, top=1 - 0.25 * inch, hspace=0.5)
-            pixels, size = FigureCanvasAgg(figure).print_to_buffer()
-        image = Image.frombuffer("RGBA", size, pixels).convert("RGB")
-        image.quantize(_COLOURS, Image.Quantize.FASTOCTREE).save(png := io.BytesIO(), "png")
-        picture, model = b64encode(png.getvalue()).decode(), " ".join(fit.estimate.description())
-        return cls(record_of(fit), picture, size, model)
+def _figure_of(fit: FittedSeries) -> "Figure":
+    from markov_poisoning.series.plot import plot_fit
+
+    figure = plot_fit(fit.findings, None, fit.prepared)
+    # Fixed margins, since fitting them to the labels takes a fifth of a short file's time.
+    figure.set_layout_engine(None)
+    inch = 1 / figure.get_figheight()
+    figure.subplots_adjust(left=0.135, right=0.975, wspace=0.35)
+    figure.subplots_adjust(bottom=0.45 * inch, top=1 - 0.25 * inch, hspace=0.5)
+    return figure
+
+
+def _as_png(figure: "Figure") -> tuple[str, tuple[int, int]]:
+    """Return the figure as a PNG in base 64, and its width and height."""
+    from matplotlib.backends.backend_agg import FigureCanvasAgg
+    from PIL import Image
+
+    from markov_poisoning.plotting.style import styled
+
+    with styled():
+        pixels, size = FigureCanvasAgg(figure).print_to_buffer()
+    image, png = Image.frombuffer("RGBA", size, pixels).convert("RGB"), io.BytesIO()
+    image.quantize(_COLOURS, Image.Quantize.FASTOCTREE).save(png, "png")
+    return b64encode(png.getvalue()).decode(), size
 
 
 def _worst_events(outcome: Outcome, verdict: str) -> list[Event]:

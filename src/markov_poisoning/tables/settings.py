@@ -6,18 +6,21 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from graphlib import CycleError, TopologicalSorter
 from numbers import Integral
+from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any, TypeAlias
 
 import pandas as pd
-import yaml
 
 from markov_poisoning.errors import InputError, suggest
 from markov_poisoning.estimation.problem import Choices, checked_choices
 from markov_poisoning.files.formats.sources import content_of
 from markov_poisoning.files.reading import about
 from markov_poisoning.series.inputs import checked_tolerance, literal
+from markov_poisoning.yaml_file import read_yaml
 
 _KEYS = ("tolerance", "bounds", "model", "depends_on")
+_EMPTY_LINE = re.compile(r"\s*(---|\.\.\.|null|~)?\s*(#.*)?")  # of YAML
 Gap: TypeAlias = int | pd.Timedelta  # a number of rows, or a time
 
 
@@ -42,6 +45,7 @@ class Settings:
     by: list[Any]
     usual: ColumnOptions
     by_column: dict[str, ColumnOptions]
+    saved_labels: frozenset[str] = frozenset()  # the columns that have a saved fit of labels
 
     @classmethod
     def of(
@@ -144,20 +148,27 @@ def _column_options(own: Any, usual: ColumnOptions) -> ColumnOptions:
     )
 
 
-def _read(path: str) -> Any:
-    """All is read as text first, so that a column called NO keeps its name and 1e3 is a number."""
-
-    def typed(value: Any, depth: int = 0, key: str = "") -> Any:
-        if isinstance(value, dict) and depth < 3:
-            return {key: typed(item, depth + 1, key) for key, item in value.items()}
-        read = str if key == "depends_on" else literal
-        if isinstance(value, list):
-            return [read(item) if isinstance(item, str) else "…" for item in value]
-        return read(value) if isinstance(value, str) else value and "…"
-
+def _read(path: str) -> dict[str, Any]:
+    """Return the options in a YAML file. One that has only comments holds none."""
     with about(path):
         content = content_of(path)
-    try:
-        return typed(yaml.load(content, yaml.BaseLoader))
-    except (yaml.YAMLError, RecursionError) as error:
-        raise InputError(f"{path} is not YAML: {' '.join(str(error).split())}") from None
+    lines = content.decode("utf-8-sig", errors="replace").splitlines()
+    if all(map(_EMPTY_LINE.fullmatch, lines)):
+        return {}
+    # Like any input, it may be compressed or piped in, and the reader takes only a plain file.
+    with TemporaryDirectory() as folder:
+        plain = Path(folder, "options.yaml")
+        plain.write_bytes(content)
+        try:
+            return _typed(read_yaml(plain, "such as turb: {tolerance: 5}"))
+        except InputError as error:
+            raise InputError(f"{path}: {error}") from None
+
+
+def _typed(value: Any) -> Any:
+    """Return the options with their text as numbers and truth values. Columns' names stay text."""
+    if isinstance(value, dict):
+        return {key: item if key == "depends_on" else _typed(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [_typed(item) for item in value]
+    return literal(value) if isinstance(value, str) else value

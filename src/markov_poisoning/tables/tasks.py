@@ -5,14 +5,15 @@ Files, frames and xarray's variables all come through here. Each only says how i
 
 import re
 from collections.abc import Callable
-from dataclasses import dataclass, replace
-from typing import Any, Protocol
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple, Protocol, Self
 
 import numpy as np
 import pandas as pd
 
 from markov_poisoning.arrays import MIN_VALUES, Array, Integers, present
 from markov_poisoning.errors import InputError
+from markov_poisoning.files.times.axis import Axis
 from markov_poisoning.series.prepared import Prepared
 from markov_poisoning.tables.earlier import Earlier, Loan
 from markov_poisoning.tables.events import Decision
@@ -70,8 +71,32 @@ def why_not_measured(name: str, values: Array) -> str:
     return "a flag, by its few values" if is_whole and levels < _FEWEST_LEVELS else ""
 
 
-# From a column, and codes that mark its gaps, to its values and a way to put them on their times.
-Reader = Callable[[Any, tuple[float, ...]], tuple[Array, Callable[[], Prepared]]]
+class ColumnValues(NamedTuple):
+    """This is one group's part of a column. Labels are held as their positions in `labels`."""
+
+    values: Array  # NaN is missing
+    prepare: Callable[[], Prepared]  # which puts them on their times, or refuses
+    labels: tuple[Any, ...] = ()
+
+    @classmethod
+    def of_labels(cls, cells: pd.Series, times: pd.Index | None, how_read: dict[str, Any]) -> Self:
+        """Return labels in the order of their rows. Their times only name them, if they rise."""
+        codes, labels = pd.factorize(cells)
+        values = np.where(codes < 0, np.nan, codes)
+        are_in_order = times is not None and times.is_monotonic_increasing
+        axis = Axis.as_given(values, times if are_in_order else None)
+        prepared = Prepared(axis, name=str(cells.name), how_read=how_read)
+        return cls(values, lambda: prepared, tuple(labels))
+
+
+def as_labels(codes: Array, labels: tuple[Any, ...]) -> np.ndarray:
+    """Return the label that each code stands for, and None for NaN."""
+    choices = pd.Series([*labels, None], dtype=object).to_numpy()
+    return choices[np.nan_to_num(codes, nan=len(labels)).astype(np.intp)]
+
+
+# It reads a column, given further numbers that mark its gaps.
+Reader = Callable[[Any, tuple[float, ...]], ColumnValues]
 
 
 class Source(Protocol):
@@ -101,6 +126,8 @@ class Task:
     options: ColumnOptions
     decisions: list[Decision]
     loan: Loan | None = None  # a fit to apply
+    labels: tuple[Any, ...] = ()  # what the values stand for, if the column holds labels
+    how_read: dict[str, Any] = field(default_factory=dict)
     share: float = 1.0  # of the whole work
 
     @property
@@ -203,8 +230,9 @@ class Job:
             options = replace(options, max_gap=loan.max_gap)
 
         values, prepared = np.full(len(rows), np.nan), None
+        labels: tuple[Any, ...] = ()
         try:
-            values, prepare = read(column, loan.codes if loan else ())
+            values, prepare, labels = read(column, loan.codes if loan else ())
             if np.isnan(values).all():  # as where a station lacks this sensor
                 refusal = ""
             else:
@@ -213,8 +241,9 @@ class Job:
                     loan.require_later(prepared.axis)
         except InputError as error:
             refusal = str(error)
-        task = Task(file, group, column, rows, values, prepared, refusal, options, [], loan)
-        return replace(task, decisions=[x for x in self.decisions if x.concerns(*task.name)])
+        task = Task(file, group, column, rows, values, prepared, refusal, options, [], loan, labels)
+        decisions = [each for each in self.decisions if each.concerns(*task.name)]
+        return replace(task, decisions=decisions, how_read=prepared.how_read if prepared else {})
 
 
 def _groups(source: Source) -> dict[Any, Integers]:
