@@ -1,4 +1,4 @@
-"""Digests of code, so that results are redone when, and only when, their code changes."""
+"""This module digests code, so that results are redone when, and only when, their code changes."""
 
 import ast
 import hashlib
@@ -11,12 +11,16 @@ _DOCUMENTED = (ast.Module, ast.ClassDef, ast.FunctionDef)
 
 
 def digest(*parts: str | bytes) -> str:
+    """Return a hash of the parts, as 16 hexadecimal digits."""
     encoded = (part.encode() if isinstance(part, str) else part for part in parts)
     return hashlib.sha256(b"\0".join(encoded)).hexdigest()[:16]
 
 
 def code_digest(modules: Iterable[str], root: Path = SOURCE, skip: tuple[str, ...] = ()) -> str:
-    """A digest of our `modules` and of those that they import, but for any that start as `skip`."""
+    """Return a digest of our `modules` and of all our modules that they import.
+
+    A module whose name starts with one of `skip` is left out, and its imports are not followed.
+    """
     pending, found = list(modules), {}
     while pending:
         module = pending.pop()
@@ -28,7 +32,7 @@ def code_digest(modules: Iterable[str], root: Path = SOURCE, skip: tuple[str, ..
 
 
 def source_digest(path: Path) -> str:
-    """Of one file. In Python source, comments, docstrings and layout do not count."""
+    """Return a digest of one file. In Python, comments, docstrings and layout do not count."""
     content = path.read_bytes()
     try:
         return _parse(content)[0]
@@ -37,19 +41,20 @@ def source_digest(path: Path) -> str:
 
 
 def files_digest(folder: Path) -> str:
-    """A quick digest of the sources under `folder`, for outputs that are cheap to redo."""
+    """Return a quick digest of every byte under `folder`, for outputs that are cheap to redo."""
     paths = sorted(path for path in folder.rglob("*.*") if "__pycache__" not in path.parts)
     return digest(*(path.read_bytes() for path in paths))
 
 
 def source_of(module: str, root: Path) -> Path | None:
+    """Return the file under `root` that defines the module, or None if there is none."""
     base = root.joinpath(*module.split("."))
     return next((p for p in (base / "__init__.py", base.with_suffix(".py")) if p.is_file()), None)
 
 
 @cache
 def _parse(source: bytes) -> tuple[str, list[str]]:
-    """Its digest, and what it may import by absolute names."""
+    """Return the source's digest, and the absolute names of the modules that it may import."""
     tree = ast.parse(source)
     imports: list[str] = []
     for node in _statements(tree):
@@ -63,6 +68,7 @@ def _parse(source: bytes) -> tuple[str, list[str]]:
 
 
 def _statements(node: ast.AST) -> Iterator[ast.AST]:
+    """Yield the node and every statement within it, without visiting their expressions."""
     yield node
     for field in ("body", "orelse", "finalbody", "handlers", "cases"):
         for child in getattr(node, field, ()):

@@ -1,4 +1,4 @@
-"""Stored results: their format version, and writing a file whole or not at all."""
+"""This module writes a file whole or not at all, and gives the version of stored results."""
 
 import glob
 import os
@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-FORMAT_VERSION = 1  # of a study's results. Saved fits have their own
+FORMAT_VERSION = 1  # this is the version of a study's results; saved fits have their own
 
 
 @contextmanager
@@ -25,5 +25,6 @@ def atomic(path: str | Path) -> Iterator[Path]:
 
 
 def write_text(path: str | Path, text: str) -> None:
+    """Write the text as UTF-8, whole or not at all, and with its line ends unchanged."""
     with atomic(path) as partial:
         partial.write_text(text, encoding="utf-8", newline="")

@@ -1,4 +1,4 @@
-"""YAML without its traps.
+"""This module reads YAML, and avoids the ways in which YAML misreads what was typed.
 
 Every scalar stays the text that was typed, and the key that it belongs to decides its type. So
 `1e4` is a number, a scenario called `no` or `1.10` keeps its name, and `010` is not octal.
@@ -13,14 +13,16 @@ import yaml
 
 from markov_poisoning.errors import NO_VALUE, InputError, MistakeError, Where
 
+# These limits are far above what a real file needs. They stop a wrong file from filling the memory.
 _MAX_BYTES = 5_000_000
 _MAX_NODES = 500_000  # anchors can multiply a small file
-_MAX_DEPTH = 30
+_MAX_DEPTH = 30  # an anchor that holds itself would nest for ever
+
 _LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 
 
 def read_yaml(path: Path, expected: str) -> dict[str, Any]:
-    """The file's keys and values. `expected` says in a message what they should be."""
+    """Return the file's keys and values. `expected` says in a message what they should be."""
     try:
         if path.stat().st_size > _MAX_BYTES:
             raise InputError(f"The file is over {_MAX_BYTES:,} bytes. Is it the right one?")
@@ -40,10 +42,13 @@ def read_yaml(path: Path, expected: str) -> dict[str, Any]:
 
 
 class _Builder:
+    """It turns YAML's nodes into dictionaries, lists and text, and counts them as it goes."""
+
     def __init__(self) -> None:
         self._nodes = 0
 
     def build(self, node: yaml.Node, where: Where) -> Any:
+        """Return the value of the node at the keys `where`. An empty scalar gives None."""
         self._nodes += 1
         if self._nodes > _MAX_NODES or len(where) > _MAX_DEPTH:
             raise MistakeError(
@@ -58,6 +63,7 @@ class _Builder:
         return None if node.value in ("", "~", "null") and not quoted else node.value
 
     def mapping(self, node: yaml.MappingNode, where: Where) -> dict[str, Any]:
+        """Return the node's own keys and values, over any that it inherits through `<<`."""
         own: dict[str, Any] = {}
         inherited: dict[str, Any] = {}
         lines: dict[str, int] = {}
@@ -85,13 +91,14 @@ class _Builder:
 
 
 def _refuse_commas_in_numbers(node: yaml.SequenceNode, where: Where) -> None:
-    """`[1,000, 5,000]` and `[0,5, 0,7]` are four numbers to YAML, and were meant as two."""
+    """Refuse lists such as `[1,000, 5,000]` or `[0,5, 0,7]`, which YAML reads as four numbers."""
     items = node.value
     if not all(re.fullmatch(r"-?\d+", item.value if item.id == "scalar" else "") for item in items):
         return
-    tight = [b.start_mark.index - a.end_mark.index == 1 for a, b in pairwise(items)]
-    padded = any(re.match(r"0\d", item.value) for item in items[1:])
-    if any(tight) and (padded or not all(tight)):
+    # A comma is tight if no space follows it. A list such as [1,2,3], where all are, may be meant.
+    tight = [after.start_mark.index - item.end_mark.index == 1 for item, after in pairwise(items)]
+    has_leading_zero = any(re.match(r"0\d", item.value) for item in items[1:])
+    if any(tight) and (has_leading_zero or not all(tight)):
         commas = ["," if close else ", " for close in tight]
         typed = "".join(
             item.value + comma for item, comma in zip(items, [*commas, ""], strict=True)
@@ -105,7 +112,7 @@ def _refuse_commas_in_numbers(node: yaml.SequenceNode, where: Where) -> None:
 
 
 def parse_overrides(settings: list[str]) -> dict[str, Any]:
-    """Settings written KEY=VALUE, with the value in YAML, as Snakemake's `--config` takes them."""
+    """Return the settings that are written KEY=VALUE, as Snakemake's `--config` takes them."""
     overrides = {}
     for setting in settings:
         try:
@@ -117,7 +124,7 @@ def parse_overrides(settings: list[str]) -> dict[str, Any]:
 
 
 def as_text(value: Any) -> Any:
-    """Values from `--config`, in the form that `read_yaml` gives."""
+    """Return values from `--config` with every scalar as text, as `read_yaml` gives them."""
     if isinstance(value, dict):
         return {str(key): as_text(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
@@ -126,7 +133,7 @@ def as_text(value: Any) -> Any:
 
 
 def typed(value: Any) -> Any:
-    """Text as the number or truth value that it spells, for keys of no known type."""
+    """Return text as the number or truth value that it spells, for keys of no known type."""
     if isinstance(value, dict):
         return {key: typed(item) for key, item in value.items()}
     if isinstance(value, list):
@@ -141,6 +148,7 @@ def typed(value: Any) -> Any:
 
 
 def merged(base: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
+    """Return `base` with the `changes` laid over it. Nested mappings are merged key by key."""
     result = dict(base)
     for key, value in changes.items():
         nested = isinstance(value, dict) and isinstance(base.get(key), dict)

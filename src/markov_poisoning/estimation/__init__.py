@@ -1,1 +1,1 @@
-"""The estimators, on arrays. `methods` lists them, and `estimate` says what each offers."""
+"""This package holds the estimators. `methods` lists them, and `estimate` says what they offer."""

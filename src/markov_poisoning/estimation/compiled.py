@@ -1,11 +1,11 @@
-"""Compiling a kernel with numba, so that the cached machine code is never out of date.
+"""This module compiles kernels with numba, so that cached machine code is never out of date.
 
 numba checks only the file that defines a function. It misses a change to a function or a constant
 that the file imports (see "Caching limitations" in its manual). It names its cache files after the
 function, so the name here carries a digest of all the source that the function can reach.
 
-There is no fastmath: it would let results differ between machines, and even between code that
-was just compiled and code from the cache.
+There is no fastmath: it would let results differ between machines, and even between code that was
+just compiled and code from the cache.
 """
 
 import logging
@@ -20,7 +20,7 @@ from markov_poisoning.fingerprint import code_digest
 
 
 class _Notice(event.Listener):
-    """Says why the first fit waits. numba raises this event only if its cache has no answer."""
+    """It tells the user why the first fit waits. numba calls it only if its cache has no answer."""
 
     has_spoken = False
 
@@ -40,6 +40,7 @@ event.register("numba:compile", _Notice())
 
 
 def compiled(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Return the function compiled, with its machine code cached on disk where that is possible."""
     function.__qualname__ += f"_{code_digest([function.__module__])}"
     try:
         return njit(function, cache=True, error_model="numpy")
@@ -48,8 +49,9 @@ def compiled(function: Callable[..., Any]) -> Callable[..., Any]:
 
 
 def part_of_kernel(function: Callable[..., Any]) -> Any:
-    """A step that kernels call, and Python may too. It must make no array of its own.
+    """Return the function as a step that compiled kernels can call, and Python can too.
 
-    Counting the references to its arguments would take longer than its arithmetic.
+    The step must make no array of its own. It is compiled without reference counting, which would
+    take longer than its arithmetic.
     """
     return register_jitable(_nrt=False, forceinline=True, error_model="numpy")(function)

@@ -1,7 +1,8 @@
-"""Climbing a log-likelihood, by its exact gradient or by accelerated EM, and its curvature.
+"""This module maximises a log-likelihood, and measures its curvature at the maximum.
 
-`scales` are rough standard errors of the coordinates. Gradients are measured in log-likelihood for
-each standard error, so that one tolerance suits any n and any units.
+`climb` follows the exact gradient, and `leap` accelerates EM. `scales` are rough standard errors of
+the coordinates. Gradients are measured in log-likelihood per standard error, so that one tolerance
+suits any n and any units.
 """
 
 from collections.abc import Callable
@@ -13,8 +14,13 @@ from scipy.optimize import Bounds, minimize
 from markov_poisoning.arrays import Array
 from markov_poisoning.estimation.compiled import part_of_kernel
 
+_REMEMBERED_STEPS = 20  # L-BFGS-B builds its curvature from so many steps, twice scipy's default
+_TINY = 1e-300  # it is added to a divisor that may be zero
+
 
 class Point(Protocol):
+    """A position in the parameter space, with the log-likelihood and its gradient there."""
+
     @property
     def position(self) -> Array: ...
     @property
@@ -34,7 +40,7 @@ def climb(
     tolerance: float,
     steps: int,
 ) -> P:
-    """The best point that L-BFGS-B reaches. Only `steepness` tells whether it is a maximum."""
+    """Return the best point that L-BFGS-B reaches. Only `steepness` tells if it is a maximum."""
     origin, best = start.position, start
 
     def loss(step: Array) -> tuple[float, Array]:
@@ -44,8 +50,9 @@ def climb(
             best = here
         return start.log_likelihood - here.log_likelihood, -here.gradient * scales
 
-    scaled = Bounds(*((bound - origin) / scales for bound in bounds))
-    options = {"gtol": tolerance, "ftol": 0, "maxiter": steps, "maxcor": 20}
+    lower, upper = bounds
+    scaled = Bounds((lower - origin) / scales, (upper - origin) / scales)
+    options = {"gtol": tolerance, "ftol": 0, "maxiter": steps, "maxcor": _REMEMBERED_STEPS}
     minimize(
         loss, np.zeros(len(origin)), jac=True, method="L-BFGS-B", bounds=scaled, options=options
     )
@@ -53,7 +60,7 @@ def climb(
 
 
 def steepness(point: Point, scales: Array, bounds: tuple[Array, Array]) -> float:
-    """The largest scaled gradient in a direction that the bounds leave open."""
+    """Return the largest entry of the scaled gradient, once it is projected onto the bounds."""
     reached = (point.position + point.gradient * scales**2).clip(*bounds)
     return float(np.abs((reached - point.position) / scales).max())
 
@@ -61,11 +68,13 @@ def steepness(point: Point, scales: Array, bounds: tuple[Array, Array]) -> float
 def observed_information(
     evaluate: Callable[[Array], Point], best: Point, scales: Array, step: float
 ) -> tuple[Array, Array]:
-    """Its scaled eigenvalues c, and axes A such that its inverse is (A / c) @ A.T.
+    """Return the eigenvalues c of the scaled observed information, and its axes A.
 
-    It comes from differences of the gradient, over `step` standard errors.
+    The inverse of the information is (A / c) @ A.T. The information comes from differences of the
+    gradient, over `step` standard errors along each coordinate.
     """
-    gradients = np.array([evaluate(best.position + step * e).gradient for e in np.diag(scales)])
+    nearby = best.position + step * np.diag(scales)
+    gradients = np.array([evaluate(position).gradient for position in nearby])
     information = (best.gradient - gradients) * scales / step
     curvatures, axes = np.linalg.eigh((information + information.T) / 2)
     return curvatures, axes * scales[:, None]
@@ -73,13 +82,21 @@ def observed_information(
 
 @part_of_kernel
 def leap(state: Array, once: Array, twice: Array, leading: int, longest: float) -> float:
-    """Move `state` in place, and give the leap's length, which its `leading` entries decide."""
-    move = bend = 0.0
+    """Extrapolate `state` in place along two steps of EM, and return the step length.
+
+    This is SQUAREM (Varadhan and Roland, 2008). `once` and `twice` are the state after one step
+    and after two. With d1 and d2 their first and second differences, the new state is
+    state + 2·s·d1 + s²·d2. The step length s is ‖d1‖/‖d2‖ over the `leading` entries, and is kept
+    between 1 and `longest`.
+    """
+    first_squares = second_squares = 0.0
     for i in range(leading):
-        move += (once[i] - state[i]) ** 2
-        bend += (twice[i] - 2 * once[i] + state[i]) ** 2
-    length = min(max((move / (bend + 1e-300)) ** 0.5, 1.0), longest)
+        first_squares += (once[i] - state[i]) ** 2
+        second_squares += (twice[i] - 2 * once[i] + state[i]) ** 2
+    ratio_of_norms = (first_squares / (second_squares + _TINY)) ** 0.5
+    length = min(max(ratio_of_norms, 1.0), longest)
     for i in range(len(state)):
-        change, curve = once[i] - state[i], twice[i] - 2 * once[i] + state[i]
-        state[i] = state[i] + 2 * length * change + length**2 * curve
+        first_difference = once[i] - state[i]
+        second_difference = twice[i] - 2 * once[i] + state[i]
+        state[i] = state[i] + 2 * length * first_difference + length**2 * second_difference
     return length

@@ -1,4 +1,4 @@
-"""The built-in estimators. Each is a module with a function `estimate(problem)`."""
+"""This module lists the built-in estimators. Each is a module with `estimate(problem)`."""
 
 from dataclasses import dataclass
 from importlib import import_module
@@ -11,16 +11,20 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Method:
-    path: str  # of its module: a job loads, and depends on, only the methods that it runs
+    """Where an estimator's code is, and what a study must know to schedule it."""
+
+    path: str  # the module is named, not imported, so a job loads only the methods that it runs
     family: str  # a study fits the methods of one family in one job
-    seconds: float  # roughly, for a fit of 5000 values. It sizes a study's batches
+    seconds: float  # the rough time to fit 5000 values, by which a study sizes its batches
     needs_training: bool = True
 
     @property
     def module(self) -> str:
+        """Return the full name of the estimator's module."""
         return f"{__package__}.{self.path}"
 
     def estimate(self, problem: "Problem") -> "Estimate":
+        """Return the method's fit to the problem."""
         return import_module(self.module).estimate(problem)
 
 

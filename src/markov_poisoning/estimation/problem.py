@@ -1,4 +1,4 @@
-"""What every estimator is given: the data, and the user's choices of method and model."""
+"""This module holds and checks what an estimator is given: the data and the user's choices."""
 
 import math
 from collections.abc import Callable, Mapping
@@ -15,11 +15,19 @@ from markov_poisoning.estimation.contrast.surfaces import Surfaces, build_surfac
 from markov_poisoning.model.grid import WEIGHTS, Grid
 from markov_poisoning.model.training import Training
 
-MAX_ORDER = 6
+MAX_ORDER = 6  # of the gold standard's autoregression; the filter's work grows with it
+_MAX_PERIOD = 10**6  # steps; this only catches a mistake
+_LARGEST_NUMBER = 1e300  # a choice must be below it, which rules out infinity and NaN
+MIN_KNOTS, MAX_KNOTS = 8, 1024  # the contrasts' time and memory grow as the square of the knots
+MIN_DELTA = 1e-6  # h(θ) divides by α, so δ must stay clear of zero
+MAX_DELTA = 0.5  # δ must be below it, or Θ = [δ, 1−δ]² has no interior
 
 
 class Choices(TypedDict, total=False):
-    """A key that is absent is left to the selector. None says that there is no such thing."""
+    """The parts of the likelihood's model that the user can fix.
+
+    A key that is absent is chosen from the data. None says that the model has no such part.
+    """
 
     # The gold standard
     order: int
@@ -43,7 +51,8 @@ class Choices(TypedDict, total=False):
 
 
 def _is_number(value: Any) -> bool:
-    return isinstance(value, int | float) and not isinstance(value, bool) and abs(value) < 1e300
+    is_numeric = isinstance(value, int | float) and not isinstance(value, bool)
+    return is_numeric and abs(value) < _LARGEST_NUMBER
 
 
 def _is_whole(value: Any, least: int, most: int) -> bool:
@@ -57,11 +66,12 @@ def _are_bounds(value: Any) -> bool:
     return all(map(_is_number, given)) and (len(given) < 2 or given[0] < given[1])
 
 
+# Each key has a test of its value, and the words that ask for a right one. Other keys are switches.
 _SWITCH = (lambda value: isinstance(value, bool), "true or false")
 _ALLOWED: dict[str, tuple[Callable[[Any], bool], str]] = {
     "order": (lambda value: _is_whole(value, 0, MAX_ORDER), f"a whole number, 0 to {MAX_ORDER}"),
     "period": (
-        lambda value: value is None or _is_whole(value, 1, 10**6),
+        lambda value: value is None or _is_whole(value, 1, _MAX_PERIOD),
         "a whole number of steps, or none",
     ),
     "degrees_of_freedom": (
@@ -78,6 +88,7 @@ _ALLOWED: dict[str, tuple[Callable[[Any], bool], str]] = {
 
 
 def checked_choices(given: Any) -> Choices:
+    """Return the user's `model` as plain Python values, or raise an InputError."""
     if given is None:
         return {}
     if not isinstance(given, Mapping):
@@ -95,10 +106,12 @@ def checked_choices(given: Any) -> Choices:
 
 
 def _plain(value: Any) -> Any:
+    """Return numpy's numbers and arrays as Python's numbers and lists."""
     return value.tolist() if isinstance(value, np.generic | np.ndarray) else value
 
 
 def _plain_bounds(value: Any) -> Any:
+    """Return the bounds as a list with None for an open end, or unchanged if they are no pair."""
     ends = (None, None) if value is None else _plain(value)
     if not isinstance(ends, list | tuple) or len(ends) != 2:
         return value
@@ -106,13 +119,9 @@ def _plain_bounds(value: Any) -> Any:
     return [None if lower == -math.inf else lower, None if upper == math.inf else upper]
 
 
-MIN_KNOTS, MAX_KNOTS = 8, 1024
-MIN_DELTA, MAX_DELTA = 1e-6, 0.5  # the upper one is excluded
-
-
 @dataclass(frozen=True)
 class Options:
-    """The settings of the contrasts: the weight H, its knots an axis, and Θ = [δ, 1−δ]²."""
+    """The weight H, the number of its knots on each axis, and the δ of Θ = [δ, 1−δ]²."""
 
     weight: str = "uniform"
     knots: int = 128
@@ -140,16 +149,17 @@ class Problem:
     series: Array
     training: Training
     options: Options = field(default_factory=Options)
-    model: Choices = field(default_factory=Choices)  # what the user fixed, of the likelihood's
+    model: Choices = field(default_factory=Choices)  # what the user fixed of the likelihood's model
     known: Array | None = None  # 1 for poison, 0 for a clean value, NaN where that is not known
     steps: Integers | None = None  # the time of each value, where long gaps were shortened
 
     @property
     def times(self) -> Integers:
-        """Of each value, in steps since the first."""
+        """Return the time of each value, in steps since the first."""
         return np.arange(len(self.series)) if self.steps is None else self.steps
 
     @cached_property
     def surfaces(self) -> Surfaces:
+        """Return the surfaces T1, T2 and T3 from which both contrasts are computed."""
         grid = Grid.over(self.series, self.options.weight, self.options.knots)
         return build_surfaces(self.series, self.training, grid)

@@ -1,1 +1,1 @@
-"""The hidden chain, gold standards, poisons, and how to simulate them."""
+"""This package defines the hidden chain, the gold standards and the poisons, and simulates them."""

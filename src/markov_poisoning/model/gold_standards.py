@@ -1,4 +1,4 @@
-"""Gold standard processes. Each path starts in the stationary law."""
+"""This module simulates gold standard processes. A stationary one starts in its stationary law."""
 
 import math
 from abc import ABC, abstractmethod
@@ -14,43 +14,57 @@ from markov_poisoning.arrays import Array
 from markov_poisoning.model.laws import Backwards, Law, Normal
 from markov_poisoning.model.training import CleanPairs, ExactLaw
 
-_LONGEST_PATH = 2**21  # bounds the memory that thinning takes
+_LONGEST_PATH = 2**21  # this bounds the memory that thinning takes, at 16 MB an array
+_PILOT_LENGTH = 100_000  # the moments of a user's process come from one path of this length
+
+# The past counts as forgotten once its weight has decayed to these levels. They are round figures.
+_BELOW_PRECISION = 1e-17  # in the sum that gives an AR(1), where double precision would lose it
+_NEGLIGIBLE_RESPONSE = 1e-12  # in the impulse response of an ARMA process
+_FORGOTTEN = 1e-4  # between values that count as independent, and in the burn-in of a GARCH
+_VARIANCE_FORGOTTEN = 1e-2  # between GARCH variances that count as independent
 
 
 class GoldStandard(ABC):
+    """Every gold standard offers these methods."""
+
     stationary = True
 
     @abstractmethod
-    def path(self, rng: np.random.Generator, n: int) -> Array: ...
+    def path(self, rng: np.random.Generator, n: int) -> Array:
+        """Return n successive values."""
 
     @abstractmethod
     def moments(self) -> tuple[float, float]:
-        """The stationary mean and standard deviation."""
+        """Return the stationary mean and standard deviation."""
 
     @abstractmethod
     def spacing(self) -> int:
-        """The number of steps after which two values count as independent."""
+        """Return the number of steps after which two values count as independent."""
 
     def exact_law(self) -> ExactLaw | None:
-        """The law of two successive values, where it has a closed form."""
+        """Return the law of two successive values, or None if it has no closed form."""
         return None
 
     def aligned(self) -> "GoldStandard":
-        """The same process, with each value's noise the same draw whatever the parameters."""
+        """Return the same process, with each value's noise the same whatever the parameters."""
         return self
 
     def pairs(self, rng: np.random.Generator, size: int) -> CleanPairs:
-        """Independent values and pairs: exact draws if possible, else thinned from long paths."""
+        """Return independent values and pairs, from the exact law or else by thinning paths."""
         if law := self.exact_law():
             return law.draw(rng, size)
-        stride = 2 * self.spacing() + 1
+        # Each stretch of `stride` steps gives one value and, `spacing` steps later, one pair.
+        spacing = self.spacing()
+        stride = 2 * spacing + 1
+        picked = [0, spacing, spacing + 1]
         per_path = max(1, _LONGEST_PATH // stride)
-        picked = [0, self.spacing(), self.spacing() + 1]
-        blocks = [
-            self.path(rng, min(per_path, size - done) * stride).reshape(-1, stride)[:, picked]
-            for done in range(0, size, per_path)
-        ]
-        return CleanPairs(*np.concatenate(blocks).T.copy())
+        blocks = []
+        for done in range(0, size, per_path):
+            count = min(per_path, size - done)
+            stretches = self.path(rng, count * stride).reshape(count, stride)
+            blocks.append(stretches[:, picked])
+        values, first, second = np.concatenate(blocks).T.copy()
+        return CleanPairs(values, first, second)
 
 
 @dataclass(frozen=True)
@@ -67,7 +81,7 @@ class GaussianAR1(GoldStandard):
         values[1:] *= self.noise.sd
         # Each pass doubles the number of lags summed; a handful reach machine precision.
         lag, weight = 1, self.phi
-        while lag < n and abs(weight) > 1e-17:
+        while lag < n and abs(weight) > _BELOW_PRECISION:
             values[lag:] += weight * values[:-lag]
             lag, weight = 2 * lag, weight**2
         values += mean
@@ -77,7 +91,7 @@ class GaussianAR1(GoldStandard):
         return self.noise.mean / (1 - self.phi), self.noise.sd / math.sqrt(1 - self.phi**2)
 
     def spacing(self) -> int:
-        return _steps_to_decay(abs(self.phi), 1e-4)
+        return _steps_to_decay(abs(self.phi), _FORGOTTEN)
 
     def exact_law(self) -> ExactLaw:
         return ExactLaw(*self.moments(), self.phi)
@@ -96,13 +110,14 @@ class Arma(GoldStandard):
 
     @cached_property
     def radius(self) -> float:
-        """The rate at which the past fades. The process is stationary if it is below 1."""
+        """Return the spectral radius, at which the past fades. Stationarity needs it below 1."""
         return float(np.abs(np.roots(self._ar_polynomial)).max(initial=0))
 
     @cached_property
     def impulse_response(self) -> Array:
-        """The weights of past noise, as far back as they matter in double precision."""
-        impulse = np.zeros(2 * _steps_to_decay(self.radius, 1e-12) + len(self.ar + self.ma) + 1)
+        """Return the weight of the noise at each lag, as far back as it matters."""
+        decay = _steps_to_decay(self.radius, _NEGLIGIBLE_RESPONSE)
+        impulse = np.zeros(2 * decay + len(self.ar) + len(self.ma) + 1)
         impulse[0] = 1
         return self._filter(impulse)
 
@@ -132,7 +147,8 @@ class Arma(GoldStandard):
 
     def spacing(self) -> int:
         weights = np.abs(self.impulse_response)
-        return int(np.flatnonzero(weights > 1e-4 * weights.max())[-1]) + 1
+        remembered_lags = np.flatnonzero(weights > _FORGOTTEN * weights.max())
+        return int(remembered_lags[-1]) + 1
 
     def exact_law(self) -> ExactLaw | None:
         if not isinstance(self.noise, Normal):
@@ -147,9 +163,12 @@ class Arma(GoldStandard):
 
 @dataclass(frozen=True)
 class ArmaGarch(Arma):
-    """With GARCH(1, 1) noise, of the same mean and variance as `noise`.
+    """An ARMA process with GARCH(1, 1) noise, of the same mean and variance as `noise`.
 
-    In those units e_t = √h_t·z_t, and h_t = 1 − shock − carry + shock·e²_{t−1} + carry·h_{t−1}.
+    With z_t the standardised draws of `noise`, the standardised GARCH noise is e_t = √h_t·z_t,
+    where
+
+        h_t = 1 − shock − carry + shock·e²_{t−1} + carry·h_{t−1}.
     """
 
     shock: float
@@ -157,14 +176,16 @@ class ArmaGarch(Arma):
 
     def _draw_noise(self, rng: np.random.Generator, size: int) -> Array:
         mean, sd = self.noise.moments()
-        burn_in = _steps_to_decay(self.shock + self.carry, 1e-4)
+        burn_in = _steps_to_decay(self.shock + self.carry, _FORGOTTEN)
         z = (self.noise.draw(rng, burn_in + size) - mean) / sd
-        growth, constant = self.shock * z[:-1] ** 2 + self.carry, 1 - self.shock - self.carry
+        constant = 1 - self.shock - self.carry
+        growth = self.shock * z[:-1] ** 2 + self.carry  # so that h_t = constant + growth·h_{t−1}
         h = accumulate(growth.tolist(), lambda last, factor: constant + factor * last, initial=1.0)
-        return (mean + sd * np.sqrt(list(h)) * z)[burn_in:]
+        noise = mean + sd * np.sqrt(list(h)) * z
+        return noise[burn_in:]
 
     def spacing(self) -> int:
-        return max(super().spacing(), _steps_to_decay(self.shock + self.carry, 1e-2))
+        return max(super().spacing(), _steps_to_decay(self.shock + self.carry, _VARIANCE_FORGOTTEN))
 
     def exact_law(self) -> None:
         return None
@@ -175,7 +196,7 @@ class ArmaGarch(Arma):
 
 @dataclass(frozen=True)
 class Moving(GoldStandard):
-    """`base`, plus a random walk with steps of sd `drift`, plus a sine wave at a random phase."""
+    """The sum of `base`, a random walk with steps of sd `drift`, and a sine of random phase."""
 
     stationary = False
     base: GoldStandard
@@ -184,12 +205,13 @@ class Moving(GoldStandard):
     amplitude: float
 
     def path(self, rng: np.random.Generator, n: int) -> Array:
-        values, walk = self.base.path(rng, n), rng.normal(0, self.drift, n).cumsum()
+        values = self.base.path(rng, n)
+        walk = rng.normal(0, self.drift, n).cumsum()
         turns = np.arange(n) / self.period + rng.random()
         return values + walk + self.amplitude * np.sin(2 * np.pi * turns)
 
     def moments(self) -> tuple[float, float]:
-        """Of `base`, since the whole has none."""
+        """Return the moments of `base`, since the whole process has no stationary law."""
         return self.base.moments()
 
     def spacing(self) -> int:
@@ -212,8 +234,8 @@ class CustomProcess(GoldStandard):
 
     @cached_property
     def pilot(self) -> Array:
-        """One fixed, long path, from which to judge a process that has no formulas."""
-        return self.path(np.random.default_rng(0), 100_000)
+        """Return one fixed, long path, from which to judge a process that has no formulas."""
+        return self.path(np.random.default_rng(0), _PILOT_LENGTH)
 
     def path(self, rng: np.random.Generator, n: int) -> Array:
         size = self.burn_in + n
@@ -235,4 +257,5 @@ class CustomProcess(GoldStandard):
 
 
 def _steps_to_decay(rate: float, tolerance: float) -> int:
+    """Return the least number of steps k at which rate**k is at most the tolerance."""
     return math.ceil(math.log(tolerance) / math.log(rate)) if rate > 0 else 1

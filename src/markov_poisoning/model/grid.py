@@ -1,4 +1,7 @@
-"""Empirical cdfs on K knots, in O(n + K²): bin, count, cumulate."""
+"""This module computes the empirical cdfs of the paper's equation (14) on a grid of K knots.
+
+It puts each value in a bin, counts the bins and cumulates the counts, which costs O(n + K²).
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -7,29 +10,34 @@ import numpy as np
 
 from markov_poisoning.arrays import Array, Integers, present
 
-WEIGHTS = ("uniform", "quantile")
+WEIGHTS = ("uniform", "quantile")  # the choices of the paper's weight measure H
+# Uneven knots are looked up through this many equal bins, so that most of the bins hold no knot.
+# The number affects only the speed.
 _FINE_BINS = 4096
-_TIE = 1e-9  # in steps: a value this little above a knot is on it, whatever rounding did
+# Rounding must not move a value off its knot, so one that is this many steps above counts as on it.
+_TIE = 1e-9
 
 
 def _equal_bins(values: Array, start: float, step: float, count: int) -> Integers:
-    """`Grid.bins` for `count` equally spaced knots, by arithmetic."""
+    """Return `Grid.bins` for `count` equally spaced knots, by arithmetic and not by a search."""
     position = values - start
     position *= 1 / step
     position += 1 - _TIE
     position.clip(0, count, out=position)
-    return np.fmin(position, count + 1, out=position).astype(np.intp)
+    np.fmin(position, count + 1, out=position)  # this turns each NaN into the bin of the missing
+    return position.astype(np.intp)
 
 
 @dataclass(frozen=True, eq=False)
 class Grid:
-    """K increasing knots. H gives equal mass to each pair of them."""
+    """K increasing knots. The weight measure H gives equal mass to each pair of them."""
 
     knots: Array
     step: float | None = None  # known if the knots are equally spaced
 
     @classmethod
     def over(cls, series: Array, weight: str, size: int) -> "Grid":
+        """Return `size` knots, at the series' quantiles or equally spaced over its range."""
         if weight == "quantile":
             return cls.at_quantiles(series, (np.arange(size) + 0.5) / size)
         low, high = np.fmin.reduce(series), np.fmax.reduce(series)
@@ -40,16 +48,20 @@ class Grid:
 
     @classmethod
     def at_quantiles(cls, series: Array, levels: Array) -> "Grid":
+        """Return the grid whose knots are the series' quantiles at these `levels`."""
         ordered = np.sort(present(series))
         return cls(ordered[(levels * len(ordered)).astype(np.intp)])
 
     @property
     def missing(self) -> int:
-        """The bin of a missing value, which is also the number of other bins."""
+        """Return K + 1, which is the bin of a missing value and also the number of other bins."""
         return len(self.knots) + 1
 
     def bins(self, values: Array) -> Integers:
-        """The index of the first knot at or above each value: K above all, K + 1 if missing."""
+        """Return the index of the first knot at or above each value.
+
+        A value above all the knots gets K, and a missing one gets K + 1.
+        """
         if self.step is not None:
             return _equal_bins(values, self.knots[0], self.step, len(self.knots))
         # Most values share a fine bin with no knot, and a look-up is far quicker than a search.
@@ -59,7 +71,7 @@ class Grid:
         return bins
 
     def ranks(self, values: Array) -> Array:
-        """The bins with NaN at gaps: the series on a scale that has no outliers."""
+        """Return the bins with NaN at gaps, which puts the values on a scale without outliers."""
         return np.where(np.isnan(values), np.nan, self.bins(values))
 
     def _fine_bins(self, values: Array) -> Integers:
@@ -68,15 +80,19 @@ class Grid:
 
     @cached_property
     def _bin_of_fine_bin(self) -> Integers:
-        """−1 for a fine bin that holds a knot."""
+        """Return the bin that each fine bin lies in, or −1 if a knot divides the fine bin."""
         knots_within = np.bincount(self._fine_bins(self.knots), minlength=_FINE_BINS + 1)
-        return np.append(np.where(knots_within, -1, knots_within.cumsum()), self.missing)
+        bins = np.where(knots_within, -1, knots_within.cumsum())
+        return np.append(bins, self.missing)
 
     def cdf(self, bins: Integers) -> Array:
-        counts = np.bincount(bins, minlength=self.missing)[: self.missing].cumsum()
-        return counts[:-1] / counts[-1]
+        """Return the empirical cdf at each knot, from the values' bins. Gaps do not count."""
+        counts = np.bincount(bins, minlength=self.missing)[: self.missing]
+        below = counts.cumsum()
+        return below[:-1] / below[-1]
 
     def joint_cdf(self, first: Integers, second: Integers) -> Array:
+        """Return the empirical cdf of pairs on knots × knots. A pair with a gap does not count."""
         width = self.missing + 1
         flat = first * width
         flat += second
@@ -85,6 +101,6 @@ class Grid:
         return below[:-1, :-1] * (1 / below[-1, -1])
 
     def series_cdfs(self, series: Array) -> tuple[Array, Array]:
-        """The cdfs of one value and of two neighbours. Nothing is joined across a gap."""
+        """Return F and G, the cdfs of one value and of two neighbours. No pair spans a gap."""
         bins = self.bins(series)
         return self.cdf(bins), self.joint_cdf(bins[:-1], bins[1:])

@@ -1,4 +1,4 @@
-"""Laws on the real line, for the poison and for the gold standard's noise."""
+"""This module defines laws on the real line, for the poison and for the gold standard's noise."""
 
 import math
 from dataclasses import dataclass
@@ -8,25 +8,30 @@ import numpy as np
 
 from markov_poisoning.arrays import Array
 
-_LEAST_LEVEL = 1e-12  # of a quantile, from 0 and from 1: rounding may keep a cdf from either
-_BISECTIONS = 64  # each gains a bit, and a float has 53
+# Rounding may keep a cdf from reaching 0 or 1, so a quantile's level stays this far from both.
+_LEAST_LEVEL = 1e-12
+_BISECTIONS = 64  # each gains one bit of a quantile, and a float has 53
 
 
 class Law(Protocol):
-    def draw(self, rng: np.random.Generator, size: int) -> Array: ...
+    """Every law offers these four methods."""
 
-    def cdf(self, x: Array) -> Array: ...
+    def draw(self, rng: np.random.Generator, size: int) -> Array:
+        """Return `size` random values."""
+
+    def cdf(self, x: Array) -> Array:
+        """Return the probability of a value at or below each x."""
 
     def pdf(self, x: Array) -> Array | None:
-        """The density, or None for a law that has none."""
+        """Return the density at each x, or None if the law has no density."""
 
     def moments(self) -> tuple[float, float]:
-        """The mean and standard deviation. They are not finite where they do not exist."""
+        """Return the mean and standard deviation, which are not finite if they do not exist."""
 
 
 @dataclass(frozen=True)
 class Normal:
-    """Apart from `Named`, because importing scipy.stats takes longer than most batches."""
+    """A normal law. It avoids scipy.stats, whose import takes longer than most batches of fits."""
 
     mean: float = 0.0
     sd: float = 1.0
@@ -43,7 +48,8 @@ class Normal:
         return ndtr((x - self.mean) / self.sd)
 
     def pdf(self, x: Array) -> Array:
-        return np.exp(-0.5 * ((x - self.mean) / self.sd) ** 2) / (self.sd * math.sqrt(2 * math.pi))
+        standardised = (x - self.mean) / self.sd
+        return np.exp(-0.5 * standardised**2) / (self.sd * math.sqrt(2 * math.pi))
 
     def moments(self) -> tuple[float, float]:
         return self.mean, self.sd
@@ -54,7 +60,7 @@ class Normal:
 
 @dataclass(frozen=True)
 class Named:
-    """A continuous distribution of scipy.stats, in standard position."""
+    """The continuous law that scipy.stats calls `name`, with location 0 and scale 1."""
 
     name: str
     shape: dict[str, float]
@@ -85,7 +91,7 @@ class Named:
 
 @dataclass(frozen=True)
 class Backwards:
-    """A law's draws in reverse, so that the last ones are the same however many there are."""
+    """The same `law`, with its draws reversed so that the last do not depend on their number."""
 
     law: Law
 
@@ -104,6 +110,8 @@ class Backwards:
 
 @dataclass(frozen=True)
 class Mixture:
+    """A law that draws from each of its `components` with the probability in `weights`."""
+
     weights: tuple[float, ...]
     components: tuple[Law, ...]
 
@@ -129,7 +137,8 @@ class Mixture:
         if not np.isfinite(sds).all():
             return math.nan, math.nan
         mean = float(np.dot(self.weights, means))
-        return mean, math.sqrt(np.dot(self.weights, sds**2 + (means - mean) ** 2))
+        variance = np.dot(self.weights, sds**2 + (means - mean) ** 2)
+        return mean, math.sqrt(variance)
 
     def __str__(self) -> str:
         parts = zip(self.weights, self.components, strict=True)
@@ -138,9 +147,9 @@ class Mixture:
 
 @dataclass(frozen=True)
 class Resampled:
-    """Draws with replacement from given values."""
+    """The empirical law of given values, which draws from them with replacement."""
 
-    source: Any  # it has the `values`, in increasing order
+    source: Any  # its attribute `values` holds them in increasing order
 
     def draw(self, rng: np.random.Generator, size: int) -> Array:
         return rng.choice(self.source.values, size)
@@ -160,7 +169,7 @@ class Resampled:
 
 @dataclass(frozen=True)
 class Rescaled:
-    """The law of loc + scale·X."""
+    """The law of loc + scale·X, where X has the law `base`."""
 
     base: Law
     loc: float
@@ -185,14 +194,15 @@ class Rescaled:
 
 
 def empirical_cdf(ordered: Array, x: Array) -> Array:
-    """The share of the increasing values `ordered` that are at most x."""
+    """Return the share of the increasing values `ordered` that are at most each x."""
     return np.searchsorted(ordered, x, side="right") / len(ordered)
 
 
 def quantiles(law: Law, levels: Array) -> Array:
-    """The least x at which the cdf reaches each level. Bisection finds it, whatever the law."""
+    """Return the least x at which the law's cdf reaches each level, found by bisection."""
     levels = levels.clip(_LEAST_LEVEL, 1 - _LEAST_LEVEL)
     lower, upper = np.full(len(levels), -1.0), np.full(len(levels), 1.0)
+    # Widen each bracket until it holds its quantile.
     while (is_too_high := law.cdf(lower) >= levels).any():
         lower[is_too_high] *= 4
     while (is_too_low := law.cdf(upper) < levels).any():
@@ -200,5 +210,6 @@ def quantiles(law: Law, levels: Array) -> Array:
     for _ in range(_BISECTIONS):
         middle = (lower + upper) / 2
         is_reached = law.cdf(middle) >= levels
-        lower, upper = np.where(is_reached, lower, middle), np.where(is_reached, middle, upper)
+        lower = np.where(is_reached, lower, middle)
+        upper = np.where(is_reached, middle, upper)
     return upper

@@ -1,6 +1,8 @@
-"""The observed process, the paper's equation (3), and how a logger may record it.
+"""This module simulates the observed process, the paper's equation (3), as a logger records it.
 
-Y0 is `gold`, Y1 is drawn from `poison`, X is `poisoned` and Z is `values`.
+    Z_t = Y0_t where X_t = 0,    Z_t = Y1_t where X_t = 1.
+
+In the code, Y0 is `gold`, Y1 is drawn from `poison`, X is `poisoned` and Z is `values`.
 """
 
 import math
@@ -14,38 +16,49 @@ from markov_poisoning.model.gold_standards import GoldStandard
 from markov_poisoning.model.laws import Law, Normal, empirical_cdf, quantiles
 from markov_poisoning.model.training import CleanPairs
 
+# A cdf that has no closed form is taken from so many simulated values. If they are independent, its
+# standard error is then about 0.002 at most.
+_REFERENCE_SIZE = 50_000
+
 
 @dataclass(frozen=True)
 class Recording:
-    """The gold standard is held, then poisoned row by row, then rounded, then censored.
+    """A logger holds the gold standard between updates, and rounds and censors what it records.
 
-    By default every value is recorded as it is, and nothing is drawn from the random stream.
+    The poison acts row by row, after the holding and before the rounding. By default every value is
+    recorded as it is, and nothing is drawn from the random stream.
     """
 
     hold: int = 1  # the rows for each step of the gold standard
-    resolution: float | None = None
-    floor: float | None = None
+    resolution: float | None = None  # values are rounded to multiples of it
+    floor: float | None = None  # a lower value is recorded as this one
 
     def held_path(self, gold: GoldStandard, rng: np.random.Generator, n: int) -> Array:
-        """n rows. The first falls at a random point of a hold, so that they are stationary."""
+        """Return n rows of the gold standard, in which each value stands `hold` times.
+
+        The first row falls at a random point of a hold, so that the rows are stationary.
+        """
         if self.hold == 1:
             return gold.path(rng, n)
         steps = (np.arange(n) + rng.integers(self.hold)) // self.hold
         return gold.path(rng, math.ceil(n / self.hold) + 1)[steps]
 
     def measure(self, values: Array) -> Array:
+        """Return the values rounded to the resolution, and censored at the floor."""
         if self.resolution is not None:
             values = self.resolution * np.round(values / self.resolution)
         return values if self.floor is None else np.maximum(values, self.floor)
 
     def clean_path(self, gold: GoldStandard, rng: np.random.Generator, n: int) -> Array:
+        """Return n rows of the gold standard as they would be recorded, with no poison."""
         return self.measure(self.held_path(gold, rng, n))
 
     def clean_pairs(self, gold: GoldStandard, rng: np.random.Generator, size: int) -> CleanPairs:
-        """Of neighbouring rows, which straddle an update once in `hold` times."""
+        """Return independent recorded values, and independent pairs of neighbouring rows."""
         values, first, second = gold.pairs(rng, size).observations()
         if self.hold > 1:
-            second = np.where(rng.integers(self.hold, size=size) == 0, second, first)
+            spans_an_update = rng.integers(self.hold, size=size) == 0
+            second = np.where(spans_an_update, second, first)
         return CleanPairs(*map(self.measure, (values, first, second)))
 
 
@@ -54,6 +67,8 @@ VERBATIM = Recording()
 
 @dataclass(frozen=True, eq=False)
 class Trajectory:
+    """A simulated series, with the hidden states and gold values behind it."""
+
     values: Array
     poisoned: Flags
     gold: Array  # as it would have been recorded without the poison
@@ -61,14 +76,14 @@ class Trajectory:
 
 @dataclass(frozen=True)
 class PoisonProcess:
-    """Poison that is dependent: loc + scale·`process`. As a `Law`, it is that of one value."""
+    """Dependent poison, loc + scale·`process`. Its cdf and moments are those of one value."""
 
     process: GoldStandard
     loc: float = 0.0
     scale: float = 1.0
 
     def draw(self, rng: np.random.Generator, size: int) -> Array:
-        """A path."""
+        """Return one path of `size` successive values."""
         return self.loc + self.scale * self.process.path(rng, size)
 
     def cdf(self, x: Array) -> Array:
@@ -113,26 +128,30 @@ class CopulaPoison(PoisonProcess):
 
 @dataclass(frozen=True)
 class Model:
+    """The parameters of the chain, with the gold standard and the poison that it mixes."""
+
     alpha: float
     beta: float
     gold: GoldStandard
     poison: Law
-    # As in the paper; or "add" to the value, "offset" a whole burst alike, or "stick" at the last.
+    # The poison may "replace" a value, as in the paper. It may also "add" a draw to each value,
+    # "offset" a whole burst by one draw, or "stick" at the last clean value.
     action: str = "replace"
     recording: Recording = VERBATIM
 
     @property
     def rate(self) -> float:
+        """Return r, the share of the values that are poisoned in the long run."""
         return poisoned_share(self.alpha, self.beta)
 
     @property
     def replaces_some(self) -> bool:
-        """Whether `poison` is the law of some observed values, as the paper has it."""
+        """Return whether `poison` is the law of some observed values, as it is in the paper."""
         return self.alpha > 0 and self.action == "replace" and self.recording == VERBATIM
 
     @property
     def poison_coefficient(self) -> float:
-        """The correlation of the poison's neighbouring normal scores; NaN with no closed form."""
+        """Return the correlation of the poison's neighbouring normal scores, or NaN if unknown."""
         if not self.replaces_some:
             return math.nan
         if not isinstance(self.poison, PoisonProcess):
@@ -141,6 +160,7 @@ class Model:
         return law.correlation if law else math.nan
 
     def simulate(self, rng: np.random.Generator, n: int) -> Trajectory:
+        """Return a series of n values, with its hidden states."""
         poisoned = simulate_chain(rng, n, self.alpha, self.beta)
         gold = self.recording.held_path(self.gold, rng, n)  # it keeps running while it is hidden
         if isinstance(self.poison, PoisonProcess):  # it keeps running too
@@ -148,31 +168,47 @@ class Model:
         return self._observed(poisoned, gold, self.poison.draw(rng, int(poisoned.sum())))
 
     def simulate_aligned(self, rng: np.random.Generator, n: int) -> Trajectory:
-        """For common random numbers: each part has its own stream, and draws at every step."""
+        """Return a series that shares its random numbers with those of other parameters.
+
+        For these common random numbers, the chain, the gold standard and the poison each have their
+        own stream, and draw from it at every step.
+        """
         of_chain, of_gold, of_poison = rng.spawn(3)
         poisoned = chain_from_uniforms(of_chain.random(n), self.alpha, self.beta)
-        gold, poison = self.recording.held_path(self.gold.aligned(), of_gold, n), self.poison
+        gold = self.recording.held_path(self.gold.aligned(), of_gold, n)
+        poison = self.poison
         if isinstance(poison, PoisonProcess):
             poison = replace(poison, process=poison.process.aligned())
         return self._observed(poisoned, gold, poison.draw(of_poison, n)[poisoned])
 
     def _observed(self, poisoned: Flags, gold: Array, draws: Array) -> Trajectory:
+        """Return the recorded series, given one of the poison's `draws` for each poisoned time."""
         values, times = gold.copy(), np.flatnonzero(poisoned)
-        if self.action == "stick":
-            values = gold[np.maximum.accumulate(np.where(poisoned, 0, np.arange(len(gold))))]
+        if self.action == "replace":
+            values[times] = draws
+        elif self.action == "stick":
+            last_clean = np.maximum.accumulate(np.where(poisoned, 0, np.arange(len(gold))))
+            values = gold[last_clean]
+        elif self.action == "offset":
+            opens_a_burst = np.diff(times, prepend=-2) > 1
+            burst = opens_a_burst.cumsum() - 1
+            values[times] += draws[opens_a_burst][burst]
         else:
-            if self.action == "offset":  # a burst keeps its first draw
-                opens = np.diff(times, prepend=-2) > 1
-                draws = draws[opens][opens.cumsum() - 1]
-            values[times] = draws if self.action == "replace" else values[times] + draws
+            values[times] += draws
         return Trajectory(self.recording.measure(values), poisoned, self.recording.measure(gold))
 
     def cdf(self, x: Array) -> Array:
-        """F, the cdf of one observed value. Without a closed form, F0 comes from a long path."""
+        """Return F = p·F0 + r·F1, the cdf of one observed value (the paper's equation (4)).
+
+        Where the model departs from the paper's, the cdf is that of one long simulated series.
+        """
         if self.action != "replace" or self.recording != VERBATIM or not self.gold.stationary:
-            return empirical_cdf(np.sort(self.simulate(np.random.default_rng(0), 50_000).values), x)
+            reference = self.simulate(np.random.default_rng(0), _REFERENCE_SIZE)
+            return empirical_cdf(np.sort(reference.values), x)
         return (1 - self.rate) * _stationary_cdf(self.gold, x) + self.rate * self.poison.cdf(x)
 
 
 def _stationary_cdf(process: GoldStandard, x: Array) -> Array:
-    return (process.exact_law() or process.pairs(np.random.default_rng(0), 50_000)).cdf(x)
+    """Return the cdf of one value of the process, from its exact law or else from a sample."""
+    law = process.exact_law() or process.pairs(np.random.default_rng(0), _REFERENCE_SIZE)
+    return law.cdf(x)

@@ -1,1 +1,1 @@
-"""The style that all figures share."""
+"""This package holds the style that all figures share."""

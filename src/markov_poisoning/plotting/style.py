@@ -1,4 +1,7 @@
-"""One look for every figure: Okabe and Ito's colour-blind-safe palette, at a journal's width."""
+"""This module gives every figure one look, and saves it so that its bytes are repeatable.
+
+The colours are Okabe and Ito's, which colour-blind readers can tell apart.
+"""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -19,12 +22,15 @@ from markov_poisoning.storage import atomic
 
 BLUE, VERMILION, GREEN, ORANGE = "#0072B2", "#D55E00", "#009E73", "#E69F00"
 PURPLE, SKY, GREY = "#CC79A7", "#56B4E9", "#8C8C8C"
-WIDTH = 7.0  # inches
+WIDTH = 7.0  # inches, which is about the width of a journal's page
 BARS: dict[str, Any] = {"elinewidth": 0.7, "capsize": 2, "capthick": 0.7}
 
 _COLOURS = (BLUE, VERMILION, PURPLE, GREEN, ORANGE, SKY, "black", GREY)
 _MARKERS = "osD^vPX*"
-_LEGEND_HANDLE, _LEGEND_LETTER = 0.55, 0.062  # inches across
+_LEAST_PANEL_WIDTH = 1.5  # inches; a figure grows wider than WIDTH to give each panel this much
+_LEGEND_HANDLE, _LEGEND_LETTER = 0.55, 0.062  # their rough widths in inches, at our font size
+# Rounding differs between machines, and moves the shade of a few pixels by up to so many levels.
+_SHADE_TOLERANCE = 2
 _TYPESETTING_TABLES = ("GSUB", "GPOS", "GDEF", "MATH", "kern")
 _SETTINGS: Any = {
     "font.size": 8,
@@ -48,47 +54,53 @@ _SETTINGS: Any = {
 
 @contextmanager
 def styled() -> Iterator[None]:
-    """Our settings over matplotlib's defaults, whatever the user's matplotlibrc says."""
+    """Apply our settings over matplotlib's defaults, whatever the user's matplotlibrc says."""
     defaults: Any = {key: value for key, value in mpl.rcParamsDefault.items() if key != "backend"}
     with mpl.rc_context(defaults | _SETTINGS):
         yield
 
 
 def drawable(text: str) -> str:
-    """The text if the figures' font has all its letters, and else nothing: they would be boxes."""
+    """Return the text, or an empty string if the figures' font lacks one of its letters."""
     font = get_font(findfont("DejaVu Sans"))
     return text if all(font.get_char_index(ord(letter)) for letter in text) else ""
 
 
 def panels(rows: int, columns: int, height: float, **sharing: Any) -> tuple[Figure, Any]:
-    """A figure, and its axes as a (rows, columns) array."""
-    figure = Figure(figsize=(max(WIDTH, 1.5 * columns), height), layout="constrained")
+    """Return a figure, and its axes as a (rows, columns) array."""
+    width = max(WIDTH, _LEAST_PANEL_WIDTH * columns)
+    figure = Figure(figsize=(width, height), layout="constrained")
     return figure, figure.subplots(rows, columns, squeeze=False, **sharing)
 
 
 def log_scale(axes: Any, side: str, values: list[Any], most_labels: int = 7) -> None:
-    """With plain numbers as labels. It needs a positive value, which failed fits do not give."""
+    """Make the "x" or "y" axis logarithmic, with plain numbers as its labels.
+
+    The axis is left alone if none of the `values` is positive, as when every fit failed.
+    """
     if positive := [value for value in values if value > 0]:
         axes.set(**{f"{side}scale": "log"})
-        axis, decades = getattr(axes, f"{side}axis"), np.log10(max(positive) / min(positive))
-        axis.set_major_locator(
-            LogLocator(subs=(1, 2, 5) if 3 * decades < most_labels + 0.4 else (1,))
-        )
+        axis = getattr(axes, f"{side}axis")
+        decades = np.log10(max(positive) / min(positive))
+        three_a_decade_fit = 3 * decades < most_labels + 0.4
+        axis.set_major_locator(LogLocator(subs=(1, 2, 5) if three_a_decade_fit else (1,)))
         axis.set_major_formatter("{x:,.12g}")
         axis.set_minor_formatter(NullFormatter())
 
 
 def look_of(estimator: str, among: tuple[str, ...]) -> dict[str, Any]:
-    """A colour and a marker. A built-in estimator has the same ones everywhere."""
-    return nth_look(list(dict.fromkeys([*METHODS, *among])).index(estimator))
+    """Return a colour and a marker. A built-in estimator has the same ones everywhere."""
+    built_in_first = list(dict.fromkeys([*METHODS, *among]))
+    return nth_look(built_in_first.index(estimator))
 
 
 def nth_look(index: int) -> dict[str, Any]:
+    """Return the colour and the marker of a figure's curve number `index`."""
     return {"color": _COLOURS[index % len(_COLOURS)], "marker": _MARKERS[index % len(_MARKERS)]}
 
 
 def mark_root_n(axes: Any, places: Any, sizes: Any, firsts: list[float]) -> None:
-    """A line that falls as 1/√n, from just below the least of the curves' first values."""
+    """Draw a line that falls as 1/√n, from just below the least of the curves' first values."""
     if positive := [value for value in firsts if value > 0]:
         line = 0.8 * min(positive) * np.sqrt(sizes[0] / np.asarray(sizes))
         axes.plot(places, line, "--", color=GREY, lw=0.8, label="slope of 1/√n")
@@ -111,7 +123,7 @@ def retitle(figure: Figure, titled: Callable[[str], str]) -> None:
 
 
 def legend_below(figure: Figure, titled: Callable[[str], str] = str) -> None:
-    """One legend for all panels. It leaves out what has no point to show."""
+    """Put one legend below all the panels. It leaves out what has no point to show."""
     entries = {
         titled(label): handle
         for axes in figure.axes
@@ -121,11 +133,13 @@ def legend_below(figure: Figure, titled: Callable[[str], str] = str) -> None:
     if entries:
         # As many columns as would fit, even if each held one of the widest entries.
         widths = sorted(_LEGEND_HANDLE + _LEGEND_LETTER * len(label) for label in entries)
-        columns = max(1, int((np.cumsum(widths[::-1]) <= figure.get_figwidth()).sum()))
+        fits = np.cumsum(widths[::-1]) <= figure.get_figwidth()
+        columns = max(1, int(fits.sum()))
         figure.legend(entries.values(), entries.keys(), loc="outside lower center", ncols=columns)
 
 
 def _is_drawn(handle: Any) -> bool:
+    """Return whether the curve or histogram has a finite point to show."""
     if isinstance(handle, ErrorbarContainer):
         handle = handle.lines[0]
     if isinstance(handle, Line2D):
@@ -134,7 +148,7 @@ def _is_drawn(handle: Any) -> bool:
 
 
 def save(figure: Figure, stem: str | Path, forms: tuple[str, ...] = ("png", "pdf")) -> None:
-    """Without dates or versions, so that the same figure is the same bytes."""
+    """Save the figure without dates or versions, so that the same figure is the same bytes."""
     metadata = {"png": {"Software": None}, "pdf": {"CreationDate": None}}
     with styled(), _without_typesetting_tables():
         _pin_empty_labels(figure)
@@ -175,7 +189,7 @@ def _without_typesetting_tables() -> Iterator[None]:
 
 
 def _pin_empty_labels(figure: Figure) -> None:
-    """To place even an empty label, matplotlib measures all the axis's ticks at every pass."""
+    """Fix each empty label's place, for which matplotlib would measure every tick at each pass."""
     for axes in figure.axes:
         for axis in (axes.xaxis, axes.yaxis):
             if not axis.label.get_text():
@@ -183,11 +197,12 @@ def _pin_empty_labels(figure: Figure) -> None:
 
 
 def _looks_the_same(new: Path, old: Path) -> bool:
-    """Rounding differs between machines, and moves the shade of a few pixels by a level or two."""
+    """Return whether two pictures differ by no more than rounding can explain."""
     from PIL import Image
 
     try:
         with Image.open(new) as first, Image.open(old) as second:
-            return np.abs(np.asarray(first, dtype=np.int16) - np.asarray(second)).max() <= 2
+            differences = np.asarray(first, dtype=np.int16) - np.asarray(second)
+            return np.abs(differences).max() <= _SHADE_TOLERANCE
     except (OSError, ValueError):  # there is no old one, or it has another size
         return False

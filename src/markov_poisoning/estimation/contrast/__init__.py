@@ -1,1 +1,1 @@
-"""The paper's minimum-contrast estimators, their intervals, and the plug-in cdf."""
+"""This package holds the paper's minimum-contrast estimators, and what follows from them."""

@@ -1,4 +1,8 @@
-"""What follows from θ in the paper: the poison's cdf and density, the decoding, and a test."""
+"""This module derives from θ̂ what the paper's section 5 does: the poison's law, and the decoding.
+
+It also tests whether the series' cdf F differs from the gold standard's F0, without which the
+contrasts can see no poison. As in the paper, r is the poisoned share, `rate`, and p = 1 − r.
+"""
 
 from functools import cached_property
 
@@ -12,21 +16,31 @@ from markov_poisoning.estimation.uncertainty import Blocks
 from markov_poisoning.model.chain import poisoned_share
 from markov_poisoning.model.grid import Grid
 from markov_poisoning.model.laws import empirical_cdf
-from markov_poisoning.model.training import Training
+from markov_poisoning.model.training import Training, pair_masses
+
+_EDGE = 1e-4  # a simplex search cannot be trusted to come closer to an edge of Θ than this
+_DECODING_KNOTS = 255  # so many keep a bin well under the kernel's bandwidth
+_LEAST_MASS = 1e-12  # the poison has this much in every bin, so that no pair is impossible
+
+# F and F0 are compared at these quantiles, which reach into the tails, where rare poison shows.
+_TEST_LEVELS = np.array([0.005, 0.02, 0.05, *np.arange(1, 10) / 10, 0.95, 0.98, 0.995])
+_CRITICAL = 3.4  # this makes a two-sided test at 1% for the 15 levels together, by Bonferroni
 
 
 class PlugInCdf:
+    """The estimate (F̂ − p·F0)/r of the poison's cdf, which is the paper's equation (17)."""
+
     def __init__(self, series: Array, training: Training) -> None:
         self._ordered = np.sort(present(series))
         self._training = training
         self._jumps = np.union1d(self._ordered, training.ordered)
 
     def raw(self, x: Array, rate: float) -> Array:
-        """As the paper plots it: it may fall, and may leave [0, 1]."""
+        """Return the estimate as the paper plots it, which may fall and may leave [0, 1]."""
         return (empirical_cdf(self._ordered, x) - (1 - rate) * self._training.cdf(x)) / rate
 
     def proper(self, x: Array, rate: float) -> Array:
-        """The monotone function nearest to `raw` in the sup norm, kept within [0, 1].
+        """Return the monotone function nearest to `raw` in the sup norm, kept within [0, 1].
 
         It is never further from a true cdf than `raw` is, so a band for one serves both.
         """
@@ -39,46 +53,49 @@ class PlugInCdf:
 
 
 class InvertedDensity(KernelDensity):
-    """From kernel estimates of f and f0, cut at zero and scaled to integrate to 1."""
+    """The estimate (f̂ − p·f0)/r of the poison's density, which is the paper's equation (19).
+
+    Both f̂ and f0 are kernel estimates. Their difference is cut at zero and scaled to integrate to
+    1.
+    """
 
     def __init__(self, series: Array, training: Training, rate: float) -> None:
         values = present(series)
-        super().__init__(values, silverman_bandwidth(values, np.ones(len(values)), len(values)))
+        bandwidth = silverman_bandwidth(values, np.ones(len(values)), len(values))
+        super().__init__(values, bandwidth)
         gold = self.smoothed(training.representative())
         masses = np.maximum(self.smoothed(values) - (1 - rate) * gold, 0)
         self.masses = masses / masses.sum()
 
 
-_KNOTS = 255
-
-
 def decode_pairs(series: Array, training: Training, alpha: float, beta: float) -> Array:
-    """P(X_t = 1 | the pair that t belongs to), for the pairs (1, 2), (3, 4), …
+    """Return P(X_t = 1 | the pair that t belongs to), which is the paper's equation (20).
 
-    A value whose partner is missing is decoded alone. The densities are smoothed on the normal
-    scores of the series' ranks: the rule needs only their ratios, which any scale preserves.
+    The pairs are (1, 2), (3, 4), and so on, and a value whose partner is missing is decoded alone.
+    The densities are smoothed on the normal scores of the series' ranks. The rule needs only their
+    ratios, which are the same on any scale.
     """
     from scipy.special import ndtr, ndtri
 
     size = len(present(series))
     reach = -ndtri(1 / (size + 1))
-    scores = np.linspace(-reach, reach, _KNOTS)
+    scores = np.linspace(-reach, reach, _DECODING_KNOTS)
     grid = Grid.at_quantiles(series, ndtr(scores))
     bins = grid.bins(np.append(series, np.nan) if len(series) % 2 else series)
     gold_cdf, gold_joint = training.cdfs_on(grid)
 
-    width = size**-0.2 / (scores[1] - scores[0])  # the normal reference rule, in bins
+    bandwidth = size**-0.2 / (scores[1] - scores[0])  # the normal reference rule, in bins
     index = np.arange(grid.missing)
-    blur = np.exp(-0.5 * ((index[:, None] - index) / width) ** 2)
-    blur /= blur.sum(axis=0)
+    kernel = np.exp(-0.5 * ((index[:, None] - index) / bandwidth) ** 2)
+    kernel /= kernel.sum(axis=0)
+
+    # These are the smoothed masses of f0, f and f1 in each bin, and of g0 in each pair of bins.
     rate = poisoned_share(alpha, beta)
-    gold = blur @ np.diff(gold_cdf, prepend=0, append=1)
-    observed = blur @ np.diff(grid.cdf(bins), prepend=0, append=1)
+    gold = kernel @ np.diff(gold_cdf, prepend=0, append=1)
+    observed = kernel @ np.diff(grid.cdf(bins), prepend=0, append=1)
     poison = np.maximum(observed - (1 - rate) * gold, 0)
-    poison = poison / poison.sum() + 1e-12
-    bordered = np.block([[gold_joint, gold_cdf[:, None]], [gold_cdf, np.ones(1)]])
-    pair_mass = np.diff(np.diff(bordered, axis=0, prepend=0), axis=1, prepend=0)
-    gold_pair = np.maximum(blur @ pair_mass @ blur.T, 0)
+    poison = poison / poison.sum() + _LEAST_MASS
+    gold_pair = np.maximum(kernel @ pair_masses(gold_cdf, gold_joint) @ kernel.T, 0)
 
     # A missing value has density one in either state, which sums it out of its pair.
     gold_pair = np.block([[gold_pair, gold[:, None]], [gold, np.ones(1)]])
@@ -89,7 +106,10 @@ def decode_pairs(series: Array, training: Training, alpha: float, beta: float) -
 
 
 def pair_rule(gold_pair: Array, gold: Array, poison: Array, alpha: float, beta: float) -> Array:
-    """P(X_t = 1 | its pair) in time order, from g0 at m pairs, and f0 and f1 there as (2, m)."""
+    """Return P(X_t = 1 | its pair) in time order, by Bayes's rule (the paper's equation (20)).
+
+    `gold_pair` is g0 at m pairs. `gold` and `poison` are f0 and f1 at their values, as (2, m).
+    """
     rate = poisoned_share(alpha, beta)
     neither = (1 - rate) * (1 - alpha) * gold_pair
     only_first = rate * beta * poison[0] * gold[1]
@@ -100,15 +120,9 @@ def pair_rule(gold_pair: Array, gold: Array, poison: Array, alpha: float, beta: 
     return probabilities.T.ravel()
 
 
-# Is there any poison that the contrasts can see?
-
-_LEVELS = np.array([0.005, 0.02, 0.05, *np.arange(1, 10) / 10, 0.95, 0.98, 0.995])
-_CRITICAL = 3.4  # two-sided 1% for the 15 levels together, by Bonferroni
-
-
 def marginals_differ(series: Array, clean: Array) -> bool:
-    """Whether F differs from F0 beyond chance."""
-    grid = Grid.at_quantiles(np.concatenate([series, clean]), _LEVELS)
+    """Return whether the cdfs F of the series and F0 of the clean series differ beyond chance."""
+    grid = Grid.at_quantiles(np.concatenate([series, clean]), _TEST_LEVELS)
     cdfs, variances, sizes = [], [], []
     for values in (series, clean):
         bins, blocks = grid.bins(values), Blocks.serial(grid.ranks(values))
@@ -117,14 +131,15 @@ def marginals_differ(series: Array, clean: Array) -> bool:
         sizes.append(len(present(values)))
     # Without poison both have one long-run variance, and the longer series knows it better.
     long_run = np.average(np.array(variances) * np.c_[sizes], axis=0, weights=sizes)
-    variance = np.maximum(long_run, _LEVELS * (1 - _LEVELS)) * (1 / sizes[0] + 1 / sizes[1])
-    return bool((np.abs(cdfs[0] - cdfs[1]) > _CRITICAL * np.sqrt(variance)).any())
-
-
-_EDGE = 1e-4  # as close to an edge as a simplex search can be trusted to get
+    if_independent = _TEST_LEVELS * (1 - _TEST_LEVELS)
+    variance = np.maximum(long_run, if_independent) * (1 / sizes[0] + 1 / sizes[1])
+    differences = np.abs(cdfs[0] - cdfs[1])
+    return bool((differences > _CRITICAL * np.sqrt(variance)).any())
 
 
 class ContrastEstimate(Estimate):
+    """An estimate of θ, from which the poison's law and the decoding follow as in the paper."""
+
     def __init__(self, problem: Problem, theta: Array, converged: bool = True) -> None:
         self.problem = problem
         self.alpha, self.beta = theta.tolist()
@@ -134,6 +149,7 @@ class ContrastEstimate(Estimate):
 
     @cached_property
     def plug_in(self) -> PlugInCdf:
+        """Return the plug-in estimator of the poison's cdf, which takes any value of r."""
         return PlugInCdf(self.problem.series, self.problem.training)
 
     @cached_property

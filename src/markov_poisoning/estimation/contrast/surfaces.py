@@ -1,10 +1,15 @@
-"""The paper's deviation, and its exact minimisation along the edges of the parameter square.
+"""This module computes the paper's deviation Δ, and minimises a quadratic in v over Θ exactly.
 
-The paper's deviation, equation (8), which is linear in v = h(θ):
+The deviation, the paper's equation (8), is linear in v = h(θ):
 
     Δ = v1·T1 + v2·T2 + T3,    T1 = G0 − F0⊗F0,    T2 = (F − F0)⊗(F − F0),    T3 = G − F⊗F.
 
-F is `cdf`, G `joint`, F0 `gold_cdf` and G0 `gold_joint`, each on the knots of H.
+F is `cdf`, G is `joint`, F0 is `gold_cdf` and G0 is `gold_joint`, each on the knots of H.
+
+Both contrasts are convex in v. So if their free minimiser is outside h(Θ), the minimum over the
+square Θ = [δ, 1−δ]² lies on one of its four edges. At the position t along an edge, v = (P1(t),
+P2(t)) / D(t) for polynomials of degree at most three, so each candidate for the minimum is a root
+of a polynomial.
 """
 
 from dataclasses import dataclass
@@ -19,9 +24,18 @@ from markov_poisoning.model.chain import from_linear, to_linear
 from markov_poisoning.model.grid import Grid
 from markov_poisoning.model.training import Training
 
+# A 2×2 Gram matrix counts as singular below this relative size, which is near that of rounding.
+SINGULAR = 1e-14
+# A leading coefficient that vanishes is replaced by this share of the largest one. That adds one
+# root, which is far away.
+_LEAST_LEADING = 1e-15
+_TINY = 1e-300  # the same for a polynomial that vanishes altogether
+
 
 @dataclass(frozen=True, eq=False)
 class Surfaces:
+    """The three terms of the deviation, on the K × K knots of a grid."""
+
     grid: Grid
     cdf: Array  # F, (K,)
     gold_cdf: Array  # F0, (K,)
@@ -31,42 +45,41 @@ class Surfaces:
     def from_cdfs(
         cls, grid: Grid, cdf: Array, joint: Array, gold_cdf: Array, gold_joint: Array
     ) -> "Surfaces":
+        """Return T1, T2 and T3 from the cdfs F, G, F0 and G0."""
         terms = np.empty((3, *joint.shape))
+        # For speed, each term is built in place: first the outer products, then the differences.
         for term, margin in zip(terms, (gold_cdf, cdf - gold_cdf, cdf), strict=True):
-            np.dot(margin[:, None], margin[None], out=term)  # the quickest outer product
+            np.dot(margin[:, None], margin[None], out=term)
         np.subtract(gold_joint, terms[0], out=terms[0])
         np.subtract(joint, terms[2], out=terms[2])
         return cls(grid, cdf, gold_cdf, terms.reshape(3, -1))
 
     def deviation(self, v1: float, v2: float) -> Array:
-        """Δ at each pair of knots, flattened."""
+        """Return Δ = v1·T1 + v2·T2 + T3 at each pair of knots, flattened."""
         return np.array((v1, v2, 1.0)) @ self.terms
 
     def gram(self) -> Array:
-        """The 3×3 matrix of the integrals of T_i·T_j under H."""
-        # As dot products: BLAS's matrix product is slow on a shape this flat.
+        """Return the 3×3 matrix of the integrals ∬ T_i·T_j dH."""
+        # These are dot products, because BLAS's matrix product is slow on a shape this flat.
         return np.vecdot(self.terms[:, None], self.terms) / self.terms.shape[1]
 
 
 def build_surfaces(series: Array, training: Training, grid: Grid) -> Surfaces:
+    """Return the terms of Δ_n, from the empirical cdfs of the series and the training data."""
     return Surfaces.from_cdfs(grid, *grid.series_cdfs(series), *training.cdfs_on(grid))
 
 
-# The parameter square Θ = [δ, 1−δ]², and exact minimisation along its four edges.
-#
-# Both contrasts are convex in v = h(θ), so if the free minimiser is outside h(Θ), the minimum
-# over Θ lies on an edge. Along an edge, v = (P1(t), P2(t)) / D(t) for polynomials of degree at
-# most three, so each stationary point and each crossing is a root of a polynomial.
-
-
 def inside(theta: Array, delta: float) -> Any:
-    """Whether θ, stacked along the first axis, is in Θ."""
+    """Return whether θ, stacked along the first axis, is in Θ."""
     return ((theta >= delta) & (theta <= 1 - delta)).all(axis=0)
 
 
 @dataclass(frozen=True, eq=False)
 class Edges:
-    """The edges α = δ, α = 1−δ, β = δ and β = 1−δ. Coefficients rise in degree."""
+    """The four edges α = δ, α = 1−δ, β = δ and β = 1−δ of Θ, as curves in v.
+
+    A polynomial is an array of its coefficients, from the constant upwards.
+    """
 
     delta: float
     curves: Array  # (P1, P2, D) of each edge: (4, 3, 4)
@@ -74,23 +87,27 @@ class Edges:
     quadratic_slopes: Array  # the same for each product P·P'/D²: (4, 3, 3, 7)
 
     def points(self, positions: Array) -> Array:
-        """θ, as (2, 4·m), from m positions along each edge, (4, m), clipped to the edge."""
+        """Return θ as (2, 4·m), from m positions along each edge, (4, m), clipped to the edge."""
         low, high = self.delta, 1 - self.delta
         theta = np.array([positions, positions]).clip(low, high)
-        theta[0, 0], theta[0, 1], theta[1, 2], theta[1, 3] = low, high, low, high
+        alpha, beta = theta
+        alpha[0], alpha[1] = low, high
+        beta[2], beta[3] = low, high
         return theta.reshape(2, -1)
 
     def corners(self) -> Array:
+        """Return the four corners of Θ, as (2, 4)."""
         return self.points(np.tile([0.0, 1.0], (4, 1)))[:, :4]
 
     def roots(self, polynomials: Array) -> Array:
-        """Points that include every real root of the polynomials (4, …, degree + 1).
+        """Return points of the edges that include every real root of the `polynomials` there.
 
-        Real parts of complex roots come along: a spare candidate does no harm.
+        The polynomials are (4, …, degree + 1), and their roots are the eigenvalues of their
+        companion matrices. The real parts of complex roots are returned too, since a spare
+        candidate does no harm.
         """
         degree = polynomials.shape[-1] - 1
-        # A vanishing leading coefficient becomes a tiny one, whose extra root is far away.
-        tiny = 1e-15 * np.abs(polynomials).max(axis=-1) + 1e-300
+        tiny = _LEAST_LEADING * np.abs(polynomials).max(axis=-1) + _TINY
         leading = np.where(np.abs(polynomials[..., -1]) > tiny, polynomials[..., -1], tiny)
         companion = np.zeros((*polynomials.shape[:-1], degree, degree))
         companion[..., 1:, :-1] = np.eye(degree - 1)
@@ -100,7 +117,9 @@ class Edges:
 
 @cache
 def edges_of(delta: float) -> Edges:
+    """Return the edges of Θ = [δ, 1−δ]², with the derivatives that a search along them needs."""
     ends = (delta, 1 - delta)
+    # These are (P1, P2, D), from h(a, t) over D = a + t, and from h(t, b) over D = t·(t + b).
     alpha_fixed = [[[0, a - 1, 0, 0], [0, a - 1, 2 - 1 / a, 1 / a], [a, 1, 0, 0]] for a in ends]
     beta_fixed = [
         [[0, -b, b, 0], [b * b * (b - 1), b * (2 * b - 1), b, 0], [0, b, 1, 0]] for b in ends
@@ -115,28 +134,30 @@ def edges_of(delta: float) -> Edges:
 
 
 def _slope(numerator: Array, denominator: Array, power: int) -> Array:
-    """The numerator of the derivative of numerator / denominator**power."""
+    """Return the numerator of the derivative of numerator / denominator**power."""
     rising = np.convolve(polyder(numerator), denominator)
     falling = np.convolve(numerator, polyder(denominator))
     return rising - power * falling
 
 
 def quadratic_form(form: Array, theta: Array) -> Array:
-    """(v, 1)ᵀ·form·(v, 1) at v = h(θ), for θ stacked along the first axis."""
+    """Return (v, 1)ᵀ·form·(v, 1) at v = h(θ), for θ stacked along the first axis."""
     v1, v2 = to_linear(*theta)
     extended = np.array([v1, v2, np.ones_like(v1)])
     return np.einsum("i...,ij,j...->...", extended, form, extended)
 
 
 def minimise_quadratic(form: Array, delta: float) -> Array:
-    """The θ in Θ that minimises `quadratic_form`, for a 3×3 form that is convex in v."""
+    """Return the θ in Θ that minimises `quadratic_form`, for a 3×3 form that is convex in v."""
     (m11, m12, b1), (_, m22, b2) = form[:2].tolist()
     determinant = m11 * m22 - m12**2
-    if determinant > 1e-14 * m11 * m22:
-        free = from_linear(np.array([m12 * b2 - m22 * b1, m12 * b1 - m11 * b2]) / determinant)
+    if determinant > SINGULAR * m11 * m22:
+        free_v = np.array([m12 * b2 - m22 * b1, m12 * b1 - m11 * b2]) / determinant  # −M⁻¹·b
+        free = from_linear(free_v)
         if inside(free, delta):
             return free
     edges = edges_of(delta)
-    stationary = edges.roots(np.einsum("ij,eijd->ed", form, edges.quadratic_slopes))
+    slope_along_edges = np.einsum("ij,eijd->ed", form, edges.quadratic_slopes)
+    stationary = edges.roots(slope_along_edges)
     candidates = np.hstack([edges.corners(), stationary])
     return candidates[:, quadratic_form(form, candidates).argmin()]

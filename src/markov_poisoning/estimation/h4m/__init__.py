@@ -1,1 +1,1 @@
-"""The exact likelihood of two first-order processes of free law, mixed by the chain."""
+"""This package maximises the exact likelihood of two first-order processes mixed by the chain."""

@@ -1,12 +1,13 @@
-"""The H4M estimator, for the model of the paper's section 2.1, in which the poison is dependent.
+"""This module fits the H4M of the paper's section 2.1, in which the poison is dependent.
 
-Both Y0 and Y1 keep running while they are hidden. Each has a free marginal and a Gaussian copula,
-as `process` describes. It maximises
+H4M stands for Hidden Markov Mixture of Markov Models. Both Y0 and Y1 keep running while they are
+hidden. Each has a free marginal and a Gaussian copula, as `process` describes. The estimator
+maximises
 
     L = Σ over paths x of  P(x | α, β) · Π_t q_j(Z_t | the last value seen of process j = x_t)
 
-over the chain and both processes, with the training data as more of Y0. The paper calls this
-sum intractable; `filter` computes it in linear time.
+over the chain and both processes, with the training data as more of Y0. The paper calls this sum
+intractable; `filter` computes it in linear time.
 """
 
 import math
@@ -35,15 +36,30 @@ from markov_poisoning.estimation.uncertainty import (
 )
 from markov_poisoning.model.laws import Mixture, Normal, Rescaled, quantiles
 
-_REPAIR_SCORES = np.linspace(-5, 5, 41)  # the knots of a gold standard that is not normal
-_DEGREES, _LAGS = 4, 5  # of the polynomials and the correlations that look for a misfit
+# A repair maps values to normal scores through these knots, if the gold standard is not normal.
+_REPAIR_SCORES = np.linspace(-5, 5, 41)
+# Without clean data, poison that is more than this share is nearly as common as the gold standard,
+# and the two could as well be exchanged. The figure is a matter of judgement.
+_DOUBTFUL_RATE = 0.3
+
+# An estimate is on an edge if any of these holds. They are round figures.
+_FEWEST_SWITCHES = 0.1  # n·α or n·β is below it, so that the chain all but never leaves a state
+_MOST_SWITCHING = 0.999  # α or β is above it
+_NARROW = 1.1  # every sd of a process is below this multiple of the narrowest allowed
+_NEAR_BOUND = 1e-6  # a process's artanh φ is this close to its bound
+
+# The check of the fit uses polynomials up to this degree, and correlations up to this lag.
+_DEGREES, _LAGS = 4, 5
 _PLAIN_MISFIT = 4  # standard errors: one of 24 statistics passes it by chance in under 0.2% of fits
 _LEAST_MISFIT = 0.05  # a correlation: a long series shows smaller ones, which hardly matter
 
 
 class H4mEstimate(Estimate):
+    """The maximum likelihood fit of the H4M, with intervals from its observed information."""
+
     def __init__(self, problem: Problem) -> None:
-        self.problem, self._seen = problem, np.flatnonzero(~np.isnan(problem.series))
+        self.problem = problem
+        self._seen = np.flatnonzero(~np.isnan(problem.series))
         objective = H4MObjective(problem.series[self._seen], self._seen, problem.training)
         best, self.converged = search.maximise(objective)
 
@@ -54,22 +70,22 @@ class H4mEstimate(Estimate):
         self._objective, self._best, self._parameters = objective, best, best.parameters
         self.alpha, self.beta = expit(self._parameters.chain).tolist()
         self.poison_coefficient = math.tanh(self._parameters.poison[0])
-        self.roles_in_doubt = not self.uses_training and self.rate > 0.3
+        self.roles_in_doubt = not self.uses_training and self.rate > _DOUBTFUL_RATE
         self.on_boundary = bool(
-            min(self.alpha, self.beta) * len(self._seen) < 0.1
-            or max(self.alpha, self.beta) > 0.999
+            min(self.alpha, self.beta) * len(self._seen) < _FEWEST_SWITCHES
+            or max(self.alpha, self.beta) > _MOST_SWITCHING
             or any(map(self._is_degenerate, (self._parameters.gold, self._parameters.poison)))
         )
 
     def _is_degenerate(self, process: Array) -> bool:
-        """Whether its coefficient is on its bound, or its whole law sits on single values."""
+        """Return whether its coefficient is on its bound, or its whole law is on single values."""
         mesh = self._objective.mesh
-        is_narrow = mesh.mixture(process).sds.max() < 1.1 * mesh.narrowest
-        return is_narrow or abs(process[0]) > search.MOST_ARTANH - 1e-6
+        is_narrow = mesh.mixture(process).sds.max() < _NARROW * mesh.narrowest
+        return is_narrow or abs(process[0]) > search.MOST_ARTANH - _NEAR_BOUND
 
     @cached_property
     def sees_poison(self) -> bool:  # type: ignore[override]
-        """Whether it beats one process of free law by BIC, with a margin for the search."""
+        """Return whether the fit beats a single process by BIC, with a margin for the search."""
         objective, n = self._objective, len(self._seen)
         alone = search.fit_alone(objective, objective.unpoisoned_sample())
         penalty = search.bic_penalty(objective, len(self._best.gradient) - len(alone.position))
@@ -82,15 +98,13 @@ class H4mEstimate(Estimate):
 
     @property
     def _chain_covariance(self) -> Array:
-        """Of logit α and logit β."""
+        """Return the covariance of logit α and logit β."""
         return self._position_covariance[:2, :2]
 
     def intervals(self) -> Intervals:
         variances = self._parameters.at(np.diag(self._position_covariance))
-        centre, half_width = (
-            self._parameters.poison[0],
-            NORMAL_QUANTILE * variances.poison[0] ** 0.5,
-        )
+        centre = self._parameters.poison[0]  # artanh φ, the scale of Fisher's transformation
+        half_width = NORMAL_QUANTILE * variances.poison[0] ** 0.5
         coefficient = (math.tanh(centre - half_width), math.tanh(centre + half_width))
         of_chain = wilson_intervals(self.alpha, self.beta, self._chain_covariance)
         return of_chain | {"poison_coefficient": coefficient}
@@ -125,7 +139,7 @@ class H4mEstimate(Estimate):
         return repair_plainly(self.problem.series, probabilities, copula, GoldModel.ar1(phi, 0, 1))
 
     def _law(self, process: Array) -> Rescaled:
-        """The marginal, in the series' own units."""
+        """Return the process's marginal law, in the series' own units."""
         mixture, units = self._objective.mesh.mixture(process), self._objective.units
         normals = tuple(map(Normal, mixture.means.tolist(), mixture.sds.tolist()))
         law = Mixture(tuple(mixture.weights.tolist()), normals) if len(normals) > 1 else normals[0]
@@ -151,6 +165,7 @@ class H4mEstimate(Estimate):
         ]
 
     def _name(self, process: Array) -> str:
+        """Return the process's marginal law in words."""
         normals = len(self._objective.mesh.mixture(process).means)
         kind = f"a mixture of {normals} normals " if normals > 1 else "normal"
         mean, sd = self._law(process).moments()
@@ -158,10 +173,11 @@ class H4mEstimate(Estimate):
 
 
 def _misfit(ranks: Array) -> float:
-    """The largest sign that the predictive `ranks` are not independent and uniform.
+    """Return the largest sign that the predictive `ranks` are not independent and uniform.
 
     Under the model they are both (Rosenblatt's transform). Then each Legendre polynomial of a rank
     has mean zero, as in Neyman's smooth test, and so has its product with one of an earlier rank.
+    The result is the largest of those means, in absolute value.
     """
     norms = np.sqrt(2 * np.arange(_DEGREES + 1) + 1)
     polynomials = (legvander(2 * ranks - 1, _DEGREES) * norms)[:, 1:]
@@ -173,4 +189,5 @@ def _misfit(ranks: Array) -> float:
 
 
 def estimate(problem: Problem) -> H4mEstimate:
+    """Return the H4M's fit, for which values that cannot be clean leave the training data."""
     return H4mEstimate(replace(problem, training=problem.training.without_strays()))

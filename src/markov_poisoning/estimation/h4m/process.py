@@ -1,10 +1,12 @@
-"""One process of the H4M: a marginal F that is a mixture of normals, and a Gaussian copula.
+"""This module models one process of the H4M, by a mixture of normals and a Gaussian copula.
 
-Its normal scores z = Φ⁻¹(F(y)) are an AR(1) with variance 1 and coefficient φ. So the density of a
-value is that of its score times the Jacobian dz/dy. With one normal, it is a Gaussian AR(1).
+The process has the marginal cdf F. Its normal scores z = Φ⁻¹(F(y)) are an AR(1) with variance 1 and
+coefficient φ. So the density of a value is that of its score times the Jacobian dz/dy. With one
+normal, the process is a Gaussian AR(1).
 
 A process with K normals is an array of 3K coordinates: artanh φ, the means, the logarithms of the
-sds' excess over the narrowest allowed, and the log odds of each weight against the last.
+sds' excess over the narrowest allowed, and the log odds of each weight against the last. A name
+that starts with `by_` holds a derivative of the log-likelihood.
 """
 
 import math
@@ -20,11 +22,15 @@ from markov_poisoning.estimation.likelihood.numerics import SLIGHT
 from markov_poisoning.estimation.likelihood.recording import ROUNDING_SD
 from markov_poisoning.estimation.mixture import NormalMixture
 
-_NODES_PER_ROOT = 3  # times √n, of each of two kinds: the mesh's error shrinks as the noise does
-_NARROWEST = 0.007  # a normal's sd, in the series' units; without a bound, the likelihood has poles
+PER_NORMAL = 3  # each normal adds so many coordinates to a process
+# The mesh has this many times √n nodes of each of two kinds, so its error shrinks as the noise
+# does.
+_NODES_PER_ROOT = 3
+_NODE_DIGITS = 3  # rounding merges nodes so close that the slope between them would be noise
+_NARROWEST = 0.007  # the least sd in standardised units; without a bound the likelihood has poles
 _LEAST_JACOBIAN = 1e-9  # between distant humps, the scores differ only by rounding
-_LARGEST_LOG = 30  # of an sd or of odds, so that a wild trial step overflows nothing
-_MOST_FIRST_CORRELATION = 0.98  # of a start
+_LARGEST_LOG = 30  # it bounds an sd and the odds, so that a wild trial step overflows nothing
+_MOST_FIRST_CORRELATION = 0.98  # a start keeps |φ| below it, since artanh φ is infinite at 1
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,12 +54,12 @@ class Mesh:
     """
 
     def __init__(self, series: Array, clean: Array) -> None:
-        values, count = np.append(series, clean), round(_NODES_PER_ROOT * math.sqrt(len(series)))
+        values = np.append(series, clean)
+        count = round(_NODES_PER_ROOT * math.sqrt(len(series)))
         where_dense = np.quantile(series, np.linspace(0, 1, count))
         lowest, highest = math.asinh(values.min()), math.asinh(values.max())
         into_tails = np.sinh(np.linspace(lowest, highest, count))
-        # Rounding merges nodes so close that the slope between them would be noise.
-        self.nodes = np.unique(np.append(where_dense, into_tails).round(3))
+        self.nodes = np.unique(np.append(where_dense, into_tails).round(_NODE_DIGITS))
         self.widths = np.diff(self.nodes)
         self.midpoints = self.nodes[:-1] + self.widths / 2
         # The gaps between distinct values show any rounding, unless they are as wide as the law.
@@ -61,23 +67,26 @@ class Mesh:
         self.narrowest = max(_NARROWEST, ROUNDING_SD * min(resolution, 1.0))
 
     def mixture(self, process: Array) -> NormalMixture:
-        size = len(process) // 3
+        """Return the marginal law that the coordinates of the `process` stand for."""
+        size = len(process) // PER_NORMAL
         logarithms = process[1 + size :].clip(-_LARGEST_LOG, _LARGEST_LOG)
-        weights = softmax(np.append(logarithms[size:], 0))
-        sds = self.narrowest + np.exp(logarithms[:size])
+        log_excess, log_odds = logarithms[:size], logarithms[size:]
+        weights = softmax(np.append(log_odds, 0))
+        sds = self.narrowest + np.exp(log_excess)
         return NormalMixture(weights, process[1 : 1 + size], sds)
 
     def process(self, artanh_phi: float, mixture: NormalMixture) -> Array:
-        """The inverse of `mixture`. An sd on its bound is moved off it, so that it can climb."""
+        """Return the coordinates of a process. An sd on its bound is moved off, so it can climb."""
         excess = np.maximum(mixture.sds - self.narrowest, self.narrowest / 2)
         log_odds = np.log(mixture.weights[:-1] / mixture.weights[-1])
         return np.concatenate([[artanh_phi], mixture.means, np.log(excess), log_odds])
 
     def scores(self, process: Array) -> Scores:
+        """Return the normal scores and Jacobians of the process on the mesh."""
         mixture = self.mixture(process)
         scores, derivatives = mixture.scores(self.nodes)
         size = len(mixture.means)
-        derivatives[:, size : 2 * size] *= mixture.sds - self.narrowest
+        derivatives[:, size : 2 * size] *= mixture.sds - self.narrowest  # the chain rule
         derivatives = derivatives[:, :-1]  # the last weight is the reference
         rises = np.maximum(np.diff(scores), _LEAST_JACOBIAN * self.widths)
         of_log_jacobians = np.diff(derivatives, axis=0) / rises[:, None]
@@ -85,30 +94,35 @@ class Mesh:
 
 
 class Path:
-    """Values in order, placed on a mesh."""
+    """Values in time order, with the matrix `from_nodes` that interpolates from a mesh to them."""
 
     def __init__(self, mesh: Mesh, values: Array) -> None:
         self.mesh, self.values = mesh, values
-        self.cells = cells = np.searchsorted(mesh.nodes[1:-1], values)
+        cells = np.searchsorted(mesh.nodes[1:-1], values)
+        self.cells = cells
         along = (values - mesh.nodes[cells]) / mesh.widths[cells]
         weights = np.column_stack([1 - along, along]).ravel()
         columns = np.column_stack([cells, cells + 1]).ravel()
-        row_starts, shape = 2 * np.arange(len(values) + 1), (len(values), len(mesh.nodes))
+        row_starts = 2 * np.arange(len(values) + 1)
+        shape = (len(values), len(mesh.nodes))
         self.from_nodes = csr_array((weights, columns, row_starts), shape=shape)
         self._to_nodes = self.from_nodes.T
 
     def counts(self, weights: Array) -> Array:
-        """The total weight of the values in each cell."""
+        """Return the total weight of the values in each cell."""
         return np.bincount(self.cells, weights, len(self.mesh.widths)).astype(float)
 
     def gradient(self, scores: Scores, by_score: Array, counts: Array) -> Array:
-        """In the marginal's coordinates, from that in each value's score and the cells' counts."""
+        """Return the gradient in the marginal's coordinates, by the chain rule.
+
+        `by_score` is the gradient in each value's score, and `counts` weigh the cells' Jacobians.
+        """
         of_scores = self._to_nodes @ by_score @ scores.derivatives
         return of_scores + counts @ scores.log_jacobian_derivatives
 
 
 @dataclass(frozen=True, eq=False)
-class Height:
+class ProcessEvaluation:
     """The log-likelihood at a position, and its gradient."""
 
     position: Array
@@ -129,33 +143,42 @@ class Sample:
         self._weights, self._starts = weights, weights * (1 - linked)
         self._steps = (weights * linked)[1:]
 
-    def evaluate(self, process: Array) -> Height:
-        return self.height(process, self.mesh.scores(process))
+    def evaluate(self, process: Array) -> ProcessEvaluation:
+        """Return the log-likelihood of the `process`, and its gradient."""
+        return self.evaluate_at(process, self.mesh.scores(process))
 
-    def height(self, process: Array, scores: Scores) -> Height:
-        phi, z = math.tanh(process[0]), self.path.from_nodes @ scores.at_nodes
-        variance, innovations = 1 - phi**2, z[1:] - phi * z[:-1]
-        pulls = self._steps * innovations / variance
-        by_score = -self._starts * z
-        by_score[1:] -= pulls
-        by_score[:-1] += phi * pulls
-        squares, step_count = pulls @ innovations, self._steps.sum()
+    def evaluate_at(self, process: Array, scores: Scores) -> ProcessEvaluation:
+        """Return the same as `evaluate`, given the process's `scores` on the mesh."""
+        phi = math.tanh(process[0])
+        z = self.path.from_nodes @ scores.at_nodes
+        innovation_variance = 1 - phi**2
+        innovations = z[1:] - phi * z[:-1]
+        scaled_innovations = self._steps * innovations / innovation_variance
+        squares = scaled_innovations @ innovations
+        step_count = self._steps.sum()
 
-        log_constant = self.size * math.log(2 * math.pi) + step_count * math.log(variance)
+        log_constant = self.size * math.log(2 * math.pi)
+        log_constant += step_count * math.log(innovation_variance)
         of_scores = -(log_constant + squares + self._starts @ z**2) / 2
         log_likelihood = float(of_scores + self.counts @ scores.log_jacobians)
-        by_phi = variance * (pulls @ z[:-1]) + phi * (step_count - squares)
+
+        by_score = -self._starts * z
+        by_score[1:] -= scaled_innovations
+        by_score[:-1] += phi * scaled_innovations
         by_marginal = self.path.gradient(scores, by_score, self.counts)
-        return Height(process, log_likelihood, np.append(by_phi, by_marginal))
+        through_mean = innovation_variance * (scaled_innovations @ z[:-1])
+        through_variance = phi * (step_count - squares)
+        by_artanh_phi = through_mean + through_variance
+        return ProcessEvaluation(process, log_likelihood, np.append(by_artanh_phi, by_marginal))
 
     def information(self, process: Array) -> Array:
-        """The Gauss–Newton approximation, with φ taken apart from the marginal."""
+        """Return the Gauss–Newton information matrix, with no terms between φ and the marginal."""
         phi, scores = math.tanh(process[0]), self.mesh.scores(process)
         of_scores = self.path.from_nodes @ scores.derivatives
         of_innovations = of_scores[1:] - phi * of_scores[:-1]
         # One observation's worth for each coordinate leaves none without a scale.
         information = np.eye(len(process))
-        means = np.arange(1, 1 + len(process) // 3)
+        means = np.arange(1, 1 + len(process) // PER_NORMAL)
         information[means, means] = self.mesh.mixture(process).sds ** -2
         information[0, 0] += self._steps.sum()
         for derivatives, weights in (
@@ -167,12 +190,12 @@ class Sample:
         return information
 
     def gaussian(self) -> Array:
-        """The Gaussian AR(1) that has the sample's moments."""
+        """Return the coordinates of the Gaussian AR(1) that has the sample's moments."""
         mean = self._weights @ self.path.values / self.size
         centred = self.path.values - mean
         sd = math.sqrt(self._weights @ centred**2 / self.size)
         x, y = centred[:-1], centred[1:]
-        phi = 2 * self._steps @ (x * y) / (self._steps @ (x**2 + y**2) + SLIGHT)
+        phi = 2 * self._steps @ (x * y) / (self._steps @ (x**2 + y**2) + SLIGHT)  # Burg's estimate
         phi = np.clip(phi, -_MOST_FIRST_CORRELATION, _MOST_FIRST_CORRELATION)
         normal = NormalMixture(np.ones(1), np.array([mean]), np.array([sd]))
         return self.mesh.process(math.atanh(phi), normal)
@@ -180,7 +203,11 @@ class Sample:
     def resized(
         self, process: Array, change: Callable[[NormalMixture, int], NormalMixture]
     ) -> Array:
-        """Each normal is changed in turn. After EM, the best fit to the counts is kept."""
+        """Return the process after `change` has split or removed one of its normals.
+
+        Each normal is tried in turn. After EM, the mixture that best fits the cells' counts is
+        kept.
+        """
         mixture, x = self.mesh.mixture(process), self.mesh.midpoints
         options = [
             change(mixture, k).improved(x, self.counts, self.mesh.narrowest)

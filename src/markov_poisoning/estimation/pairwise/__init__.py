@@ -1,1 +1,1 @@
-"""A composite likelihood on binned pairs, which needs no model of the gold standard."""
+"""This package maximises a composite likelihood of binned pairs, with no model of the gold."""
