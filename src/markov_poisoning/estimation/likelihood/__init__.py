@@ -1,9 +1,12 @@
-"""The likelihood estimator, which is not in the paper. docs/likelihood.md gives its steps.
+"""The likelihood estimator is the default method. It is not in the paper.
+
+`selection` turns data into a `fitted` model, and `decoding` turns that model and any values into
+probabilities and a repair. docs/likelihood.md states the whole method. The model has three parts:
 
     the gold standard     `general.model`; or, learnt from clean data, `first_order`
     how it is recorded    `recording`
     the poison            `episodes`, and the chain of `general.model`
 
-`selection` turns data into a `fitted` model. `decoding` turns that model, and any values, into
-probabilities and a repair.
+Thresholds stand at the top of the module that uses them. One that is "set by trial" has no
+derivation: it is a working value, kept because it served on simulated and real series.
 """

@@ -1,4 +1,4 @@
-"""All that decoding needs: a fitted model's parameters, and where its series left off."""
+"""Decoding needs only what is here: a fitted model's parameters, and the filter state."""
 
 from dataclasses import dataclass
 
@@ -21,9 +21,16 @@ from markov_poisoning.estimation.likelihood.numerics import ROUNDOFF
 from markov_poisoning.estimation.likelihood.recording import RecordingModel
 from markov_poisoning.estimation.likelihood.ties import Ties
 
+# What a filter state keeps of the end of a series. These were set by trial.
+LAG = 16  # readings at the end that later ones may still change the verdict on
+_CONTEXT = 26  # readings before those: they hold the 25 steps that set the scale of an edge
+_ENDS = 18  # rows that are kept at each end of a long burst, gap or run of repeats
+
 
 @dataclass(frozen=True, eq=False)
 class FittedModel:
+    """The parameters of the recording, the gold standard and the poison."""
+
     recording: RecordingModel
     marginal: Marginal | CopulaAR1 | MarkovGold  # the last two have an exact filter
     model: SwitchingModel  # of the gold standard and the chain, on the marginal's scores
@@ -35,12 +42,12 @@ class FittedModel:
     extremes: Array  # of the gold standard: its quantiles 0.001 and 0.999
 
     def range(self) -> Array:
-        """The `extremes` as values are written down. A direction may lie anywhere on its circle."""
+        """Return the `extremes` as values are written down: for a direction, the whole circle."""
         turn, seam = self.recording.turn, self.recording.seam
         return np.array([seam, seam + turn]) if turn else self.extremes
 
     def is_whole(self) -> bool:
-        """Whether its arrays have the shapes that the compiled filter takes on trust."""
+        """Return whether its arrays have the shapes that the compiled filter takes on trust."""
         poison, normals = self.model.poison, len(self.model.poison.means)
         golds = (self.model.gold, self.stationary_gold)
         return (
@@ -52,14 +59,12 @@ class FittedModel:
         )
 
 
-LAG = 16  # readings at the end that later ones may still change the verdict on
-_CONTEXT = 26  # readings before those, which set the scale of an edge
-_ENDS = 18  # rows that are kept at each end of a long burst
-
-
 @dataclass(frozen=True, eq=False)
 class FilterState:
-    """Rows count from the first that is kept. Between two that are kept, a line stands in."""
+    """The end of a series, from which decoding can go on with later values.
+
+    Rows count from the first that is kept. Between two that are kept, a line stands in.
+    """
 
     rows: Integers
     scores: Array  # unwrapped, and in the unit of `scale`
@@ -79,26 +84,30 @@ class FilterState:
         last_step: int,
         filtered: FilteredStates | None,
     ) -> "FilterState":
+        """Return the state that keeps these rows, but for the middles of long runs."""
         kept = np.ones(len(series), dtype=bool)
         for alike in (flagged, np.isnan(series), np.append(False, np.diff(series) == 0)):
             for start, stop in runs_of(alike):
                 kept[start + _ENDS : max(stop - _ENDS, 0)] = False
         seen = series[~np.isnan(series)]
-        scale = np.array([seen.mean(), seen.std() or 1] if len(seen) else [0, 1.0])
-        scores, latest = (series[kept] - scale[0]) / scale[1], float(seen[-1]) if len(seen) else 0
+        scale, latest = np.array([0, 1.0]), 0.0
+        if len(seen):
+            scale, latest = np.array([seen.mean(), seen.std() or 1]), float(seen[-1])
+        scores = (series[kept] - scale[0]) / scale[1]
         rows = np.flatnonzero(kept)
         return cls(rows, scores, scale, latest, flagged[kept], settled, last_step, filtered)
 
     def series(self) -> tuple[Array, Flags]:
-        """Its values and their flags, row by row."""
+        """Return the kept values and their flags, row by row."""
         every = np.arange(self.rows[-1] + 1)
         values = self.scale[0] + self.scale[1] * np.interp(every, self.rows, self.scores)
-        values[np.abs(values - self.latest) < ROUNDOFF * np.abs(self.scale).sum()] = self.latest
+        is_repeat = np.abs(values - self.latest) < ROUNDOFF * np.abs(self.scale).sum()
+        values[is_repeat] = self.latest
         return values, self.flagged[np.searchsorted(self.rows, every)]
 
 
 def rows_to_keep(readings: Integers, unsettled: Flags) -> tuple[int, int]:
-    """The first row of the context, and the last settled one. Neither cuts an `unsettled` run."""
+    """Return the context's first row and the last settled row. Neither cuts an `unsettled` run."""
     starts = np.maximum.accumulate(np.where(unsettled, 0, np.arange(len(unsettled))))
 
     def back(row: int, count: int) -> int:

@@ -1,4 +1,4 @@
-"""Floors that keep the arithmetic finite, and two small functions that rely on them."""
+"""These floors keep the arithmetic finite, and two small functions rely on them."""
 
 import numpy as np
 
@@ -11,9 +11,11 @@ LEAST_EXPONENT = -200  # of a density. Below it, exp would be slow and could und
 
 
 def normal_density(offsets: Array, variances: Array) -> Array:
+    """Return the density of a centred normal law at the `offsets`, kept above underflow."""
     exponents = np.maximum(-0.5 * offsets**2 / variances, LEAST_EXPONENT)
     return np.exp(exponents) / np.sqrt(2 * np.pi * variances)
 
 
 def weighted_quantile(values: Array, level: float, weights: Array) -> float:
+    """Return the weighted quantile at that `level`. If all weights are zero, they count alike."""
     return float(np.quantile(values, level, weights=weights + TINY, method="inverted_cdf"))

@@ -1,4 +1,8 @@
-"""Choosing how the values were recorded: their resolution, bounds, turn and hold."""
+"""These rules choose the recording model: the resolution, the bounds, the turn and the hold.
+
+They are heuristics, and their thresholds were set by trial. A *void* is the distance between two
+neighbouring values of the sorted series.
+"""
 
 import math
 from dataclasses import replace
@@ -7,33 +11,48 @@ import numpy as np
 
 from markov_poisoning.arrays import MIN_VALUES, Array, present
 from markov_poisoning.estimation.likelihood.numerics import ROUNDOFF, weighted_quantile
+from markov_poisoning.estimation.likelihood.readings import RECURRING
 from markov_poisoning.estimation.likelihood.recording import (
     COARSE,
     RecordingModel,
     is_new,
     without_spikes,
 )
-from markov_poisoning.estimation.likelihood.roles import RECURRING
 from markov_poisoning.estimation.problem import Choices
 
-_TURNS = (360.0, 2 * math.pi)  # other turns are not guessed: two levels would pass for a seam
 _LEAST_VISITS = 3  # to a bound, or across a seam. Fewer could be one fault
-_OFTEN_HELD = 0.1  # of the readings. Rarer repeats are faults, not the logger's habit
-_WHOLE = 0.9  # the quantile of the readings' lengths, beyond which the sensor may have been stuck
+
+# The resolution.
 _FINE = 1e-3  # of a lone step: the resolution that is assumed where no grid shows
 _SLICES = 20  # of the sorted readings, in each of which one void is measured
 _CLUSTERED = 10  # times the median gap. Without a grid, the void at a random point is 2.4 times it
 _COMMON_STEP = 0.05  # of the steps: so many of one size come from a grid, and not from chance
 _ONE_SIZE = 1.1  # a drift correction spreads them this far. Without a grid, the ratio is 2
+
+# The hold.
+_OFTEN_HELD = 0.1  # of the readings. Rarer repeats are faults, not the logger's habit
+_ROUNDED_REPEATS = 2  # repeats that rounding may explain, for each step of one or two units
+_WHOLE = 0.9  # the quantile of the readings' lengths, beyond which the sensor may have been stuck
+
+# The bounds.
 _DENSE = 4  # distinct values beside a bound, which must span less than the void beyond it
+_LEAST_VOID = 2  # times the resolution: a void that is no wider may be part of the grid
 _TALL = 2  # times the next value's share: rounding alone makes neighbours about as common
 _CLIFF = 0.05  # a pile's share times its void in usual steps: an uneven grid gives less
-_SLACK, _CODE = 0.01, 0.1  # in turns: a direction may be rounded past the seam, and a code lies far
-_ARC, _LOPSIDED = 0.05, 10  # in turns; and a ratio. Rain fills the arc on one side of zero only
+_GENTLE = 1.5  # in usual steps: from so near, the series reaches a bound by an ordinary step
+
+# The turn.
+_TURNS = (360.0, 2 * math.pi)  # other turns are not guessed: two levels would pass for a seam
+_SLACK = 0.01  # in turns: a direction may be rounded this far past the seam
+_CODE = 0.1  # in turns: an error code lies at least this far past it
+_ARC = 0.05  # in turns: the arc on each side of the seam in which values are counted
+_LOPSIDED = 10  # the largest ratio of those counts. Rain fills the arc on one side of zero only
 _CROSSING = 3  # times the usual step: a vane swings most in a calm, and may then cross
+_LONGEST_CROSSING = 0.25  # in turns: a longer step across the seam is no ordinary one
 
 
 def choose_recording(series: Array, fixed: Choices) -> RecordingModel:
+    """Return the recording model that the series shows, with the parts that the user `fixed`."""
     values = present(series)
     readings = values[is_new(values)]
     step = _usual_step(readings)
@@ -47,33 +66,41 @@ def choose_recording(series: Array, fixed: Choices) -> RecordingModel:
     )
 
     if "bounds" in fixed or not turn:
-        ends = (_floor(values, sign, step, resolution) for sign in (1, -1))
+        ends = (_bound(values, sign, step, resolution) for sign in (1, -1))
         lower, upper = fixed.get("bounds") or ends
-        floor, ceiling = -math.inf if lower is None else lower, math.inf if upper is None else upper
+        floor = -math.inf if lower is None else lower
+        ceiling = math.inf if upper is None else upper
         recording = replace(recording, floor=floor, ceiling=ceiling)
+    return replace(recording, hold=_hold(values, recording, fixed.get("held")))
+
+
+def _hold(values: Array, recording: RecordingModel, wanted: bool | None) -> int:
+    """Return the usual number of rows that a reading fills, or 0 if values are not held."""
+    readings = values[is_new(values)]
 
     lengths = np.diff(np.flatnonzero(is_new(values)), append=len(values))
     distinct, visits = np.unique(readings, return_counts=True)
     # A sensor may sit at a bound, or stick at one value, without being held.
     telling = (recording.censoring(readings) == 0) & (readings != distinct[visits.argmax()])
-    by_rounding = np.mean(np.abs(np.diff(readings)) < COARSE * resolution)
-    seems_held = telling.sum() >= MIN_VALUES and (
-        np.mean(lengths[telling] > 1) > _OFTEN_HELD + 2 * by_rounding
-    )
-    if fixed.get("held", seems_held) and telling.any():
-        # The median over rows, since faults that change in every row may be most of the readings.
-        rows = np.minimum(lengths[telling], np.quantile(lengths[telling], _WHOLE, method="lower"))
-        recording = replace(recording, hold=int(np.median(np.repeat(rows, rows))))
-    return recording
+    lengths = lengths[telling]
+    if wanted is None and len(lengths) >= MIN_VALUES:
+        small_steps = np.mean(np.abs(np.diff(readings)) < COARSE * recording.resolution)
+        wanted = bool(np.mean(lengths > 1) > _OFTEN_HELD + _ROUNDED_REPEATS * small_steps)
+    if not (wanted and len(lengths)):
+        return 0
+    # The median is over rows, since faults that change in every row may be most of the readings.
+    rows = np.minimum(lengths, np.quantile(lengths, _WHOLE, method="lower"))
+    return int(np.median(np.repeat(rows, rows)))
 
 
 def _usual_step(values: Array) -> float:
+    """Return the median size of the steps that are not zero."""
     steps = np.abs(np.diff(values))
     return float(np.median(steps[steps > 0]))
 
 
 def _resolution(readings: Array) -> float:
-    """The usual void between values that cluster, as on a grid; or else their least gap.
+    """Return the usual void between values that cluster, as on a grid; or else their least gap.
 
     Corrected data leave their grid, but a small step of one size is still common in them.
     """
@@ -88,34 +115,40 @@ def _resolution(readings: Array) -> float:
     return float(max(gap, low) if high < _ONE_SIZE * low else gap)
 
 
-def _floor(values: Array, sign: int, step: float, resolution: float) -> float | None:
-    """The lowest of sign·values, if they pile up there and reach it by ordinary steps.
+def _bound(values: Array, sign: int, step: float, resolution: float) -> float | None:
+    """Return the floor (`sign` 1) or the ceiling (−1), or None if there is none.
 
-    Faults may lie beyond it. The pile is then a tall one, and has a void on that side.
+    Values pile up at a bound, and reach it by ordinary steps. Faults may lie beyond it. The pile
+    is then a tall one, and has a void on that side.
     """
     distinct, counts = np.unique(sign * values, return_counts=True)
     readings, shares = sign * values[is_new(values)], counts / len(values)
+
+    # The candidates k have so few values below them that those could all be faults.
     k = 1 + np.flatnonzero(shares.cumsum()[: -_DENSE - 1] < RECURRING)
-    voids, is_tall = distinct[k] - distinct[k - 1], shares[k] > _TALL * shares[k + 1]
-    is_sharp = is_tall & (voids > np.maximum(distinct[k + _DENSE] - distinct[k], 2 * resolution))
-    lowest = distinct[k[is_sharp & (shares[k] * voids > _CLIFF * step)].max(initial=0)]
+    voids = distinct[k] - distinct[k - 1]
+    is_tall = shares[k] > _TALL * shares[k + 1]
+    is_cut_off = voids > np.maximum(distinct[k + _DENSE] - distinct[k], _LEAST_VOID * resolution)
+    is_cliff = shares[k] * voids > _CLIFF * step
+    lowest = distinct[k[is_tall & is_cut_off & is_cliff].max(initial=0)]
 
     visits = np.unique(readings[readings >= lowest], return_counts=True)[1]
     there, beside = counts[distinct >= lowest][:2]
     piles_up = visits[0] >= _LEAST_VISITS and there > _TALL * (beside + 1)
-    near = (readings > lowest) & (readings <= lowest + 1.5 * step)
-    gentle = np.sum((readings == lowest) * np.convolve(near, [1, 0, 1])[1:-1])  # in or out
-    return float(sign * lowest) if piles_up and gentle >= _LEAST_VISITS - 1 else None
+    is_near = (readings > lowest) & (readings <= lowest + _GENTLE * step)
+    near_neighbours = np.convolve(is_near, [1, 0, 1])[1:-1]
+    gentle_steps = np.sum((readings == lowest) * near_neighbours)
+    return float(sign * lowest) if piles_up and gentle_steps >= _LEAST_VISITS - 1 else None
 
 
 def _seam(readings: Array, turn: float) -> float:
-    """Directions run from 0, or from minus half a turn: whichever holds more of them."""
+    """Return where a turn starts: at 0 or at minus half a turn, whichever holds more readings."""
     signed, unsigned = np.abs(readings) <= turn / 2, np.abs(readings - turn / 2) <= turn / 2
     return -turn / 2 if signed.sum() > unsigned.sum() else 0.0
 
 
 def _turn(readings: Array) -> float | None:
-    """A full turn, if the series keeps crossing its seam by steps that are then ordinary."""
+    """Return a full turn if the series keeps crossing its seam by ordinary steps, or else None."""
     for turn in _TURNS:
         beyond = np.abs((readings - _seam(readings, turn)) / turn - 0.5) - 0.5  # in turns
         angles, is_near = readings[beyond <= _SLACK], beyond < _CODE
@@ -130,6 +163,7 @@ def _turn(readings: Array) -> float | None:
         usual = weighted_quantile(around, 0.5, around)
         from_seam = (angles - _seam(readings, turn)) / turn
         fewer, more = sorted([np.sum(from_seam < _ARC), np.sum(from_seam > 1 - _ARC)])
-        if more < _LOPSIDED * fewer and np.median(across) < min(_CROSSING * usual, turn / 4):
+        is_ordinary = np.median(across) < min(_CROSSING * usual, _LONGEST_CROSSING * turn)
+        if more < _LOPSIDED * fewer and is_ordinary:
             return turn
     return None
