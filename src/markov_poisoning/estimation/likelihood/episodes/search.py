@@ -1,4 +1,4 @@
-"""The likeliest set of episodes: pair the series' edges, and keep the best disjoint pairs."""
+"""The search pairs the series' edges into episodes, and keeps the likeliest disjoint ones."""
 
 import math
 from typing import NamedTuple
@@ -22,21 +22,30 @@ from markov_poisoning.estimation.likelihood.episodes.steps import (
 from markov_poisoning.estimation.likelihood.recording import RecordingModel
 from markov_poisoning.estimation.likelihood.season import find_period, profile
 
+# Edges and their ramps. These were set by trial.
 _SHARP = 4.0  # in usual steps. A smaller step could not pay for an episode's start
 _STEEP = 2.8  # in spreads: a ramp goes on while it outruns the series' usual moves by this much
-_LONGEST_RAMP = 200  # steps: it bounds the work
 _LEAST_RAMP = 0.1  # of the sharp step: a smaller one is the gold standard's own slope
 _RAMP_TO_PLATEAU = 3  # the longest ramp, for each step on the plateau. A storm has no plateau
 _PATIENCE, _PAUSE = 1.5, 10  # a rounded ramp may rest for half its length so far, and ten steps
-_EDGES_AHEAD = 40  # that an edge is paired with
-_FARTHEST = 1e12  # in usual steps: wilder values are drawn in, so that sums stay exact
+
+# The rates and the odds. So were these.
 _MOST_ENTRIES = 5e-3  # an episode in 200 values: a higher rate would let small ones feed it
 _LEAST_SHIFTS = 0.15  # of each size, for each episode: a series that has shown none may still shift
 _RETURN = 12.0  # in log odds: about the most that coming back adds to an episode
+
+_LONGEST = 0.5  # of the series that is fitted, most of which must be its gold standard
+_FARTHEST = 1e12  # in usual steps: wilder values are drawn in, so that sums stay exact
+
+# These bound the work.
+_LONGEST_RAMP = 200  # steps
+_EDGES_AHEAD = 40  # later edges that an edge is paired with
 _ROUNDS = 4  # of finding episodes, and counting the level shifts that they leave
 
 
 class Episodes(NamedTuple):
+    """What the search found, row by row."""
+
     probabilities: Array  # for each row, that of its episode, or 0
     stuck: Flags  # whether it is a stuck repeat
     parameters: EpisodeParameters
@@ -51,7 +60,7 @@ def find_episodes(
     known: EpisodeParameters | None,
     period: int | None = None,
 ) -> Episodes:
-    """No episode holds a row that is known to be `clean`.
+    """Return the episodes and stuck runs. None holds a row that is known to be `clean`.
 
     The parameters are learnt unless they are `known`, and so is the `period` if it is None.
     """
@@ -70,10 +79,9 @@ def find_episodes(
     stuck, repeats = stuck_runs(
         series, recording, rows, walk, unit, known.repeats if known else None
     )
-    stuck *= ~clean
+    stuck[clean] = 0
 
-    # Most of a whole series is its gold standard.
-    found = _candidates(walk, season, longest=math.inf if known else len(rows) / 2)
+    found = _candidates(walk, season, longest=math.inf if known else _LONGEST * len(rows))
     starts, stops = edges_of[found.before + 1], edges_of[found.after]
     labelled = np.append(0, np.cumsum(clean))
     allowed = labelled[stops] == labelled[starts]
@@ -85,13 +93,18 @@ def find_episodes(
     )
     probabilities = np.repeat(best.probabilities, np.diff(edges_of))
     for start, stop in runs_of(probabilities > 0):
-        probabilities[start:stop] *= stop - start >= parameters.shortest
+        if stop - start < parameters.shortest:
+            probabilities[start:stop] = 0
     probabilities = np.maximum(probabilities, stuck)
-    pending = starts[(stops == len(series)) & (best.odds > -_RETURN)].min(initial=len(series))
-    return Episodes(probabilities * ~np.isnan(series), stuck > 0, parameters, int(pending))
+    probabilities[np.isnan(series)] = 0
+    awaits_return = (stops == len(series)) & (best.odds > -_RETURN)
+    pending = starts[awaits_return].min(initial=len(series))
+    return Episodes(probabilities, stuck > 0, parameters, int(pending))
 
 
 class _Best(NamedTuple):
+    """The last round's episodes and rates."""
+
     probabilities: Array  # of each reading's episode
     odds: Array  # of each candidate
     shift_rates: Array
@@ -106,7 +119,7 @@ def _alternate(
     stuck: Flags,
     known: EpisodeParameters | None,
 ) -> _Best:
-    """In turn: the best episodes given the rates of shifts and of entries, and those rates."""
+    """Return the episodes and the rates of level shifts and of entries, each fitted in turn."""
     outside, entry_rate = ~stuck, ENTRY_RATE
     for number in range(_ROUNDS):
         counted = outside & np.roll(outside, 1)
@@ -122,12 +135,13 @@ def _alternate(
         earlier, outside = outside, ~stuck & (probabilities == 0)
         if number and np.array_equal(outside, earlier):
             break
-        entry_rate = min((count + 1) / (len(stuck) + 1 / ENTRY_RATE), _MOST_ENTRIES)
+        posterior_rate = (count + 1) / (len(stuck) + 1 / ENTRY_RATE)  # the prior is one episode
+        entry_rate = min(posterior_rate, _MOST_ENTRIES)
     return _Best(probabilities, odds, shift_rates, entry_rate)
 
 
 def _choose(found: Candidates, odds: Array, n: int) -> tuple[Array, int]:
-    """The probability of each reading's episode, and the number of episodes."""
+    """Return the probability of each reading's episode, and the number of episodes."""
     anchors = np.column_stack([found.before, found.after])  # two episodes may share one
     probabilities, count = np.zeros(n), 0
     while chosen := best_disjoint(anchors, odds):  # again, for any that enclose these
@@ -135,13 +149,14 @@ def _choose(found: Candidates, odds: Array, n: int) -> tuple[Array, int]:
             probabilities[found.before[each] + 1 : found.after[each]] = expit(odds[each])
         inside = np.append(probabilities > 0, False)
         used = inside | np.roll(inside, 1)
-        odds = odds * ~(used[found.entry] | used[found.exit] | inside[anchors].any(axis=1))
+        is_spent = used[found.entry] | used[found.exit] | inside[anchors].any(axis=1)
+        odds = odds * ~is_spent
         count += len(chosen)
     return probabilities, count
 
 
 def best_disjoint(spans: Integers, gains: Array) -> list[int]:
-    """The disjoint spans that gain most together, by Viterbi's recursion over segments."""
+    """Return the disjoint spans that gain most together, by Viterbi's recursion over segments."""
     order = np.flatnonzero(gains > 0)
     order = order[np.argsort(spans[order, 1], kind="stable")]
     earlier = np.searchsorted(spans[order, 1], spans[order, 0], side="right").tolist()
@@ -159,17 +174,18 @@ def best_disjoint(spans: Integers, gains: Array) -> list[int]:
 
 
 def _season(walk: Walk, period: int | None) -> Array:
-    """A step that comes at the same time of each season is no edge."""
-    return profile(
-        walk.steps, walk.times, period or find_period(walk.steps / walk.scale, walk.times)
-    )
+    """Return the usual step at each phase. One that comes with every season is no edge."""
+    period = period or find_period(walk.steps / walk.scale, walk.times)
+    return profile(walk.steps, walk.times, period)
 
 
 def _candidates(walk: Walk, season: Array, longest: float) -> Candidates:
+    """Return each pair of edges that could enclose an episode shorter than `longest`."""
     n, unseasonal = len(walk.values), walk.steps - season[walk.times % len(season)]
     sizes = np.minimum(np.abs(walk.steps), np.abs(unseasonal))
     sharp = np.flatnonzero(sizes > _SHARP * walk.scale)
-    feet, heads = sharp - 1 - _ramp(walk, sharp, -1), sharp + _ramp(walk, sharp, 1)
+    feet = sharp - 1 - _ramp(walk, sharp, -1)  # the last value before each edge
+    heads = sharp + _ramp(walk, sharp, 1)  # the first value after it
     # The ends of the series are edges too.
     sharp, feet, heads = np.r_[0, sharp, n], np.r_[-1, feet, n - 1], np.r_[0, heads, n]
     entries = np.repeat(np.arange(len(sharp)), _EDGES_AHEAD)
@@ -187,7 +203,7 @@ def _candidates(walk: Walk, season: Array, longest: float) -> Candidates:
 
 
 def _ramp(walk: Walk, sharp: Integers, direction: int) -> Integers:
-    """For how many more steps each of the `sharp` ones goes on, later (1) or earlier (−1)."""
+    """Return for how many more steps each `sharp` one goes on, later (1) or earlier (−1)."""
     z, origin = walk.values, sharp - (direction < 0)
     sign = direction * np.sign(walk.steps[sharp])
     lengths, going = np.zeros(len(sharp), dtype=np.intp), np.arange(len(sharp))
@@ -198,7 +214,9 @@ def _ramp(walk: Walk, sharp: Integers, direction: int) -> Integers:
         usual = walk.spread(np.abs(walk.times[there] - walk.times[reached]))
         move = sign[going] * (z[there] - z[reached]) / usual
         lengths[going[move > _STEEP]] = k
-        going = going[(move > -_STEEP) & (k <= _PATIENCE * lengths[going] + pause)]
+        has_turned_back = move <= -_STEEP
+        has_stalled = k > _PATIENCE * lengths[going] + pause
+        going = going[~(has_turned_back | has_stalled)]
         if not len(going):
             break
     covered = np.abs(z[origin + direction * lengths] - z[origin])
