@@ -1,4 +1,8 @@
-"""A model of fixed form as one vector, its estimating equations, and their sandwich covariance."""
+"""A model of fixed form is one vector, with estimating equations and a sandwich covariance.
+
+The covariance is J⁻¹·V·J⁻ᵀ. J is the Jacobian of the equations, by finite differences, and V is the
+variance of their sum, from blocks of the series.
+"""
 
 from dataclasses import replace
 
@@ -11,14 +15,19 @@ from markov_poisoning.estimation.likelihood.general.poison_step import Mixtures,
 from markov_poisoning.estimation.likelihood.general.posterior import Posterior, smooth
 
 _FAR = 30  # a logarithm: a leap may overshoot, and exp must stay finite
+_FARTHEST_LOGIT = 16  # a transition probability then stays about 1e-7 from 0 and 1
+
+# These were set by trial.
 _BLOCK = 40  # values: beyond the memory of most chains and gold standards
 _STEP = 0.1  # in standard errors: pruning makes the filter too rough for much less
+_FLATTEST = 1e-4  # of J's largest singular value: flatter directions are left out of its inverse
 
 
 class Coordinates:
-    """The chain's logits; φ, the intercept and the scale; the normals; and the log weights.
+    """The map between models of one form and vectors.
 
-    The innovations' shape, the rate of shifts and the season's shape are held as they are.
+    A vector holds the chain's logits, φ, the intercept, the scale, the normals and the log weights.
+    The innovations' shape, the rate of level shifts and the season's shape are held as they are.
     """
 
     def __init__(self, model: SwitchingModel) -> None:
@@ -30,6 +39,7 @@ class Coordinates:
         self.chain = slice(0, 2 + poison.alternating)
 
     def _parts(self, model: SwitchingModel) -> list[Array]:
+        """Return the pieces of the vector, in their order."""
         gold, poison = model.gold, model.poison
         weights = poison.weights[: self._weight_row[-1] + 1]
         of_gold = [gold.coefficients[self._lags], gold.intercepts[:1], gold.scale[self._scales]]
@@ -37,10 +47,14 @@ class Coordinates:
         return [logit(poison.entering[self.chain]), *of_gold, *of_poison]
 
     def of(self, model: SwitchingModel) -> Array:
+        """Return the vector of a `model` that has this form."""
         return np.concatenate(self._parts(model))
 
     def unbounded(self) -> Flags:
-        """All but each row's largest weight, and the strays', which is usually at its bound."""
+        """Return whether each coordinate is free to move.
+
+        All are, but each context's largest weight, and the strays', which is usually at its bound.
+        """
         poison = self._model.poison
         weights = poison.weights[: self._weight_row[-1] + 1]
         free = weights < weights.max(axis=1, keepdims=True)
@@ -48,6 +62,7 @@ class Coordinates:
         return np.append(np.ones(len(self.of(self._model)) - free.size, dtype=bool), free)
 
     def model_at(self, vector: Array) -> SwitchingModel:
+        """Return the model that has this `vector`."""
         gold, poison = self._model.gold, self._model.poison
         ends = np.cumsum([len(part) for part in self._parts(self._model)])
         chain, lags, intercept, scales, means, sds, weights = np.split(vector, ends[:-1])
@@ -55,7 +70,7 @@ class Coordinates:
         coefficients[self._lags], scale[self._scales] = lags, scales
         intercepts = gold.intercepts + intercept - gold.intercepts[0]
         weights = softmax(weights.reshape(-1, poison.weights.shape[1]).clip(-_FAR, _FAR), axis=1)
-        entering = expit(chain.clip(-16, 16))[self._chain_row]
+        entering = expit(chain.clip(-_FARTHEST_LOGIT, _FARTHEST_LOGIT))[self._chain_row]
         return SwitchingModel(
             replace(gold, coefficients=coefficients, intercepts=intercepts, scale=scale),
             replace(
@@ -68,12 +83,12 @@ class Coordinates:
         )
 
     def block_sums(self, posterior: Posterior) -> Array:
-        """The equations' sums over blocks so long that they are nearly independent."""
+        """Return the equations' sums over blocks so long that they are nearly independent."""
         blocks = posterior.positions // _BLOCK
         return np.array([np.bincount(blocks, terms) for terms in self.equations(posterior)])
 
     def equations(self, posterior: Posterior) -> Array:
-        """Each row's term in each estimating equation, as (coordinates, rows)."""
+        """Return each row's term in each estimating equation, as (coordinates, rows)."""
         poison = posterior.model.poison
         entered, left = chain_moves(posterior)
         of_chain = entered - (entered + left) * poison.entering[:, None]
@@ -101,7 +116,7 @@ class Coordinates:
 
 
 def logit_covariance(posterior: Posterior) -> Array:
-    """Of (logit α̂, logit β̂), with the noise of learning the gold standard."""
+    """Return the covariance of (logit α̂, logit β̂), with the noise of learning the rest."""
     data, model = posterior.data, posterior.model
     coordinates = Coordinates(model)
     terms, position = coordinates.equations(posterior), coordinates.of(model)
@@ -118,17 +133,17 @@ def logit_covariance(posterior: Posterior) -> Array:
         return axes.T @ (totals - coordinates.equations(moved).sum(axis=1)) / _STEP
 
     jacobian = np.transpose([slope(axis) for axis in axes.T])
-    inverse = _to_theta(model) @ axes[coordinates.chain] @ np.linalg.pinv(jacobian, rcond=1e-4)
+    inverse_jacobian = np.linalg.pinv(jacobian, rcond=_FLATTEST)
+    inverse = _to_theta(model) @ axes[coordinates.chain] @ inverse_jacobian
     noise = inverse @ axes.T @ blocks
     return noise @ noise.T
 
 
 def _to_theta(model: SwitchingModel) -> Array:
-    """The derivatives of (logit α, logit β) in the chain's logits."""
+    """Return the derivatives of (logit α, logit β) in the chain's logits."""
     poison = model.poison
     if not poison.alternating:
         return np.diag([1.0, -1.0])
-    slopes = (
-        poison.entering[1:] * (1 - poison.entering[1:]) * [poison.low_share, 1 - poison.low_share]
-    )
-    return np.array([[1, 0, 0], [0, *(-slopes / (poison.beta * (1 - poison.beta)))]])
+    staying, shares = poison.entering[1:], [poison.low_share, 1 - poison.low_share]
+    of_beta = -staying * (1 - staying) * shares
+    return np.array([[1, 0, 0], [0, *(of_beta / (poison.beta * (1 - poison.beta)))]])

@@ -1,4 +1,8 @@
-"""Fitting a general model whose form has been chosen. A long series is taken a piece at a time."""
+"""This module finishes the fit of a general model whose form has been chosen.
+
+A long series was searched on stretches, and is polished here on all of its values. `ChainFit` is
+what this fit and the exact first-order one both offer.
+"""
 
 import math
 from abc import ABC, abstractmethod
@@ -16,13 +20,24 @@ from markov_poisoning.estimation.likelihood.general.poison_step import chain_fro
 from markov_poisoning.estimation.likelihood.general.posterior import Posterior, smooth_pieces
 from markov_poisoning.estimation.likelihood.numerics import SLIGHT
 from markov_poisoning.estimation.likelihood.progress import Progress
-from markov_poisoning.estimation.likelihood.readings import Readings
-from markov_poisoning.estimation.likelihood.roles import POISONED
+from markov_poisoning.estimation.likelihood.readings import POISONED, Readings
 from markov_poisoning.estimation.likelihood.ties import Ties
 from markov_poisoning.estimation.problem import Choices
 
+# The polish of a long series. These were set by trial.
+_PASSES = 8  # over the whole series, each of which takes seconds
+_SAMPLE = 10  # pieces, evenly spread, that give the first step
+_NEAR = 1.0  # in standard errors of the chain: one more step from so near is enough
+# In log-likelihood a value: the steps do not quite climb it, so this is no fault.
+_SLIGHT_FALL = 1e-4
+_RIDGE = 4  # added to the information, so that a flat coordinate takes a bounded step
+
+_BAR_SHARE = 0.6  # of the progress bar, which the passes fill
+
 
 class ChainFit(ABC):
+    """A fitted gold standard and chain, with what the estimate needs to know of the fit."""
+
     readings: Readings
     marginal: Any  # it maps values to `scores`, and back by `values_of`
     model: SwitchingModel  # on those scores
@@ -39,9 +54,10 @@ class ChainFit(ABC):
 
     @abstractmethod
     def logit_covariance(self) -> Array:
-        """Of (logit α̂, logit β̂)."""
+        """Return the covariance of (logit α̂, logit β̂)."""
 
     def choices(self) -> Choices:
+        """Return the form of the model, under the keys of `fit.model`."""
         return self.model.gold.choices() | {
             "transform": bool(self.marginal.is_curved),
             "free_step": False,
@@ -50,13 +66,8 @@ class ChainFit(ABC):
         }
 
     def poison_law(self) -> Any:
-        """With a `cdf` and a `pdf`, if the model has one law for the poisoned values."""
+        """Return an object with a `cdf` and a `pdf` if the poison has one law, or else None."""
         return None
-
-
-_PASSES = 8  # over the whole series, each of which takes seconds
-_SAMPLE = 10  # pieces, evenly spread, that give the first step
-_NEAR = 1.0  # in standard errors of the chain: one more step from so near is enough
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,18 +82,24 @@ class Candidate:
     pooled: Posterior | None = None  # with the clean data too, if they are like the series
 
     def criterion(self) -> float:
-        """BIC of the values in question. Known poison is no evidence, for a chain or against it."""
+        """Return the log-likelihood less the BIC penalty, for the values that are in question.
+
+        Known poison is no evidence, for a chain or against it.
+        """
         fit, poison = self.posterior, self.posterior.model.poison
         is_known = fit.data.known == POISONED
         is_open = ~(is_known | np.append(False, is_known[:-1]))  # the next value pays for its end
-        # Its share of the parameters' penalty, and of the chances to start that were not taken.
-        cost = poison.parameter_count() * math.log(len(is_known)) / 2 + poison.alpha * is_open.sum()
+        # Known poison is refunded its share of the penalty, and of the starts that were not taken.
+        poison_penalty = poison.parameter_count() * math.log(len(is_known)) / 2
+        cost = poison_penalty + poison.alpha * is_open.sum()
         refund = cost * is_known.sum() / (fit.poisoned.sum() + SLIGHT)
         penalty = fit.model.bic_penalty(len(is_known)) - refund
         return float((fit.log_densities + self.log_slopes) @ is_open - penalty)
 
 
 class GeneralFit(ChainFit):
+    """The candidate that was `found`, run to convergence on all the readings."""
+
     def __init__(
         self, readings: Readings, found: Candidate, has_chain: bool, progress: Progress
     ) -> None:
@@ -107,7 +124,10 @@ class GeneralFit(ChainFit):
         self.criterion = log_likelihood + slopes.sum() - self.model.bic_penalty(len(data))
 
     def logit_covariance(self) -> Array:
-        # Of a long series, from the stretches that were searched, scaled by their share of poison.
+        """Return the sandwich covariance of (logit α̂, logit β̂).
+
+        A long series takes it from the searched stretches, scaled by their share of the poison.
+        """
         share = (self._best.poisoned.sum() + 1) / (self.poisoned.sum() + 1)
         return logit_covariance(self._best) * share
 
@@ -115,7 +135,7 @@ class GeneralFit(ChainFit):
 def polish(
     data: Observations, model: SwitchingModel, progress: Progress
 ) -> tuple[float, SwitchingModel, Array, bool]:
-    """The log-likelihood, the model, P(poisoned) for each value, and whether the steps had settled.
+    """Return the log-likelihood, the model, each P(poisoned), and whether the steps had settled.
 
     The stretches that were searched hold more than their share of rare poison, so the first step
     recounts the chain's moves. The others are Newton's, with the equations' own variance for their
@@ -132,15 +152,17 @@ def polish(
             log_likelihood += piece.log_likelihood
             poisoned.append(piece.poisoned)
             terms.append(coordinates.block_sums(piece))
-            progress.advance("fitting", len(piece.poisoned) / len(data) * 0.6 / _PASSES)
-        # These steps do not quite climb the likelihood, so a slight fall is no fault.
-        if log_likelihood < best[0] - 1e-4 * len(data):
+            progress.advance("fitting", len(piece.poisoned) / len(data) * _BAR_SHARE / _PASSES)
+        if log_likelihood < best[0] - _SLIGHT_FALL * len(data):
             break
         best = (log_likelihood, model, np.concatenate(poisoned))
         blocks = np.hstack(terms) * coordinates.unbounded()[:, None]
-        inverse = np.linalg.inv(np.cov(blocks) * blocks.shape[1] + 4 * np.eye(len(blocks)))
+        information = np.cov(blocks) * blocks.shape[1] + _RIDGE * np.eye(len(blocks))
+        inverse = np.linalg.inv(information)
         step = inverse @ blocks.sum(axis=1)
-        model = coordinates.model_at(coordinates.of(model) + step / max(np.abs(step).max(), 1))
-        if (np.abs(step) < _NEAR * np.sqrt(np.diag(inverse)))[coordinates.chain].all():
+        bounded_step = step / max(np.abs(step).max(), 1)
+        model = coordinates.model_at(coordinates.of(model) + bounded_step)
+        is_near = np.abs(step) < _NEAR * np.sqrt(np.diag(inverse))
+        if is_near[coordinates.chain].all():
             return log_likelihood, model, best[2], True
     return *best, False

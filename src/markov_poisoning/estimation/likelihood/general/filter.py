@@ -1,8 +1,17 @@
-"""Kim's (1994) filter and smoother, for a gold standard of higher order. It takes only arrays.
+"""Kim's (1994) filter and smoother give the chain's posterior under the general model.
 
-A state is whether each of the last three gold values was hidden and, within a burst, its length.
-Each state carries one filtered normal law of x. Laws that meet in a state are merged, which loses
-nothing for a Gaussian AR(1). Negligible moves are dropped, so rare poison costs little.
+A discrete state says which of the last three gold values were hidden and, within a burst, how long
+it has lasted. Each state i carries a probability p(i) and one normal law of x. At each value,
+
+    P(state i, move m | the values so far)  ∝  p(i) · P(m | i) · density(value | i, m),
+
+and Kalman's update gives the law of x after that move. Laws that meet in a state are merged by
+their moments, which loses nothing for a Gaussian AR(1). Negligible moves are dropped, so rare
+poison costs little. The smoother then multiplies each move's probability by
+
+    P(its next state | the whole series) / P(its next state | the values so far).
+
+The functions are compiled, and take only arrays.
 """
 
 import math
@@ -15,9 +24,9 @@ from markov_poisoning.estimation.compiled import compiled, part_of_kernel
 from markov_poisoning.estimation.likelihood.general.kalman import (
     FILTERED_STATE,
     advance,
-    beyond,
     merge,
     predict,
+    truncated_normal,
 )
 from markov_poisoning.estimation.likelihood.general.model import (
     APART,
@@ -41,16 +50,23 @@ from markov_poisoning.estimation.likelihood.general.moves import (
     smooth_gate,
     step_density,
 )
-from markov_poisoning.estimation.likelihood.readings import APART_IN_TIME
-from markov_poisoning.estimation.likelihood.roles import CLEAN, GOLD, POISONED
+from markov_poisoning.estimation.likelihood.readings import APART_IN_TIME, CLEAN, GOLD, POISONED
 
-LONGEST_GAP = 100  # after a longer one, the filter starts afresh
-_BURST, STATES = 7, 15  # from _BURST on, a state counts the length of a burst, from 3 to 10
+# A state below _BURST has a bit for each of the last three values, which is 1 if it was hidden.
+# From _BURST on, a state counts the length of a burst, from 3 to 10.
+_BURST, STATES = 7, 15
+LONGEST_GAP = 100  # steps: after a longer gap the filter starts afresh, which bounds the work
+
+# These keep the moving scale robust, and were set by trial.
 FAR = 5.0  # a score beyond this changes the scale no further
+_CALMEST = 0.02  # of the typical variance: a run of equal values must not shrink it to nothing
+_BOUNDING_DF = 5  # squares are bounded as a t's score is, or one spike would blind the filter
+
+# These protect the arithmetic.
 WIDEST = 20.0  # of log s²: beyond it, the covariances would lose all precision
 _FINEST = 1e-11  # of s²: below it, rounding errors in the covariances would outweigh it
 _LOST = 1e7  # a level far beyond any score: a trial model has exploded, and starts afresh
-_CALMEST = 0.02  # of the typical variance: a run of equal values must not shrink it to nothing
+
 
 ROW = np.dtype(  # one for each time and state
     [
@@ -69,6 +85,8 @@ ROW = np.dtype(  # one for each time and state
 
 
 class Series(NamedTuple):
+    """The columns of `Observations` that the filter reads."""
+
     values: Array
     times: Integers
     known: Integers
@@ -80,7 +98,7 @@ class Series(NamedTuple):
 def forward(
     series: Series, gold: Gold, poison: Poison, negligible: float, filtered_states: Any, since: int
 ) -> tuple[Array, Any, Any]:
-    """Each value's density given the past, the moves' probabilities so far, and the last states.
+    """Return each value's predictive density, the table of filtered moves, and the last states.
 
     It starts from the `filtered_states` of the time `since`, and overwrites them.
     """
@@ -149,6 +167,7 @@ def backward(table: Any) -> None:
 
 @part_of_kernel
 def _successor(state: int, move: int) -> int:
+    """Return the state that this `move` leads to."""
     hidden = move >= OUTLIER
     if state >= _BURST:
         return min(state + 1, STATES - 1) if hidden else _BURST - 1
@@ -157,16 +176,17 @@ def _successor(state: int, move: int) -> int:
 
 @part_of_kernel
 def _unseen_variance(gold: Gold, variance: float) -> float:
-    """A t that is not seen counts as the normal with its Fisher information."""
+    """Return the variance of a t that is not seen: that of the normal with its information."""
     return variance * (gold.df + 3) / (gold.df + 1)
 
 
 @part_of_kernel
 def _run_unseen(filtered: Any, moved: Any, gold: Gold, start: int, stop: int) -> None:
-    noise = _unseen_variance(gold, math.sqrt(filtered.fast * filtered.slow))
-    noise = (
-        noise if gold.scale[1] or gold.scale[2] else _unseen_variance(gold, gold.typical_variance)
-    )
+    """Carry the filtered state through the times from `start` to `stop`, which have no values."""
+    variance = gold.typical_variance
+    if gold.scale[1] or gold.scale[2]:
+        variance = math.sqrt(filtered.fast * filtered.slow)
+    noise = _unseen_variance(gold, variance)
     for time in range(start, stop):
         mean, uncertainty = predict(filtered, gold.coefficients, gold.used)
         mean += gold.intercepts[time % len(gold.intercepts)]
@@ -176,6 +196,7 @@ def _run_unseen(filtered: Any, moved: Any, gold: Gold, start: int, stop: int) ->
 
 @part_of_kernel
 def _copy_law(target: Any, filtered: Any) -> None:
+    """Copy the law of x and the running variances into `target`, and end any surge."""
     for i in range(SIZE):
         target.expected[i] = filtered.expected[i]
         for j in range(SIZE):
@@ -185,7 +206,7 @@ def _copy_law(target: Any, filtered: Any) -> None:
 
 @part_of_kernel
 def _start(filtered: Any, moved: Any, gold: Gold, time: int) -> None:
-    """From a vague law of the level, towards the stationary law, if there is one."""
+    """Set the law of x before that `time`, by running a vague law towards the stationary one."""
     for i in range(SIZE):
         filtered.expected[i] = 0.0
         for j in range(SIZE):
@@ -198,6 +219,7 @@ def _start(filtered: Any, moved: Any, gold: Gold, time: int) -> None:
 def _cross_gap(
     filtered: Any, stationary: Any, moved: Any, gold: Gold, time: int, elapsed: int
 ) -> None:
+    """Carry the filtered state across any gap before that `time`."""
     if elapsed > LONGEST_GAP or abs(filtered.expected[SIZE - 1]) > _LOST:
         _copy_law(filtered, stationary)
     elif elapsed > 1:
@@ -206,24 +228,26 @@ def _cross_gap(
 
 @part_of_kernel
 def _expect(row: Any, filtered: Any, gold: Gold, time: int, width: float) -> None:
-    """The next gold value's predictive mean and variances, and what they were made from."""
+    """Fill the `row` with the next gold value's predictive moments, and what they come from."""
     mean, row.uncertainty = predict(filtered, gold.coefficients, gold.used)
     row.prediction = mean + gold.intercepts[time % len(gold.intercepts)]
     for i in range(SIZE):
         row.regressors[i] = filtered.expected[i]
     row.volatilities[0], row.volatilities[1] = filtered.fast, filtered.slow
-    log_variance = gold.scale[0] + gold.scale[3] * min(max(filtered.expected[0], -FAR), FAR)
+    last = min(max(filtered.expected[0], -FAR), FAR)
+    log_variance = gold.scale[0] + gold.scale[3] * last
     for i in range(2):
         if gold.scale[1 + i]:  # a logarithm is dear
             log_variance += gold.scale[1 + i] * math.log(row.volatilities[i])
     row.variance = max(math.exp(min(log_variance, WIDEST)), _least_variance(gold, width))
-    row.contexts[0], row.contexts[1] = max(1 - filtered.low - filtered.high, 0.0), filtered.low
-    row.contexts[2], row.surge = filtered.high, filtered.surge
+    row.contexts[0] = max(1 - filtered.low - filtered.high, 0.0)
+    row.contexts[1], row.contexts[2] = filtered.low, filtered.high
+    row.surge = filtered.surge
 
 
 @part_of_kernel
 def _least_variance(gold: Gold, width: float) -> float:
-    """A step between two rounded values holds two rounding errors, of variance width²/12 each."""
+    """Return the floor of s². A step holds two rounding errors, of variance width²/12 each."""
     return max(width**2 / 6, _CALMEST * gold.typical_variance, _FINEST)
 
 
@@ -231,7 +255,7 @@ def _least_variance(gold: Gold, width: float) -> float:
 def _weigh_moves(
     row: Any, probability: float, series: Series, gold: Gold, poison: Poison, elapsed: int
 ) -> float:
-    """Set each move's joint density with the value, and give their sum."""
+    """Set each move's joint density with the value, and return their sum."""
     t = row.position
     residual, spread = series.values[t] - row.prediction, row.uncertainty + row.variance
     side, known = series.censoring[t], series.known[t]
@@ -246,34 +270,39 @@ def _weigh_moves(
             poisoned += row.contexts[context] * entering * (poison.absolute[t, context] + relative)
     if known >= GOLD:
         clean, poisoned = (1.0, 0.0) if known == GOLD else (0.0, 1.0)
-    clean *= probability * (known != POISONED)
+    may_be_clean, may_be_poison = known != POISONED, known != CLEAN
+    clean = probability * clean * may_be_clean
+    poisoned = probability * poisoned * may_be_poison
 
+    # A level shift may go on. That chance is all on one side, which doubles its density there.
     going_on = GOES_ON * abs(row.surge)
-    shifting = gold.shift_rate + 2 * going_on * (row.surge * residual > 0)  # all on that one side
+    is_same_way = row.surge * residual > 0
+    shifting = gold.shift_rate + (2 * going_on if is_same_way else 0.0)
     stepping = 1 - gold.shift_rate - gold.outlier_rate - going_on
     row.moves[STEP] = clean * stepping * step_density(gold, residual, row.variance, spread, side)
     row.moves[SHIFT] = clean * shifting * shift_density(residual, spread, side)
     outlying = clean * gold.outlier_rate
     row.moves[OUTLIER] = outlying * outlier_density(residual, spread, side) if outlying else 0.0
-    row.moves[POISON] = probability * poisoned * (known != CLEAN)
+    row.moves[POISON] = poisoned
     return row.moves[STEP] + row.moves[SHIFT] + row.moves[OUTLIER] + row.moves[POISON]
 
 
 @part_of_kernel
 def _update(after: Any, filtered: Any, row: Any, move: int, series: Series, gold: Gold) -> None:
-    """The filtered state that a `move` leads to."""
+    """Set `after` to the filtered state that this `move` leads to."""
     t = row.position
     residual, spread = series.values[t] - row.prediction, row.uncertainty + row.variance
     side, square = series.censoring[t], residual**2 / spread
     variance = row.uncertainty + _unseen_variance(gold, row.variance)
     mean, correction, learnt = row.prediction, 0.0, 0.0
-    if move == STEP and side:
+    if move == STEP and side:  # a censored value says only that y lies beyond the bound
         standardised = side * residual / math.sqrt(spread)
         deviate = normal_deviate(standardised, gold.df)
-        excess, learnt = beyond(deviate)
+        excess, learnt = truncated_normal(deviate)
         correction = side * math.sqrt(spread) * (excess + max(standardised - deviate, 0.0))
     elif move == STEP:  # the further out a t is, the less it says of the values before it
-        variance = row.uncertainty + max(1.0, (gold.df + square) / (gold.df + 1)) * row.variance
+        widening = max(1.0, (gold.df + square) / (gold.df + 1))
+        variance = row.uncertainty + widening * row.variance
         correction, learnt = residual, 1.0
     elif move == SHIFT:  # one shift keeps the slope, but several must not compound it
         mean, learnt = mean + abs(row.surge) * (filtered.expected[0] - mean), 1.0
@@ -286,8 +315,7 @@ def _update(after: Any, filtered: Any, row: Any, move: int, series: Series, gold
     elif move == POISON:
         after.low, after.high = (1.0, 0.0) if residual < 0 else (0.0, 1.0)
     if move <= SHIFT and not side:
-        # Bounded as the score of a t₅ is, so that one missed spike does not blind the filter.
-        bounded = row.variance * 6 * square / (5 + square)
+        bounded = row.variance * (_BOUNDING_DF + 1) * square / (_BOUNDING_DF + square)
         bounded = max(bounded, _least_variance(gold, series.widths[t]))
         after.fast += (1 - SCALE_MEMORIES[0]) * (bounded - after.fast)
         after.slow += (1 - SCALE_MEMORIES[1]) * (bounded - after.slow)

@@ -1,4 +1,4 @@
-"""Kalman's filter for one history of the hidden chain, and the merging of several (Kim, 1994).
+"""These are Kalman's steps for one history of the chain, and the merging of several (Kim, 1994).
 
 Of the covariance of x, only the rows in `used` are kept: those that φ reads, and their sources.
 That is exact, and makes a low order cheap. The loops are spelt out because numba compiles them far
@@ -13,6 +13,9 @@ import numpy as np
 from markov_poisoning.arrays import Array, Integers
 from markov_poisoning.estimation.compiled import part_of_kernel
 from markov_poisoning.estimation.likelihood.general.model import GAIN, KEEP, SIZE, SOURCE
+
+_FARTHEST_TAIL = 30.0  # in sds: a little further out, the normal tail underflows
+
 
 FILTERED_STATE = np.dtype(
     [
@@ -31,7 +34,7 @@ FILTERED_STATE = np.dtype(
 
 @part_of_kernel
 def predict(filtered: Any, phi: Array, used: Integers) -> tuple[float, float]:
-    """The mean and the variance of φ·x."""
+    """Return the mean and the variance of φ·x."""
     for i in range(SIZE):
         filtered.link[i] = 0.0
     for j in used:
@@ -54,9 +57,11 @@ def advance(
     correction: float,
     learnt: float,
 ) -> None:
-    """The filtered state of the next x, where y was predicted with that `mean` and `variance`.
+    """Set `after` to the law of the next x, where y was predicted with that `mean` and `variance`.
 
-    Seeing y moves its mean by `correction`, and removes the share `learnt` of its variance.
+    Seeing y moves its mean by `correction`, and removes the share `learnt` of its variance. If m
+    and P are the moments of the next x before y is seen, and k is its covariance with y, they
+    become m + k·correction/variance and P − k·kᵀ·learnt/variance.
     """
     with_y = after.link
     for i in range(SIZE):
@@ -95,8 +100,8 @@ def merge(pool: Any, filtered: Any, used: Integers) -> None:
 
 
 @part_of_kernel
-def beyond(z: float) -> tuple[float, float]:
-    """Of a standard normal that is known to exceed z: its mean, and the share of variance lost."""
-    z = min(z, 30.0)  # beyond it the tail underflows
-    mills = math.sqrt(2 / math.pi) * math.exp(-(z**2) / 2) / math.erfc(z / math.sqrt(2))
-    return mills, mills * (mills - z)
+def truncated_normal(z: float) -> tuple[float, float]:
+    """Return the mean of a standard normal that exceeds z, and the share of its variance lost."""
+    z = min(z, _FARTHEST_TAIL)
+    inverse_mills = math.sqrt(2 / math.pi) * math.exp(-(z**2) / 2) / math.erfc(z / math.sqrt(2))
+    return inverse_mills, inverse_mills * (inverse_mills - z)

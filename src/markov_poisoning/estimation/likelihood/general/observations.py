@@ -1,4 +1,4 @@
-"""A series, and any clean data, as the filter takes them."""
+"""Observations are readings as Kim's filter takes them: as scores, with their rounding."""
 
 from dataclasses import dataclass, fields
 from typing import Any
@@ -7,19 +7,22 @@ import numpy as np
 
 from markov_poisoning.arrays import Array, Flags, Integers, even_stretches
 from markov_poisoning.estimation.likelihood.general.model import FARTHEST
-from markov_poisoning.estimation.likelihood.readings import Readings
-from markov_poisoning.estimation.likelihood.roles import GOLD, HIDDEN
+from markov_poisoning.estimation.likelihood.readings import GOLD, HIDDEN, Readings
 from markov_poisoning.estimation.likelihood.ties import NO_TIES, Ties, find_ties
 from markov_poisoning.model.training import Training
 
+# These were set by trial.
 _STRAY_SCALE = 3.0  # of the Cauchy law of strays, in scores
 _STRAYS_AT_BOUND = 0.1  # the share of strays that a bound cuts off
 _STRETCH = 500  # values in a row: long enough for a drift and a moving scale to show
 _SHARPEST, _AROUND = 20, 25  # steps that a sample always holds, and the values on each side
+_WIDTHS = 100  # of the rounding, that are enough to show its mean
 
 
 @dataclass(frozen=True, eq=False)
 class Observations:
+    """The columns that the filter reads, each with an entry for each reading."""
+
     values: Array  # as scores
     times: Integers
     known: Integers
@@ -34,15 +37,17 @@ class Observations:
         return [getattr(self, each.name) for each in fields(self)]
 
     def part(self, chosen: Integers | slice) -> "Observations":
+        """Return the observations at the `chosen` positions."""
         return Observations(*(column[chosen] for column in self._columns()))
 
     def followed_by(self, other: "Observations") -> "Observations":
+        """Return these observations, and then the `other` ones."""
         return Observations(
             *map(np.concatenate, zip(self._columns(), other._columns(), strict=True))
         )
 
     def stretches(self, size: int) -> Integers:
-        """About `size` positions in runs: evenly spread, and around the sharpest steps."""
+        """Return about `size` positions in runs: evenly spread, and around the sharpest steps."""
         if len(self) <= size:
             return np.arange(len(self))
         even = even_stretches(len(self), size // _STRETCH - 1, _STRETCH)
@@ -51,15 +56,19 @@ class Observations:
         return np.union1d(even, around)
 
     def given(self, flagged: Flags) -> "Observations":
+        """Return the data with the `flagged` values hidden, and the others taken as clean."""
         values, times, _, *rest = self._columns()
         return Observations(values, times, np.where(flagged, HIDDEN, GOLD), *rest)
 
     @property
     def resolution(self) -> float:
-        return float(self.widths[:: 1 + len(self) // 100].mean())
+        """Return the mean width of the rounding, in scores."""
+        stride = 1 + len(self) // _WIDTHS
+        return float(self.widths[::stride].mean())
 
 
 def ties_in(readings: Readings, marginal: Any, training: Training) -> Ties:
+    """Return the atoms among the readings that are not censored. A held series has none."""
     inside = readings.values[readings.recording.censoring(readings.values) == 0]
     if readings.recording.hold or not len(inside):
         return NO_TIES
@@ -67,6 +76,7 @@ def ties_in(readings: Readings, marginal: Any, training: Training) -> Ties:
 
 
 def observe(readings: Readings, marginal: Any, ties: Ties = NO_TIES) -> Observations:
+    """Return the readings on the `marginal`'s scores."""
     values, recording = readings.values, readings.recording
 
     def scores_of(values: Array) -> Array:
@@ -88,7 +98,7 @@ def observe(readings: Readings, marginal: Any, ties: Ties = NO_TIES) -> Observat
 def observe_clean(
     clean: Readings, marginal: Any, like: Observations, shift: int = 0
 ) -> Observations:
-    """With as many `points` as `like` has, and with `shift` added to the times."""
+    """Return clean readings with as many `points` as `like` has, later by `shift` steps."""
     values, times, known, censoring, widths, _ = observe(clean, marginal)._columns()
     points = np.ones((len(values), like.points.shape[1]))
     return Observations(values, times + shift, known, censoring, widths, points)

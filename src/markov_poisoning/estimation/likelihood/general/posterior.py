@@ -1,4 +1,4 @@
-"""One pass of the filter over a series, with names for what it gives."""
+"""This module runs Kim's filter and smoother over a series, and names what they give."""
 
 import math
 from collections.abc import Iterator
@@ -33,9 +33,14 @@ from markov_poisoning.estimation.likelihood.numerics import LEAST_EXPONENT, TINY
 from markov_poisoning.estimation.likelihood.readings import APART_IN_TIME
 from markov_poisoning.model.chain import poisoned_share
 
-NEGLIGIBLE = 1e-5  # a move's probability, given the past
-_UNLIKELY = 1e-3  # a row's, given the whole series
-_PIECE, _MARGIN = 20_000, 500  # a long series is filtered in overlapping pieces, to bound memory
+# These trade accuracy for time and memory, and were set by trial.
+NEGLIGIBLE = 1e-5  # the filter drops a move that is less probable, given the past
+_UNLIKELY = 1e-3  # the table drops a row that is less probable, given the whole series
+_PIECE = 20_000  # values: a long series is filtered in pieces, to bound memory
+_MARGIN = 500  # values on each side of a piece, in which the filter forgets how it started
+
+_LEAST_TAIL_SHARE = 0.002  # of the tail beyond a bound: it keeps a drawn residual from being wild
+_LEAST_PERSISTENCE = 0.01  # of Σφ, in the rate of level shifts: it keeps that rate positive
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,11 +59,12 @@ class FilteredStates:
 
     @classmethod
     def of(cls, table: Any) -> "FilteredStates":
+        """Return the possible states of the compiled filter's `table`."""
         states = np.flatnonzero(table["probability"])
         return cls(states, *(table[each.name][states] for each in fields(cls)[1:]))
 
     def table(self) -> Any:
-        """As the compiled filter takes them. Arrays of the wrong shape raise an error here."""
+        """Return them as the compiled filter takes them. Wrong shapes raise an error here."""
         table = np.zeros(STATES, dtype=FILTERED_STATE)
         for each in fields(self)[1:]:
             table[each.name][self.states] = getattr(self, each.name)
@@ -73,7 +79,12 @@ class Past(NamedTuple):
 
 
 class Posterior:
-    """Its arrays have a last axis over times and likely states, as `filter.ROW` describes them."""
+    """The smoother's results for some data under a model.
+
+    `poisoned` and `log_densities` have an entry for each value. The other arrays have a last axis
+    over the *rows* of `filter.ROW`: one for each value and likely state. `by_step`, `by_shift`,
+    `by_outlier` and `by_poison` are the posterior probabilities of a row's four moves.
+    """
 
     def __init__(
         self,
@@ -97,32 +108,33 @@ class Posterior:
         return np.ascontiguousarray(self.table[name].T)
 
     def criterion(self) -> float:
-        """BIC, as a log-likelihood."""
+        """Return the log-likelihood less the BIC penalty."""
         return self.log_likelihood - self.model.bic_penalty(len(self.data))
 
     @cached_property
     def residuals(self) -> Array:
-        """A censored one is drawn from beyond its bound, as in stochastic EM, with a fixed seed."""
+        """Return each row's value less its prediction.
+
+        A censored value is drawn from beyond its bound, as in stochastic EM, with a fixed seed.
+        """
         residuals = self.data.values[self.positions] - self.table["prediction"]
         sides = self.data.censoring[self.positions]
         if len(rows := np.flatnonzero(sides)):
             df, scales = self.model.gold.df, -sides[rows] * np.sqrt(self.spread[rows])
-            tails = stdtr(df, residuals[rows] / scales).clip(math.exp(LEAST_EXPONENT))
-            shares = np.random.default_rng(0).uniform(0.002, 1, len(self.data))[
-                self.positions[rows]
-            ]
-            residuals[rows] = scales * np.minimum(
-                stdtrit(df, shares * tails), residuals[rows] / scales
-            )
+            at_bound = residuals[rows] / scales
+            tails = stdtr(df, at_bound).clip(math.exp(LEAST_EXPONENT))
+            uniforms = np.random.default_rng(0).uniform(_LEAST_TAIL_SHARE, 1, len(self.data))
+            drawn = stdtrit(df, uniforms[self.positions[rows]] * tails)
+            residuals[rows] = scales * np.minimum(drawn, at_bound)
         return residuals
 
     def by_value(self, rows: Array) -> Array:
-        """The mean over the states at each time."""
+        """Return for each value the posterior mean of a quantity that is given for its `rows`."""
         shares = self.by_gold + self.by_poison
         return np.bincount(self.positions, shares * rows) / np.bincount(self.positions, shares)
 
     def unskewed(self, residuals: Array) -> tuple[Array, Array, Array]:
-        """For each residual: its symmetric t, dt/d residual, and its weight in the tails."""
+        """Return each residual's symmetric t, dt/d residual, and its weight in the tails."""
         gold, sd = self.model.gold, np.sqrt(self.spread)
         t, slopes = residuals / sd, 1.0
         if gold.skew:
@@ -131,15 +143,18 @@ class Posterior:
 
     @cached_property
     def contexts(self) -> Array:
+        """Return the filtered probability of each of the chain's contexts."""
         return self._column("contexts")
 
     @cached_property
     def scale_regressors(self) -> Array:
+        """Return the regressors of log s²: log v, log w and the last value."""
         last = self.table["regressors"][:, 0].clip(-FAR, FAR)
         return np.vstack([np.log(self._column("volatilities")), last])
 
     @cached_property
     def regressors(self) -> Array:
+        """Return the filtered mean of the state x."""
         return self._column("regressors")
 
 
@@ -150,9 +165,10 @@ def smooth_pieces(
     negligible: float = NEGLIGIBLE,
     past: Past | None = None,
 ) -> Iterator[Posterior]:
-    """All of them, or `about` so many that are evenly spread."""
+    """Yield the posterior of each piece of the data, or of `about` so many, evenly spread."""
     starts = range(0, len(data), _PIECE)
-    for start in starts[:: max(len(starts) // about, 1) if about else 1]:
+    stride = max(len(starts) // about, 1) if about else 1
+    for start in starts[::stride]:
         lead = min(start, _MARGIN)
         wider = data.part(slice(start - lead, start + _PIECE + _MARGIN))
         inner = slice(lead, lead + _PIECE)
@@ -162,6 +178,7 @@ def smooth_pieces(
         poisoned = np.bincount(positions, moves[:, POISON], len(wider))[inner].clip(0, 1)
         within = (positions >= inner.start) & (positions < inner.stop)
         is_likely = within & (moves @ np.ones(len(MOVES)) > _UNLIKELY)
+        # As raw bytes, the records are copied whole and not field by field.
         kept = table.view(f"V{table.itemsize}")[is_likely].view(table.dtype)
         kept["position"] -= lead
         # A trial model may explode, and is then merely a very poor one.
@@ -170,12 +187,14 @@ def smooth_pieces(
 
 
 def filtered_at_end(data: Observations, model: SwitchingModel, past: Past | None) -> FilteredStates:
+    """Return the filtered states after the last of the data."""
     return FilteredStates.of(_forward(data, model, NEGLIGIBLE, past)[2])
 
 
 def _forward(
     data: Observations, model: SwitchingModel, negligible: float, past: Past | None
 ) -> Any:
+    """Return what `filter.forward` does, from the `past` or else from a fresh start."""
     if past:
         filtered_states = past.filtered.table()
     else:
@@ -187,28 +206,32 @@ def _forward(
 
 
 def poison_density(model: SwitchingModel, data: Observations) -> Array:
-    """Of each value in each context, but for the normals that are relative."""
+    """Return the poison's density at each value in each context, but for its relative normals."""
     return _poison(model, data).absolute
 
 
 def smooth(data: Observations, model: SwitchingModel, negligible: float = NEGLIGIBLE) -> Posterior:
+    """Return the posterior of all the data."""
     pieces = list(smooth_pieces(data, model, negligible=negligible))
     if len(pieces) == 1:
         return pieces[0]
     for number, piece in enumerate(pieces):
         piece.table["position"] += number * _PIECE
-    names = ("log_densities", "poisoned", "table")
-    return Posterior(
-        data, model, *(np.concatenate([getattr(each, name) for each in pieces]) for name in names)
-    )
+    log_densities = np.concatenate([piece.log_densities for piece in pieces])
+    poisoned = np.concatenate([piece.poisoned for piece in pieces])
+    table = np.concatenate([piece.table for piece in pieces])
+    return Posterior(data, model, log_densities, poisoned, table)
 
 
 def _gold(model: SwitchingModel) -> Gold:
+    """Return the gold standard as the compiled filter takes it."""
     gold = model.gold
     constant = np.exp(log_normalising_constant(gold.df))
     # Where the gold standard forgets its level at once, a shift would be a spike by another name.
-    shift_rate = gold.shift_rate * np.clip(gold.coefficients.sum(), 0.01, 1) ** 2
+    persistence = np.clip(gold.coefficients.sum(), _LEAST_PERSISTENCE, 1)
+    shift_rate = gold.shift_rate * persistence**2
     numbers = (gold.typical_variance, gold.df, gold.skew, shift_rate, gold.outlier_rate, constant)
+    # The prediction needs each lag with a coefficient, and the more recent ones that feed it.
     read = gold.coefficients != 0
     read[:LAGS] = np.logical_or.accumulate(read[:LAGS][::-1])[::-1]
     return Gold(
@@ -217,11 +240,13 @@ def _gold(model: SwitchingModel) -> Gold:
 
 
 def _poison(model: SwitchingModel, data: Observations) -> Poison:
+    """Return the poison as the compiled filter takes it, with its density at the data."""
     poison = model.poison
     count, relative = len(poison.means), poison.relative
     of_normals, of_points = poison.weights[:, :count], poison.weights[:, count:]
     offsets = data.values[:, None] - poison.means[~relative]
-    normals = normal_density(offsets, poison.sds[~relative] ** 2) * (data.censoring == 0)[:, None]
+    is_inside = data.censoring == 0  # only strays reach a bound
+    normals = normal_density(offsets, poison.sds[~relative] ** 2) * is_inside[:, None]
     return Poison(
         poison.entering,
         poisoned_share(poison.alpha, poison.beta),

@@ -1,4 +1,10 @@
-"""The hidden gold values: a Kalman smoother that takes flagged values as gaps."""
+"""The repair estimates the hidden gold values, by a Kalman smoother that takes flags as gaps.
+
+Kim's filter first runs over the clean values, to show where the noise was wide and where the level
+shifted. Given those variances the model is linear and Gaussian:
+
+    x_{t+1} = T·x_t + GAIN·(c_t + noise_t) + shift_t,      y_t = the first entry of x_{t+1}.
+"""
 
 from dataclasses import replace
 from typing import Any
@@ -9,7 +15,7 @@ from scipy.ndimage import maximum_filter1d
 from markov_poisoning.arrays import Array, Integers
 from markov_poisoning.estimation.compiled import compiled
 from markov_poisoning.estimation.likelihood.general.filter import LONGEST_GAP
-from markov_poisoning.estimation.likelihood.general.kalman import beyond
+from markov_poisoning.estimation.likelihood.general.kalman import truncated_normal
 from markov_poisoning.estimation.likelihood.general.model import (
     DAMPING,
     GAIN,
@@ -25,13 +31,15 @@ from markov_poisoning.estimation.likelihood.readings import Readings
 from markov_poisoning.estimation.likelihood.recording import RecordingModel, is_new
 from markov_poisoning.model.chain import FLAG_THRESHOLD
 
-_NODES = 15  # of the Gauss–Hermite rule, for a repair that is transformed or bounded
+_NODES = 15  # of the Gauss–Hermite rule, for a repair that is transformed or bounded. Set by trial
+_LINEAR_NODES = 2  # these are exact for the mean and the variance under a linear map
+_OVERSHOOT = 1e-6  # in the damping of the roots, so that its loop ends
 
 
 def repair(
     sound: Array, readings: Readings, marginal: Any, gold: GoldModel, extremes: Array
 ) -> tuple[Array, Array]:
-    """The series with the expected gold value wherever the `sound` values have a gap; and the sds.
+    """Return the `sound` values with the expected gold value in each gap, and the sds of those.
 
     The `gold` standard must be stationary, and its `extremes` show its range.
     """
@@ -46,7 +54,7 @@ def repair(
     means, spreads = (each[wanted] for each in _hidden_gold(data, gold, times))
 
     is_linear = not marginal.is_curved and recording.floor == -recording.ceiling == -np.inf
-    nodes, weights = np.polynomial.hermite_e.hermegauss(2 if is_linear else _NODES)
+    nodes, weights = np.polynomial.hermite_e.hermegauss(_LINEAR_NODES if is_linear else _NODES)
     values = np.array([marginal.values_of(means + node * spreads) for node in nodes])
     if marginal.is_curved:  # it was learnt within the data's range, and says little beyond it
         seen = np.append(readings.values, extremes)
@@ -62,32 +70,36 @@ def repair(
 def repair_plainly(
     series: Array, probabilities: Array, marginal: Any, gold: GoldModel
 ) -> tuple[Array, Array]:
-    """`repair`, for the methods that know nothing of how values are recorded."""
+    """Return what `repair` does, for the methods that know nothing of how values are recorded."""
     sound = np.where(probabilities <= FLAG_THRESHOLD, series, np.nan)
     readings = Readings.of(sound, RecordingModel())
     return repair(sound, readings, marginal, gold, marginal.values_of(np.array([-1.0, 1.0])))
 
 
 def stationary(gold: GoldModel, data: Observations) -> GoldModel:
-    """With a mean in the data's range to return to, and no memory beyond the series' length."""
+    """Return a stationary gold standard near this one, with its mean in the data's range.
+
+    Its memory is not much longer than the series.
+    """
     slowest, coefficients = 1 - 1 / (len(data) + LONGEST_GAP), gold.coefficients
     while (root := replace(gold, coefficients=coefficients).largest_root()) > slowest:
-        coefficients = coefficients * (slowest / root - 1e-6) ** DAMPING
+        coefficients = coefficients * (slowest / root - _OVERSHOOT) ** DAMPING
     # The intercept makes up for the change, where the data lie.
-    intercept = (
-        gold.intercepts.mean() + (gold.coefficients - coefficients).sum() * data.values.mean()
-    )
+    lost_slope = (gold.coefficients - coefficients).sum()
+    intercept = gold.intercepts.mean() + lost_slope * data.values.mean()
     low = -np.inf if (data.censoring < 0).any() else data.values.min()
     high = np.inf if (data.censoring > 0).any() else data.values.max()
     pull = 1 - coefficients.sum()
-    shift = np.clip(intercept / pull, low, high) * pull - gold.intercepts.mean()
+    mean = np.clip(intercept / pull, low, high)
+    shift = mean * pull - gold.intercepts.mean()
     return replace(gold, coefficients=coefficients, intercepts=gold.intercepts + shift)
 
 
 def _hidden_gold(data: Observations, gold: GoldModel, times: Integers) -> tuple[Array, Array]:
-    """The mean and sd of the gold standard at the `times`, given the clean `data` among them."""
+    """Return the mean and sd of the gold standard at the `times`, given the clean `data`."""
     # A t is a normal whose variance varies. The filter has seen by how much, where it is clean.
-    of_t, length, seen = gold.df / (gold.df - 2), len(times), np.searchsorted(times, data.times)
+    of_t = gold.df / (gold.df - 2)  # the variance of a t whose scale is 1
+    length, seen = len(times), np.searchsorted(times, data.times)
     variances = np.full(length, gold.typical_variance)
     factors, shifts = np.full(length, of_t), np.zeros(length)
     model = SwitchingModel(replace(gold, outlier_rate=0.0), PoisonModel.strays(SLIGHT, 1))
@@ -120,7 +132,7 @@ def _hidden_gold(data: Observations, gold: GoldModel, times: Integers) -> tuple[
 def _filter(
     values: Array, sides: Integers, step: Array, intercepts: Array, noise: Array, shifts: Array
 ) -> tuple[Array, Array, Array, Array]:
-    """For each y: its predicted mean, its covariances with x, and its score and information.
+    """Return each y's predicted mean, its covariances with x, and its score and information.
 
     `intercepts` and `noise` begin LONGEST_GAP steps early, on the way to the stationary law.
     """
@@ -139,7 +151,7 @@ def _filter(
             continue
         predictions[t], variance = mean[0], covariance[0, 0]
         if sides[t]:
-            excess, learnt = beyond(sides[t] * (values[t] - mean[0]) / variance**0.5)
+            excess, learnt = truncated_normal(sides[t] * (values[t] - mean[0]) / variance**0.5)
             scores[t], information[t] = sides[t] * excess / variance**0.5, learnt / variance
         elif not np.isnan(values[t]):
             scores[t], information[t] = (values[t] - mean[0]) / variance, 1 / variance
@@ -156,7 +168,10 @@ def _filter(
 def _smoother(
     predictions: Array, links: Array, scores: Array, information: Array, step: Array
 ) -> tuple[Array, Array]:
-    """Durbin and Koopman's (2012, section 4.4). `r`, `big_n` and `back` are their r, N and Lᵀ."""
+    """Return the smoothed mean and sd of each y (Durbin and Koopman, 2012, section 4.4).
+
+    `r`, `big_n` and `back` are their r, N and Lᵀ.
+    """
     n, work = len(predictions), np.empty((SIZE + 1, SIZE))
     means, sds = np.empty(n), np.empty(n)
     r, big_n, back = np.zeros(SIZE), np.zeros((SIZE, SIZE)), np.empty((SIZE, SIZE))
@@ -180,7 +195,10 @@ def _smoother(
 
 @compiled
 def _transform(matrix: Array, vector: Array, square: Array, work: Array) -> None:
-    """In place: matrix·vector, and matrix·square·matrixᵀ. Loops compile far quicker than @ does."""
+    """Overwrite the `vector` with matrix·vector, and the `square` with matrix·square·matrixᵀ.
+
+    Loops compile far quicker than @ does.
+    """
     for i in range(SIZE):
         work[SIZE, i] = 0
         for j in range(SIZE):
