@@ -1,1 +1,1 @@
-"""The simplest case, a first-order Gaussian gold standard with training data: exact and quick."""
+"""With clean data, a first-order gold standard has an exact likelihood, which is quick to fit."""

@@ -1,4 +1,4 @@
-"""The exact fit with a first-order gold standard, and whether that fit may stand.
+"""This module makes the exact first-order fit, and tests whether that fit may stand.
 
 The poison is a mixture of normals and atoms, and `filter` does the sum over paths exactly. The
 covariance is the inverse observed information, plus the training noise.
@@ -45,13 +45,26 @@ from markov_poisoning.estimation.problem import Choices
 from markov_poisoning.model.training import Training
 
 _STRAYS = 1e-4  # their weight in the general form, which stands in for the objective's floor
-_GROUPS = 20
+_NOTABLE = 0.01  # a value that is less likely to be a stray is left out of the poison's law
+
+# The covariance. These were set by trial.
+_GROUPS = 20  # of the clean data, which the jackknife leaves out in turn
 _PIECE = 50_000  # a long series is taken in pieces, to save a second table of its densities
-_STEP = 1e-3  # in standard errors
+_STEP = 1e-3  # of the finite differences, in standard errors
+_AT_BOUND = 1e-6  # a normal's sd is at its lower bound if it is within this share of it
 _FLATTEST = 1e-5  # curvature, relative to known states: flatter directions get wide intervals
+
+# The probe by one step of the general fit. So were these.
+_PROBE_SIZE = 5000  # values: a departure that they do not show hardly moves the estimate
+_PROBE_NEGLIGIBLE = 1e-4  # the filter drops less probable moves, to save time
+_CAUTION = 2  # on BIC's penalty, as a dozen forms are tried
+
+_AR1_PARAMETERS = 3  # its mean, correlation and variance
 
 
 class FirstOrderFit(ChainFit):
+    """The exact fit. Its `model` restates it in the general form, for the repair and the probe."""
+
     def __init__(self, readings: Readings, training: Training, gold: FirstOrderGold) -> None:
         self.readings, self.training, self.marginal = readings, training, gold
         self.ties = ties = find_ties(readings.values, training, gold.scores)
@@ -80,10 +93,10 @@ class FirstOrderFit(ChainFit):
 
     @cached_property
     def _masses(self) -> tuple[Array, Array, Array]:
-        """The weights of the normals; and the places and weights of the atoms and strays."""
+        """Return the weights of the normals, and the places and weights of the atoms and strays."""
         objective, best, size = self.objective, self.best, len(self.best.parameters.means)
         strays = best.posterior.poisoned * objective.floor / best.density
-        notable = strays > 0.01
+        notable = strays > _NOTABLE
         places = np.concatenate([objective.ties.atoms, objective.values[notable]])
         weights = np.concatenate([best.counts + SLIGHT, strays[notable]])
         weights /= weights.sum()
@@ -91,22 +104,24 @@ class FirstOrderFit(ChainFit):
         return weights[:size], places[order], weights[size:][order]
 
     def _residuals(self, x: Array) -> Array:
-        return (
-            self.marginal.scores(x)[..., None] - self.best.parameters.means
-        ) / self.best.parameters.sds
+        """Return the scores of `x`, standardised by each of the poison's normals."""
+        found = self.best.parameters
+        return (self.marginal.scores(x)[..., None] - found.means) / found.sds
 
     def cdf(self, x: Array) -> Array:
+        """Return the poison's cdf at `x`."""
         of_normals, places, of_points = self._masses
         steps = np.append(0, of_points.cumsum())[np.searchsorted(places, x, side="right")]
         return np.minimum(ndtr(self._residuals(x)) @ of_normals + steps, 1)
 
     def pdf(self, x: Array) -> Array:
+        """Return the density at `x` of the poison's continuous part."""
         heights = self._masses[0] / (self.best.parameters.sds * math.sqrt(2 * math.pi))
         return np.exp(-0.5 * self._residuals(x) ** 2) @ heights * self.marginal.slopes(x)
 
 
 def logit_covariance(objective: Objective, best: Evaluation, training: Training) -> Array:
-    """The covariance of (logit α̂, logit β̂)."""
+    """Return the covariance of (logit α̂, logit β̂)."""
     inverse = _inverse_information(objective, best)[:2]
     models = [objective.gold.learnt_from(rest) for rest in training.leave_outs(_GROUPS)]
     if not models:
@@ -116,11 +131,13 @@ def logit_covariance(objective: Objective, best: Evaluation, training: Training)
     size = len(objective.values)
     pieces = map(objective.part, np.array_split(np.arange(size), 1 + size // _PIECE))
     gradients = sum(_gradients(piece, best.parameters, models) for piece in pieces)
-    return inverse[:, :2] + (_GROUPS - 1) * np.cov(inverse @ np.transpose(gradients), bias=True)
+    newton_steps = inverse @ np.transpose(gradients)
+    jackknife = (_GROUPS - 1) * np.cov(newton_steps, bias=True)
+    return inverse[:, :2] + jackknife
 
 
 def _gradients(objective: Objective, parameters: Parameters, models: list[FirstOrderGold]) -> Array:
-    """The gradient under each gold standard. The poison keeps the scale of scores that it has."""
+    """Return the gradient under each gold standard. The poison keeps its scale of scores."""
     values, gradients = objective.values, []
     slopes = objective.gold.slopes(values)
     for model in models:
@@ -131,27 +148,26 @@ def _gradients(objective: Objective, parameters: Parameters, models: list[FirstO
 
 
 def _inverse_information(objective: Objective, best: Evaluation) -> Array:
-    """Components at their narrowest stay there."""
+    """Return the inverse observed information. A normal at its narrowest is held there."""
     now, scales, size = best.parameters, best.scales(), len(best.parameters.means)
-    scales[2 + size : 2 + 2 * size] *= now.sds > objective.narrowest * (1 + 1e-6)
+    is_free = now.sds > objective.narrowest * (1 + _AT_BOUND)
+    log_sds = slice(2 + size, 2 + 2 * size)
+    scales[log_sds] = np.where(is_free, scales[log_sds], 0)
     curvatures, axes = observed_information(
         lambda position: objective.evaluate(now.at(position)), best, scales, _STEP
     )
     return (axes / np.maximum(np.abs(curvatures), _FLATTEST)) @ axes.T
 
 
-_PROBE_SIZE = 5000  # values: a departure that they do not show hardly moves the estimate
-_CAUTION = 2  # on BIC's penalty, as a dozen forms are tried
-
-
 def is_borne_out(fit: FirstOrderFit) -> bool:
-    """Whether one step of the general fit, on the series or on the clean data, finds nothing."""
+    """Return whether a step of the general fit finds nothing, on the series or the clean data."""
     model, series = fit.model, observe(fit.readings, fit.marginal, fit.ties)
     if fit.poisoned.mean() > MOST_POISON:
         return False
     clean = Readings.of_clean(fit.training, fit.readings.recording, _PROBE_SIZE)
     for data in (series, observe_clean(clean, fit.marginal, series)):
-        posterior = smooth(data.part(data.stretches(_PROBE_SIZE)), model, negligible=1e-4)
+        probed = data.part(data.stretches(_PROBE_SIZE))
+        posterior = smooth(probed, model, negligible=_PROBE_NEGLIGIBLE)
         gold = gold_step(posterior, grow=True, caution=_CAUTION)
         if gold.parameter_count() > model.gold.parameter_count():
             return False
@@ -160,13 +176,14 @@ def is_borne_out(fit: FirstOrderFit) -> bool:
         moves += gold.intercepts - model.gold.intercepts
         by_mean = moves**2 / posterior.spread / 2
         by_scale = (gold.scale[0] - model.gold.scale[0]) ** 2 / 4
-        if posterior.by_step @ (by_mean + by_scale) > 1.5 * math.log(len(posterior.data)):
+        gain = posterior.by_step @ (by_mean + by_scale)
+        if gain > _AR1_PARAMETERS / 2 * math.log(len(probed)):
             return False
     return True
 
 
 def sees_poison(fit: FirstOrderFit) -> bool:
-    """Whether it clearly beats its own gold standard alone, and one fitted to the series alone."""
+    """Return whether the fit clearly beats its own gold standard alone, and a refitted one."""
     data = observe(fit.readings, fit.marginal)
     part = data.part(data.stretches(SEARCH_SIZE))
     model = gold_given(part, np.zeros(len(part), dtype=bool), {}).model

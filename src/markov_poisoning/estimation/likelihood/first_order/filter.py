@@ -1,8 +1,13 @@
-"""The exact forward–backward recursion, at the observed times and across any gaps.
+"""The forward–backward recursion is exact for a first-order gold standard, across any gaps.
 
-The hidden state is k, the number of observations since the last clean one (0: clean now).
-That value was observed, so k fixes the density of the next clean value. States from the last
-lag on are merged: by then the gold standard has forgotten.
+The hidden state is k, the number of observations since the last clean one (0: clean now). That
+value was observed, so k fixes the density g_k of the next clean value. With f the poison's density,
+the forward step is
+
+    a'(0) ∝ a(0)·(1 − α)·g_0 + β·Σ_{k>0} a(k)·g_k,
+    a'(1) ∝ a(0)·α·f,      a'(k + 1) ∝ a(k)·(1 − β)·f.
+
+States from the last lag on are merged: by then the gold standard has forgotten.
 """
 
 import math
@@ -19,11 +24,11 @@ from markov_poisoning.model.chain import poisoned_share, share_gradient
 def forward_backward(
     gold: Array, poison: Array, moves: Array, move_of: Integers, rate: float
 ) -> tuple[float, Array, Array]:
-    """The log-likelihood, P(poisoned | series) as (n,), and the expected moves as (m, 2, 2).
+    """Return the log-likelihood, P(poisoned | series) as (n,), and expected moves as (m, 2, 2).
 
-    gold: (n, lags) from `Timeline.gold_densities`, with lags ≥ 2. poison: (n,) positive densities.
-    moves: (m, 2, 2) transition matrices; moves[move_of[t]] leads from observation t − 1 to t.
-    rate: the probability that the first observation is poisoned.
+    gold: (n, lags) from a gold standard's `densities`, with lags ≥ 2. poison: (n,) positive
+    densities. moves: (m, 2, 2) transition matrices; moves[move_of[t]] leads from observation t − 1
+    to t. rate: the probability that the first observation is poisoned.
     """
     n, lags = gold.shape
     last = lags - 1
@@ -84,6 +89,8 @@ def forward_backward(
 
 @dataclass(frozen=True, eq=False)
 class ChainPosterior:
+    """What the forward–backward recursion gives."""
+
     log_likelihood: float
     poisoned: Array  # P(poisoned | series), (n,)
     moves: Array  # the expected number of moves i → j, (2, 2)
@@ -91,26 +98,29 @@ class ChainPosterior:
 
 
 class Timeline:
+    """The times of the observations, between which the chain may take several steps."""
+
     def __init__(self, times: Integers) -> None:
         self.times = times
         steps = np.diff(times, prepend=times[0] - 1)
         self._steps, self.move_of = np.unique(steps, return_inverse=True)
 
     def smooth(self, gold: Array, poison: Array, alpha: float, beta: float) -> ChainPosterior:
+        """Return the chain's posterior, given each value's densities as `gold` and as `poison`."""
         moves, rate = self.moves(alpha, beta), poisoned_share(alpha, beta)
         log_likelihood, poisoned, counts = forward_backward(gold, poison, moves, self.move_of, rate)
         score = self.score(counts / moves, poisoned[0], alpha, beta)
         return ChainPosterior(log_likelihood, poisoned, counts.sum(axis=0), score)
 
     def moves(self, alpha: float, beta: float) -> Array:
-        """A transition matrix for each distance between observations. `move_of` indexes them."""
+        """Return a transition matrix for each distance in time. `move_of` indexes them."""
         # Over d steps, P(0 → 1) = r·(1 − λ^d) and P(1 → 0) = p·(1 − λ^d), with λ = 1 − α − β.
         rate, mixed = poisoned_share(alpha, beta), 1 - (1 - alpha - beta) ** self._steps
         enter, leave = rate * mixed, (1 - rate) * mixed
         return np.column_stack([1 - enter, enter, leave, 1 - leave]).reshape(-1, 2, 2)
 
     def score(self, ratios: Array, first_poisoned: float, alpha: float, beta: float) -> Array:
-        """The gradient in (logit α, logit β), from each move's expected count over its chance.
+        """Return the gradient in (logit α, logit β), from each move's count over its chance.
 
         By Fisher's identity, it is that of the expected complete log-likelihood.
         """
