@@ -22,7 +22,7 @@ from markov_poisoning.estimation.likelihood.general.moves import unskew
 from markov_poisoning.estimation.likelihood.general.observations import Observations
 from markov_poisoning.estimation.likelihood.general.posterior import smooth
 from markov_poisoning.estimation.likelihood.general.repair import repair_plainly
-from markov_poisoning.estimation.likelihood.roles import CLEAN, FREE, GOLD, POISONED
+from markov_poisoning.estimation.likelihood.readings import CLEAN, FREE, GOLD, POISONED
 from markov_poisoning.model.gold_standards import Arma
 from markov_poisoning.model.laws import Normal
 
