@@ -76,8 +76,7 @@ def simulate_chain(rng: np.random.Generator, n: int, alpha: float, beta: float) 
     starts_poisoned = rng.random() < poisoned_share(alpha, beta)
     leaving = np.array([beta, alpha] if starts_poisoned else [alpha, beta])
     expected_cycles = n * alpha * beta / (alpha + beta)
-    # A cycle is one stay in each state. With some to spare, one pass of the loop nearly always
-    # does.
+    # A cycle is one stay in each state. With three sds to spare, the loop seldom runs twice.
     cycles = int(expected_cycles + 3 * math.sqrt(expected_cycles)) + 2
     scale = -1 / np.log1p(-leaving)  # an exponential of this scale, rounded up, is geometric
 

@@ -23,8 +23,7 @@ from markov_poisoning.estimation.likelihood.recording import ROUNDING_SD
 from markov_poisoning.estimation.mixture import NormalMixture
 
 PER_NORMAL = 3  # each normal adds so many coordinates to a process
-# The mesh has this many times √n nodes of each of two kinds, so its error shrinks as the noise
-# does.
+# The mesh has this many times √n nodes of each of two kinds, so its error shrinks with the noise.
 _NODES_PER_ROOT = 3
 _NODE_DIGITS = 3  # rounding merges nodes so close that the slope between them would be noise
 _NARROWEST = 0.007  # the least sd in standardised units; without a bound the likelihood has poles

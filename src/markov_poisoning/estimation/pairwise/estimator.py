@@ -30,8 +30,8 @@ _MOST_LAGS = 4
 _LEAST_WEIGHT = 0.1  # a lag of less weight is left out
 _DRAWS = 40  # the bootstrap refits so many times in each world
 _QUANTILE = 2.05  # a t quantile, since 40 draws over 50 blocks have about 25 degrees of freedom
-# In the world with less poison, r is lower by so many root mean square errors, but at most by this
-# factor.
+# In the world with less poison, r is lower by two root mean square errors, but keeps at least a
+# third of its value.
 _CLEANER_BY, _MOST_CLEANER = 2, 3
 
 
