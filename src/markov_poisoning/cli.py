@@ -1,4 +1,4 @@
-"""The `markov-poisoning` command. Each subcommand imports what it needs, so --help is quick."""
+"""This is the command. Each subcommand imports what it needs, so that --help is quick."""
 
 import shlex
 import signal
@@ -23,7 +23,7 @@ app = typer.Typer(
 )
 
 
-# How a file is read, and what is assumed of its series.
+# `fit` and `clean` share these options, on how a file is read and what is assumed of its series.
 Time = Annotated[str | None, Option(help="The column of times; none keeps the order.")]
 Missing = Annotated[list[str] | None, Option(help="A code for a gap, or none.")]
 Dates = Annotated[str | None, Option(help="dmy, mdy or ymd, if ambiguous.")]
@@ -34,6 +34,9 @@ Header = Annotated[int | None, Option(help="The line of the names, or 0 for none
 Separator = Annotated[str | None, Option(help="Between cells, as in ; or tab.")]
 Tolerance = Annotated[float | None, Option(help="Leave smaller bursts alone.")]
 Model = Annotated[list[str] | None, Option(help="KEY=VALUE: fix part of the model.")]
+
+
+_SOMETHING_FAILED, _BAD_INPUT, _ALARM = 1, 2, 3  # exit statuses
 
 
 class Alarm(StrEnum):
@@ -83,12 +86,23 @@ def fit(
     from markov_poisoning.series import exports
     from markov_poisoning.series.from_files import apply_to_file, fit_files
 
-    if out := out and at_home(out):
+    if out:
+        out = at_home(out)
         outputs = (out / name for name in exports.FIT_FILES)
         refuse_overwriting(outputs, filter(None, (series, clean, using)))
-    reading = (Codes.given(missing or None), dates, decimal, sheet, header, separator)
     request = Request(
-        column, time, conditions(where or []), *reading, known, time_format=time_format, cases=cases
+        column=column,
+        time=time,
+        time_format=time_format,
+        where=conditions(where or []),
+        codes=Codes.given(missing or None),
+        dates=dates,
+        decimal=decimal,
+        sheet=sheet,
+        header=header,
+        separator=separator,
+        known=known,
+        cases=cases,
     )
     options = Options(weight, knots, delta, test)
     if using:
@@ -175,8 +189,16 @@ def clean(
 
     if using:
         _refuse_beside_using({"--model": model})
-    reading = (Codes.given(missing or None), dates, decimal, sheet, header, separator)
-    request = Request(None, time, {}, *reading, time_format=time_format)
+    request = Request(
+        time=time,
+        time_format=time_format,
+        codes=Codes.given(missing or None),
+        dates=dates,
+        decimal=decimal,
+        sheet=sheet,
+        header=header,
+        separator=separator,
+    )
     settings = Settings.of(column, by, options, tolerance, model_from(model or []), max_gap)
     cores, typed = checked_cores(cores), _as_typed(context)
     run = clean_files(Order(files, at_home(out), request, settings, using, decisions, cores, typed))
@@ -184,13 +206,13 @@ def clean(
     if fail_on and (alarms := run.alarms(fail_on)):
         others = f" and {len(alarms) - 1:,} more" if len(alarms) > 1 else ""
         print(printable(f"Alarm (--fail-on {fail_on}): {alarms[0]}{others}."), file=sys.stderr)
-        raise typer.Exit(3)
+        raise typer.Exit(_ALARM)
     if not run.is_whole:
-        raise typer.Exit(1)
+        raise typer.Exit(_SOMETHING_FAILED)
 
 
 def _as_typed(context: typer.Context) -> str:
-    """The command with the arguments and options that it was given, as a shell would take it."""
+    """Return the command with the arguments that it was given, as a shell would take it."""
     words = ["markov-poisoning", "clean", *context.params["files"]]
     for name, given in context.params.items():
         if name != "files" and given is not None:
@@ -200,8 +222,11 @@ def _as_typed(context: typer.Context) -> str:
 
 
 def _refuse_beside_using(given: dict[str, object]) -> None:
-    for option in filter(given.get, given):
-        raise InputError(f"{option} has no effect with --using, which fits nothing. Remove one.")
+    for option, value in given.items():
+        if value:
+            raise InputError(
+                f"{option} has no effect with --using, which fits nothing. Remove one."
+            )
 
 
 @app.command()
@@ -249,6 +274,7 @@ def init(folder: Annotated[Path, Argument(help="It is created if need be.")]) ->
 
 
 def main() -> None:
+    """Run the command, and turn any refusal into one message without a traceback."""
     reconfigure = getattr(sys.stdout, "reconfigure", None)
     if reconfigure:
         reconfigure(errors="replace")  # a terminal's code page may lack a letter of a name
@@ -268,4 +294,4 @@ def main() -> None:
 
 def _refuse(message: str) -> None:
     print(f"Error: {printable(message)}", file=sys.stderr)
-    raise SystemExit(2)
+    raise SystemExit(_BAD_INPUT)

@@ -77,6 +77,12 @@ def test_parquet_takes_labels_and_a_workbook_is_refused(command):
     assert repaired.isna().sum() == 6
 
 
+def test_a_file_of_nothing_but_words_is_read_from_its_first_row(here):
+    table, truth = log()
+    table[["type"]].assign(user="ann").to_csv("log.csv", index=False)
+    assert list(mp.clean("log.csv", columns=["type"]).repaired["type"]) == truth
+
+
 def test_numbers_with_a_few_words_are_no_labels(command):
     table = pd.DataFrame({"level": [*map(str, np.resize([1, 5, 2, 7], 60)), "high", "3"]})
     with pytest.warns(UserWarning, match="'high' at position 60"):

@@ -1,1 +1,1 @@
-"""The fit of one series: `fit` and `Fit`, with warnings, summary, plot and exports."""
+"""One series is fitted here, and is given its verdicts, warnings, summary, plot and saved form."""

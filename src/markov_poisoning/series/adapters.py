@@ -1,4 +1,4 @@
-"""What a caller's object holds, whether it comes from pandas, polars, Arrow or xarray."""
+"""These functions find what a caller's object holds, be it of pandas, polars, Arrow or xarray."""
 
 from collections.abc import Mapping, Sized
 from typing import Any
@@ -15,11 +15,12 @@ _JUDGED = 2000  # values, spread evenly, which show whether a column holds words
 
 
 def library_of(given: Any) -> str:
+    """Return the name of the object's library, without importing that library."""
     return type(given).__module__.partition(".")[0]
 
 
 def as_pandas(given: Any, name: str) -> Any:
-    """A polars or Arrow table as a DataFrame, and an xarray series as a Series. Others stay."""
+    """Return a polars or Arrow table as a DataFrame, an xarray series as a Series, or `given`."""
     library = library_of(given)
     if library == "polars" and hasattr(given, "collect"):
         given = given.collect()
@@ -41,12 +42,12 @@ def as_pandas(given: Any, name: str) -> Any:
 
 
 def on_the_grid_of(array: Any, values: np.ndarray) -> Any:
-    """The values with an xarray's coordinates, but without its units, valid range or packing."""
+    """Return the values with an xarray's coordinates, but not its units, range or packing."""
     return type(array)(values.reshape(array.shape), array.coords, array.dims, array.name)
 
 
 def flag_attributes(meanings: dict[int, str]) -> dict[str, Any]:
-    """The attributes by which the CF conventions say what each flag means."""
+    """Return the attributes by which the CF conventions say what each flag means."""
     return {
         "flag_values": np.array(list(meanings), dtype=np.int8),
         "flag_meanings": " ".join(meanings.values()),
@@ -54,7 +55,7 @@ def flag_attributes(meanings: dict[int, str]) -> dict[str, Any]:
 
 
 def times_of(array: Any, dimension: Any) -> pd.Index:
-    """An xarray dimension's coordinate: one of dates if it has any."""
+    """Return the coordinate of an xarray dimension, preferring one of dates."""
     along = [each for each in array.coords.values() if each.dims == (dimension,)]
     dated = [each.to_index() for each in along if each.dtype.kind in "mM"]
     index = dated[0] if dated else array.get_index(dimension)
@@ -64,7 +65,7 @@ def times_of(array: Any, dimension: Any) -> pd.Index:
 
 
 def time_column(frame: pd.DataFrame) -> Any:
-    """The label of the first column of dates, or else of one that is named as a time; or None."""
+    """Return the label of the first column of dates, or else of one named as a time, or None."""
 
     def is_dated(column: pd.Series) -> bool:
         return column.dtype.kind in "mM" or pd.api.types.infer_dtype(column) in ("date", "period")
@@ -75,13 +76,16 @@ def time_column(frame: pd.DataFrame) -> Any:
 
 
 def is_time_name(label: Any, column: pd.Series | pd.Index) -> bool:
-    """T may be a temperature, and time_to_failure a measurement, so such a column must rise too."""
+    """Return whether the column is named as a time.
+
+    T may be a temperature, and time_to_failure a measurement, so such a column must rise too.
+    """
     is_plainly = str(label).lower() in ("time", "date", "datetime", "timestamp")
     return is_plainly or (bool(TIME_NAME.fullmatch(str(label))) and column.is_monotonic_increasing)
 
 
 def holds_labels(given: Any, cases: Any = None) -> bool:
-    """Whether it is a Categorical, or is mostly words. A few words among numbers are mistakes."""
+    """Return whether it is a Categorical or mostly words. A few among numbers are mistakes."""
     given = as_pandas(given, "The series")
     if isinstance(given, pd.DataFrame):
         others = (time_column(given), cases if isinstance(cases, str) else None)
@@ -92,18 +96,20 @@ def holds_labels(given: Any, cases: Any = None) -> bool:
         return True
     if not is_a_column(given) or getattr(dtype, "kind", "O") not in "OUT":
         return False
-    sample = pd.Series(list(given)[:: 1 + len(given) // _JUDGED], dtype=object).dropna()
+    stride = 1 + len(given) // _JUDGED
+    sample = pd.Series(list(given)[::stride], dtype=object).dropna()
     kinds = [kind_of(each) if isinstance(each, str) else "number" for each in sample]
     return kinds.count("text") > (len(kinds) - kinds.count("missing")) / 2
 
 
 def is_a_column(given: Any) -> bool:
+    """Return whether it is an ordered collection with one dimension."""
     is_ordered = isinstance(given, Sized) and not isinstance(given, str | bytes | Mapping | set)
     return is_ordered and getattr(given, "ndim", 1) == 1
 
 
 def as_column(given: Any, name: str) -> Array:
-    """A copy of `given` as floats, with NaN at its gaps. Messages call it `name`."""
+    """Return a copy of `given` as floats, with NaN at its gaps. Messages call it `name`."""
     if hasattr(given, "__len__") and getattr(given, "ndim", None) != 0 and len(given) > MAX_VALUES:
         raise InputError(
             f"{name} has {len(given):,} values; the limit is {MAX_VALUES:,}. Fit it in parts."
@@ -120,6 +126,7 @@ def as_column(given: Any, name: str) -> Array:
 
 
 def as_floats(given: Any, name: str) -> Array:
+    """Return a copy of `given` as floats of the same shape, or say which entry is no number."""
     if isinstance(given, str | bytes) or not (
         hasattr(given, "__len__") or hasattr(given, "__array__")
     ):

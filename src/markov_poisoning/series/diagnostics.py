@@ -1,4 +1,4 @@
-"""Reasons to doubt a fit to a user's series, in plain words.
+"""These checks find reasons to doubt a fit to a user's series, and put them in plain words.
 
 A check speaks only if the departure is both beyond chance and large enough to matter.
 """
@@ -27,9 +27,21 @@ _STRONG = 0.1  # χ²/n: a weaker dependence between neighbours shows too little
 _SMOOTH = 0.3  # the share of it that a shift by one level leaves; for measurements, nearly all
 _LONG = 24  # values: a shorter stretch matters little, however unsure its repair
 _GUESSWORK = 1 / 12  # an sd, over the range: the band of ± 2 sds then covers a third of it
+_RANGE = (0.001, 0.999)  # the quantiles that bound the gold standard's range, without its strays
+
+# The limits below are rules of thumb.
+_FEWEST_CODES = 4  # different values. With fewer, nearly every step is to the next level
+_COARSE = 0.15  # of the values, which each of the two commonest must exceed
+_VALUES_PER_CLEAN = 10  # a clean series should have one value for so many of the series
+_LEAST_CLEAN, _AMPLE_CLEAN = 200, 1000  # values: fewer are always too few, and more always enough
+_LAGS = (1, 2, 3)  # at which the gold standard's dependence is sought
+_WEAK, _WEAK_ERRORS = 0.1, 3  # a correlation identifies the poison beyond this, and so many errors
+_SURELY_POISON = 0.9  # a probability, so that few gold values make the poison look dependent
+_DEPENDENT, _DEPENDENT_ERRORS = 0.35, 4  # the poison's correlation matters beyond both, likewise
 
 
 def warnings_of(method: Method, problem: Problem, findings: Findings) -> Iterator[FitWarning]:
+    """Yield the warnings about a new fit by that `method`."""
     estimate = findings.estimate
     yield from estimate.doubts()
     clean = problem.training.observations()[0] if problem.training.in_time_order else None
@@ -57,21 +69,22 @@ def warnings_of(method: Method, problem: Problem, findings: Findings) -> Iterato
 def long_gaps(
     findings: Findings, prepared: Prepared, left_empty: Flags | bool = False
 ) -> Iterator[FitWarning]:
-    """Of long stretches that were filled with little more than the series' usual level."""
-    runs = runs_of(~((findings.probabilities <= FLAG_THRESHOLD) | left_empty))
-    if not len(runs := runs[np.diff(runs).ravel() >= _LONG]):
+    """Warn of long stretches that were filled with little more than the series' usual level."""
+    filled = runs_of(~(findings.kept | left_empty))
+    long_runs = filled[filled[:, 1] - filled[:, 0] >= _LONG]
+    if not len(long_runs):
         return
     sound = findings.estimate.sound_values(findings.probabilities)
-    least = _GUESSWORK * np.ptp(np.quantile(sound, [0.001, 0.999], method="nearest"))
+    largest_sd = _GUESSWORK * np.ptp(np.quantile(sound, _RANGE, method="nearest"))
+    _, sds = findings.repair
     guessed = [
-        (stop - start, start)
-        for start, stop in runs
-        if findings.repair[1][start:stop].max() > least
+        (stop - start, start) for start, stop in long_runs if sds[start:stop].max() > largest_sd
     ]
     if guessed:
-        (length, start), times = max(guessed), prepared.axis.times
+        length, start = max(guessed)
+        times = prepared.axis.times
         where = f"position {start + 1:,}" if times is None else times[start]
-        others = f" So it is in {len(guessed) - 1:,} more." * (len(guessed) > 1)
+        others = f" So it is in {len(guessed) - 1:,} more." if len(guessed) > 1 else ""
         yield warning(
             "long_gap",
             f"A gap or a burst of {length:,} values, from {where}, is too long to repair: what "
@@ -80,8 +93,8 @@ def long_gaps(
 
 
 def _of_the_share(findings: Findings) -> Iterator[FitWarning]:
-    """Where no clean data show what the gold standard is like."""
-    known, flagged = findings.estimate.problem.known, findings.probabilities > FLAG_THRESHOLD
+    """Warn if much is flagged, though no clean data show what the gold standard is like."""
+    known, flagged = findings.estimate.problem.known, findings.flagged
     unasked = flagged if known is None else flagged & (known != 1)
     if (share := unasked.sum() / len(present(findings.series))) >= MUCH:
         yield warning(
@@ -94,13 +107,14 @@ def _of_the_share(findings: Findings) -> Iterator[FitWarning]:
 
 
 def _of_codes(series: Array) -> Iterator[FitWarning]:
-    """Measurements that are close in size are followed by much the same. Codes are not.
+    """Warn if whole numbers follow each other as the codes of labels do.
 
-    So for codes, the table of neighbours departs from independence in a way that recurs in both
-    halves of the data, but that changes wholly from each row to the next.
+    Measurements that are close in size are followed by much the same, and codes are not. So for
+    codes, the table of neighbours departs from independence in a way that recurs in both halves of
+    the data, but that changes wholly from each row to the next.
     """
     levels = np.unique(present(series))
-    if (levels % 1).any() or not 3 < len(levels) <= MAX_LABELS:
+    if (levels % 1).any() or not _FEWEST_CODES <= len(levels) <= MAX_LABELS:
         return
     first, second = (np.searchsorted(levels, each) for each in neighbours(series))
     if np.mean(np.abs(second - first) <= 1) > _CREEPING:
@@ -119,7 +133,7 @@ def _of_codes(series: Array) -> Iterator[FitWarning]:
 
 
 def _dependence(first: Integers, second: Integers, levels: int) -> Array:
-    """Pearson's residuals of the pairs, over √n. Their squares sum to χ²/n."""
+    """Return Pearson's residuals of the pairs, divided by √n. Their squares sum to χ²/n."""
     counts = np.zeros((levels, levels))
     np.add.at(counts, (first, second), 1)
     expected = np.outer(counts.sum(axis=1), counts.sum(axis=0)) / len(first)
@@ -130,8 +144,9 @@ def _dependence(first: Integers, second: Integers, levels: int) -> Array:
 
 
 def _of_coarse_values(values: Array) -> Iterator[FitWarning]:
+    """Warn if a few values make up much of the series."""
     commonest = np.sort(np.unique(values, return_counts=True)[1])[::-1]
-    if commonest[1] > 0.15 * len(values):
+    if commonest[1] > _COARSE * len(values):
         yield warning(
             "coarse_values",
             "The series mostly takes a few values, as small counts do. The likelihood is for "
@@ -140,6 +155,7 @@ def _of_coarse_values(values: Array) -> Iterator[FitWarning]:
 
 
 def _of_relying_on(clean: Array, series: Array) -> Iterator[FitWarning]:
+    """Warn if a method that needs the `clean` series can learn little from it."""
     if not marginals_differ(series, clean):
         yield warning(
             "no_visible_poison",
@@ -147,7 +163,8 @@ def _of_relying_on(clean: Array, series: Array) -> Iterator[FitWarning]:
             "same distribution, within chance, so the estimates mean little. For rare poison, use "
             "the method likelihood.",
         )
-    if (size := len(present(clean))) < min(max(200, len(series) / 10), 1000):
+    enough = np.clip(len(series) / _VALUES_PER_CLEAN, _LEAST_CLEAN, _AMPLE_CLEAN)
+    if (size := len(present(clean))) < enough:
         yield warning(
             "clean_short",
             f"The clean series is short ({size:,} values), so the gold standard is known only "
@@ -156,6 +173,7 @@ def _of_relying_on(clean: Array, series: Array) -> Iterator[FitWarning]:
 
 
 def _of_the_estimate(findings: Findings) -> Iterator[FitWarning]:
+    """Warn if there is no evidence of poison, or if the search ended badly."""
     estimate = findings.estimate
     if not estimate.alpha:
         words = (
@@ -178,6 +196,7 @@ def _of_the_estimate(findings: Findings) -> Iterator[FitWarning]:
 
 
 def of_the_search(estimate: Estimate) -> Iterator[FitWarning]:
+    """Warn if the search ended on an edge, did not converge, or may have swapped the roles."""
     has_poison = estimate.alpha and estimate.sees_poison
     if has_poison and estimate.on_boundary and not estimate.edge_is_natural:
         yield warning(
@@ -199,7 +218,9 @@ def of_the_search(estimate: Estimate) -> Iterator[FitWarning]:
 
 
 def _of_the_clean_series(clean: Array, estimate: Estimate, set_aside: bool) -> Iterator[FitWarning]:
-    strays = clean[np.isnan(estimate.problem.training.observations()[0]) & ~np.isnan(clean)]
+    """Warn if the `clean` series has wild values, or is unlike the gold standard."""
+    used = estimate.problem.training.observations()[0]
+    strays = clean[np.isnan(used) & ~np.isnan(clean)]
     if len(strays):
         taken = "They were taken as gaps" if set_aside else "Check that it is clean"
         yield warning(
@@ -209,23 +230,24 @@ def _of_the_clean_series(clean: Array, estimate: Estimate, set_aside: bool) -> I
         )
     if not estimate.uses_training:
         advice = "Check that both come from the same source, in the same units, without drift."
-        yield warning(
-            "clean_unlike_series",
-            "The clean series is unlike the unpoisoned part of the series. "
-            + (
+        if set_aside:
+            advice = (
                 "It was set aside, and the gold standard was learnt from the series. If you know "
                 "that they are alike, try the method pairwise, which needs no model."
-                if set_aside
-                else advice
-            ),
+            )
+        yield warning(
+            "clean_unlike_series",
+            f"The clean series is unlike the unpoisoned part of the series. {advice}",
         )
 
 
 def _of_the_dependence(estimate: Estimate) -> Iterator[FitWarning]:
+    """Warn if the values that are not flagged are too nearly independent."""
     series, probabilities = estimate.problem.series, estimate.probabilities()
     kept = _ranks(np.where(probabilities <= FLAG_THRESHOLD, series, np.nan))
-    rho = max((correlation(*neighbours(kept, lag)) for lag in (1, 2, 3)), key=abs)
-    if abs(rho) < max(0.1, 3 / math.sqrt(len(present(kept)) + 1)):
+    rho = max((correlation(*neighbours(kept, lag)) for lag in _LAGS), key=abs)
+    standard_error = 1 / math.sqrt(len(present(kept)) + 1)
+    if abs(rho) < max(_WEAK, _WEAK_ERRORS * standard_error):
         yield warning(
             "weak_dependence",
             f"The unpoisoned values have too little dependence (correlation {rho:z.2f} between "
@@ -234,14 +256,16 @@ def _of_the_dependence(estimate: Estimate) -> Iterator[FitWarning]:
 
 
 def _of_the_flagged(estimate: Estimate) -> Iterator[FitWarning]:
+    """Warn if the flagged values are dependent, though the model says that poison is not."""
     series, probabilities = estimate.problem.series, estimate.probabilities()
     moved = np.diff(series, prepend=np.nan) != 0  # a stuck sensor is dependent, and is poison
-    flagged = np.where((probabilities > 0.9) & moved & ~estimate.in_episodes(), series, np.nan)
-    least = max(0.35, 4 / math.sqrt(len(neighbours(flagged)[0]) + 1))
+    is_judged = (probabilities > _SURELY_POISON) & moved & ~estimate.in_episodes()
+    flagged = np.where(is_judged, series, np.nan)
+    standard_error = 1 / math.sqrt(len(neighbours(flagged)[0]) + 1)
+    least = max(_DEPENDENT, _DEPENDENT_ERRORS * standard_error)
+    rho = correlation(*neighbours(_ranks(flagged)))
     # Poison that lands beside the gold standard is independent in its distance from it.
-    if (rho := correlation(*neighbours(_ranks(flagged)))) > least and (
-        correlation(*neighbours(_ranks(flagged - estimate.repair()[0]))) > least
-    ):
+    if rho > least and correlation(*neighbours(_ranks(flagged - estimate.repair()[0]))) > least:
         yield warning(
             "dependent_poison",
             f"Neighbouring flagged values are correlated ({rho:.2f}), though poison is taken as "
@@ -251,5 +275,5 @@ def _of_the_flagged(estimate: Estimate) -> Iterator[FitWarning]:
 
 
 def _ranks(values: Array) -> Array:
-    """Among the distinct values. Gaps stay."""
+    """Return each value's rank among the distinct values, and NaN at gaps."""
     return np.where(np.isnan(values), np.nan, np.unique(values, return_inverse=True)[1])

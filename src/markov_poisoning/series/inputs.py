@@ -1,4 +1,4 @@
-"""Checks of what a user gives to a fit: the values, the model's form, a tolerance and labels."""
+"""What a user gives to a fit is checked here: the values, the model, a tolerance, known states."""
 
 import math
 from collections.abc import Mapping
@@ -20,8 +20,15 @@ from markov_poisoning.model.training import (
 from markov_poisoning.series.adapters import as_column, as_floats
 from markov_poisoning.series.prepared import Prepared
 
+_WORDS = {
+    **dict.fromkeys(["none", "null", "~", ""], None),
+    **dict.fromkeys(["true", "yes"], True),
+    **dict.fromkeys(["false", "no"], False),
+}
+
 
 def checked_series(given: Any, name: str) -> Array:
+    """Return the values as floats, or refuse a series that is too short, broken or constant."""
     values = as_column(given, name)
     seen = present(values)
     if len(seen) < MIN_VALUES:
@@ -39,13 +46,14 @@ def checked_series(given: Any, name: str) -> Array:
             f"{name} is constant: every value is {low:g}. Check that it is the right column."
         )
     if max(-low, high) > LARGEST:
-        if np.mean(np.abs(seen) > LARGEST) > 0.5:
+        if np.count_nonzero(np.abs(seen) > LARGEST) > len(seen) / 2:
             raise InputError(f"{name} is mostly beyond {LARGEST:g}. Divide it by a constant.")
         values = values.clip(-LARGEST, LARGEST)  # sentinels, such as the largest float
     return values
 
 
 def is_training_table(given: Any) -> bool:
+    """Return whether it has the columns in which a study stores its training data."""
     return _column_names(given) in (PAIRS_COLUMNS, EXACT_COLUMNS)
 
 
@@ -54,7 +62,7 @@ def _column_names(given: Any) -> tuple[Any, ...]:
 
 
 def checked_training(given: Any, name: str) -> Training:
-    """A clean series; or a study's training data, itself or as the columns that it is stored in."""
+    """Return the training data in a clean series, or in a study's own training sample."""
     if isinstance(given, Training):
         return given
     if given is None:
@@ -96,7 +104,7 @@ def refuse_unsuited(categorical: bool, cases: Any, tolerance: Any) -> None:
 
 
 def checked_labels(given: Any, prepared: Prepared) -> Array | None:
-    """On the time axis: 1 for poison, 0 for a clean value, and NaN where that is not known."""
+    """Return `known` on the time axis, with 1 for poison, 0 for clean and NaN for unknown."""
     if given is None:
         return None
     index, axis = prepared.index, prepared.axis
@@ -122,7 +130,7 @@ def checked_labels(given: Any, prepared: Prepared) -> Array | None:
 
 
 def model_from(texts: list[str]) -> dict[str, Any]:
-    """From the command's texts, such as "order=2" and "bounds=0,none"."""
+    """Return the model's choices from the command's texts, such as "bounds=0,none"."""
     model = {}
     for text in texts:
         key, equals, value = (each.strip() for each in text.partition("="))
@@ -134,17 +142,8 @@ def model_from(texts: list[str]) -> dict[str, Any]:
 
 
 def literal(text: str) -> Any:
-    words = {
-        "none": None,
-        "null": None,
-        "": None,
-        "~": None,
-        "true": True,
-        "yes": True,
-        "false": False,
-        "no": False,
-    }
+    """Return the number, truth value or None that the text spells, or else the text itself."""
     try:
         return int(text) if text.isdecimal() else float(text)
     except ValueError:
-        return words.get(text.lower(), text)
+        return _WORDS.get(text.lower(), text)

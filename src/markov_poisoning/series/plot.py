@@ -1,4 +1,4 @@
-"""One figure of a fit: the series and its verdicts, its worst bursts, the laws and the region."""
+"""A fit is drawn here: the series and its verdicts, its worst bursts, the laws and the region."""
 
 from typing import Any
 
@@ -15,25 +15,32 @@ from markov_poisoning.plotting.style import BLUE, GREY, VERMILION, WIDTH, drawab
 from markov_poisoning.series.findings import Findings, signed, worst_first
 from markov_poisoning.series.prepared import Prepared
 
-_MOST_DRAWN = 20_000
-_MOST_MARKED = 3000  # more would hide the series
-_MOST_SHADED, _SUSPECT = 200, "#fbe3a6"  # stretches, the worst; and a pale orange
-_AROUND, _LONGEST_VIEW = 20, 400  # values in a close view of a burst
+# All these limits were set by eye.
+_MOST_DRAWN = 20_000  # values in a line. A longer series is drawn as a band between its extremes
+_BAND_PIECES = 2000  # of that band, which is more than a page resolves
+_MOST_MARKED = 3000  # flagged values: more would hide the series
+_MOST_MARKED_LARGE = 1000  # from so many on, the marks are smaller
+_MOST_SHADED = 200  # suspect stretches, the worst first
+_CLOSE_VIEWS = 3  # of bursts, side by side
+_AROUND, _LONGEST_VIEW = 20, 400  # values in a close view: at each side, and of the burst itself
+_REACH = 10  # times the gold standard's range. Values that lie farther out are off the scale
+_MARGIN = 0.04  # of the range that is shown, at each end
+_LEAST_STUCK_SHARE, _LEAST_STUCK = 0.15, 5  # of the poison, and values: an atom that is drawn
+_LEAST_OFF_SCALE = 0.02  # of the poison: less is not worth a line in the legend
+_HEIGHTS = {1: 2.2, 2: 4.4, 3: 6.8}  # in inches, by the number of rows of panels
+_SUSPECT = "#fbe3a6"  # a pale orange
 
 
 def plot_fit(findings: Findings, intervals: Intervals | None, prepared: Prepared) -> Figure:
-    """Without `intervals`, or with few values, only the series and its worst bursts."""
-    estimate, probabilities = findings.estimate, findings.probabilities
-    series, flagged = estimate.problem.series, probabilities > FLAG_THRESHOLD
+    """Return the figure. Without `intervals`, or with few values, it has no laws or region."""
+    estimate, series, flagged = findings.estimate, findings.series, findings.flagged
     if np.isnan(series).all():
         raise InputError("This fit has no values to plot. Apply it to some first.")
     clean, label = estimate.problem.training.representative(), "clean data"
     if not (estimate.uses_training and len(clean)):
-        clean, label = gold_values(series, probabilities), "values not flagged"
-    window, (times, time_label) = (
-        shown_range(series, clean),
-        _times(prepared.axis.times, len(series)),
-    )
+        clean, label = gold_values(series, findings.probabilities), "values not flagged"
+    window = shown_range(series, clean)
+    times, time_label = _times(prepared.axis.times, len(series))
     quantity = drawable(" ".join(prepared.name.split())[:60]) or "value"
     if unit := drawable(prepared.unit[:20]):
         quantity += f" ({unit})"
@@ -41,7 +48,7 @@ def plot_fit(findings: Findings, intervals: Intervals | None, prepared: Prepared
     has_laws = intervals is not None and len(present(series)) >= MIN_VALUES and bool(np.ptp(clean))
     count = 1 + bool(bursts) + has_laws
     with styled():
-        figure = Figure(figsize=(WIDTH, (2.2, 4.4, 6.8)[count - 1]), layout="constrained")
+        figure = Figure(figsize=(WIDTH, _HEIGHTS[count]), layout="constrained")
         rows: Any = figure.add_gridspec(count, 1)
         axes = figure.add_subplot(rows[0])
         _draw_series(axes, findings, times, window)
@@ -63,22 +70,23 @@ def plot_fit(findings: Findings, intervals: Intervals | None, prepared: Prepared
 
 
 def gold_values(series: Array, probabilities: Array) -> Array:
-    """Those that are not flagged or, if that leaves nothing to draw, all."""
+    """Return the values that are not flagged or, if that leaves nothing to draw, all of them."""
     kept = series[probabilities <= FLAG_THRESHOLD]
     return kept if len(np.unique(kept)) > 1 else present(series)
 
 
 def shown_range(series: Array, clean: Array) -> tuple[float, float]:
-    """The range of the values, but for any so wild that the gold standard would be a line."""
+    """Return the values' range, without any so wild that the gold standard would look flat."""
     values = present(np.concatenate([series, clean]))
     low, high = np.quantile(present(clean), [0.01, 0.99])
-    reach = 10 * ((high - low) or np.ptp(present(clean)))
+    reach = _REACH * ((high - low) or np.ptp(present(clean)))
     near = values[(values >= low - reach) & (values <= high + reach)]
-    margin = 0.04 * np.ptp(near) or 0.04 * abs(near[0]) or 1
+    margin = _MARGIN * (np.ptp(near) or abs(near[0])) or 1
     return float(near.min() - margin), float(near.max() + margin)
 
 
 def _times(index: Any, length: int) -> tuple[Any, str]:
+    """Return the horizontal position of each value, and the label of that axis."""
     if index is None:
         return np.arange(1, length + 1), "position"
     if index.dtype.kind == "m":
@@ -88,14 +96,14 @@ def _times(index: Any, length: int) -> tuple[Any, str]:
 
 
 def _worst_bursts(bursts: dict[str, Any]) -> list[tuple[int, int, str]]:
-    """The start, stop and title of the worst three that do not share a view."""
+    """Return the start, stop and title of the worst few bursts that do not share a view."""
     chosen: list[tuple[int, int, str]] = []
     for start, length, size, kind in worst_first(bursts):
         stop = start + length
         if all(start > end + _AROUND or stop < begin - _AROUND for begin, end, _ in chosen):
             extent = f", {length:,} long" if length > 1 else ""
             chosen.append((start, stop, f"{kind.capitalize()}: {signed(size)}{extent}"))
-        if len(chosen) == 3:
+        if len(chosen) == _CLOSE_VIEWS:
             break
     return chosen
 
@@ -124,7 +132,7 @@ def _draw_burst(
 
 
 def _label_dates(axes: Any, fewest: int, most: int) -> None:
-    """With about so many ticks, or with more if that leaves only one, which shows no scale."""
+    """Give the axis about so many dates, or more if only one is left, which shows no scale."""
     first, last = axes.get_xlim()
     for more in (0, 1):
         locator = AutoDateLocator(minticks=fewest + more, maxticks=most + 2 * more)
@@ -135,21 +143,17 @@ def _label_dates(axes: Any, fewest: int, most: int) -> None:
 
 
 def _draw_series(axes: Any, findings: Findings, times: Any, window: tuple[float, float]) -> None:
-    series, flagged, stretches = (
-        findings.series,
-        findings.probabilities > FLAG_THRESHOLD,
-        findings.stretches,
-    )
+    series, flagged, stretches = findings.series, findings.flagged, findings.stretches
     shown = series.clip(*window)
     if len(series) <= _MOST_DRAWN:
         axes.plot(times, shown, color=BLUE, lw=0.4)
     else:
-        starts = np.linspace(0, len(series), 2000, endpoint=False).astype(int)
+        starts = np.linspace(0, len(series), _BAND_PIECES, endpoint=False).astype(int)
         ends = (extreme.reduceat(shown, starts) for extreme in (np.fmin, np.fmax))
         axes.fill_between(times[starts], *ends, color=BLUE, lw=0)
     marked = np.flatnonzero(flagged)
     stride = 1 + len(marked) // _MOST_MARKED
-    size = 2.8 if len(marked) < 1000 else 1.2
+    size = 2.8 if len(marked) < _MOST_MARKED_LARGE else 1.2
     drawn = marked[::stride]
     axes.plot(times[drawn], shown[drawn], "^", c=VERMILION, ms=size, clip_on=False, in_layout=False)
 
@@ -182,11 +186,13 @@ def _draw_densities(
         density = estimate.poison_pdf(x)
         axes.plot(x, density, color=VERMILION, label="poison")
         # What the cdf gains beyond the density is a stuck value, if it is several of the `count`.
-        jumps = np.diff(estimate.poison_cdf(x)) - np.diff(x) * (density[1:] + density[:-1]) / 2
-        for step in np.flatnonzero(jumps > max(0.15, 5 / (count + 1))):
+        under_the_density = np.diff(x) * (density[1:] + density[:-1]) / 2
+        jumps = np.diff(estimate.poison_cdf(x)) - under_the_density
+        least_jump = max(_LEAST_STUCK_SHARE, _LEAST_STUCK / (count + 1))
+        for step in np.flatnonzero(jumps > least_jump):
             axes.axvline(x[step], color=VERMILION, ls="--", label=f"{jumps[step]:.0%} at one value")
         below, up_to = estimate.poison_cdf(np.array(window))
-        if (beyond := 1 + below - up_to) > 0.02:
+        if (beyond := 1 + below - up_to) > _LEAST_OFF_SCALE:
             axes.plot([], [], " ", label=f"{beyond:.0%} is off the scale")
     axes.set_title("The poison and the gold standard")
     axes.set(ylabel="density", xlim=window)

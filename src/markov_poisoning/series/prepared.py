@@ -1,4 +1,4 @@
-"""A caller's values, from any library's container, on their time axis."""
+"""A caller's values, from any library's container, are put on their time axis here."""
 
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -17,10 +17,13 @@ from markov_poisoning.files.times.clock import best_axis, read_clock
 from markov_poisoning.series.adapters import as_column, as_pandas, library_of, time_column
 
 _AS_THEY_STAND = "To take the values as they stand, pass series.to_numpy()."
+_STANDARD_ERRORS = 3  # by which one order must be smoother than another, to be beyond chance
 
 
 @dataclass(frozen=True, eq=False)
 class Prepared:
+    """This is a series on its time axis, with what is needed to give results back in its form."""
+
     axis: Axis
     index: pd.Index | None = None  # the caller's
     notes: list[str] = field(default_factory=list)
@@ -32,7 +35,9 @@ class Prepared:
 
 
 def prepare(given: Any, name: str, missing: Any) -> Prepared:
-    like, given = given if library_of(given) == "xarray" else None, as_pandas(given, name)
+    """Return the caller's series on its time axis. Messages call it `name`."""
+    like = given if library_of(given) == "xarray" else None
+    given = as_pandas(given, name)
     labels = given.index if isinstance(given, pd.Series | pd.DataFrame) else None
     if isinstance(given, pd.DataFrame):
         given = _only_series(given, name)
@@ -43,7 +48,7 @@ def prepare(given: Any, name: str, missing: Any) -> Prepared:
 
 
 def _only_series(frame: pd.DataFrame, name: str) -> pd.Series:
-    """Its one column, on the times in another if it has two."""
+    """Return the frame's one column of values, indexed by its column of times if it has one."""
     time = time_column(frame) if frame.shape[1] > 1 and frame.columns.is_unique else None
     frame = frame if time is None else frame.set_index(time)
     if frame.shape[1] != 1:
@@ -67,15 +72,15 @@ def _prepare(given: Any, name: str, missing: Any) -> Prepared:
     if not is_pandas:
         return Prepared(Axis.as_given(values), None, notes, warnings)
 
-    axis = (
-        _axis(given.index, values, name) if was_read.get("timed", True) else Axis.as_given(values)
-    )
+    is_timed = was_read.get("timed", True)
+    axis = _axis(given.index, values, name) if is_timed else Axis.as_given(values)
     notes = [*was_read.get("notes", []), *notes, *(axis.notes() if axis.times is not None else [])]
     warnings += [warning(*each) for each in was_read.get("warnings", [])]
     return Prepared(axis, given.index, list(dict.fromkeys(notes)), warnings)
 
 
 def _axis(index: pd.Index, values: Array, name: str) -> Axis:
+    """Return the values in time order if the index holds times, and otherwise as they are given."""
     index = _time_level(index, name) if isinstance(index, pd.MultiIndex) else index
     readings = readings_of(index, values)
     if not readings or np.isnan(values).all():
@@ -103,7 +108,7 @@ def _axis(index: pd.Index, values: Array, name: str) -> Axis:
 
 
 def time_level(index: pd.MultiIndex) -> int | None:
-    """The position of its last level of dates, or else of the one that is called the time."""
+    """Return the position of the last level of dates, or else of one that is called the time."""
     dated = [
         k
         for k, level in enumerate(index.levels)
@@ -116,6 +121,7 @@ def time_level(index: pd.MultiIndex) -> int | None:
 
 
 def _time_level(index: pd.MultiIndex, name: str) -> pd.Index:
+    """Return the index's times, or refuse it if its other levels tell several series apart."""
     if (level := time_level(index)) is None:
         return index
     times, others = index.get_level_values(level), index.droplevel(level)
@@ -129,7 +135,7 @@ def _time_level(index: pd.MultiIndex, name: str) -> pd.Index:
 
 
 def readings_of(index: pd.Index, values: Array) -> dict[str, pd.Index]:
-    """The times that an index may stand for; none if it merely labels the rows."""
+    """Return the times that an index may stand for, or none if it merely labels the rows."""
     if isinstance(index, pd.PeriodIndex):
         return {"": index.to_timestamp()}
     if index.dtype.kind in "mM":
@@ -144,14 +150,21 @@ def readings_of(index: pd.Index, values: Array) -> dict[str, pd.Index]:
     if kind_of(middle := str(index[len(index) // 2])) != "date":
         return {}
     cells = pa.array([str(label).strip() for label in index])
-    readings = read_clock({"time of day" if ":" in middle[:3] else "date": cells}, None)
+    part = "time of day" if ":" in middle[:3] else "date"
+    readings = read_clock({part: cells}, None)
     return {order: times for order, times in readings.items() if times.isna().mean() < 0.5}
 
 
 def _was_shuffled(labels: pd.Index, values: Array) -> bool:
-    """Row numbers out of order come from shuffling, or from sorting. The values tell which."""
+    """Return whether the rows were shuffled, so that their numbers give their true order.
+
+    Sorting puts row numbers out of order too. But only after shuffling are the values smoother in
+    the order of those numbers.
+    """
     if not labels.is_unique or labels.is_monotonic_increasing or labels.hasnans:
         return False
     ranks = pd.Series(values, labels).rank()
-    as_given, by_label = (each.diff().abs().mean() for each in (ranks, ranks.sort_index()))
-    return bool(by_label < (1 - 3 / np.sqrt(len(values))) * as_given)
+    step_as_given = ranks.diff().abs().mean()
+    step_by_label = ranks.sort_index().diff().abs().mean()
+    chance = _STANDARD_ERRORS / np.sqrt(len(values))
+    return bool(step_by_label < (1 - chance) * step_as_given)

@@ -1,4 +1,4 @@
-"""A fit in a few lines of text."""
+"""A fit is summed up here in a few lines of text."""
 
 import textwrap
 from collections.abc import Callable, Sequence
@@ -14,7 +14,9 @@ from markov_poisoning.estimation.uncertainty import Intervals
 from markov_poisoning.series.findings import Findings, signed, worst_first
 from markov_poisoning.series.prepared import Prepared
 
-_LISTED = 5  # bursts, and suspect stretches
+_LISTED = 5  # bursts, and suspect stretches, so that the summary fits on a screen
+_WIDTH = 88  # characters in a line of text
+_LEAST_BETA = 1e-7  # below it, a mean burst is longer than any series may be
 _ASSUMED = (
     "With no clean stretch, the gold standard is taken to be what its own past predicts, and the "
     "poison what comes and goes without moving the later values."
@@ -28,15 +30,13 @@ def printout(
     prepared: Prepared,
     warnings: Sequence[str],
 ) -> str:
-    estimate = findings.estimate
-
-    series = estimate.problem.series
+    """Return the summary of a numeric fit."""
+    estimate, series = findings.estimate, findings.series
     missing = int(np.isnan(series).sum())
     gaps = f" ({missing:,} missing, left as gaps)" if missing else ""
+    title = f"{_values(len(series) - missing)}{gaps}, fitted by {method}"
     lines = [
-        f"{_values(len(series) - missing)}{gaps}, fitted by {method}"
-        if len(series)
-        else f"A saved fit by {method}",
+        title if len(series) else f"A saved fit by {method}",
         *_worst(findings.bursts, "Flagged", ("burst", "bursts"), prepared),
         *_worst(findings.stretches, "Suspect, and not changed", ("stretch", "stretches"), prepared),
         *estimate_lines(estimate, intervals),
@@ -62,6 +62,8 @@ def printout(
 
 
 def estimate_lines(estimate: Estimate, intervals: Intervals) -> list[str]:
+    """Return the lines of a table of the estimates and their intervals."""
+
     def line(label: str, name: str, show: Callable[[float], str], note: str = "") -> str:
         ends = [show(end) for end in intervals.get(name, ())]
         interval = " to ".join(reversed(ends) if show is _burst else ends)
@@ -88,10 +90,10 @@ def estimate_lines(estimate: Estimate, intervals: Intervals) -> list[str]:
 
 
 def whole_text(lines: list[str], paragraphs: list[list[str]], warnings: Sequence[str]) -> str:
-    """The whole text: the `lines`, then the paragraphs and the warnings."""
+    """Return the `lines`, and below them the paragraphs and the warnings, as one text."""
     for paragraph in filter(None, paragraphs):
-        lines += ["", textwrap.fill(" ".join(paragraph), 88)]
-    wrapper = textwrap.TextWrapper(88, subsequent_indent="  ", break_on_hyphens=False)
+        lines += ["", textwrap.fill(" ".join(paragraph), _WIDTH)]
+    wrapper = textwrap.TextWrapper(_WIDTH, subsequent_indent="  ", break_on_hyphens=False)
     for warning in warnings:
         lines += ["", wrapper.fill(f"Warning: {warning}")]
     return printable("\n".join(lines))
@@ -100,7 +102,7 @@ def whole_text(lines: list[str], paragraphs: list[list[str]], warnings: Sequence
 def _worst(
     runs: dict[str, Any], verdict: str, noun: tuple[str, str], prepared: Prepared
 ) -> list[str]:
-    """A small table of bursts or of suspect stretches. The `noun` has its plural beside it."""
+    """Return a small table of the worst bursts or stretches. `noun` is a singular and a plural."""
     times = prepared.axis.times
     rows = [("position" if times is None else "start", "length", "size", "kind")]
     for start, length, size, kind in islice(worst_first(runs), _LISTED):
@@ -112,13 +114,13 @@ def _worst(
 def worst_lines(
     rows: list[tuple[str, str, str, str]], lengths: Integers, verdict: str, noun: tuple[str, str]
 ) -> list[str]:
-    """The `rows`, of which the first has the names, under a count of all the runs."""
+    """Return the `rows`, of which the first has the names, under a count of all the runs."""
     if not (count := len(lengths)):
         return []
     width = max(len(row[0]) for row in rows)
     title = f"{verdict}: {_values(int(lengths.sum()))}, in {count:,} {noun[count > 1]}."
     table = ["  {:>{width}}{:>9}{:>11}   {}".format(*row, width=width) for row in rows]
-    return ["", title + " The worst:" * (count > _LISTED), *table]
+    return ["", f"{title} The worst:" if count > _LISTED else title, *table]
 
 
 def _values(count: int) -> str:
@@ -130,4 +132,4 @@ def _digits(value: float) -> str:
 
 
 def _burst(beta: float) -> str:
-    return f"{1 / beta:,.2f}" if beta > 1e-7 else "endless"
+    return f"{1 / beta:,.2f}" if beta > _LEAST_BETA else "endless"

@@ -1,4 +1,4 @@
-"""The third verdict: stretches that a person should see, and that are left as they are.
+"""The review finds suspect stretches, which a person should see and which are left as they are.
 
 One channel cannot show whether a surge is a storm, or ten calm days a dead anemometer. Three
 tests look for such stretches among the values that were not flagged:
@@ -43,6 +43,8 @@ _PLATEAU = 0.6  # of its peak: a shift stays that far out for half of its time, 
 
 @dataclass(frozen=True)
 class Limits:
+    """These are the limits of the three tests, as they were learnt from a series."""
+
     centre: float  # the median
     memory: float  # of the recent level, in values
     flat: float  # a length
@@ -52,7 +54,7 @@ class Limits:
 
 @dataclass(frozen=True)
 class Watch:
-    """Where the test for an excursion, or for a shift, stands after some values."""
+    """This is where the test for an excursion, or for a shift, stands after some values."""
 
     level: float
     base: float  # from which an open stretch departed
@@ -61,6 +63,8 @@ class Watch:
 
 @dataclass(frozen=True, eq=False)
 class ReviewState:
+    """This is what the review must remember in order to go on with new values."""
+
     recent: Array  # the values that the running median still needs, less the centre
     run: int  # of equal values, at their end
     excursion: Watch
@@ -72,7 +76,7 @@ class ReviewState:
 
 
 def learn_limits(values: Array, turn: float | None) -> Limits:
-    """From the values that were not flagged. A direction may swing by a whole `turn`."""
+    """Return the limits for values that were not flagged. A direction may swing by a `turn`."""
     centre, memory = float(np.median(values)), max(len(values) / _BLOCKS, _WINDOW)
     offsets, steps = values - centre, np.abs(np.diff(values))
     usual_step = np.median(steps[steps > 0]) if steps.any() else 0
@@ -97,24 +101,27 @@ def learn_limits(values: Array, turn: float | None) -> Limits:
 
 
 def _longest_ordinary_run(values: Array) -> int:
-    """The longest run of one value, leaving out a few that are far longer than all the others."""
+    """Return the longest run of one value, leaving out a few that far exceed all the others."""
     lengths = np.sort(_run_lengths(values))[::-1]
     if len(lengths) < _LEAST_RUNS:
         return lengths[0]
     stands_apart = lengths[:_MOST_FLATS] >= _FLAT_RATIO * lengths[1 : _MOST_FLATS + 1]
-    return lengths[(1 + np.flatnonzero(stands_apart)).max(initial=0)]
+    left_out = (1 + np.flatnonzero(stands_apart)).max(initial=0)
+    return lengths[left_out]
 
 
 def _longest_rest(values: Array, usual_step: float) -> int:
-    """The longest run that ends gently, as a night does. A dead sensor resumes at full pace."""
+    """Return the longest run that ends gently, as a night does and a sensor's outage does not."""
     lengths, steps = _run_lengths(values)[:-1], np.abs(np.diff(values))
-    following = lengths.cumsum()[:, None] - 1 + np.arange(_TAKE_OFF)
+    last_rows = lengths.cumsum() - 1
+    following = last_rows[:, None] + np.arange(_TAKE_OFF)
     is_gentle = (steps.take(following, mode="clip") < usual_step / 2).all(axis=1)
     return lengths[is_gentle].max(initial=0)
 
 
 def _run_lengths(values: Array) -> Integers:
-    return np.diff(np.flatnonzero(np.diff(values, prepend=np.nan, append=np.nan) != 0))
+    is_boundary = np.diff(values, prepend=np.nan, append=np.nan) != 0
+    return np.diff(np.flatnonzero(is_boundary))
 
 
 def _running_median(values: Array) -> Array:
@@ -122,19 +129,23 @@ def _running_median(values: Array) -> Array:
 
 
 def _levels(offsets: Array, first: float, memory: float) -> Array:
-    """The running mean before each value, and after the last. A `first` of NaN is estimated."""
+    """Return the running mean before each value and after the last. A NaN `first` is estimated."""
     if math.isnan(first):
         first = np.median(offsets[: 1 + int(_OUTSET * len(offsets))])
-    return pd.Series(np.append(first, offsets)).ewm(com=memory, adjust=False).mean().to_numpy()
+    values = pd.Series(np.append(first, offsets))
+    return values.ewm(com=memory, adjust=False).mean().to_numpy()
 
 
 def _bases(offsets: Array, levels: Array) -> Array:
-    """The nearest point between the recent level and the centre. To come back is no departure."""
+    """Return for each value the nearest point between the recent level and the centre.
+
+    Departures are measured from there, so that coming back to the centre is none.
+    """
     return offsets.clip(np.minimum(levels[:-1], 0), np.maximum(levels[:-1], 0))
 
 
 def _flat_lines(offsets: Array, limit: float, state: ReviewState) -> tuple[Flags, int]:
-    """Whether each value lies in one; and the length of the last run."""
+    """Return whether each value lies in a flat line, and the length of the last run."""
     lengths = _run_lengths(offsets)
     in_all = lengths.copy()
     if len(state.recent) and state.recent[-1] == offsets[0]:
@@ -143,7 +154,7 @@ def _flat_lines(offsets: Array, limit: float, state: ReviewState) -> tuple[Flags
 
 
 def _departures(offsets: Array, limit: float, memory: float, watch: Watch) -> tuple[Array, Watch]:
-    """Each value's departure from the base of its stretch, or 0 if it lies in none."""
+    """Return each value's departure from its stretch's base (0 outside), and the last state."""
     levels = _levels(offsets, watch.level, memory)
     bases, found = _bases(offsets, levels), np.zeros(len(offsets))
     openings: list[tuple[int, float, float]] = [(0, watch.base, watch.side)] if watch.side else []
@@ -161,12 +172,13 @@ def _departures(offsets: Array, limit: float, memory: float, watch: Watch) -> tu
                 departures = side * (offsets[first:stop] - base)
                 stop = first + 1 + np.flatnonzero(departures > _FADED * departures.max())[-1]
             found[start:stop] = offsets[start:stop] - base
-            last = Watch(levels[-1], base, side * (stop == len(offsets)))
+            is_open = stop == len(offsets)
+            last = Watch(levels[-1], base, side * is_open)
     return found, last
 
 
 def _time_beyond(values: Array, edge: float, side: float) -> int:
-    """How many of the values lie beyond the edge before the first that does not."""
+    """Return how many of the values lie beyond the edge before the first that does not."""
     reach = _WINDOW  # it doubles, so that a brief stretch costs little in a long series
     while (is_beyond := side * (values[:reach] - edge) > 0).all() and reach < len(values):
         reach *= 2
@@ -174,7 +186,7 @@ def _time_beyond(values: Array, edge: float, side: float) -> int:
 
 
 class Review:
-    """Of the values of a `series` that are `kept`. They go on from the `state`."""
+    """This reviews the values of a `series` that are `kept`, going on from the `state`."""
 
     def __init__(self, series: Array, kept: Flags, limits: Limits, state: ReviewState) -> None:
         self.limits, self.next_state = limits, state
@@ -198,7 +210,7 @@ class Review:
         self.next_state = ReviewState(with_recent[-(_WINDOW // 2) :], run, excursion, shift)
 
     def stretches(self, suspect: Flags, present: Flags) -> dict[str, Any]:
-        """A row for each run of `suspect` values, worst first. A gap does not end a run."""
+        """Return a row for each run of `suspect` values, worst first. A gap does not end a run."""
         seen, rows = np.flatnonzero(present), []
         for start, stop in runs_of(suspect[seen]):
             within = seen[start:stop]
@@ -213,7 +225,7 @@ class Review:
         }
 
     def _kind(self, rows: Integers, size: float) -> str:
-        if self.is_flat[rows].mean() > 0.5:
+        if self.is_flat[rows].sum() > len(rows) / 2:
             return "flat"
         if not size:  # nothing stands out, but the user doubts it
             return "excursion"

@@ -1,1 +1,1 @@
-"""Cleaning a whole table, or many: each measured column of each group is one series."""
+"""`clean` flags and repairs whole tables, taking each column of each group as one series."""

@@ -1,4 +1,4 @@
-"""`clean` and its result: a whole table, in Python."""
+"""`clean` flags and repairs a whole table from Python, and `Cleaned` holds its result."""
 
 import os
 import warnings
@@ -21,7 +21,7 @@ from markov_poisoning.tables.listing import left_out_in_words, listing, unused_o
 from markov_poisoning.tables.settings import Settings
 from markov_poisoning.tables.tasks import Job, Task
 
-_WORTH_WORKERS = 20_000  # values. Starting them takes as long as fitting so many
+_WORTH_WORKERS = 20_000  # values: starting the workers takes as long as fitting so many
 
 
 def clean(
@@ -63,7 +63,8 @@ def clean(
             with about(os.fspath(table)):
                 opened = open_table(os.fspath(table), "", Request(codes=codes), settings)
         else:
-            opened = (Variables if library_of(table) == "xarray" else Frame)(table, settings, codes)
+            kind = Variables if library_of(table) == "xarray" else Frame
+            opened = kind(table, settings, codes)
         settings.require_known(str(each) for source in opened.sources for each in source.columns)
         with about(os.fspath(table) if is_file else "The table"):
             division = job.divide("", opened.sources)
@@ -73,8 +74,10 @@ def clean(
         reasons = left_out_in_words(division.left_out)
         raise InputError(f"The table has no measured column. Name one. Left out: {reasons}.")
 
-    is_small = len(division.families) == 1 or sum(len(x.rows) for x in tasks) < _WORTH_WORKERS
-    outcomes = list(outcomes_of(division.as_share(1), _as_fit, cores or (1 if is_small else None)))
+    count = sum(len(task.rows) for task in tasks)
+    if cores is None and (len(division.families) == 1 or count < _WORTH_WORKERS):
+        cores = 1
+    outcomes = list(outcomes_of(division.as_share(1), _as_fit, cores))
     failures = [f"Not evaluated: {x.task.title}. {x.failure}" for x in outcomes if x.failure]
     for words in failures + unused_options(job, outcomes):
         warnings.warn(as_keywords(words), stacklevel=2)
@@ -82,7 +85,7 @@ def clean(
 
 
 class Cleaned:
-    """What `clean` found.
+    """This is the result of `clean`.
 
     Attributes:
         repaired: The table, with repairs in place of its flagged values and gaps.
@@ -103,7 +106,7 @@ class Cleaned:
         }
 
     def summary(self) -> str:
-        """Each series, worst first, and the columns that were left out or failed."""
+        """Return a list of the series, worst first, and of those that were left out or failed."""
         return as_keywords(listing(self._outcomes, {"": self.left_out}))
 
     def __repr__(self) -> str:

@@ -1,4 +1,4 @@
-"""The command's cleaning: any number of files, into one folder."""
+"""The command `clean` is carried out here, for any number of files and one results folder."""
 
 from collections import Counter
 from collections.abc import Iterator
@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
 
-from markov_poisoning.errors import InputError, describe
+from markov_poisoning.errors import InputError
 from markov_poisoning.files.formats.sources import at_home
 from markov_poisoning.files.reading import about
 from markov_poisoning.files.request import Request
@@ -15,7 +15,7 @@ from markov_poisoning.files.rewriting.table import name_of_copy
 from markov_poisoning.files.writer import refuse_overwriting
 from markov_poisoning.series.saved.files import read_as_before
 from markov_poisoning.tables.earlier import FITS, Earlier, Entry, SavedFits, shortened
-from markov_poisoning.tables.evaluation import Outcome, outcomes_of
+from markov_poisoning.tables.evaluation import Outcome, failure_in_words, outcomes_of
 from markov_poisoning.tables.events import decisions_in
 from markov_poisoning.tables.folder import REPORT, ResultsFolder, is_about_a_cleaning
 from markov_poisoning.tables.from_file import TableFile, column_names, open_table
@@ -25,7 +25,7 @@ from markov_poisoning.tables.report import Section, write_report
 from markov_poisoning.tables.settings import Settings
 from markov_poisoning.tables.tasks import Division, Family, Job, labels_of
 
-_TABLES = (
+_TABLE_SUFFIXES = (
     ".csv .tsv .txt .dat .rdb .lvm .cnv .awd .xlsx .xlsm .xlsb .xls .ods .parquet .json .jsonl "
     ".ndjson .nc .nc4 .cdf .gz .bz2 .xz .zip"
 )
@@ -35,7 +35,7 @@ _OF_ANOTHER_SENSOR = ("offset", "noise", "shift", "excursion", "replaced", "inse
 
 @dataclass(frozen=True)
 class Order:
-    """What the command was given."""
+    """This holds what the command was given."""
 
     files: list[str]
     out: Path
@@ -68,11 +68,21 @@ def clean_files(order: Order) -> CleaningRun:
                 run.notes += [f"{copy}: {each}" for each in file.write(path, outcomes)]
             run.written.append(copy)
         except Exception as error:  # one file's failure never stops the others
-            run.failures.append(f"Not written: {order.out / copy}. {_in_words(error)}")
+            run.failures.append(f"Not written: {order.out / copy}. {failure_in_words(error)}")
         run.outcomes += [each.in_brief() for each in outcomes]
     if not run.outcomes:
         raise InputError("\n".join(each.removeprefix("Not read: ") for each in run.failures))
 
+    _save_fits(order, job, folder, run)
+    folder.add_events(run.outcomes)
+    run.events = folder.events
+    with folder.writing(REPORT) as path:
+        write_report(path, run)
+    return run
+
+
+def _save_fits(order: Order, job: Job, folder: ResultsFolder, run: CleaningRun) -> None:
+    """Add the fits and decisions to the folder, and note the options that had no effect."""
     used = job.earlier.fits if job.earlier else SavedFits([], [], [])
     here = folder.fits()
     matched = used.matched + here.matched
@@ -84,15 +94,10 @@ def clean_files(order: Order) -> CleaningRun:
     run.notes += shortened(here.entries, entries)
     is_decided = bool(order.decisions or job.decisions)
     folder.add_fits(used.entries, SavedFits(entries, job.decisions, matched), is_decided)
-    folder.add_events(run.outcomes)
-    run.events = folder.events
-    with folder.writing(REPORT) as path:
-        write_report(path, run)
-    return run
 
 
 def _job(order: Order, paths: dict[str, str], request: Request) -> Job:
-    """All that the options say, checked against the files and the saved fits."""
+    """Return all that the options say, checked against the files and the saved fits."""
 
     @cache
     def columns_of(name: str) -> list[str]:
@@ -115,7 +120,7 @@ def _job(order: Order, paths: dict[str, str], request: Request) -> Job:
 def _cleaned(
     paths: dict[str, str], request: Request, job: Job, cores: int | None, run: CleaningRun
 ) -> Iterator[tuple[TableFile | NetcdfFile, list[Outcome]]]:
-    """Each file that can be read, with the outcomes of its series. Few are open at a time."""
+    """Yield each file that can be read, with its series' outcomes. Few are open at a time."""
     waiting: dict[str, tuple[TableFile | NetcdfFile, int]] = {}
 
     def families() -> Iterator[Family]:
@@ -125,7 +130,7 @@ def _cleaned(
                     file, division = _divided(path, name, request, job)
             except Exception as error:  # one file's failure never stops the others
                 place = "" if isinstance(error, InputError) else f"{path}. "
-                run.failures.append(f"Not read: {place}{_in_words(error)}")
+                run.failures.append(f"Not read: {place}{failure_in_words(error)}")
                 continue
             waiting[name], run.left_out[name] = (file, len(division.tasks)), division.left_out
             yield from division.as_share(1 / len(paths))
@@ -142,6 +147,7 @@ def _cleaned(
 def _divided(
     path: str, name: str, request: Request, job: Job
 ) -> tuple[TableFile | NetcdfFile, Division]:
+    """Return the opened file and its tasks. It is read with the options of its saved fits."""
     before = job.earlier.how_read(name) if job.earlier else {}
     settings = replace(job.settings, by=job.settings.by or before.get("by", []))
 
@@ -157,7 +163,7 @@ def _divided(
 
 
 def _unless_of_another_sensor(outcomes: list[Outcome]) -> list[Outcome]:
-    """One file's outcomes. The fits that it took on a guess are given up if one does not suit."""
+    """Return one file's outcomes, giving up the fits taken on a guess if one does not suit."""
     for each in outcomes:
         unlike = sum(event.length for event in each.events if event.kind in _OF_ANOTHER_SENSOR)
         if (loan := each.task.loan) and loan.is_guess and unlike > each.count / 2:
@@ -172,6 +178,7 @@ def _unless_of_another_sensor(outcomes: list[Outcome]) -> list[Outcome]:
 
 
 def _entry(outcome: Outcome) -> Entry:
+    """Return the series' record for fits.json."""
     task, options = outcome.task, outcome.task.options
     return outcome.kept.record | {
         **({"reading": task.how_read} if task.how_read else {}),
@@ -186,14 +193,8 @@ def _entry(outcome: Outcome) -> Entry:
     }
 
 
-def _in_words(error: Exception) -> str:
-    if isinstance(error, OSError) and error.strerror:
-        return f"{error.strerror}."
-    return str(error) if isinstance(error, InputError) else describe(error)
-
-
 def _sources(given: list[str], out: Path, run: CleaningRun) -> dict[str, str]:
-    """Each file's path, by its name in the output. A folder stands for the tables in it."""
+    """Return each file's path, by its name in the output. A folder stands for its tables."""
     found: dict[Path, Path] = {}  # from each path, as it may be given twice
     for path in map(at_home, given):
         if str(path) == "-":
@@ -219,7 +220,7 @@ def _sources(given: list[str], out: Path, run: CleaningRun) -> dict[str, str]:
 
 
 def _tables_in(folder: Path, out: Path, run: CleaningRun) -> dict[Path, Path]:
-    """Each with its name within the folder. The `run` is told of all else that is not hidden."""
+    """Return each table's name within the folder, and tell the `run` what is skipped."""
     results, tables = ResultsFolder(out.resolve()), {}
     is_all_in_out = folder.resolve().is_relative_to(results.path)
     for path in sorted(folder.rglob("*")):
@@ -234,7 +235,7 @@ def _tables_in(folder: Path, out: Path, run: CleaningRun) -> dict[Path, Path]:
                 run.skip(path, "in the folder for the results")
         elif is_about_a_cleaning(path):
             run.skip(path, "the account of an earlier cleaning")
-        elif path.suffix.lower() not in _TABLES.split():
+        elif path.suffix.lower() not in _TABLE_SUFFIXES.split():
             run.skip(path, "not named as a table; give it by name to have it read")
         else:
             tables[path] = name

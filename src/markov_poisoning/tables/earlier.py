@@ -1,4 +1,4 @@
-"""The saved fits of earlier cleanings, and which of them a new series may use.
+"""The saved fits of earlier cleanings are kept here, and are lent to new series.
 
 A file's own fit is that of the same name, or of the same name but for a date. Any other is a guess.
 It is made only if no other file could be meant, and is given up if the new values speak against it.
@@ -29,7 +29,8 @@ from markov_poisoning.tables.events import DATE_IN_A_NAME, Decision
 from markov_poisoning.tables.settings import Gap, Settings, checked_gap
 
 FITS = "fits.json"
-# A fit's record, with its "file", "group" and "column". Its "origin" is the file that was fitted.
+# An entry is a fit's record, with its "file", "group" and "column".
+# Its "origin" is the file that was fitted.
 Entry = dict[str, Any]
 
 SAME, OF_ANOTHER_DATE, ALIKE, UNRELATED = range(4)  # how two files' names compare
@@ -39,19 +40,20 @@ _FIT_IT = "If it is a new sensor, clean it without --using, into the folder that
 
 @cache
 def _parts(name: str) -> list[str]:
-    """The words and numbers in a file's name, without its dates and its suffixes."""
+    """Return the words and numbers in a file's name, without its dates and its suffixes."""
     stem = name_of_copy(Path(name)).with_suffix("").as_posix() if Path(name).name else ""
     return re.findall(r"\d+|[^\W\d_]+", DATE_IN_A_NAME.sub(" ", stem).casefold())
 
 
 def distance(name: str, other: str) -> tuple[int, int]:
-    """How two files' names compare; and if they are alike, in how many parts they differ."""
+    """Return how two files' names compare, and if they are alike, in how many parts they differ."""
     if name == other:
         return SAME, 0
     if _parts(name) == _parts(other):
         return OF_ANOTHER_DATE, 0
     ours, theirs = Counter(_parts(name)), Counter(_parts(other))
-    fewer, more = sorted(({x for x in parts if x.isalpha()} for parts in (ours, theirs)), key=len)
+    our_words, their_words = set(filter(str.isalpha, ours)), set(filter(str.isalpha, theirs))
+    fewer, more = sorted((our_words, their_words), key=len)
     if fewer == more or (fewer and fewer < more):
         return ALIKE, (ours - theirs).total() + (theirs - ours).total()
     return UNRELATED, 0
@@ -66,13 +68,14 @@ def _distance_to(entry: Entry, file: str) -> tuple[int, int]:
 
 
 def _nearest(entries: list[Entry], file: str) -> list[Entry]:
+    """Return the entries whose files are named most like this `file`."""
     least = min((_distance_to(each, file) for each in entries), default=None)
     return [each for each in entries if _distance_to(each, file) == least]
 
 
 @dataclass(frozen=True)
 class Loan:
-    """A saved fit for a new series, and what was kept beside it."""
+    """This is a saved fit that is lent to a new series, with what was kept beside it."""
 
     saved: Saved | Fit  # the first is of numbers, and the second of labels
     file: str  # whose it was
@@ -93,7 +96,7 @@ class Loan:
         return None if isinstance(self.saved, Fit) else self.saved.ending
 
     def require_later(self, axis: Axis) -> None:
-        """Two files with values for the same times may be of two sensors."""
+        """Refuse a guess if the times overlap, since the files may then be of two sensors."""
         if self.is_guess and not sequel(self.ending, axis).follows:
             raise InputError(self.refusal("its times do not come after that file's"))
 
@@ -106,7 +109,7 @@ class Loan:
 
 @dataclass(frozen=True)
 class SavedFits:
-    """What fits.json holds."""
+    """This is what fits.json holds."""
 
     entries: list[Entry]
     decisions: list[Decision]
@@ -129,16 +132,14 @@ class SavedFits:
 
     def write(self, path: Path) -> None:
         stored = [{"row": x.as_stored(), "matched": x in self.matched} for x in self.decisions]
-        fits, decisions = (
-            ",\n".join(json.dumps(each, allow_nan=False) for each in listed)
-            for listed in (self.entries, stored)
-        )
+        fits = ",\n".join(json.dumps(entry, allow_nan=False) for entry in self.entries)
+        decisions = ",\n".join(map(json.dumps, stored))
         head = f'{{"format_version": {VERSION}, "fits": ['
         write_text(path, f'{head}\n{fits}\n], "decisions": [\n{decisions}\n]}}\n')
 
 
 def renewed(old: Iterable[Entry], new: list[Entry]) -> list[Entry]:
-    """The `new` fits, after the `old` ones that they neither replace nor continue.
+    """Return the `new` fits, after the `old` ones that they neither replace nor continue.
 
     So a sensor that is silent today still has its fit tomorrow.
     """
@@ -152,7 +153,7 @@ def renewed(old: Iterable[Entry], new: list[Entry]) -> list[Entry]:
 
 
 def shortened(old: list[Entry], new: list[Entry]) -> list[str]:
-    """A sentence for each file whose new fit takes over from one of a far longer stretch."""
+    """Return a sentence for each file whose new fit takes over from one of far more values."""
 
     def series(entry: Entry) -> str:
         return json.dumps([_parts(_origin(entry)), entry["group"], entry["column"]])
@@ -168,7 +169,7 @@ def shortened(old: list[Entry], new: list[Entry]) -> list[str]:
 
 
 class Earlier:
-    """The fits in an earlier results folder, as they are lent to today's `files`."""
+    """These are the fits in an earlier results folder, which are lent to today's `files`."""
 
     def __init__(
         self, folder: str, files: list[str], columns_of: Callable[[str], list[str]]
@@ -194,21 +195,28 @@ class Earlier:
                     )
 
     def causes_of(self, file: str, column: str) -> tuple[str, ...]:
-        """The columns that it depended on, in the most similar file."""
+        """Return the columns that this one depended on, in the most similar file."""
         nearest = _nearest(self.columns.get(column, []), file)
         return tuple(nearest[-1].get("depends_on", ())) if nearest else ()
 
     def how_read(self, file: str) -> dict[str, Any]:
-        """The options on which the series of the most similar files agree, `by` among them."""
+        """Return the reading options, `by` among them, on which the most similar files agree."""
         nearest = _nearest(self.fits.entries, file)
         first, *others = [each.get("reading", {}) for each in nearest] or [{}]
-        agreed = {key: x for key, x in first.items() if all(o.get(key) == x for o in others)}
+        agreed = {
+            key: value
+            for key, value in first.items()
+            if all(other.get(key) == value for other in others)
+        }
         common = [
-            x for x in first.get("missing", []) if all(x in o.get("missing", []) for o in others)
+            code
+            for code in first.get("missing", [])
+            if all(code in other.get("missing", []) for other in others)
         ]
         return agreed | {"missing": common}
 
     def loan_for(self, file: str, group: list[str], column: str) -> Loan:
+        """Return the saved fit that a series continues, or refuse if that is in doubt."""
         of_series = [each for each in self.columns.get(column, []) if each["group"] == group]
         if not of_series:
             raise InputError(f"It has no saved fit. {_FIT_IT}")

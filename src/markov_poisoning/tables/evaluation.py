@@ -1,4 +1,4 @@
-"""What becomes of each series of a table: its fit, flags, repairs and events, on many cores."""
+"""Each series of a table gets its fit, flags, repairs and events here, on many cores."""
 
 import warnings
 from collections.abc import Callable, Generator, Iterable, Iterator
@@ -37,6 +37,7 @@ from markov_poisoning.tables.tasks import Family, Task, as_labels
 DECIDED, INHERITED = "decided", "inherited"  # the kinds of the events that the user imposed
 _NO_RULING = 0
 _JITTER = 0.1  # of a step: a logger's clock may make a gap longer by so much
+_WHOLE_WORK = 1.000001  # for the progress bar: the tasks' shares may add up to just over one
 _SIZE_FORMAT = ".6g"  # of an event's size, by convention
 
 # It returns what the caller wants to keep of a fit, which is a `Fit` only if it is of labels.
@@ -45,6 +46,8 @@ Keep = Callable[[FittedSeries | Fit], Any]
 
 @dataclass(frozen=True, eq=False)
 class Outcome:
+    """This is what became of one series."""
+
     task: Task
     repaired: Array  # by the task's rows
     flags: Integers
@@ -61,6 +64,7 @@ class Outcome:
 
     @classmethod
     def unevaluated(cls, task: Task, failure: str) -> "Outcome":
+        """Return an outcome that leaves every value as it is, and judges none."""
         flags = np.where(np.isnan(task.values), MISSING, NOT_EVALUATED)
         if failure and np.isnan(task.values).all():  # its cells could not be read
             flags[:] = NOT_EVALUATED
@@ -68,11 +72,11 @@ class Outcome:
 
     @property
     def is_silent(self) -> bool:
-        """Whether a sensor that has a saved fit has sent no value."""
+        """Return whether a sensor that has a saved fit has sent no value."""
         return bool(self.task.loan) and not (self.count or self.failure)
 
     def in_brief(self) -> "Outcome":
-        """Without its arrays, once they are written."""
+        """Return the outcome without its arrays, which are not needed once they are written."""
         task = replace(self.task, rows=np.empty(0, dtype=np.intp), values=np.empty(0))
         return replace(self, task=task, repaired=task.values, flags=task.rows)
 
@@ -94,7 +98,7 @@ def gathered(outcomes: list[Outcome], column: Any, length: int) -> tuple[Array, 
 
 
 class _Rulings:
-    """The flags that the user imposes on a series' rows, by decisions and through `depends_on`."""
+    """These are the flags that the user imposes on rows, by decisions and by `depends_on`."""
 
     def __init__(self, task: Task, prepared: Prepared, causes: list[Outcome]) -> None:
         self.flags = np.full(len(task.rows), _NO_RULING)
@@ -106,28 +110,28 @@ class _Rulings:
         axis, dates = prepared.axis, prepared.how_read.get("dates")
         for decision in task.decisions:
             inside = within(moments_of(axis), decision.start, decision.end, dates)
-            if len(rows := np.flatnonzero(axis.by_row(inside.astype(float)) == 1)):
+            rows = np.flatnonzero(axis.by_row(inside.astype(float)) == 1)
+            if len(rows):
                 self.flags[rows], self.is_decided[rows] = decision.flag, True
                 self.matched.append(decision)
         # A last row that holds the values' sum is not on the axis.
-        self.flags, self.is_decided = (
-            each[: len(axis.places)] for each in (self.flags, self.is_decided)
-        )
+        self.flags = self.flags[: len(axis.places)]
+        self.is_decided = self.is_decided[: len(axis.places)]
 
     def known(self) -> Array | None:
-        """As `fit` takes them. An inherited doubt does not save a value from its own fit."""
+        """Return them as `fit` takes `known`. An inherited doubt does not make a value clean."""
         known = np.select([self.flags == BAD, self.is_decided], [1.0, 0.0], np.nan)
         return None if np.isnan(known).all() else known
 
     def kinds(self, axis: Axis) -> np.ndarray:
-        """For each value on the axis, the kind of its ruling, or an empty text."""
+        """Return the kind of the ruling for each value on the axis, or "" where there is none."""
         rows = axis.rows()
         is_ruled = (self.flags[rows] != _NO_RULING) & (rows >= 0)
         return np.select([is_ruled & self.is_decided[rows], is_ruled], [DECIDED, INHERITED], "")
 
 
 def _outcomes_of(family: Family, keep: Keep) -> list[Outcome]:
-    """Whatever goes wrong is a failure of one series alone."""
+    """Return a family's outcomes. Whatever goes wrong is a failure of one series alone."""
     done: list[Outcome] = []
     token = HAS_OWN_BAR.set(True)
     for task in family:
@@ -136,12 +140,14 @@ def _outcomes_of(family: Family, keep: Keep) -> list[Outcome]:
         try:
             done.append(_outcome(task, causes, keep))
         except Exception as error:
-            done.append(Outcome.unevaluated(task, _in_words(error)))
+            done.append(Outcome.unevaluated(task, failure_in_words(error)))
     HAS_OWN_BAR.reset(token)
     return done
 
 
-def _in_words(error: Exception) -> str:
+def failure_in_words(error: Exception) -> str:
+    if isinstance(error, OSError) and error.strerror:
+        return f"{error.strerror}."
     return str(error) if isinstance(error, InputError) else describe(error)
 
 
@@ -276,7 +282,7 @@ def _evaluated(
     repaired: Array,
     runs: dict[int, dict[str, Any]],
 ) -> Outcome:
-    """From the flags, repairs and runs on the time axis to an outcome on the task's rows."""
+    """Return the outcome on the task's rows, from flags, repairs and runs on the time axis."""
     outcome, placed = Outcome.unevaluated(task, ""), np.flatnonzero(axis.places >= 0)
     outcome.flags[placed] = flags[axis.places[placed]]
     is_replaced = np.isin(outcome.flags[placed], (BAD, MISSING))
@@ -318,14 +324,14 @@ def _events(
 
 
 def _seconds(axis: Axis) -> Array | None:
-    """The time of each value since the first, if the series has a clock."""
+    """Return each value's time since the first, or None if the series has no clock."""
     if axis.times is None or axis.times.dtype.kind not in "mM":
         return None
     return (axis.times - axis.times[0]).total_seconds().to_numpy()
 
 
 def _gap_before(task: Task, fit: FittedSeries) -> tuple[int, float]:
-    """The steps without a sound value just before new values, and the seconds in one step."""
+    """Return the steps without a sound value just before new values, and a step's seconds."""
     sequel = fit.sequel
     if not (task.loan and sequel and sequel.follows):
         return 0, 0.0
@@ -338,12 +344,13 @@ def _gap_before(task: Task, fit: FittedSeries) -> tuple[int, float]:
 def _long_gaps(
     axis: Axis, is_sound: Flags, longest: Gap | None, before: tuple[int, float]
 ) -> tuple[Flags, int]:
-    """Whether each value lies in a gap beyond the `longest`; and the steps of the last open gap.
+    """Return which values lie in gaps beyond the `longest`, and the last open gap's steps.
 
     A gap is a run of missing and bad values. It lasts from one sound value to the next, less the
     one step that would lie between them anyway.
     """
-    (earlier_steps, earlier_step), clock = before, axis.clock()
+    earlier_steps, earlier_step = before
+    clock = axis.clock()
     last_sound = clock[is_sound].max(initial=-1 - earlier_steps)
     too_long, open_gap = np.full(len(clock), False), int(clock[-1] - last_sound)
     if longest is None:
@@ -353,7 +360,8 @@ def _long_gaps(
     if isinstance(longest, pd.Timedelta):
         times, limit = _seconds(axis), longest.total_seconds()
         step = float(np.median(np.diff(times))) if len(times) > 1 else earlier_step
-    with_ends = np.concatenate([[-(1 + earlier_steps) * step], times, [times[-1] + step]])
+    last_sound_before, first_after = -(1 + earlier_steps) * step, times[-1] + step
+    with_ends = np.concatenate([[last_sound_before], times, [first_after]])
     for start, stop in runs_of(~is_sound):
         length = with_ends[stop + 1] - with_ends[start] - step
         too_long[start:stop] = length > limit + _JITTER * step
@@ -363,13 +371,13 @@ def _long_gaps(
 def outcomes_of(
     families: Iterable[Family], keep: Keep, cores: int | None
 ) -> Generator[Outcome, None, None]:
-    """In order. Tasks are taken only as workers need them, so files are read one by one."""
+    """Yield the outcomes in order. Tasks are taken, and files read, only as workers need them."""
     from joblib import Parallel, delayed
     from joblib.externals.loky.process_executor import TerminatedWorkerError
 
     jobs = Parallel(cores or -1, return_as="generator", batch_size=1, max_nbytes=None)
     form = "cleaning {bar} {percentage:3.0f}% {elapsed}, {remaining} left"
-    with tqdm(total=1.000001, bar_format=form, leave=False, disable=None) as bar:
+    with tqdm(total=_WHOLE_WORK, bar_format=form, leave=False, disable=None) as bar:
         results = jobs(delayed(_outcomes_of)(family, keep) for family in families)
         try:
             for outcomes in results:

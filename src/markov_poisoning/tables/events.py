@@ -1,4 +1,4 @@
-"""Lists of periods: the events that a cleaning found, and the decisions that overrule it.
+"""The events that a cleaning finds, and the decisions that overrule it, are lists of periods.
 
 Both have one form, so that a row of events.csv becomes a decision by a change of its verdict.
 """
@@ -8,7 +8,7 @@ import re
 from collections.abc import Iterable
 from dataclasses import dataclass, field, fields
 from functools import cached_property
-from itertools import dropwhile
+from itertools import dropwhile, islice
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -40,7 +40,7 @@ _LAST_MOMENT = pd.Timedelta(days=1) - pd.Timedelta(microseconds=1)  # of a day
 
 
 class Event(NamedTuple):
-    """A burst of bad values, or a stretch of suspect ones. Its start and end both belong to it."""
+    """This is a burst of bad values or a stretch of suspect ones, with both ends included."""
 
     file: str
     group: str
@@ -54,12 +54,12 @@ class Event(NamedTuple):
 
 
 def moments_of(axis: Axis) -> pd.Index:
-    """The times of a series' values; or, if it has none, their positions from 1."""
+    """Return the times of a series' values; or, if it has none, their positions from 1."""
     return pd.RangeIndex(1, len(axis.values) + 1) if axis.times is None else axis.times
 
 
 def within(moments: pd.Index, start: str, end: str, dates: str | None = None) -> Flags:
-    """Whether each moment lies from `start` to `end`. An empty one leaves that side open.
+    """Return whether each moment lies from `start` to `end`. An empty one leaves that side open.
 
     An end that is only a date takes in its whole day. Ends of another kind than the moments, such
     as dates for a series without times, match none of them.
@@ -77,7 +77,7 @@ def within(moments: pd.Index, start: str, end: str, dates: str | None = None) ->
 
 
 def _moment(text: str, like: pd.Index, dates: str | None) -> Any:
-    """The text as a moment of the same kind as those that it is `like`, or else None."""
+    """Return the text as a moment of the same kind as those that it is `like`, or else None."""
     readings = _readings(text)
     if len(readings) > 1 and dates not in readings:
         return None
@@ -85,29 +85,32 @@ def _moment(text: str, like: pd.Index, dates: str | None) -> Any:
     if isinstance(moment, pd.Timestamp) and like.dtype.kind == "M":
         if moment.tz and like.tz:
             return moment
-        return moment.tz_localize(None).tz_localize(like.tz, True, "shift_forward")
+        local = moment.tz_localize(None)
+        return local.tz_localize(like.tz, ambiguous=True, nonexistent="shift_forward")
     if isinstance(moment, pd.Timedelta) and like.dtype.kind == "m":
         return moment
     return moment if isinstance(moment, float) and like.dtype.kind in "fiu" else None
 
 
 def _readings(text: str) -> dict[str, Any]:
-    """The different moments that a text may stand for, by the order of its day and month."""
+    """Return the moments that a text may stand for, by the order of its day and month."""
     try:
         if _ISO_DATE.match(text):
             return {"": pd.Timestamp(text)}
         if _DURATION.fullmatch(text):
-            return {"": pd.Timedelta(text + ":00" * (text.count(":") == 1))}
+            has_seconds = text.count(":") > 1
+            return {"": pd.Timedelta(text if has_seconds else f"{text}:00")}
         return {"": float(text)}
     except (ValueError, OverflowError):
         found = read_clock({"date": pa.array([text])}, None)
     moments = {order: times[0] for order, times in found.items() if not times.hasnans}
-    return moments if len(set(moments.values())) > 1 else dict(list(moments.items())[:1])
+    are_different = len(set(moments.values())) > 1
+    return moments if are_different else dict(islice(moments.items(), 1))
 
 
 @dataclass(frozen=True)
 class Decision:
-    """A verdict of the user's on a period. An empty file, group or column stands for all."""
+    """This is the user's verdict on a period. An empty file, group or column stands for all."""
 
     file: str
     group: str
@@ -122,29 +125,33 @@ class Decision:
         return _VERDICTS[self.verdict]
 
     def concerns(self, file: str, group: str, column: str) -> bool:
-        """A file may be named without its date, or with more or fewer of its folders."""
+        """Return whether it is about that series.
+
+        A file may be named without its date, or with more or fewer of its folders.
+        """
         named = "/" + self.file.replace("\\", "/")
-        is_of_file = not (self.file and file) or any(  # a table in Python has no name
-            named.endswith(own) or own.endswith(named)
-            for own in (f"/{file}", "/" + DATE_IN_A_NAME.sub("", file))
-        )
+        own_names = (f"/{file}", "/" + DATE_IN_A_NAME.sub("", file))
+        is_named = any(named.endswith(own) or own.endswith(named) for own in own_names)
+        is_of_file = is_named or not self.file or not file  # a table in Python has no name
         is_of_column = self.column.casefold() in ("", column.casefold())
         return is_of_file and is_of_column and self.group in ("", group)
 
     def as_unmatched(self) -> str:
-        """A sentence that reports it as having matched no value."""
+        """Return a sentence that reports it as having matched no value."""
         series = ", ".join(filter(None, (self.file, self.group, self.column))) or "any series"
         period = f"{self.start or 'the start'} to {self.end or 'the end'}"
         is_unclear = len(_readings(self.start)) > 1 or len(_readings(self.end)) > 1
-        advice = " Its day and month could be swapped. Write it as 2024-01-31 15:30." * is_unclear
-        return f"The decision in {self.place} matches no value of {series} from {period}.{advice}"
+        sentence = f"The decision in {self.place} matches no value of {series} from {period}."
+        if is_unclear:
+            sentence += " Its day and month could be swapped. Write it as 2024-01-31 15:30."
+        return sentence
 
     def as_stored(self) -> dict[str, str]:
         return {each.name: getattr(self, each.name) for each in fields(self)}
 
 
 def decisions_in(given: Any) -> list[Decision]:
-    """The rows of a file or of a DataFrame, in order. A later one overrules an earlier one."""
+    """Return the decisions in a file or a DataFrame. A later one overrules an earlier one."""
     if isinstance(given, str | os.PathLike):
         source = os.fspath(given)
         with about(source):
@@ -174,6 +181,7 @@ def decisions_in(given: Any) -> list[Decision]:
 
 
 def _decision(cells: dict[str, str], place: str) -> Decision:
+    """Return the decision in one row, whose `place` is named if it is refused."""
     file, group, column, start, end, verdict = (
         _as_typed(cells.get(name, "").strip()) for name in ("file", "group", "column", *_NEEDED)
     )
@@ -189,12 +197,12 @@ def _decision(cells: dict[str, str], place: str) -> Decision:
 
 
 def _as_typed(cell: str) -> str:
-    """Without the apostrophe that keeps a spreadsheet from running it as a formula."""
+    """Return the cell without the apostrophe that stops a spreadsheet from running it."""
     return re.sub(r"^'(?=[-+=@])", "", cell)
 
 
 def read_events(path: Path) -> list[Event]:
-    """The events in a file that `write_events` wrote."""
+    """Return the events in a file that `write_events` wrote."""
     cells = pd.read_csv(path, dtype=str, keep_default_na=False).map(_as_typed)
     typed = cells.astype({"length": int, "size": float})
     return [Event(*row) for row in typed.itertuples(index=False)]

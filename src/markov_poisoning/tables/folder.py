@@ -1,4 +1,4 @@
-"""The results folder: what a cleaning may replace in it, and what it adds to earlier runs.
+"""A results folder decides what a cleaning may replace, and keeps what earlier runs wrote.
 
 A hidden ledger has a line with the checksum of each file that was written. A file that is not in
 it, or that has changed since, is the user's. Runs that overlap take turns at writing.
@@ -27,7 +27,7 @@ _OPENINGS = {  # by which such files are known where the ledger does not list th
     FITS: b'"fits": [',
     EVENTS: ",".join(Event._fields).encode(),
 }
-_OPENING_BYTES = 300
+_OPENING_BYTES = 300  # enough to reach the report's title
 
 
 def _checksum(path: Path) -> str:
@@ -36,6 +36,7 @@ def _checksum(path: Path) -> str:
 
 
 def _opens_as(path: Path, kind: str) -> bool:
+    """Return whether the file starts as a cleaning's report, fits or events do."""
     if not path.is_file():
         return False
     with path.open("rb") as file:
@@ -43,13 +44,13 @@ def _opens_as(path: Path, kind: str) -> bool:
 
 
 def is_about_a_cleaning(path: Path) -> bool:
-    """Whether it is the fits, the events or the report in some results folder."""
+    """Return whether the file is the fits, the events or the report in some results folder."""
     return _opens_as(path.with_name(FITS), FITS) and any(_opens_as(path, x) for x in _OPENINGS)
 
 
 class ResultsFolder:
     def __init__(self, path: Path, copies: Iterable[Path] = ()) -> None:
-        """`copies` are the names that today's tables get. One may push the events' name aside."""
+        """Take the names of today's `copies`, one of which may push the events' name aside."""
         self.path, self._lock = path, FileLock(path / _LOCK)
         self._copies = {each.as_posix() for each in copies}
         self._ledger = self._read_ledger()
@@ -71,7 +72,7 @@ class ResultsFolder:
         return path.is_file() and not _opens_as(path, EVENTS) and self.wrote(name)
 
     def wrote(self, name: str) -> bool:
-        """Whether the file of that name is as a cleaning left it."""
+        """Return whether the file of that name is as a cleaning left it."""
         path = self.path / name
         if not path.is_file():
             return False
@@ -134,7 +135,7 @@ class ResultsFolder:
         return SavedFits.read(path) if path.exists() else SavedFits([], [], [])
 
     def add_fits(self, used: list[Entry], new: SavedFits, has_decisions: bool) -> None:
-        """Keep those of other series: the folder's own, and those of the folder that was `used`."""
+        """Save the `new` fits, and keep those of other series, from here and from those `used`."""
         with self.writing(FITS) as path:
             here = self.fits()
             # The folder's own come last, as an overlapping run may have just renewed them.
@@ -143,15 +144,17 @@ class ResultsFolder:
             SavedFits(entries, decisions, here.matched + new.matched).write(path)
 
     def add_events(self, outcomes: list[Outcome]) -> None:
-        """Keep earlier events, but for those in a period of a series that was cleaned again."""
+        """Save the new events, and keep earlier ones outside the periods cleaned again."""
         with self.writing(self.events) as path:
             spans = {each.task.name: each.span for each in outcomes if each.span is not None}
 
             def is_superseded(event: Event) -> bool:
-                span = spans.get(event[:3])
-                return span is not None and bool(
-                    within(span, event.start, "")[1] and within(span, "", event.end)[0]
-                )
+                span = spans.get((event.file, event.group, event.column))
+                if span is None:
+                    return False
+                starts_by_the_last = within(span, event.start, "")[1]
+                ends_from_the_first = within(span, "", event.end)[0]
+                return bool(starts_by_the_last and ends_from_the_first)
 
             earlier = read_events(path) if path.exists() else []
             kept = [each for each in earlier if not is_superseded(each)]

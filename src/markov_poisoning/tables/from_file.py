@@ -1,4 +1,4 @@
-"""A file's table as a source of series, and as it is written back."""
+"""A file's table is read here as a source of series, and is written back with its results."""
 
 from dataclasses import replace
 from functools import partial
@@ -13,10 +13,12 @@ import pyarrow.compute as pc
 from markov_poisoning.arrays import Array, Flags, Integers
 from markov_poisoning.errors import InputError
 from markov_poisoning.files.cells.codes import Codes, without_codes
+from markov_poisoning.files.cells.kinds import is_comment
 from markov_poisoning.files.cells.numbers import Cells, rough_numbers
 from markov_poisoning.files.formats.netcdf import dataset_in
 from markov_poisoning.files.formats.opening import open_sheet
 from markov_poisoning.files.formats.parquet import PARQUET
+from markov_poisoning.files.formats.sheet import Sheet
 from markov_poisoning.files.layout.columns import Column, Layout
 from markov_poisoning.files.layout.finding import find_layout
 from markov_poisoning.files.layout.groups import SeveralSeriesError
@@ -36,7 +38,7 @@ from markov_poisoning.tables.from_frame import NetcdfFile, with_repairs
 from markov_poisoning.tables.settings import Settings
 from markov_poisoning.tables.tasks import ColumnValues, Reader, Source
 
-# With no leading zero, and no more digits than an integer or a float keeps.
+# These numbers have no leading zero, and no more digits than an integer or a float keeps.
 _WHOLE_NUMBER = r"0|-?[1-9]\d{0,17}"
 _DECIMAL_OR_NONE = r"|-?(0|[1-9]\d{0,14})([.,]\d+)?([eE][-+]?\d+)?"
 _NO_LABEL = ("", "NA", "N/A", "NaN", "nan")  # as `fit` reads a log, where "none" may be a label
@@ -45,25 +47,44 @@ _NO_LABEL = ("", "NA", "N/A", "NaN", "nan")  # as `fit` reads a log, where "none
 def open_table(
     path: str, name: str, request: Request, settings: Settings
 ) -> "TableFile | NetcdfFile":
-    """The file at `path`. Its notes and warnings call it by `name`."""
+    """Open the file at `path`. Its notes and warnings will call it by `name`."""
     if (dataset := dataset_in(path)) is not None:
         return NetcdfFile(path, dataset, request, settings)
     return TableFile(path, name, request, settings)
 
 
 def column_names(path: str, request: Request | None = None) -> list[str]:
-    """Those of a file's columns, or none if it cannot be read."""
+    """Return the names of a file's columns, or none if it cannot be read."""
     request = request or Request()
     try:
         if (dataset := dataset_in(path)) is not None:
             return list(map(str, dataset))
-        return list(_named(find_layout(open_sheet(path, request), request)))
+        return list(_named(_layout_of(open_sheet(path, request), request)))
     except Exception:  # the file is reported when its turn comes
         return []
 
 
+def _layout_of(sheet: Sheet, request: Request) -> Layout:
+    """Return the sheet's layout. A table of nothing but words has its names in its first row."""
+    layout = find_layout(sheet, request)
+    if sheet.header or any(each.kind not in ("text", "missing") for each in layout.columns):
+        return layout
+    rows = (
+        (line, cells)
+        for line, cells in sheet.rows()
+        if line >= (request.header or 1) and any(cells) and not is_comment(cells[0])
+    )
+    line, first = next(rows)
+    has_names = request.header != 0
+    columns = [
+        Column(index, cell if has_names else "", "", [], "text", [cell])
+        for index, cell in enumerate(first)
+    ]
+    return Layout(line + 1, columns, [], (line,)) if has_names else Layout(line, columns, [])
+
+
 def _named(layout: Layout) -> dict[str, Column]:
-    """The columns, each under a name of its own. One that has none goes by its number."""
+    """Return the columns, each under a name of its own. One that has none goes by its number."""
     named: dict[str, Column] = {}
     for column in layout.columns:
         named[unused(column.name or str(column.index + 1), named)] = column
@@ -71,10 +92,12 @@ def _named(layout: Layout) -> dict[str, Column]:
 
 
 class TableFile:
+    """This is a file of rows and columns, such as CSV, a workbook or Parquet."""
+
     def __init__(self, path: str, name: str, request: Request, settings: Settings) -> None:
         sheet = open_sheet(path, request)
         first_asked = next(map(str, settings.columns), None)
-        self._layout = layout = find_layout(sheet, replace(request, column=first_asked))
+        self._layout = layout = _layout_of(sheet, replace(request, column=first_asked))
         self._named, self._request = _named(layout), request
         names = {column: name for name, column in self._named.items()}
         by = [layout.one_called(str(each), "--by") for each in settings.by]
@@ -195,7 +218,7 @@ class TableFile:
         return write_table(path, self._reading.sheet, self._layout, table, additions)
 
     def results(self, outcomes: list[Outcome]) -> tuple[pd.DataFrame, pd.DataFrame]:
-        """The repaired table and its flags, for Python."""
+        """Return the repaired table and its flags, as DataFrames."""
         cleaned, columns = {each.task.column for each in outcomes}, {}
         for name, column in self._named.items():
             cells = self._table.cells[column]
@@ -224,7 +247,7 @@ class _LabelAddition(Addition):
 
 
 def _exactly(cells: Cells) -> Any:
-    """Cells as numbers if those hold all that they say, and else as text, as a zip code needs."""
+    """Return the cells as numbers if nothing is lost, and else as text, as a zip code needs."""
 
     def are_all(pattern: str) -> bool:
         return bool(pc.all(pc.match_substring_regex(cells, f"^({pattern})$")).as_py())

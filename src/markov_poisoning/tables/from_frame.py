@@ -1,4 +1,4 @@
-"""DataFrames and xarray's variables as sources of series, and as they are given back."""
+"""DataFrames and xarray's variables are read here as sources of series, and are given back."""
 
 from dataclasses import replace
 from functools import partial
@@ -33,11 +33,12 @@ from markov_poisoning.tables.settings import Settings
 from markov_poisoning.tables.tasks import ColumnValues, Reader, Source
 
 _CELLS_JUDGED = 1000  # at the top of a column of text, to see whether it holds numbers
+_LEAST_ROWS_A_GROUP = 5  # on average, by convention. With fewer, a column names rows and not series
 _OPTIONS_OF_TEXT = ("time", "time_format", "dates", "decimal", "sheet", "header", "separator")
 
 
 class Frame:
-    """A DataFrame of pandas, polars or Arrow."""
+    """This is a DataFrame of pandas, polars or Arrow, as a source of series."""
 
     def __init__(
         self, given: Any, settings: Settings, codes: Codes, units: dict[Any, str] | None = None
@@ -67,7 +68,7 @@ class Frame:
         self._times = self._find_times(settings)
 
     def _find_times(self, settings: Settings) -> pd.Index:
-        """The other levels of a (time, station) index tell groups apart, unasked."""
+        """Return each row's time. The other levels of a (time, station) index become groups."""
         frame, index = self._frame, self._frame.index
         if isinstance(index, pd.MultiIndex) and (level := time_level(index)) is not None:
             times = index.get_level_values(level)
@@ -94,14 +95,15 @@ class Frame:
 
     def reader(self, rows: Integers) -> tuple[Integers, Reader]:
         for label in filter(self._names_series, self._frame):
-            if 1 < self._frame[label].iloc[rows].nunique() <= len(rows) / 5:
+            groups = self._frame[label].iloc[rows].nunique()
+            if 1 < groups <= len(rows) / _LEAST_ROWS_A_GROUP:
                 raise InputError(
                     f"holds several series, told apart by {label!r}. Pass by={label!r}."
                 )
         return rows, partial(self._read, rows)
 
     def _names_series(self, label: Any) -> bool:
-        """Whether it is named as a station or the like, and is no measurement."""
+        """Return whether the column is named as a station or the like, and is no measurement."""
         if label in self.asked or not SERIES_NAME.fullmatch(str(label)):
             return False
         return bool(self.columns[label] or tasks.why_not_measured(str(label), self.rough(label)))
@@ -120,7 +122,7 @@ class Frame:
         return ColumnValues(prepared.axis.by_row(prepared.axis.values), lambda: prepared)
 
     def results(self, outcomes: list[Outcome]) -> tuple[Any, Any]:
-        """The repaired table and its flags. The columns that were left out are the given ones."""
+        """Return the repaired table and its flags. Columns that were left out stay as given."""
         if library_of(self._given) == "pyarrow":  # whole numbers with gaps would become floats
             return with_repairs(self._given.to_pandas(integer_object_nulls=True), outcomes)
         repaired, flags = with_repairs(self._frame, outcomes)
@@ -147,17 +149,21 @@ def _holds_words(column: pd.Series, codes: Codes) -> bool:
 
 
 def _why_no_numbers(column: pd.Series) -> str:
-    """Nothing if it holds numbers. One with a few words among them fails later, by their place."""
+    """Return why the column holds no numbers, or "" if it mostly does.
+
+    One with a few words among its numbers fails later, when the first word's place can be named.
+    """
     kind = column.dtype.kind
     if kind in "OU" and not isinstance(column.dtype, pd.CategoricalDtype):
         seen = column.dropna().iloc[:_CELLS_JUDGED]
-        if pd.to_numeric(seen.astype(str), errors="coerce").notna().sum() > len(seen) / 2:
+        is_number = pd.to_numeric(seen.astype(str), errors="coerce").notna()
+        if is_number.sum() > len(seen) / 2:
             return ""
     return "" if kind in "fiu" else {"b": tasks.FLAG, "M": tasks.TIME}.get(kind, tasks.TEXT)
 
 
 def _is_changed(outcome: Outcome) -> bool:
-    """Whether it was fitted, or else has values to take out."""
+    """Return whether the series was fitted, or else has values to take out."""
     return bool(outcome.kept or outcome.flagged or (outcome.flags == MISSING).any())
 
 
@@ -166,7 +172,7 @@ def _changed_columns(outcomes: list[Outcome]) -> list[Any]:
 
 
 def with_repairs(frame: pd.DataFrame, outcomes: list[Outcome]) -> tuple[Any, Any]:
-    """A copy of the frame with the repairs in place, and a frame of its flags."""
+    """Return a copy of the frame with the repairs in place, and a frame of its flags."""
     repaired = frame.copy()
     flags = pd.DataFrame(NOT_EVALUATED, frame.index, frame.columns, dtype=np.int8)
     changed = _changed_columns(outcomes)
@@ -184,7 +190,7 @@ def with_repairs(frame: pd.DataFrame, outcomes: list[Outcome]) -> tuple[Any, Any
 
 
 class Variables:
-    """An xarray object. Variables with the same dimensions make a table, with a row for a cell."""
+    """This is an xarray object. Its variables that share dimensions make one table of cells."""
 
     def __init__(self, given: Any, settings: Settings, codes: Codes) -> None:
         self._given = self.whole = given
@@ -222,7 +228,7 @@ class Variables:
         return frame
 
     def _labels(self, dimension: Any) -> pd.Index:
-        """The names of the stations, say. NetCDF may keep them beside the dimension, as bytes."""
+        """Return a dimension's labels. NetCDF may keep them in a variable beside it, as bytes."""
         index = self.whole.get_index(dimension)
         if dimension not in self.whole.coords:
             for each in self.whole.variables.values():
@@ -233,7 +239,7 @@ class Variables:
         return index.map(lambda x: x.decode(errors="replace") if isinstance(x, bytes) else x)
 
     def repairs_and_flags(self, outcomes: list[Outcome], label: Any) -> tuple[Any, Any]:
-        """For one variable, with neither its packing nor its attributes."""
+        """Return one variable's repairs and flags, without its packing or its attributes."""
         array = self.whole[label]
         own = [each for each in outcomes if each.task.column == label]
         repaired, flags = with_repairs(pd.DataFrame({label: array.to_numpy().ravel()}), own)
@@ -243,6 +249,7 @@ class Variables:
         )
 
     def results(self, outcomes: list[Outcome]) -> tuple[Any, Any]:
+        """Return the repaired object and its flags, as a Dataset or a DataArray like the given."""
         repaired, flags = self.whole.copy(), self.whole.coords.to_dataset()
         changed = _changed_columns(outcomes)
         for label, array in self.whole.items():
@@ -256,7 +263,7 @@ class Variables:
 
 
 def _time_dimension(whole: Any, by: list[Any]) -> tuple[Any, pd.Index]:
-    """The dimension of dates, or else the only one left; and its times, named "time"."""
+    """Return the dimension of dates, or else the only one left, with its times."""
     indexes = {each: times_of(whole, each) for each in whole.dims if each not in by}
     dated = [
         x for x, index in indexes.items() if index.dtype.kind in "mM" or str(x).lower() == "time"
@@ -271,6 +278,8 @@ def _time_dimension(whole: Any, by: list[Any]) -> tuple[Any, pd.Index]:
 
 
 class NetcdfFile(Variables):
+    """This is a NetCDF file, whose copy gets two more variables for each that is cleaned."""
+
     def __init__(self, path: str, dataset: Any, request: Request, settings: Settings) -> None:
         for name in _OPTIONS_OF_TEXT:
             if getattr(request, name) is not None and not request.borrowed:

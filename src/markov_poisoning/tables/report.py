@@ -1,4 +1,4 @@
-"""report.html: what needs a look, and then every series, in one file that opens offline."""
+"""report.html shows what needs a look, and then every series, in one file that opens offline."""
 
 import io
 import math
@@ -42,7 +42,7 @@ _WHAT_HAPPENED = {
 
 @dataclass(frozen=True)
 class Section:
-    """All that is kept of a fit. A worker makes it, so that no fit need outlive its task."""
+    """This is all that is kept of a fit. A worker makes it, so that no fit outlives its task."""
 
     record: dict[str, Any]
     picture: str  # a PNG, in base 64
@@ -88,13 +88,13 @@ def _as_png(figure: "Figure") -> tuple[str, tuple[int, int]]:
 
 
 def _worst_events(outcome: Outcome, verdict: str) -> list[Event]:
-    """As a sum of squared errors would rank them."""
+    """Return the worst few events of a verdict, as a sum of squared errors would rank them."""
     events = (each for each in outcome.events if each.verdict == verdict)
     return sorted(events, key=lambda each: -abs(each.size) * math.sqrt(each.length))[:_LISTED]
 
 
 def _leading_events(series: list[Outcome], verdict: str) -> list[tuple[int, Event]]:
-    """Each with its series' number. The longest come first, since sizes have different units."""
+    """Return the events with their series' numbers, longest first, as sizes differ in unit."""
     events = [
         (number, event)
         for number, outcome in enumerate(series, 1)

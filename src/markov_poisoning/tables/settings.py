@@ -1,4 +1,4 @@
-"""What was asked of a cleaning: which columns, in which groups, and with what options for each."""
+"""The user's settings for a cleaning are checked here: its columns, groups and options."""
 
 import os
 import re
@@ -26,7 +26,7 @@ Gap: TypeAlias = int | pd.Timedelta  # a number of rows, or a time
 
 @dataclass(frozen=True)
 class ColumnOptions:
-    """None stands for an option that was not given, for which a saved fit's own then holds."""
+    """These are one column's options. Where one is None, that of a saved fit holds."""
 
     tolerance: float | None = None
     model: Choices = field(default_factory=Choices)
@@ -41,6 +41,8 @@ class ColumnOptions:
 
 @dataclass(frozen=True)
 class Settings:
+    """These say which columns to clean, in which groups, and with what options."""
+
     columns: list[Any]  # none for all that are measured
     by: list[Any]
     usual: ColumnOptions
@@ -51,7 +53,7 @@ class Settings:
     def of(
         cls, columns: Any, by: Any, options: Any, tolerance: Any, model: Any, max_gap: Any
     ) -> "Settings":
-        """`options` maps a column to its own, or is a YAML file that does."""
+        """Return checked settings. `options` is a mapping by column, or a YAML file of one."""
         usual = ColumnOptions(
             None if tolerance is None else checked_tolerance(tolerance),
             checked_choices(model),
@@ -86,7 +88,7 @@ class Settings:
                     raise InputError(f"The options name {name!r}, which is no column. {advice}")
 
     def without_effect(self, cleaned: Iterable[Any]) -> list[str]:
-        """A sentence for each column that has options, and is not among those `cleaned`."""
+        """Return a sentence for each column that has options but is not among those `cleaned`."""
         folded = {str(name).casefold() for name in cleaned}
         return [
             f"The options for {name} had no effect, as that column was left out."
@@ -102,7 +104,7 @@ def listed(given: Any) -> list[Any]:
 
 
 def causes_first(depends_on: Mapping[str, Iterable[str]]) -> list[str]:
-    """The columns' names, casefolded, with each after those that it depends on."""
+    """Return the columns' names, casefolded, with each after those that it depends on."""
     graph = {name.casefold(): map(str.casefold, causes) for name, causes in depends_on.items()}
     try:
         return list(TopologicalSorter(graph).static_order())
@@ -112,6 +114,7 @@ def causes_first(depends_on: Mapping[str, Iterable[str]]) -> list[str]:
 
 
 def checked_gap(given: Any) -> Gap | None:
+    """Return the longest gap to fill, as a number of rows or as a time."""
     if given is None:
         return None
     text = str(given).strip()
@@ -120,7 +123,8 @@ def checked_gap(given: Any) -> Gap | None:
     try:
         # pandas would take a bare number for nanoseconds, and has no lower case for days or weeks.
         if re.search("[a-zA-Z:]", text):
-            gap = pd.Timedelta(re.sub(r"(?<=[\d ])[dw](?![a-z])", lambda m: m[0].upper(), text))
+            capitalised = re.sub(r"(?<=[\d ])[dw](?![a-z])", lambda unit: unit[0].upper(), text)
+            gap = pd.Timedelta(capitalised)
             if gap >= pd.Timedelta(0):
                 return gap
     except (ValueError, OverflowError):
@@ -132,6 +136,7 @@ def checked_gap(given: Any) -> Gap | None:
 
 
 def _column_options(own: Any, usual: ColumnOptions) -> ColumnOptions:
+    """Return the `usual` options, overruled by a column's `own`."""
     if not isinstance(own, Mapping):
         raise InputError(f"Its options are {own!r:.60}. Give a mapping, such as {{tolerance: 5}}.")
     for key in own:

@@ -1,4 +1,4 @@
-"""A table divided into series: its rows grouped, its columns chosen, and a task made of each.
+"""A table is divided here into series, by group and by column, and a task is made of each.
 
 Files, frames and xarray's variables all come through here. Each only says how it is read.
 """
@@ -34,37 +34,51 @@ _PERHAPS_FLAG = re.compile(r"(.* )?(quality|qual|cd)( .*)?")
 _MOST_FLAGS = 10  # different values, as a flag has one digit
 _FEWEST_LEVELS = 4  # of whole numbers. A state or a switch has fewer
 _MOSTLY = 0.9  # of a counter's steps are alike, between its restarts
+_STEP_TOLERANCE = 1e-3  # relative, so that rounding does not make a counter's steps unlike
 
 
 def why_not_measured(name: str, values: Array) -> str:
-    """Nothing if it is. The `values` are those of one group, in the table's order."""
-    words = " ".join(re.findall(r"[^\W_]+", re.sub("(?<=[a-z])(?=[A-Z])", " ", name))).casefold()
+    """Return why a column is no measurement, or "" if it is one.
+
+    The `values` are those of one group, in the table's order.
+    """
     seen = present(values)
     if not len(seen):
         return "empty"
-    counts = np.unique_counts(seen).counts
-    steps, levels, is_whole = np.diff(seen), len(counts), not (seen % 1).any()
+    return _reason_in_name(name, seen) or _reason_in_values(seen)
+
+
+def _reason_in_name(name: str, seen: Array) -> str:
+    """Return what the name says that the column is, provided that its values agree."""
+    spaced = re.sub("(?<=[a-z])(?=[A-Z])", " ", name)  # as in stationId
+    words = " ".join(re.findall(r"[^\W_]+", spaced)).casefold()
+    counts, steps, is_whole = np.unique_counts(seen).counts, np.diff(seen), not (seen % 1).any()
     if words.endswith(" repaired"):
         return "a repair"
-    if _IDENTIFIER.fullmatch(words) or (levels == 1 < len(seen) and words.isdecimal()):
+    is_constant = len(counts) == 1 and len(seen) > 1
+    if _IDENTIFIER.fullmatch(words) or (is_constant and words.isdecimal()):
         return "an identifier"
+    if not is_whole:
+        return ""
     seldom_falls = np.count_nonzero(steps < 0) <= (1 - _MOSTLY) * len(steps)
-    if is_whole and seldom_falls and _PERHAPS_IDENTIFIER.fullmatch(words):
+    if seldom_falls and _PERHAPS_IDENTIFIER.fullmatch(words):
         return "an identifier"
-    is_mostly_one_code = levels <= _MOST_FLAGS and counts.max() > len(seen) / 2
-    is_named_a_flag = _FLAG.fullmatch(words) or (
-        is_mostly_one_code and _PERHAPS_FLAG.fullmatch(words)
-    )
-    if is_whole and is_named_a_flag:
+    is_mostly_one_code = len(counts) <= _MOST_FLAGS and counts.max() > len(seen) / 2
+    if _FLAG.fullmatch(words) or (is_mostly_one_code and _PERHAPS_FLAG.fullmatch(words)):
         return FLAG
-    if is_whole and _COUNTER.fullmatch(words) and (steps >= 0).all():
-        return "a counter"
+    return "a counter" if _COUNTER.fullmatch(words) and (steps >= 0).all() else ""
+
+
+def _reason_in_values(seen: Array) -> str:
+    """Return what the values alone show the column to be, if it is no measurement."""
     if len(seen) < MIN_VALUES:  # too few to judge, and to fit
         return ""
+    levels, steps, is_whole = len(np.unique(seen)), np.diff(seen), not (seen % 1).any()
     if levels == 1:
         return CONSTANT
     usual_step = np.median(steps)
-    if usual_step > 0 and np.isclose(steps, usual_step, rtol=1e-3, atol=0).mean() > _MOSTLY:
+    is_usual = np.isclose(steps, usual_step, rtol=_STEP_TOLERANCE, atol=0)
+    if usual_step > 0 and is_usual.mean() > _MOSTLY:
         return "a counter"
     if levels >= MIN_VALUES and (steps >= 0).all():
         return "a counter, as it never falls"
@@ -100,7 +114,7 @@ Reader = Callable[[Any, tuple[float, ...]], ColumnValues]
 
 
 class Source(Protocol):
-    """A table as it was given."""
+    """This is a table as it was given, which says how its cells are read."""
 
     columns: dict[Any, str]  # why each cannot be a measurement, or nothing if it holds numbers
     asked: list[Any]  # the columns that the user named
@@ -108,14 +122,16 @@ class Source(Protocol):
     length: int
 
     def rough(self, column: Any) -> Array:
-        """Its numbers, with NaN for anything else."""
+        """Return the column's numbers, with NaN for anything else."""
 
     def reader(self, rows: Integers) -> tuple[Integers, Reader]:
-        """Those of one group's rows that hold data, and how to read a column of them."""
+        """Return those of one group's rows that hold data, and a way to read their columns."""
 
 
 @dataclass(frozen=True, eq=False)
 class Task:
+    """This is one series, with all that a worker needs to clean it."""
+
     file: str
     group: Any  # None if the table has no groups
     column: Any
@@ -132,7 +148,7 @@ class Task:
 
     @property
     def name(self) -> tuple[str, str, str]:
-        """Its file, group and column, as events.csv has them."""
+        """Return its file, group and column, as events.csv has them."""
         return self.file, ", ".join(labels_of(self.group)), str(self.column)
 
     @property
@@ -140,15 +156,18 @@ class Task:
         return ", ".join(filter(None, self.name))
 
 
-Family = list[Task]  # of one group's rows, each after those that it depends on
+Family = list[Task]  # tasks of one group, each after those that it depends on
 
 
 def labels_of(group: Any) -> list[str]:
+    """Return the parts of a group's key as text, and none for a table without groups."""
     return [] if group is None else list(map(str, group if isinstance(group, tuple) else [group]))
 
 
 @dataclass(frozen=True)
 class Division:
+    """These are the tasks of one table, and the columns that it leaves out."""
+
     families: list[Family]
     left_out: dict[str, str]  # why each other column was, in the table's order
 
@@ -157,21 +176,21 @@ class Division:
         return [task for family in self.families for task in family]
 
     def as_share(self, share: float) -> list[Family]:
-        """Its families, as that `share` of the whole work."""
+        """Return its families, marked for the progress bar as that `share` of the whole work."""
         each = share / len(self.tasks)
         return [[replace(task, share=each) for task in family] for family in self.families]
 
 
 @dataclass(frozen=True)
 class Job:
-    """All that the user gave beside the tables."""
+    """This holds all that the user gave beside the tables."""
 
     settings: Settings
     decisions: list[Decision]
     earlier: Earlier | None = None
 
     def divide(self, file: str, sources: list[Source]) -> Division:
-        """A file has several `sources` if its variables lie on different dimensions."""
+        """Return a file's tasks. It has several `sources` if its variables differ in dimensions."""
         families, left_out = list[Family](), dict[str, str]()
         for source in sources:
             groups = {label: source.reader(rows) for label, rows in _groups(source).items()}
@@ -182,11 +201,12 @@ class Job:
             left_out |= {str(column): reason for column, reason in reasons.items() if reason}
             chosen = [column for column, reason in reasons.items() if not reason]
             for group, (rows, read) in groups.items():
-                families += _families([self._task(file, group, x, rows, read) for x in chosen])
+                tasks = [self._task(file, group, column, rows, read) for column in chosen]
+                families += _families(tasks)
         return Division(families, left_out)
 
     def _reasons(self, file: str, source: Source, groups: list[Integers]) -> dict[Any, str]:
-        """Why each column is left out, or nothing if it is cleaned. Those asked for come first."""
+        """Return why each column is left out, or "" to clean it. Those asked for come first."""
         reasons = dict.fromkeys(source.asked, "")
         for column, reason in source.columns.items():
             if column in reasons:
@@ -206,19 +226,21 @@ class Job:
         numeric = {str(each).casefold(): each for each, why in source.columns.items() if not why}
         needed = [column for column, reason in reasons.items() if not reason]
         for column in needed:
-            for cause in map(numeric.get, map(str.casefold, self._causes_of(file, column))):
+            for name in self._causes_of(file, column):
+                cause = numeric.get(name.casefold())
                 if cause is not None and cause not in needed:
                     needed.append(cause)
         return reasons | dict.fromkeys(needed, "")
 
     def _causes_of(self, file: str, column: Any) -> tuple[str, ...]:
+        """Return the columns that this one depends on, by today's options or else by its fit's."""
         given = self.settings.for_column(str(column)).depends_on
         if given is None and self.earlier:
             return self.earlier.causes_of(file, str(column))
         return given or ()
 
     def _task(self, file: str, group: Any, column: Any, rows: Integers, read: Reader) -> Task:
-        """If the series cannot be read, or has no saved fit to apply, the task says why."""
+        """Return the task of one series. It says why, if it cannot be read or lacks a saved fit."""
         options, loan, refusal = self.settings.for_column(str(column)), None, ""
         options = replace(options, depends_on=self._causes_of(file, column))
         try:
@@ -247,7 +269,7 @@ class Job:
 
 
 def _groups(source: Source) -> dict[Any, Integers]:
-    """The rows of each group, in the order in which the groups first appear."""
+    """Return the rows of each group, in the order in which the groups first appear."""
     if not source.keys:
         return {None: np.arange(source.length)}
     keys = pd.DataFrame(dict(enumerate(source.keys)))
@@ -255,12 +277,12 @@ def _groups(source: Source) -> dict[Any, Integers]:
 
 
 def _how_telling(values: Array) -> tuple[bool, int]:
-    """A column is judged by its longest group, among those in which it varies."""
+    """Return a key that ranks first the longest of the groups in which a column varies."""
     return bool(len(values) and values.min() < values.max()), len(values)
 
 
 def _families(tasks: list[Task]) -> list[Family]:
-    """One group's tasks. Those that `depends_on` links go to one worker, and the others apart."""
+    """Return one group's tasks as families. Those that `depends_on` links share a worker."""
     causes = {str(task.column): task.options.depends_on or () for task in tasks}
     known = {name.casefold() for name in causes}
     order = causes_first({name: own for name, own in causes.items() if own})

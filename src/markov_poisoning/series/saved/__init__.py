@@ -1,1 +1,1 @@
-"""The lasting form of a fit, and what it does with new values."""
+"""A fit is saved here in a lasting form, and is applied from that to new values."""

@@ -1,5 +1,6 @@
-"""From a fit to what is saved of it, and from that to an estimate on new values."""
+"""A fit is reduced here to what is saved of it, and that is made an estimate on new values."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -29,26 +30,27 @@ _MOST_SURPRISE = 6.0  # below the median log density, so that no single value is
 
 
 def usual_log_density(log_densities: Array) -> Array:
-    """Their median; and their mean and sd, with the lowest drawn in."""
+    """Return the log densities' median, and their mean and sd with the lowest drawn in."""
     median = np.median(log_densities)
     tamed = np.maximum(log_densities, median - _MOST_SURPRISE)
     return np.array([median, tamed.mean(), tamed.std()])
 
 
 class AppliedEstimate(Estimate):
-    """With no `new` values, it is the fit as it was loaded."""
+    """This is a saved fit on `new` values. With none, it is the fit as it was loaded."""
 
     is_applied, uses_training = True, False
 
     def __init__(self, saved: Saved, new: Sequel | None = None, known: Array | None = None) -> None:
-        self.saved, self.new, self._known = saved, new, saved.estimates
-        self.alpha, self.beta = self._known.alpha, self._known.beta
-        self.converged, self.on_boundary = self._known.converged, self._known.on_boundary
-        self.poison_coefficient = self._known.poison_coefficient
+        self.saved, self.new, self._estimates = saved, new, saved.estimates
+        self.alpha, self.beta = self._estimates.alpha, self._estimates.beta
+        self.converged, self.on_boundary = self._estimates.converged, self._estimates.on_boundary
+        self.poison_coefficient = self._estimates.poison_coefficient
         self.problem = Problem(new.axis.values if new else np.empty(0), NoTraining(), known=known)
         self.decoding = _decoding(saved, new, known) if new else None
         is_afresh = new is not None and not new.follows
-        self.earlier_review = saved.limits, ReviewState.fresh() if is_afresh else saved.review_state
+        review_state = ReviewState.fresh() if is_afresh else saved.review_state
+        self.earlier_review = (saved.limits, review_state)
 
     def probabilities(self) -> Array:
         return self.decoding.probabilities.copy() if self.decoding else np.empty(0)
@@ -57,42 +59,47 @@ class AppliedEstimate(Estimate):
         return self.decoding.repair(probabilities) if self.decoding else (np.empty(0), np.empty(0))
 
     def sound_values(self, probabilities: Array) -> Array:
-        """A few new values do not show the range, so that of the fitted ones counts too."""
+        """Return the values that are not flagged, with the ends of the fitted ones' range.
+
+        A few new values would not show that range by themselves.
+        """
         kept = self.problem.series[probabilities <= FLAG_THRESHOLD]
         return np.append(kept, self.decoding.fitted.range()) if self.decoding else kept
 
     def saved_after(self, flagged: Flags) -> Saved:
+        """Return the saved fit, with its state moved on to the end of the new values."""
         if not (self.decoding and self.new):
             return self.saved
         return replace(self.saved, state=self.decoding.next_state(flagged), ending=self.new.ending)
 
     def intervals(self) -> Intervals:
         return {
-            name: (float(low), float(high)) for name, (low, high) in self._known.intervals.items()
+            name: (float(low), float(high))
+            for name, (low, high) in self._estimates.intervals.items()
         }
 
     def covariance(self) -> Array | None:
-        return self._known.covariance
+        return self._estimates.covariance
 
     def choices(self) -> Choices:
-        return checked_choices(self._known.model)
+        return checked_choices(self._estimates.model)
 
     def poison_cdf(self, x: Array) -> Array:
-        return np.interp(x, *self._known.poison[:2])
+        values, cdf, _ = self._estimates.poison
+        return np.interp(x, values, cdf)
 
     def poison_pdf(self, x: Array) -> Array:
-        outside, (values, _, densities) = 0 if self.alpha else np.nan, self._known.poison
+        values, _, densities = self._estimates.poison
+        outside = 0 if self.alpha else np.nan
         return np.interp(x, values, densities, outside, outside)
 
     def description(self) -> list[str]:
-        source = f"The estimates and the model are those of an earlier {self._known.n:,} values."
-        start = (
-            "These start afresh, as they do not follow on."
-            if self.new and not self.new.follows
-            else ""
-        )
-        model = [each for each in self._known.description if " episode" not in each]
-        return [*filter(None, (source, start)), *model]
+        n = self._estimates.n
+        sentences = [f"The estimates and the model are those of an earlier {n:,} values."]
+        if self.new and not self.new.follows:
+            sentences.append("These start afresh, as they do not follow on.")
+        # The earlier values' episodes say nothing of these.
+        return sentences + [each for each in self._estimates.description if " episode" not in each]
 
     def doubts(self) -> Iterator[FitWarning]:
         if reason := self._how_unlike():
@@ -103,6 +110,7 @@ class AppliedEstimate(Estimate):
             )
 
     def _how_unlike(self) -> str:
+        """Return how the new values are unlike the fitted ones, or "" if they are not."""
         if not (self.decoding and self.new) or self.saved.log_density is None:
             return ""
         ending, step = self.saved.ending, self.new.axis.step
@@ -117,14 +125,17 @@ class AppliedEstimate(Estimate):
             return ""
         median, mean, sd = self.saved.log_density
         surprise = mean - np.maximum(densities, median - _MOST_SURPRISE).mean()
-        if surprise - _ERRORS * sd / len(densities) ** 0.5 > _NOISIER:
+        root_n = math.sqrt(len(densities))
+        if surprise - _ERRORS * sd / root_n > _NOISIER:
             return "the model predicts them far worse"
+        # If nothing has changed, this share has the mean 1/2 and the standard error 1/(2√n).
         calm = (densities > median).mean()
-        is_sure = calm > 0.5 + _ERRORS * 0.5 / len(densities) ** 0.5
+        is_sure = calm > 1 / 2 + _ERRORS / (2 * root_n)
         return "they are far calmer" if calm > _CALMER and is_sure else ""
 
 
 def _decoding(saved: Saved, new: Sequel, known: Array | None) -> Decoding:
+    """Return the decoding of the new values, from the right phase of any season."""
     fitted, state, values = saved.fitted, saved.state, new.axis.values
     if fitted is None or state is None:
         raise InputError(
@@ -139,11 +150,8 @@ def _decoding(saved: Saved, new: Sequel, known: Array | None) -> Decoding:
 
 
 def saved_from(method: str, findings: Findings, prepared: Prepared) -> Saved:
-    estimate, axis, flagged = (
-        findings.estimate,
-        prepared.axis,
-        findings.probabilities > FLAG_THRESHOLD,
-    )
+    """Return all that must be saved of a fit, whether it was estimated or applied."""
+    estimate, axis, flagged = findings.estimate, prepared.axis, findings.flagged
     if isinstance(estimate, AppliedEstimate):
         saved, review_state = estimate.saved_after(flagged), findings.review.next_state
         return replace(saved, tolerance=findings.tolerance, review_state=review_state)

@@ -1,4 +1,7 @@
-"""Reading a saved fit from any release, and refusing a damaged one."""
+"""A saved fit from any release is read here, and a damaged one is refused.
+
+The options by which a fit's file was read are saved with it, and serve for later files.
+"""
 
 import io
 import json
@@ -23,7 +26,11 @@ from markov_poisoning.series.prepared import Prepared
 from markov_poisoning.series.saved.record import Saved
 from markov_poisoning.series.saved.schema import VERSION, checksum, decode
 
-_RENAMED = {
+_PICKLE = b"\x80"
+_LAYOUT_OPTIONS = ("time", "time_format", "decimal", "sheet", "header", "separator")
+Read = TypeVar("Read")
+
+_RENAMED = {  # the keys of format 1, with today's
     "learnt": "fitted",
     "carried": "state",
     "habits": "episodes",
@@ -34,9 +41,11 @@ _RENAMED = {
     "blip_rate": "additive_outlier_rate",
 }
 _REGRESSORS = 8  # of the gold standard, in both formats
+_LAST_ROW = 4 * MAX_VALUES  # of a filter's state. A damaged file may not ask for a larger array
 
 
 def from_format_1(content: Any) -> dict[str, Any]:
+    """Return the content of a fit that was saved in format 1, in today's format."""
     saved = _renamed(content)
     fitted, state = saved["fitted"], saved["state"]
     saved["log_density"] = fitted and fitted["log_density"]
@@ -55,7 +64,7 @@ def from_format_1(content: Any) -> dict[str, Any]:
 
 
 def _limits(fitted: Any, n: int) -> dict[str, Any]:
-    """Format 1 had no review. These limits are cautious ones, from the range that it does hold."""
+    """Return cautious limits for the review, which format 1 lacked, from the fitted range."""
     limits = {"centre": 0, "memory": n, "flat": "inf", "excursion": "inf", "shift": "inf"}
     if not fitted:
         return limits
@@ -74,7 +83,10 @@ def _renamed(content: Any) -> Any:
 
 
 def _filtered_states(beliefs: list[list[float]]) -> dict[str, Any] | None:
-    """Format 1 has one flat row for each state, with some working space before its last five."""
+    """Return the filter's states from format 1, which has one flat row for each.
+
+    Before a row's last five numbers lies some working space, which is dropped.
+    """
     if not beliefs:
         return None
     ends = np.cumsum([2, _REGRESSORS, _REGRESSORS**2, _REGRESSORS])
@@ -88,12 +100,8 @@ def _filtered_states(beliefs: list[list[float]]) -> dict[str, Any] | None:
     }
 
 
-_PICKLE = b"\x80"
-_LAYOUT_OPTIONS = ("time", "time_format", "decimal", "sheet", "header", "separator")
-Read = TypeVar("Read")
-
-
 def read_json(path: str) -> Any:
+    """Return the record in a file of saved fits, or refuse a file of another kind."""
     with about(path):
         content = content_of(path)
     if content.startswith(_PICKLE):
@@ -111,6 +119,7 @@ def read_json(path: str) -> Any:
 
 
 def saved_in(record: Mapping[str, Any], source: str) -> Saved:
+    """Return the numeric fit in a record, which was read from the file `source`."""
     if "saved" not in record:
         raise InputError(f"{source} holds only a summary, with no model to apply. Fit again.")
     with undamaged(record, source):
@@ -138,19 +147,20 @@ def undamaged(record: Mapping[str, Any], source: str) -> Iterator[None]:
 
 
 def _require_whole(saved: Saved) -> None:
-    """Compiled code does not check the bounds of its arrays."""
+    """Refuse arrays of the wrong size, since compiled code does not check their bounds."""
     if saved.fitted and not saved.fitted.is_whole():
         raise ValueError("its model has arrays of the wrong size")
     if state := saved.state:
-        length = len(state.series()[0]) if 0 <= state.rows[-1] <= 4 * MAX_VALUES else 0
-        if not (0 if state.filtered else -1) <= state.settled < length:
+        length = len(state.series()[0]) if 0 <= state.rows[-1] <= _LAST_ROW else 0
+        earliest = 0 if state.filtered else -1
+        if not earliest <= state.settled < length:
             raise ValueError("its last rows are out of range")
         if state.filtered and not state.filtered.table()["probability"].sum() > 0:
             raise ValueError("its filter has no state")
 
 
 def how_read(request: Request, dates: str | None, codes: tuple[float, ...]) -> dict[str, Any]:
-    """The options that a file was read with, and the order of `dates` and the `codes` it showed.
+    """Return the options that a file was read with, and the `dates` and `codes` that it showed.
 
     One day's rows may show neither: 03/04 has two readings, and a code needs values around it.
     """
@@ -184,7 +194,7 @@ def read_as_before(read: Callable[[Request], Read], request: Request, before: An
 
 
 class _Shell:
-    """Stands for an object of ours, whose class may have changed or gone."""
+    """This stands in for a pickled object of ours, whose class may have changed or gone."""
 
     def __init__(self, *arguments: Any) -> None:
         pass
@@ -205,7 +215,10 @@ class _InputsOnly(pickle.Unpickler):
 
 
 def pickled_inputs(path: str) -> tuple[str, Problem, Prepared, float]:
-    """What `Fit` takes. Only inputs are rebuilt, as estimates' classes change between releases."""
+    """Return the method, problem, prepared series and tolerance of a pickled `Fit`.
+
+    Only the inputs are rebuilt, since the estimates' classes change between releases.
+    """
 
     def renewed(kind: Any, old: Any, **changes: Any) -> Any:
         kept = {each.name: vars(old)[each.name] for each in fields(kind) if each.name in vars(old)}

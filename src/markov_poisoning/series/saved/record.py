@@ -1,4 +1,4 @@
-"""What a saved fit holds, and whether new times follow on from where its series ended."""
+"""These classes are what a saved fit holds, and `sequel` joins new times on to its last ones."""
 
 from dataclasses import dataclass, replace
 from typing import Any
@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from markov_poisoning.arrays import Array, present
+from markov_poisoning.arrays import Array, Integers, present
 from markov_poisoning.estimation.estimate import Estimate
 from markov_poisoning.estimation.likelihood.fitted import FilterState, FittedModel
 from markov_poisoning.files.times.axis import Axis, lay_out
@@ -14,11 +14,12 @@ from markov_poisoning.model.chain import FLAG_THRESHOLD
 from markov_poisoning.series.review import Limits, ReviewState
 
 _KEPT = 40  # times: enough to show a step, and a working week
+_KNOTS = 40  # of the poison's law, evenly spaced; and as many at quantiles
 
 
 @dataclass(frozen=True)
 class Ending:
-    """The last times of a series."""
+    """These are the last times of a series."""
 
     kind: str  # "moment", "utc", "duration" or "number"
     times: list[str]
@@ -30,7 +31,7 @@ class Ending:
         return cls(kind, [str(time) for time in plain], step)
 
     def differs_in_step(self, step: str | None) -> bool:
-        """If both are known. What follows a comma, such as daylight saving, is only a remark."""
+        """Return whether both steps are known and differ. What follows a comma is a remark."""
         return bool(step and self.step and step.partition(",")[0] != self.step.partition(",")[0])
 
     def index(self) -> pd.Index:
@@ -41,6 +42,8 @@ class Ending:
 
 @dataclass(frozen=True, eq=False)
 class Sequel:
+    """This says how new values join on to those of a saved fit."""
+
     axis: Axis  # of the new values
     follows: bool
     steps: int | None  # from the last old row to the first new one, if their times tell
@@ -48,61 +51,65 @@ class Sequel:
 
 
 def sequel(ending: Ending | None, axis: Axis) -> Sequel:
-    """Values that have no times, or none of the same kind, are taken to come next."""
+    """Return how new values join on to a series with that `ending`.
+
+    Values that have no times, or none of the same kind and step, are taken to come next.
+    """
     if axis.times is None:
         return Sequel(axis, True, None, None)
     kind, times = _comparable(axis.times)
+    own_ending = Ending.of(axis.times, axis.step)
     if ending is None or kind != ending.kind:
-        return Sequel(axis, True, None, Ending.of(axis.times, axis.step))
+        return Sequel(axis, True, None, own_ending)
     old = ending.index()
     if times[0] <= old[-1]:
         both = old.union(times)
         joint = lay_out(both, np.zeros(len(both)))
-        start, end = joint.clock()[joint.places[both.get_indexer([times[0], old[-1]])]]
-        steps = int(start - end)
-        return Sequel(axis, False, steps, Ending.of(axis.times, axis.step))
+        places = joint.places[both.get_indexer([times[0], old[-1]])]
+        first_new, last_old = joint.clock()[places]
+        return Sequel(axis, False, int(first_new - last_old), own_ending)
+    if ending.differs_in_step(axis.step):
+        return Sequel(axis, True, None, own_ending)
 
     # A few new times show no step of their own, and so no gaps. The old ones do.
     joint = lay_out(old.append(times), np.append(np.zeros(len(old)), axis.values))
-    after = Ending(kind, Ending.of(joint.times, None).times, ending.step)
-    if ending.differs_in_step(axis.step):
-        return Sequel(axis, True, None, Ending.of(axis.times, axis.step))
-    places = joint.places[len(old) :]
+    places, clock = joint.places[len(old) :], joint.clock()
     first = places[places >= 0].min(initial=len(joint.values))
-    clock = joint.clock()
     if len(joint.values) - first != len(axis.values):
-        kept, moved = slice(first, None), np.where(places >= 0, places - first, -1)
-        zone = getattr(axis.times, "tz", None)
-        filled = (
-            joint.times[kept].tz_localize("UTC").tz_convert(zone) if zone else joint.times[kept]
-        )
-        axis = replace(
-            axis,
-            values=joint.values[kept],
-            times=filled.rename(axis.times.name),
-            places=np.append(moved, -1)[axis.places],
-            skipped=axis.skipped + len(joint.values) - first - len(axis.values),
-            steps=clock[kept] - clock[first],
-        )
-    return Sequel(
-        replace(axis, step=axis.step or ending.step),
-        True,
-        int(clock[min(first, len(clock) - 1)] - clock[joint.places[len(old) - 1]]),
-        after,
+        axis = _with_gaps_of(joint, axis, places, first)
+    first_new, last_old = clock[min(first, len(clock) - 1)], clock[joint.places[len(old) - 1]]
+    axis = replace(axis, step=axis.step or ending.step)
+    after = Ending(kind, Ending.of(joint.times, None).times, ending.step)
+    return Sequel(axis, True, int(first_new - last_old), after)
+
+
+def _with_gaps_of(joint: Axis, axis: Axis, places: Integers, first: int) -> Axis:
+    """Return the new `axis` as it lies in the `joint` one, at those `places` from the `first`."""
+    values, times, clock = joint.values[first:], joint.times[first:], joint.clock()
+    if zone := getattr(axis.times, "tz", None):
+        times = times.tz_localize("UTC").tz_convert(zone)
+    moved = np.where(places >= 0, places - first, -1)
+    return replace(
+        axis,
+        values=values,
+        times=times.rename(axis.times.name),
+        places=np.append(moved, -1)[axis.places],
+        skipped=axis.skipped + len(values) - len(axis.values),
+        steps=clock[first:] - clock[first],
     )
 
 
 def _comparable(times: pd.Index) -> tuple[str, pd.Index]:
+    """Return the kind of the times, and the times without a zone or as floats."""
     if isinstance(times, pd.DatetimeIndex):
         return ("utc", times.tz_convert(None)) if times.tz else ("moment", times)
     return ("duration", times) if times.dtype.kind == "m" else ("number", times.astype(float))
 
 
-_KNOTS = 40  # of the poison's law, evenly spaced; and as many at quantiles
-
-
 @dataclass(frozen=True, eq=False)
 class Estimates:
+    """These are a fit's estimates, with the poison's law at a few knots."""
+
     method: str
     n: int
     alpha: float
@@ -122,7 +129,8 @@ class Estimates:
         flagged = estimate.problem.series[estimate.probabilities() > FLAG_THRESHOLD]
         levels = (np.arange(_KNOTS) + 0.5) / _KNOTS
         low, high = values.min(), values.max()
-        even = np.linspace(low - (high - low) / _KNOTS, high + (high - low) / _KNOTS, _KNOTS)
+        margin = (high - low) / _KNOTS
+        even = np.linspace(low - margin, high + margin, _KNOTS)
         x = np.union1d(even, np.quantile(flagged if len(flagged) else even, levels))
         return cls(
             method,
@@ -142,6 +150,8 @@ class Estimates:
 
 @dataclass(frozen=True, eq=False)
 class Saved:
+    """This is all that is saved of a numeric fit."""
+
     estimates: Estimates
     name: str  # of the series
     unit: str
