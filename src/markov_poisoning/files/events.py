@@ -1,6 +1,7 @@
-"""One column of a file, as labels. Its rows are events in order, so no clock is read.
+"""This module reads one column of a file as labels.
 
-Words cannot be told from titles and notes as numbers can, so a log must be a plain table.
+The rows are events in order, so their times are not interpreted. A label cannot be told from a
+title or a note as a number can, so the file must be a plain table.
 """
 
 from collections import Counter
@@ -22,12 +23,15 @@ from markov_poisoning.files.layout.table import Table
 from markov_poisoning.files.reader import known_in
 from markov_poisoning.files.request import NO_TIME, Request
 
-_ROWS_JUDGED = 2000
+_ROWS_JUDGED = 2000  # the rows at the top that show what each column holds
+_ROWS_COUNTED = 100  # the rows at the top that show whether a column is a counter
 _NO_LABEL = ("", "NA", "N/A", "NaN", "nan")  # "none" or "null" may well name a message
 
 
 @dataclass(frozen=True, eq=False)
 class EventFile:
+    """An event file holds a log's labels, and for each one its case, time and known state."""
+
     column: str
     labels: list[str | None]
     cases: list[str] | None
@@ -37,9 +41,10 @@ class EventFile:
 
 
 def has_label_column(sheet: Sheet, request: Request) -> bool:
-    """Whether the column that is meant has words that recur.
+    """Return whether the file should be read as labels, and not as numbers.
 
-    With none named, that is so if some column has, and there are cases or no measurements.
+    If the request names a column, that column must hold recurring words. Otherwise some column must
+    hold them, and either the request names a column of cases or the file has no measurements.
     """
     if not (layout := _plain_layout(sheet, request)):
         return False
@@ -52,7 +57,9 @@ def has_label_column(sheet: Sheet, request: Request) -> bool:
 
 
 def read_events(sheet: Sheet, request: Request) -> EventFile:
-    if not (layout := _plain_layout(sheet, request)):
+    """Return the labels in the rows that the request keeps."""
+    layout = _plain_layout(sheet, request)
+    if not layout:
         raise InputError("has no labels. Check that it is the right file.")
     column = _label_column(layout, request)
     cases, known = _named(layout, request, "cases"), _named(layout, request, "known")
@@ -60,11 +67,7 @@ def read_events(sheet: Sheet, request: Request) -> EventFile:
     time = None if request.time == NO_TIME else _named(layout, request, "time") or dated
     if column in (cases, known):
         raise InputError(f"has its labels in column {column}. Name another for --cases or --known.")
-    where = {
-        layout.one_called(name, "--where").index: value
-        for name, value in request.where.items()
-        if layout.called(name) or not request.borrowed
-    }
+    where = layout.conditions(request)
 
     width, lines = len(layout.columns), []
     cells = {each: list[str]() for each in (column, cases, known, time) if each}
@@ -77,7 +80,7 @@ def read_events(sheet: Sheet, request: Request) -> EventFile:
                 f"{sheet.unit} {line}: has {len(row)} cells, where the header has {width}. Quote "
                 "text that holds the separator, or give another with --separator or --header."
             )
-        if all(row[index] == value for index, value in where.items()):
+        if all(row[each.index] == value for each, value in where.items()):
             lines.append(line)
             for each, found in cells.items():
                 found.append(row[each.index])
@@ -103,28 +106,28 @@ def _is_a_row(cells: list[str]) -> bool:
 
 
 def _cells(row: list[str], sheet: Sheet, width: int) -> list[str]:
-    """At least `width` of them. Between blanks, the last column may hold several words."""
+    """Return at least `width` cells. Between blanks, the last may hold several words."""
     if sheet.delimiter == BLANKS and len(row) > width:
         return [*row[: width - 1], " ".join(row[width - 1 :])]
     return row + [""] * (width - len(row))
 
 
 def _plain_layout(sheet: Sheet, request: Request) -> Layout | None:
-    """The first row has the names, unless it is like the others."""
-    rows = (row for row in sheet.rows() if row[0] >= (request.header or 0) and _is_a_row(row[1]))
+    """Return the layout of a table with at most one row of names, or None if it has no data."""
+    header_line = request.header or 0
+    rows = ((line, row) for line, row in sheet.rows() if line >= header_line and _is_a_row(row))
     top = list(islice(rows, _ROWS_JUDGED))
-    if len(top) < 2 - (sheet.header is not None):
+    least_rows = 2 if sheet.header is None else 1
+    if len(top) < least_rows:
         return None
+
     width = len(sheet.header or top[0][1])
     first, *others = (_cells(cells, sheet, width) for _, cells in top)
-    recurs = any(row[k] == first[k] != "" for row in others if row != first for k in range(width))
-    is_data = recurs or (width == 1 and first in others) or "date" in map(kind_of, first)
-    is_called = any(cell == request.column and not cell.isdecimal() for cell in first)
-    has_names = (is_called or not is_data) if request.header is None else request.header > 0
-    if sheet.header is None and has_names:
+    if sheet.header is None and _is_header(first, others, width, request):
         names, data, first_line = first, others, top[1][0]
     else:
         names, data, first_line = sheet.header or [""] * width, [first, *others], top[0][0]
+
     columns = []
     for index, name in enumerate(names):
         sample = [row[index] for row in data]
@@ -132,18 +135,33 @@ def _plain_layout(sheet: Sheet, request: Request) -> Layout | None:
     return Layout(first_line, columns, [])
 
 
+def _is_header(first: list[str], others: list[list[str]], width: int, request: Request) -> bool:
+    """Return whether the first row holds names. It does, unless it looks like the other rows."""
+    if request.header is not None:
+        return request.header > 0
+    if request.column is not None and request.column in first and not request.column.isdecimal():
+        return True
+    filled = [k for k in range(width) if first[k]]
+    shares_a_cell = any(row[k] == first[k] for row in others if row != first for k in filled)
+    is_a_label = width == 1 and first in others
+    has_a_date = "date" in map(kind_of, first)
+    return not (shares_a_cell or is_a_label or has_a_date)
+
+
 def _has_words(column: Column, request: Request) -> bool:
-    """Whether most of its cells are words, of several kinds that recur."""
+    """Return whether most of a column's cells are words, of several kinds that recur."""
     cells = [cell for cell in column.sample if cell not in request.codes.words]
     words = [cell for cell in cells if kind_of(cell) == "text"]
-    return len(words) > len(column.sample) / 2 and 1 < len(set(words)) <= len(words) / 2
+    is_mostly_words = len(words) > len(column.sample) / 2
+    words_recur = 1 < len(set(words)) <= len(words) / 2
+    return is_mostly_words and words_recur
 
 
 def _free_columns(layout: Layout, request: Request) -> list[Column]:
-    """Those that no option names, and that neither tell the time nor count the rows."""
+    """Return the columns that no option names, and that neither tell the time nor count rows."""
 
     def keeps_order(column: Column) -> bool:
-        steps = {b - a for a, b in pairwise(floats(column.sample[:100]))}
+        steps = {b - a for a, b in pairwise(floats(column.sample[:_ROWS_COUNTED]))}
         return column.kind == "date" or bool(TIME_NAME.fullmatch(column.name)) or steps == {1}
 
     names = filter(None, (request.time, request.known, request.cases, *request.where))
@@ -152,6 +170,7 @@ def _free_columns(layout: Layout, request: Request) -> list[Column]:
 
 
 def _label_column(layout: Layout, request: Request) -> Column:
+    """Return the column that the request names, or else the only one that could hold labels."""
     free = _free_columns(layout, request)
     possible = [each for each in free if _has_words(each, request)] or free or layout.columns
     may_stand_in = request.any_column and len(possible) == 1
@@ -161,6 +180,7 @@ def _label_column(layout: Layout, request: Request) -> Column:
 
 
 def _named(layout: Layout, request: Request, option: str) -> Column | None:
+    """Return the column that an option of the request names, or None if it names none."""
     name = getattr(request, option)
     if name is None or (request.borrowed and not layout.called(name)):
         return None

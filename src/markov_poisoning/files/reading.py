@@ -1,4 +1,4 @@
-"""The stages in turn: from a file's rows to its series, with an account of what was done."""
+"""This module runs the stages that turn a table's rows into series, and notes what it does."""
 
 import re
 from collections.abc import Iterable, Iterator
@@ -29,12 +29,18 @@ from markov_poisoning.files.times.axis import Axis, DisagreementError, doubts_of
 from markov_poisoning.files.times.clock import FORMATTED, Clock, best_axis, read_clock
 from markov_poisoning.files.times.rulers import as_one_year
 
-_MOST_BELOW = 20  # rows of totals and notes
+_MOST_BELOW = 20  # the most rows of totals and notes that may follow the data
+_CELLS_TRIED = 100_000  # if so many cells are plain numbers, quality marks are not counted
+_TOTAL_RATIO = 3  # a total is more than this many times the largest of its terms
+_TOTAL_TOLERANCE = 1e-4  # the relative error of a total, whose terms may have been rounded
+_STARTS_WITH_A_PLACE = re.compile(r"(line|row|cell|record)s? \d")
 _ORDERS = {"dmy": "day, month, year", "mdy": "month, day, year", "ymd": "year, month, day"}
 
 
 @dataclass
 class Account:
+    """An account collects what was done to a file, so that the user can be told."""
+
     notes: list[str] = field(default_factory=list)
     warnings: list[FitWarning] = field(default_factory=list)
     dates: str | None = None  # the order by which they were read, if their form leaves it open
@@ -46,11 +52,11 @@ class Account:
 
 @contextmanager
 def about(source: str) -> Iterator[None]:
-    """Put the file's name before each refusal."""
+    """Put the file's name before the message of any refusal that is raised within."""
     try:
         yield
     except InputError as error:
-        joint = ", " if re.match(r"(line|row|cell|record)s? \d", str(error)) else " "
+        joint = ", " if _STARTS_WITH_A_PLACE.match(str(error)) else " "
         raise InputError(f"{source}{joint}{error}") from None
     except MemoryError:
         raise InputError(
@@ -58,12 +64,17 @@ def about(source: str) -> Iterator[None]:
         ) from None
 
 
-def _is_label(column: Column) -> bool:
+def _names_a_series(column: Column) -> bool:
     return bool(groups.SERIES_NAME.fullmatch(column.name))
 
 
 class TableReading:
-    """Of some columns of `values`. `others` are loaded too: labels, or the names of series."""
+    """A reading takes the columns of `values` from a sheet, one stage at a time.
+
+    The caller runs `rows`, `timed`, `numbers` and `axis`, in that order. The `others` are further
+    columns to load, such as the user's labels or the names of stations. `labelled_by` lists the
+    columns by which messages identify a row, and `groupings` those that may tell series apart.
+    """
 
     def __init__(
         self,
@@ -77,12 +88,14 @@ class TableReading:
     ) -> None:
         self.source, self.request, self.sheet, self.layout = source, request, sheet, layout
         self.values, self.clock, self.others = values, clock, others
-        self._form = request.form if any(part.startswith(FORMATTED) for part in clock) else None
+        is_formatted = any(part.startswith(FORMATTED) for part in clock)
+        self._form = request.form if is_formatted else None
         rest = [each for each in layout.columns if each not in (*values, *others)]
+        # Without times, a leading column of text may still identify the rows.
         texts = [each for each in rest[:1] if each.kind == "text" and each.index < values[0].index]
         self.labelled_by = list(clock.values()) or texts
         # Of many columns of numbers, one may be the station's.
-        free = rest + [each for each in values if len(values) > 1 and _is_label(each)]
+        free = rest + [each for each in values if len(values) > 1 and _names_a_series(each)]
         self.groupings = [
             each
             for each in groups.possible_groupings(layout)
@@ -90,13 +103,11 @@ class TableReading:
         ]
 
     def rows(self, account: Account, also: Iterable[Column] = ()) -> Table:
-        """Those that the request keeps, without the headers of joined files."""
-        layout, request = self.layout, self.request
-        where = {
-            layout.one_called(name, "--where"): value
-            for name, value in request.where.items()
-            if layout.called(name) or not request.borrowed
-        }
+        """Return the rows that the request keeps, with the columns in `also` loaded too.
+
+        Headers that recur within the data, as they do where files were joined, are left out.
+        """
+        where = self.layout.conditions(self.request)
         needed = [*self.values, *self.labelled_by, *self.groupings, *self.others, *where, *also]
         table = self._of_one_type(needed, [*where, *self.others], account)
         headers, column = np.full(len(table), False), self.values[0]
@@ -110,18 +121,24 @@ class TableReading:
         return table
 
     def _of_one_type(self, needed: list[Column], chosen: list[Column], account: Account) -> Table:
-        """Without the headers and summaries that look like data. Labels may be `chosen` instead."""
+        """Return the rows of data, without the headers and summaries that look like data.
+
+        Nothing is left out if the column that would show such rows is among those `chosen` by the
+        user, since its other labels then mean something else.
+        """
         sheet, layout = self.sheet, self.layout
         key = groups.record_key(layout)
         if key is None or key in chosen or self.values == [key] or self.request.time == NO_TIME:
             return read_rows(sheet, layout, needed)
         table = read_rows(sheet, layout, [*needed, key])
-        if not (is_odd := groups.odd_in_key(table, key)).any():
+        is_odd = groups.odd_in_key(table, key)
+        if not is_odd.any():
             return table
         measured = groups.measured_columns(layout)
         whole = read_rows(sheet, layout, [*needed, key, *measured])
         is_odd = np.isin(whole.lines, table.lines[is_odd])
-        if not (foreign := groups.of_other_types(whole, is_odd, measured)).any():
+        foreign = groups.of_other_types(whole, is_odd, measured)
+        if not foreign.any():
             return table
         words = (
             f"{self.source} has rows that are unlike the rest in column {key}, from "
@@ -132,6 +149,7 @@ class TableReading:
         return whole.only(~foreign, OTHER_RECORDS)
 
     def _doubts_of_the_layout(self, table: Table) -> Iterator[FitWarning]:
+        """Yield a warning for each choice of sheet, table or header that could be wrong."""
         source, sheet, layout = self.source, self.sheet, self.layout
         if sheet.rivals:
             yield warning(
@@ -144,7 +162,8 @@ class TableReading:
             line, names = table.next_table
             is_continued = any(each.name in names for each in self.values)
             is_a_rival = table.skipped[OTHER_TABLE] > MIN_VALUES and not self.request.column
-            rivals += [line] * (is_continued or is_a_rival)
+            if is_continued or is_a_rival:
+                rivals.append(line)
         if rivals:
             yield warning(
                 "several_tables",
@@ -160,23 +179,27 @@ class TableReading:
             )
 
     def timed(self, table: Table, account: Account) -> tuple[Table, dict[str, pd.Index]]:
-        """The rows of one series' data, and the possible readings of their clock, if any."""
+        """Return the rows that hold one series' data, and the possible readings of their times.
+
+        There is a reading for each order of day, month and year that the dates allow, and none
+        if the table has no times.
+        """
         if self.request.time != NO_TIME:
             table = table.only(~groups.labelled_as_summaries(table, self.groupings), OTHER_RECORDS)
             groups.refuse_labelled_series(table, self.groupings)
         readings = self._times(table, account)
-        if readings:
-            timed = np.asarray(next(iter(readings.values())).notna())
-            data = self._without_untimed(table, timed)
-            return data, {
-                key: each[timed] for key, each in readings.items()
-            } if not timed.all() else readings
-        table = table.only(
-            np.arange(len(table)) < self._start_of_summary(table), "of totals or notes"
-        )
-        return table, {}
+        if not readings:
+            is_data = np.arange(len(table)) < self._start_of_summary(table)
+            return table.only(is_data, "of totals or notes"), {}
+
+        has_time = np.asarray(next(iter(readings.values())).notna())
+        if has_time.all():
+            return table, readings
+        table = self._without_untimed(table, has_time)
+        return table, {order: times[has_time] for order, times in readings.items()}
 
     def _times(self, table: Table, account: Account) -> dict[str, pd.Index]:
+        """Return the possible readings of the clock, or none if it gives no usable times."""
         if not self.clock or self.request.time == NO_TIME or not len(table):
             return {}
         cells = {part: table.cells[column] for part, column in self.clock.items()}
@@ -205,16 +228,21 @@ class TableReading:
         return readings
 
     def _without_untimed(self, table: Table, timed: Flags) -> Table:
-        """They may be notes below the data, records of another type, or have no value either."""
-        if timed.all():
-            return table
+        """Return the rows that have a time, or refuse the file if another row looks like data.
+
+        A row may lack a time if it is a note below the data or a record of another type, or if it
+        has no value either.
+        """
         foreign = np.full(len(table), False)
-        for column in (each for each in self.groupings if each.kind == "text"):
-            labels = table.cells[column]
-            is_own = pc.is_in(labels, pc.unique(labels.filter(timed))).to_numpy(False)
-            foreign |= ~is_own & ~table.equal(column, "") & table.equal(self.labelled_by[0], "")
-        stray = ~timed & ~foreign & ~np.all([table.equal(each, "") for each in self.values], axis=0)
-        rows = np.flatnonzero(stray)
+        for column in self.groupings:
+            if column.kind == "text":
+                labels = table.cells[column]
+                labels_of_data = pc.unique(labels.filter(timed))
+                is_of_data = pc.is_in(labels, labels_of_data).to_numpy(False)
+                has_other_label = ~is_of_data & ~table.equal(column, "")
+                foreign |= has_other_label & table.equal(self.labelled_by[0], "")
+        has_no_value = np.all([table.equal(each, "") for each in self.values], axis=0)
+        rows = np.flatnonzero(~timed & ~foreign & ~has_no_value)
         if len(rows) and not self._are_notes_below(table, rows, timed):
             cell = f"{table.place(rows[0])}: {self._written(table, rows[0])!r}"
             if self._form:
@@ -229,24 +257,29 @@ class TableReading:
         return table.only(~foreign, OTHER_RECORDS).only(timed[~foreign], "with no time")
 
     def _are_notes_below(self, table: Table, rows: Integers, timed: Flags) -> bool:
-        """Whether rows without a time are a few totals or notes that follow the data."""
+        """Return whether the `rows` without a time are a few totals or notes after the data."""
         if len(rows) > _MOST_BELOW or timed[rows[0] :].any() or not timed.any():
             return False
         # What starts with a digit is meant as a time, and the user's format must hold for it.
         return not (self._form and any(self._written(table, row)[:1].isdigit() for row in rows))
 
     def _start_of_summary(self, table: Table) -> int:
-        """The first of the last rows that is called a total or the like, or lacks its label."""
+        """Return the first of the closing rows that is called a total, or lacks its label.
+
+        If there is no such row, the result is the length of the table.
+        """
         start = len(table)
         for row in range(len(table) - 1, max(len(table) - _MOST_BELOW, 0), -1):
             label = self._written(table, row)
-            if groups.SUMMARY.fullmatch(label) or (not label and self._written(table, row - 1)):
+            lacks_its_label = not label and self._written(table, row - 1)
+            if groups.SUMMARY.fullmatch(label) or lacks_its_label:
                 start = row
             elif len(label) > 1 or label.isdigit():
                 break
         return start
 
     def numbers(self, table: Table, column: Column, account: Account) -> Array:
+        """Return a column's numbers, with NaN for each gap and each code for a missing value."""
         cells = table.cells[column]
         declared = self.layout.codes_for(column) if self.request.codes.usual else []
         codes = sum(declared, start=self.request.codes)
@@ -256,11 +289,10 @@ class TableReading:
         try:
             values = to_numbers(cells, table.place, decimal, semicolons, column.suffix)
         except InputError as error:
-            advice = " If it is a label, use `fit --categorical`." * (column.kind == "text")
+            advice = " If it is a label, use `fit --categorical`." if column.kind == "text" else ""
             raise InputError(f"{error}{advice}") from None
-        if plain_numbers(cells[:100_000]) is None and (
-            marked := count_marked(cells, column.suffix)
-        ):
+        is_plain = plain_numbers(cells[:_CELLS_TRIED]) is not None
+        if not is_plain and (marked := count_marked(cells, column.suffix)):
             account.notes.append(f"Quality marks passed over: {marked:,}.")
         if empty := int(np.isnan(values).sum()):
             account.notes.append(f"Cells with no value taken as gaps: {empty:,}.")
@@ -274,17 +306,19 @@ class TableReading:
     def axis(
         self, table: Table, readings: dict[str, pd.Index], values: Array, account: Account
     ) -> Axis:
-        """It has a place for each row, or for all but a sum at the end."""
+        """Return the values on their time axis. A last row that holds their sum is left out."""
         if readings:
             axis = self._on_its_times(table, readings, values, account)
             account.warnings += doubts_of(axis, values, self.source)
         else:
             if _ends_in_its_sum(values):
-                values = values[: np.flatnonzero(~np.isnan(values))[-2] + 1]
+                last_term = np.flatnonzero(~np.isnan(values))[-2]
+                values = values[: last_term + 1]
                 table = table.only(np.arange(len(table)) < len(values), "of the values' sum")
             axis = Axis.as_given(values)
             account.notes.append("The rows are taken in order, as consecutive.")
-        if (skipped := +table.skipped) and skipped != {"of header": 1}:
+        skipped = {reason: count for reason, count in table.skipped.items() if count > 0}
+        if skipped and skipped != {"of header": 1}:
             counts = ", ".join(f"{count:,} {reason}" for reason, count in skipped.items())
             account.notes.append(f"{table.unit.capitalize()}s skipped: {counts}.")
         return axis
@@ -292,6 +326,7 @@ class TableReading:
     def _on_its_times(
         self, table: Table, readings: dict[str, pd.Index], values: Array, account: Account
     ) -> Axis:
+        """Return the axis of the best reading, or refuse times that clash or are ambiguous."""
         try:
             found = best_axis(readings, values)
         except DisagreementError as clash:
@@ -306,12 +341,13 @@ class TableReading:
         if found is None:
             first, second, *_ = readings.values()
             row = int(np.argmax(first != second))
+            year_first = (
+                f", or {flag('dates', 'ymd')} if the year does" if "ymd" in readings else ""
+            )
             raise InputError(
                 f"{table.place(row)}: in {self._written(table, row)!r} the day and the month could "
                 f"be swapped, and that changes the series. Pass {flag('dates', 'dmy')} if the day "
-                f"comes first, or {flag('dates', 'mdy')} if the month does"
-                + f", or {flag('dates', 'ymd')} if the year does" * ("ymd" in readings)
-                + "."
+                f"comes first, or {flag('dates', 'mdy')} if the month does{year_first}."
             )
         axis, guess = found
         account.dates = guess or next(iter(readings)) or None
@@ -326,16 +362,18 @@ class TableReading:
 
     @property
     def time_name(self) -> str:
+        """Return the name of the column of times, or "time" if there is no single, named one."""
         return (self.labelled_by[0].name if len(self.labelled_by) == 1 else "") or "time"
 
     def _written(self, table: Table, row: int) -> str:
+        """Return a row's time or label as the file has it, cut short for a message."""
         return " ".join(table.cell(row, column) for column in self.labelled_by).strip()[:60]
 
 
 def _notes_of_declared(
     declared: list[Codes], taken: tuple[float, ...], table: Table, column: Column
 ) -> list[str]:
-    """Only of the codes that the column has."""
+    """Return a note for each code that the file declares and the column really has."""
     codes = sum(declared, start=Codes())
     found = [f"{each:.12g}" for each in codes.numbers if each in taken]
     found += [repr(each) for each in codes.words if table.equal(column, each).any()]
@@ -343,8 +381,12 @@ def _notes_of_declared(
 
 
 def _ends_in_its_sum(values: Array) -> bool:
-    """A total stands far out, which a value that is the sum by chance does not."""
-    last, above = values[-1], present(values[:-1])
-    if np.count_nonzero(above) < MIN_VALUES // 2 or not abs(last) > 3 * np.abs(above).max():
+    """Return whether the last value is the total of the others.
+
+    A total must also stand far out, which a value that equals the sum by chance does not.
+    """
+    last, terms = values[-1], present(values[:-1])
+    if np.count_nonzero(terms) < MIN_VALUES // 2:
         return False
-    return bool(np.isclose(last, above.sum(), rtol=1e-4, atol=0))
+    stands_out = abs(last) > _TOTAL_RATIO * np.abs(terms).max()
+    return bool(stands_out and np.isclose(last, terms.sum(), rtol=_TOTAL_TOLERANCE, atol=0))

@@ -1,1 +1,1 @@
-"""What a cell holds, and how a column of cells becomes numbers."""
+"""These modules tell what a cell holds, and turn a column of cells into numbers."""

@@ -1,4 +1,4 @@
-"""Numbers such as −9999, which loggers write where they have no value."""
+"""This module finds the codes, such as −9999, that loggers write where they have no value."""
 
 import re
 from dataclasses import dataclass, replace
@@ -9,15 +9,21 @@ import numpy as np
 from markov_poisoning.arrays import Array, present
 from markov_poisoning.errors import FitWarning, InputError, warning
 
+# The usual codes are runs of nines of either sign, such as 99.9 and −9999, and these others.
 _NINES = [float(f"{'9' * whole}.{'9' * part}") for whole in range(2, 11) for part in range(5)]
 _OTHERS = [-6999, -7999, -8888, -32768, -32767, 32767, 65535, -(2**31), 2**31 - 1]
 _CANDIDATES = np.array([*_NINES, *(-each for each in _NINES), *_OTHERS])
-_PLAUSIBLE = (99, 99.9, -99, 999)  # as a humidity, a signal's strength or a pressure
-_MOST_CODES = 3  # on one side
+_PLAUSIBLE = (99, 99.9, -99, 999)  # these may be a humidity, a signal's strength or a pressure
+_FILL = 1e20  # any repeated value this large is a code, as NetCDF's 9.97e36 is
+_CENTRAL = (0.01, 0.99)  # the quantiles that give the values' range without a few wild ones
+_ISOLATION = 0.02  # a code is isolated if no other value lies within this share of its size
+_MOST_CODES = 3  # the most unusual codes that are sought on each side of the values
+_ACROSS_ZERO = 0.1  # a value that is alone in its sign is far out at this share of the range
 _LEAST_DISTINCT = 8  # with fewer other values, the series may be one of categories
-_LONGEST_LINE = 500  # characters, within which a declaration is sought
-_FILL = 1e20  # from here on, any repeated value is a code: netCDF's 9.97e36, say
+_VALUES_JUDGED = 10_000  # the size of the sample that gives the range of a long series
+_LONGEST_LINE = 500  # the characters of a line within which a declaration is sought
 
+# A declaration has a word for "missing" and a code, with only signs and linking words between.
 _MISSING_WORD = (
     r"missing|no[-_ ]?data|no[-_ ]?value|fillvalue|fehl(?:wert|kenn)\w*|fehlende\w*"
     r"|(?:bad|error|invalid|null|nan?|dummy|void|undefined|absent)[-_ ]?(?:flag|value|data|code)"
@@ -31,13 +37,17 @@ _LINKING_WORD = (
     r"|marks|marked|flagged|given|shown|stands|replaced|filled|written|recorded|reported|used"
     r"|bad|invalid|werte?|sind|mit|als|valeurs?|valore?s?|waarden?"
 )
-_LINK = rf"""(?:[\s:=_"'()\[\]]|-(?![\d.])|(?:{_LINKING_WORD})(?![a-z]))*"""
+_LINKING_SIGN = r"""[\s:=_"'()\[\]]|-(?![\d.])"""  # but not the minus of a number
+_LINK = rf"(?:{_LINKING_SIGN}|(?:{_LINKING_WORD})(?![a-z]))*"
 _CODE = r"[-+]?\d+(?:[.,]\d*)?(?:e[-+]?\d+)?"
-_CODES = rf"(?P<codes>(?>{_CODE})(?:[fds]?(?:[,;]?\s+(?:or\s+|and\s+)?)(?>{_CODE}))*)"
+_BETWEEN_CODES = r"[fds]?[,;]?\s+(?:or\s+|and\s+)?"  # the letter is a type, as in -999.f
+_CODES = rf"(?P<codes>(?>{_CODE})(?:{_BETWEEN_CODES}(?>{_CODE}))*)"
+_NO_DATE_OR_SHARE = r"(?![-/:]\d|\s?%|\s(?:of|out)\b)"
+_GIVEN_NUMBER = re.compile(r"[-+]?\d*[.,]?\d+(e[-+]?\d+)?")
 _MENTION = rf"(?<![a-z])(?:{_MISSING_WORD})"
 _MEANS = r"\W?\s*(?:=|is |for |means|marks|indicates|denotes|represents|stands)"
 _DECLARATIONS = (
-    rf"{_MENTION}{_LINK}{_CODES}(?![-/:]\d|\s?%|\s(?:of|out)\b)",  # missing_value = -99.9
+    rf"{_MENTION}{_LINK}{_CODES}{_NO_DATE_OR_SHARE}",  # missing_value = -99.9
     rf"(?<![\w.:/-])(?P<codes>{_CODE})(?={_MEANS}){_LINK}{_MENTION}",  # -1 means no data
     rf"""{_MENTION}{_LINK}[:=]\s*["']?(?P<codes>[^\s\d"']+)["';\s]*$""",  # Missing data: ND
 )
@@ -50,7 +60,7 @@ _COUNT = (
 
 @dataclass(frozen=True)
 class Codes:
-    """What marks a missing value, beyond an empty cell and words such as NA."""
+    """Codes are what marks a missing value, beyond an empty cell and words such as NA."""
 
     numbers: tuple[float, ...] = ()
     words: tuple[str, ...] = ()
@@ -63,13 +73,17 @@ class Codes:
 
     @classmethod
     def given(cls, missing: Any) -> "Codes":
-        """True or None for the usual codes; False, [] or "none" for none; or codes to add."""
+        """Return the codes that the user's argument `missing` asks for.
+
+        True or None asks for the usual codes, and False, [] or "none" for no codes at all. Any
+        other numbers or words are added to the usual codes.
+        """
         if missing is None or isinstance(missing, bool):
             return cls(usual=missing is not False)
         listed = [str(each).strip() for each in np.ravel(np.array(missing, dtype=object))]
         if isinstance(missing, set | dict):
             raise InputError(f"missing is {missing!r:.60}. Give a list of codes.")
-        numbers = [each for each in listed if re.fullmatch(r"[-+]?\d*[.,]?\d+(e[-+]?\d+)?", each)]
+        numbers = [each for each in listed if _GIVEN_NUMBER.fullmatch(each)]
         return cls(
             tuple(float(each.replace(",", ".")) for each in numbers),
             tuple(each for each in listed if each not in numbers and each != "none"),
@@ -82,7 +96,7 @@ def is_usual_code(number: float) -> bool:
 
 
 def declared_in(line: str) -> Codes:
-    """The codes that a line such as "missing_value = -99.9" or "-1 means no data" declares."""
+    """Return the codes that a line such as "missing_value = -99.9" declares."""
     line = line[:_LONGEST_LINE].replace("−", "-")
     if not re.search(_MENTION, line, re.I) or re.search(_COUNT, line, re.I):
         return Codes()
@@ -96,16 +110,22 @@ def declared_in(line: str) -> Codes:
 def without_codes(
     values: Array, codes: Codes, name: str, *, act: bool = True
 ) -> tuple[Array, list[str], list[FitWarning]]:
-    """The values with gaps for codes, notes of that, and warnings of the codes that were left.
+    """Return the values with NaN for codes, notes of that, and warnings of possible codes.
 
-    A usual code counts only if it lies clear of the other values, and only if `act`.
+    The given codes always become gaps. A usual code becomes one only if it lies clear of the
+    other values, and only if `act` is true. Otherwise it is kept, with a warning.
     """
     gaps, doubtful = list(codes.numbers), list[float]()
     if codes.usual:
-        for code, clear in _suspects(present(values[~np.isin(values, gaps)] if gaps else values)):
-            (gaps if act and clear and code not in _PLAUSIBLE else doubtful).append(code)
-        others = present(values[~np.isin(values, gaps + doubtful)] if gaps or doubtful else values)
-        doubtful += [side * each for side in (1, -1) for each in _far_repeats(side * others)]
+        for code, is_clear in _usual_codes_in(_other_than(values, gaps)):
+            if act and is_clear and code not in _PLAUSIBLE:
+                gaps.append(code)
+            else:
+                doubtful.append(code)
+        others = _other_than(values, gaps + doubtful)
+        doubtful += _far_repeats(others)
+        doubtful += [-each for each in _far_repeats(-others)]
+
     counts = {code: np.count_nonzero(values == code) for code in (*gaps, *doubtful)}
     notes = [
         f"Values of {code:.12g} taken as gaps: {counts[code]:,}." for code in gaps if counts[code]
@@ -118,45 +138,68 @@ def without_codes(
         )
         for code in doubtful
     ]
-    return np.where(np.isin(values, gaps), np.nan, values) if gaps else values, notes, warnings
+    if gaps:
+        values = np.where(np.isin(values, gaps), np.nan, values)
+    return values, notes, warnings
+
+
+def _other_than(values: Array, codes: list[float]) -> Array:
+    """Return the values that are neither gaps nor among the `codes`."""
+    return present(values[~np.isin(values, codes)] if codes else values)
 
 
 def _far_repeats(values: Array) -> list[float]:
-    """The highest values, if they recur and lie far above all the others. Zero is a drop-out."""
+    """Return the highest values, if they recur and lie far above all the others.
+
+    Zero is never among them, since a far zero is a dropout.
+    """
     tops: list[float] = []
     while len(values) and len(tops) < _MOST_CODES:
-        is_top = values == (top := float(values.max()))
+        top = float(values.max())
+        is_top = values == top
         if np.count_nonzero(is_top) < 2 or top == 0:
             break
-        tops, values = [*tops, top], values[~is_top]
-        distinct = np.unique(values[:: 1 + len(values) // 10_000])
+        tops.append(top)
+        values = values[~is_top]
+        distinct = np.unique(values[:: 1 + len(values) // _VALUES_JUDGED])
         if len(distinct) >= _LEAST_DISTINCT:
-            gap, spread = top - values.max(), np.ptp(np.quantile(distinct, [0.01, 0.99]))
-            if gap > spread * (0.1 if values.max() <= 0 < top else 1):  # or alone in its sign
+            spread = np.ptp(np.quantile(distinct, _CENTRAL))
+            is_alone_in_sign = values.max() <= 0 < top
+            least_distance = _ACROSS_ZERO * spread if is_alone_in_sign else spread
+            if top - values.max() > least_distance:
                 return tops
     return []
 
 
-def _suspects(values: Array) -> list[tuple[float, bool]]:
-    """Codes that lie clear of the other values (True), or are commoner than any of them."""
-    if max(values.max(initial=0), -values.min(initial=0)) < min(_NINES):
+def _usual_codes_in(values: Array) -> list[tuple[float, bool]]:
+    """Return each usual code that stands out, and whether it lies clear of the other values.
+
+    A code that does not lie clear still stands out if it is far commoner than any other value.
+    """
+    largest = max(values.max(initial=0), -values.min(initial=0))
+    if largest < min(_NINES):
         return []
     distinct, counts = np.unique(values, return_counts=True)
-    single = distinct.clip(-1e38, 1e38).astype(np.float32)  # as some formats store them
-    coded = np.isin(single, _CANDIDATES.astype(np.float32))
-    coded |= (np.abs(distinct) >= _FILL) & np.isfinite(distinct) & (counts > 1)
-    if not coded.any():
+    # Some formats store a code in single precision, so the comparison is made in that.
+    single = distinct.clip(-1e38, 1e38).astype(np.float32)
+    is_fill = (np.abs(distinct) >= _FILL) & np.isfinite(distinct) & (counts > 1)
+    is_code = np.isin(single, _CANDIDATES.astype(np.float32)) | is_fill
+    if not is_code.any():
         return []
-    if coded.all():  # a share in percent may stay at 99.99
+    if is_code.all():  # a share in percent may really stay at 99.99
         return [(code, not 0 < code < 100) for code in distinct.tolist()]
-    low, high = np.quantile(distinct[~coded], [0.01, 0.99]).tolist()
+
+    ordinary = distinct[~is_code]
+    low, high = np.quantile(ordinary, _CENTRAL).tolist()
     margin = (high - low) / 2
     found = []
-    for code, count in zip(distinct[coded].tolist(), counts[coded], strict=True):
-        beyond = not low - margin <= code <= high + margin
-        alone = np.abs(distinct[~coded] - code).min() > 0.02 * abs(code)
+    for code, count in zip(distinct[is_code].tolist(), counts[is_code], strict=True):
+        is_beyond = not low - margin <= code <= high + margin
+        is_isolated = np.abs(ordinary - code).min() > _ISOLATION * abs(code)
         prevails = count > len(values) / 2
-        clear = (alone and (beyond or prevails)) or (code <= -999 and low >= 0)
-        if clear or count > 2 * counts[~coded].max() + 2:
-            found.append((code, clear))
+        has_wrong_sign = code <= -999 and low >= 0
+        is_clear = (is_isolated and (is_beyond or prevails)) or has_wrong_sign
+        is_far_commoner = count > 2 * counts[~is_code].max() + 2
+        if is_clear or is_far_commoner:
+            found.append((code, is_clear))
     return found

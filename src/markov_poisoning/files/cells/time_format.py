@@ -1,4 +1,4 @@
-"""A format such as "%Y%j %H%M", by which the user says how the times are written."""
+"""This module reads times by a format that the user gives, such as "%Y%j %H%M"."""
 
 import re
 from dataclasses import dataclass
@@ -35,9 +35,16 @@ _OTHERS = {  # the part that a code gives, and how it is written
 _PART = {code: each[0] for code, each in (_DIGITS | _OTHERS).items()}
 _SAME_AS = {"F": "%Y-%m-%d", "D": "%m/%d/%y", "T": "%H:%M:%S", "R": "%H:%M"}
 _SAME_AS |= {"B": "%b", "h": "%b", "A": "%a", "e": "%d", "k": "%H", "l": "%I"}
-_NEEDS = {"d": "mb", "V": "G", "G": "V", "I": "p", "p": "I", "f": "S"}  # one of these beside it
-_TOKEN = re.compile(rf"(?:%[{''.join(_DIGITS)}])+|%.?|[^\W_]+|(?:[^\w%]|_)+", re.DOTALL)
-_NEXT_CELL = "\t"
+# Each of these codes makes sense only together with one of some others.
+_NEEDS = {"d": "mb", "V": "G", "G": "V", "I": "p", "p": "I", "f": "S"}
+_TOKEN = re.compile(
+    rf"(?:%[{''.join(_DIGITS)}])+"  # a run of codes for digits
+    r"|%.?"  # any other code
+    r"|[^\W_]+"  # a word
+    r"|(?:[^\w%]|_)+",  # a separator
+    re.DOTALL,
+)
+_NEXT_CELL = "\t"  # it joins the cells of a time that is spread over several columns
 _HINT = (
     "Write it as for strptime, such as '%d/%m/%Y %H:%M:%S', with a blank between the parts that "
     "stand in different columns."
@@ -46,13 +53,14 @@ _HINT = (
 
 @dataclass(frozen=True)
 class TimeFormat:
-    """It follows strptime, but puts back the leading zeros that a number such as 930 has lost."""
+    """A format follows strptime, but puts back the leading zeros that 930 or 30 has lost."""
 
     text: str  # as the user gave it
     tokens: list[str]  # each a run of codes for digits, another code, a word, or a separator
 
     @classmethod
     def of(cls, text: str) -> "TimeFormat":
+        """Return the format that `text` spells, or refuse it if it could not give a time."""
         plain = re.sub("%[-#]?(.)", lambda code: _SAME_AS.get(code[1], f"%{code[1]}"), str(text))
         form = cls(text, _TOKEN.findall(plain.strip()))
         if fault := form._fault():
@@ -60,6 +68,7 @@ class TimeFormat:
         return form
 
     def _fault(self) -> str:
+        """Return what is wrong with the format, as part of a message, or "" if nothing is."""
         codes = self._codes
         for code in codes:
             if code not in _PART:
@@ -77,6 +86,7 @@ class TimeFormat:
 
     @property
     def parts(self) -> list[str]:
+        """Return the part of a time that each code gives, such as "year"."""
         return [_PART.get(code, "") for code in self._codes]
 
     @property
@@ -88,14 +98,15 @@ class TimeFormat:
         return bool({"hour", "minute", "second"} & set(self.parts))
 
     def agrees_with(self, order: str) -> bool:
-        """Whether it has the day, the month and the year, or two of them, in an order like dmy."""
+        """Return whether it has two or more of day, month and year, in an `order` like "dmy"."""
         own = [part[0] for part in self.parts if part in ("year", "month", "day")]
         return len(own) > 1 and own == [letter for letter in order if letter in own]
 
     def read(self, columns: list[Cells]) -> dict[str, Array]:
-        """Each part of the times that these columns spell together; NaN where a cell does not fit.
+        """Return each part of the times that these columns spell together.
 
-        The hour runs to 24, the second has its fraction, and the offset is in seconds.
+        All parts are NaN where a row does not match. The hour runs to 24, the second includes its
+        fraction, and the offset is in seconds.
         """
         pattern = "".join(_pattern(token, f"t{k}") for k, token in enumerate(self.tokens))
         joined = pc.binary_join_element_wise(*columns, _NEXT_CELL)
@@ -103,7 +114,8 @@ class TimeFormat:
         parts: dict[str, Array] = {}
         for group in found.type:
             written = pc.fill_null(pc.struct_field(found, group.name), "")
-            parts |= _parts_in(written, self.tokens[int(group.name[1:])][1::2])
+            token = self.tokens[int(group.name.removeprefix("t"))]
+            parts |= _parts_in(written, token.replace("%", ""))
         if "half" in parts:
             parts["hour"] = parts["hour"] % 12 + 12 * parts.pop("half")
         if "fraction" in parts:
@@ -113,13 +125,16 @@ class TimeFormat:
 
 
 def _pattern(token: str, name: str) -> str:
-    """The end of a cell may stand for any separator."""
+    """Return the regular expression for a token. A code is captured under `name`.
+
+    The end of a cell may stand for any separator.
+    """
     if token == "%%":
         return "%"
     if token[0] == "%" and token[1] in _OTHERS:
         return rf" ?(?P<{name}>{_OTHERS[token[1]][1]})"
     if token[0] == "%":
-        width = sum(_DIGITS[code][1] for code in token[1::2])
+        width = sum(_DIGITS[code][1] for code in token.replace("%", ""))
         return rf"(?P<{name}>\d{{1,{width}}})(?:\.0)?"  # a whole number may be written as 930.0
     if token.isalnum():
         return f" ?{token}"
@@ -128,7 +143,7 @@ def _pattern(token: str, name: str) -> str:
 
 
 def _parts_in(written: Cells, codes: str) -> dict[str, Array]:
-    """From the text that a code has matched, or a run of codes for digits."""
+    """Return the parts of a time in the text that one code, or a run of codes, has matched."""
     match codes:
         case "a" | "Z":
             return {}
@@ -137,7 +152,8 @@ def _parts_in(written: Cells, codes: str) -> dict[str, Array]:
         case "f":
             return {"fraction": _numbers(pc.binary_join_element_wise("0.", written, ""))}
         case "p":
-            return {"half": pc.starts_with(written, "p", ignore_case=True).to_numpy(False) * 1.0}
+            is_afternoon = pc.starts_with(written, "p", ignore_case=True).to_numpy(False)
+            return {"half": is_afternoon.astype(float)}
         case "z":
             digits = pc.utf8_rpad(pc.replace_substring_regex(written, r"\D", ""), 4, "0")
             hours, minutes = np.divmod(_numbers(digits), 100)

@@ -1,1 +1,1 @@
-"""Any supported file as numbered rows of text."""
+"""These modules turn any supported file into numbered rows of text."""

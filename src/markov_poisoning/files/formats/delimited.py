@@ -1,4 +1,4 @@
-"""Splitting text into cells, and finding what separates them."""
+"""This module splits text into cells, and finds the sign that separates them."""
 
 import csv
 import io
@@ -15,23 +15,40 @@ from markov_poisoning.errors import InputError
 from markov_poisoning.files.cells.kinds import is_comment, kind_of
 from markov_poisoning.files.cells.numbers import Cells, in_arrows_memory
 
-BLANKS, NO_DELIMITER = " ", "\x1f"
+BLANKS = " "  # as a delimiter, it stands for any run of blanks
+NO_DELIMITER = "\x1f"  # no text has this sign, so each line stays one cell
 DECLARED = re.compile(rb'"?sep=(.)"?\n', re.IGNORECASE)  # Excel's first line
+# Between blanks, a cell is a quoted text, a date with its time, or a single word.
 WORD = re.compile(r'"([^"]*)"|(\d+[-/.]\d+[-/.]\d+ \d+:\S+(?: [AP]M)?|\S+)')
-_MOST_LINES_IN_A_CELL = 100
+_QUOTED_AMONG_COMMAS = re.compile(r'(?<=,)"([^"\n]|"")*+"(?![^,\n])')  # any sign in it is text
+_LETTER = re.compile(r"[^\W\d]")
+_MOST_LINES_IN_A_CELL = 100  # a quote that stays open for longer is a stray one
+
+# The separator is chosen from the top of the file.
+_BYTES_JUDGED = 1_000_000
+_LINES_JUDGED = 300
+_ROOM_FOR_COMMENTS = 1000  # further lines, as comments may come before those that are judged
+_ROOM_FOR_A_HEADER = 50  # the lines among which a header is sought
+_MOST_TEXT = 0.1  # a way of splitting is understood if at most this share of its cells is text
 
 
 def split_lines(text: bytes, delimiter: str) -> Iterator[tuple[int, list[str]]]:
-    """Each row, numbered by its last line. A quote that would swallow other rows is just text."""
+    """Yield each row's cells, with the number of its last line.
+
+    A quoted cell may run over several lines. A quote that would swallow other rows is just text.
+    """
     lines = io.TextIOWrapper(io.BytesIO(text), "utf-8", "replace")
-    number = int(bool(DECLARED.match(text)) and bool(lines.readline()))
-    ahead: list[str] = []
-    width = 0  # of the row before
+    number = 0
+    if DECLARED.match(text):
+        lines.readline()
+        number = 1
+    ahead: list[str] = []  # the lines that were read in the search for a closing quote
+    width = 0  # the number of cells in the row before
     while line := ahead.pop(0) if ahead else lines.readline():
         number += 1
         if delimiter == BLANKS:
-            plain = '"' not in line and ":" not in line
-            yield number, line.split() if plain else [a or b for a, b in WORD.findall(line)]
+            is_plain = '"' not in line and ":" not in line
+            yield number, line.split() if is_plain else _words(line)
             continue
         cells = _quoted([line], delimiter, number) if '"' in line else line.split(delimiter)
         if '"' in line and cells[-1].endswith("\n"):  # the quote is still open
@@ -45,16 +62,20 @@ def split_lines(text: bytes, delimiter: str) -> Iterator[tuple[int, list[str]]]:
         yield number, [] if line == "\n" else list(map(str.strip, cells))
 
 
+def _words(line: str) -> list[str]:
+    return [quoted or plain for quoted, plain in WORD.findall(line)]
+
+
 def ends_in_quote(line: str, delimiter: str) -> bool:
-    """Whether a stray quote is still open at its end."""
-    return (
-        '"' in line
-        and delimiter != BLANKS
-        and _quoted([f"{line}\n"], delimiter, 0)[-1].endswith("\n")
-    )
+    """Return whether a stray quote is still open at the end of the line."""
+    if '"' not in line or delimiter == BLANKS:
+        return False
+    last_cell = _quoted([f"{line}\n"], delimiter, 0)[-1]
+    return last_cell.endswith("\n")
 
 
 def _quoted(lines: list[str], delimiter: str, number: int) -> list[str]:
+    """Return the cells of one row that has quotes. `number` is its line, for a refusal."""
     try:
         return next(csv.reader(lines, delimiter=delimiter, skipinitialspace=True))
     except csv.Error:
@@ -62,19 +83,23 @@ def _quoted(lines: list[str], delimiter: str, number: int) -> list[str]:
 
 
 def _lines_in_quote(line: str, ahead: list[str], delimiter: str, width: int) -> int:
-    """How many more lines belong to its row; none if they never close it, or are rows like it."""
+    """Return how many of the lines `ahead` belong to the row of a `line` with an open quote.
 
-    def opening(text: str) -> str:
-        return kind_of(text.partition(delimiter)[0].strip('" \n'))
+    None do if the quote never closes, or if a line before its end looks like a row of its own.
+    """
 
-    before = line.rpartition('"')[0].count(delimiter)
+    def first_kind(text: str) -> str:
+        first_cell = text.partition(delimiter)[0]
+        return kind_of(first_cell.strip('" \n'))
+
+    cells_before_quote = line.rpartition('"')[0].count(delimiter)
     could_be_whole = line.count(delimiter) + 1 >= max(width, 2)
-    # A quote after text, at the end of a cell. One that stands alone may be a ditto mark.
-    closing = re.compile(rf'(?:[^"]|"")*+(?<!{re.escape(delimiter)})"({re.escape(delimiter)}|$)')
+    # A closing quote follows text, and ends a cell. One that stands alone may be a ditto mark.
+    sign = re.escape(delimiter)
+    closing = re.compile(rf'(?:[^"]|"")*+(?<!{sign})"({sign}|$)')
     for count, other in enumerate(ahead, 1):
-        starts_alike = (
-            opening(other) == opening(line) != "text" and other.count(delimiter) >= before
-        )
+        has_same_kind = first_kind(other) == first_kind(line) != "text"
+        starts_alike = has_same_kind and other.count(delimiter) >= cells_before_quote
         is_as_wide = could_be_whole and other.count(delimiter) == line.count(delimiter)
         if closing.match(other):
             is_a_row = starts_alike and is_as_wide
@@ -90,7 +115,11 @@ def _lines_in_quote(line: str, ahead: list[str], delimiter: str, width: int) -> 
 def split_columns(
     text: bytes, line_count: int, delimiter: str, first_line: int, indices: list[int]
 ) -> list[Cells] | None:
-    """Some columns, by pyarrow. None unless each line from the first is a whole row of data."""
+    """Return the columns at `indices`, read quickly by Arrow.
+
+    The result is None unless each line from `first_line` on is a whole row of data. The caller must
+    then go through the rows one by one.
+    """
     if delimiter == BLANKS or (b'"' in text and f'{delimiter} "'.encode() in text):
         return None
     start = sum(map(len, islice(io.BytesIO(text), first_line - 1)))
@@ -109,13 +138,7 @@ def split_columns(
     except pa.ArrowException:
         return None
     columns = {index: _trimmed(table[name]) for index, name in names.items()}
-    # Comments and empty rows sort before nearly all else.
-    odd = pc.min(columns[0]).as_py() or ""
-    if (
-        len(table) != line_count - first_line + 1
-        or (odd < "0" and _has_odd_rows(columns[0]))
-        or is_comment(columns[0][-1].as_py())
-    ):
+    if len(table) != line_count - first_line + 1 or _has_odd_rows(columns[0]):
         return None
     return [columns[index] for index in indices]
 
@@ -125,72 +148,84 @@ def _trimmed(column: pa.ChunkedArray) -> Cells:
 
 
 def _has_odd_rows(first_cells: Cells) -> bool:
-    openings = pc.utf8_slice_codeunits(first_cells, 0, 1)
-    return pc.any(pc.is_in(openings, pa.array(["", "#", "/", "%"]))).as_py()
-
-
-_LINES_JUDGED = 300
-_ROOM_FOR_COMMENTS = 1000
-_QUOTED_AMONG_COMMAS = re.compile(r'(?<=,)"([^"\n]|"")*+"(?![^,\n])')  # any sign in it is text
+    """Return whether any row may be empty or a comment, to judge by its first cell."""
+    # Such cells sort before the digits, so the least cell usually spares a look at the others.
+    least = pc.min(first_cells).as_py() or ""
+    if least < "0":
+        openings = pc.utf8_slice_codeunits(first_cells, 0, 1)
+        if pc.any(pc.is_in(openings, pa.array(["", "#", "/", "%"]))).as_py():
+            return True
+    return is_comment(first_cells[-1].as_py())
 
 
 def choose_separator(text: bytes, decimal: str | None) -> str:
+    """Return the sign between the cells, or `BLANKS`, or `NO_DELIMITER` for a single column."""
     if declared := DECLARED.match(text):
         return declared[1].decode("ascii", "replace")
-    top = islice(
-        io.StringIO(text[:1_000_000].decode(errors="ignore")), _LINES_JUDGED + _ROOM_FOR_COMMENTS
-    )
-    lines = [line for line in top if line.strip()]
+    top = io.StringIO(text[:_BYTES_JUDGED].decode(errors="ignore"))
+    lines = [line for line in islice(top, _LINES_JUDGED + _ROOM_FOR_COMMENTS) if line.strip()]
     uncommented = list(islice(filterfalse(is_comment, lines), _LINES_JUDGED))
-    # The lower half, where titles and headers are over.
+    # Only the lower half is judged, where titles and headers are over.
     data = "".join(uncommented[len(uncommented) // 2 :])
 
-    def split(delimiter: str, rows: str = data) -> list[list[str]]:
-        return [cells for _, cells in split_lines(rows.encode(), delimiter)]
-
-    def width(delimiter: str, rows: str = data) -> int:
-        return mode([len(cells) for cells in split(delimiter, rows)] or [1])
-
-    def understood(delimiter: str) -> bool:
-        kinds = [kind_of(cell) for cells in split(delimiter) for cell in cells]
-        dates = kinds.count("date") if delimiter == NO_DELIMITER else 0  # each may hide a value
-        return kinds.count("text") + dates <= 0.1 * len(kinds)
-
     for delimiter in "\t;|":
-        if width(delimiter, _QUOTED_AMONG_COMMAS.sub("", data)) > 1:
+        if _usual_width(_QUOTED_AMONG_COMMAS.sub("", data), delimiter) > 1:
             return delimiter
-    above = [line.strip() for line in lines[:50] if kind_of(line.strip()) == "text"]
-    if (
-        understood(NO_DELIMITER)
-        and "quantity" in map(kind_of, data.splitlines())
-        and "," not in data
-    ):
-        return NO_DELIMITER  # the blank in "7.5 °C"
-    header = next((line for line in reversed(above) if re.search(r"[^\W\d]", line)), None)
-    if width(",") > 1:
-        if understood(NO_DELIMITER) and '"' not in data:
-            return _comma_in_one_number(split(","), header, decimal)
-        if not (width(BLANKS) > 1 and understood(BLANKS) and not understood(",")):
+
+    # A comma or a blank may also stand within a single number, as in "7,5" and "7.5 °C".
+    is_one_number = _is_understood(data, NO_DELIMITER)
+    if is_one_number and "," not in data and "quantity" in map(kind_of, data.splitlines()):
+        return NO_DELIMITER
+    header = _last_line_of_words(lines[:_ROOM_FOR_A_HEADER])
+    has_blanks = _usual_width(data, BLANKS) > 1
+    if _usual_width(data, ",") > 1:
+        if is_one_number and '"' not in data:
+            return _comma_in_one_number(_split(data, ","), header, decimal)
+        if not has_blanks or not _is_understood(data, BLANKS) or _is_understood(data, ","):
             return ","
     # "1 234" is one number only under a header of one word.
-    grouped = header is not None and len(header.split()) == 1 and understood(NO_DELIMITER)
-    return BLANKS if width(BLANKS) > 1 and not grouped else NO_DELIMITER
+    is_grouped = is_one_number and header is not None and len(header.split()) == 1
+    return BLANKS if has_blanks and not is_grouped else NO_DELIMITER
+
+
+def _split(data: str, delimiter: str) -> list[list[str]]:
+    return [cells for _, cells in split_lines(data.encode(), delimiter)]
+
+
+def _usual_width(data: str, delimiter: str) -> int:
+    return mode([len(cells) for cells in _split(data, delimiter)] or [1])
+
+
+def _is_understood(data: str, delimiter: str) -> bool:
+    """Return whether splitting at `delimiter` leaves few cells that are mere text."""
+    kinds = [kind_of(cell) for cells in _split(data, delimiter) for cell in cells]
+    unread = kinds.count("text")
+    if delimiter == NO_DELIMITER:  # a whole line that passes for a date may hide a value
+        unread += kinds.count("date")
+    return unread <= _MOST_TEXT * len(kinds)
+
+
+def _last_line_of_words(lines: list[str]) -> str | None:
+    for line in map(str.strip, reversed(lines)):
+        if kind_of(line) == "text" and _LETTER.search(line):
+            return line
+    return None
 
 
 def _comma_in_one_number(rows: list[list[str]], header: str | None, decimal: str | None) -> str:
-    """Whether lines such as `3,25` hold two columns or one number."""
+    """Return "," if lines such as `3,25` hold two columns, and `NO_DELIMITER` if one number."""
     if header is not None and "," not in header:
         return NO_DELIMITER
     if decimal is not None:
         return NO_DELIMITER if decimal == "," else ","
     firsts = [row[0] for row in rows]
-    counting = all(first.isdigit() for first in firsts) and all(
-        int(a) < int(b) for a, b in pairwise(firsts)
-    )
-    if counting:
-        return ","
+    are_whole = all(first.isdigit() for first in firsts)
+    if are_whole and all(int(a) < int(b) for a, b in pairwise(firsts)):
+        return ","  # the first column counts the rows
     seconds = [row[1] for row in rows if len(row) > 1]
-    if len(seconds) < len(rows) or "-0" in firsts or any(re.match(r"0\d", s) for s in seconds):
+    # Halves such as "-0" and "05" would not be written as numbers of their own.
+    has_odd_halves = "-0" in firsts or any(re.match(r"0\d", each) for each in seconds)
+    if len(seconds) < len(rows) or has_odd_halves:
         return NO_DELIMITER
     if header is not None or any("." in cell for row in rows for cell in row):
         return ","

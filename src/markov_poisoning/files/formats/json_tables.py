@@ -1,4 +1,4 @@
-"""The table in a JSON or JSON Lines file: its longest list, wherever that is nested."""
+"""This module reads JSON or JSON Lines. The table is its longest list, however nested."""
 
 import json
 import re
@@ -10,18 +10,24 @@ from markov_poisoning.arrays import MAX_VALUES, MIN_VALUES
 from markov_poisoning.errors import InputError
 from markov_poisoning.files.formats.sheet import MOST_NAMED, TOO_LONG, Sheet, as_text, some_of
 
+# JSON opens with an object's first key, or with a list's first item.
 _OPENING = re.compile(rb'\s*(\{\s*"|\[\s*([\[{"]|null|NaN|-?\d[\d.e+-]*\s*[,\]]))')
+_RECORDS_JUDGED = 10_000  # the records at the top whose keys become the columns
+
 Record = dict[str, Any]
 
 
 def json_sheet(text: bytes, may_be_text: bool) -> Sheet | None:
-    """None if the text is not JSON. What only starts as JSON is refused, unless it may be text."""
+    """Return the text's table, or None if the text is not JSON.
+
+    A text that only starts as JSON is refused, unless it `may_be_text` of the ordinary kind.
+    """
     if not _OPENING.match(text):
         return None
     try:
         tables = _tables(_parsed(text.decode()), around=[])
         records, around = max(tables, key=lambda table: len(table[0]), default=([], []))
-        names = list({name: None for record in islice(records, 10_000) for name in record})
+        names = list(dict.fromkeys(chain.from_iterable(records[:_RECORDS_JUDGED])))
     except json.JSONDecodeError as error:
         if may_be_text:
             return None
@@ -49,7 +55,7 @@ def json_sheet(text: bytes, may_be_text: bool) -> Sheet | None:
 
 
 def _parsed(text: str) -> Any:
-    """One document, or the list of those that follow one another."""
+    """Return the one document in the text, or a list of those that follow one another."""
     decoder, blank = json.JSONDecoder(), re.compile(r"\s*")
     documents, position = [], 0
     while (position := blank.match(text, position).end()) < len(text):  # type: ignore[union-attr]
@@ -59,7 +65,10 @@ def _parsed(text: str) -> Any:
 
 
 def _tables(node: Any, around: list[str]) -> Iterator[tuple[list[Record], list[str]]]:
-    """Each possible table at or below `node`, the outermost first, with the names around it."""
+    """Yield each possible table at or below `node`, the outermost first.
+
+    Each comes with the names of what lies around it, which a copy of the table would lack.
+    """
     children: Record = {}
     if isinstance(node, list):
         yield [_record(item) for item in node], around
@@ -68,6 +77,7 @@ def _tables(node: Any, around: list[str]) -> Iterator[tuple[list[Record], list[s
     elif not isinstance(node, dict):
         return
     elif len(node) >= MIN_VALUES and all(key[:1].isdigit() for key in node):
+        # Many keys that start with digits are the times of the records.
         yield [{"time": key} | _record(item) for key, item in node.items()], around
     else:
         records, used = _from_columns(node)
@@ -79,34 +89,45 @@ def _tables(node: Any, around: list[str]) -> Iterator[tuple[list[Record], list[s
 
 
 def _from_columns(node: Record) -> tuple[list[Record], set[str]]:
-    """From lists side by side; or, as pandas writes them, from mappings with the same keys.
-
-    The keys that they were made from come with the records.
-    """
-    length = max((len(each) for each in node.values() if isinstance(each, list | dict)), default=0)
+    """Return the records of an object that holds a table by columns, and the keys of those."""
+    containers = (each for each in node.values() if isinstance(each, list | dict))
+    length = max(map(len, containers), default=0)
     lists = {key: each for key, each in node.items() if isinstance(each, list)}
-    lists = {key: each for key, each in lists.items() if len(each) == length}
-    if lists:
-        names = node.get("columns") if isinstance(node.get("columns"), list) else None
-        records = [
-            {
-                name: value
-                for key, item in zip(lists, items, strict=True)
-                for name, value in _record(item, key, names).items()
-            }
-            for items in zip(*lists.values(), strict=True)
-        ]
-        return records, {*lists, "columns"} if names else set(lists)
-    keyed = {key: each for key, each in node.items() if isinstance(each, dict)}
-    times = max(keyed.values(), key=len, default={})
-    if not all(time[:1].isdigit() and not isinstance(times[time], dict) for time in times):
+    longest = {key: each for key, each in lists.items() if len(each) == length}
+    if longest:
+        return _from_lists(longest, names=lists.get("columns"))
+    return _from_mappings({key: each for key, each in node.items() if isinstance(each, dict)})
+
+
+def _from_lists(
+    lists: dict[str, list[Any]], names: list[Any] | None
+) -> tuple[list[Record], set[str]]:
+    """Return the records of lists side by side. `names` label the items of any inner lists."""
+    records = []
+    for items in zip(*lists.values(), strict=True):
+        record: Record = {}
+        for key, item in zip(lists, items, strict=True):
+            record |= _record(item, key, names)
+        records.append(record)
+    used = {*lists, "columns"} if names else set(lists)
+    return records, used
+
+
+def _from_mappings(columns: dict[str, Record]) -> tuple[list[Record], set[str]]:
+    """Return the records of columns that each map times to values, as pandas writes them."""
+    longest = max(columns.values(), key=len, default={})
+    if not all(key[:1].isdigit() and not isinstance(longest[key], dict) for key in longest):
         return [], set()
-    records = [{"time": at} | {key: each.get(at) for key, each in keyed.items()} for at in times]
-    return records, {key for key, each in keyed.items() if each.keys() <= times.keys()}
+    records = [
+        {"time": time} | {name: column.get(time) for name, column in columns.items()}
+        for time in longest
+    ]
+    used = {name for name, column in columns.items() if column.keys() <= longest.keys()}
+    return records, used
 
 
 def _record(item: Any, name: str = "value", names: list[Any] | None = None) -> Record:
-    """Flat, with names such as "main.temp" for what is nested."""
+    """Return an item as a flat record, with names such as "main.temp" for what is nested."""
     if isinstance(item, list):
         labels = chain(names or [], count(len(names or []) + 1))  # numbers, where names run out
         return dict(zip(map(str, labels), item, strict=False))
@@ -114,6 +135,8 @@ def _record(item: Any, name: str = "value", names: list[Any] | None = None) -> R
         return {name: item}
     flat: Record = {}
     for key, value in item.items():
-        inner = _record(value) if isinstance(value, dict) else None
-        flat |= {f"{key}.{part}": each for part, each in inner.items()} if inner else {key: value}
+        if isinstance(value, dict) and value:
+            flat |= {f"{key}.{part}": each for part, each in _record(value).items()}
+        else:
+            flat[key] = value
     return flat

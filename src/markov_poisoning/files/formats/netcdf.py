@@ -1,4 +1,4 @@
-"""A NetCDF file as a dataset, or as a sheet. The libraries that read it are an optional extra."""
+"""This module reads NetCDF as a dataset or a sheet, with libraries that are an optional extra."""
 
 import math
 import warnings
@@ -17,21 +17,26 @@ from markov_poisoning.files.formats.sources import check_size, content_of, openi
 if TYPE_CHECKING:
     import xarray as xr
 
-# The classic format, its two 64-bit variants, and HDF5, which NetCDF-4 is written in.
+# These bytes open the classic format, its two 64-bit variants, and NetCDF-4, which is HDF5.
 NETCDF = (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF\r\n\x1a\n")
 _DAMAGE = (OSError, EOFError, RuntimeError, ValueError, TypeError, LookupError, AttributeError)
-_MARGIN = 2**16  # bytes. The library reads a header in blocks, which may run past a small file
+# The library reads a header in blocks, which may run past a small file. So many bytes are added.
+_MARGIN = 2**16
 
 
 def dataset_in(path: str) -> "xr.Dataset | None":
-    """The file's root group, decoded and loaded; or None if the file is not NetCDF."""
+    """Return the file's root group, decoded and loaded, or None if the file is not NetCDF."""
     if not opening_of(path).startswith(NETCDF):
         return None
     return _dataset(content_of(path))
 
 
 def netcdf_sheet(content: bytes, column: str | None) -> Sheet:
-    """A row for each combination of the dimensions of the wanted, or else the largest, variable."""
+    """Return a sheet with a row for each value of one variable.
+
+    That is the variable called `column`, or else the largest. The sheet's columns are its
+    dimensions, and all the variables that lie on them.
+    """
     dataset = _dataset(content)
     dimensions = _dimensions(dataset, column)
     sizes = {name: dataset.sizes[name] for name in dimensions}
@@ -62,7 +67,7 @@ def netcdf_sheet(content: bytes, column: str | None) -> Sheet:
 
 
 def _dimensions(dataset: "xr.Dataset", column: str | None) -> list[Hashable]:
-    """Those of the table. Its time comes first, as it would in a file of text."""
+    """Return the dimensions of the sheet. The time comes first, as it would in a text file."""
     bounds = [each.attrs.get("bounds") for each in dataset.variables.values()]
     numeric = [
         each
@@ -73,10 +78,13 @@ def _dimensions(dataset: "xr.Dataset", column: str | None) -> list[Hashable]:
         raise InputError("is NetCDF with no series of numbers. Check that it is the right file.")
     wanted = [each for each in numeric if str(each.name).casefold() == (column or "").casefold()]
     largest = max(wanted or numeric, key=lambda each: each.size)
-    return sorted(dict.fromkeys(largest.dims), key=lambda name: dataset[name].dtype.kind != "M")
+    dimensions = dict.fromkeys(largest.dims)
+    dated = [name for name in dimensions if dataset[name].dtype.kind == "M"]
+    return dated + [name for name in dimensions if name not in dated]
 
 
 def _flat(values: np.ndarray) -> pa.Array:
+    """Return an array of any shape as one column."""
     if values.dtype.kind in "SO":  # text, which the classic format stores as bytes
         texts = (x.decode(errors="replace") if isinstance(x, bytes) else x for x in values.flat)
         return pa.array(map(str, texts), pa.string())
@@ -84,6 +92,7 @@ def _flat(values: np.ndarray) -> pa.Array:
 
 
 def _dataset(content: bytes) -> "xr.Dataset":
+    """Return the decoded root group, or refuse a file that cannot be read."""
     # The libraries warn of conventions that a file bends, which its reader can do nothing about.
     with warnings.catch_warnings(action="ignore"):
         try:
@@ -103,7 +112,11 @@ def _dataset(content: bytes) -> "xr.Dataset":
 
 
 def _stored_classic(content: bytes) -> "xr.Dataset":
-    """The format does not state its length. In a file cut short, the data depend on the margin."""
+    """Return the stored numbers of a classic file, after checking that it is complete.
+
+    The format does not state its length. So the file is read with two different margins, and if the
+    data differ, it was cut short.
+    """
     stored = _stored(content + b"\0" * _MARGIN)
     if not stored.equals(_stored(content + b"\1" * _MARGIN)):
         raise EOFError("it ends before its data do")
@@ -111,7 +124,7 @@ def _stored_classic(content: bytes) -> "xr.Dataset":
 
 
 def _stored(content: bytes) -> "xr.Dataset":
-    """The root group's numbers as they are stored."""
+    """Return the root group with its numbers as they are stored."""
     import netCDF4
     import xarray as xr
 
@@ -128,7 +141,7 @@ def _stored(content: bytes) -> "xr.Dataset":
 
 
 def _decoded(stored: "xr.Dataset") -> "xr.Dataset":
-    """Packed numbers are unpacked, gaps become NaN, and times become dates where they can."""
+    """Return the dataset with packed numbers unpacked, gaps as NaN, and times as dates."""
     import xarray as xr
 
     for variable in stored.variables.values():
@@ -141,7 +154,7 @@ def _decoded(stored: "xr.Dataset") -> "xr.Dataset":
 
 
 def _declare_gaps(variable: "xr.Variable") -> None:
-    """Add the gaps that xarray would take for values."""
+    """Mend a variable's attributes where xarray would otherwise take its gaps for values."""
     from netCDF4 import default_fillvals
 
     kind, attributes = variable.dtype, variable.attrs
@@ -159,7 +172,7 @@ def _declare_gaps(variable: "xr.Variable") -> None:
 
 
 def _as_dates(times: "xr.Variable") -> "xr.Variable":
-    """Times of another calendar, such as one of 360 days, stay numbers and keep their spacing."""
+    """Return times as dates. Those of another calendar, such as one of 360 days, stay numbers."""
     import xarray as xr
 
     try:

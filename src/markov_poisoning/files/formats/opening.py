@@ -1,4 +1,4 @@
-"""Any supported file as a sheet."""
+"""This module recognises a file's format by its content, and opens the file as a sheet."""
 
 import re
 from dataclasses import replace
@@ -15,14 +15,15 @@ from markov_poisoning.files.formats.sources import ZIP, Text, content_and_notes
 from markov_poisoning.files.formats.workbooks import workbook_sheet
 from markov_poisoning.files.request import Request
 
-_ROWS_ABOVE = 1000  # the room for titles and a header
+_ROWS_ABOVE = 1000  # the lines that titles and a header may add to the longest series
 _OLD_EXCEL = b"\xd0\xcf\x11\xe0"
 _XML_OPENING = re.compile(rb"\s*<[?!A-Za-z_\x80-\xff]")
 _MARKUP = re.compile(rb'<[/A-Za-z]|/>|\w="')
-_XML_JUDGED = 2000  # bytes at the end, where a header of tags above plain rows is over
+_XML_JUDGED = 2000  # the bytes at the end, where any header of tags above plain rows is over
 
 
 def open_sheet(path: str, request: Request) -> Sheet:
+    """Return the file at `path`, or standard input for "-", as a sheet."""
     content, notes = content_and_notes(path)
     sheet = _sheet(content, request)
     if notes:
@@ -58,15 +59,19 @@ def _sheet(content: bytes, request: Request) -> Sheet:
 
 
 def _refuse_options(request: Request, form: str, *meaningless: str) -> None:
-    """An option is passed over only if it was meant for another file."""
+    """Refuse options that this format has no use for, unless they were meant for another file."""
     given = [f"--{name}" for name in meaningless if getattr(request, name) is not None]
     if given and not request.borrowed:
         raise InputError(f"is {form}, which has no use for {' or '.join(given)}. Leave that out.")
 
 
 def _is_xml(text: bytes) -> bool:
-    """Whether it opens with a tag, as a header such as <DATE> does too, and goes on in tags."""
+    """Return whether the text opens with a tag and ends in tags.
+
+    The opening alone would not do, since a header may have names such as <DATE>.
+    """
     if not _XML_OPENING.match(text):
         return False
     lines = list(filter(bytes.strip, text[-_XML_JUDGED:].splitlines()))
-    return 2 * sum(bool(_MARKUP.search(line)) for line in lines) >= len(lines)
+    with_markup = sum(bool(_MARKUP.search(line)) for line in lines)
+    return with_markup >= len(lines) / 2

@@ -1,4 +1,4 @@
-"""A Parquet file as a sheet."""
+"""This module reads a Parquet file as a sheet, and turns Arrow's typed columns into text."""
 
 import json
 from collections.abc import Iterator
@@ -13,11 +13,12 @@ from markov_poisoning.files.cells.numbers import Cells, in_arrows_memory
 from markov_poisoning.files.formats.sheet import TOO_LONG, Sheet, as_text
 
 PARQUET = b"PAR1"
-ROWS_AT_ONCE = 2000  # are turned into text, as often only the first are wanted
+ROWS_AT_ONCE = 2000  # rows become text in batches, since often only the first are wanted
 _DAMAGE = (OSError, ValueError, KeyError, OverflowError, pa.ArrowException)
 
 
 def parquet_sheet(content: bytes) -> Sheet:
+    """Return a Parquet file as a sheet, whose header is the names of its columns."""
     import pyarrow.parquet as pq
 
     def unreadable(error: Exception) -> InputError:
@@ -52,15 +53,18 @@ def parquet_sheet(content: bytes) -> Sheet:
 
 
 def rows_of(batch: pa.RecordBatch) -> Iterator[list[str]]:
+    """Return the rows of a batch as text."""
     columns = (each.to_pylist() for each in map(_written, batch.columns, batch.schema))
     return map(list, zip(*columns, strict=True))
 
 
 def cells_of(table: pa.Table, column: int | str) -> Cells:
+    """Return one column of a table as text."""
     return _written(table[column].combine_chunks(), table.field(column))
 
 
 def _written(column: pa.Array, field: pa.Field) -> Cells:
+    """Return a column as the text that a CSV file would have. A period is given by its start."""
     if frequency := _frequency_of(field):
         ordinals = getattr(column, "storage", column).fill_null(pd.NaT.value).to_numpy()
         column = pa.array(pd.PeriodIndex.from_ordinals(ordinals, freq=frequency).to_timestamp())
@@ -76,7 +80,10 @@ def _written(column: pa.Array, field: pa.Field) -> Cells:
 
 
 def _frequency_of(field: pa.Field) -> str | None:
-    """Of pandas' periods. Arrow knows their type only once pandas has used it."""
+    """Return the frequency of a column of pandas' periods, or None for any other column.
+
+    Arrow knows their type only once pandas has used it. Until then it is in the metadata.
+    """
     about = field.metadata or {}
     if about.get(b"ARROW:extension:name") == b"pandas.period":
         return json.loads(about[b"ARROW:extension:metadata"])["freq"]

@@ -1,4 +1,4 @@
-"""The bytes of a file, unpacked if it is an archive, and the text that they encode."""
+"""This module gets a file's bytes, unpacks them if need be, and decodes them as text."""
 
 import bz2
 import codecs
@@ -19,10 +19,11 @@ import numpy as np
 
 from markov_poisoning.errors import InputError, describe
 
-MAX_BYTES = 500_000_000  # before unpacking, and after
-_PIECE = 2**26
-_OPENING = 8  # bytes, which are enough to tell any format
+MAX_BYTES = 500_000_000  # the limit holds before unpacking, and after
+_PIECE = 2**26  # the bytes that are read at once
+_OPENING = 8  # so many bytes are enough to tell any format
 ZIP = b"PK\x03\x04"
+# These are the opening bytes of gzip, xz and bzip2, each with the function that unpacks it.
 _STREAMS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"\xfd7zXZ\0": lzma.open}
 _STREAMS |= {b"BZh%d1AY" % level: bz2.open for level in range(1, 10)}
 _DAMAGE = (
@@ -34,21 +35,39 @@ _DAMAGE = (
     lzma.LZMAError,
     zipfile.BadZipFile,
 )
-_NOTES = ("readme", "license", "licence", "metadata", ".")
+_NOTES = ("readme", "license", "licence", "metadata", ".")  # in a zip, these start no file of data
+
+MARK = "\ufeff"  # the byte-order mark
+LINE_END = re.compile(r"(\n|\r\r?\r?\n|\r)")  # each of these is one newline in `Text.utf8`
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32-le",
+    codecs.BOM_UTF32_BE: "utf-32-be",
+    codecs.BOM_UTF16_LE: "utf-16-le",
+    codecs.BOM_UTF16_BE: "utf-16-be",
+}
+_CODE_PAGES = [
+    f"cp{page}" for page in (1252, 1250, 1251, 1253, 1254, 1257, 932, 936, 949, 950, 850)
+]
+_UTF16_JUDGED = 2000  # the bytes at the start that show UTF-16 without a mark
+_UTF16_ZEROS = 0.6  # more than this share of its high bytes is zero, since digits are ASCII
+_BINARY = re.compile(rb"[\x01-\x08\x0e-\x19]")
+_MOST_BINARY = 0.02  # text has at most this share of control codes, even if a line is damaged
+_LINE_OF_NULS = re.compile(rb"(?<=\n)\0+\r?\n")
+_NULS_BEFORE_A_ROW = re.compile(rb'(?<=[^\n\0])\0{8,}+(?=[-\d"])')
 
 
 def at_home(path: str | Path) -> Path:
-    """With ~ as the home folder, where no shell has done that."""
+    """Return the path with a leading ~ as the home folder, unless it exists as it is."""
     return Path(path) if Path(path).exists() else Path(os.path.expanduser(path))  # noqa: PTH111
 
 
 def content_of(path: str) -> bytes:
-    """Of a file, or of standard input for "-"."""
+    """Return the unpacked bytes of a file, or of standard input for "-"."""
     return content_and_notes(path)[0]
 
 
 def content_and_notes(path: str) -> tuple[bytes, list[str]]:
-    """The content, and the names of the files that lie beside it in a zip, such as a README."""
+    """Return the unpacked bytes, and the names of a zip's other files, such as a README."""
     try:
         if path == "-":
             content = _within_limit(sys.stdin.buffer, "is")
@@ -68,7 +87,7 @@ def content_and_notes(path: str) -> tuple[bytes, list[str]]:
 
 
 def opening_of(path: str) -> bytes:
-    """The first bytes of what `content_of` gives; or none, if they cannot be had."""
+    """Return the first bytes of what `content_of` gives, or none if they cannot be had."""
     if path == "-" or not at_home(path).is_file():  # a pipe can be read only once
         return b""
     with suppress(*_DAMAGE), at_home(path).open("rb") as file:
@@ -83,20 +102,26 @@ def opening_of(path: str) -> bytes:
 
 
 def _within_limit(file: Any, verb: str) -> bytes:
-    """In pieces, since one read would reserve the whole limit."""
+    """Return all of a file's bytes, or refuse it as soon as it passes the limit.
+
+    It is read in pieces, since a single read would reserve memory for the whole limit.
+    """
     pieces, size = [], 0
     while piece := file.read(_PIECE):
         pieces.append(piece)
-        check_size(size := size + len(piece), verb)
+        size += len(piece)
+        check_size(size, verb)
     return b"".join(pieces)
 
 
 def check_size(size: int, verb: str) -> None:
+    """Refuse a size over the limit. The message opens with `verb`, such as "unpacks to"."""
     if size > MAX_BYTES:
         raise InputError(f"{verb} over the limit of {MAX_BYTES // 10**6} MB. Keep only the series.")
 
 
 def _unpacked(content: bytes) -> tuple[bytes, list[str]]:
+    """Return the bytes within any compression, and the names of a zip's other files."""
     notes: list[str] = []
     for mark, opener in _STREAMS.items():
         if content.startswith(mark):
@@ -112,13 +137,14 @@ def _unpacked(content: bytes) -> tuple[bytes, list[str]]:
 
 
 def _is_workbook(content: bytes) -> bool:
+    """Return whether a zip is an xlsx or ods file, after checking its unpacked size."""
     archive = zipfile.ZipFile(io.BytesIO(content))
     check_size(sum(part.file_size for part in archive.infolist()), "unpacks to")
     return bool({"[Content_Types].xml", "mimetype"} & set(archive.namelist()))
 
 
 def _only_member(archive: zipfile.ZipFile) -> tuple[IO[bytes], list[str]]:
-    """The one file of data, and the names of the others."""
+    """Return a zip's one file of data, opened, and the names of its other files."""
     files = [part.filename for part in archive.infolist() if not part.is_dir()]
     data = [name for name in files if not PurePosixPath(name).name.lower().startswith(_NOTES)]
     if len(data) != 1:
@@ -129,32 +155,20 @@ def _only_member(archive: zipfile.ZipFile) -> tuple[IO[bytes], list[str]]:
     return archive.open(data[0]), [name for name in files if name != data[0]]
 
 
-MARK = "\ufeff"  # the byte-order mark
-LINE_END = re.compile(r"(\n|\r\r?\r?\n|\r)")  # each of these is one newline in `Text.utf8`
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32-le",
-    codecs.BOM_UTF32_BE: "utf-32-be",
-    codecs.BOM_UTF16_LE: "utf-16-le",
-    codecs.BOM_UTF16_BE: "utf-16-be",
-}
-_CODE_PAGES = [
-    f"cp{page}" for page in (1252, 1250, 1251, 1253, 1254, 1257, 932, 936, 949, 950, 850)
-]
-_BINARY = re.compile(rb"[\x01-\x08\x0e-\x19]")
-_MOST_BINARY = 0.02  # of the bytes. A damaged line of text has fewer
-
-
 @dataclass(frozen=True)
 class Text:
+    """A text holds a file's characters in one standard form, together with its original bytes."""
+
     utf8: bytes  # with every kind of line end as a newline, and no byte-order mark
     encoding: str
     original: bytes
 
     @classmethod
     def of(cls, original: bytes, column: str | None) -> "Text":
-        """Plain ASCII is not even copied. The name of a `column` may show the code page."""
+        """Return the text that the bytes encode. The name of a `column` may show the code page."""
         content, encoding = original, "utf-8"
-        if not content.isascii() or b"\0" in content[:2000]:
+        # Plain ASCII is UTF-8 already, and need not even be copied.
+        if not content.isascii() or b"\0" in content[:_UTF16_JUDGED]:
             encoding = _encoding(content, column)
             content = content.decode(encoding, errors="replace").lstrip(MARK).encode()
         content = _without_padding(content)
@@ -164,7 +178,7 @@ class Text:
         return cls(content, encoding, original)
 
     def exact(self) -> tuple[str, bool]:
-        """The text with its own line ends and mark, and whether it has all of the original.
+        """Return the text with its own line ends and mark, and whether nothing was lost.
 
         Bytes that mean nothing in the encoding are kept, and `encoded` gives them back.
         """
@@ -178,40 +192,48 @@ class Text:
         return text, is_whole
 
     def encoded(self, text: str) -> bytes:
+        """Return `text` in the original's encoding."""
         return text.encode(self.encoding, self._keeping)
 
     @property
     def _keeping(self) -> str:
-        """Python's name for the way to carry bytes through that cannot be decoded."""
+        """Return the name of Python's error handler that keeps bytes which cannot be decoded."""
         return "surrogatepass" if self.encoding in _MARKS.values() else "surrogateescape"
 
     def count_lines(self) -> int:
-        """Up to the last that is not empty."""
-        text, piece = self.utf8, 2**18
-        codes = np.frombuffer(text, np.uint8)
-        starts = range(0, len(text), piece)
-        ends = sum(np.count_nonzero(codes[at : at + piece] == 10) for at in starts)
-        return int(ends) + 1 - (len(text[-1000:]) - len(text[-1000:].rstrip(b"\n")))
+        """Return the number of lines, up to the last that is not empty."""
+        codes, piece = np.frombuffer(self.utf8, np.uint8), 2**18  # pieces spare the memory
+        starts = range(0, len(codes), piece)
+        newlines = sum(np.count_nonzero(codes[at : at + piece] == ord("\n")) for at in starts)
+        tail = self.utf8[-1000:]
+        closing_newlines = len(tail) - len(tail.rstrip(b"\n"))
+        return int(newlines) + 1 - closing_newlines
 
 
 def _without_padding(content: bytes) -> bytes:
-    """A logger that loses power leaves NULs, and goes on after them with a new row."""
-    if b"\0" not in (content := content.rstrip(b"\0\x1a")):
+    """Return the text without NULs, or refuse a file that is no text at all.
+
+    A logger that loses power leaves NULs, and goes on after them with a new row.
+    """
+    content = content.rstrip(b"\0\x1a")  # \x1a ends a file in DOS
+    if b"\0" not in content:
         return content
     start = content[:10_000].replace(b"\0", b"")
     if len(_BINARY.findall(start)) > _MOST_BINARY * len(start):
         raise InputError("is not text, Parquet, NetCDF or a workbook. Save it as CSV.")
-    content = re.sub(rb"(?<=\n)\0+\r?\n", b"", content)
-    return re.sub(rb'(?<=[^\n\0])\0{8,}+(?=[-\d"])', b"\n", content).replace(b"\0", b"")
+    content = _LINE_OF_NULS.sub(b"", content)
+    content = _NULS_BEFORE_A_ROW.sub(b"\n", content)
+    return content.replace(b"\0", b"")
 
 
 def _encoding(content: bytes, column: str | None) -> str:
+    """Return the name of the likeliest encoding: a form of Unicode, or a Windows code page."""
     for mark, encoding in _MARKS.items():
         if content.startswith(mark):
             return encoding
-    start = content[:2000].replace(b"\0\0\0\0", b"")
+    start = content[:_UTF16_JUDGED].replace(b"\0\0\0\0", b"")
     for encoding, high_bytes in (("utf-16-le", start[1::2]), ("utf-16-be", start[::2])):
-        if high_bytes.count(0) > 0.6 * len(high_bytes):
+        if high_bytes.count(0) > _UTF16_ZEROS * len(high_bytes):
             return encoding
     with suppress(UnicodeDecodeError):
         content.decode("utf-8")

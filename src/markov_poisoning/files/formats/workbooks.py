@@ -1,4 +1,4 @@
-"""The sheet of a workbook that holds the series."""
+"""This module finds the sheet of a workbook that holds the series, and reads it."""
 
 import io
 import re
@@ -18,7 +18,8 @@ from markov_poisoning.files.formats.sheet import Row, Sheet, as_text
 from markov_poisoning.files.formats.sources import ZIP
 from markov_poisoning.files.request import Request
 
-MAX_CELLS = 20_000_000  # in the rectangle around a sheet's values, all of which is allocated
+MAX_CELLS = 20_000_000  # the library allocates the whole rectangle around a sheet's values
+_ROWS_JUDGED, _COLUMNS_JUDGED = 300, 100  # the corner of a sheet that shows whether it has data
 _FILLED = re.compile(rb'r="([A-Z]{1,3})(\d+)"[^>]*+(?<!/)>(?!</)')  # a cell with more than a format
 _FAR = re.compile(rb'r="[A-Z](?:[A-Z]|\d{6})')  # a cell beyond column Z or row 99,999
 _ODS_TAG = re.compile(rb"<\w+:(table|table-row|(?:covered-)?table-cell)((?:\s[^>]*+)?)/?>")
@@ -26,7 +27,10 @@ _REPEATED = re.compile(rb"""number-\w+-repeated\s*=\s*["'](\d{1,18})""")
 
 
 def workbook_sheet(content: bytes, request: Request) -> Sheet:
-    """The one asked for, or else the first with numbers and, if any has it, the wanted column."""
+    """Return the sheet that the request names, or else the first visible one with data.
+
+    If some of those sheets mention the wanted column, the first of them is taken.
+    """
     from python_calamine import CalamineWorkbook, SheetVisibleEnum
 
     try:
@@ -47,7 +51,9 @@ def workbook_sheet(content: bytes, request: Request) -> Sheet:
 
     if not titles:
         raise InputError("is a workbook with no sheets. Check that it is the right file.")
-    tops = {title: [row for _, row in islice(_rows(sheets[title]), 300)] for title in titles}
+    tops = {
+        title: [row for _, row in islice(_rows(sheets[title]), _ROWS_JUDGED)] for title in titles
+    }
     with_data = [title for title in titles if _count_numbers(tops[title]) >= MIN_VALUES]
     wanted = (request.column or "").casefold()
     named = [title for title in with_data if wanted and _mentions(tops[title], wanted)]
@@ -63,6 +69,7 @@ def workbook_sheet(content: bytes, request: Request) -> Sheet:
 
 
 def _asked_for(titles: list[str], request: Request) -> list[str]:
+    """Return the titles that --sheet means, by name or else by number."""
     wanted = request.sheet
     found = [title for title in titles if wanted and title.casefold() == wanted.casefold()]
     found = found or [title for number, title in enumerate(titles, 1) if wanted == str(number)]
@@ -81,7 +88,7 @@ def _rows(sheet: Any) -> Iterator[Row]:
 
 
 def _columns(sheet: Any, first_row: int, indices: list[int]) -> list[Cells] | None:
-    """Without turning the other columns into text. None if a row may be empty or a comment."""
+    """Return only the columns at `indices`, or None if a row may be empty or a comment."""
     left, found = sheet.start[1], [list[str]() for _ in indices]
     for values in islice(sheet.iter_rows(), first_row - 1, None):
         if values[0] == "" or (isinstance(values[0], str) and is_comment(values[0])):
@@ -100,14 +107,17 @@ def _mentions(rows: list[list[str]], folded_name: str) -> bool:
 
 
 def _count_numbers(rows: list[list[str]]) -> int:
-    return sum(kind_of(cell) == "number" for row in rows for cell in row[:100] if cell)
+    cells = (cell for row in rows for cell in row[:_COLUMNS_JUDGED] if cell)
+    return sum(kind_of(cell) == "number" for cell in cells)
 
 
 def _check_areas(archive: zipfile.ZipFile) -> None:
+    """Refuse a workbook whose values lie so far apart that opening it would fill the memory."""
     for name in archive.namelist():
         if re.fullmatch(r"xl/worksheets/[^/]+\.xml|content\.xml", name):
             xml = archive.read(name)
-            for rows, columns in _ods_areas(xml) if name == "content.xml" else _xlsx_area(xml):
+            areas = _ods_areas(xml) if name == "content.xml" else _xlsx_area(xml)
+            for rows, columns in areas:
                 if rows * columns > MAX_CELLS:
                     raise InputError(
                         f"has a sheet with values as far as column {column_letters(columns)} and "
@@ -117,14 +127,17 @@ def _check_areas(archive: zipfile.ZipFile) -> None:
 
 
 def _xlsx_area(xml: bytes) -> Iterator[tuple[int, int]]:
-    """Only if it is wide or long enough to matter."""
+    """Yield a sheet's last filled row and column, if it is wide or long enough to matter."""
     if _FAR.search(xml) and (places := _FILLED.findall(xml)):
         columns = max(map(column_number, {letters.decode() for letters, _ in places}))
         yield max(int(row) for _, row in places), columns
 
 
 def _ods_areas(xml: bytes) -> Iterator[tuple[int, int]]:
-    """Of each sheet so far, as its rows and cells are repeated."""
+    """Yield, at each filled cell, how many rows and columns its sheet has so far.
+
+    In an ods file, one tag may stand for many repeated rows or cells.
+    """
     row = column = widest = 0
     for tag in _ODS_TAG.finditer(xml):
         repeats = int(count[1]) if (count := _REPEATED.search(tag[2])) else 1
@@ -135,12 +148,22 @@ def _ods_areas(xml: bytes) -> Iterator[tuple[int, int]]:
         else:
             column += repeats
             if b"value" in tag[2]:
-                yield row, (widest := max(widest, column))
+                widest = max(widest, column)
+                yield row, widest
 
 
 def column_number(letters: str) -> int:
-    return sum((ord(letter) - 64) * 26**place for place, letter in enumerate(reversed(letters)))
+    """Return a column's number from its letters, so that A is 1 and AA is 27."""
+    number = 0
+    for letter in letters:
+        number = 26 * number + ord(letter) - ord("A") + 1
+    return number
 
 
 def column_letters(column: int) -> str:
-    return column_letters((column - 1) // 26) + chr(65 + (column - 1) % 26) if column else ""
+    """Return a column's letters from its number, so that 1 is A and 27 is AA."""
+    letters = ""
+    while column:
+        column, remainder = divmod(column - 1, 26)
+        letters = chr(ord("A") + remainder) + letters
+    return letters

@@ -1,1 +1,1 @@
-"""The block of data in a sheet, found by its regular rows, and then its names, found upwards."""
+"""These modules find the block of data in a sheet, and then the names above it."""

@@ -1,4 +1,4 @@
-"""A sheet's layout: the block of data that is meant, with its columns named."""
+"""This module finds a sheet's layout: it chooses the block of data, and names its columns."""
 
 from collections import Counter
 from contextlib import suppress
@@ -10,18 +10,23 @@ from markov_poisoning.errors import InputError
 from markov_poisoning.files.cells.codes import Codes, declared_in
 from markov_poisoning.files.cells.kinds import is_comment, kind_of, unit_in
 from markov_poisoning.files.formats.sheet import MOST_ROWS_JUDGED, Row, Sheet
-from markov_poisoning.files.layout.block import Block, find_blocks
+from markov_poisoning.files.layout.block import Block, cell_at, find_blocks
 from markov_poisoning.files.layout.columns import Column, Layout
 from markov_poisoning.files.layout.names import find_names
 from markov_poisoning.files.request import Request
 
-_ROWS_JUDGED, _MOST_CELLS_JUDGED = 600, 200_000  # of rows that have a number
-_MOST_TABLES = 20
+# The layout is judged by so many rows with a number, or by fewer if the table is very wide.
+_ROWS_JUDGED, _LEAST_ROWS_JUDGED, _MOST_CELLS_JUDGED = 600, 100, 200_000
+_MOST_TABLES = 20  # only the longest tables of a sheet are considered
 _NO_VALUES = "has no values. Check that it is the right file."
 
 
 def find_layout(sheet: Sheet, request: Request) -> Layout:
-    """Of the longest table; or of the one that has the column, or the header, that was given."""
+    """Return the layout of the table that is meant, with any codes that are declared above it.
+
+    That is the table under the given header, or else the longest that has the wanted column, or
+    else simply the longest.
+    """
     layout = _chosen_layout(sheet, request)
     above = takewhile(lambda row: row[0] < layout.first_line, sheet.rows())
     lines = (" ".join(cells).strip() for _, cells in islice(above, MOST_ROWS_JUDGED))
@@ -39,20 +44,24 @@ def _chosen_layout(sheet: Sheet, request: Request) -> Layout:
     if line:
         return _layout(blocks[0], sheet, line, top)
 
-    tables = list(filter(_may_be_meant, blocks))
-    tables = sorted(tables, key=_length, reverse=True) or [max(blocks, key=_length)]
+    tables = sorted(filter(_may_be_meant, blocks), key=_length, reverse=True)
+    tables = tables or [max(blocks, key=_length)]
     layouts = [_layout(tables[0], sheet, line, top)]
     for other in tables[1:_MOST_TABLES]:
         with suppress(InputError):
             layouts.append(_layout(other, sheet, line, top))
-    wanted = "" if (request.column or "").isdecimal() else request.column or ""
-    layouts = [each for each in layouts if wanted and each.called(wanted)] or layouts
-    starts = (min(each.header_lines, default=each.first_line) for each in layouts[1:])
-    return replace(layouts[0], rivals=tuple(k for k in starts if k < layouts[0].first_line))
+    if request.column and not request.column.isdecimal():
+        layouts = [each for each in layouts if each.called(request.column)] or layouts
+    chosen, *others = layouts
+    starts = (min(each.header_lines, default=each.first_line) for each in others)
+    return replace(chosen, rivals=tuple(start for start in starts if start < chosen.first_line))
 
 
 def _may_be_meant(block: Block) -> bool:
-    """A brief table counts only if it has dated values, as an earlier part of the series would."""
+    """Return whether a block is long enough to be the table that the user means.
+
+    A brief one counts only if it has dated values, as an earlier part of the series would.
+    """
     is_dated = block.kinds[0] == "date" and len(block.kinds) > 1
     return _length(block) >= (2 if is_dated else MIN_VALUES // 2)
 
@@ -62,27 +71,35 @@ def _length(block: Block) -> int:
 
 
 def _top(sheet: Sheet, missing_words: tuple[str, ...], first: int) -> list[Row]:
+    """Return enough rows, from line `first` on, to judge the layout. Missing words become NA."""
     top, rows, size = [], 0, 0
     for line, cells in islice((row for row in sheet.rows() if row[0] >= first), MOST_ROWS_JUDGED):
         top.append((line, ["NA" if cell in missing_words else cell for cell in cells]))
         if any(cell[:1].isdigit() for cell in cells) and not is_comment(cells[0]):
             rows, size = rows + 1, size + len(cells)
-        if rows == _ROWS_JUDGED or (size > _MOST_CELLS_JUDGED and rows > 5 * MIN_VALUES):
+        if rows == _ROWS_JUDGED or (size > _MOST_CELLS_JUDGED and rows > _LEAST_ROWS_JUDGED):
             break
     return top
 
 
 def _blocks(rows: list[Row], sheet: Sheet, skipped: int) -> list[Block]:
-    """After the rows that are `skipped`. With no numbers, words must do, and are refused."""
-    found = [] if sheet.header is not None else find_blocks(rows[skipped:])
-    blocks = [Block(rows, [k + skipped for k in each.members], skipped) for each in found]
-    plain = [k for k, (_, cells) in enumerate(rows) if not is_comment(cells[0]) or sheet.header]
-    if not (blocks or plain[sheet.header is None :]):
+    """Return the blocks that follow the first `skipped` rows.
+
+    If no row has a number, the rows of words make one block, so that a later stage can refuse a
+    particular cell. A sheet that has its own header is always one block.
+    """
+    if sheet.header is None and (found := find_blocks(rows[skipped:])):
+        return [Block(rows, [k + skipped for k in each.members], skipped) for each in found]
+    members = [k for k, (_, cells) in enumerate(rows) if sheet.header or not is_comment(cells[0])]
+    if sheet.header is None:
+        members = members[1:]  # the first row is taken for the names
+    if not members:
         raise InputError(_NO_VALUES)
-    return blocks or [Block(rows, plain[sheet.header is None :], skipped)]
+    return [Block(rows, members, skipped)]
 
 
 def _layout(block: Block, sheet: Sheet, line: int | None, top: list[Row]) -> Layout:
+    """Return the layout of one block. `line` is that of its names, if the user gave it."""
     found = find_names(block, sheet, line)
     if found.start == len(block.rows):
         raise InputError(_NO_VALUES)
@@ -92,16 +109,15 @@ def _layout(block: Block, sheet: Sheet, line: int | None, top: list[Row]) -> Lay
 
     columns = []
     for index, (kind, sample) in enumerate(zip(block.kinds, block.samples, strict=True)):
-        name, unit, *aliases = (
-            "".join(row[index : index + 1]) for row in (found.names, found.units, *found.aliases)
-        )
-        unit, suffix = "" if kind_of(unit) == "missing" else unit.strip("()[]"), ""
+        aliases = [alias for row in found.aliases if (alias := cell_at(row, index))]
+        if kind == "missing" and not aliases:
+            continue
+        name, unit, suffix = cell_at(found.names, index), cell_at(found.units, index), ""
+        unit = "" if kind_of(unit) == "missing" else unit.strip("()[]")
         if kind == "quantity":
             suffix = Counter(filter(None, map(unit_in, sample))).most_common(1)[0][0]
             kind, sample = "number", [cell.removesuffix(suffix).strip() for cell in sample]
-        if any(aliases) or kind != "missing":
-            aliases = list(filter(None, aliases))
-            columns.append(Column(index, name, suffix or unit, aliases, kind, sample, suffix))
+        columns.append(Column(index, name, suffix or unit, aliases, kind, sample, suffix))
     if not columns:
         raise InputError("has only missing values. Check that it is the right file.")
     # A name beyond the usual row labels a column that is seldom filled, such as one of comments.

@@ -1,1 +1,1 @@
-"""A user's table, written again in its own format with columns added at its right."""
+"""These modules write a user's table again in its own format, with columns added."""

@@ -1,4 +1,4 @@
-"""The columns to add, with repairs written as their neighbours are."""
+"""This module describes the columns to add to a table, and writes repairs like their source."""
 
 import math
 from dataclasses import dataclass
@@ -19,52 +19,59 @@ MEANINGS = {
     BAD: "bad",
     MISSING: "missing",
 }
-_MOST_DECIMALS = 15
+_MOST_DECIMALS = 15  # a float has hardly more digits
+_CELLS_JUDGED = 2000  # the size of the sample that shows how a column is written
+# This matches the end of a number: its last mark, the digits after that, and any exponent.
+_ENDING = r"(?P<mark>[.,]?)(?P<digits>\d*)(?P<exponent>[eE][-+]?\d+)?\D*$"
 
 
 @dataclass(frozen=True, eq=False)
 class Addition:
-    """Two columns beside a `source`. Each array has an entry for each of the table's lines."""
+    """An addition is the repairs and the flags of one `source` column.
+
+    Each array has an entry for each of the table's rows.
+    """
 
     source: Column
-    names: tuple[str, str]  # of the repairs and of the flags
-    cells: Cells  # the source's, as they are written
+    names: tuple[str, str]  # the headings of the repairs and of the flags
+    cells: Cells  # the source's cells, as they are written
     values: Array
     repaired: Array
     flags: Integers
 
     @property
     def is_changed(self) -> Flags:
-        """Where a cell gives way to a repair, or to nothing, as a code such as -999 must."""
+        """Return whether each cell gives way to a repair, or to a gap as a code must."""
         return (self.repaired != self.values) & (self.flags != NOT_EVALUATED)
 
     def _style(self) -> tuple[str, str]:
-        """The decimal mark, and the format that gives a repair as many digits as the source has."""
+        """Return the source's decimal mark, and a format that gives as many digits as it has."""
         seen = np.flatnonzero(~np.isnan(self.values))
-        seen = seen[:: 1 + len(seen) // 2000]
-        parts = pc.extract_regex(
-            self.cells.take(seen), r"(?P<mark>[.,]?)(?P<end>\d*)(?P<e>[eE][-+]?\d+)?\D*$"
+        seen = seen[:: 1 + len(seen) // _CELLS_JUDGED]
+        values, endings = self.values[seen], pc.extract_regex(self.cells.take(seen), _ENDING)
+        marks, digits, exponents = (
+            np.array(endings.field(name).to_pylist(), dtype=str)
+            for name in ("mark", "digits", "exponent")
         )
-        marks, ends, exponents = (np.array(parts.field(k).to_pylist(), dtype=str) for k in range(3))
-        # After a thousands mark, the last digits are those of a whole number.
-        is_fraction = (marks != "") & (
-            (np.char.str_len(ends) != 3)
-            | (self.values[seen] % 1 != 0)
-            | (np.abs(self.values[seen]) < 1000)
-        )
-        decimals = min(np.char.str_len(ends[is_fraction]).max(initial=0), _MOST_DECIMALS)
+        lengths = np.char.str_len(digits)
+        # After a thousands mark, the last three digits are those of a whole number.
+        is_grouped = (lengths == 3) & (values % 1 == 0) & (np.abs(values) >= 1000)
+        is_fraction = (marks != "") & ~is_grouped
+        decimals = min(lengths[is_fraction].max(initial=0), _MOST_DECIMALS)
         is_scientific = (exponents != "").sum() > len(seen) / 2
         mark = "," if "," in marks[is_fraction] else "."
         return mark, f"z.{decimals}{'e' if is_scientific else 'f'}"
 
     def rounded(self) -> Array:
+        """Return the repaired values, with each repair rounded to the source's decimals."""
         rounded, form = self.repaired.copy(), self._style()[1]
         rounded[self.is_changed] = [float(format(x, form)) for x in rounded[self.is_changed]]
         return rounded
 
     def written(self) -> Cells:
-        """The source's own cells, but for the repairs."""
-        (mark, form), is_changed, suffix = self._style(), self.is_changed, self.source.suffix
+        """Return the source's own cells, with the repairs written among them in their style."""
+        mark, form = self._style()
+        is_changed, suffix = self.is_changed, self.source.suffix
         if suffix and pc.any(pc.ends_with(self.cells, f" {suffix}")).as_py():
             suffix = f" {suffix}"
         repairs = [
@@ -77,10 +84,12 @@ class Addition:
 
 
 def headings(layout: Layout, additions: list[Addition]) -> dict[int, list[str]]:
-    """The cells to add to each line of the header: names, and below them units."""
+    """Return the cells to add to each line of the header: the names, and below them the units."""
+    if not layout.header_lines:
+        return {}
     cells = {line: ["", ""] * len(additions) for line in layout.header_lines}
-    for names in layout.header_lines[:1]:
-        cells[names] = [name for each in additions for name in each.names]
-        if names + 1 in cells:
-            cells[names + 1] = [unit for each in additions for unit in (each.source.unit, "")]
+    line_of_names = layout.header_lines[0]
+    cells[line_of_names] = [name for each in additions for name in each.names]
+    if line_of_names + 1 in cells:
+        cells[line_of_names + 1] = [unit for each in additions for unit in (each.source.unit, "")]
     return cells

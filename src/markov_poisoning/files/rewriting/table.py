@@ -1,4 +1,7 @@
-"""A user's table written back with columns added, and what the copy lacks."""
+"""This module writes a copy of a user's table with columns added, and says what it lacks.
+
+It writes text, JSON, Parquet and NetCDF itself, and leaves workbooks to `workbook.py`.
+"""
 
 import ast
 import json
@@ -30,26 +33,56 @@ if TYPE_CHECKING:
     import xarray as xr
 
 
-def write_text(
+_ARCHIVES = (".gz", ".bz2", ".xz", ".zip")
+# The copy of a file in one of these formats is written in another.
+_BECOMES = dict.fromkeys([".xls", ".ods", ".xlsm", ".xlsb"], ".xlsx")
+_BECOMES |= dict.fromkeys([".json", ".jsonl", ".ndjson"], ".csv")
+
+
+def name_of_copy(name: Path) -> Path:
+    """Return the name of a file's copy, which is unpacked and may be in another format."""
+    if name.suffix.lower() in _ARCHIVES:
+        name = name.with_suffix("" if Path(name.stem).suffix else ".csv")
+    return name.with_suffix(_BECOMES.get(name.suffix.lower(), name.suffix))
+
+
+def write_table(
+    path: Path, sheet: Sheet, layout: Layout, table: Table, additions: list[Addition]
+) -> list[str]:
+    """Write the copy, and return sentences that name what it lacks of the original."""
+    with atomic(path) as partial:
+        if sheet.text:
+            suffix, lacks = ".csv", _write_text(partial, sheet, layout, table.lines, additions)
+        elif sheet.records:
+            suffix, lacks = ".csv", _write_records(partial, sheet, table.lines, additions)
+        elif sheet.content.startswith(PARQUET):
+            suffix, lacks = ".parquet", _write_parquet(partial, sheet, table.lines, additions)
+        elif sheet.content:
+            suffix, lacks = ".xlsx", write_workbook(partial, sheet, layout, table.lines, additions)
+        else:
+            raise InputError("is NetCDF, which is copied only from a file of its own. Save it so.")
+    # Some loggers call their text .xls, and a zip's name does not tell what it holds.
+    if path.suffix.lower() in {".csv", ".parquet", ".xlsx"} - {suffix}:
+        lacks.append(f"The copy's name belies its format. Rename it to end in {suffix}.")
+    return [*sheet.lacks, *lacks]
+
+
+def _write_text(
     path: Path, sheet: Sheet, layout: Layout, lines: Integers, additions: list[Addition]
 ) -> list[str]:
-    """Write the copy, and return what it lacks."""
+    """Write the original text with cells appended to its lines, and return what the copy lacks."""
     assert sheet.text
     exact, is_whole = sheet.text.exact()
-    mark = MARK * exact.startswith(MARK)
+    mark = MARK if exact.startswith(MARK) else ""
     pieces = LINE_END.split(exact.removeprefix(mark))  # lines, and between them their own ends
     text, delimiter, encoding = pieces[::2], sheet.delimiter, sheet.text.encoding
     growing = [*lines.tolist(), *layout.header_lines[:1]]
-    if delimiter == NO_DELIMITER:  # one column, which may have decimal commas
+    if delimiter == NO_DELIMITER:  # the only column may have decimal commas
         delimiter = ";" if any("," in text[line - 1] for line in growing) else ","
-    first = text[lines[0] - 1].strip()
-    quotes_all = (
-        first.startswith('"')
-        and first.count(f'"{delimiter}"') == first.count('"') // 2 - 1 > 0
-        and first.endswith('"')
-    )
+    quotes_all = _is_all_quoted(text[lines[0] - 1].strip(), delimiter)
 
     def joined(columns: list[Cells]) -> list[str]:
+        """Return the text to append to each row, which starts with a delimiter."""
         if delimiter == BLANKS:  # an empty cell would shift the others
             columns = [pc.if_else(pc.equal(each, ""), "NA", each) for each in columns]
         cells = (quoted(inert(column), delimiter, quotes_all) for column in columns)
@@ -59,13 +92,13 @@ def write_text(
         # A character that could not be read cannot be written either.
         return [each.encode(encoding, "replace").decode(encoding) for each in endings.to_pylist()]
 
-    columns = [
-        c for each in additions for c in (each.written(), pa.array(each.flags).cast("string"))
-    ]
+    columns = []
+    for each in additions:
+        columns += [each.written(), pa.array(each.flags).cast("string")]
     endings = dict(zip(lines.tolist(), joined(columns), strict=True))
     for line, cells in headings(layout, additions).items():
-        (endings[line],) = joined([pa.array([cell]) for cell in cells])
-    (blank,) = joined([pa.array([""])] * len(columns))
+        endings[line] = joined([pa.array([cell]) for cell in cells])[0]
+    blank = joined([pa.array([""])] * len(columns))[0]
 
     shapes = _shapes(sheet, layout, endings)
     width = max(shapes[line][0] for line in growing)
@@ -76,8 +109,9 @@ def write_text(
         elif delimiter == BLANKS and line in endings:
             end = _end_of_cells(own, len(layout.columns))
             text[line - 1] = own[:end] + ending + own[end:]
-        elif length == width or (line in endings and length < width):  # a total stays as wide
-            closing = '"' * (is_single and ends_in_quote(own, delimiter))
+        elif length == width or (line in endings and length < width):
+            # A row that is no data, such as a total, gets empty cells and so stays as wide.
+            closing = '"' if is_single and ends_in_quote(own, delimiter) else ""
             text[line - 1] = own + closing + delimiter * (width - length) + ending
 
     pieces[::2] = text
@@ -85,21 +119,31 @@ def write_text(
     return [] if is_whole else ["The copy lacks bytes that are no text, such as NULs for padding."]
 
 
+def _is_all_quoted(line: str, delimiter: str) -> bool:
+    """Return whether a line has several cells, and quotes around each of them."""
+    quoted_cells, joints = line.count('"') // 2, line.count(f'"{delimiter}"')
+    has_quoted_ends = line.startswith('"') and line.endswith('"')
+    return has_quoted_ends and quoted_cells > 1 and joints == quoted_cells - 1
+
+
 def _numbers_of_unnamed(layout: Layout) -> str:
-    """Between blanks, the last columns need a heading each, or the added ones would shift."""
+    """Return numbers to head the last, unnamed columns of text that is split at blanks.
+
+    Without them, the added names would stand above the wrong columns.
+    """
     unnamed = list(takewhile(lambda column: not column.name, reversed(layout.columns)))
     return "".join(f" {column.index + 1}" for column in reversed(unnamed))
 
 
 def _end_of_cells(line: str, count: int) -> int:
-    """Where so many cells between blanks end, and any remark starts. A mark goes with its cell."""
+    """Return where a line's `count` cells end, and any remark after them starts."""
     words = list(WORD.finditer(line))
     has_remark = sum(word[0] not in MARKS for word in words) > count
     return words[count - 1].end() if has_remark else len(line)
 
 
 def _shapes(sheet: Sheet, layout: Layout, filled: Container[int]) -> dict[int, tuple[int, bool]]:
-    """For each row that can grow: how many cells it has, and whether it is a single line."""
+    """Return, for each row that can grow, its number of cells and whether it is one line."""
     # If the quick reader takes the data, each line of them is a whole row like the first.
     uniform = sheet.quick_columns(layout.first_line, [0])
     shapes, last = dict[int, tuple[int, bool]](), 0
@@ -115,7 +159,7 @@ def _shapes(sheet: Sheet, layout: Layout, filled: Container[int]) -> dict[int, t
 
 
 def write_netcdf(path: Path, source: str, added: "xr.Dataset") -> None:
-    """Copy the `source`, and append the data variables of `added`, which lie on its dimensions."""
+    """Copy the file `source`, and append the data variables of `added` on its dimensions."""
     import netCDF4
 
     with atomic(path) as partial:
@@ -132,6 +176,7 @@ def write_netcdf(path: Path, source: str, added: "xr.Dataset") -> None:
 
 
 def _append(file: Any, variable: "xr.DataArray") -> None:
+    """Add one variable, with its attributes, to an open NetCDF file."""
     if file.data_model.startswith("NETCDF3"):  # there, the dimension that can grow comes first
         growing = [name for name in variable.dims if file.dimensions[name].isunlimited()]
         variable = variable.transpose(*growing, ...)
@@ -150,42 +195,8 @@ def _append(file: Any, variable: "xr.DataArray") -> None:
     new[...] = variable.values
 
 
-_ARCHIVES = (".gz", ".bz2", ".xz", ".zip")
-_BECOMES = dict.fromkeys([".xls", ".ods", ".xlsm", ".xlsb"], ".xlsx") | dict.fromkeys(
-    [".json", ".jsonl", ".ndjson"], ".csv"
-)
-
-
-def name_of_copy(name: Path) -> Path:
-    """It is unpacked. Other kinds of workbook become xlsx, and JSON becomes CSV."""
-    if name.suffix.lower() in _ARCHIVES:
-        name = name.with_suffix("" if Path(name.stem).suffix else ".csv")
-    return name.with_suffix(_BECOMES.get(name.suffix.lower(), name.suffix))
-
-
-def write_table(
-    path: Path, sheet: Sheet, layout: Layout, table: Table, additions: list[Addition]
-) -> list[str]:
-    """Write the copy, and return sentences that name what it lacks of the original."""
-    with atomic(path) as partial:
-        if sheet.text:
-            suffix, lacks = ".csv", write_text(partial, sheet, layout, table.lines, additions)
-        elif sheet.records:
-            suffix, lacks = ".csv", _write_records(partial, sheet, table.lines, additions)
-        elif sheet.content.startswith(PARQUET):
-            suffix, lacks = ".parquet", _write_parquet(partial, sheet, table.lines, additions)
-        elif sheet.content:
-            suffix, lacks = ".xlsx", write_workbook(partial, sheet, layout, table.lines, additions)
-        else:
-            raise InputError("is NetCDF, which is copied only from a file of its own. Save it so.")
-    # Some loggers call their text .xls, and a zip's name does not tell what it holds.
-    if path.suffix.lower() in {".csv", ".parquet", ".xlsx"} - {suffix}:
-        lacks.append(f"The copy's name belies its format. Rename it to end in {suffix}.")
-    return [*sheet.lacks, *lacks]
-
-
 def _positions(lines: Integers, row_count: int) -> pa.Array:
-    """Where each of a file's rows lies among the `lines` that were cleaned; null for the others."""
+    """Return where each of a file's rows lies among the cleaned `lines`, or null if it does not."""
     positions = np.full(row_count, -1)
     positions[lines - 1] = np.arange(len(lines))
     return pa.array(positions, mask=positions < 0)
@@ -194,7 +205,7 @@ def _positions(lines: Integers, row_count: int) -> pa.Array:
 def _write_records(
     path: Path, sheet: Sheet, lines: Integers, additions: list[Addition]
 ) -> list[str]:
-    """JSON's records become CSV, with a column for each key that any of them has."""
+    """Write JSON's records as CSV, with a column for each key, and return what it lacks."""
     names = dict.fromkeys(name for record in sheet.records for name in record)
     columns = {
         name: pa.array([_as_cell(record.get(name)) for record in sheet.records], pa.string())
@@ -225,11 +236,12 @@ def _as_cell(value: object) -> str:
 def _write_parquet(
     path: Path, sheet: Sheet, lines: Integers, additions: list[Addition]
 ) -> list[str]:
+    """Write the Parquet file with the added columns, and return what the copy lacks."""
     import pyarrow.parquet as pq
 
     table = _whole_parquet(sheet.content)
     by_row = _positions(lines, len(table))
-    # How pandas is to read the columns' labels: a description for each of their levels.
+    # pandas stores a description of each level of the columns' labels.
     for_pandas = table.schema.pandas_metadata or {}
     levels = for_pandas.get("column_indexes", [])
 
@@ -255,6 +267,7 @@ def _write_parquet(
 
 
 def _whole_parquet(content: bytes) -> pa.Table:
+    """Return all of a Parquet file, with its times in a unit that can hold them."""
     import pyarrow.parquet as pq
 
     file = pq.ParquetFile(in_arrows_memory(content))
@@ -268,7 +281,7 @@ def _whole_parquet(content: bytes) -> pa.Table:
 
 
 def _in_levels(name: str, source: str, depth: int, taken: list[str]) -> str:
-    """A name as pandas stores one of several levels, such as "('north', 'temp_flag')"."""
+    """Return a name as pandas stores one of several levels, such as "('north', 'temp_flag')"."""
     if source.startswith("("):
         *upper, last = ast.literal_eval(source)
     else:  # the source is the index

@@ -1,4 +1,4 @@
-"""A workbook with columns added.
+"""This module writes a copy of a workbook with columns added.
 
 An xlsx file is a zip of XML parts. The new cells go into the text of one sheet's part, and every
 other part is copied. A library would keep only what it understands of charts and the like.
@@ -26,19 +26,20 @@ from markov_poisoning.files.rewriting.additions import Addition, headings
 _BOOK, _LINKS, _TYPES = "xl/workbook.xml", "xl/_rels/workbook.xml.rels", "[Content_Types].xml"
 _WITH_MACROS = b"vnd.ms-excel.sheet.macroEnabled.main"
 _WITHOUT_MACROS = b"vnd.openxmlformats-officedocument.spreadsheetml.sheet.main"
-_LAST_COLUMN = 16_384  # of any sheet, which is XFD
-_LONGEST_TITLE = 31  # of a sheet
+_LAST_COLUMN = 16_384  # Excel's sheets end at column XFD
+_LONGEST_TITLE = 31  # Excel allows no longer name for a sheet
 _NOT_IN_A_TITLE = re.compile(r"[\\*?:/\[\]]")
 _NOT_IN_XML = re.compile(r"[\x00-\x08\x0b-\x1f\ufffe\uffff]")
 
 
 def _element(name: str) -> re.Pattern[str]:
-    """A pattern for an element, with its attributes and its content as the two groups."""
+    """Return a pattern for an XML element, with its attributes and its content as the groups."""
     tag = rf"(?:\w+:)?(?:{name})"
     return re.compile(rf"<{tag}(\s[^>]*?)?(?:/>|>(.*?)</{tag}\s*>)", re.DOTALL)
 
 
 _DATA, _ROW, _CELL, _FORMULA, _COLUMNS = map(_element, ["sheetData", "row", "c", "f", "col"])
+# These find the range of a merge, link or formula; a cell's address; and a sheet's stated extent.
 _RANGE = re.compile(r"""[<:](?:mergeCell|hyperlink|f)\s[^>]*?\bref=["']([^"']+)""")
 _PLACE = re.compile(r"([A-Z]+)\$?(\d+)")
 _EXTENT = re.compile(r"""([<:]dimension\s+ref=["']\w+:)([A-Z]+)""")
@@ -46,7 +47,7 @@ _EXTENT = re.compile(r"""([<:]dimension\s+ref=["']\w+:)([A-Z]+)""")
 
 @dataclass
 class _Row:
-    """A row as XML. Each of its cells, by its column, is its attributes and its content."""
+    """A row holds the XML of its attributes, and of each cell's attributes and content."""
 
     attributes: str
     cells: dict[int, tuple[str, str]] = field(default_factory=dict)
@@ -57,7 +58,8 @@ def write_workbook(
 ) -> list[str]:
     """Write the copy, and return what it lacks."""
     content, title, lacks = sheet.content, sheet.title, []
-    if not (content.startswith(ZIP) and _BOOK in zipfile.ZipFile(io.BytesIO(content)).namelist()):
+    is_xlsx = content.startswith(ZIP) and _BOOK in zipfile.ZipFile(io.BytesIO(content)).namelist()
+    if not is_xlsx:
         content, title = _as_xlsx(sheet)
         lacks = [
             "The copy is xlsx, and has the values of every sheet but lacks any formulas, formats, "
@@ -77,7 +79,7 @@ def write_workbook(
 
 
 def _without_macros(parts: dict[str, bytes]) -> dict[str, bytes]:
-    """The parts of an xlsm file as those of an xlsx, which Excel will not open if it has macros."""
+    """Return an xlsm file's parts as those of an xlsx, which Excel opens only without macros."""
     kept = {name: data for name, data in parts.items() if "vbaProject" not in name}
     for index in (_TYPES, _LINKS):
         kept[index] = re.sub(rb"<[^<>]*vbaProject[^<>]*/>", b"", kept[index])
@@ -85,7 +87,7 @@ def _without_macros(parts: dict[str, bytes]) -> dict[str, bytes]:
 
 
 def _part_of(book: zipfile.ZipFile, title: str) -> str:
-    """The name of the part that holds a sheet."""
+    """Return the name of the part that holds the sheet with this `title`."""
     sheets = ElementTree.fromstring(book.read(_BOOK)).iterfind(".//{*}sheet")
     entry = next(each for each in sheets if each.get("name") == title)
     key = next(value for name, value in entry.items() if name.endswith("}id"))
@@ -96,10 +98,10 @@ def _part_of(book: zipfile.ZipFile, title: str) -> str:
 
 
 def _with_columns(xml: str, layout: Layout, lines: list[int], additions: list[Addition]) -> str:
-    """A sheet's XML with the new cells. They replace only cells that have nothing but a format."""
+    """Return a sheet's XML with the new cells, which replace only cells that hold no value."""
     data = _DATA.search(xml)
     assert data
-    prefix = data[0][1:].partition("sheetData")[0]  # of every tag, as some programs write them
+    prefix = data[0][1:].partition("sheetData")[0]  # some programs put one before every tag
     rows, header = _rows(data[2]), headings(layout, additions)
     left = 1 + _last_column_in_use(xml, rows, first=min([*header, *lines]), last=max(lines))
     right = left + 2 * len(additions) - 1
@@ -144,7 +146,10 @@ def _attribute(attributes: str, name: str) -> str:
 
 
 def _rows(xml: str) -> dict[int, _Row]:
-    """A row or a cell that does not state its place follows the one before it."""
+    """Return a sheet's rows by their numbers.
+
+    A row or a cell that does not state its place follows the one before it.
+    """
     rows, line = {}, 0
     for row_attributes, cells in _ROW.findall(xml):
         line, column = int(_attribute(row_attributes, "r") or line + 1), 0
@@ -166,7 +171,11 @@ def _row_as_xml(row: _Row, prefix: str) -> str:
 
 
 def _last_column_in_use(xml: str, rows: dict[int, _Row], first: int, last: int) -> int:
-    """It has a value or a formula, is hidden, or is merged or linked between the two lines."""
+    """Return the last column that the added ones must keep clear of.
+
+    A column is in use if it has a value or a formula, if it is hidden, or if it is merged or linked
+    between the lines `first` and `last`.
+    """
     used = {column for row in rows.values() for column, cell in row.cells.items() if cell[1]}
     for corners in filter(None, map(_PLACE.findall, _RANGE.findall(xml))):
         (_, top), (letters, bottom) = corners[0], corners[-1]
@@ -180,12 +189,12 @@ def _last_column_in_use(xml: str, rows: dict[int, _Row], first: int, last: int) 
 
 
 def _legal(text: str) -> str:
-    """With the characters that XML cannot hold spelt as Excel spells them."""
+    """Return the text with the characters that XML cannot hold spelt as Excel spells them."""
     return _NOT_IN_XML.sub(lambda found: f"_x{ord(found[0]):04X}_", text)
 
 
 def _as_xlsx(sheet: Sheet) -> tuple[bytes, str]:
-    """The values of a workbook in a format that only calamine reads, and the sheet's new title."""
+    """Return the values of another kind of workbook as xlsx, and the sheet's title there."""
     import openpyxl
     from python_calamine import CalamineWorkbook
 

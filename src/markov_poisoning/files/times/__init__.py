@@ -1,1 +1,1 @@
-"""Which columns tell the time, and the axis on which that lays the values."""
+"""These modules find the columns that tell the time, and put the values in time order."""

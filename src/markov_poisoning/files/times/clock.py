@@ -1,4 +1,8 @@
-"""Which columns tell the time, and the time that they tell together."""
+"""This module finds the columns that tell the time, and reads the time that they tell.
+
+Together, those columns are called the clock. Dates such as 01/02/03 can be read in several ways, so
+a clock gives one reading for each possible order of day, month and year.
+"""
 
 import re
 
@@ -24,33 +28,50 @@ from markov_poisoning.files.times.parts import (
     unnamed_parts,
 )
 
-_ONLY_TIME = re.compile(  # where "time_to_failure" and "T (°C)" are not
+# A column of this name can only be the time, which "time_to_failure" and "T (°C)" need not be.
+_ONLY_TIME = re.compile(
     r"(?i:time|date|date.?time|time.?stamp|ts|epoch|unix.?(time)?|year|zeit|datum|fecha)"
     r"(\W.*|_(?i:s|ms|sec|seconds|min|h|utc|start))?|t"
 )
 _SERIAL = re.compile(r"[2-6]\d{4}([.,]\d+)?")  # a spreadsheet's count of days, from 1954 to 2091
+_SERIAL_ORIGIN = pd.Timestamp("1899-12-30")
+_UNIX_SECONDS = (6e8, 4e9)  # numbers in this range, from 1989 to 2096, are taken for Unix times
 _WITH_TIME = re.compile(r".*:.*|\d{8}.+")
 _OF_DAY = re.compile(
-    r"(1899-12-3\d |1900-01-0\d |\d+ days?,? |\d+\.)?\d{1,6}:\d\d.*|\d\d? ?[hH] ?\d\d.*"
+    r"(1899-12-3\d |1900-01-0\d |\d+ days?,? |\d+\.)?"  # a spreadsheet's day zero, or whole days
+    r"\d{1,6}:\d\d.*"  # 10:30
+    r"|\d\d? ?[hH] ?\d\d.*"  # 10h30
 )
-_DATE_WITH_COLONS = re.compile(  # or one that follows its time
-    r"((19|20)\d\d:(0\d|1[0-2]):[0-3]\d|\d\d:\d\d:\d{4}|\S+ \d+[-/.]\w+[-/.]\d+)(\D.*)?"
+_DATE_WITH_COLONS = re.compile(
+    r"((19|20)\d\d:(0\d|1[0-2]):[0-3]\d"  # 2023:04:17
+    r"|\d\d:\d\d:\d{4}"  # 17:04:2023
+    r"|\S+ \d+[-/.]\w+[-/.]\d+"  # 10:30 17/04/2023
+    r")(\D.*)?"
 )
-_TIME_OR_DATE = re.compile(r"([01]?\d|2[0-4])[-._][0-5]\d[-._][0-5]\d([.,]\d+)?")
-_HOUR_AND_MINUTE = re.compile(r"([01]?\d|2[0-4])[-_][0-5]\d")
-_RANGE_OF_HOURS = re.compile("|".join(f"0?{hour}-0?{hour + 1}" for hour in range(24)))
-_NEARLY_ALL = 0.95  # of a sample, which may have a slip or two
-_MOST_COLUMNS = 30  # from the left, among which the parts of a time are sought
+_TIME_OR_DATE = re.compile(r"([01]?\d|2[0-4])[-._][0-5]\d[-._][0-5]\d([.,]\d+)?")  # 10.04.23
+_HOUR_AND_MINUTE = re.compile(r"([01]?\d|2[0-4])[-_][0-5]\d")  # 10-30
+_RANGE_OF_HOURS = re.compile("|".join(f"0?{hour}-0?{hour + 1}" for hour in range(24)))  # 10-11
+_NEARLY_ALL = 0.95  # a rule need hold only for this share of the rows, which may have a slip or two
+_MOST_COLUMNS = 30  # the parts of a time are sought among so many columns from the left
+_FAR_MORE_BREAKS = 10  # a reading is ruled out if it skips over so many times as much as another
 
-# Its columns by what they give: a "date", a "time of day", any of PARTS, or a plain "number".
-# A "counter" is a number that may be no time at all. The columns that the user's format spells
-# are "formatted 1", "formatted 2" and so on.
+# A clock maps each part of the time to its column. The keys are "date", "time of day", any of
+# PARTS, "number" for a plain number, and "counter" for a number that may be no time at all. The
+# columns that the user's format spells are "formatted 1", "formatted 2" and so on.
 Clock = dict[str, Column]
 FORMATTED = "formatted"
 
 
 def find_clock(columns: list[Column], *, insist: bool = False) -> Clock:
-    """Empty if no column tells the time, unless told to `insist` that the first does."""
+    """Return the columns that tell the time, or an empty clock if none does.
+
+    With `insist`, a column of numbers is taken for the time whatever its name.
+    """
+    return _calendar_clock(columns) or _single_column_clock(columns, insist)
+
+
+def _calendar_clock(columns: list[Column]) -> Clock:
+    """Return the columns that hold dates, times of day, or their parts."""
     dated = [each for each in columns if _holds_dates(each)]
     of_day = [each for each in dated if _holds_times_of_day(each, dated)]
     rest = [each for each in columns if each not in dated]
@@ -61,30 +82,29 @@ def find_clock(columns: list[Column], *, insist: bool = False) -> Clock:
         if _has_its_own_times(date):
             return {"date": date}
         clock = {"date": date} | clock
-    elif "year" not in clock or len(clock) == 1:
+    elif "year" not in clock or len(clock) == 1:  # parts make a date only as a year and more
         clock = {}
     if of_day:
         clock = _calendar(clock) | {"time of day": of_day[0]}
-    if clock:
-        return clock
+    return clock
 
+
+def _single_column_clock(columns: list[Column], insist: bool) -> Clock:
+    """Return a column of numbers that tells the time, or else one of text that is named so."""
     numeric = [each for each in columns if each.kind == "number"]
     for column in numeric:
         if insist or _ONLY_TIME.fullmatch(column.name):
             return {"number": column}
-    rising = [
-        each
-        for each in numeric
-        if (each.index == 0 or TIME_NAME.fullmatch(each.name)) and runs_one_way(each)
-    ]
-    if rising:
-        return {"counter": rising[0]}
+    for column in numeric:
+        if (column.index == 0 or TIME_NAME.fullmatch(column.name)) and runs_one_way(column):
+            return {"counter": column}
+    # Reading such a column fails, and so warns the user that the times are not understood.
     unread = [each for each in columns if each.kind == "text" and _ONLY_TIME.fullmatch(each.name)]
     return {"date": unread[0]} if unread else {}
 
 
 def formatted_clock(columns: list[Column], form: TimeFormat, named: Column | None) -> Clock:
-    """The neighbouring columns that fit a format best, among them any that is `named`.
+    """Return the neighbouring columns that match a format best, including any that is `named`.
 
     If the format gives only the date or only the time of day, other columns may give the rest.
     """
@@ -106,7 +126,11 @@ def formatted_clock(columns: list[Column], form: TimeFormat, named: Column | Non
 
 
 def _fit_of(span: list[Column], form: TimeFormat) -> float:
-    """The share of its rows that fit. Numbers may fit by chance, so being in order counts too."""
+    """Return a score for how well some columns match a format.
+
+    It is the share of the rows that match. Numbers may match by chance, so the score is up to twice
+    as high if the times are also in order.
+    """
     rows = min(len(each.sample) for each in span)
     cells = [pa.array([cell + each.suffix for cell in each.sample[:rows]]) for each in span]
     parts = form.read(cells)
@@ -117,26 +141,27 @@ def _fit_of(span: list[Column], form: TimeFormat) -> float:
 
 
 def _share_in_order(times: pd.Index) -> float:
-    """The share of the steps that go the usual way, be that forwards or backwards."""
+    """Return the share of the steps that go the usual way, be that forwards or backwards."""
     earlier, later = times[:-1], times[1:]
-    return float(max((later > earlier).sum(), (later < earlier).sum()) / max(len(later), 1))
+    forwards, backwards = (later > earlier).sum(), (later < earlier).sum()
+    return float(max(forwards, backwards) / max(len(later), 1))
 
 
 def _calendar(clock: Clock) -> Clock:
-    """Those of its columns that give the day, if any do."""
+    """Return those of a clock's columns that give the day, if any do."""
     if "date" not in clock and "year" not in clock:
         return {}
     return {part: each for part, each in clock.items() if part not in (*WITHIN_DAY, "time of day")}
 
 
 def _within_day(columns: list[Column]) -> Clock:
-    """The columns that give the time of day, beside a date."""
+    """Return the columns that give the time of day, for a date that is known already."""
     of_day = [each for each in columns if _holds_times_of_day(each, columns)]
     return {"time of day": of_day[0]} if of_day else _parts(columns, has_date=True, has_time=False)
 
 
 def runs_one_way(column: Column) -> bool:
-    """Whether its numbers only rise or only fall. They may tie if its name suggests a time."""
+    """Return whether a column only rises or only falls. It may tie if it is named as a time."""
     steps = np.diff(present(rough_numbers(_sample(column))))
     if TIME_NAME.fullmatch(column.name) or column.name.lower() in ("index", "step", "day", "hour"):
         steps = steps[steps != 0]
@@ -144,11 +169,14 @@ def runs_one_way(column: Column) -> bool:
 
 
 def _holds_dates(column: Column) -> bool:
+    """Return whether a column holds dates or times of day, as text or as numbers."""
     if re.match("(?i)dat(e|um)|time.?stamp", column.name) and column.mostly(_SERIAL):
         return True
     if column.kind == "number" and column.mostly(COMPACT):
-        named = column.index == 0 or re.search("(?i)dat|time|month|yyyy", column.name)
-        return bool(named) or (len(column.sample[0]) >= 8 and len(set(column.sample)) > 1)
+        # A number such as 202304 may be a measurement, and a constant one a serial number.
+        is_expected = column.index == 0 or re.search("(?i)dat|time|month|yyyy", column.name)
+        has_days = len(column.sample[0]) >= len("20230417")
+        return bool(is_expected) or (has_days and len(set(column.sample)) > 1)
     if column.kind == "text":  # such cells as 01/23 and 10-30 are times only by how they run
         return bool(read_months(_sample(column), None)) or _has_hours_and_minutes(column)
     return column.kind == "date"
@@ -159,7 +187,7 @@ def _sample(column: Column) -> Cells:
 
 
 def _has_its_own_times(date: Column) -> bool:
-    """Whether its dates come with times of day, other than the midnight that some programs add."""
+    """Return whether dates come with times of day, beyond the midnight that some programs add."""
     times = next(iter(read_moments(_sample(date), None).values())).dropna()
     if not len(times):
         return date.mostly(_WITH_TIME)
@@ -168,13 +196,17 @@ def _has_its_own_times(date: Column) -> bool:
 
 
 def _has_hours_and_minutes(column: Column) -> bool:
-    """As in 10-30, and unlike a range of hours such as 10-11."""
+    """Return whether a column has times such as 10-30, and not ranges of hours such as 10-11."""
     if not (_ONLY_TIME.fullmatch(column.name) and column.mostly(_HOUR_AND_MINUTE)):
         return False
     return not column.mostly(_RANGE_OF_HOURS)
 
 
 def _holds_times_of_day(column: Column, dated: list[Column]) -> bool:
+    """Return whether one of the `dated` columns holds times of day, and not dates.
+
+    Cells such as 10.04.23 could be either, and are taken as whichever puts them in better order.
+    """
     if column.mostly(_OF_DAY) and not column.mostly(_DATE_WITH_COLONS):
         return True
     if not column.mostly(_TIME_OR_DATE):
@@ -193,25 +225,30 @@ def _holds_times_of_day(column: Column, dated: list[Column]) -> bool:
 
 
 def _parts(columns: list[Column], has_date: bool, has_time: bool) -> Clock:
-    """By their names; or else, where those give no time, by how their numbers run."""
+    """Return the columns that each hold one part of the time, such as the month.
+
+    They are found by their names, or by how their numbers run if that finds more of them.
+    """
     usable = [
         each
         for each in columns[:_MOST_COLUMNS]
         if each.kind == "number" or any(map(month_of, each.sample[:1]))
     ]
     samples = [present(rough_numbers(_sample(each))) for each in usable]
-    found = named_parts(
-        [each.name for each in usable], samples, WITHIN_DAY if has_date else (*PARTS,)
-    )
-    if not (has_date or has_time) and len(unnamed := unnamed_parts(samples)) > len(found):
-        found = unnamed
+    wanted = WITHIN_DAY if has_date else tuple(PARTS)
+    found = named_parts([each.name for each in usable], samples, wanted)
+    if not (has_date or has_time):
+        found = max(found, unnamed_parts(samples), key=len)
     return {part: usable[position] for part, position in found.items()}
 
 
 def read_clock(
     cells: dict[str, Cells], order: str | None, form: TimeFormat | None = None
 ) -> dict[str, pd.Index]:
-    """The possible readings of a clock's cells, with NaN or NaT for a row that has no time."""
+    """Return the possible readings of a clock's cells, by the order of their dates.
+
+    That order is "" if it does not matter. A row that has no time gets NaN or NaT.
+    """
     if "number" in cells or "counter" in cells:
         return {"": _plain(rough_numbers(*cells.values()), "number" in cells)}
     parts = {part: rough_numbers(each) for part, each in cells.items() if part in PARTS}
@@ -230,7 +267,7 @@ def read_clock(
             seconds = times.total_seconds().to_numpy()
     if "date" in cells and _SERIAL.fullmatch(cells["date"][len(seconds) // 2].as_py()):
         days = pd.to_timedelta(rough_numbers(cells["date"]).clip(0, 1e5), "D")
-        dates = {"": pd.Timestamp("1899-12-30") + days.round("100ms")}
+        dates = {"": _SERIAL_ORIGIN + days.round("100ms")}
     elif "date" in cells:
         months = {} if np.any(seconds) else read_months(cells["date"], order)
         dates = months or read_moments(cells["date"], order)
@@ -245,7 +282,7 @@ def read_clock(
 
 
 def _formatted(parts: dict[str, Array], form: TimeFormat) -> pd.Index:
-    """The moments that a format has read; or, if it has no date, the times since midnight."""
+    """Return the moments that a format has read, or the times since midnight if it has no date."""
     lengths = {"hour": 3600, "minute": 60, "second": 1, "offset": -1}
     seconds = np.zeros(len(next(iter(parts.values()))))
     for part in lengths.keys() & parts.keys():
@@ -261,43 +298,56 @@ def _durations(seconds: Array) -> pd.TimedeltaIndex:
 
 
 def best_axis(readings: dict[str, pd.Index], values: Array) -> tuple[Axis, str] | None:
-    """The axis, with the order of its dates if that was a guess; None if the user must say.
+    """Return the axis of the best reading, or None if the user must give the dates' order.
 
-    Day and month are told apart where just one reading leaves the series nearly unbroken.
+    The axis comes with that order if it was a guess, and otherwise with "". Day and month are told
+    apart where just one reading leaves the series nearly unbroken.
     """
     axes = {order: lay_out(times, values) for order, times in readings.items()}
     breaks = {order: axis.skipped if axis.step else np.inf for order, axis in axes.items()}
     best, *others = sorted(axes, key=breaks.__getitem__)
     if not others:
         return axes[best], ""
-    if breaks[best] < len(values) and all(breaks[each] > 10 * breaks[best] for each in others):
+    is_far_best = all(breaks[each] > _FAR_MORE_BREAKS * breaks[best] for each in others)
+    if is_far_best and breaks[best] < len(values):
         return axes[best], best
-    # A leading year of two digits is rare. It alone keeps the rows in order, and close together.
+
+    # A leading year of two digits is rare. It is taken only if no other reading keeps the rows in
+    # order, and none keeps them closer together.
     spans = {order: times.max() - times.min() for order, times in readings.items()}
     in_order = [order for order, axis in axes.items() if not axis.moved]
-    if in_order == ["ymd"] == [min(spans, key=spans.__getitem__)]:
+    closest = min(spans, key=spans.__getitem__)
+    if in_order == ["ymd"] and closest == "ymd":
         return axes["ymd"], "ymd"
+
+    # The order does not matter if all the other readings lay the values out alike.
     best, *others = (order for order in axes if order != "ymd")
     same = all(np.array_equal(axes[each].places, axes[best].places) for each in others)
     return (axes[best], best) if same else None
 
 
 def _plain(numbers: Array, may_be_unix: bool) -> pd.Index:
+    """Return plain numbers as times. Unix times, in seconds or finer units, become dates."""
     seen = present(numbers)
-    for ticks_a_second in (1, 1e3, 1e6, 1e9) if may_be_unix and len(seen) else ():
-        if 6e8 < seen.min() / ticks_a_second <= seen.max() / ticks_a_second < 4e9:  # 1989 to 2096
-            microseconds = np.rint(numbers * (1e6 / ticks_a_second)).astype("datetime64[us]")
-            return pd.DatetimeIndex(microseconds, tz="UTC")
-    whole = np.abs(numbers).max(initial=0) < 1e15 and (numbers == np.rint(numbers)).all()
-    return pd.Index(numbers.astype(np.int64) if whole else numbers)
+    if may_be_unix and len(seen):
+        earliest, latest = _UNIX_SECONDS
+        for ticks_a_second in (1, 1e3, 1e6, 1e9):
+            if earliest < seen.min() / ticks_a_second and seen.max() / ticks_a_second < latest:
+                microseconds = np.rint(numbers * (1e6 / ticks_a_second)).astype("datetime64[us]")
+                return pd.DatetimeIndex(microseconds, tz="UTC")
+    are_whole = np.abs(numbers).max(initial=0) < 1e15 and (numbers == np.rint(numbers)).all()
+    return pd.Index(numbers.astype(np.int64) if are_whole else numbers)
 
 
 def _past_midnights(seconds: Array) -> Array:
-    """Times of day, running on through the next days if that puts them in order."""
+    """Return times of day that run on through the next days, if that puts them in order."""
     timed, seconds = ~np.isnan(seconds), seconds.clip(0, 1e9)
-    turn = 3600 * (24 if np.nanmax(seconds, initial=0) <= 86_400 else 60)  # or minutes and seconds
+    # "Hours" above 24 are really the minutes of times such as 59:30, which turn at 60.
+    turn_in_hours = 24 if np.nanmax(seconds, initial=0) <= 86_400 else 60
     unwrapped = seconds.copy()
-    unwrapped[timed] = np.unwrap(seconds[timed], period=turn)
+    unwrapped[timed] = np.unwrap(seconds[timed], period=3600 * turn_in_hours)
     steps = np.diff(unwrapped[timed])
-    in_order = max(np.mean(steps >= 0), np.mean(steps <= 0)) > 0.95 if len(steps) else False
-    return unwrapped if in_order else seconds
+    if not len(steps):
+        return seconds
+    share_in_order = max(np.mean(steps >= 0), np.mean(steps <= 0))
+    return unwrapped if share_in_order > _NEARLY_ALL else seconds
