@@ -58,7 +58,8 @@ def _real(which: str) -> pd.DataFrame:
 
 
 def _span(values: pd.Series, form: str) -> str:
-    return " to ".join(dict.fromkeys(format(end, form) for end in (values.min(), values.max())))
+    ends = (format(end, form).replace("-", "−") for end in (values.min(), values.max()))
+    return " to ".join(dict.fromkeys(ends))
 
 
 def _listed(parts: list[str]) -> str:
@@ -146,9 +147,8 @@ def audit() -> None:
     inside = pd.read_csv(ROOT / "results/audit/agreement.csv").groupby("reading", sort=False)
     as_written, *later = inside["inside"].sum()
     _write(
-        f"As written, {as_written} are inside. Adding the readings below in turn gives "
-        + ", then ".join(map(str, later))
-        + "."
+        f"As the study is written, {as_written} of the {inside.size().iloc[0]} figures are inside. "
+        f"Adding the readings below in turn\nraises that to {', then '.join(map(str, later))}."
     )
 
 
@@ -233,9 +233,10 @@ def split() -> None:
     errors = np.exp(np.log(rows["joint_rmse"]).groupby(rows["estimator"]).mean())
     five, two = (errors[f"extras:split_in_{size}"] / errors["h4m"] for size in (5, 2))
     _write(
-        f"With blocks of 5 and of 2, [its error](../results/dependent/tables/gain_split.md) is "
-        f"{five:.1f} and {two:.1f} times ours\n"
-        "([paired differences](../results/dependent/tables/paired_split.md))."
+        "[The split-data likelihood's error](../results/dependent/tables/gain_split.md) is "
+        f"{five:.1f} times that of the exact one\nwith blocks of 5 values, and {two:.1f} times "
+        "with blocks of 2. See also "
+        "[the differences on the same series](../results/dependent/tables/paired_split.md)."
     )
 
 
@@ -333,8 +334,9 @@ def integral_coverage() -> None:
     intervals, band = (_span(cells[column], ".0%") for column in ("coverage", "band_coverage"))
     width = _span(cells["band_width"], ".2f")
     _write(
-        f"In the paper's 18 cells, by `make coverage`, the intervals cover {intervals} of the "
-        f"time. The band\ncovers {band}, but is {width} wide at its widest."
+        f"Over the paper's 18 cells, in `make coverage`, the intervals contain the truth "
+        f"{intervals} of the\ntime, and the band {band}. Depending on the cell, the band's "
+        f"greatest width is {width}."
     )
 
 
@@ -352,11 +354,14 @@ def dependent() -> None:
 
 
 def coefficient() -> None:
-    rows = _rows("dependent", ["S2"], "h4m").query("parameter == 'poison_coefficient'")
+    estimates = "parameter == 'poison_coefficient'"
+    rows = _rows("dependent", ["S2"], "h4m").query(estimates)
+    others = _rows("dependent", ["exponential", "two_humps", "heavy_tails"], "h4m").query(estimates)
     _write(
-        f"For coefficients from {_span(rows['truth'], 'g')}, in `make dependent`, that interval "
-        f"covers {_span(rows['coverage'], '.0%')} of the\ntime, and is "
-        f"{_span(rows['width'], '.2f')} wide."
+        "In `make dependent`, for normal poison with coefficients from "
+        f"{_span(rows['truth'], 'g')}, that interval contains the truth\nin "
+        f"{_span(rows['coverage'], '.0%')} of the series, and is {_span(rows['width'], '.2f')} "
+        f"wide. For the three other laws, it does so in {_span(others['coverage'], '.0%')}."
     )
 
 
@@ -388,19 +393,20 @@ def limit_of_theta() -> None:
         first = next(index for index, row in enumerate(rows) if row[0] == scenario)
         theory = next(index for index in range(first, len(rows)) if rows[index][1] == "limit")
         lines += [[scenario, row[1], *row[-3:]] for row in rows[theory - 2 : theory + 1]]
-    _write(_table(["covariance of √n·θ̂", "n", "var α", "cov", "var β"], lines))
+    _write(_table(["scenario", "n", "n·var α̂", "n·cov(α̂, β̂)", "n·var β̂"], lines))
 
 
 def limit_of_cdf() -> None:
     lines = []
     for scenario in ("easy", "hard"):
-        for n, row in _theorems(scenario).iloc[[0, -1]].iterrows():
+        for n, row in _theorems(scenario).iterrows():
             spread = np.sqrt(row["at_median_square"])
             shape = f"{row['at_median_size'] / spread:.2f}"
             lines.append(
                 [scenario, f"{n:,}", _with_error(row, "at_median_z"), f"{spread:.2f}", shape]
             )
-    _write(_table(["Z", "n", "mean", "root mean square", "mean of \\|Z\\|, over that"], lines))
+    header = ["scenario", "n", "mean of Z", "root mean square of Z"]
+    _write(_table([*header, "mean of \\|Z\\| ÷ root mean square"], lines))
 
 
 def bounds() -> None:
@@ -409,7 +415,8 @@ def bounds() -> None:
         for name in ("easy", "hard")
         for n, row in _theorems(name).iterrows()
     ]
-    _write(_table(["√n times the mean of", "n", "‖θ̂ − θ‖", "sup \\|F̂1 − F1\\|"], lines))
+    header = ["scenario", "n", "√n × mean of ‖θ̂ − θ‖", "√n × mean of sup \\|F̂1 − F1\\|"]
+    _write(_table(header, lines))
 
 
 def density() -> None:
