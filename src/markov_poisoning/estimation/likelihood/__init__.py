@@ -7,6 +7,6 @@ probabilities and a repair. docs/likelihood.md states the whole method. The mode
     how it is recorded    `recording`
     the poison            `episodes`, and the chain of `general.model`
 
-Thresholds stand at the top of the module that uses them. One that is "set by trial" has no
-derivation: it is a working value, kept because it served on simulated and real series.
+Thresholds stand at the top of their module. One that is "set by trial" is a working value with no
+derivation: its comment says what it is for, and not that it is the best.
 """

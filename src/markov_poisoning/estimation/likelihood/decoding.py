@@ -110,8 +110,9 @@ class Decoding:
         state: FilterState | None = None,
     ) -> None:
         self.fitted, self._state, self._values = fitted, state, values
-        earlier, self._earlier_flags = state.series() if state else (values[:0], values[:0] > 0)
+        earlier, self._earlier_flags = np.empty(0), np.empty(0, dtype=bool)
         if state:
+            earlier, self._earlier_flags = state.series()
             skipped = min(steps[0] - state.last_step - 1, _FORGOTTEN)
             earlier_steps = state.last_step + np.arange(1 - len(earlier), 1 + skipped)
             earlier = np.append(earlier, np.full(skipped, np.nan))
@@ -267,8 +268,9 @@ class Decoding:
     def _unsettled(self) -> Flags:
         """Return whether each row lies in a run that is judged as a whole, and must not be cut."""
         series, recent = self._series, max(len(self._series) - _PATIENCE, 0)
-        repeats = np.append(False, np.diff(series) == 0) & (not self.fitted.recording.hold)
-        unsettled = (self._episodes > 0) | repeats | np.isnan(series)
+        unsettled = (self._episodes > 0) | np.isnan(series)
+        if not self.fitted.recording.hold:
+            unsettled |= ~is_new(series)
         if found := self._search(recent):
             unsettled[recent + found.pending :] = True
         return unsettled

@@ -100,7 +100,8 @@ class LikelihoodEstimate(Estimate):
         self.roles_in_doubt = chain.roles_in_doubt
 
         self._probabilities = decoding.probabilities
-        if not (chain.has_chain or (self._probabilities > FLAG_THRESHOLD).any()):
+        has_flags = (self._probabilities > FLAG_THRESHOLD).any()
+        if not (chain.has_chain or has_flags):
             self._probabilities = self._probabilities * 0  # the posterior, as α is then 0
         # A chain that was shown to be there counts all of its bursts, whatever their size.
         self._counted = decoding.model_probabilities if chain.has_chain else self._probabilities
@@ -111,11 +112,14 @@ class LikelihoodEstimate(Estimate):
 
         poison = chain.model.poison
         self._is_chain_alone = chain.has_chain and len(chain.poisoned) == len(seen)
-        self._chain_bursts = chain.has_chain * chain.poisoned.sum() * poison.beta
-        apart = self._episodes.copy()  # from the chain
-        apart[chain.readings.rows] = False
-        others = apart if chain.has_chain else self._probabilities > FLAG_THRESHOLD
-        self._bursts = self._chain_bursts + len(runs_of(others[~np.isnan(problem.series)]))
+        if chain.has_chain:
+            self._chain_bursts = chain.poisoned.sum() * poison.beta
+            counted_apart = self._episodes.copy()  # the episodes that the chain has not seen
+            counted_apart[chain.readings.rows] = False
+        else:
+            self._chain_bursts = 0.0
+            counted_apart = self._probabilities > FLAG_THRESHOLD
+        self._bursts = self._chain_bursts + len(runs_of(counted_apart[~np.isnan(problem.series)]))
         if self._is_chain_alone:
             self.alpha, self.beta = poison.alpha, poison.beta
         elif self._bursts:

@@ -58,12 +58,11 @@ def choose_recording(series: Array, fixed: Choices) -> RecordingModel:
     step = _usual_step(readings)
     # A few lone values beside a constant show no grid.
     shows_grid = len(readings) > 2 * _LEAST_VISITS + 1 or np.ptp(without_spikes(values))
-    resolution = fixed.get("resolution", _resolution(readings) * (1 if shows_grid else _FINE))
-    resolution = max(resolution, ROUNDOFF * step)
+    apparent = _resolution(readings) if shows_grid else _resolution(readings) * _FINE
+    resolution = max(fixed.get("resolution", apparent), ROUNDOFF * step)
     turn = fixed["wraps_at"] if "wraps_at" in fixed else _turn(readings)
-    recording = RecordingModel(
-        float(resolution), turn=turn, seam=_seam(readings, turn) if turn else 0.0
-    )
+    seam = _seam(readings, turn) if turn else 0.0
+    recording = RecordingModel(float(resolution), turn=turn, seam=seam)
 
     if "bounds" in fixed or not turn:
         ends = (_bound(values, sign, step, resolution) for sign in (1, -1))
@@ -150,8 +149,10 @@ def _seam(readings: Array, turn: float) -> float:
 def _turn(readings: Array) -> float | None:
     """Return a full turn if the series keeps crossing its seam by ordinary steps, or else None."""
     for turn in _TURNS:
-        beyond = np.abs((readings - _seam(readings, turn)) / turn - 0.5) - 0.5  # in turns
+        seam = _seam(readings, turn)
+        beyond = np.abs((readings - seam) / turn - 0.5) - 0.5  # outside the circle, in turns
         angles, is_near = readings[beyond <= _SLACK], beyond < _CODE
+        # Only a few values may lie outside, and all of those as far out as an error code.
         if np.mean(beyond > _SLACK) > RECURRING or is_near.sum() > len(angles):
             continue
         steps = np.abs(np.diff(angles))
@@ -161,7 +162,7 @@ def _turn(readings: Array) -> float | None:
             continue
         # A large step is likelier to cross the seam, so the usual one is weighted by its size.
         usual = weighted_quantile(around, 0.5, around)
-        from_seam = (angles - _seam(readings, turn)) / turn
+        from_seam = (angles - seam) / turn
         fewer, more = sorted([np.sum(from_seam < _ARC), np.sum(from_seam > 1 - _ARC)])
         is_ordinary = np.median(across) < min(_CROSSING * usual, _LONGEST_CROSSING * turn)
         if more < _LOPSIDED * fewer and is_ordinary:

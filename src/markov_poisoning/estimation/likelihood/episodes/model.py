@@ -41,7 +41,7 @@ _LEVEL = 0.05  # the range of a level plateau, over its distance from the gold s
 _LEAST_LEVEL = 4  # steps on a plateau: fewer could be level by chance
 _STAYING = 3  # rows on each side of an episode, whose median one wild value cannot move
 
-# Stuck runs. So were these.
+# Stuck runs. These were set by trial too.
 _COMMON = 0.01  # of the values: so many lone repeats are a habit, and the series' runs a guide
 _LONG_RUNS = 0.1  # the share of the series' own runs, the longest, that sets that guide
 _STUCK_SHARE = 0.5  # the prior rate of stuck runs, over that of episodes
@@ -89,15 +89,20 @@ class Evidence:
     ) -> None:
         self._walk, self._found, self._resolution = walk, found, resolution
         z, n = walk.values, len(walk.values)
-        self._starts_in, self._ends_in = starts_in, ends_in = found.before < 0, found.after == n
-        self._before = before = z[np.where(starts_in, found.after.clip(max=n - 1), found.before)]
-        self._after = after = z[np.where(ends_in, found.before, found.after)]
+        starts_in, ends_in = found.before < 0, found.after == n
+        self._starts_in, self._ends_in = starts_in, ends_in
+
+        # At an end of the series, an episode's one clean neighbour stands for both.
+        before = z[np.where(starts_in, found.after.clip(max=n - 1), found.before)]
+        after = z[np.where(ends_in, found.before, found.after)]
+        self._before, self._after = before, after
         self._entry_size, self._exit_size = z[found.first] - before, after - z[found.last]
         self._scale = walk.scale[np.where(starts_in, found.exit, found.entry)]
         lag = walk.times[found.after.clip(max=n - 1)] - walk.times[found.before.clip(0)]
         self._spread = np.maximum(walk.spread(lag), self._scale)
         self._is_long = found.after - found.before > _BRIEF
 
+        # The plateau is sampled at evenly spaced rows.
         shares = np.linspace(0, 1, _SAMPLED)
         self._elapsed = elapsed = np.append(0, rows.cumsum())  # so that a held value counts in full
         span = elapsed[found.last + 1] - 1 - elapsed[found.first]
@@ -151,7 +156,9 @@ class Evidence:
         below, up_to = np.searchsorted(levels, [way - near, way + near])
         share, *on_the_way = (up_to - below) / len(levels)
         elapsed = self._elapsed / self._elapsed[-1]
-        others = share - (earlier is None) * (elapsed[found.last + 1] - elapsed[found.first])
+        others = share
+        if earlier is None:  # the levels then hold the candidate's own rows
+            others = share - (elapsed[found.last + 1] - elapsed[found.first])
         # A level of the series' own takes much of its other time, and far more than the way there.
         is_own = (others > RECURRING) & (others > _DISTINCT * np.min(on_the_way, axis=0))
         density[self._is_long & is_own] = 0

@@ -29,7 +29,7 @@ _LEAST_RAMP = 0.1  # of the sharp step: a smaller one is the gold standard's own
 _RAMP_TO_PLATEAU = 3  # the longest ramp, for each step on the plateau. A storm has no plateau
 _PATIENCE, _PAUSE = 1.5, 10  # a rounded ramp may rest for half its length so far, and ten steps
 
-# The rates and the odds. So were these.
+# The rates and the odds. These were set by trial too.
 _MOST_ENTRIES = 5e-3  # an episode in 200 values: a higher rate would let small ones feed it
 _LEAST_SHIFTS = 0.15  # of each size, for each episode: a series that has shown none may still shift
 _RETURN = 12.0  # in log odds: about the most that coming back adds to an episode

@@ -46,7 +46,8 @@ def ar1_densities(scores: Array, times: Integers, correlation: float) -> Array:
     Column k conditions on the observation k + 1 back, and the last column on nothing.
     """
     memory = math.log(_FORGOTTEN) / math.log(max(abs(correlation), _FORGOTTEN))
-    lags, has_gaps = min(max(math.ceil(memory), 2), MAX_LAGS), np.ptp(times) >= len(times)
+    lags = min(max(math.ceil(memory), 2), MAX_LAGS)
+    has_gaps = np.ptp(times) >= len(times)
     densities = np.repeat(np.exp(log_step_density(scores))[:, None], lags, axis=1)
     for back in range(1, lags):
         steps = times[back:] - times[:-back] if has_gaps else back

@@ -54,7 +54,7 @@ _STEP = 1e-3  # of the finite differences, in standard errors
 _AT_BOUND = 1e-6  # a normal's sd is at its lower bound if it is within this share of it
 _FLATTEST = 1e-5  # curvature, relative to known states: flatter directions get wide intervals
 
-# The probe by one step of the general fit. So were these.
+# The probe by one step of the general fit. These were set by trial too.
 _PROBE_SIZE = 5000  # values: a departure that they do not show hardly moves the estimate
 _PROBE_NEGLIGIBLE = 1e-4  # the filter drops less probable moves, to save time
 _CAUTION = 2  # on BIC's penalty, as a dozen forms are tried

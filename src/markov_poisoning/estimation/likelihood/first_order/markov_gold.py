@@ -26,7 +26,7 @@ _SCREEN = np.array([0, 0.02, 0.1, 0.3, 0.5, 0.7, 0.9, 0.98, 1])  # the levels of
 _LEAST_DIVERGENCE = _LEAST_GAIN / 4  # on that grid, which shows only a part of the gain
 _AIC_PENALTY = 1  # too smooth a law would bias the chain, where too rough a one only adds noise
 
-# The grid of its transition matrix. So were these.
+# The grid of its transition matrix. These were set by trial too.
 _CELLS, _POINTS = 160, 3  # of the grid, and in each cell for its mean density
 _MARGIN = 0.15  # of the clean range, on each side of it
 _LEAST_SD = 1.5  # of the noise, in cells: a smoother process slips through the grid

@@ -142,7 +142,8 @@ def polish(
     slope (Berndt, Hall, Hall and Hausman, 1974). The last is too small to move the probabilities.
     """
     pieces = smooth_pieces(data, model, _SAMPLE)
-    entered, left = np.sum([np.sum(chain_moves(piece), axis=-1) for piece in pieces], axis=0)
+    counts = [np.sum(chain_moves(piece), axis=-1) for piece in pieces]
+    entered, left = np.sum(counts, axis=0)
     model = replace(model, poison=chain_from(entered, left, model.poison))
 
     best = (-np.inf, model, np.empty(0))

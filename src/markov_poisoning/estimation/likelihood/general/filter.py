@@ -1,7 +1,8 @@
 """Kim's (1994) filter and smoother give the chain's posterior under the general model.
 
-A discrete state says which of the last three gold values were hidden and, within a burst, how long
-it has lasted. Each state i carries a probability p(i) and one normal law of x. At each value,
+A discrete state, or regime, says which of the last three gold values were hidden and, within a
+burst, how long it has lasted. Each state i carries a probability p(i) and one normal law of x. At
+each value,
 
     P(state i, move m | the values so far)  ∝  p(i) · P(m | i) · density(value | i, m),
 
@@ -259,6 +260,7 @@ def _weigh_moves(
     t = row.position
     residual, spread = series.values[t] - row.prediction, row.uncertainty + row.variance
     side, known = series.censoring[t], series.known[t]
+    # Across a gap, the chain's memory of its context fades towards its stationary rate.
     memory = 1.0 if elapsed == 1 else poison.autocorrelation ** min(elapsed - 1, APART_IN_TIME)
     gate = 0.0 if side else smooth_gate(residual / (APART * math.sqrt(row.variance)))
     clean = poisoned = 0.0
@@ -305,7 +307,8 @@ def _update(after: Any, filtered: Any, row: Any, move: int, series: Series, gold
         variance = row.uncertainty + widening * row.variance
         correction, learnt = residual, 1.0
     elif move == SHIFT:  # one shift keeps the slope, but several must not compound it
-        mean, learnt = mean + abs(row.surge) * (filtered.expected[0] - mean), 1.0
+        mean += abs(row.surge) * (filtered.expected[0] - mean)
+        learnt = 1.0
     advance(after, filtered, gold.used, mean, variance, correction, learnt)
 
     if move == SHIFT:

@@ -2,7 +2,7 @@
 
 The filtered states are held fixed, so the step is a weighted regression. Its equations are not
 quite the likelihood's own, but they have mean zero at the truth. With `grow`, BIC also chooses
-the order, the drift, the season, the moving scale, the tails and the skew.
+the order, the drift, the moving scale, the tails and the skew.
 """
 
 import math
@@ -34,13 +34,13 @@ _MOST_OUTLIERS = 0.2  # more would be no additive outliers, but the noise itself
 _LEAST_OUTLIERS = 40  # fewer show no habit of the sensor, and each is then judged as a fault
 _PRIOR_COUNT = 0.1  # of level shifts and of additive outliers: EM cannot grow a rate from zero
 
-# The step for the mean. So were these.
+# The step for the mean. These were set by trial too.
 _LARGEST_ROOT = 1.002  # a step may pass the unit circle a little, or a fitted trend would be lost
 _SHRINKAGE = 0.99  # of the roots, repeated until they are within that limit
 _FULL_STEP = 1.4  # times that the parameters act in a prediction, up to which a step is whole
 _MOST_DAMPING = 3  # no step is cut to less than a third
 
-# The step for the scale and the shape. So were these.
+# The step for the scale and the shape. These were set by trial too.
 _SKEW_INFORMATION = 0.3  # times skew²: roughly the share that skew adds to the information
 _LARGEST_SCORE = 10  # of one value for log s², so that no wild value decides the step
 _LITTLE_HIDDEN = 0.3  # of s²: with a more uncertain prediction, a residual blurs the shape

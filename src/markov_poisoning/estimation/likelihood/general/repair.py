@@ -53,7 +53,8 @@ def repair(
     wanted = np.searchsorted(times, readings.clock[hidden])
     means, spreads = (each[wanted] for each in _hidden_gold(data, gold, times))
 
-    is_linear = not marginal.is_curved and recording.floor == -recording.ceiling == -np.inf
+    is_bounded = np.isfinite([recording.floor, recording.ceiling]).any()
+    is_linear = not (marginal.is_curved or is_bounded)
     nodes, weights = np.polynomial.hermite_e.hermegauss(_LINEAR_NODES if is_linear else _NODES)
     values = np.array([marginal.values_of(means + node * spreads) for node in nodes])
     if marginal.is_curved:  # it was learnt within the data's range, and says little beyond it
@@ -116,7 +117,8 @@ def _hidden_gold(data: Observations, gold: GoldModel, times: Integers) -> tuple[
         shifts[seen[1:]] /= np.diff(seen)
         shifts = np.where(np.arange(length) <= following, shifts[following], 0)
         variances = variances[following]
-    shifts[1:] += np.diff(times) > 1  # where times are left out, the level starts afresh
+    after_skip = 1 + np.flatnonzero(np.diff(times) > 1)
+    shifts[after_skip] += 1  # where times are left out, the level starts afresh
 
     values, sides = np.full(length, np.nan), np.zeros(length, dtype=np.intp)
     values[seen], sides[seen] = data.values, data.censoring

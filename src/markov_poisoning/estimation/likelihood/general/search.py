@@ -218,8 +218,7 @@ def with_chain(
     while len(running) > 1:
         running.sort(key=_merit, reverse=True)
         close = [each for each in running if each.criterion() > running[0].criterion() - behind]
-        kept = [each for i, each in enumerate(close) if not any(_alike(each, k) for k in close[:i])]
-        kept = kept[:places]
+        kept = _distinct(close)[:places]
         beaten += [
             Beaten(each.poisoned > FLAG_THRESHOLD, each.criterion())
             for each in running
@@ -246,7 +245,8 @@ def _grown(best: Posterior) -> Posterior:
 def _alternating_if_better(found: Posterior) -> Posterior:
     """Return the fit with alternating poison if BIC prefers that, or else as it is."""
     poison = found.model.poison
-    if poison.alternating or not found.model.gold.fixed.get("alternating", _alternates(found)):
+    is_worth_trying = found.model.gold.fixed.get("alternating", _alternates(found))
+    if poison.alternating or not is_worth_trying:
         return found
     model = replace(found.model, poison=replace(poison, alternating=True))
     return max(found, step(step(smooth(found.data, model))), key=Posterior.criterion)
@@ -255,6 +255,15 @@ def _alternating_if_better(found: Posterior) -> Posterior:
 def _merit(posterior: Posterior) -> tuple[bool, float]:
     """Return the key that ranks fits: by BIC, but with those that flag nearly all values last."""
     return posterior.poisoned.mean() < MOST_POISON, posterior.criterion()
+
+
+def _distinct(ranked: list[Posterior]) -> list[Posterior]:
+    """Return the fits that are unlike every better one."""
+    return [
+        fit
+        for place, fit in enumerate(ranked)
+        if not any(_alike(fit, better) for better in ranked[:place])
+    ]
 
 
 def _alike(first: Posterior, second: Posterior) -> bool:
