@@ -126,12 +126,11 @@ def test_the_command_agrees_and_keeps_labels_as_text(fit, tmp_path):
     assert "is given" in command(log, "--model", f"transitions={rules}")
 
 
-def test_clean_leaves_text_alone():
+def test_clean_leaves_text_alone_unless_it_is_asked_for():
     table = pd.DataFrame({"type": SERIES[:100], "size": np.random.default_rng(0).normal(size=100)})
     with pytest.raises(mp.InputError, match="type"):
         mp.clean(table[["type"]])
-    with pytest.warns(UserWarning, match="holds labels"):
-        assert mp.clean(table, columns=["type"]).repaired.equals(table)
+    assert mp.clean(table).repaired["type"].equals(table["type"])
 
 
 def test_a_numeric_fit_says_when_numbers_behave_as_codes():

@@ -1,1 +1,1 @@
-"""Poisoned sequences of labels. A label is an integer code here; `chain.py` also knows its name."""
+"""This package models and fits poisoned sequences of labels, which it holds as integer codes."""

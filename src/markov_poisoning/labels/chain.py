@@ -1,4 +1,4 @@
-"""A Markov chain of labels, and the poisoning of one by another."""
+"""The true model of a simulation is one Markov chain of labels that is poisoned by another."""
 
 from bisect import bisect
 from collections.abc import Hashable, Iterable, Mapping, Sequence
@@ -11,10 +11,11 @@ import numpy as np
 from markov_poisoning.arrays import Array, Flags, Integers
 from markov_poisoning.errors import InputError
 from markov_poisoning.labels.contexts import LabelSource, stationary_law
-from markov_poisoning.labels.events import MAX_LABELS, LabelSequence
+from markov_poisoning.labels.events import GAP, MAX_LABELS, LabelSequence
 from markov_poisoning.model.chain import simulate_chain
 
 _ROUNDING = 1e-3  # by which a row may miss one, as three times 0.333 does
+_ROUND_OFF = 1e-12  # a difference below this is an error of the arithmetic
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,7 +27,7 @@ class LabelChain:
 
     @classmethod
     def from_transitions(cls, rows: Any) -> "LabelChain":
-        """From a mapping such as {"hello": {"key": 0.9, "alert": 0.1}, "key": {"hello": 1}, …}."""
+        """Return the chain of a mapping such as {"a": {"a": 0.1, "b": 0.9}, "b": {"a": 1}}."""
         if not (isinstance(rows, Mapping) and rows):
             raise InputError(
                 f"The transitions are {rows!r:.60}. Give a row for each label, such as "
@@ -35,18 +36,20 @@ class LabelChain:
         labels = tuple(rows)
         require_few_labels(len(labels), "The transitions have")
         table = [_law(rows[label], labels, f"The transitions from {label!r}") for label in labels]
-        return cls(labels, np.array(table))._with_one_stationary_law()
+        chain = cls(labels, np.array(table))
+        chain._require_one_stationary_law()
+        return chain
 
     @classmethod
     def from_probabilities(cls, law: Any) -> "LabelChain":
-        """Independent labels, from a mapping such as {"hello": 0.5, "alert": 0.5}."""
+        """Return independent labels, from a mapping such as {"hello": 0.5, "alert": 0.5}."""
         labels = tuple(law) if isinstance(law, Mapping) else ()
         require_few_labels(len(labels), "The probabilities have")
         return cls(labels, np.tile(_law(law, labels, "The probabilities"), (len(labels), 1)))
 
     @classmethod
     def from_sequence(cls, sequence: Iterable[Hashable]) -> "LabelChain":
-        """The frequencies of its pairs. Its end is joined to its start, so no row is empty."""
+        """Return the chain of its pairs. Its end is joined to its start, so no row is empty."""
         code_of: dict[Hashable, int] = {}
         codes = np.array([code_of.setdefault(label, len(code_of)) for label in sequence])
         if len(code_of) < 2:
@@ -62,10 +65,10 @@ class LabelChain:
 
     @property
     def is_independent(self) -> bool:
-        return bool(np.allclose(self.transitions, self.transitions[0], rtol=0, atol=1e-12))
+        return bool(np.allclose(self.transitions, self.transitions[0], rtol=0, atol=_ROUND_OFF))
 
     def over(self, labels: Sequence[Hashable]) -> "LabelChain":
-        """The same chain with the codes of `labels`, which include its own. It shows no other."""
+        """Return the same chain with the codes of `labels`, which must include its own."""
         codes = [labels.index(label) for label in self.labels]
         table = np.zeros((len(labels), len(labels)))
         table[:, codes] = self.stationary
@@ -73,28 +76,28 @@ class LabelChain:
         return LabelChain(tuple(labels), table)
 
     def path(self, rng: np.random.Generator, n: int) -> Integers:
-        """The codes of n labels of the stationary chain."""
+        """Return the codes of n labels of the stationary chain."""
         cumulative = np.vstack([self.transitions, self.stationary]).cumsum(axis=1)
-        *rows, row = (cumulative / cumulative[:, -1:]).tolist()
-        codes = []
+        cdfs = (cumulative / cumulative[:, -1:]).tolist()
+        codes, cdf = [], cdfs[-1]  # the first label follows the stationary law
         for uniform in rng.random(n).tolist():
-            codes.append(bisect(row, uniform))
-            row = rows[codes[-1]]
+            codes.append(bisect(cdf, uniform))
+            cdf = cdfs[codes[-1]]
         return np.array(codes, dtype=np.intp)
 
-    def _with_one_stationary_law(self) -> "LabelChain":
-        """The law is single if the labels that the chain keeps coming back to reach each other."""
+    def _require_one_stationary_law(self) -> None:
+        """Refuse a chain whose recurrent labels do not all lead to each other."""
         reaches = (self.transitions > 0) | np.eye(len(self.labels), dtype=bool)
         for _ in range(len(self.labels).bit_length()):
-            reaches = reaches @ reaches
-        recurrent = np.flatnonzero((reaches <= reaches.T).all(axis=1))
+            reaches = reaches @ reaches  # each squaring doubles the length of the paths
+        has_no_way_back = reaches & ~reaches.T
+        recurrent = np.flatnonzero(~has_no_way_back.any(axis=1))
         apart = recurrent[~reaches[recurrent[0], recurrent]]
         if len(apart):
             raise InputError(
                 f"The transitions have no single stationary law: {self.labels[recurrent[0]]!r} and "
                 f"{self.labels[apart[0]]!r} never lead to each other. Add a way between them."
             )
-        return self
 
 
 def require_few_labels(count: int, subject: str) -> None:
@@ -106,6 +109,7 @@ def require_few_labels(count: int, subject: str) -> None:
 
 
 def _law(given: Any, labels: tuple[Hashable, ...], name: str) -> Array:
+    """Return the given probabilities in the order of `labels`. Messages call them `name`."""
     if not isinstance(given, Mapping):
         raise InputError(f"{name} are {given!r:.60}. Give a probability for each label.")
     for label, share in given.items():
@@ -121,16 +125,16 @@ def _law(given: Any, labels: tuple[Hashable, ...], name: str) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class LabelSample:
-    """A simulated sequence. Its codes are those of `LabelPoisoning.labels`."""
+    """A sample is a simulated sequence. Its codes are those of `LabelPoisoning.labels`."""
 
     series: Integers
     states: Flags  # True where poisoned
-    gold: Integers  # the gold standard's label at each step, and −1 where it waits
+    gold: Integers  # the gold standard's label at each step, and GAP where it waits
 
 
 @dataclass(frozen=True, eq=False)
 class LabelPoisoning:
-    """The true model. The poison keeps running while it is hidden.
+    """This is the true model, in which the poison keeps running while it is hidden.
 
     So does the gold standard if the `action` is "replace". If it is "insert", it waits.
     """
@@ -143,18 +147,19 @@ class LabelPoisoning:
 
     @property
     def labels(self) -> tuple[Hashable, ...]:
-        """The gold standard's labels, which so keep their codes, and then the poison's others."""
+        """Return the gold standard's labels, which keep their codes, then the poison's others."""
         return tuple(dict.fromkeys(self.gold.labels + self.poison.labels))
 
     def simulate(self, rng: np.random.Generator, n: int) -> LabelSample:
         states = simulate_chain(rng, n, self.alpha, self.beta)
         gold, poison = self.gold.path(rng, n), self.poison.over(self.labels).path(rng, n)
         if self.action == "insert":
-            gold = np.where(states, -1, gold[np.cumsum(~states) - 1])
+            steps_taken = np.cumsum(~states)
+            gold = np.where(states, GAP, gold[steps_taken - 1])
         return LabelSample(np.where(states, poison, gold), states, gold)
 
     def bayes_probabilities(self, series: Integers) -> Array:
-        """P(poisoned | the whole sequence) for each code, under this model."""
+        """Return P(poisoned | the whole sequence) for each code, under this model."""
         from markov_poisoning.labels.filter import LabelModel  # numba is slow to import
 
         gold, poison = self.gold.over(self.labels), self.poison.over(self.labels)
@@ -168,13 +173,13 @@ class LabelPoisoning:
         return model.smooth(LabelSequence.unbroken(series)).probabilities
 
     def linind(self) -> float:
-        """The sine of the angle between T1 and T2 over all pairs of labels; 0 if one vanishes."""
+        """Return the sine of the angle between T1 and T2 on pairs of labels, or 0 if one is 0."""
         gold, poison = self.gold.over(self.labels), self.poison.over(self.labels)
         f0, f1 = gold.stationary, poison.stationary
         t1 = (f0[:, None] * gold.transitions - np.outer(f0, f0)).ravel()
         t2 = np.outer(f1 - f0, f1 - f0).ravel()  # but for its factor r², which turns no angle
         sizes = np.linalg.norm(t1), np.linalg.norm(t2)
-        if min(sizes) < 1e-12 or not self.alpha:
+        if min(sizes) < _ROUND_OFF or not self.alpha:
             return 0.0
         cosine = t1 @ t2 / (sizes[0] * sizes[1])
         return float(np.sqrt(max(1 - cosine**2, 0)))

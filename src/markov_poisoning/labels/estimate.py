@@ -1,4 +1,4 @@
-"""What every estimator of labels gives back, and the way to each."""
+"""`estimate_labels` runs any method on labels, and each gives back a `LabelEstimate`."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -22,14 +22,14 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False)
 class ChainUncertainty:
-    """Of α and β. A method without limit theory leaves it empty."""
+    """This is the uncertainty of α and β. A method without limit theory leaves it empty."""
 
     intervals: Intervals = field(default_factory=dict)
     covariance: Array | None = None
 
 
 class LabelEstimate(Estimate):
-    """A fitted model on a sequence. Where `Estimate` speaks of values, these are the codes."""
+    """It holds a fitted model and a sequence. What `Estimate` calls values are the codes here."""
 
     def __init__(
         self,
@@ -51,7 +51,7 @@ class LabelEstimate(Estimate):
 
     @cached_property
     def uncertainty(self) -> ChainUncertainty:
-        """It can cost more than the estimate, so a method may give only the way to it."""
+        """Return the uncertainty. It can cost more than the estimate, so it may be found late."""
         return self._uncertainty() if callable(self._uncertainty) else self._uncertainty
 
     @property
@@ -59,16 +59,17 @@ class LabelEstimate(Estimate):
         return self.posterior.last_state
 
     def on(self, series: LabelSequence, model: "LabelModel", earlier: Array | None) -> Self:
-        """The same estimates, with another sequence to judge by the `model`."""
+        """Return the same estimates, with another sequence to judge by the `model`."""
         applied = type(self)(model, series, self.uncertainty, earlier=earlier)
         applied.alpha, applied.converged = self.alpha, self.converged
         applied.on_boundary = self.on_boundary
         return applied
 
     def memory(self) -> float:
-        """The mutual information of a gold label and its context, on the clean labels, in nats."""
+        """Return the mutual information of a clean label and its context, in nats."""
         counts, laws = self.posterior.gold_counts[0], self.model.gold.laws[0]
-        return float((counts * np.log(laws / laws[0])).sum() / max(counts.sum(), 1))
+        gains = np.log(laws / laws[0])  # over the empty context
+        return float((counts * gains).sum() / max(counts.sum(), 1))
 
     def intervals(self) -> Intervals:
         return self.uncertainty.intervals
@@ -80,7 +81,7 @@ class LabelEstimate(Estimate):
         return np.where(self.series.codes == GAP, np.nan, self.posterior.probabilities)
 
     def poison_law(self) -> Array:
-        """The probability of each code in the poison, or NaN if there is no poison."""
+        """Return the probability of each code in the poison, or NaN if there is no poison."""
         law = self.model.poison.laws[0, 0]
         return law if self.alpha else np.full(len(law), np.nan)
 
@@ -93,14 +94,14 @@ class LabelEstimate(Estimate):
         return (np.arange(len(law)) == x[..., None]) @ law
 
     def repair(self, probabilities: Array | None = None) -> tuple[Array, Array]:
-        """The repaired codes, with NaN for an inserted label. A label has no sd, so all are NaN."""
+        """Return the repaired codes, with NaN for an inserted label, and NaN for every sd."""
         given = self.probabilities() if probabilities is None else probabilities
         codes = self.model.repair(self.series, given > FLAG_THRESHOLD)
         return np.where(codes == GAP, np.nan, codes), np.full(len(codes), np.nan)
 
 
 def estimate_labels(method: str, problem: LabelProblem) -> LabelEstimate:
-    """The estimate by any of the built-in methods."""
+    """Return the estimate by any of the built-in methods."""
     if not isinstance(method, str) or method not in METHODS:
         raise InputError(f"The method {method!r} is not known. {suggest(str(method), METHODS)}")
     uses_pairs = METHODS[method].needs_training

@@ -1,5 +1,6 @@
-"""A sequence of labels as codes, and what an estimator of labels is given."""
+"""An estimator of labels is given a `LabelProblem`, whose sequences hold the labels as codes."""
 
+import math
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -9,18 +10,18 @@ from markov_poisoning.arrays import Array, Flags, Integers
 from markov_poisoning.estimation.problem import Options
 
 GAP = -1  # the code of a missing label
-MAX_LABELS = 200  # a step of the filter takes time as their square, and so does learning a chain
-MAX_CONTEXT = 6  # labels
-MOST_SEARCHED = 100_000  # labels. Of a longer sequence, all are judged and a sample is learnt from
+ACTIONS = ("replace", "insert")  # what the poison does with its labels
+MAX_LABELS = 200  # kinds. The time for a step of the filter grows as the square of their number
+MAX_CONTEXT = 6  # labels. It bounds the time that is spent on choosing contexts
+MOST_SEARCHED = 100_000  # labels. To save time, a longer sequence is sampled for the estimates
 LEAST_EVIDENCE = 5.0  # of poison, as a log-likelihood ratio: what fitting α and β seldom gains
-ACTIONS = ("replace", "insert")
 IMPOSSIBLE = 1e-12  # the chance of what given transitions forbid, so that the filter never stalls
-_PIECE = 1000  # labels in a row, where a long sequence is thinned
+_PIECE = 1000  # labels in a row, where a sequence is sampled: far more than a usual burst
 
 
 @dataclass(frozen=True, eq=False)
 class LabelSequence:
-    """The labels of one case after another, or of one unbroken sequence."""
+    """A sequence holds the labels of one case after another, or one unbroken run of them."""
 
     codes: Integers  # from 0, or GAP
     starts: Flags  # where the sequence starts afresh
@@ -35,33 +36,34 @@ class LabelSequence:
         return len(self.codes)
 
     def only(self, kept: Flags) -> "LabelSequence":
-        """The labels that are kept. A case then starts at the first of them."""
+        """Return the labels that are kept. A case then starts at the first of them."""
         cases = np.cumsum(self.starts)[kept]
         known = None if self.known is None else self.known[kept]
         starts = np.diff(cases, prepend=0) > 0
         return LabelSequence(self.codes[kept], starts, self.has_cases, known)
 
     def hiding(self, hidden: Flags) -> "LabelSequence":
-        """The same sequence with gaps in place of the hidden labels."""
+        """Return the same sequence with gaps in place of the hidden labels."""
         return LabelSequence(np.where(hidden, GAP, self.codes), self.starts, self.has_cases)
 
     def unmarked(self) -> "LabelSequence":
-        """The same sequence with nothing known of its labels."""
+        """Return the same sequence with nothing known of its labels."""
         return LabelSequence(self.codes, self.starts, self.has_cases)
 
     def thinned(self, most: int) -> "LabelSequence":
-        """About `most` labels at most, in whole cases or long pieces that are evenly spread."""
+        """Return at most about `most` labels, in whole cases or long pieces, evenly spread."""
         if len(self) <= most:
             return self
         starts = self.starts if self.has_cases else np.arange(len(self)) % _PIECE == 0
-        stride = -(-len(self) // most)
+        stride = math.ceil(len(self) / most)
         pieces = LabelSequence(self.codes, starts, self.has_cases, self.known)
-        return pieces.only((np.cumsum(starts) - 1) % stride == 0)
+        piece_of_label = np.cumsum(starts) - 1
+        return pieces.only(piece_of_label % stride == 0)
 
 
 @dataclass(frozen=True, eq=False)
 class LabelProblem:
-    """A sequence and what is known of its gold standard: clean labels, its chain, or neither."""
+    """A problem is a sequence with its clean labels, its gold standard's chain, or neither."""
 
     series: LabelSequence
     kinds: int  # the number of different labels

@@ -1,11 +1,11 @@
-"""The contrasts and `pairwise` on labels: the probabilities of cells take the place of cdfs.
+"""The contrasts and `pairwise` fit labels with the probabilities of pairs in place of cdfs.
 
 Every pair of labels has the same weight, so their order plays no part. Only neighbours are counted,
 and their law is the same whether the poison replaces labels or is inserted.
 """
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -26,17 +26,21 @@ from markov_poisoning.labels.events import (
 from markov_poisoning.labels.filter import LabelModel
 from markov_poisoning.model.chain import linear_jacobian, poisoned_share
 
-_BLOCKS = 50  # of a sequence, which are nearly independent
-_EXACT = 1e4  # given transitions count as a sample so many times the series
-_EDGE = 1e-3  # beyond the margin of the search
-_LEAST_SHARE = 0.01  # of a label's frequency in the series, which the poison keeps in the filter
+_BLOCKS = 50  # for the intervals: enough for a variance, yet each long enough to be independent
+_EXACT = 1e4  # given transitions count as a sample so many times the series, so their noise is nil
+_EDGE = 1e-3  # an estimate this close to the margin of the search is on the boundary
+_LEAST_SHARE = 0.01  # of a label's frequency: the poison keeps it, as its estimate can be negative
 
-# α and β, the poison's law, the way to their uncertainty, and whether the search converged.
-_Found = tuple[Array, Array, Callable[[], ChainUncertainty], bool]
+
+class _Found(NamedTuple):
+    theta: Array  # α and β
+    poison_law: Array
+    uncertainty: Callable[[], ChainUncertainty]
+    converged: bool
 
 
 def estimate(method: str, problem: LabelProblem) -> LabelEstimate:
-    """The labels are then judged by the exact filter, with a first-order gold standard."""
+    """Return the estimate, which judges labels by the filter with a first-order gold standard."""
     series = _pairs_by_block(problem.series, problem.kinds)
     if problem.transitions is not None:
         law = stationary_law(problem.transitions)[:, None] * problem.transitions
@@ -54,8 +58,10 @@ def estimate(method: str, problem: LabelProblem) -> LabelEstimate:
     else:
         theta, f1, uncertainty, converged = _contrast(method, series, clean, problem.options.delta)
         margin = problem.options.delta + _EDGE
-    f1 = np.maximum(f1, _LEAST_SHARE * _laws(series.sum(axis=0))[0] + IMPOSSIBLE)
-    poison, (alpha, beta) = LabelSource.independent(f1 / f1.sum()), theta.tolist()
+    frequencies, _ = _laws(series.sum(axis=0))
+    f1 = np.maximum(f1, _LEAST_SHARE * frequencies + IMPOSSIBLE)
+    poison = LabelSource.independent(f1 / f1.sum())
+    alpha, beta = theta.tolist()
     estimates = [
         LabelEstimate(
             LabelModel(alpha, beta, gold, poison, action),
@@ -69,23 +75,25 @@ def estimate(method: str, problem: LabelProblem) -> LabelEstimate:
     if problem.action and not problem.options.test:  # a study need not pay for the filter
         return estimates[0]
     best = max(estimates, key=lambda each: each.posterior.log_likelihood)
-    unpoisoned = LabelModel(0.0, beta, gold, poison, "insert").smooth(problem.series.unmarked())
-    best.sees_poison = best.posterior.log_likelihood > unpoisoned.log_likelihood + LEAST_EVIDENCE
+    unpoisoned = LabelModel(0.0, beta, gold, poison, "insert")
+    evidence = best.posterior.log_likelihood - unpoisoned.log_likelihood(problem.series.unmarked())
+    best.sees_poison = evidence > LEAST_EVIDENCE
     return best
 
 
 def _pairs_by_block(sequence: LabelSequence, kinds: int) -> Array:
-    """The counts of neighbours, as (blocks, kinds, kinds)."""
+    """Return the counts of neighbours, in an array of shape (blocks, kinds, kinds)."""
     first, second = sequence.codes[:-1], sequence.codes[1:]
     whole = (first != GAP) & (second != GAP) & ~sequence.starts[1:]
     pairs = (first * kinds + second)[whole]
     blocks = min(_BLOCKS, len(pairs))
-    cells = np.arange(len(pairs)) * blocks // len(pairs) * kinds**2 + pairs
+    block_of_pair = np.arange(len(pairs)) * blocks // len(pairs)
+    cells = block_of_pair * kinds**2 + pairs
     return np.bincount(cells, minlength=blocks * kinds**2).reshape(-1, kinds, kinds).astype(float)
 
 
 def _laws(counts: Array) -> tuple[Array, Array]:
-    """Of one label, and of a pair."""
+    """Return the law of one label, and that of a pair."""
     joint = counts / counts.sum()
     return (joint.sum(axis=0) + joint.sum(axis=1)) / 2, joint
 
@@ -110,11 +118,15 @@ def _contrast(method: str, series: Array, clean: Array, delta: float) -> _Found:
     def uncertainty() -> ChainUncertainty:
         return _jackknife(series, clean, theta, delta)
 
-    return theta, plug_in, uncertainty if method == "integral" else ChainUncertainty, converged
+    has_limit_theory = method == "integral"
+    return _Found(theta, plug_in, uncertainty if has_limit_theory else ChainUncertainty, converged)
 
 
 def _jackknife(series: Array, clean: Array, theta: Array, delta: float) -> ChainUncertainty:
-    """Of the integral contrast: the noise of v̂ as each block of either sample is left out."""
+    """Return the integral contrast's uncertainty, by leaving out each block of either sample.
+
+    The contrast is quadratic in a transformation v of α and β, so the jackknife works on v.
+    """
 
     def free_minimum(series: Array, clean: Array) -> Array:
         gram = _surfaces(series, clean).gram()
@@ -136,7 +148,8 @@ def _pairwise(series: Array, clean: Array) -> _Found:
     from markov_poisoning.estimation.pairwise.em import Solution, Tables
     from markov_poisoning.estimation.pairwise.estimator import Bootstrap
 
-    blocks = (series[:, None], clean[:, None], np.zeros((1, series.shape[1])))
+    no_single_labels = np.zeros((1, series.shape[1]))
+    blocks = (series[:, None], clean[:, None], no_single_labels)  # there is one lag
     tables, weights = Tables(*(each.sum(axis=0) for each in blocks)), np.ones(1)
     best = Solution.first_guess(tables).improved(tables, weights)
 
@@ -144,4 +157,4 @@ def _pairwise(series: Array, clean: Array) -> _Found:
         bootstrap = Bootstrap(best, blocks, weights)
         return ChainUncertainty(bootstrap.intervals(), bootstrap.covariance())
 
-    return best.parameters()[:2], best.poison, uncertainty, best.converged
+    return _Found(best.parameters()[:2], best.poison, uncertainty, best.converged)
