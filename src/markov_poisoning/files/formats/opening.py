@@ -33,6 +33,7 @@ def open_sheet(path: str, request: Request) -> Sheet:
 
 
 def _sheet(content: bytes, request: Request) -> Sheet:
+    """Return a file's unpacked bytes as a sheet. Any that are of no other format are text."""
     if content.startswith((ZIP, _OLD_EXCEL)):
         _refuse_options(request, "a workbook", "separator")
         return workbook_sheet(content, request)

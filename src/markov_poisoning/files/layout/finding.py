@@ -35,6 +35,7 @@ def find_layout(sheet: Sheet, request: Request) -> Layout:
 
 
 def _chosen_layout(sheet: Sheet, request: Request) -> Layout:
+    """Return the layout of the table that is meant, with the lines of its rivals above it."""
     line = request.header if sheet.header is None else None
     top = _top(sheet, request.codes.words, line or 1)
     rows = [row for row in top if any(row[1])]

@@ -100,6 +100,7 @@ def _labels(table: Table, column: Column) -> list[str]:
 
 
 def _several(table: Table, column: Column) -> InputError:
+    """Return the refusal of a table whose series `column` tells apart."""
     labels = _labels(table, column)
     shown = some_of([repr(label) for label in labels])
     name = column.name or str(column.index + 1)

@@ -122,6 +122,7 @@ def lay_out(times: pd.Index, values: Array) -> Axis:
 
 
 def _laid_out(times: pd.Index, values: Array) -> Axis:
+    """Return the axis after sorting the rows, finding their step, and adding the gaps."""
     ruler, axis = ruler_for(times), Axis.as_given(values, times)
     ticks = ruler.ticks
     if not (ticks[1:] > ticks[:-1]).all():
