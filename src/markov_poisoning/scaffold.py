@@ -47,6 +47,7 @@ _COPIED = (
 
 
 def create_study_folder(folder: Path) -> None:
+    """Write a folder in which Snakemake runs an example study. No file is overwritten."""
     files = {"Snakefile": _SNAKEFILE, "config/config.yaml": _STUDY}
     files["config/paper.yaml"] = (BUNDLE / "config/config.yaml").read_text(encoding="utf-8")
     files |= {name: (BUNDLE / name).read_text(encoding="utf-8") for name in _COPIED}

@@ -1,1 +1,1 @@
-"""Simulation studies: spec, then run, then analysis, then exhibits."""
+"""Simulation studies go through four packages in turn: spec, run, analysis and exhibits."""

@@ -1,4 +1,7 @@
-"""One job of the workflow: `python -m markov_poisoning.study STAGE BATCH_OR_PLAN ARGUMENTS…`."""
+"""Run one job of the workflow: `python -m markov_poisoning.study STAGE SUBJECT ARGUMENTS…`.
+
+The subject is an encoded batch, or the file of a saved plan.
+"""
 
 import atexit
 import gc
@@ -10,6 +13,7 @@ from markov_poisoning.errors import InputError
 
 
 def start_job() -> None:
+    """Set up this process for a short job whose results must repeat exactly."""
     if signal.getsignal(signal.SIGINT) is signal.default_int_handler:
         # Ctrl-C ends a job at once and in silence, and no fit can mistake it for its own failure.
         signal.signal(signal.SIGINT, signal.SIG_DFL)
@@ -23,6 +27,7 @@ def start_job() -> None:
 
 
 def main(stage: str, subject: str, *arguments: str) -> None:
+    """Run the stage, and import only what that stage needs."""
     if stage in ("simulate", "gold_standard", "fit"):
         from markov_poisoning.study.run import job
 

@@ -1,4 +1,4 @@
-"""The jobs that concern a whole study. Each imports only what it needs."""
+"""This module holds the jobs that concern a whole study. Each imports only what it needs."""
 
 from collections.abc import Callable
 from pathlib import Path
@@ -39,27 +39,31 @@ def _results(plan: Plan) -> "Results":
 
 
 def manifest(plan: Plan) -> None:
-
+    """List the study's outputs, and delete those of an older design."""
     replace_manifest(plan.study, plan.manifest, plan.listed_files())
 
 
 def next_round(plan: Plan, name: str) -> None:
+    """Decide which batches the round of this name will fit."""
     from markov_poisoning.study.analysis.rounds import write_round
 
     write_round(plan, name)
 
 
 def rounds(plan: Plan) -> None:
+    """Record what the rounds made, once the last of them is over."""
     plan.record_rounds()
 
 
 def solve(plan: Plan) -> None:
+    """Write the answers to the questions of `solve`."""
     from markov_poisoning.study.analysis.rounds import write_solutions
 
     write_solutions(plan)
 
 
 def collect(plan: Plan, provenance: str) -> None:
+    """Gather the batches into estimates.parquet, and write their provenance."""
     from markov_poisoning.study.run.collect import collect, write_provenance
 
     collect(plan.study, plan.batch_files, plan.estimates)
@@ -67,36 +71,42 @@ def collect(plan: Plan, provenance: str) -> None:
 
 
 def summarise(plan: Plan) -> None:
+    """Write summary.csv from the estimates."""
     from markov_poisoning.study.analysis.summary import write_summary
 
     write_summary(plan.study.scenarios, plan.estimates, plan.summary, plan.linind)
 
 
 def theory(plan: Plan, scenario: str, output: str) -> None:
+    """Write the scenario's covariance according to the central limit theorem."""
     from markov_poisoning.study.analysis.theory import write_theory
 
     write_theory(plan.scenarios[scenario], output)
 
 
 def audit(plan: Plan, output: str) -> None:
+    """Write whether each printed figure agrees with the repeated studies."""
     from markov_poisoning.study.analysis.audit import write_agreement
 
     write_agreement(_results(plan), output)
 
 
 def tables(plan: Plan) -> None:
+    """Write every table, as Markdown and as LaTeX."""
     from markov_poisoning.study.exhibits.tables import write_tables
 
     write_tables(_results(plan))
 
 
 def draw(plan: Plan, *names: str) -> None:
+    """Draw the figures that have these names."""
     from markov_poisoning.study.exhibits.figures.draw import write_figures
 
     write_figures(tuple(each for each in plan.study.figures if each.name in names), _results(plan))
 
 
 def report(plan: Plan, output: str) -> None:
+    """Write report.html."""
     from markov_poisoning.study.exhibits.report import write_report
 
     write_report(_results(plan), output)

@@ -1,1 +1,1 @@
-"""From estimates to summaries, the limit theory and the audit."""
+"""This package turns a study's estimates into summaries, answers, limit theory and an audit."""

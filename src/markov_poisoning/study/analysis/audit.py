@@ -1,9 +1,8 @@
-"""Could each printed figure have come from our study, or from a given reading of the paper?
+"""This module asks whether each figure that a paper printed could have come from our study.
 
-Could each printed figure have come from a given reading of the paper?
-
-The paper's study is repeated many times under the reading. A figure agrees if it lies in the
-central 95% of what those studies would have printed.
+The comparison tests the figure against our own estimate of it. The audit repeats the paper's study
+many times under a given reading of the paper, and a figure agrees if it lies in the central 95% of
+what those studies would have printed.
 """
 
 import math
@@ -24,10 +23,14 @@ from markov_poisoning.study.spec.design import PrintedFigure, Scenario
 
 FEWEST_REPLICATES = 30  # with fewer, the Monte Carlo errors are too rough to judge by
 _ROUNDING = 0.0005  # of a figure printed to three decimals
+_PRINTED_DECIMALS = 3
+_RESAMPLED_STUDIES = 2000  # which leaves 50 beyond each end of the central 95%
 
 
 def disagreements(results: Results, scenario: Scenario, figure: PrintedFigure) -> dict[str, bool]:
-    """For "bias" and "sd", by a two-sided test at 5%. Empty if the study cannot tell.
+    """Return whether the printed "bias" and "sd" differ from ours, by a two-sided test at 5%.
+
+    The result is empty if the study cannot tell.
 
     The printed figure has a Monte Carlo error too. Were both from one design, it would be ours,
     scaled to the printed study's replicates.
@@ -38,21 +41,16 @@ def disagreements(results: Results, scenario: Scenario, figure: PrintedFigure) -
     if row.bias_replicates < FEWEST_REPLICATES:
         return {}
     of_both = math.sqrt(1 + row.bias_replicates / results.study.published.replicates)
-    return {
-        name: bool(
-            abs(getattr(figure, name) - getattr(row, name))
-            > NORMAL_QUANTILE * of_both * getattr(row, f"{name}_mcse") + _ROUNDING
-        )
-        for name in ("bias", "sd")
-    }
-
-
-_RESAMPLED_STUDIES = 2000
-_PRINTED_DECIMALS = 3
+    differs = {}
+    for name in ("bias", "sd"):
+        difference = abs(getattr(figure, name) - getattr(row, name))
+        allowed = NORMAL_QUANTILE * of_both * getattr(row, f"{name}_mcse") + _ROUNDING
+        differs[name] = bool(difference > allowed)
+    return differs
 
 
 def repeated_studies(scenario: Scenario, n: int, study_size: int) -> Any:
-    """The positions of the replicates in each study, as (studies, study_size).
+    """Return the positions of the replicates in each study, as (studies, study_size).
 
     Independent replicates are resampled from their pool. Those that share a training sample
     are one study.
@@ -64,14 +62,16 @@ def repeated_studies(scenario: Scenario, n: int, study_size: int) -> Any:
 
 
 def central_range(statistics: Array) -> Array:
-    """The range that holds one more such statistic with probability 95%, rounded as printed.
+    """Return the range that holds one more such statistic with probability 95%.
 
     The usual quantile rule would hold it only 92% of the time with 60 studies.
     """
-    return np.nanquantile(statistics, [0.025, 0.975], method="weibull").round(_PRINTED_DECIMALS) + 0
+    ends = np.nanquantile(statistics, [0.025, 0.975], method="weibull")
+    return ends.round(_PRINTED_DECIMALS) + 0  # as printed; adding zero turns −0.0 into 0.0
 
 
 def agreement_rows(results: Results) -> Iterator[dict[str, Any]]:
+    """Yield a row of agreement.csv for each reading and each printed figure."""
     audit, published = results.study.audit, results.study.published
     assert audit is not None
     scenarios = {each.name: each for each in results.study.scenarios}
@@ -118,4 +118,5 @@ def agreement_rows(results: Results) -> Iterator[dict[str, Any]]:
 
 
 def write_agreement(results: Results, output: str) -> None:
+    """Write the audit's agreement.csv."""
     write_csv(pd.DataFrame(agreement_rows(results)), output)

@@ -1,4 +1,4 @@
-"""Between rounds: from the batches so far to the next ones, and at last to the solutions.
+"""This module decides each round's batches from the fits so far, and at last writes the answers.
 
 Every decision is a function of the fits alone, so cores and kills change nothing.
 """
@@ -7,7 +7,7 @@ import json
 import math
 from collections.abc import Iterator
 from dataclasses import replace
-from itertools import pairwise, takewhile
+from itertools import count, pairwise, takewhile
 from typing import Any
 
 import pandas as pd
@@ -27,6 +27,7 @@ Cells = dict[tuple[str, int], list[str]]  # the batches' files, by scenario and 
 
 
 def write_round(plan: Plan, name: str) -> None:
+    """Write the list of the batches that a precision or a question still needs."""
     cells, batches = _cells(plan, plan.evidence[name]), list[Batch]()
     for scenario in (each for each in plan.study.scenarios if each.precision):
         for n in scenario.sizes:
@@ -41,6 +42,7 @@ def write_round(plan: Plan, name: str) -> None:
 
 
 def write_solutions(plan: Plan) -> None:
+    """Write solutions.csv, and the probes behind it as probes.csv."""
     cells = _cells(plan, plan.current)
     searches = [_search(question, cells) for question in plan.study.questions]
     solutions = pd.DataFrame([each.solution() for each in searches])
@@ -63,25 +65,30 @@ def _summary(scenario: Scenario, paths: list[str]) -> list[dict[str, Any]]:
 
 
 def _towards_precision(scenario: Scenario, paths: list[str]) -> Iterator[Batch]:
+    """Yield the further batches that one cell needs to reach its precision."""
     assert scenario.precision
     rows = _summary(scenario, paths)
     done = rows[0]["replicates"]
-    growth = min(max(shortfall(row, scenario.precision) for row in rows), _MOST_GROWTH)
+    needed_growth = max(shortfall(row, scenario.precision) for row in rows)
+    growth = min(needed_growth, _MOST_GROWTH)
     for start, stop in pairwise(ladder(scenario.replicates, scenario.precision.at_most)):
         if done <= start < done * growth:
             yield from batches_of(replace(scenario, replicates=stop), start)
 
 
 def ladder(pilot: int, cap: int) -> list[int]:
-    """The counts at which a cell may stop: 1, 1.5, 2, 3, 4, 6… pilots.
+    """Return the counts at which a cell may stop: 1, 1.5, 2, 3, 4, 6… times the pilot.
 
     They do not depend on the precision, so another one reuses every finished batch.
     """
-    counts = (math.ceil(pilot * half * 2**k / 2) for k in range(64) for half in (2, 3))
-    return [*dict.fromkeys(takewhile(lambda count: count < cap, counts)), cap]
+    multiples = (step * 2**doublings for doublings in count() for step in (1, 1.5))
+    stops = (math.ceil(pilot * multiple) for multiple in multiples)
+    below_cap = takewhile(lambda stop: stop < cap, stops)
+    return [*dict.fromkeys(below_cap), cap]
 
 
 def _search(question: Question, cells: Cells) -> Search:
+    """Return the state of the question's search, from the summaries of its probes so far."""
     probes = []
     for (name, _), paths in cells.items():
         if (value := question.value_probed_by(name)) is not None:

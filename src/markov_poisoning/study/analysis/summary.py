@@ -1,4 +1,4 @@
-"""Bias, spread, coverage and comparisons of estimators, with their Monte Carlo standard errors."""
+"""This module computes the statistics of the summary, each with its Monte Carlo standard error."""
 
 import json
 from collections import Counter
@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 import pyarrow.parquet as pq
 
-from markov_poisoning.arrays import Array, Flags, present
+from markov_poisoning.arrays import Array, Flags, Integers, present
 from markov_poisoning.estimation.uncertainty import NORMAL_QUANTILE, PARAMETERS
 from markov_poisoning.model.chain import poisoned_share
 from markov_poisoning.storage import FORMAT_VERSION, write_text
@@ -18,7 +18,8 @@ from markov_poisoning.study.spec.design import Precision, Scenario, label_of, le
 from markov_poisoning.study.spec.measures import further_columns
 
 Statistic = Callable[[Array, Array, Array], Array]  # of a count, a sum and a sum of squares
-Measurer = Callable[[Array, Array], tuple[float, float]]  # of values and their training samples
+Measured = tuple[float, float]  # a figure, and its Monte Carlo standard error
+Measurer = Callable[[Array, Array], Measured]  # of values and their training samples
 _MOST_MESSAGES = 10  # in a cell, since a message that holds a number may never repeat
 _WILD_KURTOSIS = 9  # three times a normal law's, which normal estimates hardly ever show
 _FEW_FITS = 25  # a variance that rests on fewer is itself uncertain by over a fifth
@@ -48,7 +49,7 @@ def _root_mean_square(count: Array, total: Array, squares: Array) -> Array:
 
 
 def jackknife(statistic: Statistic, values: Any, samples: Any) -> tuple[float, float]:
-    """A statistic of the values that are not NaN, and its Monte Carlo standard error.
+    """Return a statistic of the values that are not NaN, and its Monte Carlo standard error.
 
     Replicates that share a training sample are dependent, so they are left out together. If
     all share one, they are left out singly, and the error is the one given that sample.
@@ -60,21 +61,32 @@ def jackknife(statistic: Statistic, values: Any, samples: Any) -> tuple[float, f
 def jackknife_of_sums(
     statistic: Callable[..., Array], terms: Array, samples: Any
 ) -> tuple[float, float]:
-    """The same for a function of the sums of `terms`, (k, replicates), where none is NaN."""
+    """Return a function of the sums of `terms`, and its error by the same jackknife.
+
+    `terms` has the shape (k, replicates). A replicate with any NaN is left out.
+    """
     whole = ~np.isnan(terms).any(axis=0)
     terms, samples = terms[:, whole], np.asarray(samples)[whole]
     if not whole.any():
         return np.nan, np.nan
-    groups = np.unique(samples, return_inverse=True)[1] if np.ptp(samples) else range(len(samples))
-    sums = np.array([np.bincount(groups, each) for each in terms])
+    units = independent_units(samples)
+    sums = np.array([np.bincount(units, each) for each in terms])
     totals = sums.sum(axis=1)
     with np.errstate(divide="ignore", invalid="ignore"):
-        without = statistic(*(totals[:, None] - sums))
-        return float(statistic(*totals)), float(np.sqrt((len(without) - 1) * without.var()))
+        leave_one_out = statistic(*(totals[:, None] - sums))
+        error = np.sqrt((len(leave_one_out) - 1) * leave_one_out.var())
+        return float(statistic(*totals)), float(error)
+
+
+def independent_units(samples: Any) -> Integers:
+    """Return each replicate's unit: its training sample, or itself if all share one sample."""
+    if np.ptp(samples) == 0:
+        return np.arange(len(samples))
+    return np.unique(samples, return_inverse=True)[1]
 
 
 def share_with_error(shares: Any, samples: Any, step: float = 1) -> tuple[float, float]:
-    """The mean of the replicates' shares, and a Monte Carlo error that is never zero.
+    """Return the mean of the replicates' shares, and a Monte Carlo error that is never zero.
 
     A rare event that has not yet happened leaves no spread for the jackknife to see. So the error
     is at least what it would be with four more replicates, two a `step` above the mean and two a
@@ -88,7 +100,7 @@ def share_with_error(shares: Any, samples: Any, step: float = 1) -> tuple[float,
 
 
 def median_with_error(values: Array, samples: Array) -> tuple[float, float]:
-    """The median, and its Monte Carlo error by Woodruff's method, as the jackknife fails for it.
+    """Return the median, and its error by Woodruff's method, as the jackknife fails for it.
 
     The error of the share of values below the median is carried through the quantile function.
     """
@@ -98,7 +110,8 @@ def median_with_error(values: Array, samples: Array) -> tuple[float, float]:
         return float(values[0]) if len(values) else np.nan, np.nan
     median = float(np.median(values))
     # Fits that tie on an edge would hide the error of the share, so it is at least binomial.
-    share_error = max(jackknife(_mean, values <= median, samples)[1], 0.5 / np.sqrt(len(values)))
+    _, by_jackknife = jackknife(_mean, values <= median, samples)
+    share_error = max(by_jackknife, 0.5 / np.sqrt(len(values)))
     reach = min(NORMAL_QUANTILE * share_error, 0.5)
     lower, upper = np.quantile(values, [0.5 - reach, 0.5 + reach])
     slope = (upper - lower) / (2 * reach)
@@ -109,7 +122,7 @@ _MEAN, _SD, _RMS = (partial(jackknife, each) for each in (_mean, _sd, _root_mean
 
 
 def summarise_fits(scenario: Scenario, fits: pd.DataFrame) -> Iterator[dict[str, Any]]:
-    """A row for each parameter, from the fits of one estimator at one size."""
+    """Yield a row of the summary for each parameter, from one estimator's fits at one size."""
     column = {name: fits[name].to_numpy() for name in fits.select_dtypes(["number", "bool"])}
     samples, failed = column["training_sample"], fits["error"].notna().to_numpy()
     with np.errstate(divide="ignore", invalid="ignore"):
@@ -140,11 +153,8 @@ def summarise_fits(scenario: Scenario, fits: pd.DataFrame) -> Iterator[dict[str,
     for parameter, truth in truths.items():
         errors = column[parameter] - truth
         lower, upper = column[f"{parameter}_lower"], column[f"{parameter}_upper"]
-        covered = np.where(
-            np.isnan(lower) | np.isnan(upper) | np.isnan(truth),
-            np.nan,
-            (lower <= truth) & (truth <= upper),
-        )
+        is_unknown = np.isnan(lower) | np.isnan(upper) | np.isnan(truth)
+        covered = np.where(is_unknown, np.nan, (lower <= truth) & (truth <= upper))
         counts: dict[str, int] = {}
         measured = partial(_measured, samples, failed, counts)
         yield {
@@ -186,7 +196,10 @@ def summarise_fits(scenario: Scenario, fits: pd.DataFrame) -> Iterator[dict[str,
 
 
 def shortfall(row: dict[str, Any], precision: Precision) -> float:
-    """How many times its replicates a row needs for the `precision`. Errors fall as 1/√R."""
+    """Return how many times its replicates a row needs for the `precision`.
+
+    It assumes that errors fall as 1/√R.
+    """
     ratios = [0.0]
     for statistic, wanted in precision.until.items():
         value, mcse = row.get(statistic, np.nan), row.get(f"{statistic}_mcse", np.nan)
@@ -196,7 +209,7 @@ def shortfall(row: dict[str, Any], precision: Precision) -> float:
 
 
 def with_wild_fits(summary: pd.DataFrame) -> pd.DataFrame:
-    """The rows whose spread, and so whose Monte Carlo errors, a few wild fits decide.
+    """Return the rows whose spread, and so whose Monte Carlo errors, a few wild fits decide.
 
     An sd from R independent units has a relative error of √((kurtosis − 1) / 4R), which gives the
     kurtosis. The sum of squares then rests on about R / kurtosis of the units.
@@ -209,7 +222,7 @@ def with_wild_fits(summary: pd.DataFrame) -> pd.DataFrame:
 
 
 def _count_by_message(warnings: Iterable[str]) -> str:
-    """The fits that gave each message, commonest first, as a JSON object."""
+    """Return how many fits gave each message, commonest first, as a JSON object."""
     counts = Counter(message for of_a_fit in warnings for message in of_a_fit.split("\n"))
     kept = dict(counts.most_common(_MOST_MESSAGES))
     if rest := counts.total() - sum(kept.values()):
@@ -226,7 +239,7 @@ def _measured(
     measurer: Measurer = _MEAN,
     missing: float = np.nan,
 ) -> dict[str, float]:
-    """A statistic and its error. The number of replicates that it rests on goes to `counts`.
+    """Return a statistic and its error, and put the number of its replicates into `counts`.
 
     If some replicates have a value and others lack it, those count as `missing`.
     """
@@ -241,6 +254,7 @@ def _measured(
 def write_summary(
     scenarios: tuple[Scenario, ...], estimates: str, output: str, linind: Mapping[str, float]
 ) -> None:
+    """Write summary.csv, reading the estimates of one scenario and size at a time."""
     rows: list[dict[str, Any]] = []
     swept = level_types(scenarios)
     of_groups = (scenario for scenario in scenarios for _ in scenario.sizes)
@@ -263,18 +277,16 @@ def write_summary(
 
 
 def write_csv(frame: pd.DataFrame, output: str) -> None:
+    """Write the frame with six significant digits, so that it is the same on every machine."""
     # Six digits are far more than Monte Carlo gives, and hide rounding that differs by machine.
     text = frame.round(12).to_csv(index=False, float_format="%.6g", lineterminator="\n")
     write_text(output, text)
 
 
-Measured = tuple[float, float]  # a figure, and its Monte Carlo standard error
-
-
 def paired_differences(
     fits: pd.DataFrame, reference: pd.DataFrame, truth: Array, true_reference: Array
 ) -> tuple[int, list[Measured]]:
-    """The replicates in which both succeeded, and over those `fits` less `reference`.
+    """Return the number of replicates in which both succeeded, and `fits` minus `reference`.
 
     The differences are of the bias of α, the bias of β and the RMSE of (α, β). Last comes the
     share of replicates in which `fits` is the closer to the truth, with ties as halves.
@@ -299,7 +311,10 @@ def paired_differences(
 
 
 def standard_error_check(fits: pd.DataFrame, parameter: str) -> tuple[int, list[Measured]]:
-    """The replicates with a standard error; and their root mean square, the sd, and the ratio."""
+    """Return how many fits claim a standard error, and three figures from those fits.
+
+    The figures are the root mean square of the claims, the sd of the estimates, and their ratio.
+    """
     variances, estimates = fits[f"{parameter}_se"].to_numpy() ** 2, fits[parameter].to_numpy()
     terms = np.array([np.ones(len(fits)), variances, estimates, estimates**2])
 

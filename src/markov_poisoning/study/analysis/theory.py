@@ -1,4 +1,4 @@
-"""The covariance of the central limit theorem, and that of the estimates on the same scale.
+"""This module computes the limit covariance Σ, and that of the estimates on the same scale.
 
 Σ is the long-run covariance of the influence values at the true θ. It has no closed form, so
 it is averaged over long simulated series. No estimate is computed.
@@ -13,15 +13,17 @@ from markov_poisoning.arrays import Array, Integers
 from markov_poisoning.estimation.contrast.intervals import Influence
 from markov_poisoning.estimation.problem import Problem
 from markov_poisoning.storage import FORMAT_VERSION, write_text
+from markov_poisoning.study.analysis.summary import independent_units
 from markov_poisoning.study.run.cell import Cell
 from markov_poisoning.study.run.results import Results
 from markov_poisoning.study.spec.design import Scenario
 
-_SERIES, _LENGTH = 16, 250_000
+_SERIES, _LENGTH = 16, 250_000  # several series, so that their spread gives Σ a standard error
+ENTRIES = ([0, 0, 1], [0, 1, 1])  # the rows and columns of var α, cov and var β
 
 
 def asymptotic_covariance(scenario: Scenario) -> dict[str, list[list[float]]]:
-    """Σ from the series alone and with the training noise, and the standard errors of both."""
+    """Return Σ from the series alone and with the training noise, with their standard errors."""
     cell = Cell.of(scenario, _LENGTH)
     cell = replace(
         cell, scenario=f"{scenario.name}/theory", plan=replace(cell.plan, size_ratio=1), sweep=""
@@ -40,24 +42,22 @@ def asymptotic_covariance(scenario: Scenario) -> dict[str, list[list[float]]]:
 
 
 def write_theory(scenario: Scenario, output: str) -> None:
+    """Write the scenario's limit covariances as JSON."""
     record = {"format_version": FORMAT_VERSION, **asymptotic_covariance(scenario)}
     write_text(output, json.dumps(record) + "\n")
-
-
-ENTRIES = ([0, 0, 1], [0, 1, 1])  # var α, cov, var β
 
 
 def scaled_thetas(
     results: Results, scenario: Scenario, n: int, estimator: str
 ) -> tuple[Array, Integers]:
-    """√n·θ̂ of the fits that succeeded, as (fits, 2), and the training sample of each."""
+    """Return √n·θ̂ of the fits that succeeded, as (fits, 2), and the training sample of each."""
     thetas = results.thetas(scenario, n, estimator)
     kept = np.flatnonzero(~np.isnan(thetas[:, 0]))
     return np.sqrt(n) * thetas[kept], kept // scenario.training.replicates_per_sample
 
 
 def centred(values: Array, groups: Integers) -> Array:
-    """Each row less the mean of its group."""
+    """Return each row minus the mean of its group."""
     group, sizes = np.unique(groups, return_inverse=True, return_counts=True)[1:]
     means = np.transpose([np.bincount(group, column) / sizes for column in values.T])
     return values - means[group]
@@ -66,7 +66,7 @@ def centred(values: Array, groups: Integers) -> Array:
 def covariance_with_errors(
     values: Array, samples: Integers, *, within: bool
 ) -> tuple[Array, Array]:
-    """The `ENTRIES` of the covariance, and their Monte Carlo standard errors.
+    """Return the `ENTRIES` of the covariance, and their Monte Carlo standard errors.
 
     `within` training samples, it estimates the limit for the series alone. About the overall
     mean, it has the training noise too. The errors take the training samples as the independent
@@ -81,10 +81,11 @@ def covariance_with_errors(
         return np.full(3, np.nan), np.full(3, np.nan)
     estimate = products.sum(axis=0) / freedom.sum()
 
-    units = np.unique(samples, return_inverse=True)[1] if np.ptp(samples) else range(len(values))
+    units = independent_units(samples)
     residuals = products - np.outer(freedom, estimate)
     by_unit = np.array([np.bincount(units, column) for column in residuals.T])
     count = by_unit.shape[1]
     if count < 3:  # two units lie equally far from their mean, and so show no error
         return estimate, np.full(3, np.nan)
-    return estimate, np.sqrt(count / (count - 1) * (by_unit**2).sum(axis=1)) / freedom.sum()
+    variance_of_total = count / (count - 1) * (by_unit**2).sum(axis=1)
+    return estimate, np.sqrt(variance_of_total) / freedom.sum()

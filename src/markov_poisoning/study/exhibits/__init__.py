@@ -1,1 +1,1 @@
-"""A study's tables, figures and report."""
+"""This package makes a study's tables, figures and report."""

@@ -1,4 +1,4 @@
-"""The study's design in words, under the headings of Morris, White and Crowther (2019).
+"""This module words a study's design under the headings of Morris, White and Crowther (2019).
 
 They are the aims, the data-generating mechanisms, the estimands, the methods and the performance
 measures: ADEMP. The sentences that do not depend on the study are in the report's template.
@@ -44,7 +44,7 @@ _TRAINING = {
 
 
 def design_of(results: Results) -> dict[str, Any]:
-    """What the template needs."""
+    """Return what the report's template needs to describe the design."""
     study, scenarios = results.study, results.study.scenarios
     numeric = [each for each in scenarios if not each.has_labels]
     with_contrasts = [s for s in scenarios if _CONTRASTS & {*s.methods.values()}]
@@ -71,7 +71,7 @@ def design_of(results: Results) -> dict[str, Any]:
 
 
 def _scenarios(results: Results, common: set[Setting]) -> TextTable:
-    """A column for each key that some scenario gives."""
+    """Return the table of scenarios, which has a column for each key that any of them gives."""
     scenarios = results.study.scenarios
     paths = (setting.path for each in scenarios for setting in each.stated)
     keys = [path for path in dict.fromkeys(paths) if "." not in path]
@@ -91,7 +91,7 @@ def _scenarios(results: Results, common: set[Setting]) -> TextTable:
 
 
 def _under(key: str, scenario: Scenario, common: set[Setting]) -> str:
-    """The settings under a key; for a law or a process, after what they come to."""
+    """Return the scenario's own settings under a key, after any law or process that they make."""
     settings = [each for each in scenario.stated if each.path.partition(".")[0] == key]
     given = ", ".join(
         f"{each.path.partition('.')[2]} {each.value}".strip()
@@ -99,15 +99,17 @@ def _under(key: str, scenario: Scenario, common: set[Setting]) -> str:
         if each.value and each not in common
     )
     if settings and key in ("gold", "poison"):
-        return f"{getattr(scenario.model, key)}" + f"\n[{given}]" * bool(given)
+        built = str(getattr(scenario.model, key))
+        return f"{built}\n[{given}]" if given else built
     return given
 
 
 def _keys(scenarios: tuple[Scenario, ...], common: set[Setting]) -> TextTable:
+    """Return the table that explains each setting, with its value if all scenarios share it."""
     meanings = {
         re.sub(r"\.\d+(?=\.)", "", setting.path): [
             setting.meaning,
-            setting.value * (setting in common),
+            setting.value if setting in common else "",
         ]
         for each in scenarios
         for setting in each.stated
@@ -124,10 +126,13 @@ def _keys(scenarios: tuple[Scenario, ...], common: set[Setting]) -> TextTable:
 
 
 def _methods(study: Study) -> TextTable:
+    """Return the table that describes each estimator, and names the scenarios that use it."""
+
     def described(estimator: Estimator) -> str:
         if isinstance(estimator, Renamed):
             arguments = ", ".join(f"{key} = {value}" for key, value in estimator.arguments.items())
-            return described(estimator.method) + f" Its arguments: {arguments}." * bool(arguments)
+            suffix = f" Its arguments: {arguments}." if arguments else ""
+            return described(estimator.method) + suffix
         if isinstance(method := estimator, str):
             return METHOD_DESCRIPTIONS[method]
         files = ", ".join(each.path for each in method.depends_on)
@@ -159,7 +164,7 @@ def _contrast_settings(scenario: Scenario) -> str:
 
 
 def _grouped(scenarios: list[Scenario], describe: Callable[[Scenario], str]) -> dict[str, str]:
-    """Each description, with the scenarios that it is true of."""
+    """Return each description, with the names of the scenarios that it is true of."""
     found: dict[str, list[Scenario]] = {}
     for scenario in scenarios:
         found.setdefault(describe(scenario), []).append(scenario)
@@ -167,7 +172,7 @@ def _grouped(scenarios: list[Scenario], describe: Callable[[Scenario], str]) -> 
 
 
 def _names(some: list[Scenario], among: Sequence[Scenario]) -> str:
-    """A sweep that is there whole goes by its own name."""
+    """Return the scenarios' names as text. A sweep that is there whole goes by its own name."""
     names = {each.name for each in some}
     absent = {each.family for each in among if each.name not in names}
     listed = dict.fromkeys(each.name if each.family in absent else each.family for each in some)

@@ -1,4 +1,9 @@
-"""A table as Markdown, and as LaTeX that fits a journal's page. All text is escaped."""
+"""This module writes a table as Markdown, and as LaTeX floats that fit a journal's page.
+
+All text is escaped. The LaTeX needs no package, and without one nothing can be scaled. So widths
+are worked out here, for Computer Modern, which is among the widest text fonts. A wide table first
+gets smaller type, then wraps its names, and at last puts its columns in several floats.
+"""
 
 import math
 import re
@@ -6,69 +11,6 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import groupby, product
-
-
-@dataclass(frozen=True)
-class TextTable:
-    caption: str
-    header: list[str]
-    rows: list[list[str]]
-    labels: int  # the leading columns that name a row; the others hold numbers
-    # Only for a table of nested factors: the heading that each column shares with its neighbours.
-    spanners: list[str] | None = None
-
-    def body(self) -> list[tuple[bool, list[str]]]:
-        """Each row, with whether it opens a group. A group's name is shown once."""
-        # The last of the nested factors changes with every row, and so makes no groups.
-        depth = 1 if self.spanners is None else self.labels - 1
-        body: list[tuple[bool, list[str]]] = []
-        for index, row in enumerate(self.rows):
-            repeats = 0
-            while index and repeats < depth and row[repeats] == self.rows[index - 1][repeats]:
-                repeats += 1
-            opens = index == 0 or (depth > 0 and repeats == 0)
-            body.append((opens, [""] * repeats + row[repeats:]))
-        return body
-
-    def spans(self, columns: Iterable[int] | None = None) -> list[tuple[str, list[int]]]:
-        """Each shared heading, with those of the `columns` that stand under it."""
-        if not self.spanners or not any(self.spanners):
-            return []
-        runs = groupby(columns or range(len(self.header)), self.spanners.__getitem__)
-        return [(heading, list(run)) for heading, run in runs]
-
-    def retitled(self, titled: Callable[[str], str]) -> "TextTable":
-        """The table with the study's titles in its headings and labels."""
-        return replace(
-            self,
-            header=[*map(titled, self.header)],
-            rows=[[*map(titled, row[: self.labels]), *row[self.labels :]] for row in self.rows],
-            spanners=self.spanners and [*map(titled, self.spanners)],
-        )
-
-
-def to_markdown(table: TextTable) -> str:
-    def text(words: str) -> str:
-        # An underscore inside a word is not emphasis, and reads better bare.
-        special = r"[\\`*\[\]<>|&$#~!]|(?<![^\W_])_|_(?![^\W_])"
-        return re.sub(special, r"\\\g<0>", " ".join(words.split()))
-
-    def line(cells: list[str]) -> str:
-        return "| " + " | ".join(map(text, cells)) + " |"
-
-    rule = "|" + "---|" * table.labels + "--:|" * (len(table.header) - table.labels)
-    body = [line(cells) for _, cells in table.body()]
-    # Markdown has one line of headings, so each column repeats the one that it shares.
-    pairs = zip(table.spanners or [""] * len(table.header), table.header, strict=True)
-    header = [f"{shared}: {own}" if shared else own for shared, own in pairs]
-    return "\n".join([text(table.caption), "", line(header), rule, *body, ""])
-
-
-# A table as LaTeX floats that need no package, and fit a journal's page.
-#
-# Without a package nothing can be scaled, so the width is worked out here, for Computer Modern,
-# which is among the widest text fonts. A wide table first gets smaller type, then wraps its names,
-# and at last puts its columns in several floats.
 
 PAGE_WIDTH = 430  # pt
 _BODY_HEIGHT = 440  # pt: with its headings and caption, a float then fits a page of 550
@@ -116,6 +58,64 @@ _ESCAPES = {
 
 
 @dataclass(frozen=True)
+class TextTable:
+    caption: str
+    header: list[str]
+    rows: list[list[str]]
+    labels: int  # the leading columns that name a row; the others hold numbers
+    # Only for a table of nested factors: the heading that each column shares with its neighbours.
+    spanners: list[str] | None = None
+
+    def body(self) -> list[tuple[bool, list[str]]]:
+        """Return each row, after whether it opens a group. A group's name is shown once."""
+        # The last of the nested factors changes with every row, and so makes no groups.
+        depth = 1 if self.spanners is None else self.labels - 1
+        body: list[tuple[bool, list[str]]] = []
+        for index, row in enumerate(self.rows):
+            repeats = 0
+            while index and repeats < depth and row[repeats] == self.rows[index - 1][repeats]:
+                repeats += 1
+            opens = index == 0 or (depth > 0 and repeats == 0)
+            body.append((opens, [""] * repeats + row[repeats:]))
+        return body
+
+    def spans(self, columns: Iterable[int] | None = None) -> list[tuple[str, list[int]]]:
+        """Return each shared heading, with those of the `columns` that stand under it."""
+        if not self.spanners or not any(self.spanners):
+            return []
+        runs = groupby(columns or range(len(self.header)), self.spanners.__getitem__)
+        return [(heading, list(run)) for heading, run in runs]
+
+    def retitled(self, titled: Callable[[str], str]) -> "TextTable":
+        """Return the table with the study's titles in its headings and labels."""
+        return replace(
+            self,
+            header=[*map(titled, self.header)],
+            rows=[[*map(titled, row[: self.labels]), *row[self.labels :]] for row in self.rows],
+            spanners=self.spanners and [*map(titled, self.spanners)],
+        )
+
+
+def to_markdown(table: TextTable) -> str:
+    """Return the caption and the table as Markdown."""
+
+    def text(words: str) -> str:
+        # An underscore inside a word is not emphasis, and reads better bare.
+        special = r"[\\`*\[\]<>|&$#~!]|(?<![^\W_])_|_(?![^\W_])"
+        return re.sub(special, r"\\\g<0>", " ".join(words.split()))
+
+    def line(cells: list[str]) -> str:
+        return "| " + " | ".join(map(text, cells)) + " |"
+
+    rule = "|" + "---|" * table.labels + "--:|" * (len(table.header) - table.labels)
+    body = [line(cells) for _, cells in table.body()]
+    # Markdown has one line of headings, so each column repeats the one that it shares.
+    pairs = zip(table.spanners or [""] * len(table.header), table.header, strict=True)
+    header = [f"{shared}: {own}" if shared else own for shared, own in pairs]
+    return "\n".join([text(table.caption), "", line(header), rule, *body, ""])
+
+
+@dataclass(frozen=True)
 class _Layout:
     table: TextTable
     size: int
@@ -126,28 +126,25 @@ class _Layout:
 
     @cached_property
     def room(self) -> list[float]:
-        """The width of each column, in em. A heading wraps to that of the figures below it."""
+        """Return each column's width, in em. A heading wraps to the width of its figures."""
         room = []
-        for index, (heading, *cells) in enumerate(
-            zip(self.table.header, *self.table.rows, strict=True)
-        ):
+        by_column = zip(self.table.header, *self.table.rows, strict=True)
+        for index, (heading, *cells) in enumerate(by_column):
             body = max(map(_width, cells), default=0)
             if not self.wraps:
                 room.append(max(body, _width(heading)))
             else:
-                word = min(max(map(_width, _BREAKS.split(heading))), _WRAPPED)
-                room.append(
-                    max(word, min(body, _WRAPPED if index < self.table.labels else math.inf))
-                )
+                is_of_names = index < self.table.labels
+                wrapped_body = min(body, _WRAPPED) if is_of_names else body
+                room.append(max(_widest_word(heading), wrapped_body))
         for heading, columns in self.table.spans():
             # A shared heading always wraps, but not inside a word.
-            word = min(max(map(_width, _BREAKS.split(heading))), _WRAPPED)
             for column in columns:
-                room[column] = max(room[column], word)
+                room[column] = max(room[column], _widest_word(heading))
         return room
 
     def padding(self, columns: Sequence[int]) -> float:
-        """The room that is left on each side of each of these columns."""
+        """Return the room that is left on each side of each of these columns, in pt."""
         used = sum(self.room[each] for each in columns) * _EM[self.size]
         return (PAGE_WIDTH - used) / (2 * len(columns))
 
@@ -156,7 +153,7 @@ class _Layout:
 
 
 def to_latex(table: TextTable, label: str) -> str:
-    """The first float has the caption and the label."""
+    """Return the table as one or more floats, of which the first has the caption and label."""
     table = replace(table, rows=[[cell.replace(" ± ", "±") for cell in row] for row in table.rows])
     layouts = [_Layout(table, size, wraps) for size, wraps in _IN_ORDER_OF_MERIT]
     everything = range(len(table.header))
@@ -182,7 +179,7 @@ def to_latex(table: TextTable, label: str) -> str:
 
 
 def _column_groups(layout: _Layout) -> list[list[int]]:
-    """As few as will fit, of about equal size. Each has the labels."""
+    """Return the fewest groups of columns that fit the page, each with the rows' labels."""
     labels, count = layout.table.labels, len(layout.table.header)
     for size in (math.ceil((count - labels) / parts) for parts in range(1, count - labels + 1)):
         starts = range(labels, count, size)
@@ -193,6 +190,7 @@ def _column_groups(layout: _Layout) -> list[list[int]]:
 
 
 def _pages(layout: _Layout) -> Iterator[list[list[str]]]:
+    """Yield the rows in runs that each fit the height of a page."""
     page: list[list[str]] = []
     used = 0
     for row in layout.table.rows:
@@ -206,7 +204,7 @@ def _pages(layout: _Layout) -> Iterator[list[list[str]]]:
 
 
 def _shared_headings(layout: _Layout, columns: list[int]) -> list[str]:
-    """A line of the headings that span several columns, and a line of the rules under them."""
+    """Return a line of the headings that span several columns, and a line of their rules."""
     cells, rules = [], []
     for heading, under in layout.table.spans(columns):
         lines = _wrap(heading, sum(layout.room[column] for column in under))
@@ -233,7 +231,7 @@ def _line(layout: _Layout, cells: list[str], columns: list[int], anchor: str) ->
 
 
 def _wrap(text: str, room: float) -> list[str]:
-    """At the `_BREAKS`; or anywhere, in a piece that is itself too wide."""
+    """Return the text as lines, broken at the `_BREAKS`, or anywhere in a piece too wide."""
     lines = [""]
     for piece in _BREAKS.split(text):
         for part in [piece] if _width(piece) <= room else piece:
@@ -241,6 +239,10 @@ def _wrap(text: str, room: float) -> list[str]:
                 lines.append("")
             lines[-1] += part
     return lines
+
+
+def _widest_word(heading: str) -> float:
+    return min(max(map(_width, _BREAKS.split(heading))), _WRAPPED)
 
 
 def _width(text: str) -> float:

@@ -1,4 +1,4 @@
-"""The kinds of table that compare methods. Each is the function of its name."""
+"""This module has the kinds of table that compare methods. Each is the function of its name."""
 
 from collections.abc import Iterator
 
@@ -16,10 +16,12 @@ from markov_poisoning.study.exhibits.wording import (
     with_error,
 )
 from markov_poisoning.study.run.results import Results
-from markov_poisoning.study.spec.design import Exhibit, Scenario, label_of
+from markov_poisoning.study.spec.design import Exhibit, Point, Scenario, label_of
 
 
 def paired(table: Exhibit, results: Results) -> Content:
+    """Return each estimator's or level's difference from the first, on the same data."""
+
     def truth_of(scenario: Scenario) -> Array:
         return np.array([scenario.model.alpha, scenario.model.beta])
 
@@ -37,43 +39,39 @@ def paired(table: Exhibit, results: Results) -> Content:
 
 
 def _pairs(table: Exhibit, scenario: Scenario) -> Iterator[tuple[str, str, tuple[Scenario, str]]]:
-    """For each comparison: its label, the estimator, and what that is compared with."""
+    """Yield each comparison's label, its estimator, and what that is compared with."""
     names, key = table.estimators_of(scenario), table.parameter
     if not key:
         yield from ((f"{name} − {names[0]}", name, (scenario, names[0])) for name in names[1:])
         return
-    first = next(
-        each
-        for each in table.scenarios
-        if (each.family, each.swept | {key: 0}) == (scenario.family, scenario.swept | {key: 0})
-    )
+
+    def other_levels(each: Scenario) -> Point:
+        return {path: level for path, level in each.swept.items() if path != key}
+
+    siblings = (each for each in table.scenarios if each.family == scenario.family)
+    first = next(each for each in siblings if other_levels(each) == other_levels(scenario))
     levels = " − ".join(label_of(each.swept[key]) for each in (scenario, first))
     if first is not scenario:
         yield from ((f"{name}: {levels}", name, (first, name)) for name in names)
 
 
 def solutions(table: Exhibit, results: Results) -> Content:
+    """Return each question of `solve`, with its answer."""
     rows = []
     for question, (_, found) in zip(
         results.study.questions, results.solutions.iterrows(), strict=True
     ):
-        size = f", n = {question.scenario.sizes[0]:,}" * (question.vary != "n")
+        size = "" if question.vary == "n" else f", n = {question.scenario.sizes[0]:,}"
         asked = [question.scenario.name + size, question.estimator]
         asked += [f"{statistic_of(question)} = {question.target:g}", question.vary]
-        failed = f", {found['failures']:,} failed" * bool(found["failures"])
-        rows.append(
-            [
-                question.entry,
-                *asked,
-                found["status"],
-                answer_of(found),
-                f"{found['fits']:,}{failed}",
-            ]
-        )
+        failed = f", {found['failures']:,} failed" if found["failures"] else ""
+        fits = f"{found['fits']:,}{failed}"
+        rows.append([question.entry, *asked, found["status"], answer_of(found), fits])
     return ["question", "of", "estimator", "target", "varied", "status", "answer", "fits"], rows, 6
 
 
 def standard_errors(table: Exhibit, results: Results) -> Content:
+    """Return the standard errors that the fits claim, beside the sd of their estimates."""
     rows = []
     for scenario, n, estimator in fits_of(table):
         fits = results.fits(scenario, n, estimator)
@@ -89,6 +87,7 @@ def standard_errors(table: Exhibit, results: Results) -> Content:
 
 
 def time(table: Exhibit, results: Results) -> Content:
+    """Return each estimator's median time for a fit, in milliseconds."""
     rows = []
     for scenario, n in cells_of(table):
         texts = [

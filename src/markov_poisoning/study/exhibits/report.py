@@ -1,4 +1,4 @@
-"""report.html: the whole study in one file that opens offline."""
+"""This module writes report.html, which holds the whole study in one file that opens offline."""
 
 import json
 import math
@@ -33,6 +33,7 @@ _WITHOUT_ALL_REPLICATES = (
 
 
 def write_report(results: Results, output: str) -> None:
+    """Fill in the report's template with the design, the tables, the figures and any trouble."""
     study, titled = results.study, Titles(results.study)
     figures = [
         {
@@ -76,13 +77,16 @@ def write_report(results: Results, output: str) -> None:
 
 
 def _with_notes(exhibits: tuple[Exhibit, ...]) -> Iterator[tuple[Exhibit, str]]:
-    """Only the first of each kind has the note on how to read it."""
+    """Yield each exhibit with the note on how to read it, which only the first of a kind gets."""
     unsaid = dict(NOTES)
     return ((exhibit, unsaid.pop(exhibit.kind, "")) for exhibit in exhibits)
 
 
 def _against_print(results: Results) -> dict[str, Any] | None:
-    """The marks of the comparisons, with each printed figure once: by its namesake, if shown."""
+    """Return how many printed figures were tested and how many differ, or None if none was.
+
+    Each figure counts once. Where two scenarios show it, the one of its own name decides.
+    """
     tables = [table for table in results.study.tables if table.kind == "comparison"]
     shown = [(table, scenario) for table in tables for scenario in table.scenarios]
     verdicts: dict[tuple[Any, str], bool] = {}
@@ -98,19 +102,19 @@ def _against_print(results: Results) -> dict[str, Any] | None:
 
 
 def _audited(results: Results) -> list[dict[str, Any]]:
-    """For each reading, the printed figures and how many are inside their range."""
+    """Return, for each reading, how many printed figures there are and how many agree."""
     readings = results.study.audit.readings if results.study.audit else ()
-    return [
-        {"reading": reading.description, "tested": len(inside), "inside": inside.sum()}
-        for reading in readings
-        for inside in [
-            results.agreement.loc[results.agreement["reading"] == reading.name, "inside"]
-        ]
-    ]
+    counts = []
+    for reading in readings:
+        inside = results.agreement.loc[results.agreement["reading"] == reading.name, "inside"]
+        counts.append(
+            {"reading": reading.description, "tested": len(inside), "inside": inside.sum()}
+        )
+    return counts
 
 
 def _basis(figure: Exhibit, results: Results) -> str:
-    """The replicates that a figure of the estimates rests on."""
+    """Return a sentence on the replicates that a figure of the estimates rests on."""
     if figure.kind in _WITHOUT_ALL_REPLICATES:
         return ""
     failed = sum(
@@ -119,12 +123,12 @@ def _basis(figure: Exhibit, results: Results) -> str:
         for n in figure.sizes_of(scenario)
         for estimator in figure.estimators_of(scenario)
     )
-    return replicates_of(figure, results) + (
-        f" Left out: {failed:,} fits that failed." if failed else ""
-    )
+    left_out = f" Left out: {failed:,} fits that failed." if failed else ""
+    return replicates_of(figure, results) + left_out
 
 
 def _capped(results: Results) -> TextTable:
+    """Return the table of the cells that ran out of replicates before their precision."""
     rows, scenarios = [], {each.name: each for each in results.study.scenarios}
     for row in results.summary.to_dict("records"):
         if row.get("capped") and (precision := scenarios[row["scenario"]].precision):
@@ -141,6 +145,7 @@ def _capped(results: Results) -> TextTable:
 
 
 def _wild(results: Results) -> TextTable:
+    """Return the table of the cells whose spread a few wild fits decide."""
     rows = []
     for row in with_wild_fits(results.summary).itertuples():
         names = [row.scenario, f"{row.n:,}", row.estimator, row.parameter]
@@ -180,6 +185,7 @@ def _warnings(results: Results) -> TextTable:
 
 
 def _edges(results: Results) -> TextTable:
+    """Return the table of the share of fits that end on an edge."""
     shares = results.summary.query("parameter == 'alpha'")
     estimators = list(shares["estimator"].unique())
     rows = []

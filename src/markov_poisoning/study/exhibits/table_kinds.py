@@ -1,4 +1,4 @@
-"""The kinds of table. Each is the function of its name, and gives a header and rows."""
+"""This module has the tables with a layout of their own. Each kind is the function of its name."""
 
 import math
 from collections.abc import Iterator
@@ -28,15 +28,17 @@ Content = tuple[list[str], list[list[str]], int]  # header, rows, and the number
 
 
 def cells_of(table: Exhibit) -> Iterator[tuple[Scenario, int]]:
+    """Yield each scenario and size that the table shows."""
     return ((scenario, n) for scenario in table.scenarios for n in table.sizes_of(scenario))
 
 
 def fits_of(table: Exhibit) -> Iterator[tuple[Scenario, int, str]]:
+    """Yield each scenario, size and estimator that the table shows."""
     return ((s, n, name) for s, n in cells_of(table) for name in table.estimators_of(s))
 
 
 def shortfall(row: Any, statistic: str) -> str:
-    """A note, if the statistic rests on fewer replicates than the caption says."""
+    """Return a note if the statistic rests on fewer replicates than the caption says."""
     count = getattr(row, f"{statistic}_replicates", 0)
     if row.failures == row.replicates:
         return " [ALL FAILED]"
@@ -63,7 +65,7 @@ def _printed(results: Results, scenario: Scenario, n: int) -> dict[tuple[str, st
 
 
 def bias_sd(table: Exhibit, results: Results) -> Content:
-    """The paper's layout, with a line of Monte Carlo errors under each of its rows."""
+    """Return the paper's layout, with a line of Monte Carlo errors under each of its rows."""
     columns, rows = list(product(table.estimators, _THETA)), []
     for scenario, n in cells_of(table):
         found = {
@@ -89,6 +91,7 @@ def bias_sd(table: Exhibit, results: Results) -> Content:
 
 
 def comparison(table: Exhibit, results: Results) -> Content:
+    """Return the printed biases and sds beside ours, with a mark on those that differ."""
     in_print = {figure.estimator for figure in results.study.published.figures}
     columns = [
         (name, printed)
@@ -113,40 +116,17 @@ def comparison(table: Exhibit, results: Results) -> Content:
 
 
 def covariance(table: Exhibit, results: Results) -> Content:
+    """Return the covariance of √n·θ̂ as simulated, as printed and in theory."""
     rows = []
     for scenario in table.scenarios:
         is_exact = scenario.training.kind == "exact"  # so that training adds no noise
-        shared = scenario.training.replicates_per_sample > 1
         for n in table.sizes_of(scenario):
-            scaled, samples = scaled_thetas(results, scenario, n, "integral")
-            count, several = len(np.unique(samples)), len(np.unique(samples)) > 1
-            among = f"{count:,} training samples" if several else "one training sample"
-            sources = (
-                {True: f" within {among}", False: f" across {among}"} if shared else {False: ""}
-            )
-            for within in [each for each in sources if each or several]:
-                texts = map(with_error, *covariance_with_errors(scaled, samples, within=within))
-                source = f"{len(scaled):,} replicates{sources[within]}"
-                rows.append(
-                    [
-                        scenario.name,
-                        f"{n:,}",
-                        source,
-                        _NOISES["series" if within or is_exact else "total"],
-                        *texts,
-                    ]
-                )
-            rows += [
-                [
-                    scenario.name,
-                    f"{n:,}",
-                    "printed",
-                    "",
-                    *map(number, (c.var_alpha, c.cov, c.var_beta)),
-                ]
-                for c in results.study.published.covariances
-                if (c.scenario, c.n) == (scenario.printed_as, n)
-            ]
+            names = [scenario.name, f"{n:,}"]
+            rows += [[*names, *row] for row in _simulated_covariances(results, scenario, n)]
+            for printed in results.study.published.covariances:
+                if (printed.scenario, printed.n) == (scenario.printed_as, n):
+                    entries = (printed.var_alpha, printed.cov, printed.var_beta)
+                    rows.append([*names, "printed", "", *map(number, entries)])
         theory = results.theory(scenario)
         for key in ["series"] if is_exact else _NOISES:
             texts = map(with_error, theory[key][ENTRIES], theory[f"{key}_mcse"][ENTRIES])
@@ -154,18 +134,40 @@ def covariance(table: Exhibit, results: Results) -> Content:
     return ["scenario", "n", "source", "noise of", "var α", "cov", "var β"], rows, 4
 
 
+def _simulated_covariances(results: Results, scenario: Scenario, n: int) -> Iterator[list[str]]:
+    """Yield the source, the noise and the entries of each covariance that the replicates give.
+
+    Replicates that share training samples give one within those samples, and one across them.
+    """
+    scaled, samples = scaled_thetas(results, scenario, n, "integral")
+    count = len(np.unique(samples))
+    if scenario.training.replicates_per_sample == 1:
+        sources = [(False, "")] if count > 1 else []
+    elif count > 1:
+        among = f"{count:,} training samples"
+        sources = [(True, f" within {among}"), (False, f" across {among}")]
+    else:
+        sources = [(True, " within one training sample")]
+    for within, where in sources:
+        noise = _NOISES["series" if within or scenario.training.kind == "exact" else "total"]
+        entries = map(with_error, *covariance_with_errors(scaled, samples, within=within))
+        yield [f"{len(scaled):,} replicates{where}", noise, *entries]
+
+
 def coverage(table: Exhibit, results: Results) -> Content:
+    """Return the coverage and the width of the intervals, and of the band for numbers."""
     rows = []
     for scenario, n, estimator in fits_of(table):
-        each = [results.row(scenario, n, estimator, parameter) for parameter in SYMBOLS]
-        first, counts = each[0], {row.width_replicates for row in each}
+        by_parameter = [results.row(scenario, n, estimator, parameter) for parameter in SYMBOLS]
+        first, counts = by_parameter[0], {row.width_replicates for row in by_parameter}
         if counts == {0} and isinstance(scenario.methods[estimator], str) and not first.failures:
             continue  # it has no limit theory
-        given = "/".join(
-            f"{row.width_replicates:,}" for row in (each if len(counts) > 1 else [first])
-        )
-        covered = [with_error(100 * row.coverage, 100 * row.coverage_mcse, 1) for row in each]
-        widths = [number(row.width) for row in each]
+        counted = by_parameter if len(counts) > 1 else [first]
+        given = "/".join(f"{row.width_replicates:,}" for row in counted)
+        covered = [
+            with_error(100 * row.coverage, 100 * row.coverage_mcse, 1) for row in by_parameter
+        ]
+        widths = [number(row.width) for row in by_parameter]
         band = with_error(100 * first.band_coverage, 100 * first.band_coverage_mcse, 1)
         names = [scenario.name, f"{n:,}", estimator, f"{given} of {first.replicates:,}"]
         rows.append([*names, *covered, *widths, band, number(first.band_width, 2)])
@@ -177,7 +179,7 @@ def coverage(table: Exhibit, results: Results) -> Content:
 
 
 def decoding(table: Exhibit, results: Results) -> Content:
-    """Each estimator's share mislabelled, beside those of the rules that know the truth."""
+    """Return each estimator's share mislabelled, beside those of the rules that know the truth."""
 
     def percent(scenario: Scenario, n: int, estimator: str, statistic: str) -> str:
         if estimator not in scenario.estimators:
@@ -203,6 +205,8 @@ def decoding(table: Exhibit, results: Results) -> Content:
 
 
 def gain(table: Exhibit, results: Results) -> Content:
+    """Return each estimator's RMSE and its ratio to the first one's, with geometric means."""
+
     def errors(scenario: Scenario, n: int) -> list[float]:
         squares: dict[str, float] = {}
         for (name, _), figure in _printed(results, scenario, n).items():
@@ -240,6 +244,7 @@ def gain(table: Exhibit, results: Results) -> Content:
 
 
 def agreement(table: Exhibit, results: Results) -> Content:
+    """Return, for each reading, how many printed figures lie inside their range."""
     assert results.study.audit is not None
     estimators, rows = list(results.agreement["estimator"].unique()), []
     for reading in results.study.audit.readings:
@@ -265,6 +270,7 @@ def agreement(table: Exhibit, results: Results) -> Content:
 
 
 def outside(table: Exhibit, results: Results) -> Content:
+    """Return the printed figures that lie outside their range under the last reading."""
     assert results.study.audit is not None
     figures = results.agreement
     outside = figures[

@@ -1,4 +1,4 @@
-"""Building and writing a study's tables. `summary` is the general one, and has presets."""
+"""This module builds and writes a study's tables. The general kind is `summary`."""
 
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -63,6 +63,7 @@ _PRESETS = {
 
 
 def build_table(exhibit: Exhibit, results: Results) -> TextTable:
+    """Return the exhibit's table, with its caption and the study's titles."""
     titled = Titles(results.study)
     if exhibit.kind == "summary" or exhibit.kind in _PRESETS:
         table = _summary(exhibit, results)
@@ -84,7 +85,7 @@ def build_table(exhibit: Exhibit, results: Results) -> TextTable:
 
 
 def _summary(exhibit: Exhibit, results: Results) -> TextTable:
-    """Any statistics, with each factor down the side, across the top, or in the caption."""
+    """Return a table with each factor down the side, across the top, or in the caption."""
     entries = _entries(exhibit, results)
     factors = list(dict.fromkeys(factor for labels, _ in entries for factor in labels))
     levels = {
@@ -116,7 +117,7 @@ def _summary(exhibit: Exhibit, results: Results) -> TextTable:
 
 
 def _entries(exhibit: Exhibit, results: Results) -> list[tuple[Labels, str]]:
-    """Each number of a summary table, as text, after the levels that it belongs to."""
+    """Return each number of a summary table as text, after the levels that it belongs to."""
     formats = _PRESETS.get(exhibit.kind) or [
         _Format(name, measure_of(name).label, exhibit.options["digits"])
         for name in exhibit.options["statistics"]
@@ -143,7 +144,7 @@ def _entries(exhibit: Exhibit, results: Results) -> list[tuple[Labels, str]]:
 
 
 def _layout(exhibit: Exhibit, levels: dict[str, list[str]]) -> tuple[list[str], list[str]]:
-    """The factors of the rows, and of the columns. Any that vary get a place, even if unasked."""
+    """Return the factors of the rows and of the columns. Each one that varies gets a place."""
     down, across = (
         [factor for factor in exhibit.options.get(side, ()) if factor in levels]
         for side in ("rows", "columns")
@@ -161,7 +162,7 @@ def _layout(exhibit: Exhibit, levels: dict[str, list[str]]) -> tuple[list[str], 
 
 
 def _heading(column: Labels) -> tuple[str, str]:
-    """The heading that a column shares with its neighbours, and its own below that."""
+    """Return the heading that a column shares with its neighbours, and its own below that."""
     own = [column[factor] for factor in (STATISTIC, ESTIMAND) if column.get(factor)]
     shared = [
         setting(factor, level)
@@ -174,7 +175,7 @@ def _heading(column: Labels) -> tuple[str, str]:
 
 
 def _with_levels(exhibit: Exhibit, table: TextTable) -> TextTable:
-    """A member of a sweep goes by the sweep's name, with a column for each swept key after it."""
+    """Return the table with a sweep's members under the sweep's name, and their swept keys."""
     variants = {name: v for each in exhibit.scenarios for name, v in each.variants.items()}
     variants = {name: variants[name] for name in exhibit.estimators if name in variants}
     scenarios = {each.name: (each.family, each.levels) for each in exhibit.scenarios}
@@ -186,6 +187,7 @@ def _with_levels(exhibit: Exhibit, table: TextTable) -> TextTable:
 def _spelt_out(
     table: TextTable, column: str, members: dict[str, tuple[str, Point]], swept: list[Point]
 ) -> TextTable:
+    """Return the table with a column for each swept key after the `column` that names members."""
     if column not in table.header[: table.labels]:
         return table
     keys = list(dict.fromkeys(key for each in swept for key in each))
@@ -202,6 +204,7 @@ def _spelt_out(
 
 
 def write_tables(results: Results) -> None:
+    """Write each of the study's tables as Markdown and as LaTeX."""
     for exhibit in results.study.tables:
         table = build_table(exhibit, results)
         write_text(f"{results.folder}/tables/{exhibit.name}.md", to_markdown(table))

@@ -1,4 +1,4 @@
-"""Numbers and captions in words."""
+"""This module puts the numbers and the captions of tables and figures into words."""
 
 import math
 import re
@@ -101,7 +101,7 @@ NOTES = {
 
 
 class Titles:
-    """Puts the study's `titles` in place of the names in a heading, a label or a legend."""
+    """Calling it puts the study's `titles` in place of the names in a heading or a label."""
 
     def __init__(self, study: Study) -> None:
         self._titles: dict[str, str] = {}
@@ -117,7 +117,7 @@ class Titles:
         self._names = re.compile(rf"(?<![^\s(])(?:{names})(?=[.,:;)]?(?:\s|$))")
 
     def _add_member(self, study: Study, name: str, family: str, swept: Point) -> None:
-        """A member of a sweep is spelt out if its sweep, or one of its keys, has a title."""
+        """Give a sweep's member a title, if its sweep or one of its keys has one."""
         if swept and study.titles.keys() & {family, *swept}:
             settings = (setting(study.titles.get(key, key), swept[key]) for key in swept)
             self._titles[name] = ", ".join([study.titles.get(family, family), *settings])
@@ -129,17 +129,20 @@ class Titles:
 
 
 def setting(factor: str, level: float | str) -> str:
+    """Return a factor's level as a caption or a legend states it."""
     if factor == ESTIMAND:
         return f"of {SYMBOLS.get(str(level), level)}"
     return str(level) if factor in (ESTIMATOR, FAMILY) else f"{factor} = {shown(level)}"
 
 
 def shown(level: float | str) -> str:
+    """Return a level as text, with commas in a large whole number."""
     is_large_and_whole = not isinstance(level, str) and level >= 1000 and level % 1 == 0
     return f"{level:,.0f}" if is_large_and_whole else label_of(level)
 
 
 def caption_of(exhibit: Exhibit, titled: Callable[[str], str] = str) -> str:
+    """Return the exhibit's own caption, followed by the standard one of its kind."""
     standard = _CAPTIONS[exhibit.kind]
     if exhibit.has_only_labels:
         standard = _CAPTIONS_FOR_LABELS.get(exhibit.kind, standard)
@@ -157,7 +160,7 @@ def caption_of(exhibit: Exhibit, titled: Callable[[str], str] = str) -> str:
 
 
 def replicates_of(exhibit: Exhibit, results: "Results") -> str:
-    """A sentence on how many each scenario has. The longest list of names is left unsaid."""
+    """Return a sentence on the number of replicates, which names the exceptions."""
     by_count: dict[str, list[str]] = {}
     for family in dict.fromkeys(each.family for each in exhibit.scenarios):
         members = (each for each in exhibit.scenarios if each.family == family)
@@ -171,25 +174,31 @@ def replicates_of(exhibit: Exhibit, results: "Results") -> str:
         for count, families in by_count.items()
         if count != usual
     ]
-    return f" Replicates: {usual}{', but ' * bool(others)}{'; '.join(others)}."
+    exceptions = f", but {'; '.join(others)}" if others else ""
+    return f" Replicates: {usual}{exceptions}."
 
 
 def statistic_of(question: Question) -> str:
+    """Return the words for the statistic that the question asks about."""
     measure, symbol = measure_of(question.statistic), SYMBOLS.get(question.parameter)
-    return measure.label + f" of {symbol or question.parameter}" * measure.by_parameter
+    if not measure.by_parameter:
+        return measure.label
+    return f"{measure.label} of {symbol or question.parameter}"
 
 
 def answer_of(solution: Any) -> str:
-    """From a row of solutions.csv."""
+    """Return the answer and its interval as text, from a row of solutions.csv."""
     ends = (f"{solution[key]:,.12g}".replace("-", "−") for key in ("value", "lower", "upper"))
     return ABSENT if math.isnan(solution["value"]) else "{} ({} to {})".format(*ends)
 
 
 def number(value: float, decimals: int = 3) -> str:
+    """Return the value with a true minus sign, or a dash if it is not finite."""
     return f"{value:z.{decimals}f}".replace("-", "−") if math.isfinite(value) else ABSENT
 
 
 def with_error(value: float, mcse: float, decimals: int = 3) -> str:
+    """Return the value as text, followed by any Monte Carlo error that it has."""
     shown = number(value, decimals)
     if 0 < mcse < 10**-decimals:  # rounded down to zero, it would claim that the figure is exact
         mcse = 10**-decimals

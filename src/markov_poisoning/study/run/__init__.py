@@ -1,1 +1,1 @@
-"""Seeds, batches, jobs and stored results."""
+"""This package draws a study's replicates, fits them in batches, and stores the results."""

@@ -1,4 +1,4 @@
-"""Batches: runs of replicates of one cell, fitted by one family of estimators."""
+"""This module cuts a scenario into batches, which are the units of a study's work."""
 
 import re
 import sys
@@ -17,13 +17,15 @@ from markov_poisoning.study.spec.design import Analysis, Estimator, Renamed, Sce
 from markov_poisoning.study.spec.user_supplied import UserFunction
 
 _SCRATCH_VALUES = 2**24  # 128 MB of intermediate files
-_SECONDS = 15
-_MOST_REPLICATES = 5000
+_SECONDS = 15  # of fitting in a batch: long beside a job's start, and little to lose to a stop
+_MOST_REPLICATES = 5000  # in a batch, however quick they are
 _OWN = Method("", "own", METHODS[DEFAULT_METHOD].seconds)  # a guess at a user's estimator
 
 
 @dataclass(frozen=True)
 class Batch:
+    """A batch is a run of replicates of one cell, fitted by one family of estimators."""
+
     cell: Cell
     analysis: Analysis
     first: int
@@ -35,6 +37,7 @@ class Batch:
 
     @property
     def samples(self) -> range:
+        """Return the numbers of the training samples that its replicates use."""
         plan = self.cell.plan
         return range(plan.sample_of(self.first), plan.sample_of(self.last) + 1)
 
@@ -63,6 +66,7 @@ class Batch:
 
     @property
     def own_functions(self) -> list[UserFunction]:
+        """Return the users' estimators, measures and processes that its jobs call."""
         model = self.cell.model
         processes = (model.gold, getattr(model.poison, "process", model.gold))
         methods = map(method_of, self.analysis.estimators)
@@ -72,7 +76,10 @@ class Batch:
         return list(dict.fromkeys(part for part in parts if isinstance(part, UserFunction)))
 
     def code_that_ran(self) -> Code:
-        """In this process. Without users' functions, the file's name tells it all."""
+        """Return the code that this process has run, if it called any function of a user's.
+
+        Otherwise the name of the batch's file already tells its code.
+        """
         packages = [re.split("[.:]", str(function))[0] for function in self.own_functions]
         return code_that_ran(packages) if packages else {}
 
@@ -82,7 +89,7 @@ class Batch:
 
     @property
     def minutes(self) -> int:
-        """To ask a cluster for: ten times the estimate, for slow nodes."""
+        """Return the time to ask a cluster for, which is ten times the estimate, for slow nodes."""
         return 10 + round(10 * self.seconds / 60)
 
     @property
@@ -91,7 +98,7 @@ class Batch:
 
 
 def _seconds_a_replicate(cell: Cell, analysis: Analysis) -> float:
-    """A rough running time on one core."""
+    """Return a rough running time on one core."""
     fitting = sum(METHODS.get(str(method_of(each)), _OWN).seconds for each in analysis.estimators)
     extras = 0.02 * (analysis.intervals + analysis.decoding + analysis.detection)
     extras += 0.005 * (analysis.poison_law + len(analysis.measures))
@@ -100,7 +107,10 @@ def _seconds_a_replicate(cell: Cell, analysis: Analysis) -> float:
 
 
 def batches_of(scenario: Scenario, done: int = 0) -> Iterator[Batch]:
-    """Of the replicates after `done`. Their size is fixed, so more leave full batches alone."""
+    """Yield the batches of the replicates after `done`.
+
+    Their size does not depend on the number of replicates, so adding some keeps the full batches.
+    """
     families: dict[Estimator, list[Estimator]] = {}
     for estimator in sorted(scenario.analysis.estimators, key=str):
         if isinstance(estimator, Renamed):  # the rest of its entry changes no fit
@@ -114,7 +124,9 @@ def batches_of(scenario: Scenario, done: int = 0) -> Iterator[Batch]:
         analysis = replace(
             scenario.analysis, estimators=tuple(estimators), time_limit=limit, measures=measures
         )
-        by_space = _SCRATCH_VALUES / (n + 3 * plan.size(n) / plan.replicates_per_sample)
+        # A sample of pairs has three columns, and its replicates share them.
+        values_a_replicate = n + 3 * plan.size(n) / plan.replicates_per_sample
+        by_space = _SCRATCH_VALUES / values_a_replicate
         by_time = _SECONDS / _seconds_a_replicate(cell, analysis)
         size = scenario.batch_size or max(1, int(min(by_space, by_time, _MOST_REPLICATES)))
         for first in range(done + 1, scenario.replicates + 1, size):

@@ -1,4 +1,7 @@
-"""The data of one scenario at one size. Any replicate can be drawn without the others."""
+"""This module draws the data of a cell, which is one scenario at one size.
+
+Any replicate can be drawn without the others.
+"""
 
 import hashlib
 from dataclasses import dataclass
@@ -27,16 +30,18 @@ class Cell:
         return cls(scenario.seed, scenario.name, n, scenario.model, scenario.training, sweep)
 
     def stream(self, purpose: str, number: int) -> np.random.Generator:
-        """Keyed by names and numbers, so that cores, batches and order change nothing."""
+        """Return a generator that depends on names and numbers, and not on cores or batches."""
         key = f"{self.seed}/{self.sweep or self.scenario}/{self.n}/{purpose}/{number}".encode()
         entropy = np.frombuffer(hashlib.sha256(key).digest(), "<u4")
         return np.random.Generator(np.random.PCG64(entropy))
 
     def trajectory(self, replicate: int) -> Trajectory:
+        """Return the replicate's series, with its hidden states and gold values."""
         simulate = self.model.simulate_aligned if self.sweep else self.model.simulate
         return simulate(self.stream("series", replicate), self.n)
 
     def training(self, sample: int) -> Training:
+        """Return the training sample of this number, in the kind that the plan asks for."""
         gold, recording, size = self.model.gold, self.model.recording, self.plan.size(self.n)
         rng = self.stream("training", sample)
         if self.plan.kind == "pairs" and self.sweep:

@@ -1,4 +1,4 @@
-"""Gathering the batches into estimates.parquet, with a record of how they were made."""
+"""This module gathers the batches into estimates.parquet, and records how they were made."""
 
 import json
 import platform
@@ -27,7 +27,7 @@ _PACKAGES = (
 
 
 def collect(study: Study, batch_files: list[str], output: str) -> None:
-    """One row group for each scenario and size, in an order that batching does not affect.
+    """Write a row group for each scenario and size, in an order that batching does not affect.
 
     The times go to timings.parquet beside it, so that the estimates repeat bit for bit.
     """
@@ -57,7 +57,7 @@ def collect(study: Study, batch_files: list[str], output: str) -> None:
 
 
 def read_fits(paths: list[str], further: list[str] | None = None) -> pa.Table:
-    """The rows of some batches of one cell. A `further` number is NaN where it was not given."""
+    """Return the rows of some batches of one cell. A `further` number is NaN where absent."""
     tables = []
     for path in paths:
         with pq.ParquetFile(path) as file:
@@ -76,6 +76,7 @@ def read_fits(paths: list[str], further: list[str] | None = None) -> pa.Table:
 
 
 def _with_levels(fits: pa.Table, scenario: Scenario, types: dict[str, type]) -> pa.Table:
+    """Return the fits with a column for each swept key."""
     by_estimator = {name: scenario.levels_of(name) for name in scenario.estimators}
     points = [by_estimator[name] for name in fits["estimator"].to_pylist()] if types else []
     columns: dict[str, Any] = {}
@@ -96,7 +97,7 @@ def _extended(table: pa.Table, columns: dict[str, Any]) -> pa.Table:
 
 
 def _require_unchanged_dependencies(study: Study) -> None:
-    """A job checks them only as it starts."""
+    """Refuse the fits if a file that they read has changed. A job checks only as it starts."""
     batches = (batch for scenario in study.scenarios for batch in batches_of(scenario))
     functions = {function for batch in batches for function in batch.own_functions}
     for dependency in {each for function in functions for each in function.depends_on}:
@@ -104,6 +105,7 @@ def _require_unchanged_dependencies(study: Study) -> None:
 
 
 def write_provenance(study: Study, output: str) -> None:
+    """Write the resolved settings, and the versions of the libraries, as JSON."""
     versions = {"python": platform.python_version(), **{name: version(name) for name in _PACKAGES}}
     record = {"format_version": FORMAT_VERSION, "versions": versions, "settings": study.settings()}
     write_text(output, json.dumps(record, indent=1) + "\n")

@@ -1,4 +1,4 @@
-"""What a run prints: progress in fits, then any failures, then where the report is."""
+"""This module prints a run's progress in fits, then any failures, then where the report is."""
 
 import logging
 import signal
@@ -16,6 +16,14 @@ from markov_poisoning.study.run.status import read_statuses
 
 _INTERRUPTED = "Interrupted. Finished batches are kept: run the same command again to go on."
 _INTERRUPTED_STATUS = 130  # as a shell gives it
+_PREAMBLE = ("workflow_started", "run_info", "resources_info")  # Snakemake's events
+# These keep the output short enough to read.
+_SECONDS_A_LINE = 15  # at least, between lines of progress that stay on the screen
+_LEAST_PROGRESS = 0.05  # of the work, between such lines in a pipe
+_LONG_FIT = 10  # seconds, after which a fit is named
+_MOST_FAILURES = 12  # cells that are named; the report has the others
+
+_FitsKey = tuple[str, int, str]  # a scenario, a size and an estimator
 
 
 class Terminal:
@@ -23,23 +31,24 @@ class Terminal:
         self._quiet, self.interrupted = quiet, False
 
     def say(self, text: str, end: str = "\n") -> None:
+        """Print the text, unless the run is quiet."""
         if not self._quiet:
             self.alert(text, end)
 
     def alert(self, text: str, end: str = "\n") -> None:
-        """Even under --quiet."""
+        """Print the text, even if the run is quiet."""
         if not self.interrupted:
             erase = "\r\033[K" if sys.stderr.isatty() else ""  # a line that moves
             print(erase + text, end=end, file=sys.stderr, flush=True)
 
     def filter_snakemake(self, keep: Callable[[logging.LogRecord], bool]) -> None:
-        """On the terminal only. Its own `quiet` would empty its log file too."""
+        """Filter Snakemake's messages on the terminal. Its own `quiet` would empty its log too."""
         for handler in logging.getLogger("snakemake.logging").handlers:
             if type(handler).__name__ == "ColorizingTextHandler":
                 handler.addFilter(keep)
 
     def handle_ctrl_c(self) -> None:
-        """One line, in place of an error from each job that it stops."""
+        """Make Ctrl-C print one line, in place of an error from each job that it stops."""
         in_main_thread = threading.current_thread() is threading.main_thread()
         if in_main_thread and signal.getsignal(signal.SIGINT) is signal.default_int_handler:
             signal.signal(signal.SIGINT, self._interrupt)
@@ -55,12 +64,6 @@ class Terminal:
             raise SystemExit(_INTERRUPTED_STATUS)
 
 
-_PREAMBLE = ("workflow_started", "run_info", "resources_info")  # Snakemake's events
-_SECONDS_A_LINE = 15
-_LONG_FIT = 10  # seconds
-_MOST_FAILURES = 12
-
-
 class Console:
     def __init__(self, plan: Plan, terminal: Terminal) -> None:
         self._plan, self._terminal = plan, terminal
@@ -69,7 +72,7 @@ class Console:
         self._ended = threading.Event()
 
     def worth_showing(self, record: logging.LogRecord) -> bool:
-        """Of Snakemake's messages. Its errors always are."""
+        """Return whether to show one of Snakemake's messages. Its errors are always shown."""
         if record.levelno > logging.INFO:
             return True
         if str(record.msg).startswith("Nothing to be done"):  # no handler runs after this
@@ -79,6 +82,7 @@ class Console:
         return not self._started and str(getattr(record, "event", "")) not in _PREAMBLE
 
     def start(self, batches: list[str] | None) -> None:
+        """Say how much there is to do, and start to follow the progress of these batches."""
         plan, self._started = self._plan, time.time()
         if batches is None:
             batches = [name for name in plan.batches if not Path(plan.batch_file(name)).exists()]
@@ -100,7 +104,7 @@ class Console:
             threading.Thread(target=self._follow, args=(batches,), daemon=True).start()
 
     def finish(self) -> None:
-        """Exits with an error if an estimator succeeded nowhere.
+        """Say where the results are, and exit with an error if an estimator succeeded nowhere.
 
         Its batches are always tried again, so no later run has nothing to do, and passes.
         """
@@ -117,12 +121,13 @@ class Console:
             raise SystemExit(1)
 
     def fail(self, log: list[str]) -> None:
+        """Say that the study stopped on an error, and where its log is."""
         self._ended.set()
         self._terminal.exit_if_interrupted()
         self._alert(f"The study stopped on the error above. The full log is {', '.join(log)}")
 
     def _follow(self, batches: list[str]) -> None:
-        """On a terminal, one line that moves. In a pipe, a line for each twentieth of the work."""
+        """Print progress: one moving line on a terminal, or a line for each twentieth in a pipe."""
         live = sys.stderr.isatty()
         last_time, last_share = time.time(), 0.0
         seen = set(self._plan.batches)
@@ -132,15 +137,16 @@ class Console:
             if not batches or last_share == 1:
                 continue
             line, share, slow = self._progress(batches)
-            due = time.time() - last_time >= _SECONDS_A_LINE
-            if share == 1 or (due and (slow or (not live and share - last_share >= 0.05))):
+            is_due = time.time() - last_time >= _SECONDS_A_LINE
+            has_news = slow or (not live and share - last_share >= _LEAST_PROGRESS)
+            if share == 1 or (is_due and has_news):
                 self._say("\n".join([line, *slow]))
                 last_time, last_share = time.time(), share
             elif live:
                 self._say(line, end="")
 
     def _added_by_rounds(self, seen: set[str]) -> list[str]:
-        """The batches to fit that are not yet `seen`. It notes them there."""
+        """Return the batches to fit that are not yet `seen`, and add them to that set."""
         plan = self._plan
         new = [name for name in plan.batches if name not in seen]
         seen.update(new)
@@ -152,7 +158,7 @@ class Console:
         return new
 
     def _progress(self, names: list[str]) -> tuple[str, float, list[str]]:
-        """A line, the share of the work that is done, and a line for each slow fit."""
+        """Return a line of progress, the share of the work done, and a line for each slow fit."""
         batches, done, slow = self._plan.batches, dict.fromkeys(names, 0), []
         for name in names:
             if _written(Path(self._plan.batch_file(name))) >= self._started:
@@ -166,15 +172,17 @@ class Console:
         share = work / sum(batches[name].seconds for name in names)
         line = f"{sum(done.values()):,} of {sum(batches[name].fits for name in names):,} fits"
         if 0 < share < 1:
-            line += f", about {_duration((time.time() - self._started) * (1 / share - 1))} left"
+            seconds_left = (time.time() - self._started) * (1 / share - 1)
+            line += f", about {_duration(seconds_left)} left"
         return line, share, slow
 
     def _report_failures(self) -> list[str]:
-        """And warnings. Gives the estimators that succeeded nowhere."""
-        plan, counts, warned = self._plan, Counter[tuple[str, int, str]](), 0
-        first: dict[tuple[str, int, str], str] = {}
+        """Print the failures and the warnings, and return the estimators that succeeded nowhere."""
+        plan, warned = self._plan, 0
+        tried, counts = Counter[_FitsKey](), Counter[_FitsKey]()  # all fits, and the failed ones
+        first: dict[_FitsKey, str] = {}  # the first error of each
         failed_measures: dict[str, list[tuple[str, str]]] = {}  # each one's messages, with the logs
-        not_failed, tried = Counter[str](), Counter[tuple[str, int, str]]()
+        not_failed = Counter[str]()  # by estimator
         for name in plan.current:
             batch, path = plan.batches[name], Path(plan.batch_file(name))
             record = Record.of(path) if path.exists() else Record()
@@ -192,7 +200,7 @@ class Console:
                 again = " The next run tries again." if record.retry else ""
                 first.setdefault(cell, f"{error}\n  See {plan.fit_log(name)}.{again}")
 
-        def survivors(cell: tuple[str, int, str]) -> int:
+        def survivors(cell: _FitsKey) -> int:
             return tried[cell] - counts[cell]
 
         for cell in sorted(counts, key=survivors)[:_MOST_FAILURES]:
@@ -218,7 +226,7 @@ class Console:
 
 
 def _failed_measures(batch_file: Path) -> Iterator[tuple[str, str]]:
-    """Give the measure and the message of each failure."""
+    """Yield the measure and the message of each failure."""
     import pyarrow.parquet as pq
 
     with pq.ParquetFile(batch_file) as file:

@@ -1,8 +1,9 @@
-"""The three jobs of a batch: simulate, gold_standard and fit.
+"""This module runs the three jobs of a batch: simulate, gold_standard and fit.
 
 There are many of them and most are short, so this module imports as little as it can.
 """
 
+import math
 import os
 from pathlib import Path
 
@@ -15,11 +16,12 @@ from markov_poisoning.study.run.record import SCRATCH_VARIABLE, Record, start_wa
 
 
 def fit_batch(batch: Batch, inputs: list[Path], output: Path, log: Path, threads: int) -> None:
+    """Fit the batch in up to `threads` processes, and write its rows with their record."""
     from markov_poisoning.study.run.rows import columns_of
     from markov_poisoning.study.run.worker import ReplicateRange, fit_side_by_side
 
     count = len(batch.replicates)
-    share = -(-count // threads)
+    share = math.ceil(count / threads)
     runs = [
         ReplicateRange(batch, batch.replicates[i : i + share], inputs, log)
         for i in range(0, count, share)
@@ -44,6 +46,7 @@ def fit_batch(batch: Batch, inputs: list[Path], output: Path, log: Path, threads
 
 
 def main(stage: str, encoded: str, *arguments: str) -> None:
+    """Run one of the three jobs for the encoded batch."""
     batch = Batch.decoded(encoded)
     if batch.own_functions:
         start_watching()

@@ -1,4 +1,4 @@
-"""A replicate of labels, as the label estimators and users' functions see it.
+"""This module presents a replicate of labels to the label estimators and to users' functions.
 
 A study stores labels as codes. The built-in estimators take those codes, and a user's estimator or
 measure gets the labels themselves.
@@ -26,7 +26,7 @@ from markov_poisoning.study.spec.label_model import LabelledModel
 
 @dataclass(frozen=True, eq=False)
 class LabelTraining:
-    """What a user's estimator knows of the gold standard. Its `kind` says which parts are given."""
+    """A user's estimator knows this of the gold standard. Its `kind` says which parts are set."""
 
     kind: str
     values: Any  # the clean labels
@@ -40,7 +40,7 @@ class LabelTraining:
 
 @dataclass(frozen=True, eq=False)
 class LabelReplicate:
-    """The counterpart for labels of `rows.NumericReplicate`."""
+    """This offers for labels the three methods that `rows.NumericReplicate` has for numbers."""
 
     model: LabelledModel
     problem: Problem  # of codes
@@ -101,7 +101,7 @@ def _clean_sequence(training: Training) -> LabelSequence | None:
 
 
 class LabelsFitted(Fitted):
-    """A fit of labels, as a measure sees it. Labels have no order, so it has no cdf or density."""
+    """A measure sees this of a fit of labels. They have no order, so it has no cdf or density."""
 
     def __init__(
         self, estimate: LabelEstimate | OwnEstimate, problem: Problem, model: LabelledModel
@@ -127,7 +127,7 @@ class LabelsFitted(Fitted):
 
 
 class LabelTruth(Truth):
-    """What a sequence was drawn from. Its `gold` is None wherever the gold standard waits."""
+    """This is the truth behind a sequence. Its `gold` is None where the gold standard waits."""
 
     def __init__(self, model: LabelledModel, drawn: Trajectory) -> None:
         super().__init__(model, drawn)

@@ -1,4 +1,4 @@
-"""Where the Snakefile starts: from what Snakemake was asked, to a plan and a console.
+"""The Snakefile starts here, to turn what Snakemake was asked into a plan and a console.
 
 Only Snakemake's undocumented settings tell exactly what it was asked. Should they move, the command
 line and `config` tell which study to run, and what is lost is the quiet console and the use of
@@ -35,7 +35,7 @@ JOB_VARIABLES = (RUN_VARIABLE, SCRATCH_VARIABLE, PLANS_VARIABLE)
 
 @dataclass(frozen=True)
 class Invocation:
-    """What Snakemake was asked to do."""
+    """This is what Snakemake was asked to do."""
 
     study_files: list[Path]
     overrides: dict[str, Any]
@@ -141,7 +141,7 @@ def launch(workflow: Any, config: dict[str, Any]) -> tuple[Plan, Console]:
 
 
 def job(stage: str, plan: Plan | None = None) -> Callable[..., list[str]]:
-    """Give a rule the start of its command, as one of its `params`.
+    """Return a function that gives a rule the start of its command, as one of its `params`.
 
     Snakemake does not record a parameter whose function takes `output`. So no job is redone merely
     because Python has moved, or the plan has another name.
@@ -153,7 +153,7 @@ def job(stage: str, plan: Plan | None = None) -> Callable[..., list[str]]:
 
 
 def no_later_configfile(workflow: Any, config: dict[str, Any]) -> Callable[..., list[str]]:
-    """Give an input function, of no files, that refuses a study file which was named too late.
+    """Return an input function, of no files, that refuses a study file which was named too late.
 
     Snakemake calls it once it has read the whole Snakefile.
     """
@@ -173,7 +173,7 @@ def no_later_configfile(workflow: Any, config: dict[str, Any]) -> Callable[..., 
 
 
 def batches_to_fit(workflow: Any) -> list[str] | None:
-    """None if Snakemake does not tell."""
+    """Return the batches that this run will fit, or None if Snakemake does not tell."""
     try:
         jobs = workflow.dag.needrun_jobs()
         return [each.wildcards.batch for each in jobs if each.rule.name == "fit"]
@@ -195,20 +195,23 @@ def _load(call: Invocation, snakefile_folder: Path) -> Study:
 
 
 def _study_files(workflow: Any) -> list[Path]:
-    """Those of --configfile stand alone, so that no scenario of a `configfile:` leaks into them."""
+    """Return the study's files.
+
+    Those of --configfile stand alone, so that no scenario of a `configfile:` leaks into them.
+    """
     if given := workflow.config_settings.configfiles:
         return list(given)
     return [file for file in _directive_files(workflow) if _is_study_file(file)]
 
 
 def _directive_files(workflow: Any) -> list[Path]:
-    """Snakemake lists the files of `configfile:` after those of --configfile."""
+    """Return the files of `configfile:`, which Snakemake lists after those of --configfile."""
     given = workflow.config_settings.configfiles
     return [Path(name) for name in workflow.configfiles[len(given) :]]
 
 
 def _is_study_file(file: Path) -> bool:
-    """A file with none of a study's keys belongs to the user's other rules."""
+    """Return whether it has any key of a study. If not, it belongs to the user's other rules."""
     return any(key in StudyKeys.model_fields for key in _as_snakemake_reads(file))
 
 
@@ -219,7 +222,7 @@ def _as_snakemake_reads(file: Path) -> dict[str, Any]:
 
 
 def _overrides(workflow: Any, config: dict[str, Any]) -> dict[str, Any]:
-    """Give the settings of --config, and any keys of a study that the Snakefile's code has set."""
+    """Return the settings of --config, and any keys of a study that the Snakefile's code set."""
     given = workflow.config_settings
     layers = [*map(_as_snakemake_reads, _directive_files(workflow)), given.overwrite_config]
     changed = _changes(reduce(merged, layers), config)
@@ -228,7 +231,7 @@ def _overrides(workflow: Any, config: dict[str, Any]) -> dict[str, Any]:
 
 
 def _changes(before: dict[str, Any], after: dict[str, Any]) -> dict[str, Any]:
-    """Give the keys of `after`, at any depth, that are new or have another value."""
+    """Return the keys of `after`, at any depth, that are new or have another value."""
     changes = {}
     for key, value in after.items():
         old = before.get(key)

@@ -1,4 +1,4 @@
-"""LinInd, the paper's condition for identifiability: T1 and T2 are linearly independent.
+"""This module measures LinInd, the paper's condition that T1 and T2 are linearly independent.
 
     T1 = G0 − F0⊗F0,    T2 = r²·(F1 − F0)⊗(F1 − F0).
 
@@ -25,7 +25,10 @@ _MOST_NAMED = 5  # scenarios in a warning
 
 
 def linind(model: Model, weight: str) -> float:
-    """Give NaN outside the paper's model, in which poison replaces a stationary gold standard."""
+    """Return the sine of the angle, or NaN for numbers outside the paper's model.
+
+    In that model, the poison replaces values of a stationary gold standard.
+    """
     if isinstance(model, LabelledModel):
         return model.poisoning.linind()
     if model.action != "replace" or not model.gold.stationary:
@@ -49,7 +52,7 @@ def linind(model: Model, weight: str) -> float:
 def _true_cdfs(
     model: Model, grid: Grid, rng: np.random.Generator
 ) -> Iterator[tuple[Array, Array, Array]]:
-    """Give F0, G0 and F1 on the knots: once and exactly, or else from each of several paths."""
+    """Yield F0, G0 and F1 on the knots: once and exactly, or else from each of several paths."""
     if (law := model.gold.exact_law()) and model.replaces_some:
         yield *law.cdfs_on(grid), model.poison.cdf(grid.knots)
         return
@@ -66,7 +69,7 @@ def _vanishes(copies: list[Array]) -> bool:
 
 
 def linind_warning(scenarios: tuple[Scenario, ...], sines: Mapping[str, float]) -> str | None:
-    """Name the scenarios that nearly break LinInd, but for those that are meant to."""
+    """Return a warning that names the scenarios which nearly break LinInd, except controls."""
     poisoned = [each for each in scenarios if each.model.alpha > 0 and not each.unidentified]
     weak = [each.name for each in poisoned if sines[each.name] < _NEARLY_ZERO]
     if not weak:

@@ -1,4 +1,4 @@
-"""A user's estimator, as a study sees it."""
+"""This module gives the result of a user's estimator the methods of a built-in estimate."""
 
 import math
 from collections.abc import Mapping
@@ -15,7 +15,7 @@ _UNDERSTOOD = {"alpha", "beta", "alpha_se", "beta_se", "on_boundary", "converged
 
 
 class OwnEstimate:
-    """What a user's estimator returned: (alpha, beta), or a mapping or object that has them."""
+    """A user's estimator returned this: (alpha, beta), or a mapping or object that has them."""
 
     def __init__(self, result: Any) -> None:
         if not isinstance(result, Mapping) and not hasattr(result, "alpha"):
@@ -35,7 +35,7 @@ class OwnEstimate:
         self.standard_errors = [math.nan if each is None else float(each) for each in given]
 
     def further_numbers(self) -> dict[str, float]:
-        """A mapping's other numbers, by their columns."""
+        """Return the other numbers of a mapping, by their columns."""
         items = self._result.items() if isinstance(self._result, Mapping) else ()
         return {
             column_for(str(name)): float(value)
@@ -49,7 +49,7 @@ class OwnEstimate:
         return getattr(self._result, name, default)
 
     def intervals(self) -> Intervals:
-        """Its own, or else Wald's from its standard errors."""
+        """Return the estimator's own intervals, or else Wald's from its standard errors."""
         pairs = zip(("alpha", "beta"), (self.alpha, self.beta), self.standard_errors, strict=True)
         wald = {
             name: (value - NORMAL_QUANTILE * error, value + NORMAL_QUANTILE * error)
@@ -70,5 +70,5 @@ class OwnEstimate:
 
 
 def _is_true(flag: Any) -> bool:
-    """NaN says that it is not known, although Python takes it for true."""
+    """Return whether the flag is set. NaN means unknown, although Python takes it for true."""
     return bool(flag) and not (isinstance(flag, Real) and math.isnan(flag))

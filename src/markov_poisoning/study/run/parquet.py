@@ -1,4 +1,4 @@
-"""A batch's Parquet files, streamed so that memory does not grow with the replicates.
+"""This module streams a batch's Parquet files, so that memory does not grow with the replicates.
 
 Columns go to Arrow as raw buffers, because its converters import pandas, which takes longer than
 most of these jobs (`arrow_buffers` in the benchmarks). Random numbers do not compress.
@@ -26,6 +26,7 @@ Columns = Mapping[str, Any]  # of numpy arrays, or of lists of text and None
 
 
 def to_table(columns: Columns) -> pa.Table:
+    """Return the columns as an Arrow table, without importing pandas."""
     arrays = [_to_arrow(values) for values in columns.values()]
     # Columns that cannot be null are quicker to write.
     nullable = [isinstance(values, list) for values in columns.values()]
@@ -89,7 +90,10 @@ def write_blocks(
 
 
 def read_blocks(path: Path, rows: int, skip: int, names: Any = None) -> Iterator[Columns]:
-    """The float columns `names`, or all but the label, of each block after the first `skip`."""
+    """Yield the float columns `names` of each block after the first `skip`.
+
+    By default these are all the columns but the one that numbers the blocks.
+    """
     with pq.ParquetFile(path) as file:
         names = names or file.schema.names[1:]
         for group in range(file.num_row_groups):
@@ -105,6 +109,7 @@ def read_blocks(path: Path, rows: int, skip: int, names: Any = None) -> Iterator
 
 
 def write_trajectories(batch: Batch, path: Path) -> None:
+    """Simulate the batch's series, and write them with their hidden states."""
     drawn = map(batch.cell.trajectory, batch.replicates)
     blocks = ({"value": each.values, "poisoned": each.poisoned} for each in drawn)
     write_blocks(
@@ -113,17 +118,10 @@ def write_trajectories(batch: Batch, path: Path) -> None:
 
 
 def write_training(batch: Batch, path: Path) -> None:
-    """The file has no rows if the training is `exact`."""
+    """Write the batch's training samples. The file has no rows if nothing is drawn."""
     size = batch.cell.plan.size(batch.cell.n)
     blocks = (batch.cell.training(sample).columns() if size else {} for sample in batch.samples)
-    write_blocks(
-        path,
-        "sample",
-        batch.samples,
-        size,
-        blocks,
-        partial(_metadata, batch),
-    )
+    write_blocks(path, "sample", batch.samples, size, blocks, partial(_metadata, batch))
 
 
 def _metadata(batch: Batch) -> dict[str, str]:
@@ -133,7 +131,7 @@ def _metadata(batch: Batch) -> dict[str, str]:
 def read_problems(
     batch: Batch, replicates: range, trajectories: Path, training: Path
 ) -> Iterator[Problem]:
-    """The problems of a run of the batch's replicates."""
+    """Yield the problem of each of these replicates, which are successive ones of the batch."""
     cell, plan = batch.cell, batch.cell.plan
     series = read_blocks(trajectories, cell.n, replicates[0] - batch.first, ["value"])
     sample, size = plan.sample_of(replicates[0]), plan.size(cell.n)

@@ -1,4 +1,4 @@
-"""A study as files and jobs, for the Snakefile.
+"""This module lays a study out as files and jobs, for the Snakefile.
 
 A batch's file name holds a digest of all that decides its content: settings, data, our code and
 the numerical libraries. Where that cannot be known ahead, the file's own `Record` tells whether
@@ -38,6 +38,7 @@ from markov_poisoning.study.spec.key_types import MAX_BATCHES
 from markov_poisoning.study.spec.label_model import LabelledModel
 
 _FIGURES_A_JOB = 8  # importing matplotlib costs as much as drawing three
+_FIGURES_A_TARGET = 6  # in a rule such as `draw_histograms`
 _WITHOUT_ESTIMATES = ("model", "trajectory", "observed_cdf")
 _WITH_THEORY = ("covariance", "bivariate")
 _SOLVED = ("solutions", "probes")
@@ -86,17 +87,21 @@ class Plan:
 
     @cached_property
     def linind(self) -> dict[str, float]:
-        """Of each scenario. It is computed before the run, and saved with the plan."""
+        """Return each scenario's `linind`. It is computed before the run, and then saved."""
         scenarios = self.scenarios.items()
         return {name: linind(each.model, each.analysis.options.weight) for name, each in scenarios}
 
     def save(self) -> None:
-        """For this run's jobs. It is too long for a command line, and no later run reads it."""
+        """Save the plan for this run's jobs, as it is too long for a command line.
+
+        No later run reads it.
+        """
         with atomic(self.file) as partial:
             partial.write_bytes(pickle.dumps(self))
 
     @staticmethod
     def load(file: str) -> "Plan":
+        """Return the saved plan, with the rounds that have been decided since."""
         plan = pickle.loads(Path(file).read_bytes())
         plan.follow_rounds()
         return plan
@@ -113,6 +118,7 @@ class Plan:
             rounds.unlink()
 
     def record_rounds(self) -> None:
+        """Write the list of the files that the rounds made."""
         write_text(self.rounds, self._made_by_rounds())
 
     def _made_by_rounds(self) -> str:
@@ -120,11 +126,12 @@ class Plan:
         return "".join(f"{file}\n" for file in files if Path(file).exists())
 
     def all_fits(self) -> list[str]:
-        """The inputs of a job that reads the batches. They stay the same as rounds are added."""
+        """Return the inputs of a job that reads the batches. Further rounds do not change them."""
         rounds = [self.rounds] if self.study.has_rounds else []
         return [self.request, self.manifest, *map(self.batch_file, self._first_round), *rounds]
 
     def _add(self, batches: Iterable[Batch]) -> list[str]:
+        """Add the batches to the plan, and return their names."""
         limited = islice(batches, MAX_BATCHES + 1)
         named = {self._latest_attempt(_name_of(batch)): batch for batch in limited}
         self.batches = self.batches | named  # a new dictionary, as the console may be reading it
@@ -135,14 +142,12 @@ class Plan:
             )
         # The longest first, so that the last jobs to run are short ones. A batch's three jobs
         # share a priority, so that few intermediate files exist at once.
-        self.priorities |= {
-            name: 2 + rank
-            for rank, name in enumerate(sorted(named, key=lambda name: named[name].seconds))
-        }
+        shortest_first = sorted(named, key=lambda name: named[name].seconds)
+        self.priorities |= {name: 2 + rank for rank, name in enumerate(shortest_first)}
         return list(named)
 
     def follow_rounds(self, wait_for: Callable[[str], Any] = lambda name: None) -> list[str]:
-        """Take in the rounds that have been decided, and give the files of all the batches."""
+        """Take in the rounds that have been decided, and return the files of all the batches."""
         evidence = self._pilots
         for number in count(1) if evidence else ():
             name = f"{number}.{digest(self._aims, *evidence)}"
@@ -157,6 +162,7 @@ class Plan:
 
     @cached_property
     def _aims(self) -> str:
+        """Return a digest of what the rounds aim at, and of the code that decides them."""
         precisions = [(each.name, each.precision) for each in self.study.scenarios]
         return design_digest(precisions, self.study.questions, self.code_of("study"))
 
@@ -174,7 +180,7 @@ class Plan:
         return f"{self.logs}/fit/{name}.log"
 
     def _latest_attempt(self, name: str) -> str:
-        """The first that is still right, or is yet to be made."""
+        """Return the name of the first attempt that is still right, or is yet to be made."""
         attempt, number = name, 1
         while Path(path := self.batch_file(attempt)).exists() and Record.of(path).outdated():
             number += 1
@@ -184,7 +190,7 @@ class Plan:
     @staticmethod
     @cache
     def code_of(*packages: str) -> str:
-        """A digest of subpackages' files, for the jobs that are cheap to redo."""
+        """Return a digest of these subpackages' files, for the jobs that are cheap to redo."""
         return digest(*(files_digest(Path(__file__).parents[2] / each) for each in packages))
 
     def table_files(self) -> list[str]:
@@ -202,10 +208,11 @@ class Plan:
         return [*self.table_files(), *drawn, *self.agreement, *self.solutions]
 
     def listed_files(self) -> list[str]:
-        """What the manifest lists."""
+        """Return the files that the manifest lists."""
         return self.exhibit_files() + self.theory_files(self.study.tables + self.study.figures)
 
     def theory_files(self, exhibits: tuple[Exhibit, ...]) -> list[str]:
+        """Return the files of the limit theory that these tables or figures need."""
         needed = {
             scenario.name: self._theory_digest(scenario)
             for exhibit in exhibits
@@ -215,7 +222,7 @@ class Plan:
         return [f"{self.results}/theory/{name}/{content}.json" for name, content in needed.items()]
 
     def inputs_of(self, exhibits: tuple[Exhibit, ...]) -> dict[str, Any]:
-        """The files that these tables or figures are made from."""
+        """Return the files that these tables or figures are made from."""
         if all(exhibit.kind in _WITHOUT_ESTIMATES for exhibit in exhibits):
             return {"manifest": self.manifest}
         return {
@@ -228,7 +235,7 @@ class Plan:
         }
 
     def figure_jobs(self) -> Iterator[FigureJob]:
-        """Figures are dealt out to a few jobs. Those of the data alone need not wait for fits."""
+        """Yield a few jobs that share the figures. Those of the data need not wait for fits."""
         early = [each for each in self.study.figures if each.kind in _WITHOUT_ESTIMATES]
         late = [each for each in self.study.figures if each.kind not in _WITHOUT_ESTIMATES]
         for name, figures, least in (("data", early, 1), ("estimates", late, 2)):
@@ -238,14 +245,17 @@ class Plan:
                 yield FigureJob(f"figures_of_{name}_{index + 1}", hand, self.inputs_of(hand))
 
     def figure_targets(self) -> dict[str, list[str]]:
-        """The files behind `draw_histograms`, `draw_histograms_2`…: six of a kind and caption."""
+        """Return the files behind the targets `draw_histograms`, `draw_histograms_2` and so on.
+
+        The figures of one target have the same kind and caption.
+        """
         targets, counts = {}, Counter[str]()
         for (kind, _), run in groupby(self.study.figures, lambda each: (each.kind, each.caption)):
             files = [f"{self.figures}/{figure.name}.pdf" for figure in run]
-            for start in range(0, len(files), 6):
+            for start in range(0, len(files), _FIGURES_A_TARGET):
                 counts[kind] += 1
                 name = f"draw_{kind}" + (f"_{counts[kind]}" if counts[kind] > 1 else "")
-                targets[name] = files[start : start + 6]
+                targets[name] = files[start : start + _FIGURES_A_TARGET]
         return targets
 
     def _theory_digest(self, scenario: Scenario) -> str:
@@ -256,15 +266,16 @@ class Plan:
         return design_digest(_code(("markov_poisoning.study.analysis.theory",)), *parts, own)
 
     def summary_mem_mb(self) -> int:
-        """For jobs that hold the estimates of a scenario, and replay one of its replicates."""
-        return 1000 + max(
-            (each.most_replicates * len(each.estimators) * len(each.sizes) + max(each.sizes))
-            // 2000
-            for each in self.study.scenarios
-        )
+        """Return the memory for a job that holds a scenario's estimates and one replicate."""
+        most_rows = 0
+        for scenario in self.study.scenarios:
+            fits = scenario.most_replicates * len(scenario.estimators) * len(scenario.sizes)
+            most_rows = max(most_rows, fits + max(scenario.sizes))
+        return 1000 + most_rows // 2000
 
 
 def _name_of(batch: Batch) -> str:
+    """Return the batch's path, which ends in a digest of its design and its code."""
     content = digest(batch.encoded, _code(_modules_of(batch)))
     label = f"{batch.family}.{batch.first}-{batch.last}"
     return f"{batch.cell.scenario}/n{batch.cell.n}/{label}.{content}"

@@ -1,4 +1,8 @@
-"""What a batch's file says of its own making, and whether the code that made it has changed."""
+"""This module records how a batch's file was made, and tells whether that code has changed since.
+
+For a job that calls users' functions it notes the code that really ran. Reading imports off the
+source would miss whatever is imported late, through `sys.path`, or by name.
+"""
 
 import json
 import os
@@ -13,12 +17,12 @@ from typing import Any
 
 from markov_poisoning.fingerprint import SOURCE, source_digest
 
-# Which code really ran in a job that calls users' functions, and whether it has changed since.
-#
-# Reading imports off the source misses whatever is imported late, through `sys.path`, or by name.
-
 Code = dict[str, str]  # a signature for each place
 
+RUN_VARIABLE = "MARKOV_POISONING_RUN"  # names one call of Snakemake, for all of its jobs
+# Snakemake keeps temporary files until the last checkpoint. This tells a fit to delete its own.
+SCRATCH_VARIABLE = "MARKOV_POISONING_SCRATCH"
+MEASURE_FAILED = "Failed measure "  # opens its message, among the warnings of a fit
 _OURS, _INSTALLED = "ours:", "installed:"
 _STANDARD_LIBRARY = Path(sysconfig.get_path("stdlib")).resolve()
 _executed: set[str] = set()
@@ -26,7 +30,7 @@ _executed: set[str] = set()
 
 @cache
 def start_watching() -> float:
-    """Note files that run without becoming modules, as under `runpy`. Gives the time."""
+    """Start to note files that run without becoming modules, and return the time."""
 
     def note(event: str, arguments: tuple[Any, ...]) -> None:
         if event == "exec":
@@ -38,7 +42,7 @@ def start_watching() -> float:
 
 
 def code_that_ran(own_packages: Iterable[str]) -> Code:
-    """All that this process has loaded, but for Python's own library."""
+    """Return a signature of all that this process has loaded, except Python's own library."""
     modules = (getattr(module, "__dict__", {}) for module in list(sys.modules.values()))
     files = {str(module.get("__file__")) for module in modules} | _executed
     own, code = frozenset(own_packages), {"environment": sys.prefix}
@@ -51,12 +55,12 @@ def code_that_ran(own_packages: Iterable[str]) -> Code:
 
 
 def changed_since(code: Code) -> str | None:
-    """A place whose code is no longer as recorded, if there is one."""
+    """Return a place whose code is no longer as recorded, or None."""
     return next((place for place, then in code.items() if _signature(place) != then), None)
 
 
 def _place(path: Path, own_packages: frozenset[str]) -> str | None:
-    """A name for the file that still finds it after the study's folder has moved."""
+    """Return a name for the file that still finds it after the study's folder has moved."""
     if path.is_relative_to(SOURCE.resolve() / "markov_poisoning"):
         return f"{_OURS}{path.relative_to(SOURCE.resolve())}"
     site = next((p for p in path.parents if p.name in ("site-packages", "dist-packages")), None)
@@ -85,14 +89,10 @@ def _signature(place: str) -> str:
     return str(path.stat().st_mtime_ns) if place.startswith(_INSTALLED) else source_digest(path)
 
 
-RUN_VARIABLE = "MARKOV_POISONING_RUN"  # names one call of Snakemake, for all of its jobs
-# Snakemake keeps temporary files until the last checkpoint. This tells a fit to delete its own.
-SCRATCH_VARIABLE = "MARKOV_POISONING_SCRATCH"
-MEASURE_FAILED = "Failed measure "  # opens its message, among the warnings of a fit
-
-
 @dataclass
 class Record:
+    """A batch's file carries this account of its own making, in its metadata."""
+
     code: Code = field(default_factory=dict)  # only where users' functions ran
     retry: bool = False  # whether a fit failed for a cause that may lie outside the code
     failures: dict[str, tuple[int, str]] = field(default_factory=dict)  # count and first error
@@ -109,12 +109,16 @@ class Record:
         return {"record": json.dumps(asdict(self))}
 
     def add_code(self, code: Code) -> None:
+        """Take in another process's code. A place whose signatures differ was edited meanwhile."""
         for place, signature in code.items():
             if self.code.setdefault(place, signature) != signature:
                 self.code[place] = "edited"
 
     def outdated(self) -> bool:
-        """Never in the run that made it, whose jobs must all agree on the files' names."""
+        """Return whether the batch must be fitted again.
+
+        That is never so in the run that made it, whose jobs must all agree on the files' names.
+        """
         if self.run == os.environ.get(RUN_VARIABLE):
             return False
         return self.retry or changed_since(self.code) is not None

@@ -1,4 +1,4 @@
-"""Any one replicate of a study, drawn again."""
+"""This module draws any one replicate of a study again, for the command `simulate`."""
 
 from dataclasses import replace
 from typing import Any
@@ -32,6 +32,7 @@ class Replay:
         self._replicate, self._sample = replicate, self._cell.plan.sample_of(replicate)
 
     def series(self) -> dict[str, Any]:
+        """Return the columns of the replicate's series, with its hidden states."""
         drawn = self._cell.trajectory(self._replicate)
         return {
             "time": np.arange(1, self._cell.n + 1),
@@ -40,7 +41,7 @@ class Replay:
         }
 
     def training(self) -> dict[str, Any]:
-        """The training sample that the study gave this replicate."""
+        """Return the columns of the training sample that the study gave this replicate."""
         if self._has_labels and self._cell.plan.kind == "pairs":
             raise InputError(
                 "This scenario trains on pairs of labels, which `fit` cannot read. Use --clean in "
@@ -51,14 +52,14 @@ class Replay:
         raise InputError("This scenario has no training data. Leave out --training.")
 
     def fit_options(self) -> str:
-        """What makes the command `fit` treat the replicate as the study did."""
+        """Return the flags that make the command `fit` treat the replicate as the study did."""
         options = self._options
         of_numbers = f"--weight {options.weight} --knots {options.knots}"
         flags = f"{'--categorical' if self._has_labels else of_numbers} --delta {options.delta}"
         return flags if options.test else f"{flags} --no-test"
 
     def clean(self) -> dict[str, Any]:
-        """The clean trajectory that the replicate has, or would have, with `series` training."""
+        """Return the clean series that the replicate has, or would have, with `series` training."""
         plan = self._cell.plan
         as_series = replace(plan, kind="series", size_ratio=plan.size_ratio or 2)
         values = replace(self._cell, plan=as_series).training(self._sample).columns()["value"]

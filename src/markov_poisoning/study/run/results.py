@@ -1,4 +1,4 @@
-"""Reading back what a study has computed."""
+"""This module reads back what a study has computed."""
 
 import json
 import math
@@ -40,42 +40,43 @@ class Results:
         return {(row.scenario, row.n, row.estimator, row.parameter): row for row in rows}
 
     def row(self, scenario: Scenario, n: int, estimator: str, parameter: str) -> Any:
-        """One row of the summary, with its columns as attributes."""
+        """Return one row of the summary, with its columns as attributes."""
         return self._rows[scenario.name, n, estimator, parameter]
 
     def measured(
         self, scenario: Scenario, n: int, estimator: str, parameter: str, statistic: str
     ) -> tuple[float, float]:
-        """A statistic and its Monte Carlo error, or NaN where the summary has none."""
+        """Return a statistic and its Monte Carlo error, or NaN where the summary has none."""
         row = self._rows.get((scenario.name, n, estimator, parameter))
         return getattr(row, statistic, math.nan), getattr(row, f"{statistic}_mcse", math.nan)
 
     def replicates(self, scenarios: Iterable[Scenario]) -> str:
-        """Their number, or their range."""
+        """Return the number of the scenarios' replicates as text, or a range if it varies."""
         counts = [
             self.row(s, n, s.estimators[0], "alpha").replicates for s in scenarios for n in s.sizes
         ]
         return " to ".join(f"{each:,}" for each in sorted({min(counts), max(counts)}))
 
     def joint_rmse(self, scenario: Scenario, n: int, estimator: str) -> float:
-        """The root mean squared distance of (α̂, β̂) from the truth."""
+        """Return the root mean squared distance of (α̂, β̂) from the truth."""
         if estimator not in scenario.estimators:
             return math.nan
         return math.hypot(*(self.row(scenario, n, estimator, p).rmse for p in ("alpha", "beta")))
 
     def thetas(self, scenario: Scenario, n: int, estimator: str) -> Array:
-        """(α̂, β̂) of each replicate in order, as (replicates, 2), with NaN for failed fits."""
+        """Return each replicate's (α̂, β̂) in order, as (replicates, 2), with NaN if it failed."""
         return self.fits(scenario, n, estimator, ["alpha", "beta"]).to_numpy()
 
     def fits(
         self, scenario: Scenario, n: int, estimator: str, columns: list[str] | None = None
     ) -> pd.DataFrame:
-        """The rows of estimates.parquet, by replicate; or of timings.parquet, for "seconds"."""
+        """Return the estimates by replicate, or the timings for the one column "seconds"."""
         cell = [("scenario", "=", scenario.name), ("n", "=", n), ("estimator", "=", estimator)]
         name = "timings" if columns == ["seconds"] else "estimates"
         return pd.read_parquet(self.folder / f"{name}.parquet", columns=columns, filters=cell)
 
     def theory(self, scenario: Scenario) -> dict[str, Array]:
+        """Return the scenario's limit covariances, and their standard errors."""
         (path,) = (self.folder / "theory" / scenario.name).glob("*.json")  # older ones are cleared
         record = json.loads(path.read_text())
         return {key: np.array(value) for key, value in record.items()}

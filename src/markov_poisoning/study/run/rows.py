@@ -1,4 +1,4 @@
-"""One fit of one replicate, as a row of estimates.parquet."""
+"""This module makes one fit of one replicate, and turns it into a row of estimates.parquet."""
 
 import math
 import time
@@ -73,6 +73,7 @@ class Row:
 
 
 def columns_of(rows: list[Row]) -> dict[str, Any]:
+    """Return the rows as columns, followed by one for each further number that any row has."""
     columns: dict[str, Any] = {}
     for each in fields(Row)[:-1]:
         values = [getattr(row, each.name) for row in rows]
@@ -87,13 +88,14 @@ def name_of_fit(batch: Batch, replicate: int, estimator: Estimator) -> str:
 
 
 def blank_row(batch: Batch, replicate: int, estimator: Estimator) -> Row:
+    """Return a row that names the fit, and has no results yet."""
     cell = batch.cell
     return Row(cell.scenario, cell.n, replicate, str(estimator), cell.plan.sample_of(replicate))
 
 
 @dataclass(frozen=True, eq=False)
 class NumericReplicate:
-    """A replicate of numbers, as estimators and measures see it. See also `LabelReplicate`."""
+    """This presents a replicate of numbers to estimators and measures. See `LabelReplicate`."""
 
     model: Model
     problem: Problem
@@ -195,6 +197,7 @@ def _timed(task: Callable[[], Any]) -> tuple[Any, float]:
 
 
 def _add_intervals(row: Row, fit: Estimate | OwnEstimate, batch: Batch) -> None:
+    """Put the fit's intervals and standard errors into the row, and test any band."""
     intervals = fit.intervals()
     for name in (*PARAMETERS, "poison_coefficient"):
         lower, upper = intervals.get(name, (math.nan, math.nan))

@@ -1,4 +1,4 @@
-"""Measures: functions of one fit and of the truth behind its series.
+"""This module has the measures, which are functions of one fit and of the truth behind its series.
 
 Ours and a user's have the same form, `measure(fit, truth)`. A measure gives NaN where the
 estimator or the model lacks what it needs.
@@ -29,7 +29,7 @@ _CELLS = 20_000  # of an integral: so many that both densities are nearly straig
 
 
 class Fitted:
-    """A fit, as a measure sees it. What the estimator does not give is None."""
+    """A measure sees this of a fit. What the estimator does not give is None."""
 
     poison_probabilities: dict[str, float] | None = None  # by label, in a scenario of labels
 
@@ -42,7 +42,7 @@ class Fitted:
 
     @property
     def clean_values(self) -> Array:
-        """The training values, at which the estimate of F0 steps."""
+        """Return the training values, at which the estimate of F0 steps."""
         return self._training.ordered.copy()
 
     @cached_property
@@ -55,7 +55,7 @@ class Fitted:
 
 
 class Truth:
-    """What a replicate was drawn from, with the states and the gold values that it hides."""
+    """This is what a replicate was drawn from, with the states and gold values that it hides."""
 
     poison_probabilities: dict[str, float] | None = None  # by label, in a scenario of labels
 
@@ -85,14 +85,17 @@ def _flat_copy(values: Any) -> Array | None:
 
 
 def mislabelled(fit: Fitted, truth: Truth) -> float:
+    """Return the share of values that the fit wrongly takes for poison or for clean."""
     return _share_wrong(fit.probabilities, truth.states)
 
 
 def bayes_mislabelled(fit: Fitted, truth: Truth) -> float:
+    """Return the share of values that the Bayes rule mislabels."""
     return _share_wrong(truth.bayes_probabilities, truth.states)
 
 
 def pair_rule_mislabelled(fit: Fitted, truth: Truth) -> float:
+    """Return the share of values that the paper's rule mislabels, given the true model."""
     return _share_wrong(truth.pair_rule_probabilities, truth.states)
 
 
@@ -100,17 +103,18 @@ def _share_wrong(probabilities: Array | None, states: Flags) -> float:
     if probabilities is None:
         return math.nan
     probabilities = probabilities.reshape(states.shape)
-    right = np.where(
-        states, probabilities > FLAG_THRESHOLD, probabilities <= FLAG_THRESHOLD
-    )  # NaN is never right
+    flagged, passed = probabilities > FLAG_THRESHOLD, probabilities <= FLAG_THRESHOLD
+    right = np.where(states, flagged, passed)  # a NaN is neither, and so is never right
     return float(np.mean(~right))
 
 
 def detected(fit: Fitted, truth: Truth) -> float:
+    """Return 1 if the fit reports any poison, and otherwise 0."""
     return float(fit.alpha > 0)
 
 
 def f1(fit: Fitted, truth: Truth) -> float:
+    """Return the harmonic mean of the flags' precision and recall."""
     if fit.probabilities is None or not truth.states.any():
         return math.nan
     flagged = fit.probabilities > FLAG_THRESHOLD
@@ -118,6 +122,7 @@ def f1(fit: Fitted, truth: Truth) -> float:
 
 
 def clean_flagged(fit: Fitted, truth: Truth) -> float:
+    """Return the share of the clean values that are flagged."""
     if fit.probabilities is None or truth.states.all():
         return math.nan
     return float(np.mean(fit.probabilities[~truth.states] > FLAG_THRESHOLD))
@@ -131,7 +136,7 @@ def repair_error(fit: Fitted, truth: Truth) -> float:
 
 
 def cdf_error(fit: Fitted, truth: Truth) -> float:
-    """Give sup |F̂1 − F1|. A fit that reports no poison has no law for it."""
+    """Return sup |F̂1 − F1|. A fit that reports no poison has no law for it."""
     if fit.raw_poison_cdf is None or truth.poison_cdf is None or fit.alpha == 0:
         return math.nan
     # The plug-in steps at the values of both samples, and its error is largest beside a step.
@@ -163,13 +168,13 @@ def density_error(fit: Fitted, truth: Truth) -> float:
 
 
 def _landmarks(series: Array) -> Array:
-    """Give the values in order, amid a lattice that reaches half their range beyond them."""
+    """Return the values in order, amid a lattice that reaches half their range beyond them."""
     margin = np.ptp(series) / 2
     return np.union1d(series, np.linspace(series.min() - margin, series.max() + margin, _LATTICE))
 
 
 def built_in_measures(analysis: Analysis) -> Iterator[Callable[[Fitted, Truth], float]]:
-    """Give those that the study has switched on. Each is named as its column."""
+    """Yield the measures that the study has switched on. Each is named as its column."""
     if analysis.decoding:
         yield from (mislabelled, bayes_mislabelled, pair_rule_mislabelled)
     if analysis.detection:
@@ -179,7 +184,7 @@ def built_in_measures(analysis: Analysis) -> Iterator[Callable[[Fitted, Truth], 
 
 
 def own_values(measure: OwnMeasure, fit: Fitted, truth: Truth) -> dict[str, float]:
-    """Call a user's measure, and give its numbers by their columns."""
+    """Call a user's measure, and return its numbers by their columns."""
     result = measure.function(fit, truth, **deepcopy(measure.arguments))
     if not isinstance(result, Mapping):
         return {column_for(measure.name): _number(result)}
@@ -187,7 +192,7 @@ def own_values(measure: OwnMeasure, fit: Fitted, truth: Truth) -> dict[str, floa
 
 
 def _number(value: Any) -> float:
-    """None and NaN both say that this fit has no value."""
+    """Return the value as a float. None and NaN both say that this fit has no value."""
     if value is None:
         return math.nan
     if not isinstance(value, Real | np.bool_) or math.isinf(value):

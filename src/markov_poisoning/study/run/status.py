@@ -1,4 +1,4 @@
-"""What each running job is doing. It is kept in a file, so that it shows even if the job hangs."""
+"""This module keeps each running job's current fit in a file, where it shows even in a hang."""
 
 import time
 from collections.abc import Iterator
@@ -24,13 +24,13 @@ class Status:
         self._file.close()
 
     def remove(self) -> None:
-        """Call it once the writer has ended, because Windows cannot delete an open file."""
+        """Delete the file. The writer must have ended, as Windows cannot delete an open file."""
         with suppress(FileNotFoundError, PermissionError):  # the console may be reading it
             self._path.unlink()
 
 
 def read_statuses(log: Path, since: float) -> Iterator[tuple[int, str, float]]:
-    """For each process of the job that writes `log`: fits done, the current one, its seconds."""
+    """Yield the fits done, the current fit and its seconds, for each process of a job."""
     for path in log.parent.glob(f"{log.name}.*.running"):
         with suppress(OSError, ValueError):  # it is just starting or ending
             done, current = path.read_text(encoding="utf-8").strip().split("\t")

@@ -1,4 +1,4 @@
-"""`quick: true`: a study cut down to about twenty seconds on two cores, to see that it runs."""
+"""This module cuts a study down to about twenty seconds on two cores, for `quick: true`."""
 
 import math
 from collections.abc import Iterable, Iterator
@@ -17,7 +17,7 @@ _SLOW_START_SECONDS = 2.5  # with numba or scipy to import
 
 
 def as_trial(study: Study) -> Study:
-    """Few replicates; then, as far as the budget requires, one size, and not every scenario."""
+    """Return the study with few replicates, and with fewer sizes and scenarios if need be."""
     scenarios = [_shortened(each) for each in study.scenarios]
     if sum(map(_seconds, scenarios)) > _BUDGET:
         scenarios = [replace(each, sizes=each.sizes[:1]) for each in scenarios]
@@ -50,7 +50,7 @@ def _shortened(scenario: Scenario) -> Scenario:
 
 
 def _one_round(question: Question) -> Question:
-    """At the ends of its range."""
+    """Return the question with a single round, which probes the ends of its range."""
     ends = (
         replace(each, replicates=_REPLICATES) for each in (question.first[0], question.first[-1])
     )
@@ -63,7 +63,11 @@ def _seconds(scenario: Scenario) -> float:
 
 
 def _affordable(scenarios: list[Scenario]) -> dict[str, Scenario]:
-    """One for each estimator, whatever it costs; then the rest, a sweep's later levels last."""
+    """Return the scenarios that a trial keeps, by name.
+
+    Each estimator keeps one, whatever it costs. The others follow as far as the budget allows, with
+    a sweep's later levels last.
+    """
     first_with = {name: each for each in reversed(scenarios) for name in each.estimators}
     first_of = {each.family: each for each in reversed(scenarios)}
     kept = {each.name: each for each in first_with.values()}
@@ -77,14 +81,13 @@ def _affordable(scenarios: list[Scenario]) -> dict[str, Scenario]:
 def _narrowed(
     exhibits: tuple[Exhibit, ...], kept: dict[str, Scenario], audit: Audit | None
 ) -> Iterator[Exhibit]:
+    """Yield the exhibits that still have something to show, with only the `kept` scenarios."""
     for exhibit in exhibits:
         shown = tuple(kept[each.name] for each in exhibit.scenarios if each.name in kept)
         names = tuple(e for e in exhibit.estimators if any(e in each.estimators for each in shown))
-        if (
-            shown
-            or exhibit.kind in ("model", "solutions", "solution")
-            or (audit and not exhibit.scenarios)
-        ):
+        needs_no_scenario = exhibit.kind in ("model", "solutions", "solution")
+        is_of_the_audit = audit and not exhibit.scenarios
+        if shown or needs_no_scenario or is_of_the_audit:
             yield replace(exhibit, scenarios=shown, estimators=names, sizes=())
 
 
@@ -96,13 +99,14 @@ def _first_of_each_kind(figures: Iterable[Exhibit]) -> Iterable[Exhibit]:
 
 
 def _audit(study: Study, kept: dict[str, Scenario]) -> Audit | None:
+    """Return the part of the audit that the `kept` scenarios allow, if there is any."""
     printed = {(figure.scenario, figure.n) for figure in study.published.figures}
     usable = {
         s.name: s for s in kept.values() if any((s.printed_as, n) in printed for n in s.sizes)
     }
-    readings = [
-        replace(reading, scenarios=scenarios)
-        for reading in (study.audit.readings if study.audit else ())
-        if (scenarios := tuple(usable[s.name] for s in reading.scenarios if s.name in usable))
-    ]
+    readings = []
+    for reading in study.audit.readings if study.audit else ():
+        scenarios = tuple(usable[each.name] for each in reading.scenarios if each.name in usable)
+        if scenarios:
+            readings.append(replace(reading, scenarios=scenarios))
     return Audit(_AUDITED_REPLICATES, tuple(readings)) if readings else None

@@ -1,4 +1,4 @@
-"""Fitting replicates in a process of their own, so that a crash or a hang is just a failed row.
+"""This module fits replicates in a separate process, so that a crash or a hang is one failed row.
 
 The worker appends each row to a journal file, which survives it and, unlike a pipe, does not wake
 this process for every fit. After a death, a new worker starts at the next fit.
@@ -40,11 +40,15 @@ _REACHING_OUT = frozenset(
 )
 _MOST_TRACEBACKS = 20  # in a log
 _MOST_WARNINGS = 10  # of a fit, whose messages may each hold another number
-_LONGEST_MESSAGE = 500
+_LONGEST_MESSAGE = 500  # characters, since every row may store one
+# A fork need not import anything again, but only on Linux do the system's libraries survive it.
+_CONTEXT: Any = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
+_POLL_SECONDS = 0.05  # the precision of a time limit
+_values_of = attrgetter(*(field.name for field in fields(Row)))  # a tuple pickles far quicker
 
 
 class _Witness:
-    """What the current fit does besides returning. It stays for the rest of the process."""
+    """It notes what the current fit does besides returning, and lasts as long as the process."""
 
     def __init__(self) -> None:
         self.warnings: list[str] = []
@@ -60,7 +64,7 @@ class _Witness:
         self.warnings, self.reached_out, self.retry = [], False, False
 
     def note_failure(self, name: str, error: BaseException) -> str:
-        """Log the error that is being handled, and give its message.
+        """Log the error that is being handled, and return its message.
 
         Its type cannot tell where its cause lies: a damaged file may raise anything.
         """
@@ -73,7 +77,7 @@ class _Witness:
 
     @contextmanager
     def guard(self, fit: str, measure: str) -> Iterator[None]:
-        """A measure that raises costs only its own value."""
+        """Catch a measure's error, so that it costs only the measure's own value."""
         try:
             yield
         except (Exception, SystemExit) as error:
@@ -99,7 +103,7 @@ class _Witness:
 def fit_each(
     batch: Batch, fits: Iterable[tuple[int, tuple[int, Estimator, Problem]]], status: Status
 ) -> Iterator[tuple[Row, bool]]:
-    """The row of each numbered fit, and whether it failed for a cause that may lie outside it."""
+    """Yield each numbered fit's row, and whether it failed for a cause that may lie outside it."""
     witness = _Witness()
     for number, (replicate, estimator, problem) in fits:
         name = name_of_fit(batch, replicate, estimator)
@@ -120,15 +124,9 @@ def _of_the_environment(error: BaseException | None) -> bool:
     return error is not None
 
 
-# A fork need not import anything again, but only on Linux do the system's libraries survive it.
-_CONTEXT: Any = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
-_POLL_SECONDS = 0.05  # the precision of a time limit
-_values_of = attrgetter(*(field.name for field in fields(Row)))  # a tuple pickles far quicker
-
-
 @dataclass(frozen=True)
 class ReplicateRange:
-    """Some successive replicates of a batch."""
+    """These are some successive replicates of a batch, which one worker fits."""
 
     batch: Batch
     replicates: range
@@ -140,6 +138,7 @@ class ReplicateRange:
         return self.log.with_name(f"{self.log.name}.{self.replicates[0]}.journal")
 
     def fit(self) -> tuple[list[Row], Record]:
+        """Return a row for every fit, and their record. A worker that dies is replaced."""
         batch, record = self.batch, Record()
         fits = [(each, e) for each in self.replicates for e in batch.analysis.estimators]
         rows: list[Row] = []
@@ -162,7 +161,7 @@ class ReplicateRange:
         return rows, record
 
     def _supervise(self, done: int) -> str:
-        """Run one worker to its end. Gives the error of the fit that it left undone, if any."""
+        """Run one worker to its end, and return the error of any fit that it left undone."""
         self._journal.write_bytes(b"")
         worker = _CONTEXT.Process(target=self._work, args=(done,))
         worker.start()
@@ -186,6 +185,7 @@ class ReplicateRange:
         return f"Crash: the fit's process crashed, with exit status {status}"
 
     def _work(self, done: int) -> None:
+        """Make the fits after the first `done`, and append each row to the journal."""
         faulthandler.enable(2)  # a crash writes its Python stack to the log
         batch = self.batch
         with self._journal.open("ab", buffering=0) as journal:
@@ -201,7 +201,11 @@ class ReplicateRange:
                 whole, part = divmod(done, len(batch.analysis.estimators))
                 rest = self.replicates[whole:]
                 problems = zip(rest, read_problems(batch, rest, *self.inputs), strict=True)
-                fits = ((r, e, p) for r, p in problems for e in batch.analysis.estimators)
+                fits = (
+                    (replicate, estimator, problem)
+                    for replicate, problem in problems
+                    for estimator in batch.analysis.estimators
+                )
                 note("started")
                 with Status(self.log, self.replicates[0]) as status:
                     numbered = enumerate(islice(fits, part, None), done)
@@ -214,6 +218,7 @@ class ReplicateRange:
             idle.terminate()
 
     def _take_journal(self) -> dict[str, list[Any]]:
+        """Return the journal's notes by their kind, and delete it."""
         notes = defaultdict(list)
         with self._journal.open("rb") as journal, suppress(EOFError, pickle.UnpicklingError):
             while True:
@@ -224,7 +229,7 @@ class ReplicateRange:
 
 
 def fit_side_by_side(runs: list[ReplicateRange]) -> list[tuple[list[Row], Record]]:
-    """Supervise each run from a process of its own, and give their results in order."""
+    """Supervise each run from a process of its own, and return their results in order."""
     if len(runs) == 1:
         return [runs[0].fit()]
     from concurrent.futures import ProcessPoolExecutor

@@ -1,1 +1,1 @@
-"""From a study file to a checked design."""
+"""This package turns a study file into a checked design."""

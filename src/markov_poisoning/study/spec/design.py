@@ -1,4 +1,4 @@
-"""A checked study, with every default, sweep and ratio resolved."""
+"""These classes hold a checked study, with every default, sweep and ratio resolved."""
 
 import math
 from collections.abc import Iterable
@@ -17,6 +17,7 @@ _DIGITS = 4  # of a value that `solve` tries
 
 
 def label_of(level: float | str) -> str:
+    """Return the level as text."""
     return level if isinstance(level, str) else f"{level:.12g}"
 
 
@@ -27,10 +28,11 @@ class TrainingPlan:
     replicates_per_sample: int
 
     def size(self, n: int) -> int:
+        """Return the size N of the training sample for a series of n values."""
         return round(self.size_ratio * n)
 
     def sample_of(self, replicate: int) -> int:
-        """Replicates and training samples both count from 1."""
+        """Return the number of the replicate's training sample. Both count from 1."""
         return (replicate - 1) // self.replicates_per_sample + 1
 
     def __str__(self) -> str:
@@ -41,7 +43,7 @@ class TrainingPlan:
 
 @dataclass(frozen=True)
 class Renamed:
-    """An estimator under a name, or with arguments, that the study gave it."""
+    """This is an estimator under a name, or with arguments, that the study gave it."""
 
     name: str
     method: str | UserFunction
@@ -58,12 +60,13 @@ Estimator = str | UserFunction | Renamed  # its `str` is its name in the results
 
 
 def method_of(estimator: Estimator) -> str | UserFunction:
+    """Return the built-in method or the user's function that the estimator runs."""
     return estimator.method if isinstance(estimator, Renamed) else estimator
 
 
 @dataclass(frozen=True)
 class OwnMeasure:
-    """A user's `function(fit, truth, **arguments)`, which gives a number or a mapping of them."""
+    """This is a user's `function(fit, truth, **arguments)`, which returns one or more numbers."""
 
     name: str
     function: UserFunction
@@ -73,7 +76,7 @@ class OwnMeasure:
 
 @dataclass(frozen=True)
 class Analysis:
-    """What is done with each replicate."""
+    """This says what is done with each replicate."""
 
     estimators: tuple[Estimator, ...]
     options: Options
@@ -86,12 +89,12 @@ class Analysis:
 
     @property
     def needs_truth(self) -> bool:
-        """Whether fits are held against more of the truth than its parameters."""
+        """Return whether fits are held against more of the truth than its parameters."""
         return self.decoding or self.detection or self.poison_law or bool(self.measures)
 
     @property
     def methods(self) -> dict[str, str | UserFunction]:
-        """What each estimator's name stands for."""
+        """Return the method or the function that each estimator's name stands for."""
         return {str(each): method_of(each) for each in self.estimators}
 
 
@@ -103,7 +106,7 @@ class Precision:
 
 @dataclass(frozen=True)
 class Setting:
-    """A key of the study file, in words."""
+    """This is one key of the study file, as the report describes it."""
 
     path: str  # as in gold.phi
     value: str  # empty if it only holds other keys
@@ -147,21 +150,22 @@ class Scenario:
 
     @property
     def variants(self) -> dict[str, Renamed]:
-        """The estimators that are members of a sweep of arguments."""
+        """Return the estimators that are members of a sweep of arguments, by name."""
         renamed = (each for each in self.analysis.estimators if isinstance(each, Renamed))
         return {each.name: each for each in renamed if each.swept}
 
     def levels_of(self, estimator: str) -> Point:
+        """Return the levels of the swept keys, and of the estimator's swept arguments."""
         return self.levels | (self.variants[estimator].swept if estimator in self.variants else {})
 
     @property
     def has_one_training_sample(self) -> bool:
-        """Whether all replicates share it, so that their errors are mostly its own."""
+        """Return whether all replicates share one, so that their errors are mostly its own."""
         return 1 < self.most_replicates <= self.training.replicates_per_sample
 
 
 def level_types(scenarios: Iterable[Scenario]) -> dict[str, type]:
-    """Each swept key, with `float` if all its levels are numbers, and otherwise `str`."""
+    """Return each swept key, with `float` if all its levels are numbers, and otherwise `str`."""
     points = [each.levels_of(name) for each in scenarios for name in each.estimators]
     texts = {path for point in points for path, level in point.items() if isinstance(level, str)}
     return {path: str if path in texts else float for point in points for path in point}
@@ -169,7 +173,7 @@ def level_types(scenarios: Iterable[Scenario]) -> dict[str, type]:
 
 @dataclass(frozen=True)
 class Question:
-    """At which value of one key does a statistic meet its target?"""
+    """It asks at which value of one key a statistic meets its target."""
 
     name: str
     entry: str  # its name under `solve`, which several questions may share
@@ -192,16 +196,19 @@ class Question:
         return self.between[0] > 0
 
     def position_of(self, value: float) -> float:
-        """On the axis that is searched."""
+        """Return the value's position on the axis that is searched."""
         return math.log(value) if self.on_log_scale else value
 
     def exact_value_at(self, position: float) -> float:
         return math.exp(position) if self.on_log_scale else position
 
     def nearest_to(self, value: float) -> float:
-        """The nearest value that can be tried. It is short, because it names files and seeds."""
-        value, (low, high) = float(f"{value:.{_DIGITS}g}"), self.between
-        return float(min(max(round(value) if self.whole else value, low), high))
+        """Return the nearest value that can be tried. It is short, as it names files and seeds."""
+        short = float(f"{value:.{_DIGITS}g}")
+        if self.whole:
+            short = round(short)
+        low, high = self.between
+        return float(min(max(short, low), high))
 
     def value_at(self, position: float) -> float:
         return self.nearest_to(self.exact_value_at(position))
@@ -210,19 +217,22 @@ class Question:
         return f"{self.name}@{value:.12g}"  # no scenario's name has an @
 
     def value_probed_by(self, scenario: str) -> float | None:
+        """Return the value that the scenario tries, or None if it is no probe of this question."""
         name, _, value = scenario.partition("@")
         return float(value) if value and name == self.name else None
 
     @property
     def tolerance(self) -> float:
-        """The interval's half-width to reach, on the axis that is searched."""
+        """Return the half-width that the interval must reach, on the axis that is searched."""
         low, high = map(self.position_of, self.between)
-        return self.within * min((high - low) / 2, 1 if self.on_log_scale else math.inf)
+        half_range = (high - low) / 2
+        # On a log scale, a half-width is a share of the answer itself.
+        return self.within * (min(half_range, 1) if self.on_log_scale else half_range)
 
 
 @dataclass(frozen=True)
 class Exhibit:
-    """One table or figure."""
+    """An exhibit is one table or figure."""
 
     name: str
     kind: str
@@ -251,7 +261,7 @@ class Exhibit:
 
 @dataclass(frozen=True)
 class Reading:
-    """One guess at how the printed tables were made."""
+    """A reading is one guess at how the printed tables were made."""
 
     name: str
     scenarios: tuple[Scenario, ...]
@@ -309,7 +319,7 @@ class Study:
 
     @property
     def has_rounds(self) -> bool:
-        """Whether what is fitted next depends on what has been fitted."""
+        """Return whether what is fitted next depends on what has been fitted."""
         return bool(self.questions) or any(each.precision for each in self.scenarios)
 
     @property
@@ -321,7 +331,7 @@ class Study:
         return f"figures/{self.name}"
 
     def settings(self) -> dict[str, Any]:
-        """Everything that was resolved, as plain data. Exhibits refer to scenarios by name."""
+        """Return all that was resolved, as plain data. Exhibits refer to scenarios by name."""
 
         def by_name(part: Exhibit | Reading) -> dict[str, Any]:
             names = [scenario.name for scenario in part.scenarios]

@@ -1,4 +1,4 @@
-"""The entries of `estimators` and `measures`, short or long, and what is built from them."""
+"""This module checks the entries of `estimators` and `measures`, and builds what they name."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -73,7 +73,7 @@ Measures = Annotated[list[Annotated[MeasureKeys, BeforeValidator(_long_measure)]
 
 
 def least_batches(entries: list[EstimatorKeys]) -> int:
-    """The fewest batches that these entries need for one scenario and size, without expanding.
+    """Return the fewest batches that these entries need for one scenario and size.
 
     Built-in methods under their own names may share a batch. Every other estimator has its own.
     """
@@ -91,6 +91,7 @@ def least_batches(entries: list[EstimatorKeys]) -> int:
 def build_estimators(
     entries: list[EstimatorKeys], has_training: bool, has_labels: bool, folders: list[Path]
 ) -> tuple[Estimator, ...]:
+    """Return a scenario's estimators, with each sweep of arguments expanded."""
     by_name: dict[str, Estimator] = {}
     built = (
         _build(keys, (*_WHERE, index), has_labels, folders) for index, keys in enumerate(entries)
@@ -110,7 +111,7 @@ def build_estimators(
 def _build(
     keys: EstimatorKeys, where: Where, has_labels: bool, folders: list[Path]
 ) -> Iterator[Estimator]:
-    """One for each combination of its swept arguments. They all see the same replicates."""
+    """Yield an estimator for each combination of the entry's swept arguments."""
     if [keys.method, keys.function, keys.r].count(None) != 2:
         raise MistakeError(where, NO_VALUE, "needs either a method or a function, or r. Give one.")
     if has_labels and keys.r is not None:
@@ -132,6 +133,7 @@ def _build(
 def with_arguments(
     estimator: Estimator, name: str, arguments: dict[str, Any], has_labels: bool, where: Where
 ) -> Renamed:
+    """Return the estimator under this name, once it is known to take these arguments."""
     method = method_of(estimator)
     if isinstance(method, UserFunction):
         if arguments:
@@ -197,6 +199,7 @@ def _dependencies(
 
 
 def build_measures(entries: list[MeasureKeys], folders: list[Path]) -> tuple[OwnMeasure, ...]:
+    """Return a scenario's own measures, with each sweep of arguments expanded."""
     by_column: dict[str, OwnMeasure] = {}
     built = (_measures(keys, ("measures", index), folders) for index, keys in enumerate(entries))
     for measure in chain.from_iterable(built):
@@ -210,7 +213,7 @@ def build_measures(entries: list[MeasureKeys], folders: list[Path]) -> tuple[Own
 
 
 def _measures(keys: MeasureKeys, where: Where, folders: list[Path]) -> Iterator[OwnMeasure]:
-    """One for each combination of its swept arguments."""
+    """Yield a measure for each combination of the entry's swept arguments."""
     files = _dependencies(keys.depends_on, where, folders)
     with at(where, keys.function):
         function = UserFunction.find(keys.function, folders, files)

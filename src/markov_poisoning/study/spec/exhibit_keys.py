@@ -1,4 +1,4 @@
-"""The tables and figures of a study: those it asks for, and those every study gets."""
+"""This module lists a study's tables and figures, both those it asks for and the standard ones."""
 
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
@@ -53,7 +53,7 @@ _ONLY_FOR = {
 
 
 def select(names: list[str] | None, scenarios: list[Scenario], where: Where) -> list[Scenario]:
-    """The scenarios that are named, or all. A sweep's name stands for its members."""
+    """Return the scenarios that are named, or all. A sweep's name stands for its members."""
     if names is None:
         return scenarios
     chosen: dict[str, Scenario] = {}
@@ -71,7 +71,7 @@ def select(names: list[str] | None, scenarios: list[Scenario], where: Where) -> 
 def select_estimators(
     names: list[str] | None, scenarios: list[Scenario], where: Where
 ) -> tuple[str, ...]:
-    """The same for the estimators of these scenarios."""
+    """Return the names of these scenarios' estimators, chosen as `select` chooses scenarios."""
     families = {name: name for each in scenarios for name in each.estimators}
     families |= {name: v.family for each in scenarios for name, v in each.variants.items()}
     chosen = [] if names else list(families)
@@ -90,6 +90,7 @@ def build_exhibits(
     audit: Audit | None,
     questions: tuple[Question, ...],
 ) -> tuple[tuple[Exhibit, ...], tuple[Exhibit, ...]]:
+    """Return the study's tables and its figures."""
     _require_known_titles(keys.titles, scenarios, questions)
     tables = list(_asked_for("tables", keys.tables, scenarios, published))
     figures = list(_asked_for("figures", keys.figures, scenarios, published))
@@ -133,13 +134,13 @@ def _exhibit(name: str, kind: str, scenarios: list[Scenario]) -> Exhibit:
 
 
 def _standard_table(family: str, members: list[Scenario]) -> Exhibit:
-    """The paper's layout grows sideways with the estimators, so a sweep gets a compact one."""
+    """Return the paper's layout, or for a sweep a compact one that does not grow sideways."""
     is_swept = any(each.swept or each.variants for each in members)
     return _exhibit(f"bias_sd_{family}", "sweep_summary" if is_swept else "bias_sd", members)
 
 
 def _further_measures(scenarios: list[Scenario], asked: list[Exhibit]) -> Iterator[Exhibit]:
-    """A table of the poison's law and the user's measures, as far as no other one shows them."""
+    """Yield a table of the poison's law and the user's measures, unless others show them all."""
     shown = {name for table in asked for name in table.options.get("statistics", ())}
     statistics: dict[str, None] = {}
     measured = []
@@ -194,6 +195,7 @@ def _families(scenarios: list[Scenario]) -> dict[str, list[Scenario]]:
 
 
 def _error_figures(scenarios: list[Scenario]) -> Iterator[Exhibit]:
+    """Yield the standard figures of the error along each sweep, and against n."""
     for family, members in _families(scenarios).items():
         yield from standard_figures(_exhibit(f"sweep_{family}", "sweep", members))
     several = [each for each in scenarios if len(each.sizes) > 1]
@@ -219,6 +221,7 @@ def _asked_for(
     scenarios: list[Scenario],
     published: Published,
 ) -> Iterator[Exhibit]:
+    """Yield the exhibits that the entries of `tables` or `figures` ask for."""
     for name, keys in entries.items():
         where = (section, name)
         refuse_misplaced(keys, "kind", _ONLY_FOR[section], where)
@@ -258,6 +261,7 @@ def _asked_for(
 def _require_content(
     exhibit: Exhibit, scenario: Scenario, published: Published, where: Where
 ) -> None:
+    """Refuse an exhibit that would have nothing to show for this scenario."""
     kind, estimators = exhibit.kind, exhibit.estimators_of(scenario)
     if scenario.has_labels:
         if kind in _ONLY_OF_NUMBERS:
@@ -268,30 +272,32 @@ def _require_content(
         asked = [exhibit.statistic, *exhibit.options.get("statistics", ()), *exhibit.estimands]
         require_meaning_for_labels(asked, scenario.name, where)
     in_print = any(figure.scenario == scenario.printed_as for figure in published.figures)
+    analysis, replaces = scenario.analysis, scenario.model.replaces_some
+    is_the_papers_model = replaces and scenario.training.kind != "none"
+    has_built_in = any(isinstance(scenario.methods[name], str) for name in estimators)
+    compares_levels = kind == "paired" and bool(exhibit.parameter)
+    compares_estimators = kind == "paired" or (kind == "gain" and not in_print)
+    # For each thing that an exhibit may need: whether this one needs it, and whether it has it.
     needs = {
-        "one of the sizes shown": not exhibit.sizes_of(scenario),
-        "one of the estimators shown": not estimators,
-        "intervals: true": kind in ("coverage", "standard_errors", "zip")
-        and not scenario.analysis.intervals,
-        "decoding: true": kind == "decoding" and not scenario.analysis.decoding,
-        "detection: true": kind == "detection" and not scenario.analysis.detection,
-        "poison that replaces, training data and no recording": kind in _OF_THE_PAPERS_MODEL
-        and not (scenario.model.replaces_some and scenario.training.kind != "none"),
-        "poison that replaces, and no recording": kind in _REFITTED
-        and not scenario.model.replaces_some,
-        "a built-in estimator": kind in _REFITTED
-        and not any(isinstance(scenario.methods[name], str) for name in estimators),
-        "the estimator integral": kind in ("covariance", "bivariate")
-        and "integral" not in estimators,
-        "a second estimator": len(estimators) < 2
-        and not exhibit.parameter
-        and (kind == "paired" or (kind == "gain" and not in_print)),
-        "common_data: true": kind == "paired" and exhibit.parameter and not scenario.common_data,
-        "one swept key": kind == "bias" and len(scenario.swept) != 1,
-        "published figures of its name, or printed_as": kind == "comparison" and not in_print,
+        "one of the sizes shown": (True, exhibit.sizes_of(scenario)),
+        "one of the estimators shown": (True, estimators),
+        "intervals: true": (kind in ("coverage", "standard_errors", "zip"), analysis.intervals),
+        "decoding: true": (kind == "decoding", analysis.decoding),
+        "detection: true": (kind == "detection", analysis.detection),
+        "poison that replaces, training data and no recording": (
+            kind in _OF_THE_PAPERS_MODEL,
+            is_the_papers_model,
+        ),
+        "poison that replaces, and no recording": (kind in _REFITTED, replaces),
+        "a built-in estimator": (kind in _REFITTED, has_built_in),
+        "the estimator integral": (kind in ("covariance", "bivariate"), "integral" in estimators),
+        "a second estimator": (compares_estimators and not compares_levels, len(estimators) > 1),
+        "common_data: true": (compares_levels, scenario.common_data),
+        "one swept key": (kind == "bias", len(scenario.swept) == 1),
+        "published figures of its name, or printed_as": (kind == "comparison", in_print),
     }
-    for need, unmet in needs.items():
-        if unmet:
+    for need, (applies, is_met) in needs.items():
+        if applies and not is_met:
             remedy = (
                 f"needs {need} in the scenario {scenario.name}. Add that, or leave it out here."
             )
@@ -299,7 +305,7 @@ def _require_content(
 
 
 def _named_apart(section: str, asked: list[Exhibit], extra: list[Exhibit]) -> tuple[Exhibit, ...]:
-    """All of them, without the standard ones that the study has asked for by their name."""
+    """Return all the exhibits, except standard ones that the study asked for by their name."""
     by_name: dict[str, Exhibit] = {}
     for index, exhibit in enumerate([*asked, *extra]):
         twin = by_name.setdefault(exhibit.name.casefold(), exhibit)

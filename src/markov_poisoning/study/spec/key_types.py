@@ -1,4 +1,4 @@
-"""The types of a study file's values, which arrive as the text that was typed."""
+"""This module defines the types of a study file's values, which arrive as typed text."""
 
 import math
 import re
@@ -16,6 +16,7 @@ from markov_poisoning.study.spec.measures import MEASURES, measure_of
 MAX_REPLICATES = 1_000_000
 MAX_SCENARIOS = 2000
 MAX_BATCHES = 20_000  # each is three jobs
+_FEWEST_SAMPLES = 10  # of training data in a pilot: the jackknife's error rests on their spread
 NAME_PATTERN = r"^[A-Za-z0-9]([A-Za-z0-9._-]{0,62}[A-Za-z0-9_-])?$"
 
 
@@ -63,7 +64,7 @@ def _ratio(value: Any) -> float:
 
 
 def _range(value: Any) -> list[float]:
-    """An end that is whole, and is written without a point, becomes an int."""
+    """Return the two ends. One that is whole, and is written without a point, becomes an int."""
     if not isinstance(value, list) or len(value) != 2:
         raise ValueError("is not a range. Give its two ends, as in [500, 50000].")
     ends = [float(_decimal(end)) for end in value]
@@ -104,10 +105,9 @@ class Keys(BaseModel):
 
 
 def described(description: str, default: Any = None) -> Any:
+    """Return a field with this description, which the schema and the report both show."""
     return Field(default, description=description)
 
-
-_FEWEST_SAMPLES = 10  # of training data in a pilot: the jackknife's error rests on their spread
 
 Parameter = Literal["alpha", "beta", "rate", "poison_coefficient"]
 
@@ -121,7 +121,7 @@ class PrecisionKeys(Keys):
 
 
 def _count_or_precision(value: Any) -> Any:
-    """Only one of the two is tried, so that a mistake gets one message."""
+    """Return the value as one of the two. Only one is tried, so a mistake gets one message."""
     return TypeAdapter(PrecisionKeys if isinstance(value, dict) else Count).validate_python(value)
 
 
@@ -131,7 +131,7 @@ Replicates = Annotated[Count | PrecisionKeys, BeforeValidator(_count_or_precisio
 def build_replicates(
     keys: int | PrecisionKeys, analysis: Analysis, training: TrainingPlan
 ) -> tuple[int, Precision | None]:
-    """The replicates of the first round, and what later rounds aim at."""
+    """Return the replicates of the first round, and any precision that later rounds aim at."""
     if isinstance(keys, int):
         return keys, None
     until = {}
@@ -140,7 +140,9 @@ def build_replicates(
         require_statistic(name, [analysis], ("replicates", "until"), ending="_mcse")
         until[statistic] = error
     shared = training.replicates_per_sample
-    pilot = max(keys.at_least, _FEWEST_SAMPLES * shared if 1 < shared < keys.at_most else 1)
+    pilot = keys.at_least
+    if 1 < shared < keys.at_most:
+        pilot = max(pilot, _FEWEST_SAMPLES * shared)
     return min(pilot, keys.at_most), Precision(until, keys.at_most)
 
 
@@ -188,6 +190,7 @@ def require_meaning_for_labels(names: Iterable[str], scenario: str, where: Where
 
 
 def require_parameter(parameter: str, analyses: list[Analysis], where: Where) -> None:
+    """Refuse a parameter that one of the `analyses` does not report."""
     for analysis in analyses:
         if parameter == "rate" and not analysis.intervals:
             raise MistakeError(where, parameter, "is reported only with intervals: true. Add that.")

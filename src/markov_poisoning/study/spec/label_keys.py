@@ -1,4 +1,4 @@
-"""Building the model of a scenario of labels, and refusing the keys that only numbers can use."""
+"""This module builds the model of a scenario of labels, and refuses the keys that need numbers."""
 
 from collections.abc import Collection
 from pathlib import Path

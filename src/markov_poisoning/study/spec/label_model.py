@@ -1,4 +1,4 @@
-"""The true model of a scenario whose series is a sequence of labels.
+"""This module holds the true model of a scenario whose series is a sequence of labels.
 
 These classes give the chains of `markov_poisoning.labels` the form of a numeric model. A label is
 drawn and stored as its code, which is its position in `LabelledModel.labels`, so a study seeds,
@@ -36,7 +36,7 @@ class KnownTransitions(NoTraining):
 
 
 class LabelProcess(GoldStandard):
-    """A stationary process of labels, which may be the gold standard or the poison."""
+    """This is a stationary process of labels, which may be the gold standard or the poison."""
 
     @property
     @abstractmethod
@@ -107,7 +107,7 @@ class IndependentLabels(LabelProcess):
 
 @dataclass(frozen=True)
 class LearntLabels(LabelProcess):
-    """The Markov chain whose transitions are the frequencies of the pairs in a user's file."""
+    """Its transitions are the frequencies of the pairs of labels in a user's file."""
 
     path_of_file: str  # relative to the working directory
     column: str | None
@@ -149,7 +149,7 @@ def _chain_in_file(path: Path, column: str | None) -> tuple["LabelChain", str]:
 
 @dataclass(frozen=True)
 class LabelledModel(Model):
-    """A `Model` whose values are the codes of labels. Its `action` is "replace" or "insert"."""
+    """Its values are the codes of labels, and its `action` is "replace" or "insert"."""
 
     gold: LabelProcess
     poison: LabelProcess  # type: ignore[assignment]

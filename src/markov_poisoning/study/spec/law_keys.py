@@ -1,4 +1,4 @@
-"""A law's keys, and from them the law, placed where the study file says."""
+"""This module checks a law's keys, builds the law, and places it where the study file says."""
 
 import math
 from pathlib import Path
@@ -51,6 +51,7 @@ def refuse_misplaced(keys: Keys, choice: str, only_for: dict[str, list[str]], wh
 
 
 def locate(name: str, folders: list[Path]) -> Path:
+    """Return the path of the file in the first of the folders that has it."""
     for folder in folders:
         if (path := folder / Path(name).expanduser()).is_file():
             return path
@@ -58,7 +59,7 @@ def locate(name: str, folders: list[Path]) -> Path:
 
 
 def build_law(keys: LawKeys, where: Where, folders: list[Path], gold: GoldStandard | None) -> Law:
-    """Ratios refer to `gold`, which is None for the gold standard's own noise."""
+    """Return the law. Its ratios refer to `gold`, which is None for the gold standard's noise."""
     refuse_misplaced(keys, "distribution", _ONLY_FOR, where)
     base = _standard_law(keys, where, folders, gold)
     loc, scale = placement(base, keys, where, gold)
@@ -70,7 +71,7 @@ def build_law(keys: LawKeys, where: Where, folders: list[Path], gold: GoldStanda
 def placement(
     base: Law, keys: LawKeys, where: Where, gold: GoldStandard | None
 ) -> tuple[float, float]:
-    """The shift and the factor that put `base` where the keys say."""
+    """Return the shift and the factor that put `base` where the keys say."""
     centres = [
         key for key in ("mean", "mean_ratio", "distance", "loc") if getattr(keys, key) is not None
     ]
@@ -114,6 +115,7 @@ def placement(
 def _standard_law(
     keys: LawKeys, where: Where, folders: list[Path], gold: GoldStandard | None
 ) -> Law:
+    """Return the law that the keys name, before it is placed."""
     name = keys.distribution
     if name == "categorical":
         remedy = "gives labels, but numbers are needed here. Choose a continuous distribution."

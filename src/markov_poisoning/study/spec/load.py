@@ -1,4 +1,4 @@
-"""Loading a study. Every mistake that can be seen before a job starts is refused here."""
+"""This module loads a study, and refuses every mistake that can be seen before a job starts."""
 
 import csv
 from collections.abc import Mapping, Sequence
@@ -35,6 +35,8 @@ from markov_poisoning.yaml_file import as_text, merged, read_yaml
 
 
 def read_published(keys: PublishedKeys | None, folders: list[Path]) -> Published:
+    """Return the printed figures in the CSV files that the keys name."""
+
     def records(key: str, record: Any) -> tuple[Any, ...]:
         if not (name := keys and getattr(keys, key)):
             return ()
@@ -54,6 +56,7 @@ def read_published(keys: PublishedKeys | None, folders: list[Path]) -> Published
 
 
 def build_audit(keys: AuditKeys, scenarios: list[Scenario], published: Published) -> Audit:
+    """Return the audit, once each reading is known to have what it needs."""
     readings = []
     for name, entry in keys.readings.items():
         where = ("audit", "readings", name)
@@ -73,6 +76,7 @@ def build_audit(keys: AuditKeys, scenarios: list[Scenario], published: Published
 def _unmet_need(
     scenario: Scenario, stand_ins: dict[str, str], study_size: int, published: Published
 ) -> str | None:
+    """Return the words for what the scenario lacks for an audit, or None."""
     printed = [
         figure
         for figure in published.figures
@@ -93,13 +97,13 @@ def _unmet_need(
 
 
 def default_study_file(fallback: Path) -> Path:
-    """The working directory's config/config.yaml, or else the one in the folder `fallback`."""
+    """Return the working directory's config/config.yaml, or else the one in `fallback`."""
     default = Path("config/config.yaml")
     return default if default.exists() else fallback / default
 
 
 def load_study(paths: Sequence[Path], overrides: Mapping[str, Any] | None = None) -> Study:
-    """The study in `paths`, each laid over the one before, and `overrides` over them all."""
+    """Return the study in `paths`. Each is laid over the one before, and `overrides` over all."""
     try:
         changes = as_text(dict(overrides or {}))
         files = [read_yaml(path, "starting with 'name:'") for path in paths]
@@ -111,7 +115,10 @@ def load_study(paths: Sequence[Path], overrides: Mapping[str, Any] | None = None
 
 
 def load_module_config(config: dict[str, Any], config_files: Sequence[Path]) -> Study:
-    """The study in a Snakemake module's `config`. Its files may lie beside the `config_files`."""
+    """Return the study in a Snakemake module's `config`.
+
+    The files that it names may lie beside the `config_files`.
+    """
     folders = [*(path.parent for path in reversed(config_files)), Path()]
     try:
         return _build(as_text(config), folders, overrides={})

@@ -1,4 +1,4 @@
-"""The names of a study's measures: those of the summary, and those that users add."""
+"""This module names a study's measures, both those of the summary and those that users add."""
 
 import re
 from collections.abc import Iterable
@@ -49,7 +49,7 @@ COUNTS = ("replicates", "failures", "not_converged", "warned")  # they have no M
 
 
 def measure_of(statistic: str) -> Measure:
-    """A count, or a number from a user's estimator or measure, goes by its own name."""
+    """Return how to treat a statistic. A count, or a user's own number, goes by its name."""
     return MEASURES.get(statistic, Measure(statistic))
 
 
@@ -66,13 +66,13 @@ _TAKEN_ENDINGS = ("mcse", "replicates", "se", "lower", "upper")
 
 
 def column_for(name: str) -> str:
-    """The number's own name where that is free, and otherwise own_NAME."""
+    """Return the number's own name where that column is free, and otherwise own_NAME."""
     column = re.sub(r"\W", "_", name, flags=re.ASCII)
     return column if column[:1].isalpha() and _is_free(column) else f"own_{column}"
 
 
 def further_columns(columns: Iterable[str]) -> list[str]:
-    """Those of the estimates' columns that hold such numbers."""
+    """Return those of the estimates' columns that hold users' own numbers."""
     return sorted({each for each in columns if "." not in each and _is_free(each)})
 
 

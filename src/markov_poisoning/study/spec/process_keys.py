@@ -1,4 +1,7 @@
-"""The keys of the gold standard, the poison and their recording, and what is built from them."""
+"""This module has the keys of the gold standard, the poison and the recording.
+
+It builds those of numbers. `label_keys` builds those of labels.
+"""
 
 import math
 from dataclasses import replace
@@ -8,7 +11,7 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic import Field
 
-from markov_poisoning.arrays import MAX_VALUES
+from markov_poisoning.arrays import MAX_VALUES, Array
 from markov_poisoning.errors import NO_VALUE, MistakeError, at, describe
 from markov_poisoning.model.gold_standards import (
     Arma,
@@ -48,7 +51,15 @@ _ONLY_FOR = {
     **{key: ["custom"] for key in ("function", "arguments", "burn_in", "memory")},
     **{key: ["markov"] for key in ("transitions", "file", "column")},
 }
-_SLOWEST = 0.9999
+_ONLY_FOR_A_LAW = {"distribution", "shape", "components", "file", "column"}
+_SLOWEST = 0.9999  # the largest persistence allowed, which already remembers 10,000 steps
+_PILOT = 100_000  # steps: a series that is constant for so long is of no use at any usual size
+# The test of a user's process for dependence counts its pairs in a table of so many rows. Pearson's
+# statistic then has 49 degrees of freedom, and passes the limit by chance once in 40,000.
+_CELLS, _PEARSON_LIMIT = 8, 100
+# A stationary process moves about as far in a long time as in this many times as long, and a random
+# walk over six times as far. The limit lies between the two.
+_LONGER, _WANDERING_LIMIT = 40, 2.5
 INDEPENDENT = (
     "makes successive values independent, so alpha and beta are not identifiable. {} For a "
     "control, add unidentified: true to the scenario."
@@ -94,7 +105,10 @@ class GoldKeys(Keys):
 
 
 def build_process(keys: GoldKeys, role: str, folders: list[Path], dependent: bool) -> GoldStandard:
-    """`role` is its key in the scenario. With `dependent`, white noise is refused."""
+    """Return the process whose key in the scenario is `role`.
+
+    If it must be `dependent`, white noise is refused.
+    """
     refuse_misplaced(keys, "process", _ONLY_FOR, (role,))
     if keys.process == "custom":
         return _custom(keys, role, folders, dependent)
@@ -148,6 +162,7 @@ def _linear(keys: GoldKeys, role: str, folders: list[Path], dependent: bool) -> 
 
 
 def _custom(keys: GoldKeys, role: str, folders: list[Path], dependent: bool) -> GoldStandard:
+    """Return a user's process, after trying it out on a pilot path."""
     where = (role, "function")
     if keys.function is None:
         raise MistakeError(where, NO_VALUE, "is missing. Add it, as module:function.")
@@ -167,23 +182,34 @@ def _custom(keys: GoldKeys, role: str, folders: list[Path], dependent: bool) -> 
         remedy = "is not reproducible. Draw every random number from its first argument, rng."
         raise MistakeError(where, keys.function, remedy)
 
-    cells = np.searchsorted(np.quantile(pilot, np.arange(1, 8) / 8), pilot)
-    counts = np.bincount(8 * cells[:-1] + cells[1:], minlength=64).reshape(8, 8)
-    expected = np.outer(counts.sum(axis=1), counts.sum(axis=0)) / counts.sum()
-    # Pearson's statistic has 49 degrees of freedom, and passes 100 by chance once in 40,000.
-    if ((counts - expected) ** 2 / np.maximum(expected, 1)).sum() < 100 and dependent:
+    if dependent and _looks_independent(pilot):
         raise MistakeError(where, keys.function, INDEPENDENT.format("Return a dependent series."))
-    # A stationary process moves about as far in a long time as in forty times as long.
-    lag = min(max(keys.burn_in // 2, 100), 2000)
-    soon, late = (np.median(np.abs(pilot[steps:] - pilot[:-steps])) for steps in (lag, 40 * lag))
-    if late > 2.5 * soon > 0:
+    if _keeps_wandering(pilot, keys.burn_in):
         remedy = "does not look stationary: it keeps wandering. If it is only slow, raise burn_in."
         raise MistakeError(where, keys.function, remedy)
     return gold
 
 
-_ONLY_FOR_A_LAW = {"distribution", "shape", "components", "file", "column"}
-_ONLY_FOR_A_PROCESS = set(GoldKeys.model_fields) - _ONLY_FOR_A_LAW
+def _looks_independent(path: Array) -> bool:
+    """Return whether Pearson's test finds no dependence between neighbours."""
+    edges = np.quantile(path, np.arange(1, _CELLS) / _CELLS)
+    cells = np.searchsorted(edges, path)
+    pairs = _CELLS * cells[:-1] + cells[1:]
+    counts = np.bincount(pairs, minlength=_CELLS**2).reshape(_CELLS, _CELLS)
+    expected = np.outer(counts.sum(axis=1), counts.sum(axis=0)) / counts.sum()
+    pearson = ((counts - expected) ** 2 / np.maximum(expected, 1)).sum()
+    return bool(pearson < _PEARSON_LIMIT)
+
+
+def _keeps_wandering(path: Array, burn_in: int) -> bool:
+    """Return whether the path goes on moving away, long after it should have forgotten its past."""
+
+    def usual_move(steps: int) -> float:
+        return float(np.median(np.abs(path[steps:] - path[:-steps])))
+
+    lag = min(max(burn_in // 2, 100), 2000)
+    soon, late = usual_move(lag), usual_move(_LONGER * lag)
+    return soon > 0 and late > _WANDERING_LIMIT * soon
 
 
 class PoisonKeys(GoldKeys, LawKeys):
@@ -205,8 +231,10 @@ class PoisonKeys(GoldKeys, LawKeys):
 
 
 def build_poison(keys: PoisonKeys, folders: list[Path], gold: GoldStandard) -> Law:
+    """Return the poison's law or process. Its ratios refer to `gold`."""
     given = keys.model_fields_set
-    if keys.marginal is None and not given & _ONLY_FOR_A_PROCESS:
+    of_a_process = set(GoldKeys.model_fields) - _ONLY_FOR_A_LAW
+    if keys.marginal is None and not given & of_a_process:
         return build_law(keys, ("poison",), folders, gold)
     for key in sorted(given & _ONLY_FOR_A_LAW):
         remedy = (
@@ -244,9 +272,6 @@ def _with_marginal(
     return CopulaPoison(process, -mean / sd, 1 / sd, marginal=marginal)
 
 
-_PILOT = 100_000  # steps: a series that is constant for so long is of no use at any usual size
-
-
 class RecordingKeys(Keys):
     hold: Count = described("The rows that repeat each value of the gold standard.", 1)
     resolution: Positive | None = described("Values are rounded to a multiple of this.")
@@ -254,6 +279,7 @@ class RecordingKeys(Keys):
 
 
 def build_recording(keys: RecordingKeys | None, gold: GoldStandard, shortest: int) -> Recording:
+    """Return the recording, unless it would make a series of length `shortest` constant."""
     if keys is None:
         return VERBATIM
     if keys.hold >= shortest:

@@ -1,4 +1,4 @@
-"""An estimator written in R. One R process serves all of a job's fits: see r_function.R."""
+"""This module runs an estimator in R. One R process serves all a job's fits: see r_function.R."""
 
 import os
 import shutil
@@ -105,7 +105,7 @@ def _versions(about: dict[str, Any]) -> str:
 
 @cache
 def _inspect(script: Path, name: str) -> dict[str, Any]:
-    """What R says once it has run the script. So a mistake shows before any job starts."""
+    """Return what R says once it has run the script, so that a mistake shows before any job."""
     session = _Session(script, name, output=subprocess.DEVNULL)
     session.close()
     return session.about
@@ -180,7 +180,7 @@ class _Session:
 
 
 def _send(pipe: IO[bytes], value: Any) -> None:
-    """As data, never as code: whatever a study file's text holds, it stays text."""
+    """Write the value to the pipe as data, so that no text of a study file can run as code."""
 
     def write(kind: int, length: int, content: bytes = b"") -> None:
         pipe.write(_HEAD.pack(kind, length))
@@ -205,6 +205,8 @@ def _send(pipe: IO[bytes], value: Any) -> None:
 
 
 def _receive(pipe: IO[bytes]) -> Any:
+    """Return the next value that R has written to the pipe."""
+
     def read(size: int) -> bytes:
         if len(content := pipe.read(size)) < size:
             raise EOFError

@@ -1,4 +1,4 @@
-"""From each scenario's keys to `Scenario`s: inherit, sweep, check and resolve."""
+"""This module turns each scenario's keys into `Scenario`s: it inherits, sweeps and checks them."""
 
 import math
 import os
@@ -57,10 +57,13 @@ _NOT_OF_THE_SERIES = {
     *("as_fit", "weight", "knots", "delta", "time_limit", "batch_size", "common_data"),
     *("poison_law", "measures"),
 }
+_LONGEST_NAME = 120  # it becomes part of file names, which most systems limit to 255 bytes
+_MOST_THINNED = 10**9  # steps that are simulated for one sample of pairs
+_SAME_LAW = 1e-6  # a difference of moments, in sds, or of cdfs that is put down to rounding
 
 
 def stated(keys: BaseModel, prefix: str = "") -> Iterator[Setting]:
-    """Each key that was given, and then the keys under it."""
+    """Yield each key that was given, followed by the keys under it."""
     for name, field in type(keys).model_fields.items():
         path, value = prefix + name, getattr(keys, name)
         if name not in keys.model_fields_set or value is None or path in _NOT_OF_THE_SERIES:
@@ -80,10 +83,6 @@ def _text(value: Any) -> str:
     return f"{value:.12g}" if isinstance(value, float) else str(value)
 
 
-_LONGEST_NAME = 120
-_MOST_THINNED = 10**9
-
-
 class ScenarioBuilder:
     def __init__(self, shared: dict[str, Any], seed: int, folders: list[Path]) -> None:
         self._shared, self._seed, self._folders = shared, seed, folders
@@ -98,6 +97,7 @@ class ScenarioBuilder:
         return tuple(map(os.path.relpath, self._folders))
 
     def add(self, family: str, own: dict[str, Any]) -> None:
+        """Build the scenario, or each member of its sweep, and note any mistakes."""
         found: list[MistakeError] = []
         try:
             given = merged(self._shared, own)
@@ -115,7 +115,7 @@ class ScenarioBuilder:
             self.mistakes.append(MistakeError(where, each.value, each.remedy))
 
     def with_levels(self) -> list[Scenario]:
-        """All scenarios. Each tells its value of every key that it or another one sweeps."""
+        """Return all the scenarios, each with its value of every key that any of them sweeps."""
         scenarios = self.scenarios.values()
         paths = dict.fromkeys(path for each in scenarios for path in each.swept)
 
@@ -128,7 +128,7 @@ class ScenarioBuilder:
     def build_one(
         self, name: str, raw: dict[str, Any], estimators: tuple[Estimator, ...]
     ) -> Scenario:
-        """A scenario outside the study's own, with estimators that are already built."""
+        """Return a scenario outside the study's own, whose estimators are already built."""
         found: list[MistakeError] = []
         if not (keys := validate(ScenarioKeys, raw, found)):
             raise found[0]
@@ -237,7 +237,7 @@ class ScenarioBuilder:
 
 
 def _has(raw: Any, where: Where) -> bool:
-    """Whether `raw` sets the key at `where`. Shared keys nest two deep at most."""
+    """Return whether `raw` sets the key at `where`. Shared keys nest two deep at most."""
     if not where or where[0] not in raw:
         return False
     inner = raw[where[0]]
@@ -245,13 +245,14 @@ def _has(raw: Any, where: Where) -> bool:
 
 
 def _require_distinct_poison(model: Model, keys: PoisonKeys) -> None:
+    """Refuse independent poison that has the very law of a normal gold standard."""
     law = model.gold.exact_law()
     if model.poison_coefficient != 0:  # its dependence may tell it apart
         return
-    if law is None or math.dist(model.poison.moments(), (law.mean, law.sd)) > 1e-6 * law.sd:
+    if law is None or math.dist(model.poison.moments(), (law.mean, law.sd)) > _SAME_LAW * law.sd:
         return
     x = law.mean + law.sd * np.linspace(-4, 4, 33)
-    if np.abs(model.poison.cdf(x) - law.cdf(x)).max() < 1e-6:
+    if np.abs(model.poison.cdf(x) - law.cdf(x)).max() < _SAME_LAW:
         remedy = (
             "is the gold standard's own law, so alpha and beta are not identifiable. Change the "
             "poison's mean, sd or distribution. For a control, add unidentified: true."
@@ -272,6 +273,7 @@ def _refuse_longer_contexts(estimators: tuple[Estimator, ...]) -> None:
 
 
 def _training(keys: ScenarioKeys, sizes: list[int], model: Model) -> TrainingPlan:
+    """Return the plan of the training data, unless the model or a limit rules it out."""
     gold, kind, ratio = model.gold, keys.training.kind, keys.training.size_ratio
     asking_key = "kind"
     if ratio == math.inf and kind != "none":

@@ -1,4 +1,4 @@
-"""The JSON Schema of a study file: `python -m markov_poisoning.study.spec.schema`."""
+"""Print the JSON Schema of a study file: `python -m markov_poisoning.study.spec.schema`."""
 
 import json
 from typing import Any
@@ -14,7 +14,7 @@ _OF_NUMBERS = [
 
 
 def study_schema() -> dict[str, Any]:
-    """The models' own schema, widened by what is expanded before they see it."""
+    """Return the models' own schema, widened by the sweeps and short forms that they never see."""
     schema, scenario = StudyKeys.model_json_schema(), ScenarioKeys.model_json_schema()
     definitions = schema["$defs"] | scenario.pop("$defs") | {"ScenarioKeys": scenario}
     del schema["properties"]["scenarios"]["patternProperties"]

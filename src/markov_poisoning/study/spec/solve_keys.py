@@ -1,4 +1,4 @@
-"""The entries of `solve`, and from them the questions and the scenarios that probe them."""
+"""This module turns the entries of `solve` into questions, and builds their probes."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
@@ -30,6 +30,7 @@ _ARGUMENTS = "arguments."
 def build_questions(
     entries: Mapping[str, SolveKeys], builder: ScenarioBuilder
 ) -> tuple[Question, ...]:
+    """Return the questions of all the entries."""
     by_name: dict[str, Question] = {}
     for entry, keys in entries.items():
         for question in _questions(entry, keys, builder, _MOST_QUESTIONS - len(by_name)):
@@ -41,7 +42,10 @@ def build_questions(
 def _questions(
     entry: str, keys: SolveKeys, builder: ScenarioBuilder, room: int
 ) -> Iterator[Question]:
-    """One for each scenario, estimator and size, but for the levels of the key that varies."""
+    """Yield a question for each scenario, estimator and size.
+
+    Scenarios that differ only in the key that varies make one question.
+    """
     where: Where = ("solve", entry)
     scenarios = select(keys.scenario, list(builder.scenarios.values()), (*where, "scenario"))
     names = select_estimators(keys.estimator, scenarios, (*where, "estimator"))
@@ -108,7 +112,7 @@ def _check(keys: SolveKeys, scenarios: list[Scenario], where: Where) -> None:
 
 
 def _without(path: str, member: Scenario | Estimator) -> str:
-    """The name that a member of a sweep would have if `path` were not swept."""
+    """Return the name that a member of a sweep would have if `path` were not swept."""
     if not isinstance(member, Scenario | Renamed):
         return str(member)
     others = {key: level for key, level in member.swept.items() if key != path}
@@ -116,7 +120,7 @@ def _without(path: str, member: Scenario | Estimator) -> str:
 
 
 def _with_first_round(question: Question, keys: SolveKeys, where: Where) -> Question:
-    """Its probes are built now, so that a range which makes no scenario is refused at once."""
+    """Return the question with its first probes, so that a bad range is refused at once."""
     low, high = question.between
     if all(isinstance(end, int) for end in keys.between):
         try:
@@ -126,8 +130,9 @@ def _with_first_round(question: Question, keys: SolveKeys, where: Where) -> Ques
             whole = True
         question = replace(question, whole=whole)
     start, stop = map(question.position_of, question.between)
-    steps = (start + (stop - start) * k / (_FIRST_PROBES - 1) for k in range(1, _FIRST_PROBES - 1))
-    values = sorted({low, *map(question.value_at, steps), high})
+    gaps = _FIRST_PROBES - 1
+    inner_positions = (start + (stop - start) * k / gaps for k in range(1, gaps))
+    values = sorted({low, *map(question.value_at, inner_positions), high})
     try:
         first = [probe(question, value) for value in values]
     except MistakeError as mistake:
@@ -141,7 +146,7 @@ def _with_first_round(question: Question, keys: SolveKeys, where: Where) -> Ques
 
 
 def probe(question: Question, value: float) -> Scenario:
-    """The question's scenario at one value. Its replicates are independent of all others."""
+    """Return the question's scenario at one value. Its replicates are independent of all others."""
     base, text = question.scenario, f"{value:.12g}"
     (estimator,) = base.analysis.estimators
     keys: dict[str, Any] = merged(

@@ -1,4 +1,7 @@
-"""The keys of a study file, and how a mistake in them is told. They also give the JSON Schema."""
+"""This module defines the keys of a study file, and words the mistakes in them.
+
+The same classes give the JSON Schema.
+"""
 
 from collections.abc import Iterator
 from typing import Annotated, Any, Literal, TypeVar, get_args
@@ -229,7 +232,7 @@ _REMEDIES = {
 
 
 def validate(model: type[K], raw: Any, mistakes: list[MistakeError]) -> K | None:
-    """`raw` as a `model`, or None, with what is wrong added to `mistakes`."""
+    """Return `raw` as a `model`, or else add what is wrong to `mistakes` and return None."""
     try:
         return model.model_validate(raw)
     except ValidationError as error:
@@ -242,6 +245,7 @@ def validate(model: type[K], raw: Any, mistakes: list[MistakeError]) -> K | None
 
 
 def _mistake(model: type[BaseModel], detail: ErrorDetails) -> MistakeError:
+    """Return one of pydantic's errors in our own words, with its remedy."""
     where, value = tuple(key for key in detail["loc"] if key != "[key]"), detail["input"]
     if detail["type"] in ("missing", "extra_forbidden"):
         owner, key = _owner(model, where[:-1]), str(where[-1])
@@ -268,7 +272,7 @@ def _mistake(model: type[BaseModel], detail: ErrorDetails) -> MistakeError:
 
 
 def _owner(model: type[BaseModel], where: Where) -> type[BaseModel]:
-    """The model of the mapping at `where`."""
+    """Return the model of the mapping at `where`."""
     keys = iter(where)
     for key in keys:
         model.model_rebuild()
@@ -279,7 +283,7 @@ def _owner(model: type[BaseModel], where: Where) -> type[BaseModel]:
 
 
 def _models_in(annotation: Any) -> Iterator[tuple[type[BaseModel], int]]:
-    """The models in a type, each with the number of lists and dictionaries around it."""
+    """Yield the models in a type, each with the number of lists and dictionaries around it."""
     if isinstance(annotation, type) and issubclass(annotation, BaseModel):
         yield annotation, 0
     inside = getattr(annotation, "__origin__", None) in (list, dict)

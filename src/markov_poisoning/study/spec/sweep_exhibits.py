@@ -1,4 +1,4 @@
-"""Which factors a table or a figure runs along.
+"""This module decides which factors a table or a figure runs along.
 
 A factor is anything that tells two numbers of the summary apart: the scenario, a swept key, n, the
 estimator or the parameter.
@@ -22,7 +22,7 @@ _LEAST_INCHES, _MOST_INCHES = 1.5, 40  # less has no room for labels, and more i
 
 
 def point_of(scenario: Scenario, n: int, estimator: str) -> Point:
-    """The levels of the factors for one set of fits. A sweep's members go by the sweep's name."""
+    """Return the factors' levels for one set of fits. A sweep's members go by the sweep's name."""
     variant = scenario.variants.get(estimator)
     family, arguments = (variant.family, variant.swept) if variant else (estimator, {})
     return {
@@ -35,6 +35,7 @@ def point_of(scenario: Scenario, n: int, estimator: str) -> Point:
 
 
 def summary_table(table: Exhibit, keys: TableKeys, where: Where) -> Exhibit:
+    """Return the table with the statistics and the layout that its keys ask for."""
     analyses = [each.analysis for each in table.scenarios]
     for statistic in keys.statistics:
         require_statistic(statistic, analyses, (*where, "statistics"), also=COUNTS)
@@ -47,7 +48,7 @@ def summary_table(table: Exhibit, keys: TableKeys, where: Where) -> Exhibit:
 
 
 def with_layout(figure: Exhibit, keys: FigureKeys, where: Where) -> Exhibit:
-    """The figure with the keys colour, panels, log and size, where they are given."""
+    """Return the figure with the keys colour, panels, log and size, where they are given."""
     roles = {
         "x": [figure.parameter] if figure.parameter else [],
         "y": [figure.second_key] if figure.second_key else [],
@@ -104,7 +105,7 @@ def _require_positive(figure: Exhibit, axis: str, where: Where) -> None:
 
 
 def standard_figures(sweep: Exhibit) -> Iterator[Exhibit]:
-    """Of one family's RMSE: a curve along each key, and one figure of several keys at once."""
+    """Yield figures of one family's RMSE: a curve along each key, and one of several keys."""
     sweep = replace(sweep, statistic="rmse", estimands=_THETA)
     scenario = sweep.scenarios[0]
     for key in _swept_in(scenario, sweep):
@@ -118,7 +119,7 @@ def standard_figures(sweep: Exhibit) -> Iterator[Exhibit]:
 
 
 def over_sweeps(figure: Exhibit, keys: FigureKeys, where: Where) -> Exhibit:
-    """An axis that the entry leaves open gets the next swept key, or else n."""
+    """Return the figure with its axes. One that is left open gets the next swept key, or n."""
     swept = dict.fromkeys(key for each in figure.scenarios for key in _swept_in(each, figure))
     for axis in ("x", "y"):
         if (key := getattr(keys, axis)) not in (None, "n", *swept):
@@ -143,6 +144,7 @@ def over_sweeps(figure: Exhibit, keys: FigureKeys, where: Where) -> Exhibit:
 
 
 def paired_along(table: Exhibit, key: str, where: Where) -> Exhibit:
+    """Return the table as a comparison between the levels of this swept key."""
     swept = dict.fromkeys(each for scenario in table.scenarios for each in scenario.swept)
     if key not in swept:
         advice = suggest(key, swept) if swept else "Sweep it."
@@ -156,7 +158,7 @@ def _swept_in(scenario: Scenario, exhibit: Exhibit) -> list[str]:
 
 
 def _along(exhibit: Exhibit) -> Exhibit:
-    """Without the scenarios and the estimators that do not sweep its keys.
+    """Return the exhibit without the scenarios and the estimators that do not sweep its keys.
 
     A curve keeps its baselines: the estimators that have no swept argument.
     """

@@ -1,4 +1,4 @@
-"""A list in place of a parameter: one scenario for each value, or each combination."""
+"""This module expands a sweep, which has a list in place of a value, into all its combinations."""
 
 import math
 import re
@@ -23,7 +23,7 @@ _LISTS_BY_NATURE = {*product(("gold", "poison"), ("ar", "ma")), ("arguments", "m
 def expand(
     name: str, raw: dict[str, Any], keys: tuple[str, ...] = SWEEPABLE
 ) -> Iterator[tuple[str, Point, dict[str, Any]]]:
-    """Each member of the sweep: its name, its swept values by key, and its keys."""
+    """Yield each member of the sweep: its name, its swept values by key, and its keys."""
     axes = _axes_within_limit(raw, keys)
     for values in product(*axes.values()):
         member, point = deepcopy(raw), {}
@@ -38,7 +38,7 @@ def expand(
 
 
 def count_members(raw: dict[str, Any], keys: tuple[str, ...] = SWEEPABLE) -> int:
-    """How many members `expand` would give, without making any."""
+    """Return how many members `expand` would yield, without making any."""
     return math.prod(map(len, _axes_within_limit(raw, keys).values()))
 
 
@@ -52,7 +52,7 @@ def _axes_within_limit(raw: dict[str, Any], keys: tuple[str, ...]) -> dict[Where
 
 
 def describe_levels(name: str, point: Point) -> str:
-    """The name of a sweep's member, as in S2_phi0.5."""
+    """Return the name of a sweep's member, as in S2_phi0.5."""
     ends = [path.rpartition(".")[2] for path in point]
     parts = (
         f"{end if ends.count(end) == 1 else path}{_label(level)}"
@@ -62,7 +62,7 @@ def describe_levels(name: str, point: Point) -> str:
 
 
 def level_at(raw: Any, path: str) -> float | str | None:
-    """None if the key is not given."""
+    """Return the level of the key at `path`, or None if that key is not given."""
     try:
         for key in path.split("."):
             raw = raw[int(key) - 1] if isinstance(raw, list) else raw[key]
@@ -72,7 +72,7 @@ def level_at(raw: Any, path: str) -> float | str | None:
 
 
 def with_value(raw: Any, path: str, value: Any) -> Any:
-    """A copy in which the key at `path` has this value."""
+    """Return a copy in which the key at `path` has this value."""
     key, _, rest = path.partition(".")
     if not key:
         return value
@@ -89,6 +89,7 @@ def _level(value: Any) -> float | str:
 
 
 def _axes(value: Any, where: Where) -> Iterator[tuple[Where, list[Any]]]:
+    """Yield the place and the entries of each list that is a sweep."""
     if isinstance(value, dict):
         for key, item in value.items():
             yield from _axes(item, (*where, key))
@@ -106,7 +107,7 @@ def _axes(value: Any, where: Where) -> Iterator[tuple[Where, list[Any]]]:
 
 
 def _label(value: Any) -> str:
-    """The same for each way of writing a number, because a scenario's name keys its seeds."""
+    """Return the same text for each way of writing a number, since names key the seeds."""
     if isinstance(value, list):
         return "_".join(map(_label, value))
     number = typed(value)

@@ -1,4 +1,4 @@
-"""What a study takes from outside: users' functions and files of values.
+"""This module holds what a study takes from outside, which is users' functions and files of values.
 
 Each holds the digest that it had when the study was planned, and checks it when a job loads it.
 An edit in mid-run then stops the job, where it would otherwise mix two designs. What a function
@@ -26,14 +26,14 @@ from markov_poisoning.fingerprint import digest, source_digest, source_of
 
 @dataclass(frozen=True)
 class Dependency:
-    """A file or a folder that a user's function reads."""
+    """This is a file or a folder that a user's function reads."""
 
     path: str  # relative to the working directory
     digest: str
 
     @classmethod
     def find(cls, name: str, folders: list[Path]) -> list["Dependency"]:
-        """In each of the folders that has it, as only the function knows which one it reads."""
+        """Return it from each folder that has it, as only the function knows which it reads."""
         places = {os.path.relpath(folder / Path(name).expanduser()) for folder in folders}
         found = [path for path in sorted(places) if Path(path).exists()]
         if not found:
@@ -76,6 +76,7 @@ class UserFunction:
     def find(
         cls, reference: str, folders: list[Path], depends_on: tuple[Dependency, ...] = ()
     ) -> "UserFunction":
+        """Return the function that `reference` names, after checking that it can be imported."""
         module, colon, name = reference.rpartition(":")
         if not (colon and all(part.isidentifier() for part in [*module.split("."), name])):
             raise InputError("is not an import path. Write module:function, without '.py'.")
@@ -85,6 +86,7 @@ class UserFunction:
         return cls(f"{module}:{name}", folder, _load(f"{module}:{name}", folder)[1], depends_on)
 
     def load(self) -> Callable[..., Any]:
+        """Return the function itself, unless it or a file that it reads has changed."""
         function, current = _load(self.reference, self.folder)
         require_unchanged(self.reference, current, self.digest)
         for dependency in self.depends_on:
@@ -92,7 +94,7 @@ class UserFunction:
         return function
 
     def estimate(self, series: Any, training: Any, arguments: Mapping[str, Any], seed: int) -> Any:
-        """Call it as an estimator. In Python, that seeds any randomness of its own."""
+        """Call it as an estimator. A Python function must seed any randomness of its own."""
         # Copies, so that a function which changes its arguments spoils no other fit.
         return self(series.copy(), deepcopy(training), **deepcopy(arguments))
 
@@ -108,7 +110,7 @@ class UserFunction:
             pass
 
     def purpose(self) -> str:
-        """The first paragraph of its docstring."""
+        """Return the first paragraph of its docstring."""
         function = self.load()
         docstring = inspect.getdoc(function) if inspect.isroutine(function) else None
         return " ".join((docstring or "").partition("\n\n")[0].split())
@@ -122,6 +124,7 @@ class UserFunction:
 
 @cache
 def _load(reference: str, folder: str | None) -> tuple[Callable[..., Any], str]:
+    """Return the function, and a digest of its module's source."""
     module_name, name = reference.split(":")
     if folder is not None:
         sys.path.append(str(Path(folder).resolve()))

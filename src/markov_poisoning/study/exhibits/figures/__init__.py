@@ -1,1 +1,1 @@
-"""The kinds of figure in a study. Each is a function of an `Exhibit` and the `Results`."""
+"""Each kind of figure is a function here, which takes an `Exhibit` and the `Results`."""

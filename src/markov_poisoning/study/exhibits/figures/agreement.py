@@ -1,4 +1,4 @@
-"""The audit's picture: the printed tables, once for each reading, with each figure marked."""
+"""This module draws the audit."""
 
 import textwrap
 
@@ -13,6 +13,7 @@ _ROW, _COLUMN = ["scenario", "n"], ["estimator", "parameter", "statistic"]
 
 
 def agreement(exhibit: Exhibit, results: Results) -> Figure:
+    """Draw the printed tables once for each reading, and mark whether each figure agrees."""
     assert results.study.audit is not None
     readings, table = results.study.audit.readings, results.agreement
     table = table.assign(

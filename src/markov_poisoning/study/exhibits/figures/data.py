@@ -1,4 +1,4 @@
-"""Figures of the model, and of its replicates, which are drawn again from their seeds."""
+"""This module draws the model, and replicates that it simulates again from their seeds."""
 
 import math
 from collections.abc import Callable, Iterator
@@ -25,6 +25,7 @@ from markov_poisoning.study.run.results import Results
 from markov_poisoning.study.spec.design import Exhibit, Renamed, Scenario
 from markov_poisoning.study.spec.label_model import LabelledModel
 
+# The diagram of the model: its hidden states, and the height, name and colour of each process.
 _STATES = (0, 1, 1, 0)
 _ROWS = (
     (1.5, "gold standard\n(dependent, known)", BLUE),
@@ -32,8 +33,16 @@ _ROWS = (
 )
 _RADIUS = 0.42
 
+_SHOWN_STEPS = 200
+_MOST_NAMED_LABELS = 16  # more names would overlap on the axis
+_CURVES = 10
+_PATHS = 20  # about one of them then lies outside a 95% band, at each value
+_LONG_SERIES = 100_000  # values, from which the limit's spread is known to a few per cent
+_MOST_TRAINING = 1_000_000  # values for that series: more would fill the drawing job's memory
+
 
 def model(exhibit: Exhibit, results: Results) -> Figure:
+    """Draw the diagram of the hidden chain, the two processes and the observed series."""
     figure, ((axes,),) = panels(1, 1, 2.7)
     axes.set(xlim=(-3.1, 8.4), ylim=(-1.35, 2.65), aspect="equal")
     axes.axis("off")
@@ -67,15 +76,8 @@ def model(exhibit: Exhibit, results: Results) -> Figure:
     return figure
 
 
-_SHOWN_STEPS = 200
-_MOST_NAMED_LABELS = 16  # more names would overlap on the axis
-_CURVES = 10
-_PATHS = 20  # about one of them then lies outside a 95% band, at each value
-_LONG_SERIES = 100_000  # values, from which the limit's spread is known to a few per cent
-_MOST_TRAINING = 1_000_000  # values for that series: more would fill the drawing job's memory
-
-
 def trajectory(exhibit: Exhibit, results: Results) -> Figure:
+    """Draw the start of the first replicate, above its hidden states."""
     (scenario,) = exhibit.scenarios
     drawn = Cell.of(scenario, exhibit.sizes_of(scenario)[0]).trajectory(1)
     values, poisoned = drawn.values[:_SHOWN_STEPS], drawn.poisoned[:_SHOWN_STEPS]
@@ -99,6 +101,7 @@ def trajectory(exhibit: Exhibit, results: Results) -> Figure:
 
 
 def observed_cdf(exhibit: Exhibit, results: Results) -> Figure:
+    """Draw the empirical cdfs of the first replicates, around the true cdf."""
     (scenario,) = exhibit.scenarios
 
     def curves(cell: Cell, x: Array) -> Iterator[Array]:
@@ -109,6 +112,7 @@ def observed_cdf(exhibit: Exhibit, results: Results) -> Figure:
 
 
 def poison_cdf(exhibit: Exhibit, results: Results) -> Figure:
+    """Draw the first replicates' plug-in estimates of the poison's cdf, around the true one."""
     (scenario,) = exhibit.scenarios
     estimator = exhibit.estimators_of(scenario)[0]
 
@@ -124,6 +128,7 @@ def poison_cdf(exhibit: Exhibit, results: Results) -> Figure:
 
 
 def poison_density(exhibit: Exhibit, results: Results) -> Figure:
+    """Draw the first replicates' estimates of the poison's density, around the true one."""
     (scenario,) = exhibit.scenarios
     figure, cases = _panel_for_each_fit(exhibit, "density of the poison")
     x = _usual_values(Cell.of(scenario, exhibit.sizes_of(scenario)[-1]))
@@ -136,7 +141,7 @@ def poison_density(exhibit: Exhibit, results: Results) -> Figure:
 
 
 def cdf_process(exhibit: Exhibit, results: Results) -> Figure:
-    """Paths of √n(F̂1 − F1), which tends to a Gaussian process by the paper's Theorem 3."""
+    """Draw paths of √n(F̂1 − F1), which tends to a Gaussian process by the paper's Theorem 3."""
     (scenario,) = exhibit.scenarios
     figure, cases = _panel_for_each_fit(exhibit, "√n × (estimated − true cdf)")
     x = _usual_values(Cell.of(scenario, exhibit.sizes_of(scenario)[-1]))
@@ -158,7 +163,7 @@ def cdf_process(exhibit: Exhibit, results: Results) -> Figure:
 def _panel_for_each_fit(
     exhibit: Exhibit, quantity: str
 ) -> tuple[Figure, list[tuple[Any, int, str, dict[str, Any]]]]:
-    """A row for each built-in estimator, and a column for each size.
+    """Return a figure with a row for each built-in estimator and a column for each size.
 
     Each panel comes with its size, its estimator and the style of its curves.
     """
@@ -181,7 +186,7 @@ def _panel_for_each_fit(
 def _refits(
     results: Results, scenario: Scenario, n: int, name: str, count: int
 ) -> Iterator[Estimate]:
-    """The first `count` replicates, fitted again, without those whose fit failed."""
+    """Yield the fits of the first `count` replicates, except those that failed in the study."""
     cell, method = Cell.of(scenario, n), METHODS[str(scenario.methods[name])]
     for replicate, (alpha, _) in enumerate(results.thetas(scenario, n, name)[:count], 1):
         if alpha > 0:  # a fit that found no poison has no law for it either
@@ -189,7 +194,7 @@ def _refits(
 
 
 def _problem(scenario: Scenario, name: str, cell: Cell, replicate: int) -> Problem:
-    """The replicate as the study put it to this estimator."""
+    """Return the replicate as the study put it to this estimator."""
     entry = scenario.analysis.estimators[scenario.estimators.index(name)]
     arguments = entry.arguments if isinstance(entry, Renamed) else {}
     series = cell.trajectory(replicate).values
@@ -200,7 +205,10 @@ def _problem(scenario: Scenario, name: str, cell: Cell, replicate: int) -> Probl
 
 
 def _limit_spread(scenario: Scenario, name: str) -> tuple[Array, Array]:
-    """Values, and the limit process's sd at each, from the influence values of one long series."""
+    """Return a grid of values, and the limit process's sd at each of them.
+
+    The sds come from the influence values of one long series.
+    """
     length = min(_LONG_SERIES, round(_MOST_TRAINING / (scenario.training.size_ratio or 1)))
     length = max(length, scenario.sizes[0])
     problem = _problem(scenario, name, Cell.of(scenario, length), 1)
@@ -210,7 +218,7 @@ def _limit_spread(scenario: Scenario, name: str) -> tuple[Array, Array]:
 
 
 def _usual_values(cell: Cell) -> Array:
-    """A grid over all but the most extreme values of a series."""
+    """Return a grid over all but the most extreme values of a series."""
     low, high = np.quantile(cell.trajectory(1).values, [0.001, 0.999])
     return np.linspace(low, high, 400)
 
@@ -222,6 +230,7 @@ def _cdf_panels(
     quantity: str,
     label: str,
 ) -> Figure:
+    """Draw the `curves` around the `truth`, in a panel for each size."""
     (scenario,) = exhibit.scenarios
     cells = [Cell.of(scenario, n) for n in exhibit.sizes_of(scenario)]
     x = _usual_values(cells[-1])

@@ -1,4 +1,4 @@
-"""Drawing a study's figures. Each kind is the function of its name."""
+"""This module draws any figure of a study, by calling the function that is named as its kind."""
 
 from matplotlib.figure import Figure
 
@@ -13,7 +13,7 @@ _KINDS["zip"] = estimates.zip_plot  # which cannot take the name of Python's own
 
 
 def draw(exhibit: Exhibit, results: Results) -> Figure:
-    """The figure of the exhibit's kind, with its size, the study's titles and a legend."""
+    """Return the exhibit's figure, with its size, the study's titles and a legend."""
     titled = Titles(results.study)
     with styled():
         figure = _KINDS[exhibit.kind](exhibit, results)
@@ -28,5 +28,6 @@ def draw(exhibit: Exhibit, results: Results) -> Figure:
 
 
 def write_figures(exhibits: tuple[Exhibit, ...], results: Results) -> None:
+    """Draw each exhibit, and save it in the study's folder of figures."""
     for exhibit in exhibits:
         save(draw(exhibit, results), f"{results.study.figures_folder}/{exhibit.name}")

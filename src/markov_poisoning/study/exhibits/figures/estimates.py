@@ -1,5 +1,6 @@
-"""Figures of the estimates of (α, β): their error, their scatter and their intervals."""
+"""This module draws the estimates of (α, β): their error, their scatter and their intervals."""
 
+import math
 from itertools import product
 from typing import Any
 
@@ -28,12 +29,16 @@ from markov_poisoning.study.run.results import Results
 from markov_poisoning.study.spec.design import Exhibit
 
 _JOINT = "RMSE of (α, β)"
+_SCALED = "√n × (estimate − mean)"
+_ON_EDGE = "fits with α or β on an edge of Θ"
+_MOST_DRAWN = 1000  # intervals in a panel of a zip plot; more could not be told apart
 
 
 def error_vs_n(exhibit: Exhibit, results: Results) -> Figure:
+    """Draw each estimator's RMSE against n, in a panel for each scenario."""
     count = len(exhibit.scenarios)
     columns = min(count, 3 if count in (5, 6, 9) else 4)
-    rows = -(-count // columns)
+    rows = math.ceil(count / columns)
     figure, grid = panels(rows, columns, 1.1 + 1.7 * rows, sharey=True)
     everything: list[float] = []
     for axes, scenario in zip(grid.flat, exhibit.scenarios, strict=False):
@@ -50,7 +55,8 @@ def error_vs_n(exhibit: Exhibit, results: Results) -> Figure:
         axes.set(xscale="log", xlabel="n")
         note = "\n(one training sample)" if scenario.has_one_training_sample else ""
         axes.set_title(scenario.name + note, size=min(8.5, 700 / columns / len(scenario.name)))
-        ticks = sizes[:: -(-len(sizes) // (12 // columns))]
+        most_ticks = 12 // columns
+        ticks = sizes[:: math.ceil(len(sizes) / most_ticks)]
         axes.set_xticks(ticks, [f"{n / 1000:g}k" if n >= 1000 else str(n) for n in ticks])
         axes.set_xticks([], minor=True)
     for axes in grid.flat[count:]:
@@ -62,6 +68,7 @@ def error_vs_n(exhibit: Exhibit, results: Results) -> Figure:
 
 
 def methods(exhibit: Exhibit, results: Results) -> Figure:
+    """Draw the estimators' RMSEs side by side, on a line for each scenario and size."""
     cells = [(scenario, n) for scenario in exhibit.scenarios for n in exhibit.sizes_of(scenario)]
     figure, ((axes,),) = panels(1, 1, min(1.0 + 0.15 * len(cells), 60))
     everything: list[float] = []
@@ -81,11 +88,8 @@ def methods(exhibit: Exhibit, results: Results) -> Figure:
     return figure
 
 
-_SCALED = "√n × (estimate − mean)"
-_ON_EDGE = "fits with α or β on an edge of Θ"
-
-
 def histograms(exhibit: Exhibit, results: Results) -> Figure:
+    """Draw histograms of √n times the centred estimates, with normal curves."""
     (scenario,) = exhibit.scenarios
     sizes, estimators = exhibit.sizes_of(scenario), exhibit.estimators_of(scenario)
     figure, grid = panels(len(sizes), 2 * len(estimators), 0.95 + 1.3 * len(sizes))
@@ -125,7 +129,7 @@ def histograms(exhibit: Exhibit, results: Results) -> Figure:
 
 
 def _set_margins(figure: Figure, rows: int, columns: int) -> None:
-    """The histograms' labels are always short, and to measure them would take a third longer."""
+    """Fix the margins, because measuring the short labels would take a third longer."""
     width, height = figure.get_size_inches()
     left, right, top, bottom = 0.8, 0.15, 0.45, 0.7  # inches
     between_columns, between_rows = 0.48, 0.27
@@ -143,6 +147,7 @@ def _set_margins(figure: Figure, rows: int, columns: int) -> None:
 
 
 def bivariate(exhibit: Exhibit, results: Results) -> Figure:
+    """Draw the joint histogram of the integral estimates, with the limit law's ellipses."""
     (scenario,) = exhibit.scenarios
     sizes, theory = exhibit.sizes_of(scenario), results.theory(scenario)
     angles = np.linspace(0, 2 * np.pi, 200)
@@ -166,7 +171,8 @@ def bivariate(exhibit: Exhibit, results: Results) -> Figure:
             ("total", "with training noise", {"color": "black", "ls": "--", "lw": 0.8}),
         ):
             variances, directions = np.linalg.eigh(theory[key])
-            axes.plot(*(directions * np.sqrt(variances.clip(0))) @ circle, label=label, **line)
+            ellipse = (directions * np.sqrt(variances.clip(0))) @ circle
+            axes.plot(*ellipse, label=label, **line)
         axes.set_title(f"n = {n:,}")
     row[(len(row) - 1) // 2].set_xlabel(f"α: {_SCALED}")
     row[0].set_ylabel(f"β: {_SCALED}")
@@ -176,11 +182,8 @@ def bivariate(exhibit: Exhibit, results: Results) -> Figure:
     return figure
 
 
-_MOST_DRAWN = 1000
-
-
 def zip_plot(exhibit: Exhibit, results: Results) -> Figure:
-    """A column for each estimator that has intervals, and a row for each size and parameter."""
+    """Draw a column of intervals for each estimator, and a row for each size and parameter."""
     (scenario,) = exhibit.scenarios
     sizes, names = exhibit.sizes_of(scenario), exhibit.estimators_of(scenario)
     fits = {(n, name): results.fits(scenario, n, name) for n in sizes for name in names}
@@ -188,8 +191,9 @@ def zip_plot(exhibit: Exhibit, results: Results) -> Figure:
     rows = [(n, parameter) for n in sizes for parameter in ("alpha", "beta")]
     figure, grid = panels(len(rows), len(shown), 0.5 + 1.8 * len(rows), sharex="row", sharey=True)
     for row, (n, parameter) in enumerate(rows):
+        truth = getattr(scenario.model, parameter)
         for axes, name in zip(grid[row], shown, strict=True):
-            covered = _draw(axes, fits[n, name], parameter, getattr(scenario.model, parameter))
+            covered = _draw_intervals(axes, fits[n, name], parameter, truth)
             axes.set(
                 title=f"{name}: {covered:.1%} cover", xlabel=f"{SYMBOLS[parameter]}, n = {n:,}"
             )
@@ -198,15 +202,15 @@ def zip_plot(exhibit: Exhibit, results: Results) -> Figure:
     return figure
 
 
-def _draw(axes: Any, fits: pd.DataFrame, parameter: str, truth: float) -> float:
-    """It returns the coverage."""
+def _draw_intervals(axes: Any, fits: pd.DataFrame, parameter: str, truth: float) -> float:
+    """Draw the intervals in order of how nearly they miss, and return their coverage."""
     centre, lower, upper = (fits[parameter + end].to_numpy() for end in ("", "_lower", "_upper"))
     covers = (lower <= truth) & (truth <= upper)
     towards_truth = np.where(truth > centre, upper - centre, centre - lower)
     strain = np.abs(truth - centre) / np.maximum(towards_truth, 1e-12)  # above 1, it misses
     order = np.lexsort((strain, ~covers))
     centiles = 100 * (np.argsort(order) + 0.5) / len(order)
-    drawn = order[:: -(-len(order) // _MOST_DRAWN)]
+    drawn = order[:: math.ceil(len(order) / _MOST_DRAWN)]
     colours = np.where(covers, SKY, VERMILION)[drawn]
     thickness = min(95 / len(drawn), 1.5)
     axes.hlines(centiles[drawn], lower[drawn], upper[drawn], colours, lw=thickness)

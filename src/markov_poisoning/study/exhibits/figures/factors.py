@@ -1,4 +1,4 @@
-"""One statistic of the summary over the factors of a sweep, dealt out to panels."""
+"""This module arranges one statistic by the factors of a sweep, and deals it out to panels."""
 
 import math
 from collections.abc import Iterator
@@ -19,7 +19,7 @@ from markov_poisoning.study.spec.sweep_exhibits import ESTIMAND, ESTIMATOR, FAMI
 
 Level = float | str
 UNSET = "–"  # the level of a key that only other scenarios or estimators sweep
-_MOST_PANELS = 40
+_MOST_PANELS = 40  # about as many as can be read on one page
 _ROW_LABEL: dict[str, Any] = {"size": 7, "rotation": -90, "ha": "left", "va": "center"}
 _TITLE_LINE = 0.13  # inches
 
@@ -32,6 +32,7 @@ class Factors:
 
     @classmethod
     def of(cls, exhibit: Exhibit, results: Results) -> "Factors":
+        """Return the exhibit's statistic at every combination of its factors."""
         rows = []
         for scenario, parameter in product(exhibit.scenarios, exhibit.estimands):
             for n, name in product(exhibit.sizes_of(scenario), exhibit.estimators_of(scenario)):
@@ -44,7 +45,7 @@ class Factors:
         return cls(cells, exhibit)
 
     def apart_from_baselines(self) -> tuple["Factors", "Factors"]:
-        """The other cells, and those of the baselines.
+        """Return the cells that are not those of a baseline, and then those that are.
 
         A baseline is an estimator with no swept argument, in a scenario where others have one.
         """
@@ -61,7 +62,7 @@ class Factors:
         return replace(self, cells=self.cells[~is_baseline]), replace(self, cells=baselines)
 
     def asked(self, role: str) -> list[str]:
-        """The factors that the study file gives this role. A trial run may lack some of them."""
+        """Return the factors that the study file gives this role. A trial may lack some."""
         return [each for each in self.exhibit.options.get(role, ()) if each in self.cells]
 
     @property
@@ -69,17 +70,18 @@ class Factors:
         return measure_of(self.exhibit.statistic)
 
     def levels(self, factor: str) -> list[Level]:
-        """Numbers in order, then texts as the study file lists them, and last a limit."""
+        """Return the factor's numbers in order, then its texts as listed, and last a limit."""
         found = list(dict.fromkeys(self.cells[factor]))
         texts = sorted((each for each in found if isinstance(each, str)), key=EXACT.__eq__)
         return [*sorted(each for each in found if not isinstance(each, str)), *texts]
 
     def varying(self, *but: str) -> list[str]:
+        """Return the factors that have more than one level, except those in `but`."""
         factors = (each for each in self.cells if each not in ("value", "mcse", *but))
         return [each for each in factors if self.cells[each].nunique() > 1]
 
     def groups(self, factors: list[str]) -> Iterator[tuple[dict[str, Level], pd.DataFrame]]:
-        """Each combination of levels that occurs, in order, with its cells."""
+        """Yield each combination of levels that occurs, in order, with its cells."""
         if not factors:
             yield {}, self.cells
             return
@@ -89,10 +91,14 @@ class Factors:
         yield from ((dict(zip(factors, key, strict=True)), cells) for key, cells in grouped)
 
     def count(self, factors: list[str]) -> int:
+        """Return how many combinations of these factors' levels occur."""
         return len(self.cells[factors].drop_duplicates()) if factors else 1
 
     def within_a_page(self, *drawn: str) -> "Factors":
-        """Averaged over the largest factors that are not `drawn`, while panels are too many."""
+        """Return these cells, averaged over enough factors for their panels to fit a page.
+
+        The factors with the most levels go first, and those that are `drawn` are kept.
+        """
         others = self.varying(*drawn)
         keys = [each for each in others if each not in (ESTIMAND, ESTIMATOR, FAMILY)]
         if self.count(others) <= _MOST_PANELS or not keys:
@@ -102,6 +108,7 @@ class Factors:
         return self.mean_over(largest).within_a_page(*drawn)
 
     def mean_over(self, factor: str) -> "Factors":
+        """Return the means over the factor's levels, with their Monte Carlo errors."""
         if factor not in self.cells or self.cells.empty:
             return self
         kept = [each for each in self.cells if each not in ("value", "mcse", factor)]
@@ -114,20 +121,25 @@ class Factors:
         return replace(self, cells=cells, averaged=(*self.averaged, factor))
 
     def title(self) -> str:
-        """The statistic, and the factors that have one level only."""
-        of = f" of {SYMBOLS.get(self.exhibit.estimands[0], self.exhibit.estimands[0])}"
-        is_of_one = self.measure.by_parameter and len(self.exhibit.estimands) == 1
+        """Return a title that names the statistic, and the factors that have only one level."""
+        subject, estimands = self.measure.label, self.exhibit.estimands
+        if self.measure.by_parameter and len(estimands) == 1:
+            subject += f" of {SYMBOLS.get(estimands[0], estimands[0])}"
         fixed = (each for each in (FAMILY, ESTIMATOR, "n") if each in self.cells)
         settings = [
             setting(each, self.levels(each)[0]) for each in fixed if each not in self.varying()
         ]
-        mean = [f"mean over {', '.join(self.averaged)}"] * bool(self.averaged)
-        return f"{self.measure.label}{of * is_of_one}: {', '.join(settings + mean)}".rstrip(": ")
+        if self.averaged:
+            settings.append(f"mean over {', '.join(self.averaged)}")
+        return f"{subject}: {', '.join(settings)}" if settings else subject
 
     def facets(
         self, drawn: list[str], most_columns: int, height: float, **sharing: Any
     ) -> tuple[Figure, list[tuple[Any, pd.DataFrame]]]:
-        """A titled panel for each combination of the factors that are not `drawn`."""
+        """Return a figure with a titled panel for each combination of the factors not `drawn`.
+
+        Each panel comes with its cells.
+        """
         asked = [each for each in self.asked("panels") if each in self.varying()]
         others = self.varying(*drawn, *asked) + asked
         # The last that was asked for makes the columns, or else the largest that fits across.

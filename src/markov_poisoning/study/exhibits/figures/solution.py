@@ -1,4 +1,4 @@
-"""How each question of `solve` was answered: its probes, their curve, and the target."""
+"""This module draws how each question of `solve` was answered."""
 
 import math
 import textwrap
@@ -22,6 +22,7 @@ from markov_poisoning.study.spec.measures import measure_of
 
 
 def solution(exhibit: Exhibit, results: Results) -> Figure:
+    """Draw each question's probes, their curve, the target and the answer."""
     questions = [each for each in results.study.questions if each.name in exhibit.questions]
     columns = min(len(questions), 2 if len(questions) == 4 else 3)
     rows = math.ceil(len(questions) / columns)
@@ -46,9 +47,9 @@ def solution(exhibit: Exhibit, results: Results) -> Figure:
         if measure_of(question.statistic).scale == "log":
             log_scale(axes, "y", list(probes["estimate"]))
         status = found["status"].partition(":")[0]
-        verdict = [answer_of(found)] * (not math.isnan(found["value"])) + [status] * (
-            status != "solved"
-        )
+        verdict = [] if math.isnan(found["value"]) else [answer_of(found)]
+        if status != "solved":
+            verdict.append(status)
         name = textwrap.fill(question.name, 100 // columns)
         axes.set_title(f"{name}\n{', '.join(verdict)}", size=7.5)
         axes.set(xlabel=question.vary, ylabel=statistic_of(question))

@@ -1,4 +1,4 @@
-"""A statistic over a sweep: as curves, as heat maps, or in one nested loop."""
+"""This module draws a statistic over a sweep, as curves, as heat maps or in one nested loop."""
 
 from dataclasses import replace
 from itertools import cycle
@@ -33,9 +33,11 @@ _DODGE = 0.012  # of the axis: how far apart the unjoined points of neighbouring
 _FEW_PANELS = 12  # with more, a swept key takes the colours from the estimators
 _WIDE_RANGE = 10  # a ratio of ends that calls for a logarithmic scale
 _CELL = 0.42  # inches across, for a number and its error
+_BRIGHTNESS_OF_RGB = (0.3, 0.6, 0.1)  # roughly, as the eye weighs red, green and blue
 
 
 def curve(exhibit: Exhibit, results: Results) -> Figure:
+    """Draw the statistic against one key. Other factors become colours and panels."""
     x, everything = exhibit.parameter, Factors.of(exhibit, results)
     factors, baselines = everything.apart_from_baselines()
     coloured = _coloured_factor(factors, x)
@@ -83,7 +85,7 @@ def _draw_line(
     dodge: float,
     style: dict[str, Any],
 ) -> None:
-    """Levels that are numbers are joined. Those that are texts stand alone."""
+    """Draw one line. Levels that are numbers are joined, and those that are texts stand alone."""
     points = cells.sort_values(x, key=lambda levels: levels.map(places))
     is_text = points[x].map(lambda level: isinstance(level, str)).astype(bool)
     for part, shift, joining in ((points[~is_text], 0, {}), (points[is_text], dodge, {"ls": ""})):
@@ -95,7 +97,7 @@ def _draw_line(
 
 
 def _beside(baselines: Factors, panel: pd.DataFrame) -> Factors:
-    """The baselines' cells that saw the same data as those of the `panel`."""
+    """Return the baselines' cells that saw the same data as those of the `panel`."""
     shared = [each for each in baselines.cells if each not in ("value", "mcse", ESTIMATOR)]
     return replace(baselines, cells=baselines.cells.merge(panel[shared].drop_duplicates()))
 
@@ -108,7 +110,7 @@ def _draw_baselines(
     coloured: str,
     looks: dict[Level, dict[str, Any]],
 ) -> None:
-    """They are dashed, and black unless the colours stand for a factor that they too have."""
+    """Draw them dashed, and in black unless the colours stand for a factor that they have too."""
     has_colours = coloured != ESTIMATOR and coloured in baselines.cells
     variants = {name for each in baselines.exhibit.scenarios for name in each.variants}
     names = [name for name in baselines.exhibit.estimators if name not in variants]
@@ -129,7 +131,10 @@ def _draw_baselines(
 
 
 def _coloured_factor(factors: Factors, x: str) -> str:
-    """The estimators, unless there is one alone, or a key with more levels spares many panels."""
+    """Return the factor that gets the colours.
+
+    It is the estimator, unless there is only one, or a key with more levels spares many panels.
+    """
     if asked := factors.asked("colour"):
         return asked[0]
     free = factors.varying(x, ESTIMAND, *factors.asked("panels"))
@@ -157,17 +162,21 @@ def _is_logarithmic(levels: list[Level]) -> bool:
 
 
 def _places(levels: list[Level], is_logarithmic: bool) -> Array:
-    """From 0 to 1. Numbers keep their distances, and each text stands apart after them."""
+    """Return the levels' places on an axis from 0 to 1.
+
+    Numbers keep their distances, and each text stands apart after them.
+    """
     numbers = np.array([each for each in levels if not isinstance(each, str)])
     numbers = np.log(numbers) if is_logarithmic else numbers
     gap = np.ptp(numbers) / 3 if len(numbers) > 1 else 1
-    texts = numbers.max(initial=-np.inf) if len(numbers) else 0
-    places = np.append(numbers, texts + gap * np.arange(1, len(levels) - len(numbers) + 1))
+    last_number = numbers.max() if len(numbers) else 0
+    texts = last_number + gap * np.arange(1, len(levels) - len(numbers) + 1)
+    places = np.append(numbers, texts)
     return (places - places[0]) / np.ptp(places) if len(places) > 1 else np.array([0.5])
 
 
 def _spaced(places: dict[Level, float], room: float) -> list[Level]:
-    """The levels whose labels do not collide, from the last backwards."""
+    """Return the levels whose labels do not collide, chosen from the last backwards."""
     kept: list[Level] = []
     for level in reversed(places):
         size = (len(shown(level)) + len(shown(kept[-1]))) / 10 + 0.2 if kept else 0
@@ -196,6 +205,7 @@ def _scale_values(axes: Any, factors: Factors, is_logarithmic: bool) -> None:
 
 
 def heatmap(exhibit: Exhibit, results: Results) -> Figure:
+    """Draw the statistic over two keys. Other factors become panels."""
     x, y = exhibit.parameter, exhibit.second_key
     factors = Factors.of(exhibit, results).within_a_page(x, y)
     across, up = factors.levels(x), factors.levels(y)
@@ -209,9 +219,8 @@ def heatmap(exhibit: Exhibit, results: Results) -> Figure:
         image = axes.imshow(values, cmap=colours, norm=norm, origin="lower", aspect="auto")
         for (row, column), value in np.ndenumerate(values) if is_written else ():
             if np.isfinite(value):
-                ink = (
-                    "white" if np.dot(image.to_rgba(value)[:3], [0.3, 0.6, 0.1]) < 0.5 else "black"
-                )
+                brightness = np.dot(image.to_rgba(value)[:3], _BRIGHTNESS_OF_RGB)
+                ink = "white" if brightness < 0.5 else "black"
                 text = _with_error(float(value), errors.item(row, column))
                 axes.text(column, row, text, color=ink, size=6, ha="center", va="center")
         for side, levels, line in (("x", across, axes.axvline), ("y", up, axes.axhline)):
@@ -241,67 +250,63 @@ def _grid(
 
 
 def _colours(factors: Factors) -> tuple[Any, Normalize]:
-    """One scale for all panels. It diverges from the statistic's ideal value, if it has one."""
+    """Return one colour map and scale for all panels, centred on any ideal value."""
     values = factors.cells["value"].dropna()
     low, high = (values.min(), values.max()) if len(values) else (0, 1)
     if (ideal := _IDEAL.get(factors.exhibit.statistic)) is not None:
         name, norm = "RdBu_r", CenteredNorm(ideal, max(high - ideal, ideal - low) or 1)
         return colormaps[name].with_extremes(bad="0.8"), norm
     is_log = factors.measure.scale == "log" and _is_logarithmic([low, high])
-    return colormaps["viridis"].with_extremes(bad="0.8"), (LogNorm if is_log else Normalize)(
-        low, high
-    )
+    scale = LogNorm(low, high) if is_log else Normalize(low, high)
+    return colormaps["viridis"].with_extremes(bad="0.8"), scale
 
 
 def _with_error(value: float, mcse: float) -> str:
-    """To the error's first digit."""
+    """Return the value above its error, both rounded to the error's first digit."""
     if not mcse > 0:
         return f"{value:.3g}".replace("-", "−")
-    decimals = int(np.clip(-np.floor(np.log10(float(f"{mcse:.1g}"))), 0, 4))
+    rounded_error = float(f"{mcse:.1g}")
+    place_of_digit = -np.floor(np.log10(rounded_error))
+    decimals = int(np.clip(place_of_digit, 0, 4))
     return with_error(value, mcse, decimals).replace(" ± ", "\n±")
 
 
 def nested_loop(exhibit: Exhibit, results: Results) -> Figure:
-    """Every combination along one axis, over the factors' steps (Rücker and Schwarzer, 2014)."""
+    """Draw all combinations along one axis, as Rücker and Schwarzer (2014) do.
+
+    Steps below the curves show the level of each factor.
+    """
     factors = Factors.of(exhibit, results)
     loops = sorted(factors.varying(ESTIMAND, ESTIMATOR), key=exhibit.parameter.__eq__) or ["n"]
     combinations = [tuple(levels.values()) for levels, _ in factors.groups(loops)]
     place_of = {levels: place for place, levels in enumerate(combinations)}
-    edges, heights = (
-        np.arange(len(place_of) + 1),
-        [1.9] * len(exhibit.estimands) + [0.42 * len(loops)],
-    )
+    edges = np.arange(len(place_of) + 1)
+    heights = [1.9] * len(exhibit.estimands) + [0.42 * len(loops)]  # inches
     size = (float(np.clip(len(place_of) / 25, WIDTH, 40)), sum(heights) + 0.8)
     figure = Figure(figsize=size, layout="constrained")
     *plots, steps = figure.subplots(len(heights), sharex=True, height_ratios=heights)
     looks = dict(zip(factors.levels(ESTIMATOR), _looks(factors, ESTIMATOR), strict=True))
     for levels, cells in factors.groups([ESTIMAND, ESTIMATOR]):
-        axes, colour = (
-            plots[exhibit.estimands.index(str(levels[ESTIMAND]))],
-            looks[levels[ESTIMATOR]]["color"],
-        )
+        axes = plots[exhibit.estimands.index(str(levels[ESTIMAND]))]
+        colour = looks[levels[ESTIMATOR]]["color"]
         values, errors = np.full((2, len(place_of)), np.nan)
         places = [place_of[each] for each in cells[loops].itertuples(index=False, name=None)]
         values[places], errors[places] = cells["value"], cells["mcse"].fillna(0)
         axes.stairs(values, edges, baseline=None, color=colour, lw=0.9, label=levels[ESTIMATOR])
         axes.bar(edges[:-1], 2 * errors, 1, values - errors, align="edge", color=colour, alpha=0.25)
     for axes, estimand in zip(plots, exhibit.estimands, strict=True):
-        of = f" {setting(ESTIMAND, estimand)}" * factors.measure.by_parameter
+        of = f" {setting(ESTIMAND, estimand)}" if factors.measure.by_parameter else ""
         axes.set_ylabel(factors.measure.label + of)
         axes.use_sticky_edges = False
         _mark_ideal(axes, exhibit)
         _scale_values(axes, factors, _suits_a_log_scale(factors, is_log_x=False))
-    for row, (factor, column) in enumerate(
-        zip(loops, zip(*combinations, strict=True), strict=True)
-    ):
-        levels_in_order = factors.levels(factor)
-        ranks = np.array(list(map(levels_in_order.index, column))) / max(
-            len(levels_in_order) - 1, 1
-        )
-        steps.stairs(0.5 * ranks - row, edges, baseline=None, color="0.3", lw=0.7)
-        steps.text(
-            0, 0.58 - row, f"{factor}: {', '.join(map(shown, levels_in_order))}"[:140], size=7
-        )
+    for row, factor in enumerate(loops):
+        in_order = factors.levels(factor)
+        ranks = np.array([in_order.index(combination[row]) for combination in combinations])
+        rises = ranks / max(len(in_order) - 1, 1)
+        steps.stairs(0.5 * rises - row, edges, baseline=None, color="0.3", lw=0.7)
+        legend = f"{factor}: {', '.join(map(shown, in_order))}"
+        steps.text(0, 0.58 - row, legend[:140], size=7)
     steps.set(xlim=(0, edges[-1]), xticks=[], ylim=(0.9 - len(loops), 0.95))
     steps.set_axis_off()
     figure.suptitle(factors.title())
