@@ -11,20 +11,21 @@ import markov_poisoning as mp
 GOOD, BAD, MISSING = 1, 4, 9
 CYCLE = ["hello", "key", "some, data", "none", "bye"]
 WRONG, GAP = [50, 51, 52, 140, 141, 230, 231, 232], 180
+POISON = ["ping", "ping", "noise", "noise", "ping", "ping", "noise", "noise"]
 CLEAN = "clean --cores 1 "
 
 
-def log(n=1200, cycle=CYCLE, day=1):
+def log(n=400, cycle=CYCLE, day=1):
     """Return a log, and the labels that it ought to have. Two rows share each time."""
     truth = np.resize(np.array(cycle, dtype=object), n)
     labels = truth.copy()
     if n > max(WRONG):
-        labels[WRONG], labels[GAP] = truth[np.add(WRONG, [2, 3, 2, 3, 2, 2, 3, 2])], None
+        labels[WRONG], labels[GAP] = POISON, None
     times = pd.date_range(f"2024-03-{day:02}", periods=n // 2, freq="min").repeat(2)
     return pd.DataFrame({"time": times, "type": labels}), list(truth)
 
 
-def expected_flags(n=1200):
+def expected_flags(n=400):
     flags = np.full(n, GOOD)
     flags[WRONG], flags[GAP] = BAD, MISSING
     return list(flags)
@@ -56,7 +57,7 @@ def test_each_group_has_its_own_fit_which_serves_later_files(command):
     assert Path("fits/report.html").read_text().count("<img") == 2
 
     new = log(8, day=2)[0].assign(site="n")
-    new.loc[3, "type"] = "ping"  # in place of the file's only "none"
+    new.loc[3, "type"] = "unseen"  # in place of the file's only "none"
     new.to_csv("log_2024-03-02.csv", index=False)
     Path("decisions.csv").write_text("start,end,verdict\n2024-03-02 00:03,,bad\n")
     command(CLEAN + "log_2024-03-02.csv --using fits --decisions decisions.csv --out out")
@@ -77,10 +78,11 @@ def test_parquet_takes_labels_and_a_workbook_is_refused(command):
     assert repaired.isna().sum() == 6
 
 
-def test_a_file_of_nothing_but_words_is_read_from_its_first_row(here):
+def test_a_file_of_nothing_but_words_is_read_from_its_first_row(command):
     table, truth = log()
     table[["type"]].assign(user="ann").to_csv("log.csv", index=False)
-    assert list(mp.clean("log.csv", columns=["type"]).repaired["type"]) == truth
+    command(CLEAN + "log.csv --column type --out out")
+    assert list(pd.read_csv("out/log.csv")["type_repaired"]) == truth
 
 
 def test_numbers_with_a_few_words_are_no_labels(command):

@@ -1,5 +1,6 @@
 """A file's table is read here as a source of series, and is written back with its results."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -18,7 +19,7 @@ from markov_poisoning.files.cells.numbers import Cells, rough_numbers
 from markov_poisoning.files.formats.netcdf import dataset_in
 from markov_poisoning.files.formats.opening import open_sheet
 from markov_poisoning.files.formats.parquet import PARQUET
-from markov_poisoning.files.formats.sheet import Sheet
+from markov_poisoning.files.formats.sheet import Row, Sheet
 from markov_poisoning.files.layout.columns import Column, Layout
 from markov_poisoning.files.layout.finding import find_layout
 from markov_poisoning.files.layout.groups import SeveralSeriesError
@@ -59,28 +60,37 @@ def column_names(path: str, request: Request | None = None) -> list[str]:
     try:
         if (dataset := dataset_in(path)) is not None:
             return list(map(str, dataset))
-        return list(_named(_layout_of(open_sheet(path, request), request)))
+        return list(_named(_opened(path, request)[1]))
     except Exception:  # the file is reported when its turn comes
         return []
 
 
-def _layout_of(sheet: Sheet, request: Request) -> Layout:
-    """Return the sheet's layout. A table of nothing but words has its names in its first row."""
-    layout = find_layout(sheet, request)
-    if sheet.header or any(each.kind not in ("text", "missing") for each in layout.columns):
-        return layout
-    rows = (
-        (line, cells)
-        for line, cells in sheet.rows()
-        if line >= (request.header or 1) and any(cells) and not is_comment(cells[0])
-    )
-    line, first = next(rows)
-    has_names = request.header != 0
-    columns = [
-        Column(index, cell if has_names else "", "", [], "text", [cell])
-        for index, cell in enumerate(first)
-    ]
-    return Layout(line + 1, columns, [], (line,)) if has_names else Layout(line, columns, [])
+def _opened(path: str, request: Request, column: str | None = None) -> tuple[Sheet, Layout]:
+    """Return a file's sheet, and the layout of its table that has the `column`."""
+    sheet = open_sheet(path, request)
+    layout = find_layout(sheet, replace(request, column=column))
+    has_only_words = all(each.kind in ("text", "missing") for each in layout.columns)
+    if sheet.header is None and has_only_words:
+        return _as_plain_table(sheet, request.header)
+    return sheet, layout
+
+
+def _as_plain_table(sheet: Sheet, header: int | None) -> tuple[Sheet, Layout]:
+    """Return a sheet of words with its first row as the names, since no numbers show its layout."""
+
+    def rows() -> Iterator[Row]:
+        for line, cells in sheet.rows():
+            if line >= (header or 1) and any(cells) and not is_comment(cells[0]):
+                yield line, cells
+
+    line, first = next(rows())
+    names = [""] * len(first) if header == 0 else first
+    columns = [Column(k, name, "", [], "text", [first[k]]) for k, name in enumerate(names)]
+    layout = Layout(line, columns, []) if header == 0 else Layout(line + 1, columns, [], (line,))
+    if len(columns) == 1:  # where an empty line is a gap
+        return sheet, layout
+    # Without a header of its own, a sheet's next row of words would be taken for another table's.
+    return replace(sheet, header=names, rows=rows), layout
 
 
 def _named(layout: Layout) -> dict[str, Column]:
@@ -95,10 +105,9 @@ class TableFile:
     """This is a file of rows and columns, such as CSV, a workbook or Parquet."""
 
     def __init__(self, path: str, name: str, request: Request, settings: Settings) -> None:
-        sheet = open_sheet(path, request)
         first_asked = next(map(str, settings.columns), None)
-        self._layout = layout = _layout_of(sheet, replace(request, column=first_asked))
-        self._named, self._request = _named(layout), request
+        sheet, layout = _opened(path, request, first_asked)
+        self._layout, self._named, self._request = layout, _named(layout), request
         names = {column: name for name, column in self._named.items()}
         by = [layout.one_called(str(each), "--by") for each in settings.by]
         asked = [layout.one_called(str(each), "--column") for each in settings.columns]
