@@ -26,9 +26,16 @@ def read_yaml(path: Path, expected: str) -> dict[str, Any]:
     try:
         if path.stat().st_size > _MAX_BYTES:
             raise InputError(f"The file is over {_MAX_BYTES:,} bytes. Is it the right one?")
-        root = yaml.compose(path.read_bytes(), Loader=_LOADER)
+        content = path.read_bytes()
     except OSError as error:
         raise InputError(f"The file cannot be read: {error.strerror}.") from None
+    return parse_yaml(content, expected)
+
+
+def parse_yaml(content: bytes, expected: str, *, last_key_wins: bool = False) -> dict[str, Any]:
+    """Return a file's keys and values. A repeated key is refused, unless `last_key_wins`."""
+    try:
+        root = yaml.compose(content, Loader=_LOADER)
     except yaml.MarkedYAMLError as error:
         line = f"line {error.problem_mark.line + 1}: " if error.problem_mark else ""
         raise InputError(
@@ -38,13 +45,14 @@ def read_yaml(path: Path, expected: str) -> dict[str, Any]:
         raise InputError("The file is not text in UTF-8. Save it as UTF-8.") from None
     if not isinstance(root, yaml.MappingNode):
         raise InputError(f"The file must hold keys and values, {expected}.")
-    return _Builder().mapping(root, ())
+    return _Builder(last_key_wins).mapping(root, ())
 
 
 class _Builder:
     """It turns YAML's nodes into dictionaries, lists and text, and counts them as it goes."""
 
-    def __init__(self) -> None:
+    def __init__(self, last_key_wins: bool) -> None:
+        self._last_key_wins = last_key_wins
         self._nodes = 0
 
     def build(self, node: yaml.Node, where: Where) -> Any:
@@ -71,7 +79,7 @@ class _Builder:
             line = key.start_mark.line + 1
             if not isinstance(key, yaml.ScalarNode):
                 raise InputError(f"line {line}: a key must be a name. Check the brackets.")
-            if key.value in lines:
+            if key.value in lines and not self._last_key_wins:
                 remedy = (
                     f"is repeated, on lines {lines[key.value]} and {line}. Remove or rename one."
                 )

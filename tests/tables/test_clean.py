@@ -192,8 +192,9 @@ def test_what_is_measured(name, values, reason):
         (gzip.compress(b"a: {tolerance: 1e3}"), {"a": "tolerance: 1000.0"}),
         (b"NO: {model: {drift: no}, bounds: [0,none]}", {"NO": "drift: False; bounds: [0, None]"}),
         (b"a: {depends_on: [NO, 010]}", {"a": "depends_on: NO, 010"}),
+        (b"a: {tolerance: 1}\na: {tolerance: 2}", {"a": "tolerance: 2.0"}),
     ],
-    ids=["empty", "comments", "compressed", "words", "names"],
+    ids=["empty", "comments", "compressed", "words", "names", "repeated, as 52a75f7 took it"],
 )
 def test_what_a_file_of_options_may_hold(here, content, expected):
     (here / "options.yaml").write_bytes(content)

@@ -6,8 +6,6 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from graphlib import CycleError, TopologicalSorter
 from numbers import Integral
-from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import Any, TypeAlias
 
 import pandas as pd
@@ -17,7 +15,7 @@ from markov_poisoning.estimation.problem import Choices, checked_choices
 from markov_poisoning.files.formats.sources import content_of
 from markov_poisoning.files.reading import about
 from markov_poisoning.series.inputs import checked_tolerance, literal
-from markov_poisoning.yaml_file import read_yaml
+from markov_poisoning.yaml_file import parse_yaml
 
 _KEYS = ("tolerance", "bounds", "model", "depends_on")
 _EMPTY_LINE = re.compile(r"\s*(---|\.\.\.|null|~)?\s*(#.*)?")  # of YAML
@@ -160,14 +158,11 @@ def _read(path: str) -> dict[str, Any]:
     lines = content.decode("utf-8-sig", errors="replace").splitlines()
     if all(map(_EMPTY_LINE.fullmatch, lines)):
         return {}
-    # Like any input, it may be compressed or piped in, and the reader takes only a plain file.
-    with TemporaryDirectory() as folder:
-        plain = Path(folder, "options.yaml")
-        plain.write_bytes(content)
-        try:
-            return _typed(read_yaml(plain, "such as turb: {tolerance: 5}"))
-        except InputError as error:
-            raise InputError(f"{path}: {error}") from None
+    try:
+        # Files that repeat a key were accepted by a release, and so must keep working.
+        return _typed(parse_yaml(content, "such as turb: {tolerance: 5}", last_key_wins=True))
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
 
 
 def _typed(value: Any) -> Any:
