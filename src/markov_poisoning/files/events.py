@@ -25,7 +25,7 @@ from markov_poisoning.files.request import NO_TIME, Request
 
 _ROWS_JUDGED = 2000  # the rows at the top that show what each column holds
 _ROWS_COUNTED = 100  # the rows at the top that show whether a column is a counter
-_NO_LABEL = ("", "NA", "N/A", "NaN", "nan")  # "none" or "null" may well name a message
+NO_LABEL = ("", "NA", "N/A", "NaN", "nan")  # "none" or "null" may well name a message
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,7 +93,7 @@ def read_events(sheet: Sheet, request: Request) -> EventFile:
         marks = known_in(table, known)
     return EventFile(
         column.name or "label",
-        [None if cell in _NO_LABEL else cell for cell in cells[column]],
+        [None if cell in NO_LABEL else cell for cell in cells[column]],
         cells[cases] if cases else None,
         (time.name if time else "") or "time",
         cells[time] if time else None,

@@ -16,6 +16,7 @@ from markov_poisoning.errors import InputError
 from markov_poisoning.files.cells.codes import Codes, without_codes
 from markov_poisoning.files.cells.kinds import is_comment
 from markov_poisoning.files.cells.numbers import Cells, rough_numbers
+from markov_poisoning.files.events import NO_LABEL
 from markov_poisoning.files.formats.netcdf import dataset_in
 from markov_poisoning.files.formats.opening import open_sheet
 from markov_poisoning.files.formats.parquet import PARQUET
@@ -42,7 +43,6 @@ from markov_poisoning.tables.tasks import ColumnValues, Reader, Source
 # These numbers have no leading zero, and no more digits than an integer or a float keeps.
 _WHOLE_NUMBER = r"0|-?[1-9]\d{0,17}"
 _DECIMAL_OR_NONE = r"|-?(0|[1-9]\d{0,14})([.,]\d+)?([eE][-+]?\d+)?"
-_NO_LABEL = ("", "NA", "N/A", "NaN", "nan")  # as `fit` reads a log, where "none" may be a label
 
 
 def open_table(
@@ -146,7 +146,7 @@ class TableFile:
 
     def _labels(self, part: Table, column: Column) -> pd.Series:
         cells = part.cells[column].to_pandas().rename(column.name)
-        return cells.mask(cells.isin([*_NO_LABEL, *self._request.codes.words]))
+        return cells.mask(cells.isin([*NO_LABEL, *self._request.codes.words]))
 
     def rough(self, column: str) -> Array:
         own = self._named[column]
