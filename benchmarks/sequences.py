@@ -1,4 +1,4 @@
-"""Sequences of labels: simulated and real, beside an n-gram rule and hmmlearn, and at scale.
+"""Measure the fit of labels on simulated and real sequences, beside two rivals, and at scale.
 
     python benchmarks/sequences.py [FOLDER] > benchmarks/sequences.md
 
@@ -39,7 +39,7 @@ SCENARIOS = [
 
 
 def random_chain(rng: np.random.Generator, kinds: int) -> LabelChain:
-    """Each label leads to three at random, and to the next, so that all are reached."""
+    """Return a chain in which each label leads to three at random, and to the next in a ring."""
     table = 0.3 * np.roll(np.eye(kinds), 1, axis=1)
     for row in table:
         row[rng.choice(kinds, 3, replace=False)] += rng.dirichlet([2, 2, 2])
@@ -57,6 +57,7 @@ def random_truth(
 def fitted(
     rng: np.random.Generator, truth: LabelPoisoning, series: Any, gold: Any, **options: Any
 ) -> mp.Fit:
+    """Return the fit, where `gold` is "transitions", "nothing" or a number of clean labels."""
     if gold == "transitions":
         rows = {k: dict(enumerate(row)) for k, row in enumerate(truth.gold.transitions)}
         return mp.fit(series, model={"transitions": rows}, **options)
@@ -107,7 +108,7 @@ def false_alarms() -> Iterator[dict[str, str]]:
 
 
 def surprisals(series: list[str], clean: list[str], order: int) -> np.ndarray:
-    """−log P(label | the `order` before it), from the clean counts by Witten and Bell's rule."""
+    """Return −log P(label | the `order` before it), by Witten and Bell's rule on clean counts."""
     chances = np.full(len(series), 1 / len({*series, *clean}))
     for length in range(order + 1):
         grams = Counter(tuple(clean[t - length : t + 1]) for t in range(length, len(clean)))
@@ -122,15 +123,20 @@ def surprisals(series: list[str], clean: list[str], order: int) -> np.ndarray:
 
 
 def best_ngram_rule(series: list[str], clean: list[str], states: np.ndarray) -> float:
-    """The F1 of a running mean of surprisal, whose order, width and threshold see the truth."""
+    """Return the best F1 of a running mean of surprisal, over orders, widths and thresholds."""
     best = 0.0
     for order in range(1, 5):
         scores = surprisals(series, clean, order)
         for width in range(1, 16):
-            ranked = states[np.argsort(-np.convolve(scores, np.ones(width), "same"), kind="stable")]
+            running_sums = np.convolve(scores, np.ones(width), "same")
+            ranked = states[np.argsort(-running_sums, kind="stable")]
             every_f1 = 2 * ranked.cumsum() / (np.arange(1, len(ranked) + 1) + states.sum())
             best = max(best, every_f1.max())
     return best
+
+
+def beside_rival(own: float, rival: float) -> str:
+    return f"{own:.3f} ({rival:.3f})" + (" ✗" if own < rival else "")
 
 
 def real(folder: Path) -> Iterator[dict[str, str]]:
@@ -147,18 +153,19 @@ def real(folder: Path) -> Iterator[dict[str, str]]:
     rows = pd.DataFrame(scores).T
     is_set_aside = rows.index.isin(SET_ASIDE)
     means = {"in-sample": rows[~is_set_aside], "set aside": rows[is_set_aside], "all": rows}
-    for name, row in [*rows.iterrows(), *((f"**{k}**", x.mean()) for k, x in means.items())]:
+    mean_rows = [(f"**{name}**", group.mean()) for name, group in means.items()]
+    for name, row in [*rows.iterrows(), *mean_rows]:
         pairs = dict(zip(POISONS, zip(row[:3], row[3:6], strict=True), strict=True))
         pairs["mean"] = (row[:3].mean(), row[3:6].mean())
         yield {
-            "sequence": f"{name}{' (set aside)' * (name in SET_ASIDE)}",
-            **{k: f"{a:.3f} ({b:.3f}){' ✗' * int(a < b)}" for k, (a, b) in pairs.items()},
+            "sequence": f"{name} (set aside)" if name in SET_ASIDE else str(name),
+            **{column: beside_rival(*pair) for column, pair in pairs.items()},
             "clean labels flagged": f"{row.iloc[6]:.1%}",
         }
 
 
 def by_hmmlearn(series: np.ndarray, clean: np.ndarray, knows_chain: bool) -> np.ndarray:
-    """Its flags with two states; or with a clean and a poisoned state for each gold label.
+    """Return its flags, with two states or with a clean and a poisoned state for each label.
 
     The second starts from the clean pairs and from the same α and β as ours.
     """
@@ -172,7 +179,8 @@ def by_hmmlearn(series: np.ndarray, clean: np.ndarray, knows_chain: bool) -> np.
     model.startprob_ = np.full(2 * len(gold), 1 / (2 * len(gold)))
     model.transmat_ = np.kron([[0.95, 0.05], [0.3, 0.7]], gold)
     model.emissionprob_ = np.vstack([shown, np.full(shown.shape, 1 / KINDS)])
-    return model.fit(series[:, None]).predict_proba(series[:, None])[:, len(gold) :].sum(1) > 0.5
+    by_state = model.fit(series[:, None]).predict_proba(series[:, None])
+    return by_state[:, len(gold) :].sum(axis=1) > FLAG_THRESHOLD
 
 
 def beside_hmmlearn() -> Iterator[dict[str, str]]:
@@ -223,19 +231,23 @@ def show(title: str, caption: str, rows: Iterator[dict[str, str]]) -> None:
 
 
 def main() -> None:
-    print("# Sequences of labels\n\nMade by `make bench-labels`, on one core.")
+    print("# Sequences of labels\n\n`make bench-labels` measured these on one core.")
     show(
         "Simulated sequences",
         f"Each row has {REPLICATES} sequences of {N:,} labels of {KINDS} kinds, each from a random "
-        "chain of its own. The poison is a Markov chain for `h4m`, and else independent.",
+        "chain of its own. The poison is a Markov chain for `h4m`, and is otherwise independent. "
+        "The error is the distance of the estimated (α, β) from the truth. Coverage is how often "
+        "the 95% intervals hold the truth, and it has a standard error of about "
+        f"{100 * np.sqrt(0.95 * 0.05 / REPLICATES):.0f} percentage points.",
         simulated(),
     )
     show("False alarms", "Each sequence has 2,000 labels, and no poison.", false_alarms())
-    if len(sys.argv) > 1:
+    if len(sys.argv) > 1 and sys.argv[1]:  # make passes an empty word if DATA is not set
         show(
             "Real sequences",
             "Each cell has our F1, and in brackets that of the n-gram rule with its order, width "
-            "and threshold tuned on that cell's truth. A ✗ marks a loss.",
+            "and threshold tuned on that cell's truth. A ✗ marks a loss. The last column is the "
+            "share that we flag when the sequence has no added poison.",
             real(Path(sys.argv[1])),
         )
     show(

@@ -71,6 +71,24 @@ def test_the_filter_equals_the_sum_over_all_paths(action, poison_order, stored, 
     found = model.smooth(sequence)
     assert found.log_likelihood == pytest.approx(np.log(likelihood), abs=1e-12)
     assert found.probabilities == pytest.approx(probabilities, abs=1e-12)
+    assert model.log_likelihood(sequence) == pytest.approx(np.log(likelihood), abs=1e-12)
+
+
+@pytest.mark.parametrize("action", ["replace", "insert"])
+@pytest.mark.parametrize("poison_order", [0, 1])
+def test_the_expected_counts_are_those_of_all_paths(action, poison_order):
+    model, codes = random_model(action, poison_order), [0, 1, GAP, 1, 0]
+    paths = all_paths(model, codes)
+    switches, shown = np.zeros((2, 2)), np.zeros((2, 2))
+    total = sum(paths.values())
+    for (regimes, _, _), weight in paths.items():
+        np.add.at(switches, (regimes[:-1], regimes[1:]), weight / total)
+        for regime, code in zip(regimes, codes, strict=True):
+            shown[regime, code] += (code != GAP) * weight / total
+    found = model.smooth(LabelSequence.unbroken(codes))
+    assert found.switches == pytest.approx(switches)
+    assert found.gold_counts.sum(axis=(0, 1)) == pytest.approx(shown[0])
+    assert found.poison_counts.sum(axis=(0, 1)) == pytest.approx(shown[1])
 
 
 def test_a_repair_is_the_likeliest_of_all_gold_paths():
@@ -112,6 +130,13 @@ def test_where_the_regimes_are_seen_the_standard_errors_are_binomial():
     found = estimate_labels("likelihood", problem)
     theta, steps = np.array([found.alpha, found.beta]), np.bincount(sample.states)
     assert np.diag(found.covariance()) == pytest.approx(theta * (1 - theta) / steps, rel=0.1)
+
+
+def test_missed_poison_does_not_make_an_unaided_chain_too_smooth():
+    sample = LabelPoisoning(0.05, 0.2, RING, NOISE).simulate(np.random.default_rng(6), 4000)
+    found = estimate_labels("likelihood", LabelProblem(LabelSequence.unbroken(sample.series), 6))
+    without_poison = choose_contexts([LabelSequence.unbroken(sample.gold)], 6, 1)
+    assert found.model.gold.tree.strengths == without_poison.strengths
 
 
 def test_clean_sequences_have_no_poison():

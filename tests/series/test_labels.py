@@ -126,6 +126,14 @@ def test_the_command_agrees_and_keeps_labels_as_text(fit, tmp_path):
     assert "is given" in command(log, "--model", f"transitions={rules}")
 
 
+def test_a_repeated_row_of_transitions_is_refused(tmp_path):
+    log, rules = tmp_path / "log.csv", tmp_path / "rules.yaml"
+    pd.DataFrame({"type": SERIES}).to_csv(log, index=False)
+    rules.write_text("a: {b: 1}\nb: {a: 1}\na: {a: 1}\n")
+    result = CliRunner().invoke(app, ["fit", str(log), "--model", f"transitions={rules}"])
+    assert "rules.yaml: a: is repeated, on lines 1 and 3" in f"{result.output}{result.exception}"
+
+
 def test_clean_leaves_text_alone_unless_it_is_asked_for():
     table = pd.DataFrame({"type": SERIES[:100], "size": np.random.default_rng(0).normal(size=100)})
     with pytest.raises(mp.InputError, match="type"):

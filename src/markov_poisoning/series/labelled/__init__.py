@@ -1,1 +1,1 @@
-"""The fit of a sequence of labels: its input, its result, its figure and its files."""
+"""This package takes a user's labels to their fit, and the fit to a figure and to files."""

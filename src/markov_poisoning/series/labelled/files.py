@@ -1,4 +1,4 @@
-"""Labels and files: the command's input, the saved fit, and what `fit --out` writes."""
+"""The command reads labels and transitions from files here, and writes their fit to a folder."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -37,11 +37,18 @@ def fit_event_files(
     options: Options,
     model: dict[str, Any],
 ) -> FileFit:
+    """Return the command's fit of the file `series`, which is already open as `sheet`."""
     log, gold = read_log(series, request, sheet), None
     if clean is not None:
         wanted = clean_column or request.column or str(log.values.name)
-        borrowed = replace(request, borrowed=True, known=None, column=wanted)
-        borrowed = replace(borrowed, column_flag="--clean-column", any_column=not clean_column)
+        borrowed = replace(
+            request,
+            borrowed=True,
+            known=None,
+            column=wanted,
+            column_flag="--clean-column",
+            any_column=not clean_column,
+        )
         gold = read_log(clean, borrowed)
     if "transitions" in model:
         model = model | {"transitions": _read_transitions(str(model["transitions"]))}
@@ -49,6 +56,7 @@ def fit_event_files(
 
 
 def apply_to_event_file(earlier: Any, series: str, request: Request) -> FileFit:
+    """Return the `earlier` fit's verdict on the labels of another file."""
     if request.column is None:
         request = replace(request, column=earlier._log.values.name or None, any_column=True)
     return _for_the_command(earlier._applied(read_log(series, request)))
@@ -60,6 +68,7 @@ def _for_the_command(fit: LabelFit) -> FileFit:
 
 
 def read_log(path: str, request: Request, sheet: Sheet | None = None) -> EventLog:
+    """Return the labels of a file, with their times, cases and known verdicts."""
     sheet, source = sheet or opened(path, request), source_of(path)
     with about(source):
         file = read_events(sheet, request)
@@ -88,6 +97,7 @@ def loaded_labels(saved: Mapping[str, Any]) -> LabelFit:
 
 
 def write_label_fit(fit: LabelFit, folder: Path) -> None:
+    """Write the files of `fit --out`."""
     from markov_poisoning.plotting.style import save
 
     values, poison, picture, record, bursts = (folder / name for name in FIT_FILES)
@@ -95,6 +105,7 @@ def write_label_fit(fit: LabelFit, folder: Path) -> None:
     is_timed = not isinstance(log.values.index, pd.RangeIndex)
 
     def times(index: Any) -> pa.Array:
+        """Return the times, or else the positions counted from 1."""
         return _as_text(index if is_timed else index + 1)
 
     results = {

@@ -1,4 +1,4 @@
-"""A caller's labels, cases and model, as the codes and the problem that the estimators take."""
+"""A caller's labels, cases and model are checked, and become the problem that estimators take."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
@@ -20,14 +20,14 @@ _MODEL_KEYS = ("transitions", "order", "action")
 
 
 def text_of(label: Any) -> str:
-    """What makes two labels the same, so that 3, 3.0 and the "3" of a file are one."""
+    """Return the text by which labels are compared, so that 3, 3.0 and a file's "3" are one."""
     is_whole = isinstance(label, float | np.floating) and float(label).is_integer()
     return str(int(label) if is_whole else label)
 
 
 @dataclass(frozen=True, eq=False)
 class EventLog:
-    """Labels in the caller's order, with the case of each if there are cases."""
+    """A log holds labels in the caller's order, with the case of each if there are cases."""
 
     source: str  # for messages
     values: pd.Series
@@ -38,6 +38,7 @@ class EventLog:
 
     @classmethod
     def of(cls, given: Any, source: str, cases: Any = None, missing: Any = None) -> "EventLog":
+        """Return the log of a column or a table. Empty labels and those in `missing` are gaps."""
         given = as_pandas(given, source)
         if isinstance(given, pd.DataFrame):
             given, cases = _labels_and_cases(given, cases, source)
@@ -52,7 +53,8 @@ class EventLog:
         listed = [] if missing is None or isinstance(missing, bool) else np.ravel(missing).tolist()
         gaps = {"", *map(text_of, listed)}
         try:
-            values = values.mask(values.isin([x for x in values.unique() if text_of(x) in gaps]))
+            as_given = [label for label in values.unique() if text_of(label) in gaps]
+            values = values.mask(values.isin(as_given))
         except TypeError:
             raise InputError(f"{source} holds lists or the like. Give one label a row.") from None
         ids = None if cases is None else _checked_cases(cases, values, source)
@@ -60,18 +62,19 @@ class EventLog:
 
     @cached_property
     def order(self) -> Integers:
-        """The rows of one case after those of another, each in the order that they came in."""
+        """Return the rows of one case after those of another, each in the order that they came."""
         if self.cases is None:
             return np.arange(len(self.values))
         return np.argsort(pd.factorize(self.cases)[0], kind="stable")
 
     def labels(self) -> list[Any]:
-        """In the order of their first appearance, so that no result depends on their names."""
+        """Return the labels in order of first appearance, so that their names affect no result."""
         found = self.values.iloc[self.order].dropna().unique().tolist()
         require_few_labels(len(found), f"{self.source} has")
         return [each.item() if isinstance(each, np.generic) else each for each in found]
 
     def coded(self, labels: list[Any]) -> LabelSequence:
+        """Return the sequence, case by case, with each label's position in `labels` as its code."""
         code_of = {text_of(label): code for code, label in enumerate(labels)}
         positions, found = pd.factorize(self.values)  # a gap is at −1, the last of the codes
         codes = np.array([*(code_of[text_of(label)] for label in found), GAP])
@@ -83,7 +86,7 @@ class EventLog:
 
 
 def _labels_and_cases(frame: pd.DataFrame, cases: Any, source: str) -> tuple[pd.Series, Any]:
-    """A table has one column of labels, and may have one of times and one of cases."""
+    """Return the labels and the cases of a table, which may also have a column of times."""
     if isinstance(cases, str) and cases in frame:
         frame, cases = frame.drop(columns=cases), frame[cases].to_numpy()
     time = time_column(frame) if frame.shape[1] > 1 else None
@@ -115,7 +118,7 @@ def _checked_cases(cases: Any, values: pd.Series, source: str) -> Any:
 
 
 def united(*groups: list[Any]) -> list[Any]:
-    """The labels of all the groups, each once."""
+    """Return the labels of all the groups, each once."""
     by_text: dict[str, Any] = {}
     for group in groups:
         for label in group:
@@ -126,13 +129,15 @@ def united(*groups: list[Any]) -> list[Any]:
 def problem_of(
     series: EventLog, clean: EventLog | None, model: Any, options: Options
 ) -> tuple[LabelProblem, list[Any]]:
-    """The problem, and the label that each code stands for."""
+    """Return the problem, and the label that each code stands for."""
     chain, order, action = _checked_model(model)
     if chain and clean:
         raise InputError("Both clean labels and the transitions are given. Leave one out.")
     for log in filter(None, (series, clean)):
         _require_enough(log)
-    gold_labels = list(chain.labels) if chain else clean.labels() if clean else []
+    gold_labels = clean.labels() if clean else []
+    if chain:
+        gold_labels = list(chain.labels)
     own_labels = series.labels()
     labels = united(own_labels, gold_labels)
     require_few_labels(len(labels), "The series and its gold standard have")
@@ -145,7 +150,8 @@ def problem_of(
     if chain:
         by_text = replace(chain, labels=tuple(map(text_of, chain.labels)))
         transitions = by_text.over(list(map(text_of, labels))).transitions
-    sequence, training = _fittable(series, labels), _fittable(clean, labels) if clean else None
+    sequence = _fittable(series, labels)
+    training = _fittable(clean, labels) if clean else None
     problem = LabelProblem(sequence, len(labels), training, transitions, options, order, action)
     return problem, labels
 
@@ -165,9 +171,11 @@ def _require_enough(log: EventLog) -> None:
 
 
 def _fittable(log: EventLog, labels: list[Any]) -> LabelSequence:
+    """Return the coded sequence, unless it has too few pairs of neighbours to learn from."""
     sequence = log.coded(labels)
     seen = sequence.codes != GAP
-    if (seen[:-1] & seen[1:] & ~sequence.starts[1:]).sum() < MIN_VALUES // 2:
+    is_a_pair = seen[:-1] & seen[1:] & ~sequence.starts[1:]
+    if is_a_pair.sum() < MIN_VALUES // 2:
         raise InputError(
             f"{log.source} has hardly any two labels that are neighbours in one case. Check its "
             "gaps and its cases."
@@ -176,6 +184,7 @@ def _fittable(log: EventLog, labels: list[Any]) -> LabelSequence:
 
 
 def _checked_model(model: Any) -> tuple[LabelChain | None, int | None, str | None]:
+    """Return the given chain, order and action, each of which may be None."""
     model = {} if model is None else model
     if not isinstance(model, Mapping):
         raise InputError(f"The model is {model!r:.60}. Give a mapping, such as {{'order': 2}}.")

@@ -1,4 +1,4 @@
-"""One figure of a fit of labels: where the poison lies, its longest burst, and its law."""
+"""The figure of a fit of labels shows where the poison lies, its longest burst, and its law."""
 
 from typing import Any
 
@@ -13,17 +13,22 @@ from markov_poisoning.plotting.style import BLUE, GREY, VERMILION, WIDTH, drawab
 
 _MOST_STEPS = 1500  # across the overview, which a page can still resolve
 _MOST_ROWS = 20  # labels. The rarer ones share the last row
-_AROUND, _LONGEST_VIEW = 25, 100  # labels in the close view
+_AROUND = 25  # labels on each side of the burst in the close view
+_LONGEST_VIEW = 100  # labels of the burst itself, beyond which the markers would overlap
 
 
 def plot_labels(
     estimate: LabelEstimate, labels: list[Any], bursts: tuple[Integers, Integers], rows: Integers
 ) -> Figure:
-    """`bursts` has their first and last positions, and `rows` the caller's row of each position."""
+    """Return the figure.
+
+    `bursts` has their first and last positions, and `rows` has the caller's row of each position.
+    """
     codes, probabilities = estimate.series.codes, estimate.probabilities()
-    commonest = np.argsort(-np.bincount(codes[codes != GAP], minlength=len(labels)), kind="stable")
+    counts = np.bincount(codes[codes != GAP], minlength=len(labels))
+    commonest = np.argsort(-counts, kind="stable")
     row_of = np.minimum(np.argsort(commonest), _MOST_ROWS - 1)
-    names = [drawable(" ".join(str(labels[code]).split())[:24]) or "?" for code in commonest]
+    names = [_short_name(labels[code]) for code in commonest]
     if len(names) > _MOST_ROWS:
         names[_MOST_ROWS - 1 :] = [f"({len(names) - _MOST_ROWS + 1} others)"]
 
@@ -40,15 +45,20 @@ def plot_labels(
     return figure
 
 
+def _short_name(label: Any) -> str:
+    on_one_line = " ".join(str(label).split())
+    return drawable(on_one_line[:24]) or "?"
+
+
 def _draw_overview(axes: Any, probabilities: Array) -> None:
-    """Where one step of the curve covers several labels, it shows their mean."""
+    """Draw P(poisoned) along the log, as a mean where one step covers several labels."""
     n, width = len(probabilities), 1 + len(probabilities) // _MOST_STEPS
     edges = np.append(np.arange(0, n, width), n)
     means = np.add.reduceat(np.nan_to_num(probabilities), edges[:-1]) / np.diff(edges)
     axes.stairs(means, edges + 0.5, fill=True, color=VERMILION)
     flagged = probabilities > FLAG_THRESHOLD
     title = f"{flagged.sum():,} of {np.isfinite(probabilities).sum():,} labels flagged"
-    quantity = "P(poisoned)" + f",\nmean of {width:,}" * (width > 1)
+    quantity = f"P(poisoned),\nmean of {width:,}" if width > 1 else "P(poisoned)"
     axes.set(title=title, xlabel="position", ylabel=quantity, ylim=(0, 1), xmargin=0.005)
 
 
@@ -74,7 +84,8 @@ def _draw_longest_burst(
     axes.plot(steps, heights, color=GREY, lw=0.4)
     axes.plot(steps[~flagged], heights[~flagged], "o", color=BLUE, ms=3)
     axes.plot(steps[flagged], heights[flagged], "^", color=VERMILION, ms=4)
-    axes.set(title=title, xlabel="labels from its start" + ", in its case" * series.has_cases)
+    within = ", in its case" if series.has_cases else ""
+    axes.set(title=title, xlabel=f"labels from its start{within}")
 
 
 def _draw_laws(axes: Any, estimate: LabelEstimate, row_of: Integers) -> None:

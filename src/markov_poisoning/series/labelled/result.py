@@ -1,4 +1,4 @@
-"""What `fit` does with labels, and the `Fit` that it gives for them."""
+"""`fit` hands labels to `fit_labels`, which returns the kind of `Fit` that is defined here."""
 
 import os
 from collections.abc import Iterator
@@ -34,11 +34,13 @@ from markov_poisoning.storage import write_text
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_LISTED = 5  # bursts, and labels of the poison
-_CLEAN_PER_LABEL = 20  # with fewer, most valid pairs have yet to be seen
+_LISTED = 5  # bursts in the summary, labels of each, and labels of the poison
+# The thresholds of the warnings are rules of thumb.
+_CLEAN_PER_LABEL = 20  # with fewer clean labels of each kind, many valid pairs have yet to be seen
 _LEAST_MEMORY = 0.05  # nats: how much better a context must predict a label than no context does
-_UNLIKE = 0.25  # of new labels that are flagged, beyond the fit's own share
-_FEWEST_COMPARED = 200  # new labels, of which one burst seldom makes up so much
+_MOSTLY = 0.5  # if a larger share is flagged, the gold standard is probably the wrong one
+_UNLIKE = 0.25  # the share of new labels that may be flagged beyond the fit's own share
+_FEWEST_UNLIKE = 50  # new labels that are flagged. Fewer could be a single burst
 
 
 def fit_labels(
@@ -51,11 +53,8 @@ def fit_labels(
     known: Any,
     model: Any,
 ) -> "LabelFit":
-    is_pair = isinstance(cases, tuple | list) and len(cases) == 2
-    is_shared = isinstance(cases, str) or (
-        isinstance(cases, pd.Series) and len(cases) > len(series)
-    )
-    own_cases, clean_cases = cases if is_pair else (cases, cases if is_shared else None)
+    """Return the fit for the arguments of `markov_poisoning.fit`."""
+    own_cases, clean_cases = _cases_of_each(cases, series)
     log = EventLog.of(series, "The series", own_cases, missing)
     rows = Prepared(Axis.as_given(np.zeros(len(log.values))), log.values.index)
     log = replace(log, known=checked_labels(known, rows))
@@ -63,9 +62,19 @@ def fit_labels(
     return fit_logs(log, gold, method, options, model)
 
 
+def _cases_of_each(cases: Any, series: Any) -> tuple[Any, Any]:
+    """Return the cases of the series, and those of the clean labels."""
+    if isinstance(cases, tuple | list) and len(cases) == 2:
+        return cases[0], cases[1]
+    names_a_column = isinstance(cases, str)
+    is_of_a_longer_table = isinstance(cases, pd.Series) and len(cases) > len(series)
+    return cases, cases if names_a_column or is_of_a_longer_table else None
+
+
 def fit_logs(
     log: EventLog, clean: EventLog | None, method: str, options: Options, model: Any
 ) -> "LabelFit":
+    """Return the fit of a log, whether it came from Python or from a file."""
     problem, labels = problem_of(log, clean, model, options)
     estimate = estimate_labels(method, problem)
     gold = estimate.model.gold
@@ -87,7 +96,7 @@ def fit_logs(
 
 
 class LabelFit(Fit):
-    """The estimate has one case after another, and the results have the caller's order.
+    """A fit of labels gives results in the caller's order, though its estimate goes case by case.
 
     A fit that was loaded or applied has no `problem`, as it estimated nothing.
     """
@@ -114,15 +123,13 @@ class LabelFit(Fit):
 
     @cached_property
     def _chances(self) -> Array:
+        """Return P(poisoned) in the estimate's order."""
         return self._estimate.probabilities()
 
-    def _by_row(self, values: Any) -> Any:
-        placed = np.empty_like(values)
-        placed[self._log.order] = values
-        return placed
-
     def _indexed(self, values: Any, name: str) -> Any:
-        rows, log = self._by_row(values), self._log
+        """Return the estimate's values in the caller's order, and with the caller's index."""
+        log, rows = self._log, np.empty_like(values)
+        rows[log.order] = values
         return pd.Series(rows, log.values.index, rows.dtype, name) if log.has_index else rows
 
     @cached_property
@@ -158,7 +165,7 @@ class LabelFit(Fit):
 
     @cached_property
     def _runs(self) -> tuple[Any, Any]:
-        """The first and the last position of each burst. None runs from one case into the next."""
+        """Return the first and the last position of each burst. A burst ends with its case."""
         flagged, starts = self._chances > FLAG_THRESHOLD, self._estimate.series.starts
         carries_on: Flags = flagged & np.roll(flagged, 1) & ~starts
         is_last = flagged & ~np.roll(carries_on, -1)
@@ -170,16 +177,18 @@ class LabelFit(Fit):
         rows, lengths = log.order, lasts - firsts + 1
         names = log.values.index.to_flat_index()
         totals = np.concatenate([[0], np.nancumsum(self._chances)])
+        mean_chances = (totals[lasts + 1] - totals[firsts]) / lengths
         columns = {
             "start": names[rows[firsts]],
             "end": names[rows[lasts]],
             "length": lengths,
-            "probability": np.minimum((totals[lasts + 1] - totals[firsts]) / lengths, 1),
+            "probability": np.minimum(mean_chances, 1),
             "kind": "inserted" if self.model["action"] == "insert" else "replaced",
         }
         if log.cases is not None:
             columns["case"] = log.cases[rows[firsts]]
-        return pd.DataFrame(columns).iloc[np.argsort(rows[firsts])].reset_index(drop=True)
+        in_order = np.argsort(rows[firsts])
+        return pd.DataFrame(columns).iloc[in_order].reset_index(drop=True)
 
     @cached_property
     def warnings(self) -> list[FitWarning]:
@@ -187,7 +196,7 @@ class LabelFit(Fit):
         share = flagged / max(self.n, 1)
         if self._label_problem is not None:
             return list(_doubts(self._label_problem, self._estimate, share))
-        if flagged < _UNLIKE * _FEWEST_COMPARED or share < self.rate + _UNLIKE:
+        if flagged < _FEWEST_UNLIKE or share < self.rate + _UNLIKE:
             return []
         words = (
             f"{share:.0%} of the new labels are flagged, against {self.rate:.0%} before. If the "
@@ -220,11 +229,13 @@ class LabelFit(Fit):
         log, (firsts, lasts) = self._log, self._runs
         is_numbered = isinstance(log.values.index, pd.RangeIndex)
         rows = [("position" if is_numbered else "start", "length", "P(poison)", "labels")]
-        for burst in np.argsort(firsts - lasts, kind="stable")[:_LISTED]:
+        longest_first = np.argsort(firsts - lasts, kind="stable")
+        for burst in longest_first[:_LISTED]:
             own = log.order[firsts[burst] : lasts[burst] + 1]
             where = own[0] + 1 if is_numbered else log.values.index[own[0]]
             labels = ", ".join(f"{label!s:.20}" for label in log.values.iloc[own[:_LISTED]])
-            labels += ", …" * (len(own) > _LISTED)
+            if len(own) > _LISTED:
+                labels += ", …"
             probability = self._chances[firsts[burst] : lasts[burst] + 1].mean()
             rows.append((str(where), f"{len(own):,}", f"{probability:.2f}", labels))
         return worst_lines(rows, lasts - firsts + 1, "Flagged", ("burst", "bursts"))
@@ -260,6 +271,7 @@ class LabelFit(Fit):
         return self._applied(EventLog.of(values, "The new series", cases, missing), follows)
 
     def _applied(self, log: EventLog, follows: bool | None = None) -> "LabelFit":
+        """Return this fit's verdict on a new log. Nothing is estimated anew."""
         if not len(log.values):
             raise InputError("There are no new labels. Give at least one.")
         before, labels = self._estimate, united(self._labels, log.labels())
@@ -270,11 +282,12 @@ class LabelFit(Fit):
                 "--cases; or follows=False, if they are all of one case."
             )
         carries_on = follows is not False and log.cases is None
-        model, state = before.model, before.last_state if carries_on else None
+        model = before.model
+        state = before.last_state if carries_on else None
         for kinds in range(len(self._labels), len(labels)):
             # Only the poison can show a label that the fit never met.
             model = model.with_new_label(IMPOSSIBLE, 1 / kinds)
-        # A fit that found no poison must still notice it, so it expects one burst in as many.
+        # A fit that found no poison must still notice it, so it expects one burst in its length.
         model = replace(model, alpha=self.alpha or 1 / self._n_fitted)
         series = log.coded(labels)
         series = replace(series, has_cases=series.has_cases or before.series.has_cases)
@@ -319,6 +332,7 @@ class LabelFit(Fit):
 
 
 def _doubts(problem: LabelProblem, estimate: LabelEstimate, flagged: float) -> Iterator[FitWarning]:
+    """Yield the warnings of a fit that flags the share `flagged` of its labels."""
     if not estimate.alpha:
         yield warning(
             "no_poison",
@@ -338,7 +352,7 @@ def _doubts(problem: LabelProblem, estimate: LabelEstimate, flagged: float) -> I
             f"{flagged:.0%} of the labels are flagged, with no clean data to support that. Rare "
             "but valid paths can look like this. Give clean labels, or the transitions.",
         )
-    elif flagged > 0.5:
+    elif flagged > _MOSTLY:
         yield warning(
             "clean_unlike_series",
             f"{flagged:.0%} of the labels are flagged. Check that the gold standard is that of "
