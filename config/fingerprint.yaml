@@ -44,7 +44,8 @@ x-scanner: &scanner
     close: {hello: 1}
 
 x-frequent: &frequent {alpha: 0.2, beta: 0.4, gold: *fingerprint}
-x-rare: &rare {alpha: 0.01, beta: 0.1, gold: *fingerprint}
+# The default delta would put this alpha on the edge of the contrasts' search.
+x-rare: &rare {alpha: 0.01, beta: 0.1, gold: *fingerprint, delta: 0.001}
 x-clean: &clean
   alpha: 0
   beta: 0.5
@@ -69,7 +70,7 @@ scenarios:
     common_data: true
     estimators: [likelihood, integral]
   clean_learnt: {<<: *clean, training: {size_ratio: 0.1}}
-  clean_known: {<<: *clean, training: {kind: exact}}
+  clean_known: {<<: *clean, training: {kind: exact}, estimators: [likelihood]}
 
 titles:
   frequent_noise: frequent noise, replacing
@@ -88,7 +89,8 @@ tables:
   error: {kind: summary, scenarios: *bursts, columns: [estimator], statistics: [joint_rmse]}
   flags: {kind: summary, scenarios: *bursts, statistics: [f1, bayes_f1]}
   coverage: {kind: coverage, scenarios: *poisoned}
-  decoding: {kind: decoding, scenarios: *poisoned}
+  share_coverage: {kind: summary, scenarios: *bursts, estimators: [likelihood, h4m, pairwise, integral], columns: [estimator], statistics: [coverage], parameter: rate, digits: 2}
+  mislabelled: {kind: decoding, scenarios: *bursts}
   detection: {kind: detection, scenarios: *poisoned}
   false_alarms: {kind: detection, scenarios: [clean_learnt, clean_known]}
   knowledge: {kind: summary, scenarios: [knowledge], rows: [estimator], statistics: [joint_rmse, f1, bayes_f1]}

@@ -46,7 +46,6 @@ scenarios:
     action: insert
     sizes: [200]
     estimators: [integral]
-    decoding: true
 
 solve:
   enough: {scenario: S0strong, estimator: integral, vary: n, between: [200, 2000], statistic: sd, parameter: alpha, target: 0.1, at_most: 20}

@@ -47,7 +47,10 @@ def test_the_citation_has_the_version():
 
 @pytest.mark.parametrize(
     "name",
-    ["config", "audit", "coverage", "beyond", "detection", "dependent", "frontier", "theorems"],
+    [
+        *("config", "audit", "coverage", "beyond", "detection"),
+        *("dependent", "frontier", "theorems", "fingerprint"),
+    ],
 )
 def test_each_shipped_study_has_its_tables_and_pictures_committed(name):
     plan = Plan(load_study([ROOT / f"config/{name}.yaml"]))

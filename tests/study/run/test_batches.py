@@ -90,7 +90,7 @@ def test_an_edit_renames_just_the_batches_that_it_affects(tmp_path, changes, kep
 @pytest.mark.parametrize(
     ("edited", "addition", "affected"),
     [
-        ("estimation/contrast/surfaces.py", "X = 1", {"integral", "sup"}),
+        ("estimation/contrast/estimate.py", "X = 1", {"integral", "sup"}),
         ("estimation/contrast/sup.py", "X = 1", {"sup"}),
         ("estimation/likelihood/first_order/filter.py", "X = 1", {"likelihood"}),
         ("model/chain.py", "X = 1", {"integral", "sup", "likelihood"}),

@@ -101,9 +101,9 @@ def test_every_kind_of_training_recovers_the_chain(here):
     )
     fits = estimates(here)
     assert fits["error"].isna().all()
-    # These are about four standard deviations of the integral estimator, the less precise.
-    assert fits["alpha"].to_numpy() == pytest.approx(0.1, abs=0.04)
-    assert fits["beta"].to_numpy() == pytest.approx(0.4, abs=0.15)
+    # These are four sds of the integral estimator, the less precise, as 100 replicates gave them.
+    assert fits["alpha"].to_numpy() == pytest.approx(0.1, abs=0.044)
+    assert fits["beta"].to_numpy() == pytest.approx(0.4, abs=0.3)
     assert (fits["mislabelled"] < fits["bayes_mislabelled"] + 0.01).all()
     assert (fits["density_error"] < 0.2).all()
 

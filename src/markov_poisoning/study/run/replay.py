@@ -55,7 +55,8 @@ class Replay:
         """Return the flags that make the command `fit` treat the replicate as the study did."""
         options = self._options
         of_numbers = f"--weight {options.weight} --knots {options.knots}"
-        flags = f"{'--categorical' if self._has_labels else of_numbers} --delta {options.delta}"
+        of_labels = "--column value --categorical"
+        flags = f"{of_labels if self._has_labels else of_numbers} --delta {options.delta}"
         return flags if options.test else f"{flags} --no-test"
 
     def clean(self) -> dict[str, Any]:
