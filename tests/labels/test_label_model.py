@@ -133,7 +133,8 @@ def test_where_the_regimes_are_seen_the_standard_errors_are_binomial():
 
 
 def test_missed_poison_does_not_make_an_unaided_chain_too_smooth():
-    sample = LabelPoisoning(0.05, 0.2, RING, NOISE).simulate(np.random.default_rng(6), 4000)
+    uniform = LabelChain.from_probabilities(dict.fromkeys(range(6), 1 / 6))
+    sample = LabelPoisoning(0.05, 0.2, RING, uniform).simulate(np.random.default_rng(6), 4000)
     found = estimate_labels("likelihood", LabelProblem(LabelSequence.unbroken(sample.series), 6))
     without_poison = choose_contexts([LabelSequence.unbroken(sample.gold)], 6, 1)
     assert found.model.gold.tree.strengths == without_poison.strengths

@@ -193,7 +193,7 @@ def choose_contexts(sequences: list[LabelSequence], kinds: int, order: int | Non
 
 def _pasts(sequence: LabelSequence, kinds: int) -> Integers:
     """Return the labels before each one, latest first, and GAP from where they are not known."""
-    pasts = np.full((len(sequence), MAX_CONTEXT), GAP, dtype=np.int16)
+    pasts = np.full((len(sequence), MAX_CONTEXT), GAP, dtype=np.intp)
     opening = kinds if sequence.has_cases else GAP
     pasts[:, 0] = np.where(sequence.starts, opening, np.roll(sequence.codes, 1))
     for lag in range(1, MAX_CONTEXT):
