@@ -184,6 +184,19 @@ def test_a_file_of_the_users_is_refused_before_any_work(command, theirs, line):
     assert contents(".") == before
 
 
+def test_only_a_file_from_before_the_ledger_is_judged_by_its_looks(command):
+    for name in "abc":
+        small_table().to_csv(f"{name}.csv", index=False)
+    command(CLEAN + "a.csv b.csv")
+    Path("out/.written-by-clean").unlink()  # as in a folder of the first release
+    command(CLEAN + "a.csv")
+    command(CLEAN + "b.csv")  # its old copy is still known as one
+
+    Path("out/c.csv").write_bytes(saved_as := Path("out/a.csv").read_bytes())
+    assert "out/c.csv was not written by" in command(CLEAN + "c.csv", 2)
+    assert Path("out/c.csv").read_bytes() == saved_as
+
+
 def test_a_copy_is_replaced_unless_the_user_has_changed_it(command):
     small_table().to_csv("a.csv", index=False)
     command(CLEAN + "a.csv")

@@ -22,7 +22,8 @@ from markov_poisoning.tables.from_file import column_names
 REPORT, EVENTS = "report.html", "events.csv"
 _LEDGER, _LOCK = ".written-by-clean", ".written-by-clean.lock"
 _BEING_WRITTEN = None  # in place of a checksum, so that a run that is killed disowns no file
-_OPENINGS = {  # by which such files are known where the ledger does not list them
+_FOUND = "found"  # in place of a checksum, for a file that was there before the ledger
+_OPENINGS = {  # by which such files are known where no ledger has their checksums
     REPORT: b"<title>Cleaning report</title>",
     FITS: b'"fits": [',
     EVENTS: ",".join(Event._fields).encode(),
@@ -76,9 +77,14 @@ class ResultsFolder:
         path = self.path / name
         if not path.is_file():
             return False
-        if name in self._ledger:
-            return self._ledger[name] in (_BEING_WRITTEN, _checksum(path))
-        # The first release with `clean` kept no ledger, and a folder may be copied without it.
+        recorded = self._ledger.get(name, "") if self._ledger else _FOUND
+        if recorded == _FOUND:
+            return self._looks_like_a_result(name)
+        return recorded in (_BEING_WRITTEN, _checksum(path))
+
+    def _looks_like_a_result(self, name: str) -> bool:
+        """Judge by its content a file of the first release, which kept no ledger, or of a copy."""
+        path = self.path / name
         if not _opens_as(self.path / FITS, FITS):
             return False
         if name in _OPENINGS and _opens_as(path, name):
@@ -103,7 +109,8 @@ class ResultsFolder:
                 path = self.path / name
                 if path.exists() and not self.wrote(name):
                     why = "has changed since `clean` wrote it"
-                    why = why if name in self._ledger else "was not written by `clean`"
+                    if self._ledger.get(name, _FOUND) == _FOUND:
+                        why = "was not written by `clean`"
                     raise InputError(
                         f"{path} {why}, and would be overwritten. Move it, or choose another --out."
                     )
@@ -120,6 +127,9 @@ class ResultsFolder:
         self.path.mkdir(parents=True, exist_ok=True)
         path = self.path / name
         with self._lock:
+            if not (self.path / _LEDGER).exists() and _opens_as(self.path / FITS, FITS):
+                for found in filter(Path.is_file, list(self.path.rglob("*"))):
+                    self._record(found.relative_to(self.path).as_posix(), _FOUND)
             self._record(name, _BEING_WRITTEN)
             try:
                 yield path
