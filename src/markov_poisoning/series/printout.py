@@ -33,7 +33,7 @@ def printout(
     """Return the summary of a numeric fit."""
     estimate, series = findings.estimate, findings.series
     missing = int(np.isnan(series).sum())
-    gaps = f" ({missing:,} missing, left as gaps)" if missing else ""
+    gaps = f" ({missing:,} missing, taken as gaps)" if missing else ""
     title = f"{_values(len(series) - missing)}{gaps}, fitted by {method}"
     lines = [
         title if len(series) else f"A saved fit by {method}",
