@@ -45,15 +45,16 @@ def read(
     separator: str | None = None,
     time_format: str | None = None,
 ) -> pd.Series:
-    """Read one column of a file. Options are needed only where a refusal or a warning names them.
+    """Read one column of a file. Options are needed only if an error or a warning asks for them.
 
     Args:
         path: A text table, a workbook, Parquet or JSON. It may be compressed.
         column: Its name, or its number from 1.
-        time: The column of times. With "none", the rows stay as they stand.
+        time: The column of times, which is found by default. Give "none" to ignore the times.
         where: In a table of several series, the one to keep: `{"station": "north"}`.
-        missing: Numbers or words that mark a gap, besides −9999 and its kin: `[99, "ND"]`.
-            With False, no number does.
+        missing: Numbers or words that mark a gap: `[99, "ND"]`. Customary codes, such as −9999 or
+            65535, are gaps already if they lie well clear of the other values. With False, no
+            number is a gap.
         dates: "dmy", "mdy" or "ymd".
         decimal: "." or ",".
         sheet: Of a workbook: its name, or its number from 1.
@@ -65,8 +66,8 @@ def read(
     Returns:
         The values in time order, with NaN at gaps and skipped times. `attrs["unit"]` has their
             unit, and `attrs["notes"]` says what was done. Reasons for doubt are raised as
-            Python warnings, and `fit` repeats them. A column of words becomes a Categorical, in
-            the file's order.
+            Python warnings, and `fit` repeats them. A column of words becomes a Categorical
+            without `attrs`, whose rows are not sorted by time.
     """
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"The path is {path!r:.60}. Give the name of a file.")
@@ -132,29 +133,32 @@ def fit(
     Args:
         series: An array or a list in time order, or a series of pandas, xarray or polars, or a
             table of a time and a value. NaN or None is a gap. Times give the order, and a skipped
-            time is a gap too. Text and a Categorical are labels, which are taken in order.
+            time is a gap too. Text and a Categorical are labels, and keep the order of their rows.
         clean: A stretch of the same process without poison; or the table that
             `markov-poisoning simulate --training` writes.
-        method: "likelihood" is the most accurate. "pairwise", "integral" and "sup" need no model,
-            but need `clean`. "h4m" lets the poison be dependent. "sup_local" is for audits.
-        weight: The contrasts' knots: at the series' quantiles, or "uniform" as in the paper,
-            which one wild value ruins.
-        knots: The number of knots an axis, for the contrasts.
+        method: "likelihood" takes the gold standard as an autoregression, and suits most series.
+            "h4m" (a hidden Markov mixture of Markov models) lets the poison be dependent too.
+            "pairwise", "integral" and "sup" assume no model of the gold standard, but need `clean`.
+            So does "sup_local", which serves only to study the paper's printed tables.
+        weight, knots: The contrasts compare joint cdfs of neighbouring values on a grid of
+            `knots` × `knots` points. "quantile" puts them at the series' quantiles. "uniform"
+            spaces them evenly over its range, as the paper does, so one wild value can ruin it.
         delta: The contrasts search alpha and beta in [delta, 1 − delta].
-        test: With False, the likelihood's maximum is reported even if it is no evidence of poison,
-            and a value is flagged even if it does not stand out.
-        missing: Numbers that mark a gap. In a pandas Series, −9999 and its kin do so already,
-            unless this is False.
-        tolerance: In the series' unit. A burst whose `size` is smaller is neither flagged nor
-            repaired, and gets probability 0. Alpha and beta still count it.
-        known: A label for each value: True for poison, False for clean, and None or NaN where
-            that is not known. The flags obey them, and "likelihood" also learns from them.
-        model: For "likelihood": the choices to fix, such as `{"order": 2, "bounds": [0, None]}`.
-            The others are made from the data. `Fit.model` lists them all. For labels, the keys are
-            "transitions", "order" and "action".
+        test: By default, "likelihood" reports poison only if that fits clearly better than none,
+            and flags only values that [stand out](likelihood.md#standing-out) from their
+            neighbours. False turns both checks off.
+        missing: Numbers that mark a gap. In a pandas Series, customary codes are gaps as in `read`,
+            unless this is False. In an array or a list they are kept by default, with a warning.
+        tolerance: The smallest error that matters, in the series' unit. A smaller burst is neither
+            flagged nor repaired, and gets probability 0. Alpha and beta still count it.
+        known: What you know of each value: True for poison, False for clean, and None or NaN if
+            you cannot say. The flags obey this, and "likelihood" also learns from it.
+        model: The parts of the model of "likelihood" to fix. `{"order": 2, "bounds": [0, None]}`
+            asks for two lags and no sound value below 0. The rest is chosen from the data. See the
+            keys [for numbers](likelihood.md#the-model) and [for labels](labels.md#what-you-give).
         categorical: True if numbers are the codes of labels.
-        cases: For labels: the id of each one's case or connection, which starts afresh. With
-            `clean`, give a tuple of the series' ids and the clean ones.
+        cases: For labels that interleave several sequences, such as one for each patient: the id
+            of each label's sequence. If `clean` is interleaved too, give `(ids, clean_ids)`.
     """
     options = Options(weight, knots, delta, test)
     if categorical is None:

@@ -30,15 +30,17 @@ if TYPE_CHECKING:
 class Fit:
     """This is the result of `fit`. All but the estimates is computed when it is first used.
 
-    To keep it, `save` it. A pickle is only for passing it between processes.
+    To keep it, `save` it. A pickle may not open directly in a later release; see `from_pickle`.
 
     Attributes:
         alpha, beta: P(clean → poisoned) and P(poisoned → clean). A burst lasts 1/beta on average.
+            If no poison is found, alpha is 0, and beta is an arbitrary 0.5.
         rate: The poisoned share, alpha / (alpha + beta).
         poison_coefficient: With "h4m", the correlation of the poison's neighbouring normal scores.
         n, missing: The number of values, and of gaps.
         tolerance: As it was given, or 0.
-        method, converged, on_boundary: How the estimate was reached.
+        method, converged, on_boundary: The method's name, whether its search converged, and whether
+            alpha or beta lies at an end of its allowed range.
         notes: What was done to the input: its step, and the rows moved, dropped or taken as gaps.
     """
 
@@ -56,18 +58,18 @@ class Fit:
 
     @cached_property
     def intervals(self) -> Intervals:
-        """This holds the 95% intervals for "alpha", "beta" and "rate".
+        """This dict holds a 95% interval, (lower, upper), for "alpha", "beta" and "rate".
 
-        They include the clean series' noise. "h4m" adds "poison_coefficient". The methods "sup" and
-        "sup_local" have no limit theory, and so no intervals.
+        "h4m" adds "poison_coefficient". If a clean series was used, they allow for its sampling
+        error. The methods "sup" and "sup_local" have no limit theory, and so no intervals.
         """
         return self._estimate.intervals() or _NoIntervals()
 
     @cached_property
     def covariance(self) -> Array | None:
-        """This is the large-sample covariance of (alpha, beta), if the method has one.
+        """This is the large-sample covariance of (alpha, beta), or None if the fit has none.
 
-        Near an edge it misleads, and `intervals` does not.
+        It misleads if either is near an end of its range, so prefer `intervals`.
         """
         return self._estimate.covariance()
 
@@ -86,7 +88,7 @@ class Fit:
 
     @cached_property
     def flagged(self) -> Any:
-        """This says of each value whether it is more likely poisoned than not.
+        """This says of each value whether its entry in `probabilities` is above 0.5.
 
         It is shaped like `probabilities`.
         """
@@ -103,11 +105,11 @@ class Fit:
 
     @cached_property
     def repaired(self) -> Any:
-        """This is the series with the expected gold value for each flagged value and gap.
+        """This is the series with each flagged value and gap replaced by its expected true value.
 
-        All other values are exactly as they were, and no repair lies over a twentieth of their
-        range beyond them. It is shaped like `probabilities`. Labels are repaired by the gold
-        standard's likeliest path, and an inserted one becomes None.
+        Other values are unchanged. Repairs are clipped, so that they overshoot those values' range
+        by at most 5% of its width. It is shaped like `probabilities`. Labels get the likeliest true
+        sequence, with None where the poison added a label instead of replacing one.
         """
         return self._indexed(self._findings.repair[0], "repaired")
 
@@ -120,9 +122,10 @@ class Fit:
     def bursts(self) -> pd.DataFrame:
         """This table has a row for each run of flagged values.
 
-        `start` and `end` both belong to it, and are labels of the series' index, or positions
-        from 0. Then come its `length`, its mean `probability`, its `size` (the value less its
-        repair, where they differ most) and its `kind`: spike, dropout, stuck, offset or noise.
+        `start` and `end` are its first and last entries in the series' index, or positions from 0.
+        Then come its `length`, its mean `probability`, its `size` (the value less its repair, where
+        they differ most) and its `kind`: spike, dropout, stuck, offset or noise. For labels,
+        [the columns differ](labels.md#what-you-get).
         """
         return self._as_table(self._findings.bursts)
 
@@ -207,11 +210,12 @@ class Fit:
         missing: Any = None,
         cases: Any = None,
     ) -> "Fit":
-        """Return a `Fit` of new `values`, as few as one, with nothing estimated again.
+        """Flag and repair new `values`, as few as one, with this model, and return their `Fit`.
 
-        For numbers, this fit must be by "likelihood". The result carries on from this fit's series
-        if the new times follow on, or if there are none; `follows` overrules that. Apply the result
-        to the next values in turn. The `cases` of new labels each start afresh.
+        For numbers, this fit must be by "likelihood". The new values are judged as a continuation
+        of this fit's series, unless their times start at or before its end. `follows=True` always
+        continues it, and `follows=False` never does. For the next batch, call `apply` on the
+        result. New labels with `cases` never continue earlier ones.
         """
         refuse_unsuited(False, cases, None)
         prepared = prepare(values, "The new series", missing)
@@ -228,7 +232,7 @@ class Fit:
 
     @staticmethod
     def from_pickle(path: str | os.PathLike[str]) -> "Fit":
-        """Open a pickled fit of any release, and fit again from the inputs that it holds.
+        """Return a new fit of the inputs in a pickle of any release. This is a static method.
 
         Opening a pickle can run code, so give only one that you trust.
         """

@@ -43,14 +43,15 @@ def clean(
         table: A DataFrame of pandas or polars, an xarray object, or the path of a file.
         columns: Those to clean. By default all but times, text, counters, identifiers, flags and
             constants. A column of text that you name is cleaned as a sequence of labels.
-        by: The column, or columns, that tell its series apart. An index level or a dimension
-            beside the time does so unasked.
+        by: The column, or columns, that split the rows into groups, such as "station". Each group
+            is fitted alone. Index levels and xarray dimensions other than time need no `by`.
         tolerance, model, missing: For every column, as `fit` takes them.
-        options: For single columns, as in `{"turb": {"tolerance": 5, "bounds": [0, None]}}`, with
-            `model` and `depends_on` too; or a YAML file that says the same.
-        cores: By default all.
+        options: [Settings for single columns](tables.md#options-for-single-columns), such as
+            `{"turb": {"tolerance": 5}}`, or a YAML file of them. The keys are "tolerance",
+            "bounds", "model" and "depends_on" (the columns whose faults this one inherits).
+        cores: The number of processors to use. By default all, unless the table is small.
         decisions: A file or a DataFrame whose rows overrule the fits. Each has a `start`, an `end`
-            and a `verdict` ("good" or "bad"), and may name a `group` and a `column`.
+            and a `verdict` ("good", "bad" or "suspect"), and may name a `group` and a `column`.
         max_gap: The longest run of missing or bad values to fill: a time such as "6h", or a number
             of rows. Longer ones stay empty. By default all are filled.
     """
@@ -89,10 +90,11 @@ class Cleaned:
 
     Attributes:
         repaired: The table, with repairs in place of its flagged values and gaps.
-        flags: Shaped like it, with QARTOD's: 1 good, 2 not evaluated, 3 suspect, 4 bad, 9 missing.
+        flags: A table of the same shape, with the codes of the QARTOD quality standard: 1 good,
+            2 not evaluated, 3 suspect, 4 bad (flagged), 9 missing.
         fits: A `Fit` for each column; or for each (group, column), if there are groups.
-        failures: The same keys, with why each other series could not be fitted.
-        left_out: Why each other column was left out.
+        failures: The reason for each series that could not be fitted, keyed as `fits` is.
+        left_out: The reason for each column that was not chosen for cleaning.
     """
 
     def __init__(
