@@ -83,12 +83,12 @@ def simulated() -> Iterator[dict[str, str]]:
             rows.append([error, f1(fit.flagged, sample.states), f1(bayes, sample.states), *covers])
         error, own, best, *coverage = np.mean(rows, axis=0)
         yield {
-            "α, β": f"{alpha}, {beta}, {action}",
+            "α, β, action": f"{alpha}, {beta}, {action}",
             "method": method,
-            "gold standard from": gold if isinstance(gold, str) else f"{gold:,} labels",
+            "gold standard from": gold if isinstance(gold, str) else f"{gold:,} clean labels",
             "mean error": f"{error:.3f}",
             "F1": f"{own:.3f}",
-            "Bayes rule's": f"{best:.3f}",
+            "Bayes rule's F1": f"{best:.3f}",
             "coverage of α, β, share": ", ".join(f"{each:.0%}" for each in coverage),
         }
 
@@ -102,7 +102,7 @@ def false_alarms() -> Iterator[dict[str, str]]:
             alarms += fitted(rng, truth, truth.gold.path(rng, 2000), gold, method=method).alpha > 0
         yield {
             "method": method,
-            "gold standard from": gold if isinstance(gold, str) else f"{gold:,} labels",
+            "gold standard from": gold if isinstance(gold, str) else f"{gold:,} clean labels",
             "poison reported": f"{alarms} of {REPLICATES // 2}",
         }
 
@@ -160,7 +160,7 @@ def real(folder: Path) -> Iterator[dict[str, str]]:
         yield {
             "sequence": f"{name} (set aside)" if name in SET_ASIDE else str(name),
             **{column: beside_rival(*pair) for column, pair in pairs.items()},
-            "clean labels flagged": f"{row.iloc[6]:.1%}",
+            "flagged with no poison added": f"{row.iloc[6]:.1%}",
         }
 
 

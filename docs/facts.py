@@ -138,7 +138,8 @@ def detection() -> None:
     _write(f"""
 `make detection` runs this on {len(clean)} [kinds of clean series](../results/detection/tables/size.md). Poison is falsely reported in
 {np.average(clean["detected"], weights=clean["replicates"]):.1%} of the series, and in {worst:.0%} for the worst kind. The test is cautious. In series with about four bursts, poison is
-reported in {mild["detected"]:.0%} if they lie four standard deviations of the innovations out, and in {plain["detected"]:.0%} at six. See [its power](../results/detection/tables/power.md),
+reported in {mild["detected"]:.0%} of the series when the bursts lie four standard deviations of the innovations out, and in
+{plain["detected"]:.0%} when they lie six out. See [its power](../results/detection/tables/power.md),
 and [the intervals' coverage](../results/detection/tables/coverage.md).
 """)  # noqa: E501
 
