@@ -66,6 +66,12 @@ def _listed(parts: list[str]) -> str:
     return f"{', '.join(parts[:-1])} and {parts[-1]}"
 
 
+def table(study: str, name: str, without: str = "") -> None:
+    """Write one of a study's tables, leaving out words that its headers repeat."""
+    text = (ROOT / f"results/{study}/tables/{name}.md").read_text(encoding="utf-8")
+    _write(text.replace(without, ""))
+
+
 def reference() -> None:
     _write(markdown())
 

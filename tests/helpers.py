@@ -17,6 +17,7 @@ import pytest
 import yaml
 from warm_start import run_snakemake
 
+from markov_poisoning.codec import canonical_json
 from markov_poisoning.estimation.problem import Options, Problem
 from markov_poisoning.model.gold_standards import GaussianAR1
 from markov_poisoning.model.laws import Normal
@@ -29,7 +30,6 @@ from markov_poisoning.study.run.batches import Batch, batches_of
 from markov_poisoning.study.run.plan import Plan
 from markov_poisoning.study.run.results import Results
 from markov_poisoning.study.run.rows import Row
-from markov_poisoning.study.spec.codec import encode
 from markov_poisoning.study.spec.load import load_study
 
 ROOT = Path(__file__).parents[1]
@@ -159,9 +159,9 @@ def fit_all(folder, **changes):
     frames = []
     for batch in batches_of(found):
         paths = [str(folder / name) for name in ("series", "training", "fits")]
-        job.main("simulate", encode(batch), paths[0])
-        job.main("gold_standard", encode(batch), paths[1])
-        job.main("fit", encode(batch), *paths, str(folder / "log"), "1")
+        job.main("simulate", canonical_json(batch), paths[0])
+        job.main("gold_standard", canonical_json(batch), paths[1])
+        job.main("fit", canonical_json(batch), *paths, str(folder / "log"), "1")
         frames.append(pd.read_parquet(paths[2]))
     return pd.concat(frames, ignore_index=True).drop(columns="seconds")
 

@@ -17,6 +17,7 @@ from typing import Any, Union, get_args, get_origin, get_type_hints
 import numpy as np
 
 from markov_poisoning.arrays import Array, Flags, Integers
+from markov_poisoning.fingerprint import digest
 
 _CLASS_KEY = "@"
 _DTYPES: dict[Any, type] = {Array: float, Integers: np.intp, Flags: bool}
@@ -85,6 +86,11 @@ class Codec:
 def canonical_json(value: Any) -> str:
     """Return the value as JSON text that depends on its content alone, so that it can be hashed."""
     return json.dumps(Codec().encode(value), sort_keys=True, separators=(",", ":"))
+
+
+def content_digest(*values: Any) -> str:
+    """Return a short hash that changes when the content of any of the values does."""
+    return digest(canonical_json(values))
 
 
 def _frozen(value: Any) -> Any:

@@ -187,3 +187,10 @@ def test_linind_is_zero_for_two_labels_and_else_the_sine():
 def test_bad_transitions_are_refused_by_name(rows, words):
     with pytest.raises(InputError, match=words):
         LabelChain.from_transitions(rows)
+
+
+def test_thinning_separate_pairs_joins_none_of_them():
+    pairs = LabelSequence(np.tile([0, 1], 3000), starts=np.arange(6000) % 2 == 0)
+    thinned = pairs.thinned(2000)
+    assert list(thinned.codes) == [0, 1] * 1000
+    assert list(thinned.starts) == [True, False] * 1000

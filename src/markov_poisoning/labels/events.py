@@ -54,7 +54,9 @@ class LabelSequence:
         """Return at most about `most` labels, in whole cases or long pieces, evenly spread."""
         if len(self) <= most:
             return self
-        starts = self.starts if self.has_cases else np.arange(len(self)) % _PIECE == 0
+        starts = self.starts
+        if not self.has_cases:
+            starts = starts | (np.arange(len(self)) % _PIECE == 0)
         stride = math.ceil(len(self) / most)
         pieces = LabelSequence(self.codes, starts, self.has_cases, self.known)
         piece_of_label = np.cumsum(starts) - 1

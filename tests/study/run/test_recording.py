@@ -1,16 +1,14 @@
 """Held, rounded and censored series, and offsets, from the study file to the scores."""
 
-import json
-
 import numpy as np
 import pytest
 from helpers import S2, fit_all, scenario, write_study
 from scipy import stats
 
 from markov_poisoning.arrays import runs_of
+from markov_poisoning.codec import Codec
 from markov_poisoning.model import gold_standards, laws, poisoning
 from markov_poisoning.study.run.cell import Cell
-from markov_poisoning.study.spec.codec import decode, plain
 from markov_poisoning.study.spec.load import load_study
 
 GOLD = stats.norm(1 / 0.3, 0.51**-0.5)
@@ -80,5 +78,5 @@ def test_a_series_without_poison_may_be_white_noise(tmp_path):
 
 
 def test_a_stored_design_without_a_recording_decodes():
-    stored = {key: value for key, value in plain(S2).items() if key != "recording"}
-    assert decode(json.dumps(stored), [poisoning, gold_standards, laws]) == S2
+    stored = {key: value for key, value in Codec().encode(S2).items() if key != "recording"}
+    assert Codec(modules=[poisoning, gold_standards, laws]).decode(stored) == S2

@@ -1,5 +1,6 @@
 """This module cuts a scenario into batches, which are the units of a study's work."""
 
+import json
 import re
 import sys
 from collections.abc import Iterator
@@ -7,12 +8,12 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import product
 
+from markov_poisoning.codec import Codec, canonical_json
 from markov_poisoning.estimation.methods import DEFAULT_METHOD, METHODS, Method
 from markov_poisoning.model import gold_standards, laws, poisoning
 from markov_poisoning.study.run.cell import Cell
 from markov_poisoning.study.run.record import Code, code_that_ran
 from markov_poisoning.study.spec import design, label_model, r_function, user_supplied
-from markov_poisoning.study.spec.codec import decode, encode
 from markov_poisoning.study.spec.design import Analysis, Estimator, Renamed, Scenario, method_of
 from markov_poisoning.study.spec.user_supplied import UserFunction
 
@@ -53,12 +54,13 @@ class Batch:
 
     @cached_property
     def encoded(self) -> str:
-        return encode(self)
+        return canonical_json(self)
 
     @staticmethod
     def decoded(text: str) -> "Batch":
         modules = (sys.modules[__name__], design, label_model, user_supplied, r_function)
-        return decode(text, (*modules, gold_standards, laws, poisoning))
+        codec = Codec(modules=(*modules, gold_standards, laws, poisoning))
+        return codec.decode(json.loads(text))
 
     @property
     def fits(self) -> int:

@@ -26,13 +26,13 @@ from itertools import count, groupby, islice
 from pathlib import Path
 from typing import Any
 
+from markov_poisoning.codec import content_digest
 from markov_poisoning.errors import InputError
 from markov_poisoning.fingerprint import code_digest, digest, files_digest
 from markov_poisoning.storage import FORMAT_VERSION, atomic, write_text
 from markov_poisoning.study.run.batches import Batch, batches_of
 from markov_poisoning.study.run.linind import linind
 from markov_poisoning.study.run.record import Record
-from markov_poisoning.study.spec.codec import design_digest
 from markov_poisoning.study.spec.design import Exhibit, Scenario, Study
 from markov_poisoning.study.spec.key_types import MAX_BATCHES
 from markov_poisoning.study.spec.label_model import LabelledModel
@@ -77,7 +77,7 @@ class Plan:
         self.current = self._first_round  # the batches of all the rounds so far
         self.evidence: dict[str, list[str]] = {}  # the batches that each round is decided from
         self.scenarios = {scenario.name: scenario for scenario in study.scenarios}
-        design = design_digest(study.settings(), list(self.batches))
+        design = content_digest(study.settings(), list(self.batches))
         self.manifest = f"{self.results}/batches/manifest.{design}.txt"
         # Named by the design, so that a dry run of an edited study cannot change a running one.
         self.file = f".snakemake/plans/{study.name}.{design}.pickle"
@@ -164,7 +164,7 @@ class Plan:
     def _aims(self) -> str:
         """Return a digest of what the rounds aim at, and of the code that decides them."""
         precisions = [(each.name, each.precision) for each in self.study.scenarios]
-        return design_digest(precisions, self.study.questions, self.code_of("study"))
+        return content_digest(precisions, self.study.questions, self.code_of("study"))
 
     @property
     def batch_files(self) -> list[str]:
@@ -263,7 +263,7 @@ class Plan:
         # A user's process may have changed in ways that only the batches have noticed.
         batches = self.batches.items()
         own = [name for name, b in batches if b.cell.scenario == scenario.name and b.own_functions]
-        return design_digest(_code(("markov_poisoning.study.analysis.theory",)), *parts, own)
+        return content_digest(_code(("markov_poisoning.study.analysis.theory",)), *parts, own)
 
     def summary_mem_mb(self) -> int:
         """Return the memory for a job that holds a scenario's estimates and one replicate."""

@@ -5,9 +5,9 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+from markov_poisoning.codec import Codec
 from markov_poisoning.estimation.problem import Options
 from markov_poisoning.model.poisoning import Model
-from markov_poisoning.study.spec.codec import plain
 from markov_poisoning.study.spec.label_model import LabelledModel
 from markov_poisoning.study.spec.user_supplied import UserFunction
 
@@ -332,6 +332,8 @@ class Study:
 
     def settings(self) -> dict[str, Any]:
         """Return all that was resolved, as plain data. Exhibits refer to scenarios by name."""
+
+        plain = Codec().encode
 
         def by_name(part: Exhibit | Reading) -> dict[str, Any]:
             names = [scenario.name for scenario in part.scenarios]

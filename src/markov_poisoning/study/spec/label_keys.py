@@ -3,10 +3,10 @@
 from collections.abc import Collection
 from pathlib import Path
 
+from markov_poisoning.codec import canonical_json
 from markov_poisoning.errors import NO_VALUE, MistakeError, Where, at
 from markov_poisoning.labels.chain import LabelChain
 from markov_poisoning.labels.events import ACTIONS
-from markov_poisoning.study.spec.codec import encode
 from markov_poisoning.study.spec.key_types import Keys
 from markov_poisoning.study.spec.label_model import (
     IndependentLabels,
@@ -43,7 +43,7 @@ def build_labelled_model(keys: ScenarioKeys, folders: list[Path]) -> LabelledMod
     poison = gold if keys.poison is None else _poison(keys.poison, folders)
 
     model = LabelledModel(keys.alpha, keys.beta, gold, poison, keys.action)
-    if len(encode(model)) > _LONGEST_MODEL:
+    if len(canonical_json(model)) > _LONGEST_MODEL:
         remedy = "has too many transitions to hand to a job. Learn them from a file instead."
         raise MistakeError(("gold",), NO_VALUE, remedy)
     return model
