@@ -4,7 +4,7 @@ BIN := .venv/bin
 COG := $(BIN)/cog -I docs -p "import facts" --verbosity=1
 PAGES := README.md docs/*.md
 
-.PHONY: paper setup test lint docs facts mutants oldest smoke audit coverage beyond detection dependent frontier theorems fingerprint bench bench-real bench-labels schema
+.PHONY: paper setup test test-slow lint docs facts mutants oldest smoke audit coverage beyond detection dependent frontier theorems fingerprint bench bench-real bench-labels schema
 
 paper: .venv/has-package
 	$(BIN)/snakemake --cores $(CORES)
@@ -37,8 +37,14 @@ setup: .venv/installed
 	$(COMPILE)
 	touch .venv/has-package .venv/has-test .venv/has-lint .venv/has-docs $@
 
+PYTEST := $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal
+
 test: .venv/has-test
-	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal
+	$(PYTEST) -m "not slow"
+
+# The few tests that would take .ci/run beyond ten minutes on two cores.
+test-slow: .venv/has-test
+	$(PYTEST) -m slow
 
 # Do the tests notice small wrong edits of the study's analysis?
 mutants: .venv/has-mutants

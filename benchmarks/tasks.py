@@ -84,7 +84,8 @@ def dated_rows() -> list[float]:
         for form in FORMS:
             series.to_csv(path := Path(folder, "series.csv"), date_format=form)
             ours = min(seconds(mp.read, path) for _ in range(2))
-            total += ours, seconds(pd.read_csv, path, parse_dates=["time"])
+            theirs = min(seconds(pd.read_csv, path, parse_dates=["time"]) for _ in range(2))
+            total += ours, theirs
     return list(total)
 
 

@@ -226,12 +226,12 @@ def performance() -> None:
             "a Hampel",
             "a Hampel filter",
         ),
-        line("Fit a million values, of which a third are poison", "a million values of S2"),
+        line("Fit a million values, a third of them poison", "a million values of S2"),
         line("Clean 40 columns of 35,040 values on two cores", "`clean`", "one core", "one core"),
         line("Apply a saved fit to 35,040 values", "`apply`", "fitting", "a new fit"),
-        line("Read three files of a million dated rows", "`read`", "`pandas", "pandas"),
+        line("Read three files, each of a million dated rows", "`read`", "`pandas", "pandas"),
     ]
-    _write(_table(["task", "time", "which is"], lines))
+    _write(_table(["task", "time", "beside a rival, that is"], lines))
 
 
 def split() -> None:

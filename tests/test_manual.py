@@ -37,7 +37,7 @@ def outputs(page, folder):
     "page",
     [
         "README.md",
-        "docs/tutorial-study.md",
+        pytest.param("docs/tutorial-study.md", marks=pytest.mark.slow),
         "docs/tutorial-series.md",
         "docs/tutorial-labels.md",
         "docs/verdicts.md",

@@ -30,7 +30,8 @@ def unchanged(rows):
 def holds(new, old):
     """Whether `new` has all that `old` has. Mappings may have gained keys."""
     if isinstance(old, dict):
-        return all(key in new and holds(new[key], old[key]) for key in old if key != "digest")
+        settings = old.keys() - {"digest", "meaning"}  # a meaning is a key's help text
+        return all(key in new and holds(new[key], old[key]) for key in settings)
     if isinstance(old, list):
         return len(new) == len(old) and all(map(holds, new, old))
     return new == (pytest.approx(old) if isinstance(old, float) else old)

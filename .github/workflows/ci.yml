@@ -22,6 +22,7 @@ jobs:
           python-version: ${{ matrix.python }}
           cache: pip
       - run: .ci/run
+      - run: make test-slow
 
   oldest:
     runs-on: ubuntu-latest

@@ -4,6 +4,7 @@ import os
 
 import numpy as np
 import pandas as pd
+import pytest
 from helpers import gold_path, installed_wheel, run
 
 HISTORY, DAY = 960, 48  # half-hourly values, from 1 March. The week starts on 21 March
@@ -25,6 +26,7 @@ def start_of(day):
     return HISTORY + DAY * (day - 1)
 
 
+@pytest.mark.slow
 def test_a_week_of_the_routine(tmp_path):
     site = installed_wheel(tmp_path)
     stations = {"north": station(1, 18), "south": station(2, 30)}

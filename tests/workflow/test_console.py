@@ -2,6 +2,7 @@
 
 import json
 
+import pytest
 from helpers import BIN, estimates, run, snakemake, write_study
 
 
@@ -34,6 +35,7 @@ include: SNAKEFILE
 """
 
 
+@pytest.mark.slow
 def test_without_snakemakes_private_settings_only_the_quiet_is_lost(tmp_path):
     write_study(tmp_path / "config", estimators=["beside:f"])
     (tmp_path / "config/beside.py").write_text("def f(z, y): return 0.1, 0.2")

@@ -3,6 +3,7 @@
 import json
 import re
 
+import pytest
 import yaml
 from helpers import BIN, ROOT, estimates, importing_from, run, scenario, snakemake, write_study
 from warm_start import run_snakemake
@@ -81,6 +82,7 @@ class Executor(RealExecutor):
 """
 
 
+@pytest.mark.slow
 def test_modules_run_on_a_cluster_as_they_were_submitted_with_one_job_a_batch(tmp_path):
     first = write_study(tmp_path, name="unused", estimators=["sup"]).read_text()
     second = write_study(tmp_path, replicates=ROUNDS, estimators=["beside:f"]).read_text()

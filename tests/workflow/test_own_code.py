@@ -4,6 +4,7 @@ import os
 import shutil
 
 import pandas as pd
+import pytest
 from helpers import ROOT, estimates, scenario, snakemake, write_study
 
 FILES = {
@@ -23,6 +24,7 @@ FILES = {
 }
 
 
+@pytest.mark.slow
 def test_an_edit_to_any_code_that_ran_refits_it_and_nothing_else(tmp_path):
     site, folder = tmp_path / "site", tmp_path / "study"
     library = shutil.copytree(ROOT / "src/markov_poisoning", site / "markov_poisoning")
@@ -56,6 +58,7 @@ def test_an_edit_to_any_code_that_ran_refits_it_and_nothing_else(tmp_path):
     assert "Nothing to be done" in snakemake(folder, "collect", env=environment)
 
 
+@pytest.mark.slow
 def test_an_estimator_that_never_succeeds_fails_the_run_and_is_tried_again(tmp_path):
     (tmp_path / "mine.py").write_text(
         "def needy(z, y):\n    import latecomer\n    return 0.1, 0.2\n"

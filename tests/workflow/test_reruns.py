@@ -8,6 +8,7 @@ import subprocess
 import time
 
 import pandas as pd
+import pytest
 from helpers import estimates, run_in_process, scenario, snakemake, snakemake_command, write_study
 
 
@@ -56,6 +57,7 @@ def test_edits_redo_only_what_depends_on_them(tmp_path):
     assert len(fits) == 18 and set(fits.query("scenario in ('own', 'reads')")["beta"]) == {0.6}
 
 
+@pytest.mark.slow
 def test_an_older_design_never_lingers_even_in_a_fresh_clone_and_nothing_else_goes(tmp_path):
     def outputs():
         summary = pd.read_csv(tmp_path / "results/t/summary.csv")
@@ -122,6 +124,7 @@ def stopped(folder, by):
     return [line for line in printed if " fits" not in line]  # progress
 
 
+@pytest.mark.slow
 def test_an_interrupted_or_killed_study_finishes_with_the_same_numbers(tmp_path):
     killed, unbroken = tmp_path / "killed", tmp_path / "unbroken"
     for folder, size in ((killed, 2), (unbroken, 6)):
@@ -158,6 +161,7 @@ def with_rounds(alpha=0.2, sd_mcse=1e-4):
     }
 
 
+@pytest.mark.slow
 def test_rounds_survive_a_kill_and_then_every_output_follows_every_edit(tmp_path, monkeypatch):
     """The two checks share a study, because finishing one takes most of the time."""
     alone = tmp_path / "alone"

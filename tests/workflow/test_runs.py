@@ -5,6 +5,7 @@ import re
 
 import numpy as np
 import pandas as pd
+import pytest
 from helpers import BIN, estimates, importing_from, run, scenario, snakemake, write_study
 
 import markov_poisoning as mp
@@ -29,6 +30,7 @@ def moody(series, training):
 """
 
 
+@pytest.mark.slow
 def test_other_models_sweeps_and_users_code_run_to_a_report(tmp_path):
     folder = tmp_path / "a folder's name"
     mixture = [

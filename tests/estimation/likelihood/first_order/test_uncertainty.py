@@ -45,6 +45,7 @@ def test_with_poison_in_plain_sight_the_covariance_is_that_of_counted_moves(rng)
 
 
 @pytest.mark.parametrize("kind", ["pairs", "series"])
+@pytest.mark.slow
 def test_intervals_widen_by_the_spread_that_training_samples_cause(rng, kind):
     """One series and many training samples, so that their noise stands alone."""
     series = S1.simulate(rng, 5000).values
@@ -69,6 +70,7 @@ def test_the_intervals_that_users_get_cover_95_times_in_100(rng, model):
 
 
 @pytest.mark.parametrize("kind", ["pairs", "series", "exact"])
+@pytest.mark.slow
 def test_standard_errors_match_the_spread_of_the_estimates(rng, kind):
     fits = [estimate(draw_problem(rng, S2, 2000, kind, ratio=0.25)) for _ in range(150)]
     spread = np.std([(fit.alpha, fit.beta) for fit in fits], axis=0)

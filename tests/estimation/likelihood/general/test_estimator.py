@@ -78,6 +78,7 @@ def test_common_poison_is_estimated_with_no_clean_stretch(rng, model):
     np.testing.assert_allclose(fit.poison_pdf(x), model.poison.pdf(x), atol=0.06)
 
 
+@pytest.mark.slow
 def test_the_sandwich_matches_the_spread_of_the_estimates(rng):
     model = Model(0.1, 0.4, AR2, Normal(6, 1))
     fits = [mp.fit(model.simulate(rng, 1000).values) for _ in range(50)]
