@@ -20,7 +20,6 @@ def test_batch_means_give_the_long_run_variance_of_an_ar1(rng, phi):
 
 
 @pytest.mark.parametrize("kind", ["pairs", "series", "exact"])
-@pytest.mark.slow
 def test_standard_errors_match_the_spread_of_the_estimates(rng, kind):
     # So little training that leaving out its noise would fail.
     fits = [
