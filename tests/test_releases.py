@@ -15,10 +15,14 @@ from warm_start import run_snakemake
 
 import markov_poisoning as mp
 
-RELEASES = sorted((ROOT / "tests/releases").iterdir())
+# be07170 has the study of 52a75f7, with another seed, so it can wait for the slow tests.
+RELEASES = [
+    pytest.param(path, marks=pytest.mark.slow if path.name == "be07170" else ())
+    for path in sorted((ROOT / "tests/releases").iterdir())
+]
 # The paper of be07170 is that of d2963cd, byte for byte.
 WITH_PAPER = [ROOT / "tests/releases" / name for name in ("d2963cd", "52a75f7")]
-# Other tests draw the same tables and figures: be07170 has the study of 52a75f7, with another seed.
+# Other tests draw the same tables and figures.
 WITHOUT_EXHIBITS = {"be07170": ["summarise"], "52a75f7-rounds": ["summarise", "solve"]}
 
 

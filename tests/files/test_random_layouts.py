@@ -92,6 +92,7 @@ def test_no_layout_gives_wrong_values_in_silence_and_every_line_is_counted(read,
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.slow
 def test_a_damaged_file_is_read_or_refused(read, rng):
     read_anyway = 0
     for path in sorted(Path(__file__).with_name("layouts").iterdir()):

@@ -1,9 +1,11 @@
 import os
 import sys
 
+import pytest
 from helpers import BIN, estimates, installed_wheel, run
 
 
+@pytest.mark.slow
 def test_an_installed_wheel_carries_the_workflow_and_needs_no_home_nor_a_plain_path(tmp_path):
     site, folder = installed_wheel(tmp_path), tmp_path / "study"
     # The wheel comes first on the path, and borrows only its dependencies from this environment.

@@ -61,6 +61,7 @@ def test_intervals_widen_by_the_spread_that_training_samples_cause(rng, kind):
 
 
 @pytest.mark.parametrize("model", [STRONG, S2])
+@pytest.mark.slow
 def test_the_intervals_that_users_get_cover_95_times_in_100(rng, model):
     covered, count = [], 150
     for _ in range(count):
