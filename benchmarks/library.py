@@ -11,8 +11,7 @@ from hmmlearn.hmm import GaussianHMM
 from outcome import ROOT, ROUNDS, Outcome, Rounds
 
 import markov_poisoning as mp
-from markov_poisoning.arrays import Array
-from markov_poisoning.model.chain import FLAG_THRESHOLD
+from markov_poisoning.arrays import Array, Flags
 from markov_poisoning.study.run.cell import Cell
 from markov_poisoning.study.spec.load import load_study
 
@@ -67,20 +66,20 @@ def likelihood() -> Iterator[Outcome]:
     cases = data(5)
     errors: dict[str, dict[int, tuple[float, float]]] = {"ours": {}, "hmm": {}}
 
-    def record(who: str, cell: Cell, drawn: Any, theta: Any, probabilities: Array) -> None:
+    def record(who: str, cell: Cell, drawn: Any, theta: Any, flagged: Flags) -> None:
         square = (theta[0] - cell.model.alpha) ** 2 + (theta[1] - cell.model.beta) ** 2
-        errors[who][id(drawn)] = square, np.mean((probabilities > FLAG_THRESHOLD) != drawn.poisoned)
+        errors[who][id(drawn)] = square, np.mean(flagged != drawn.poisoned)
 
     def ours(cell: Cell, drawn: Any, clean: Array) -> None:
         fit = mp.fit(drawn.values, clean)
-        record("ours", cell, drawn, (fit.alpha, fit.beta), fit.probabilities)
+        record("ours", cell, drawn, (fit.alpha, fit.beta), fit.flagged)
 
     def hmm(cell: Cell, drawn: Any, clean: Array) -> None:
         column = drawn.values[:, None]
         model = GaussianHMM(2, n_iter=10_000, random_state=0).fit(column)  # its own tolerance
         poison = int(np.abs(model.means_[:, 0] - clean.mean()).argmax())
         theta = model.transmat_[1 - poison, poison], model.transmat_[poison, 1 - poison]
-        record("hmm", cell, drawn, theta, model.predict_proba(column)[:, poison])
+        record("hmm", cell, drawn, theta, model.predict_proba(column).argmax(axis=1) == poison)
 
     def accuracy(who: str) -> str:
         square, wrong = np.mean([*errors[who].values()], axis=0)

@@ -44,7 +44,7 @@ def _usage(checkout: Path, folder: str, *command: str | Path, every: float = 0) 
 def _task(name: str, checkout: Path, **variables: str) -> list[float]:
     environment = os.environ | {"PYTHONPATH": f"{checkout}/src"} | variables
     command = [sys.executable, ROOT / "benchmarks/tasks.py", name]
-    printed = subprocess.check_output(command, env=environment, stderr=subprocess.DEVNULL)
+    printed = subprocess.check_output(command, env=environment)
     return list(map(float, printed.split()))
 
 

@@ -13,7 +13,6 @@ from statsmodels.tsa.regime_switching.markov_autoregression import MarkovAutoreg
 
 import markov_poisoning as mp
 from markov_poisoning.arrays import Array, Flags
-from markov_poisoning.model.chain import FLAG_THRESHOLD
 
 Found = tuple[Flags, Array | None]
 HAMPEL_SETTINGS = list(product((5, 7, 11, 21, 51, 101), (2, 2.5, 3, 4, 5, 7)))
@@ -36,7 +35,7 @@ QARTOD_SETTINGS = (
 
 def ours(series: Array, clean: Array | None = None) -> Found:
     fit = mp.fit(series, clean)
-    return fit.probabilities > FLAG_THRESHOLD, fit.repaired
+    return fit.flagged, fit.repaired
 
 
 @cache
