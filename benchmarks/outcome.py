@@ -33,7 +33,8 @@ class Outcome:
         """Return the ratio in words, as in "43 times faster (37–45)"."""
         ratios = np.divide(self.other, self.ours)
         better, worse = _BETTER_AND_WORSE[self.unit]
-        if round(np.median(ratios), 1) == round(1 / np.median(ratios), 1):
+        rounds_disagree = ratios.min() <= 1 <= ratios.max()
+        if rounds_disagree or round(np.median(ratios), 1) == round(1 / np.median(ratios), 1):
             return "about the same"
         if np.median(ratios) > 1:
             return _spread(ratios, f" times {better}", 2)
