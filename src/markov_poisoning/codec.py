@@ -3,8 +3,9 @@
 A dataclass is stored in one of two ways. If its codec lists keys for it, it is stored under those
 keys, and is rebuilt from its annotations: that suits a format which must outlive our names, such
 as a saved fit. Any other is stored under its own fields' names, with its class's name under "@":
-that suits a study's design, whose parts may be of many classes. Either way only the classes that
-the codec was given are built, so a file can run no code.
+that suits a study's design, whose parts may be of many classes. Only the first way is safe for a
+user's file, since "@" can call any name in the codec's modules. So give modules only to a codec
+that reads text of our own making.
 """
 
 import json
