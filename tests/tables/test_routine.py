@@ -84,7 +84,8 @@ def test_a_fit_is_borrowed_where_no_other_could_be_meant(clean, saved, old, new,
     assert f"{new} was cleaned with the fits of {whose}." in clean({new: table}, USING)
     assert rows_with(4, pd.read_csv(f"out/{new}")["temp_flag"]) == [5]
     fits = json.loads(Path("out/fits.json").read_text())["fits"]
-    assert {each["file"] for each in fits} == {*old, new} - {whose}
+    replaced = set() if new == "tomorrow.csv" else {whose}  # an unrelated name replaces nothing
+    assert {each["file"] for each in fits} == {*old, new} - replaced
 
 
 @pytest.mark.parametrize(
@@ -310,3 +311,33 @@ def test_a_folder_of_the_first_release_is_taken_over(command):
     assert "with the fits of old.csv" in command(
         "clean old/new.csv --using out --out out --cores 1"
     )
+
+
+def test_a_station_keeps_the_fit_that_a_stranger_borrowed(clean):
+    def entries():
+        return {
+            each["file"]: each for each in json.loads(Path("out/fits.json").read_text())["fits"]
+        }
+
+    clean({"north.csv": history()}, "--out out")
+    fit_of_north = entries()["north.csv"]
+    daily = "--using out --out out"
+    for name, number in (("east.csv", 1), ("east.csv", 2), ("south.csv", 3)):
+        clean({name: day(number, seed=1)}, daily)
+        assert entries().keys() == {"north.csv", name}
+        assert entries()["north.csv"] == fit_of_north
+
+    clean({"south.csv": history(seed=1)}, "--out out")
+    assert entries()["north.csv"] == fit_of_north
+    assert "cleaned with the fits of" not in clean({"north.csv": day(1)}, daily)
+
+
+def test_a_station_that_returns_continues_its_own_values(clean):
+    clean({"north.csv": history()}, "--out lent")
+    shutil.copytree("lent", "kept")
+    clean({"south.csv": day(1, seed=1)}, "--using lent --out lent")
+    for folder in ("lent", "kept"):
+        printed = clean({"north.csv": day(1)}, f"--using {folder} --out {folder}")
+        assert "south.csv" not in printed
+    lent, kept = (json.loads(Path(name, "fits.json").read_text()) for name in ("lent", "kept"))
+    assert lent == kept

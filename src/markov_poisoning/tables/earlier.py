@@ -67,6 +67,11 @@ def _distance_to(entry: Entry, file: str) -> tuple[int, int]:
     return min(distance(file, str(entry["file"])), distance(file, _origin(entry)))
 
 
+def _is_a_strangers(entry: Entry) -> bool:
+    """Return whether the fit is borrowed from an unrelated name, with no group's label to agree."""
+    return not entry["group"] and distance(str(entry["file"]), _origin(entry))[0] == UNRELATED
+
+
 def _nearest(entries: list[Entry], file: str) -> list[Entry]:
     """Return the entries whose files are named most like this `file`."""
     least = min((_distance_to(each, file) for each in entries), default=None)
@@ -141,15 +146,21 @@ class SavedFits:
 def renewed(old: Iterable[Entry], new: list[Entry]) -> list[Entry]:
     """Return the `new` fits, after the `old` ones that they neither replace nor continue.
 
-    So a sensor that is silent today still has its fit tomorrow.
+    So a sensor that is silent today still has its fit tomorrow. A stranger may be another sensor
+    than the one whose fit it borrowed, so it replaces only the entries of strangers.
     """
 
     def identities(entry: Entry) -> set[str]:
         series = entry["group"], entry["column"]
         return {json.dumps([name, series]) for name in (entry["file"], _origin(entry))}
 
-    replaced = set[str]().union(*map(identities, new))
-    return [each for each in old if not identities(each) & replaced] + new
+    by_any = set[str]().union(*map(identities, new))
+    by_owners = set[str]().union(*(identities(each) for each in new if not _is_a_strangers(each)))
+
+    def is_replaced(entry: Entry) -> bool:
+        return bool(identities(entry) & (by_any if _is_a_strangers(entry) else by_owners))
+
+    return [each for each in old if not is_replaced(each)] + new
 
 
 def shortened(old: list[Entry], new: list[Entry]) -> list[str]:
@@ -220,7 +231,10 @@ class Earlier:
         of_series = [each for each in self.columns.get(column, []) if each["group"] == group]
         if not of_series:
             raise InputError(f"It has no saved fit. {_FIT_IT}")
-        *others, entry = _nearest(of_series, file)
+        # The lender's entry and a stranger's have one origin, so the file's own name decides.
+        nearest = _nearest(of_series, file)
+        nearest.sort(key=lambda each: distance(file, str(each["file"])), reverse=True)
+        *others, entry = nearest
         is_guess = _distance_to(entry, file)[0] > OF_ANOTHER_DATE
         if is_guess:
             self._require_no_rival(entry, others, file, is_grouped=bool(group))
