@@ -12,6 +12,7 @@ import json
 import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, fields, is_dataclass
+from functools import cached_property
 from types import ModuleType, NoneType, UnionType
 from typing import Any, Union, get_args, get_origin, get_type_hints
 
@@ -80,8 +81,12 @@ class Codec:
         if _CLASS_KEY not in values:
             return values
         class_name = values.pop(_CLASS_KEY)
-        names = {name: each for module in self.modules for name, each in vars(module).items()}
-        return names[class_name](**{name: _frozen(item) for name, item in values.items()})
+        return self._named[class_name](**{name: _frozen(item) for name, item in values.items()})
+
+    @cached_property
+    def _named(self) -> dict[str, Any]:
+        """Return all that the modules define or import, by name."""
+        return {name: each for module in self.modules for name, each in vars(module).items()}
 
 
 def canonical_json(value: Any) -> str:

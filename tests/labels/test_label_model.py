@@ -10,9 +10,9 @@ from markov_poisoning.estimation.problem import Options
 from markov_poisoning.labels import filter as label_filter
 from markov_poisoning.labels.chain import LabelChain, LabelPoisoning
 from markov_poisoning.labels.contexts import ContextTree, LabelSource, choose_contexts
-from markov_poisoning.labels.estimate import estimate_labels
 from markov_poisoning.labels.events import GAP, LabelProblem, LabelSequence
 from markov_poisoning.labels.filter import LabelModel
+from markov_poisoning.labels.methods import estimate_labels
 
 RING = LabelChain.from_transitions({k: {(k + 1) % 6: 0.7, (k + 3) % 6: 0.3} for k in range(6)})
 NOISE = LabelChain.from_probabilities(dict(enumerate([0.7, 0.2, 0.1])))

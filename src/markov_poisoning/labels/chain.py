@@ -153,6 +153,10 @@ class LabelPoisoning:
     def simulate(self, rng: np.random.Generator, n: int) -> LabelSample:
         states = simulate_chain(rng, n, self.alpha, self.beta)
         gold, poison = self.gold.path(rng, n), self.poison.over(self.labels).path(rng, n)
+        return self.observed(states, gold, poison)
+
+    def observed(self, states: Flags, gold: Integers, poison: Integers) -> LabelSample:
+        """Return the sample that these paths of the hidden chain and the two processes give."""
         if self.action == "insert":
             steps_taken = np.cumsum(~states)
             gold = np.where(states, GAP, gold[steps_taken - 1])

@@ -1,19 +1,16 @@
-"""`estimate_labels` runs any method on labels, and each gives back a `LabelEstimate`."""
+"""Every method gives back a `LabelEstimate` for labels, which can judge and repair them."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
-from importlib import import_module
 from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
 from markov_poisoning.arrays import Array
-from markov_poisoning.errors import InputError, suggest
 from markov_poisoning.estimation.estimate import Estimate
-from markov_poisoning.estimation.methods import DEFAULT_METHOD, METHODS
 from markov_poisoning.estimation.uncertainty import Intervals
-from markov_poisoning.labels.events import GAP, LabelProblem, LabelSequence
+from markov_poisoning.labels.events import GAP, LabelSequence
 from markov_poisoning.model.chain import FLAG_THRESHOLD
 
 if TYPE_CHECKING:
@@ -98,22 +95,3 @@ class LabelEstimate(Estimate):
         given = self.probabilities() if probabilities is None else probabilities
         codes = self.model.repair(self.series, given > FLAG_THRESHOLD)
         return np.where(codes == GAP, np.nan, codes), np.full(len(codes), np.nan)
-
-
-def estimate_labels(method: str, problem: LabelProblem) -> LabelEstimate:
-    """Return the estimate by any of the built-in methods."""
-    if not isinstance(method, str) or method not in METHODS:
-        raise InputError(f"The method {method!r} is not known. {suggest(str(method), METHODS)}")
-    uses_pairs = METHODS[method].needs_training
-    if uses_pairs and problem.clean is None and problem.transitions is None:
-        raise InputError(
-            f"The method {method} needs clean labels, or the transitions. Give either, or use the "
-            f"method {DEFAULT_METHOD}, which does not."
-        )
-    if uses_pairs and problem.series.has_cases:
-        raise InputError(
-            f"The method {method} needs one stationary sequence, and so takes no cases. Use the "
-            f"method {DEFAULT_METHOD}."
-        )
-    module = import_module(f"{__package__}.{'pairs' if uses_pairs else 'likelihood'}")
-    return module.estimate(method, problem)

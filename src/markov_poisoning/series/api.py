@@ -193,11 +193,11 @@ def load(path: str | os.PathLike[str]) -> Fit:
 
 def fit_in(record: Mapping[str, Any], source: str) -> Fit:
     """Return the fit, of numbers or of labels, that was read from the file `source`."""
-    from markov_poisoning.series.saved.files import is_of_labels, saved_in, undamaged
+    from markov_poisoning.series.saved.files import is_of_labels, saved_in
 
     if not is_of_labels(record):
         return Fit(FittedSeries.loaded(saved_in(record, source)))
-    from markov_poisoning.series.labelled.files import loaded_labels
+    from markov_poisoning.series.labelled.result import LabelFit
+    from markov_poisoning.series.labelled.saved import labels_in
 
-    with undamaged(record, source):
-        return loaded_labels(record["saved"])
+    return LabelFit(labels_in(record, source))

@@ -17,9 +17,7 @@ from markov_poisoning.estimation.uncertainty import Intervals
 from markov_poisoning.files.formats.sources import at_home
 from markov_poisoning.series.adapters import flag_attributes, on_the_grid_of
 from markov_poisoning.series.fitted import FittedSeries
-from markov_poisoning.series.inputs import (
-    refuse_unsuited,
-)
+from markov_poisoning.series.inputs import refuse_unsuited
 from markov_poisoning.series.prepared import prepare
 from markov_poisoning.storage import write_text
 

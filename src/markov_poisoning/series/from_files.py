@@ -12,7 +12,6 @@ from markov_poisoning.files.reader import SeriesFile, opened, read_series, read_
 from markov_poisoning.files.reading import about
 from markov_poisoning.files.request import Request
 from markov_poisoning.model.training import EXACT_COLUMNS, PAIRS_COLUMNS, NoTraining, Training
-from markov_poisoning.series.api import fit_in
 from markov_poisoning.series.exports import FileFit, as_json, write_fit
 from markov_poisoning.series.fitted import FittedSeries
 from markov_poisoning.series.inputs import (
@@ -78,8 +77,9 @@ def apply_to_file(saved: str, series: str, request: Request, tolerance: float | 
     refuse_unsuited(is_of_labels(record), request.cases, tolerance)
     if is_of_labels(record):
         from markov_poisoning.series.labelled.files import apply_to_event_file
+        from markov_poisoning.series.labelled.saved import labels_in
 
-        return apply_to_event_file(fit_in(record, saved), series, request)
+        return apply_to_event_file(labels_in(record, saved), series, request)
     earlier = saved_in(record, saved)
     if tolerance is not None:
         tolerance = checked_tolerance(tolerance)

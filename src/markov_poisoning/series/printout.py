@@ -108,19 +108,26 @@ def _worst(
     for start, length, size, kind in islice(worst_first(runs), _LISTED):
         where = start + 1 if times is None else times[start]
         rows.append((str(where), f"{length:,}", signed(size), kind))
-    return worst_lines(rows, runs["length"], verdict, noun)
+    return run_lines(rows, runs["length"], verdict, noun, "worst")
 
 
-def worst_lines(
-    rows: list[tuple[str, str, str, str]], lengths: Integers, verdict: str, noun: tuple[str, str]
+def run_lines(
+    rows: list[tuple[str, str, str, str]],
+    lengths: Integers,
+    verdict: str,
+    noun: tuple[str, str],
+    ranking: str,
 ) -> list[str]:
-    """Return the `rows`, of which the first has the names, under a count of all the runs."""
+    """Return the `rows`, of which the first has the names, under a count of all the runs.
+
+    If only some runs have a row, the `ranking` says which: the "worst" or the "longest".
+    """
     if not (count := len(lengths)):
         return []
     width = max(len(row[0]) for row in rows)
     title = f"{verdict}: {_values(int(lengths.sum()))}, in {count:,} {noun[count > 1]}."
     table = ["  {:>{width}}{:>9}{:>11}   {}".format(*row, width=width) for row in rows]
-    return ["", f"{title} The worst:" if count > _LISTED else title, *table]
+    return ["", f"{title} The {ranking}:" if count > _LISTED else title, *table]
 
 
 def _values(count: int) -> str:

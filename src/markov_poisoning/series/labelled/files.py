@@ -1,6 +1,5 @@
 """The command reads labels and transitions from files here, and writes their fit to a folder."""
 
-from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -19,11 +18,11 @@ from markov_poisoning.files.reader import opened, source_of
 from markov_poisoning.files.reading import about
 from markov_poisoning.files.request import Request
 from markov_poisoning.files.writer import unused, write_columns
-from markov_poisoning.model.chain import FLAG_THRESHOLD
 from markov_poisoning.series.exports import FIT_FILES, FileFit
+from markov_poisoning.series.labelled.fitted import FittedLabels
 from markov_poisoning.series.labelled.log import EventLog, text_of
-from markov_poisoning.series.labelled.result import LabelFit, fit_logs
-from markov_poisoning.series.labelled.saved import estimate_from
+from markov_poisoning.series.labelled.saved import as_json
+from markov_poisoning.storage import write_text
 from markov_poisoning.yaml_file import read_yaml, typed
 
 
@@ -52,19 +51,19 @@ def fit_event_files(
         gold = read_log(clean, borrowed)
     if "transitions" in model:
         model = model | {"transitions": _read_transitions(str(model["transitions"]))}
-    return _for_the_command(fit_logs(log, gold, method, options, model))
+    return _for_the_command(FittedLabels.estimated(log, gold, method, options, model))
 
 
-def apply_to_event_file(earlier: Any, series: str, request: Request) -> FileFit:
+def apply_to_event_file(earlier: FittedLabels, series: str, request: Request) -> FileFit:
     """Return the `earlier` fit's verdict on the labels of another file."""
     if request.column is None:
-        request = replace(request, column=earlier._log.values.name or None, any_column=True)
-    return _for_the_command(earlier._applied(read_log(series, request)))
+        request = replace(request, column=earlier.name or None, any_column=True)
+    return _for_the_command(earlier.applied(read_log(series, request)))
 
 
-def _for_the_command(fit: LabelFit) -> FileFit:
-    title = f"{fit._log.source}, column {fit._log.values.name}"
-    return FileFit(title, fit, fit._as_json, partial(write_label_fit, fit))
+def _for_the_command(fit: FittedLabels) -> FileFit:
+    title = f"{fit.log.source}, column {fit.name}"
+    return FileFit(title, fit, partial(as_json, fit), partial(write_label_fit, fit))
 
 
 def read_log(path: str, request: Request, sheet: Sheet | None = None) -> EventLog:
@@ -87,21 +86,12 @@ def _read_transitions(path: str) -> dict[str, Any]:
         raise InputError(f"{path}: {error}") from None
 
 
-def loaded_labels(saved: Mapping[str, Any]) -> LabelFit:
-    """Return the saved fit. Damage raises a LookupError, a TypeError or a ValueError."""
-    no_labels = EventLog("", pd.Series([], dtype=object, name=saved["name"]))
-    estimate, labels = estimate_from(saved), list(saved["labels"])
-    fit = LabelFit(saved["method"], estimate, labels, no_labels, dict(saved["model"]))
-    fit.n = fit._n_fitted = int(saved["n"])
-    return fit
-
-
-def write_label_fit(fit: LabelFit, folder: Path) -> None:
+def write_label_fit(fit: FittedLabels, folder: Path) -> None:
     """Write the files of `fit --out`."""
     from markov_poisoning.plotting.style import save
 
     values, poison, picture, record, bursts = (folder / name for name in FIT_FILES)
-    log, probabilities = fit._log, np.asarray(fit.probabilities)
+    log, probabilities = fit.log, fit.probabilities()
     is_timed = not isinstance(log.values.index, pd.RangeIndex)
 
     def times(index: Any) -> pa.Array:
@@ -110,8 +100,8 @@ def write_label_fit(fit: LabelFit, folder: Path) -> None:
 
     results = {
         "probability": probabilities.round(6),
-        "flagged": np.where(np.isnan(probabilities), np.nan, probabilities > FLAG_THRESHOLD),
-        "repaired": _as_text(fit.repaired),
+        "flagged": np.where(np.isnan(probabilities), np.nan, fit.flagged()),
+        "repaired": _as_text(fit.repaired()),
         **({} if log.cases is None else {"case": _as_text(log.cases)}),
     }
     name = unused(str(log.values.name), results)
@@ -120,15 +110,15 @@ def write_label_fit(fit: LabelFit, folder: Path) -> None:
         values, {time_name: times(log.values.index), name: _as_text(log.values)} | results
     )
 
-    runs = fit.bursts.round({"probability": 6})
+    runs = fit.bursts().round({"probability": 6})
     columns = {name: _as_text(column) for name, column in runs.items()}
     write_columns(bursts, columns | {end: times(runs[end]) for end in ("start", "end")})
 
-    law = fit.poison_probabilities
+    law = fit.poison_law()
     write_columns(poison, {"label": _as_text(law.index), "probability": law.to_numpy()})
     if fit.n:
         save(fit.plot(), picture.with_suffix(""), ("png",))
-    fit.save(record)
+    write_text(record, as_json(fit) + "\n")
 
 
 def _as_text(values: Any) -> pa.Array:

@@ -14,8 +14,9 @@ import numpy as np
 from markov_poisoning.arrays import Array
 from markov_poisoning.estimation.methods import METHODS
 from markov_poisoning.estimation.problem import Problem
-from markov_poisoning.labels.estimate import LabelEstimate, estimate_labels
+from markov_poisoning.labels.estimate import LabelEstimate
 from markov_poisoning.labels.events import LabelProblem, LabelSequence
+from markov_poisoning.labels.methods import estimate_labels
 from markov_poisoning.model.poisoning import Trajectory
 from markov_poisoning.model.training import Training
 from markov_poisoning.study.run.own_estimator import OwnEstimate

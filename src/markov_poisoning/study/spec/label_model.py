@@ -25,7 +25,7 @@ from markov_poisoning.model.training import CleanPairs, NoTraining
 from markov_poisoning.study.spec.user_supplied import require_unchanged
 
 if TYPE_CHECKING:
-    from markov_poisoning.labels.chain import LabelChain, LabelPoisoning
+    from markov_poisoning.labels.chain import LabelChain, LabelPoisoning, LabelSample
 
 
 @dataclass(frozen=True)
@@ -176,17 +176,19 @@ class LabelledModel(Model):
         return np.array([*self.labels, None], dtype=object)[positions]
 
     def simulate(self, rng: np.random.Generator, n: int) -> Trajectory:
-        """Return n codes. The gold standard's code is NaN wherever it waits."""
-        drawn = self.poisoning.simulate(rng, n)
-        gold = np.where(drawn.gold < 0, np.nan, drawn.gold)
-        return Trajectory(drawn.series.astype(float), drawn.states, gold)
+        """Return a trajectory of n codes."""
+        return _trajectory(self.poisoning.simulate(rng, n))
 
     def simulate_aligned(self, rng: np.random.Generator, n: int) -> Trajectory:
         """Return the same, but draw each part from its own stream, for common random numbers."""
         of_chain, of_gold, of_poison = rng.spawn(3)
         poisoned = chain_from_uniforms(of_chain.random(n), self.alpha, self.beta)
-        gold = self.gold.path(of_gold, n)
-        if self.action == "insert":
-            gold = np.where(poisoned, np.nan, gold[np.cumsum(~poisoned) - 1])
+        gold = self.gold.chain.path(of_gold, n)
         poison = self.poison.chain.over(self.labels).path(of_poison, n)
-        return Trajectory(np.where(poisoned, poison, gold), poisoned, gold)
+        return _trajectory(self.poisoning.observed(poisoned, gold, poison))
+
+
+def _trajectory(drawn: "LabelSample") -> Trajectory:
+    """Return the sample's codes as floats, with NaN for the gold standard wherever it waits."""
+    gold = np.where(drawn.gold < 0, np.nan, drawn.gold)
+    return Trajectory(drawn.series.astype(float), drawn.states, gold)
