@@ -156,6 +156,16 @@ def test_independent_labels_are_not_split_into_two_processes():
     assert estimate_labels("likelihood", problem).alpha == 0
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_a_common_phrase_that_needs_a_long_context_is_not_poison(seed):
+    erratic_at_first_order = [4, 4, 5, 4, 4, 4, 5, 5, 4, 5, 5, 5]
+    phrases = [[0, 1, 2, 3], [0, 4, 1, 5, 3], [0, 2, 1, 3], erratic_at_first_order]
+    chosen = np.random.default_rng(seed).choice(4, 400, p=[0.7 / 3] * 3 + [0.3])
+    series = LabelSequence.unbroken(np.concatenate([phrases[k] for k in chosen]))
+    found = estimate_labels("likelihood", LabelProblem(series, 6))
+    assert np.mean(found.probabilities() > 0.5) < 0.01
+
+
 def test_a_longer_context_is_chosen_only_where_it_helps():
     rng = np.random.default_rng(5)
     codes = [0, 1]
