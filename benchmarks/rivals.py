@@ -61,6 +61,8 @@ def _clock(series: Array) -> pd.DatetimeIndex:
 
 
 def uni_lof(series: Array) -> Found:
+    # SaQC finds its cutoff by a k-means that draws its starts from NumPy's global generator.
+    np.random.seed(0)  # noqa: NPY002
     table = saqc.SaQC(pd.DataFrame({"value": series}, _clock(series)))
     try:
         checked = table.flagUniLOF("value")
