@@ -17,9 +17,12 @@ _LIBRARIES = (
     "pyarrow.parquet",
 )
 _OURS = ("markov_poisoning.study.run.launch", "markov_poisoning.study.exhibits.wording")
+# A spawned process does inherit sys.path, to which any test may have added its study's folder.
+_PATH_BEFORE_TESTS = list(sys.path)
 
 
-def _warm_up():
+def _warm_up(path):
+    sys.path[:] = path
     from markov_poisoning.fingerprint import code_digest
 
     for name in (*_LIBRARIES, *_OURS):
@@ -32,7 +35,8 @@ def _warm_up():
 @cache
 def _warm_process():
     """It is spawned, so that it inherits nothing that other tests have loaded or patched."""
-    return ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), _warm_up)
+    context = multiprocessing.get_context("spawn")
+    return ProcessPoolExecutor(1, context, _warm_up, (_PATH_BEFORE_TESTS,))
 
 
 def _snakemake(command, folder, output):
