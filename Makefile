@@ -72,8 +72,10 @@ docs: .venv/has-docs
 facts: .venv/has-docs
 	$(COG) -r $(PAGES)
 
+# A benchmark's table is moved into place when whole, so a run that fails leaves the old one.
 bench: .venv/has-bench
-	$(BIN)/python benchmarks/run.py | tee benchmarks/results.md
+	$(BIN)/python benchmarks/run.py > .venv/results.md
+	mv .venv/results.md benchmarks/results.md
 
 # make bench-real DATA=FOLDER. See docs/real-series.md.
 bench-real: .venv/has-bench
@@ -82,7 +84,8 @@ bench-real: .venv/has-bench
 
 # make bench-labels DATA=FOLDER. See docs/labels.md.
 bench-labels: .venv/has-bench
-	$(BIN)/python benchmarks/sequences.py "$(DATA)" > benchmarks/sequences.md
+	$(BIN)/python benchmarks/sequences.py "$(DATA)" > .venv/sequences.md
+	mv .venv/sequences.md benchmarks/sequences.md
 
 schema: .venv/has-package
 	$(BIN)/python -m markov_poisoning.study.spec.schema > config/study.schema.json
