@@ -42,13 +42,19 @@ def _complete(app: Any, name: str, source: list[str]) -> None:
         source[0] = f"---\norphan: true\n---\n# {title}\n\n{source[0]}"
 
 
+def _mathml(formula: str, display: str) -> str:
+    """Return a LaTeX formula as MathML, with the spaces that TeX sets around "log"."""
+    spaced_log = '<mo lspace="0.17em" rspace="0.17em">log</mo>'
+    return convert(formula.strip(), display=display).replace("<mi>log</mi>", spaced_log)
+
+
 def _inline(writer: Any, node: nodes.math) -> None:
-    writer.body.append(convert(node.astext()))
+    writer.body.append(_mathml(node.astext(), "inline"))
     raise nodes.SkipNode
 
 
 def _displayed(writer: Any, node: nodes.math_block) -> None:
-    writer.body.append(f"<p>{convert(node.astext().strip(), display='block')}</p>")
+    writer.body.append(f"<p>{_mathml(node.astext(), 'block')}</p>")
     raise nodes.SkipNode
 
 

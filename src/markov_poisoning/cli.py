@@ -24,16 +24,20 @@ app = typer.Typer(
 
 
 # `fit` and `clean` share these options, on how a file is read and what is assumed of its series.
-Time = Annotated[str | None, Option(help="The column of times; none keeps the order.")]
-Missing = Annotated[list[str] | None, Option(help="A code for a gap, or none.")]
-Dates = Annotated[str | None, Option(help="dmy, mdy or ymd, if ambiguous.")]
+Time = Annotated[str | None, Option(help="The column of times, or 'none' to ignore times.")]
+Missing = Annotated[
+    list[str] | None, Option(help="A code for a gap; 'none' turns the usual codes off.")
+]
+Dates = Annotated[str | None, Option(help="The order within a date: dmy, mdy or ymd.")]
 TimeFormat = Annotated[str | None, Option(help="How times are written, as in '%Y%j %H%M'.")]
-Sheet = Annotated[str | None, Option(help="Of a workbook: a name, or a number.")]
-Decimal = Annotated[str | None, Option(help="The decimal mark, . or , if ambiguous.")]
-Header = Annotated[int | None, Option(help="The line of the names, or 0 for none.")]
-Separator = Annotated[str | None, Option(help="Between cells, as in ; or tab.")]
-Tolerance = Annotated[float | None, Option(help="Leave smaller bursts alone.")]
-Model = Annotated[list[str] | None, Option(help="KEY=VALUE: fix part of the model.")]
+Sheet = Annotated[str | None, Option(help="The workbook's sheet, by name or by number.")]
+Decimal = Annotated[str | None, Option(help="The decimal mark, which is '.' or ','.")]
+Header = Annotated[int | None, Option(help="The line that names the columns, or 0 if none does.")]
+Separator = Annotated[str | None, Option(help="What separates the cells, such as ';' or 'tab'.")]
+Tolerance = Annotated[
+    float | None, Option(help="Leave alone the faults that are smaller than this.")
+]
+Model = Annotated[list[str] | None, Option(help="Fix a part of the model, as KEY=VALUE.")]
 
 
 _SOMETHING_FAILED, _BAD_INPUT, _ALARM = 1, 2, 3  # exit statuses
@@ -46,33 +50,47 @@ class Alarm(StrEnum):
 
 @app.command()
 def fit(
-    series: Annotated[str, Argument(help="Text, workbook, Parquet or JSON; - is standard input.")],
-    clean: Annotated[str | None, Option(help="A stretch of the same process, unpoisoned.")] = None,
+    series: Annotated[str, Argument(help="The file of the series, or - for standard input.")],
+    clean: Annotated[
+        str | None, Option(help="A file with an unpoisoned stretch of the same process.")
+    ] = None,
     column: Annotated[str | None, Option(help="The column's name, or its number from 1.")] = None,
-    clean_column: Annotated[str | None, Option(help="If it differs in the clean file.")] = None,
+    clean_column: Annotated[
+        str | None, Option(help="The column of the clean file, if it is not the same.")
+    ] = None,
     time: Time = None,
     time_format: TimeFormat = None,
-    where: Annotated[list[str] | None, Option(help="COLUMN=VALUE: keep only such rows.")] = None,
+    where: Annotated[list[str] | None, Option(help="Keep only the rows with COLUMN=VALUE.")] = None,
     missing: Missing = None,
     dates: Dates = None,
     sheet: Sheet = None,
     decimal: Decimal = None,
     header: Header = None,
     separator: Separator = None,
-    method: Annotated[str, Option(help=f"One of {', '.join(METHODS)}.")] = DEFAULT_METHOD,
-    weight: Annotated[str, Option(help="For the contrasts: quantile or uniform.")] = "quantile",
-    knots: Annotated[int, Option(help="For the contrasts: the knots an axis.")] = 128,
-    delta: Annotated[float, Option(help="For the contrasts: the margin of the search.")] = 0.01,
+    method: Annotated[str, Option(help=f"The estimator: {', '.join(METHODS)}.")] = DEFAULT_METHOD,
+    weight: Annotated[
+        str, Option(help="The contrasts' weight measure: quantile or uniform.")
+    ] = "quantile",
+    knots: Annotated[
+        int, Option(help="The number of knots on each axis of a contrast's grid.")
+    ] = 128,
+    delta: Annotated[
+        float, Option(help="A contrast seeks alpha and beta in [delta, 1 - delta].")
+    ] = 0.01,
     test: Annotated[bool, Option(help="Report poison only if there is evidence of it.")] = True,
     tolerance: Tolerance = None,
     model: Model = None,
-    known: Annotated[str | None, Option(help="A column: 1 is poison, 0 clean.")] = None,
+    known: Annotated[
+        str | None, Option(help="A column that marks known poison by 1 and clean values by 0.")
+    ] = None,
     categorical: Annotated[
         bool | None, Option(help="Whether the values are labels. By default, words are.")
     ] = None,
-    cases: Annotated[str | None, Option(help="For labels: the column of each one's case.")] = None,
+    cases: Annotated[
+        str | None, Option(help="The column that says to which case each label belongs.")
+    ] = None,
     using: Annotated[
-        str | None, Option(help="A saved fit.json: apply it, and fit nothing.")
+        str | None, Option(help="Apply this saved fit.json instead of fitting.")
     ] = None,
     json: Annotated[bool, Option("--json", help="Print one JSON object.")] = False,
     out: Annotated[Path | None, Option(help="A folder for the flags, repair and figure.")] = None,
@@ -145,25 +163,28 @@ def fit(
 @app.command()
 def clean(
     context: typer.Context,
-    files: Annotated[list[str], Argument(help="Tables, or folders of them.")],
+    files: Annotated[list[str], Argument(help="The tables to clean, or folders of them.")],
     out: Annotated[Path, Option(help="A folder for their copies, the report and the fits.")],
     column: Annotated[
         list[str] | None,
-        Option(help="By default, all that are measured. Text is cleaned as labels."),
+        Option(help="A column to clean (by default, all measured ones). Text is taken as labels."),
     ] = None,
     by: Annotated[list[str] | None, Option(help="A column that tells series apart.")] = None,
     options: Annotated[str | None, Option(help="A YAML file of options by column.")] = None,
-    using: Annotated[str | None, Option(help="An earlier --out: apply its fits.")] = None,
+    using: Annotated[
+        str | None, Option(help="Apply the fits saved in this earlier --out folder.")
+    ] = None,
     decisions: Annotated[
         str | None, Option(help="A file like events.csv, whose verdicts overrule the fits.")
     ] = None,
     max_gap: Annotated[
-        str | None, Option(help="Leave longer gaps empty: a time such as 6h, or rows.")
+        str | None,
+        Option(help="The longest gap to fill, as a time such as 6h or a number of rows."),
     ] = None,
     fail_on: Annotated[
         Alarm | None, Option(help="Exit with status 3 if any value is this bad, or worse.")
     ] = None,
-    cores: Annotated[int | None, Option(help="By default, all.")] = None,
+    cores: Annotated[int | None, Option(help="The number of processors (by default, all).")] = None,
     tolerance: Tolerance = None,
     model: Model = None,
     time: Time = None,
@@ -231,14 +252,21 @@ def _refuse_beside_using(given: dict[str, object]) -> None:
 
 @app.command()
 def simulate(
-    scenario: Annotated[str, Argument(help="Its name, as in summary.csv.")],
+    scenario: Annotated[str, Argument(help="The scenario's name, as in summary.csv.")],
     study: Annotated[
-        Path | None, Option(help="By default config/config.yaml, or the paper.")
+        Path | None,
+        Option(help="The study file (by default config/config.yaml, or the paper's study)."),
     ] = None,
-    n: Annotated[int | None, Option(help="The length; by default the smallest size.")] = None,
-    replicate: Annotated[int, Option(help="Its number, from 1.")] = 1,
-    config: Annotated[list[str] | None, Option(help="KEY=VALUE, as given to Snakemake.")] = None,
-    out: Annotated[Path | None, Option(help="By default, standard output.")] = None,
+    n: Annotated[
+        int | None, Option(help="The series' length (by default, the study's smallest).")
+    ] = None,
+    replicate: Annotated[int, Option(help="The replicate's number, counted from 1.")] = 1,
+    config: Annotated[
+        list[str] | None, Option(help="A setting that was given to Snakemake, as KEY=VALUE.")
+    ] = None,
+    out: Annotated[
+        Path | None, Option(help="The file to write (by default, standard output).")
+    ] = None,
     training: Annotated[Path | None, Option(help="Also write its training sample here.")] = None,
     clean: Annotated[Path | None, Option(help="Also write a clean series, for fit.")] = None,
 ) -> None:
@@ -265,7 +293,9 @@ def simulate(
 
 
 @app.command()
-def init(folder: Annotated[Path, Argument(help="It is created if need be.")]) -> None:
+def init(
+    folder: Annotated[Path, Argument(help="The folder, which is created if need be.")],
+) -> None:
     """Make a FOLDER in which `snakemake --cores N` runs a study of your own."""
     from markov_poisoning.scaffold import create_study_folder
 

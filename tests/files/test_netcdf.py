@@ -85,7 +85,7 @@ def test_only_netcdf_needs_the_extra(here, monkeypatch):
     Path("text.nc").write_text("CDF,PDF\n0.5,0.4\n")
     monkeypatch.setitem(sys.modules, "xarray", None)
     assert dataset_in("text.nc") is None and dataset_in("absent.nc") is None
-    with pytest.raises(InputError, match=r"pip install 'markov-poisoning\[netcdf\]'"):
+    with pytest.raises(InputError, match="pip install netcdf4 xarray"):
         dataset_in("in.nc")
 
 

@@ -48,18 +48,18 @@ def read(
     """Read one column of a file. Options are needed only if an error or a warning asks for them.
 
     Args:
-        path: A text table, a workbook, Parquet or JSON. It may be compressed.
-        column: Its name, or its number from 1.
+        path: A text table, a workbook, or a Parquet, JSON or NetCDF file. It may be compressed.
+        column: The column's name, or its number from 1.
         time: The column of times, which is found by default. Give "none" to ignore the times.
         where: In a table of several series, the one to keep: `{"station": "north"}`.
         missing: Numbers or words that mark a gap: `[99, "ND"]`. Customary codes, such as −9999 or
             65535, are gaps already if they lie well clear of the other values. With False, no
             number is a gap.
-        dates: "dmy", "mdy" or "ymd".
-        decimal: "." or ",".
-        sheet: Of a workbook: its name, or its number from 1.
-        header: The line of the names, from 1, or 0 if there are none.
-        separator: Between the cells, such as ";", "tab" or "space".
+        dates: The order of day, month and year within a date: "dmy", "mdy" or "ymd".
+        decimal: The decimal mark, which is "." or ",".
+        sheet: The workbook's sheet, by its name or by its number from 1.
+        header: The line that names the columns, counted from 1, or 0 if none does.
+        separator: What separates the cells, such as ";", "tab" or "space".
         time_format: How the times are written, in the codes of strptime: "%Y%j %H%M". They may
             be spread over neighbouring columns.
 

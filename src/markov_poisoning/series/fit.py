@@ -26,7 +26,7 @@ if TYPE_CHECKING:
 
 
 class Fit:
-    """This is the result of `fit`. All but the estimates is computed when it is first used.
+    """This is the result of `fit`. It holds the estimates, and computes the rest on first use.
 
     To keep it, `save` it. A pickle may not open directly in a later release; see `from_pickle`.
 
@@ -36,7 +36,7 @@ class Fit:
         rate: The poisoned share, alpha / (alpha + beta).
         poison_coefficient: With "h4m", the correlation of the poison's neighbouring normal scores.
         n, missing: The number of values, and of gaps.
-        tolerance: As it was given, or 0.
+        tolerance: The tolerance that `fit` was given, or 0 if it was given none.
         method, converged, on_boundary: The method's name, whether its search converged, and whether
             alpha or beta lies at an end of its allowed range.
         notes: What was done to the input: its step, and the rows moved, dropped or taken as gaps.

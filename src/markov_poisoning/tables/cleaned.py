@@ -41,11 +41,12 @@ def clean(
 
     Args:
         table: A DataFrame of pandas or polars, an xarray object, or the path of a file.
-        columns: Those to clean. By default all but times, text, counters, identifiers, flags and
-            constants. A column of text that you name is cleaned as a sequence of labels.
+        columns: The columns to clean. By default these are all but times, text, counters,
+            identifiers, flags and constants. A column of text that you name is cleaned as a
+            sequence of labels.
         by: The column, or columns, that split the rows into groups, such as "station". Each group
             is fitted alone. Index levels and xarray dimensions other than time need no `by`.
-        tolerance, model, missing: For every column, as `fit` takes them.
+        tolerance, model, missing: These mean what they mean to `fit`, and hold for every column.
         options: [Settings for single columns](tables.md#options-for-single-columns), such as
             `{"turb": {"tolerance": 5}}`, or a YAML file of them. The keys are "tolerance",
             "bounds", "model" and "depends_on" (the columns whose faults this one inherits).

@@ -101,7 +101,7 @@ def _dataset(content: bytes) -> "xr.Dataset":
         except ImportError:
             raise InputError(
                 "is NetCDF, which needs more libraries. Install them with "
-                "`pip install 'markov-poisoning[netcdf]'`."
+                "`pip install netcdf4 xarray`."
             ) from None
         except InputError:
             raise
