@@ -3,6 +3,8 @@ CORES ?= all
 BIN := .venv/bin
 COG := $(BIN)/cog -I docs -p "import facts" --verbosity=1
 PAGES := README.md docs/*.md
+# Output is moved into place when it is whole, so a run that fails leaves the committed file.
+INTO = > .venv/$@.part && mv .venv/$@.part
 
 .PHONY: paper setup test test-slow lint docs facts mutants oldest smoke audit coverage beyond detection dependent frontier theorems fingerprint bench bench-real bench-labels schema
 
@@ -72,10 +74,8 @@ docs: .venv/has-docs
 facts: .venv/has-docs
 	$(COG) -r $(PAGES)
 
-# A benchmark's table is moved into place when whole, so a run that fails leaves the old one.
 bench: .venv/has-bench
-	$(BIN)/python benchmarks/run.py > .venv/results.md
-	mv .venv/results.md benchmarks/results.md
+	$(BIN)/python benchmarks/run.py $(INTO) benchmarks/results.md
 
 # make bench-real DATA=FOLDER. See docs/real-series.md.
 bench-real: .venv/has-bench
@@ -84,8 +84,7 @@ bench-real: .venv/has-bench
 
 # make bench-labels DATA=FOLDER. See docs/labels.md.
 bench-labels: .venv/has-bench
-	$(BIN)/python benchmarks/sequences.py "$(DATA)" > .venv/sequences.md
-	mv .venv/sequences.md benchmarks/sequences.md
+	$(BIN)/python benchmarks/sequences.py "$(DATA)" $(INTO) benchmarks/sequences.md
 
 schema: .venv/has-package
-	$(BIN)/python -m markov_poisoning.study.spec.schema > config/study.schema.json
+	$(BIN)/python -m markov_poisoning.study.spec.schema $(INTO) config/study.schema.json

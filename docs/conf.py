@@ -18,7 +18,8 @@ include_patterns += [f"results/{study}/tables/*.md" for study in _SHIPPED]
 myst_enable_extensions = ["dollarmath"]
 myst_heading_anchors = 3
 html_theme = "furo"
-html_static_path = html_css_files = ["site.css"]
+html_static_path = ["site.css"]
+html_css_files = ["site.css"]
 html_math_renderer = "mathml"  # browsers draw it themselves, so the site works offline
 smartquotes = html_show_copyright = html_copy_source = False
 highlight_language = "none"
