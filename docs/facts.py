@@ -231,7 +231,7 @@ def performance() -> None:
         line("Apply a saved fit to 35,040 values", "`apply`", "fitting", "a new fit"),
         line("Read three files, each of a million dated rows", "`read`", "`pandas", "pandas"),
     ]
-    _write(_table(["task", "time", "beside a rival, that is"], lines))
+    _write(_table(["task", "time", "comparison"], lines))
 
 
 def split() -> None:

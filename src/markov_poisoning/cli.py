@@ -35,9 +35,9 @@ Decimal = Annotated[str | None, Option(help="The decimal mark, which is '.' or '
 Header = Annotated[int | None, Option(help="The line that names the columns, or 0 if none does.")]
 Separator = Annotated[str | None, Option(help="What separates the cells, such as ';' or 'tab'.")]
 Tolerance = Annotated[
-    float | None, Option(help="Leave alone the faults that are smaller than this.")
+    float | None, Option(help="Leave alone the faults smaller than this, in the series' unit.")
 ]
-Model = Annotated[list[str] | None, Option(help="Fix a part of the model, as KEY=VALUE.")]
+Model = Annotated[list[str] | None, Option(help="Set a part of the model, as in period=24.")]
 
 
 _SOMETHING_FAILED, _BAD_INPUT, _ALARM = 1, 2, 3  # exit statuses
@@ -69,7 +69,8 @@ def fit(
     separator: Separator = None,
     method: Annotated[str, Option(help=f"The estimator: {', '.join(METHODS)}.")] = DEFAULT_METHOD,
     weight: Annotated[
-        str, Option(help="The contrasts' weight measure: quantile or uniform.")
+        str,
+        Option(help="The weight of a contrast (integral, sup, sup_local): quantile or uniform."),
     ] = "quantile",
     knots: Annotated[
         int, Option(help="The number of knots on each axis of a contrast's grid.")
@@ -87,7 +88,7 @@ def fit(
         bool | None, Option(help="Whether the values are labels. By default, words are.")
     ] = None,
     cases: Annotated[
-        str | None, Option(help="The column that says to which case each label belongs.")
+        str | None, Option(help="The column that splits labels into cases, such as patients.")
     ] = None,
     using: Annotated[
         str | None, Option(help="Apply this saved fit.json instead of fitting.")
@@ -179,7 +180,7 @@ def clean(
     ] = None,
     max_gap: Annotated[
         str | None,
-        Option(help="The longest gap to fill, as a time such as 6h or a number of rows."),
+        Option(help="The longest run of missing or bad values to fill, in rows or as in 6h."),
     ] = None,
     fail_on: Annotated[
         Alarm | None, Option(help="Exit with status 3 if any value is this bad, or worse.")

@@ -33,7 +33,7 @@ class Fit:
     Attributes:
         alpha, beta: P(clean → poisoned) and P(poisoned → clean). A burst lasts 1/beta on average.
             If no poison is found, alpha is 0, and beta is an arbitrary 0.5.
-        rate: The poisoned share, alpha / (alpha + beta).
+        rate: The share of poison in the long run, alpha / (alpha + beta).
         poison_coefficient: With "h4m", the correlation of the poison's neighbouring normal scores.
         n, missing: The number of values, and of gaps.
         tolerance: The tolerance that `fit` was given, or 0 if it was given none.
